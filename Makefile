@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint soak bench accuracy peer
+
+demo: .venv/.run
+	$(BIN)/heliocal demo
+
+test: lint peer
+	$(BIN)/pytest -n 3 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+soak: .venv/.dev peer
+	$(BIN)/pytest -m soak -s
+
+bench: .venv/.dev
+	$(BIN)/python -m tests.bench
+
+accuracy: .venv/.dev
+	$(BIN)/python -m tests.accuracy
+
+# Without npm, the tests against node-opcua skip and say why.
+peer: $(if $(shell command -v npm),tests/peer/node_modules/.installed)
+
+tests/peer/node_modules/.installed: tests/peer/package-lock.json
+	cd tests/peer && npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "heliocal needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@ .venv/.run

@@ -1,0 +1,3 @@
+"""The heliocal application. Its interfaces are the command, the config and the nodes."""
+
+__all__: list[str] = []

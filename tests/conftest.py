@@ -1,0 +1,32 @@
+"""Skips tests whose outside needs are missing, or fails them where no skip is allowed."""
+
+import os
+import shutil
+
+import pytest
+
+from tests.support import DATA, PEER
+
+NEEDS = {
+    "data": (DATA.is_dir(), "the measured data in ../shared/data is not on this machine"),
+    "node": (
+        bool(shutil.which("node")) and (PEER / "node_modules" / "node-opcua").is_dir(),
+        "Node.js or node-opcua is missing: install Node.js and run `make peer`",
+    ),
+    "chromium": (bool(shutil.which("chromium")), "Chromium is not on PATH"),
+}
+
+
+def pytest_runtest_setup(item):
+    for marker, (present, reason) in NEEDS.items():
+        if item.get_closest_marker(marker) and not present:
+            pytest.skip(reason)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("HELIOCAL_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip in CI: {report.longrepr}"
+    return report

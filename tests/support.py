@@ -1,0 +1,39 @@
+"""Paths and small helpers that tests of every package share."""
+
+import asyncio
+import inspect
+import socket
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT.parent / "shared" / "data"
+PEER = ROOT / "tests" / "peer"
+HELIOCAL = [sys.executable, "-m", "plugin"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def free_endpoint():
+    return f"opc.tcp://127.0.0.1:{free_port()}"
+
+
+async def eventually(condition, timeout=90):
+    """Poll a plain or async function until it returns something true, and return that.
+
+    The timeout only ends a test that hangs. It is no measure of speed.
+    """
+    deadline = time.monotonic() + timeout
+    while True:
+        outcome = condition()
+        if inspect.isawaitable(outcome):
+            outcome = await outcome
+        if outcome:
+            return outcome
+        assert time.monotonic() < deadline, f"still {outcome!r} after {timeout} s"
+        await asyncio.sleep(0.05)
