@@ -1,0 +1,3 @@
+"""Readers for exported data files: text tables and xlsx, wide or long."""
+
+__all__: list[str] = []
