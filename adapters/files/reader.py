@@ -1,20 +1,32 @@
 """Samples by sensor, in UTC, from exported data files."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from types import MappingProxyType
 
-import pandas as pd
+import numpy as np
 
 from adapters.errors import InputError
-from adapters.files.options import FileOptions
+from adapters.files import limits
+from adapters.files.cells import Grid, Indexes
+from adapters.files.layout import Layout
+from adapters.files.names import find, folded, known_unit, near_matches
+from adapters.files.notes import NoDataError, counted, listed, quoted
+from adapters.files.numbers import is_number
+from adapters.files.options import FileOptions, parse_timezone
+from adapters.files.signals import Signal, Signals, own_quality_column
+from adapters.files.table import Table, load_table
+from adapters.files.text import read_text
+from adapters.files.workbook import read_workbook
 from adapters.samples import Samples, merge
 
 
 @dataclass(frozen=True)
 class Column:
-    """One numeric column of a wide file, or one tag of a long file."""
+    """One numeric column of a wide file, or one tag of a long file, which has no number."""
 
     name: str
     number: int | None
@@ -31,20 +43,18 @@ class FileData:
     notes: list[str]
 
 
-def survey(path: Path, options: FileOptions) -> list[Column]:
-    """Every numeric column or tag of a file."""
-    try:
-        frame = pd.read_csv(path)
-        stamps = pd.to_datetime(frame.iloc[:, 0], format="ISO8601", utc=True)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {error}") from error
-    time = (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
-    found = []
-    for number, name in enumerate(frame.columns[1:], start=2):
-        filled = frame[name].notna().to_numpy()
-        samples = Samples(time[filled], frame[name].to_numpy(dtype=float)[filled])
-        found.append(Column(name, number, None, merge([samples])))
-    return found
+@dataclass(frozen=True)
+class _Part:
+    """What one table holds of one sensor."""
+
+    source: str
+    samples: Samples
+    lines: Indexes
+    units: list[str]
+
+
+class _UnusableError(Exception):
+    """One sensor cannot be read. The others go on."""
 
 
 def read_files(
@@ -53,15 +63,184 @@ def read_files(
     options: FileOptions,
     timezones: Mapping[str, str] = MappingProxyType({}),
 ) -> FileData:
-    """Read each sensor's column, by name or 1-based number, and merge it over the files."""
-    found = [column for path in paths for column in survey(path, options)]
-    samples, notes = {}, []
+    """Read each sensor's column, by name, tag or number from 1, and merge it over the files.
+
+    A sensor that cannot be found is left out with a note. If none is found, that is an error.
+    """
+
+    def choose(layout: Layout) -> list[int]:
+        found = [n for wanted in columns.values() for n in _find_column(wanted, layout.names)]
+        quality = [own_quality_column(layout, n) for n in found]
+        return [] if layout.tag is not None else found + [n for n in quality if n is not None]
+
+    default_zone = _zone("signals.timezone", options.timezone)
+    zones = {s: _zone(f"sensors.{s}.timezone", text) for s, text in timezones.items()}
+    data, problems = FileData({}, {}, []), []
+    tables = _read_tables(paths, options, choose, data.notes)
     for sensor, wanted in columns.items():
-        parts = [each.samples for each in found if wanted in (each.name, each.number)]
-        if parts:
-            samples[sensor] = merge(parts)
+        try:
+            parts = _parts(sensor, wanted, tables, zones.get(sensor) or default_zone, data.notes)
+            if unit := _common_unit(parts):
+                data.units[sensor] = unit
+            data.samples[sensor] = _merged(sensor, parts, data.notes)
+        except _UnusableError as problem:
+            problems.append(f"Sensor {sensor} is left out: {problem}")
+    if not data.samples:
+        reasons = "\n".join([*problems, *data.notes])
+        raise InputError(f"No sensor has data in {', '.join(map(str, paths[:3]))}.\n{reasons}")
+    return FileData(data.samples, data.units, list(dict.fromkeys(problems + data.notes)))
+
+
+def survey(path: Path, options: FileOptions) -> list[Column]:
+    """Every column or tag of a file that holds a number, leaving out time and quality."""
+    zone = _zone("signals.timezone", options.timezone)
+    found: defaultdict[tuple[str, int | None], list[_Part]] = defaultdict(list)
+
+    def choose(layout: Layout) -> Iterable[int]:
+        return range(len(layout.names) if layout.tag is None else 0)
+
+    for signals in _read_tables([path], options, choose, []):
+        for signal in _measured(signals):
+            part = _part(signals, signal, zone)
+            found[signal.name, signal.column + 1 if signal.rows is None else None].append(part)
+    columns = [
+        Column(name, number, next(iter(parts[0].units), None), merge(p.samples for p in parts))
+        for (name, number), parts in found.items()
+    ]
+    return [column for column in columns if np.isfinite(column.samples.value).any()]
+
+
+def _measured(signals: Signals) -> list[Signal]:
+    layout, cells = signals.table.layout, signals.table.cells
+    if layout.tag is not None:
+        return signals.all
+    others = {*layout.time.columns, layout.quality, 0 if layout.array else None}
+    others |= {own_quality_column(layout, column) for column in cells}
+    measured = [signal for signal in signals.all if signal.column not in others]
+    return [signal for signal in measured if any(map(is_number, cells[signal.column].texts))]
+
+
+def _zone(key: str, text: str | None) -> tzinfo | None:
+    try:
+        return parse_timezone(text) if text else None
+    except ValueError as error:
+        raise InputError(f"{key}: {error}.") from error
+
+
+def _grids(path: Path, options: FileOptions, notes: list[str]) -> Iterator[Grid]:
+    """A file's tables. Its content tells its format; its name does not."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is a folder or a pipe. Give the data files themselves.")
+        limits.check_limit(path, path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+        with path.open("rb") as file:
+            zipped = file.read(4) == b"PK\x03\x04"
+        if zipped:
+            yield from read_workbook(path, options.sheet)
         else:
-            notes.append(f"No file has the column {wanted!r}. Set sensors.{sensor}.column.")
-    if not samples:
-        raise InputError(" ".join(notes))
-    return FileData(samples, {}, notes)
+            yield read_text(path, options, notes)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened: {error.strerror}. Check the path.") from error
+
+
+def _read_tables(
+    paths: Sequence[Path],
+    options: FileOptions,
+    choose: Callable[[Layout], Iterable[int]],
+    notes: list[str],
+) -> list[Signals]:
+    tables, empty = [], []
+    for path in dict.fromkeys(paths):
+        for grid in _grids(path, options, notes):
+            try:
+                tables.append(load_table(grid, options, choose, notes))
+            except NoDataError as error:
+                empty.append(str(error))
+    if not tables:
+        raise InputError("\n".join(empty) or "No data file was given.")
+    notes.extend(f"Skipped {reason}" for reason in empty)
+    keys = [tuple(map(folded, table.layout.names)) for table in tables]
+    alike: defaultdict[tuple[str, ...], list[Table]] = defaultdict(list)
+    for key, table in zip(keys, tables, strict=True):
+        alike[key].append(table)
+    return [Signals(t, alike[key], options, notes) for key, t in zip(keys, tables, strict=True)]
+
+
+def _find_column(wanted: str | int, names: Sequence[str]) -> list[int]:
+    """By name; and "5", where no column has that name, is the fifth."""
+    found = find(wanted, names)
+    if not found and isinstance(wanted, str) and wanted.isdecimal():
+        return find(int(wanted), names)
+    return found
+
+
+def _find_signal(sensor: str, wanted: str | int, signals: Signals) -> Signal | None:
+    layout, source = signals.table.layout, signals.table.source
+    names = [signal.name for signal in signals.all]
+    found = _find_column(wanted, names) if layout.tag is None else find(str(wanted), names)
+    if len(found) > 1:
+        numbers = f" (columns {', '.join(str(n + 1) for n in found)})" if layout.tag is None else ""
+        raise _UnusableError(
+            f"in {source}, {wanted!r} matches {listed(names[n] for n in found)}{numbers}. "
+            f"Set sensors.{sensor}.column to one exact name or number."
+        )
+    if found and layout.tag is None and found[0] in layout.time.columns:
+        raise _UnusableError(
+            f"in {source}, column {wanted!r} holds the time. Correct sensors.{sensor}.column."
+        )
+    return signals.all[found[0]] if found else None
+
+
+def _part(signals: Signals, signal: Signal, zone: tzinfo | None) -> _Part:
+    return _Part(signals.table.source, *signals.samples(signal, zone), signals.units(signal))
+
+
+def _parts(
+    sensor: str, wanted: str | int, tables: list[Signals], zone: tzinfo | None, notes: list[str]
+) -> list[_Part]:
+    found = [(signals, _find_signal(sensor, wanted, signals)) for signals in tables]
+    parts = [_part(signals, signal, zone) for signals, signal in found if signal]
+    if not parts:
+        names = list(dict.fromkeys(signal.name for signals in tables for signal in signals.all))
+        near = near_matches(str(wanted), names)
+        raise _UnusableError(
+            f"no file has a column or tag {wanted!r}. Set sensors.{sensor}.column. "
+            + (f"Near matches: {listed(near)}." if near else f"The files have {listed(names)}.")
+        )
+    if lacking := [signals.table.source for signals, signal in found if not signal]:
+        notes.append(
+            f"Sensor {sensor}: {wanted!r} is missing from {counted(len(lacking), 'file')}, "
+            f"first {lacking[0]}."
+        )
+    if not any(len(part.samples) for part in parts):
+        notes.append(f"Sensor {sensor}: {wanted!r} has no values in {parts[0].source}.")
+    return parts
+
+
+def _common_unit(parts: list[_Part]) -> str | None:
+    """The unit stated for a sensor. Values in different units must not be merged."""
+    stated = [(unit, part.source) for part in parts for unit in part.units]
+    known = {known_unit(unit): (unit, source) for unit, source in stated if known_unit(unit)}
+    if len(known) > 1:
+        uses = " and ".join(f"{quoted(unit)} in {source}" for unit, source in known.values())
+        raise _UnusableError(f"its unit is {uses}. Export it in one unit.")
+    return next((unit for unit, _ in [*known.values(), *stated]), None)
+
+
+def _merged(sensor: str, parts: list[_Part], notes: list[str]) -> Samples:
+    """Merge, and report the stamps that became bad because their values disagree."""
+    merged = merge(part.samples for part in parts)
+    bad = merged.time[np.isnan(merged.value)]
+    places, lost = [], []
+    for part in parts if len(bad) else []:
+        clash = np.isfinite(part.samples.value) & np.isin(part.samples.time, bad)
+        if clash.any():
+            places.append(f"{part.source} from line {part.lines[clash][0]}")
+            lost.append(part.samples.time[clash])
+    if places:
+        count = len(np.unique(np.concatenate(lost)))
+        notes.append(
+            f"Sensor {sensor}: values disagree at {counted(count, 'stamp')}, taken as bad: "
+            f"{', '.join(places[:4])}{', ...' if places[4:] else ''}."
+        )
+    return merged

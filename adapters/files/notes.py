@@ -1,0 +1,38 @@
+"""Wording that the readers' notes and errors share."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.errors import InputError
+
+SHOWN_CHARACTERS = 80
+SHOWN_ITEMS = 8
+
+
+class NoDataError(InputError):
+    """A file or sheet holds no rows of data. Beside others that do, this is only a note."""
+
+
+def quoted(text: str) -> str:
+    """A file's text, cut short and with control characters made visible."""
+    return repr(text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + "...")
+
+
+def listed(texts: Iterable[str]) -> str:
+    """The first few texts, quoted."""
+    first = list(islice(texts, SHOWN_ITEMS + 1))
+    more = ", ..." if len(first) > SHOWN_ITEMS else ""
+    return ", ".join(map(quoted, first[:SHOWN_ITEMS])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def tally(lines: NDArray[np.integer] | list[int], noun: str = "row") -> str:
+    """How many there are and where they start, such as "3 rows (first on line 12)"."""
+    return f"{counted(len(lines), noun)} ({'first on ' if len(lines) > 1 else ''}line {lines[0]})"
