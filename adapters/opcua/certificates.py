@@ -101,11 +101,11 @@ def _read(path: Path) -> list[Certificate]:
 
 
 def _plain(certificate: x509.Certificate) -> Certificate:
-    names = x509.SubjectAlternativeName([])
+    names: list[x509.GeneralName] = []
     with suppress(x509.ExtensionNotFound):
-        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-    uris = names.get_values_for_type(x509.UniformResourceIdentifier)
-    hosts = [*names.get_values_for_type(x509.DNSName), *names.get_values_for_type(x509.IPAddress)]
+        names += certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    uris = [name.value for name in names if isinstance(name, x509.UniformResourceIdentifier)]
+    hosts = [name.value for name in names if isinstance(name, x509.DNSName | x509.IPAddress)]
     subject = certificate.subject.rfc4514_string()
     return Certificate(
         der=certificate.public_bytes(Encoding.DER),
