@@ -1,0 +1,182 @@
+"""Quick decoding of the two replies that carry nearly all the data: history and notifications.
+
+Plain numbers are read straight from the bytes (OPC 10000-6, 5.2.2.17). Any other value, and
+everything around the values, goes through asyncua's decoder.
+"""
+
+import functools
+import math
+import struct
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from asyncua import ua
+from asyncua.common.utils import Buffer
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary, variant_from_binary
+from numpy.typing import NDArray
+
+from adapters.opcua.stamps import TICKS_AT_1970, TICKS_PER_SECOND
+from adapters.samples import Floats
+
+# Boolean to Double, by built-in type number. struct and numpy read these letters alike.
+NUMBER_FORMATS = dict(enumerate("?bBhHiIqQfd", start=1))
+_HAS_VALUE, _HAS_STATUS, _HAS_SOURCE, _HAS_SERVER = 0x01, 0x02, 0x04, 0x08
+_AFTER_VALUE = (  # in wire order, which is not the order of the mask's bits
+    (_HAS_STATUS, "status", "I"),
+    (_HAS_SOURCE, "source", "q"),
+    (0x10, "source_picoseconds", "H"),
+    (_HAS_SERVER, "server", "q"),
+    (0x20, "server_picoseconds", "H"),
+)
+_INT32, _UINT32 = struct.Struct("<i"), struct.Struct("<I")
+
+Row = tuple[float, float, int]  # stamp (NaN if none), value (NaN if no number), status
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Rows as arrays."""
+
+    time: Floats = field(default_factory=lambda: np.empty(0))
+    value: Floats = field(default_factory=lambda: np.empty(0))
+    status: NDArray[np.uint32] = field(default_factory=lambda: np.empty(0, np.uint32))
+
+
+@dataclass(frozen=True)
+class HistoryResult:
+    status: int
+    point: bytes | None = None
+    values: Columns = field(default_factory=Columns)
+
+
+@dataclass(frozen=True)
+class Published:
+    sequence: int
+    more: bool
+    keep_alive: bool
+    changes: list[tuple[int, Row]]  # by client handle
+    ended: int | None  # the status with which the server ended the subscription
+
+
+def history_results(body: Buffer) -> list[HistoryResult]:
+    """The rest of a HistoryReadResponse, after its header."""
+    results = []
+    for _ in range(_length(body)):
+        status = _UINT32.unpack(body.read(4))[0]
+        point = body.read(_length(body)) or None
+        kind, content = _extension_object(body)
+        if content and kind != ObjectIds.HistoryData_Encoding_DefaultBinary:
+            raise ValueError("not history data")
+        results.append(HistoryResult(status, point, data_values(content) if content else Columns()))
+    return results
+
+
+def published(body: Buffer) -> Published:
+    """The rest of a PublishResponse, after its header."""
+    body.skip(4)  # the subscription's id: a session has only one
+    body.skip(4 * _length(body))  # sequence numbers that could be sent again
+    more, sequence, _publish_time = struct.unpack("<?Iq", body.read(13))
+    changes: list[tuple[int, Row]] = []
+    ended = None
+    count = _length(body)
+    for _ in range(count):
+        kind, content = _extension_object(body)
+        if kind == ObjectIds.DataChangeNotification_Encoding_DefaultBinary:
+            at = 4
+            for _ in range(_INT32.unpack_from(content)[0]):
+                handle = _UINT32.unpack_from(content, at)[0]
+                row, at = _data_value(content, at + 4)
+                changes.append((handle, row))
+        elif kind == ObjectIds.StatusChangeNotification_Encoding_DefaultBinary:
+            ended = _UINT32.unpack_from(content)[0]
+    return Published(sequence, more, count == 0, changes, ended)
+
+
+def data_values(content: bytes) -> Columns:
+    """An array of DataValue."""
+    count = _INT32.unpack_from(content)[0]
+    if count <= 0:
+        return Columns()
+    if (alike := _all_alike(content, count)) is not None:
+        return alike
+    rows, at = [], 4
+    for _ in range(count):
+        row, at = _data_value(content, at)
+        rows.append(row)
+    time, value, status = np.array(rows, dtype=np.float64).T
+    return Columns(time, value, status.astype(np.uint32))
+
+
+def response_status(body: Buffer) -> int:
+    """Read past the type and header that every response starts with."""
+    nodeid_from_binary(body)
+    return int(struct_from_binary(ua.ResponseHeader, body).ServiceResult.value)
+
+
+def _length(body: Buffer) -> int:
+    return max(0, int(_INT32.unpack(body.read(4))[0]))  # a null array has length -1
+
+
+def _extension_object(body: Buffer) -> tuple[Any, bytes]:
+    kind = nodeid_from_binary(body).Identifier
+    return kind, body.read(_length(body)) if body.read(1) != b"\0" else b""
+
+
+def _seconds(ticks: Any) -> Any:
+    """Whole seconds and the fraction apart, so that a whole stamp is exact."""
+    whole, rest = divmod(ticks - TICKS_AT_1970, TICKS_PER_SECOND)
+    return whole + rest / TICKS_PER_SECOND
+
+
+def _all_alike(content: bytes, count: int) -> Columns | None:
+    """View the array as a table, if every value is a number laid out like the first."""
+    mask = content[4]
+    if not mask & _HAS_VALUE or content[5] not in NUMBER_FORMATS:
+        return None
+    layout = np.dtype(
+        [("head", "<u2"), ("value", "<" + NUMBER_FORMATS[content[5]])]
+        + [(name, "<" + letter) for bit, name, letter in _AFTER_VALUE if mask & bit]
+    )
+    if len(content) != 4 + count * layout.itemsize:
+        return None
+    table = np.frombuffer(content, layout, count, 4)
+    if np.any(table["head"] != table["head"][0]):
+        return None
+    ticks = table["source"] if mask & _HAS_SOURCE else np.zeros(count, np.int64)
+    if mask & _HAS_SERVER:
+        ticks = np.where(ticks > 0, ticks, table["server"])
+    status = table["status"].copy() if mask & _HAS_STATUS else np.zeros(count, np.uint32)
+    with np.errstate(invalid="ignore"):  # a signalling NaN in a Float
+        value = table["value"].astype(np.float64)
+    return Columns(np.where(ticks > 0, _seconds(ticks), np.nan), value, status)
+
+
+@functools.cache
+def _layout(mask: int, letter: str) -> struct.Struct:
+    """Unpacks the value, if `letter` names one, then status and stamps as far as present."""
+    parts = ("2x" if code == "H" else code for bit, _, code in _AFTER_VALUE if mask & bit)
+    return struct.Struct("<" + letter + "".join(parts))
+
+
+def _data_value(content: bytes, at: int) -> tuple[Row, int]:
+    """One DataValue, and where the next thing starts."""
+    mask, letter = content[at], ""
+    at += 1
+    if mask & _HAS_VALUE:
+        letter = NUMBER_FORMATS.get(content[at], "")
+        if letter:
+            at += 1
+        else:
+            rest = Buffer(content, at)
+            variant_from_binary(rest)
+            at = rest.cur_pos
+    layout = _layout(mask, letter)
+    fields = iter(layout.unpack_from(content, at))
+    value = float(next(fields)) if letter else math.nan
+    status = next(fields) if mask & _HAS_STATUS else 0
+    ticks = next(fields, 0)
+    if ticks <= 0:
+        ticks = next(fields, 0)
+    return (_seconds(ticks) if ticks > 0 else math.nan, value, status), at + layout.size

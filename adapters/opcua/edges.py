@@ -1,0 +1,83 @@
+"""Single values from history: the oldest, and the last one before a moment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from asyncua import ua
+from asyncua.ua.status_codes import StatusCodes
+
+from adapters.opcua.cursors import Query, as_samples, read_raw, release
+from adapters.opcua.decoding import HistoryResult
+from adapters.opcua.errors import RequestRefused, is_bad
+from adapters.opcua.link import Link
+from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE
+from adapters.samples import Samples
+
+MAX_EMPTY_PAGES = 5
+_NO_BOUND = (StatusCodes.BadBoundNotFound, StatusCodes.BadBoundNotSupported)
+
+
+async def oldest(link: Link, tags: Sequence[str], now: float) -> dict[str, float]:
+    nodes, _ = await link.resolve(tags)
+    found = await _first_values(link, nodes, Query(EARLIEST, now + FUTURE_TOLERANCE, 1))
+    return {tag: float(samples.time.min()) for tag, samples in found.items()}
+
+
+async def last_before(link: Link, tags: Sequence[str], moment: float) -> dict[str, Samples]:
+    """Servers support different ways to ask, and some answer another question without a word."""
+    nodes, _ = await link.resolve(tags)
+    found: dict[str, Samples] = {}
+
+    async def ask(query: Query, wanted: Sequence[str]) -> None:
+        some = {tag: nodes[tag] for tag in wanted if tag not in found}
+        for tag, samples in (await _first_values(link, some, query)).items():
+            in_order = query.bounds or samples.time[0] >= samples.time[-1]
+            if in_order and (earlier := np.flatnonzero(samples.time <= moment)).size:
+                last = [earlier[samples.time[earlier].argmax()]]
+                found[tag] = Samples(samples.time[last], samples.value[last])
+
+    await ask(Query(moment, moment + 1, 2, bounds=True), list(nodes))
+    await ask(Query(None, moment, 2), list(nodes))
+    for tag in nodes:  # singly: node-opcua turns the span round for all but the first tag
+        await ask(Query(moment, EARLIEST, 2), [tag])
+    return found
+
+
+async def _first_values(
+    link: Link, nodes: Mapping[str, ua.NodeId], query: Query
+) -> dict[str, Samples]:
+    """The first page of each tag that has one."""
+
+    async def send(batch: list[ua.NodeId]) -> list[HistoryResult]:
+        results = await read_raw(link, query, [(node, None) for node in batch])
+        try:
+            for index, node in enumerate(batch):
+                results[index] = await _past_empty_pages(link, query, node, results[index])
+        finally:
+            await release(link, query, [(n, r.point) for n, r in zip(batch, results, strict=True)])
+        return results
+
+    results = await link.batched(
+        "history", list(nodes.values()), send, lambda code: HistoryResult(code.value)
+    )
+    found = {}
+    for tag, result in zip(nodes, results, strict=True):
+        samples = as_samples(result.values)
+        real = (samples.time >= EARLIEST) & ~np.isin(result.values.status & 0xFFFF0000, _NO_BOUND)
+        if real.any() and not is_bad(result.status):
+            found[tag] = Samples(samples.time[real], samples.value[real])
+    return found
+
+
+async def _past_empty_pages(
+    link: Link, query: Query, node: ua.NodeId, result: HistoryResult
+) -> HistoryResult:
+    for _ in range(MAX_EMPTY_PAGES):
+        if len(result.values.time) or not result.point:
+            break
+        try:
+            (result,) = await read_raw(link, query, [(node, result.point)])
+        except RequestRefused as refusal:
+            return replace(result, status=refusal.status)
+    return result

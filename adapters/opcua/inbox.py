@@ -1,0 +1,91 @@
+"""Live samples between their arrival and the caller's next look."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from adapters.opcua.decoding import Row
+from adapters.opcua.results import Counts
+from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE, MAX_DELAY, is_real_time
+from adapters.samples import Samples, merge
+
+MAX_BUFFERED = 500_000  # samples: over a quarter of an hour of 500 tags at 1 Hz
+_OVERFLOW = 0x0480  # the status code's info type "DataValue" with its overflow bit
+
+
+@dataclass(slots=True)
+class Feed:
+    """One tag's stream."""
+
+    tag: str
+    times: list[float] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    stamp: float = math.nan  # of the last notification, as given
+    value: float = math.nan  # of the last notification
+    newest: float = -math.inf  # the latest stamp that was kept
+    holds: bool = False  # whether the last notification is also the newest sample kept
+    first: bool = True  # the next notification gives the present value, however old
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._buffered = 0
+        self._notified: dict[str, Feed] = {}
+        self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+
+    def __bool__(self) -> bool:
+        return bool(self._notified or self._counts)
+
+    def count(self, feed: Feed, what: str) -> None:
+        self._counts[feed.tag][what] += 1
+
+    def put(self, feed: Feed, row: Row, now: float) -> None:
+        given, value, status = row
+        if status & _OVERFLOW == _OVERFLOW:
+            self.count(feed, "overflows")
+        if status >> 30 or not math.isfinite(value):
+            self.count(feed, "bad_quality" if status >> 30 else "not_a_number")
+            value = math.nan
+        stamp = given
+        # Quality often changes under the old stamp, where the good value would hide the bad one.
+        if math.isnan(given) or (
+            given == feed.stamp and math.isnan(value) != math.isnan(feed.value)
+        ):
+            stamp = max(now, feed.newest + 0.001)
+        floor = EARLIEST if feed.first else max(EARLIEST, now - MAX_DELAY)
+        feed.value, feed.first, feed.holds = value, False, False
+        if not math.isnan(given):
+            feed.stamp = given
+        self._notified[feed.tag] = feed
+        if stamp < floor:
+            self.count(feed, "too_old")
+        elif stamp > now + FUTURE_TOLERANCE:
+            self.count(feed, "real_time" if is_real_time(stamp) else "in_future")
+        elif self._buffered >= MAX_BUFFERED:
+            self.count(feed, "overflows")
+        else:
+            feed.times.append(stamp)
+            feed.values.append(value)
+            self._buffered += 1
+            if stamp >= feed.newest:
+                feed.newest, feed.holds = stamp, True
+
+    def take(
+        self, now: float
+    ) -> tuple[dict[str, Samples], dict[str, tuple[float, float]], dict[str, Counts]]:
+        """Samples, the latest stamp and value, and counts, each by tag."""
+        samples, latest = {}, {}
+        for tag, feed in self._notified.items():
+            stamp = feed.newest if feed.holds else feed.stamp
+            latest[tag] = (now if math.isnan(stamp) else stamp, feed.value)
+            if feed.times:
+                part = Samples(np.array(feed.times), np.array(feed.values))
+                samples[tag] = merge([part]) if len(feed.times) > 1 else part
+                feed.times, feed.values = [], []
+        counts = {tag: Counts(**counted) for tag, counted in self._counts.items()}
+        self._buffered = 0
+        self._notified.clear()
+        self._counts.clear()
+        return samples, latest, counts

@@ -1,0 +1,137 @@
+"""Everything on the client's side that reaches into asyncua, whose version is pinned for it.
+
+asyncua's own `connect` starts a supervisor that drops the link after a one-second stall, and its
+publish loop decodes every value into objects. `Channel` drives the steps below both.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.client.ua_client import UASocketProtocol
+from asyncua.common.utils import Buffer
+from asyncua.ua.status_codes import StatusCodes
+
+from adapters.opcua.certificates import Certificate
+from adapters.opcua.errors import RequestRefused
+from adapters.opcua.settings import Settings, address
+
+MAX_MESSAGE_BYTES = 64 << 20
+
+# At debug level the protocol logs each request in full, with the password in it.
+_SILENT = logging.Logger("silent", logging.CRITICAL + 1)
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """What it takes to pick a session up again on another channel."""
+
+    token: ua.NodeId = field(repr=False)
+    nonce: bytes | None = field(repr=False)
+
+
+class Channel:
+    """One socket and secure channel, with at most one session."""
+
+    def __init__(self, settings: Settings, policy: Any = None) -> None:
+        self.client = Client(settings.endpoint, timeout=settings.timeout)
+        self.client.name = self.client.description = "heliocal"
+        self.client.product_uri = "urn:heliocal"
+        self.client.session_timeout = round(settings.session_timeout * 1000)
+        self.client.secure_channel_timeout = round(settings.channel_lifetime * 1000)
+        self.client.uaclient.pre_request_hook = None
+        if policy:
+            self.client.security_policy = policy
+        self.client.uaclient.set_security(self.client.security_policy)
+        self._endpoint = settings.endpoint
+        self._protocol = UASocketProtocol()
+
+    async def open(self) -> None:
+        """Always dials the configured address, whatever name the server advertises."""
+        await self.client.uaclient.connect_socket(*address(self._endpoint))
+        assert self.client.uaclient.protocol
+        self._protocol = self.client.uaclient.protocol
+        self._protocol.logger = _SILENT
+        if not self.is_open:
+            raise ConnectionResetError
+        self._set_limits(await self._protocol.send_hello(self._endpoint, MAX_MESSAGE_BYTES))
+        await self.client.open_secure_channel()
+
+    def _set_limits(self, theirs: ua.Acknowledge) -> None:
+        """asyncua applies the server's limit for requests to its replies, and not to requests."""
+        connection = self._protocol._connection
+        limits, encode = connection._limits, connection.message_to_binary
+        limits.max_recv_buffer = max(theirs.SendBufferSize, theirs.ReceiveBufferSize)
+        limits.max_send_buffer = min(theirs.SendBufferSize, theirs.ReceiveBufferSize)
+        limits.max_message_size, limits.max_chunk_count = MAX_MESSAGE_BYTES, 0
+        in_chunks = theirs.MaxChunkCount * (limits.max_send_buffer - 128)  # less the headers
+        largest = min(theirs.MaxMessageSize or MAX_MESSAGE_BYTES, in_chunks or MAX_MESSAGE_BYTES)
+
+        def encode_if_it_fits(message: bytes, **options: Any) -> bytes:
+            if len(message) > largest:
+                raise RequestRefused(StatusCodes.BadRequestTooLarge)
+            return encode(message, **options)
+
+        connection.message_to_binary = encode_if_it_fits  # type: ignore[method-assign,assignment]
+
+    @property
+    def is_open(self) -> bool:
+        transport = self._protocol.transport
+        return transport is not None and not transport.is_closing()
+
+    @property
+    def lifetime(self) -> float:
+        return self.client.secure_channel_timeout / 1000
+
+    def when_closed(self, callback: Callable[[Exception | None], None]) -> None:
+        self._protocol.on_connection_lost = callback
+
+    async def renew(self) -> None:
+        # Replies under the old keys are judged by our clock, so date those keys by ours too.
+        self._protocol._connection.security_token.CreatedAt = datetime.now(UTC)
+        await self.client.open_secure_channel(renew=True)
+        self._protocol.revolve_security_token()
+
+    async def log_in(
+        self, token: ua.UserTokenPolicy, certificate: Certificate | None, settings: Settings
+    ) -> None:
+        """Activate with the token policy and certificate that we vetted, not those sent later."""
+        self.client._policy_ids = [token]
+        if certificate:
+            self.client.security_policy.peer_certificate = certificate.der
+        await self.client.activate_session(
+            settings.username, settings.password, self.client.user_certificate
+        )
+
+    @property
+    def ticket(self) -> Ticket | None:
+        token = self._protocol.authentication_token
+        return None if token.is_null() else Ticket(token, self.client._server_nonce)
+
+    def adopt(self, ticket: Ticket) -> None:
+        self._protocol.authentication_token = ticket.token
+        self.client._server_nonce = ticket.nonce  # type: ignore[assignment]
+
+    def send(self, request: Any, timeout_hint: float) -> "asyncio.Future[Buffer]":
+        """The reply, undecoded. The future fails only when the channel does."""
+        return self._protocol._send_request(request, timeout_hint)
+
+    def close(self) -> None:
+        """Say goodbye if the socket takes it at once, and drop the socket in any case."""
+        protocol = self.client.uaclient.protocol
+        transport = protocol.transport if protocol else None
+        if protocol is None or transport is None:
+            return
+        if protocol._connection.is_open() and not transport.is_closing():
+            goodbye = ua.CloseSecureChannelRequest()
+            kind: Any = ua.MessageType.SecureClose
+            protocol._send_request(goodbye, message_type=kind).cancel()
+        if transport.get_write_buffer_size():
+            transport.abort()
+        else:
+            transport.close()

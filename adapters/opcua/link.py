@@ -1,0 +1,265 @@
+"""Requests on a live session: paced, batched to the server's limits, and watched for silence."""
+
+import asyncio
+import struct
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
+from typing import Any, TypeVar
+
+from asyncua import ua
+from asyncua.common.utils import Buffer
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.ua_binary import struct_from_binary
+from asyncua.ua.uaerrors import UaError, UaStatusCodeError
+
+from adapters.opcua.decoding import response_status
+from adapters.opcua.errors import LinkLost, RequestRefused, explain, is_bad, status_name
+from adapters.opcua.internals import Channel
+from adapters.opcua.settings import Settings
+from adapters.opcua.stamps import from_datetime
+from adapters.opcua.tags import TagProblem, resolve
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+BURST = 5  # requests that may go out back to back
+# For each service: our own largest batch, which keeps a reply quick to decode, and the
+# capabilities by which a server may lower it.
+BATCHES = {
+    "read": (1000, ["OperationLimits_MaxNodesPerRead"]),
+    "browse": (250, ["OperationLimits_MaxNodesPerBrowse"]),
+    "monitor": (500, ["OperationLimits_MaxMonitoredItemsPerCall"]),
+    "history": (8, ["OperationLimits_MaxNodesPerHistoryReadData", "MaxHistoryContinuationPoints"]),
+}
+TOO_LARGE = {
+    "BadTooManyOperations",
+    "BadRequestTooLarge",
+    "BadResponseTooLarge",
+    "BadEncodingLimitsExceeded",
+    "BadTcpMessageTooLarge",
+}
+# Refusals that no single item is to blame for, so that asking in parts would only add load.
+WHOLESALE = {
+    "BadServiceUnsupported",
+    "BadNotImplemented",
+    "BadNotSupported",
+    "BadUserAccessDenied",
+    "BadTimeout",
+    "BadRequestTimeout",
+    "BadServerTooBusy",
+    "BadTcpServerTooBusy",
+    "BadResourceUnavailable",
+    "BadOutOfMemory",
+    "BadSubscriptionIdInvalid",
+}
+_FATAL = ("BadSession", "BadSecureChannel", "BadServerHalted", "BadShutdown", "BadConnection")
+_UNDECODABLE = (UaError, ValueError, TypeError, LookupError, struct.error, RecursionError)
+
+
+class Link:
+    def __init__(self, channel: Channel, settings: Settings) -> None:
+        self.settings = settings
+        self.namespaces: list[str] = []
+        self.batch = {service: size for service, (size, _) in BATCHES.items()}
+        self.server_started: float | None = None
+        self._channel = channel
+        self._lost: str | None = None
+        self._heard = self._next_request = time.monotonic()
+        self._tasks: list[asyncio.Task[None]] = []
+
+    async def start(self) -> None:
+        self._channel.when_closed(self._on_close)
+        self.run(self._watch())
+        self.run(self._renew())
+        limits = [(service, name) for service, (_, names) in BATCHES.items() for name in names]
+        *values, started = await self.read_standard(
+            *(f"ServerCapabilities_{name}" for _, name in limits), "ServerStatus_StartTime"
+        )
+        for (service, _), limit in zip(limits, values, strict=True):
+            if isinstance(limit, int) and limit > 0:
+                self.batch[service] = min(self.batch[service], limit)
+        self.server_started = from_datetime(started)
+        await self._read_namespaces()
+
+    async def stop(self) -> None:
+        self._lost = self._lost or "the session was closed"
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def run(self, work: Coroutine[Any, Any, None]) -> None:
+        """Work in the background for as long as the link lasts. If it fails, so does the link."""
+
+        def finished(task: "asyncio.Task[None]") -> None:
+            error = None if task.cancelled() else task.exception()
+            if error:
+                self._lost = self._lost or f"{type(error).__name__}: {error}"
+
+        self._tasks.append(asyncio.create_task(work))
+        self._tasks[-1].add_done_callback(finished)
+
+    def lose(self, why: str, *, drop: bool = True) -> LinkLost:
+        """Give the link up. Without `drop`, the socket stays for an orderly close."""
+        self._lost = self._lost or why
+        if drop:
+            self._channel.close()
+        return LinkLost(
+            f"The link to {self.settings.endpoint} is gone: {self._lost}. "
+            "Check the network, and that the plant's server is running."
+        )
+
+    def _on_close(self, _cause: Exception | None) -> None:
+        self._lost = self._lost or "the connection was closed"
+
+    def check(self) -> None:
+        if self._lost:
+            raise self.lose(self._lost, drop=False)
+
+    async def call(
+        self, request: Any, decode: Callable[[Buffer], Any] | None = None, timeout: float = 0
+    ) -> Any:
+        """One request. Returns asyncua's response, or what `decode` makes of it past the header."""
+        await self._pace()
+        body = await self._exchange(request, timeout or self.settings.request_timeout)
+        try:
+            rest = body.copy()
+            status = response_status(rest)
+            if not is_bad(status):
+                kind = type(request).__name__.removesuffix("Request") + "Response"
+                return decode(rest) if decode else struct_from_binary(kind, body)
+        except _UNDECODABLE as error:
+            raise RequestRefused(StatusCodes.BadDecodingError) from error
+        if status_name(status).startswith(_FATAL):
+            raise self.lose(explain(status))
+        raise RequestRefused(status)
+
+    async def _exchange(self, request: Any, timeout: float) -> Buffer:
+        self.check()
+        try:
+            async with asyncio.timeout(timeout) as limit:
+                body = await self._channel.send(request, timeout)
+        except UaStatusCodeError as error:
+            raise self.lose(explain(error.code)) from error
+        except OSError as error:
+            if limit.expired():
+                raise RequestRefused(StatusCodes.BadTimeout) from None
+            raise self.lose("the connection was closed") from error
+        self._heard = time.monotonic()
+        return body
+
+    async def _pace(self) -> None:
+        spacing, now = 1 / self.settings.requests_per_second, time.monotonic()
+        turn = max(self._next_request, now - (BURST - 1) * spacing)
+        self._next_request = turn + spacing
+        if turn > now:
+            await asyncio.sleep(turn - now)
+
+    async def batched(
+        self,
+        service: str,
+        items: Sequence[Item],
+        send: Callable[[list[Item]], Awaitable[list[Result]]],
+        refused: Callable[[ua.StatusCode], Result],
+    ) -> list[Result]:
+        """One result for each item. A refused batch is halved until the culprit stands alone."""
+        results: list[Result] = []
+        while len(results) < len(items):
+            batch = list(items[len(results) : len(results) + self.batch[service]])
+            try:
+                answers = await send(batch) or []
+                if len(answers) != len(batch):
+                    raise RequestRefused(StatusCodes.BadUnknownResponse)
+                results += answers
+            except RequestRefused as refusal:
+                name, half = status_name(refusal.status), len(batch) // 2
+                if not half or name in WHOLESALE:
+                    results += [refused(ua.StatusCode(ua.UInt32(refusal.status)))] * len(batch)
+                elif name == "BadTooManyOperations":
+                    self.batch[service] = half
+                else:
+                    for part in (batch[:half], batch[half:]):
+                        results += await self.batched(service, part, send, refused)
+        return results
+
+    async def read(self, items: Sequence[tuple[ua.NodeId, int]]) -> list[ua.DataValue]:
+        """Attributes of nodes, each with its own status."""
+
+        async def send(batch: list[tuple[ua.NodeId, int]]) -> list[ua.DataValue]:
+            return list((await self.call(_read_request(batch))).Results or [])
+
+        return await self.batched("read", items, send, lambda code: ua.DataValue(StatusCode=code))
+
+    async def read_standard(self, *names: str) -> list[Any]:
+        """Values below the Server object, or None where there is none."""
+        values = await self.read([(_standard(name), AttributeIds.Value) for name in names])
+        return [content(value) for value in values]
+
+    async def resolve(self, tags: Iterable[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
+        """The node of each tag that can have one, and the problem of each that cannot."""
+        wanted = list(tags)
+        nodes, problems = self._resolve(wanted)
+        if problems:  # a driver that starts late adds its namespace late
+            await self._read_namespaces()
+            nodes, problems = self._resolve(wanted)
+        return nodes, problems
+
+    def _resolve(self, tags: list[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
+        nodes, problems = {}, {}
+        for tag in tags:
+            try:
+                nodes[tag] = resolve(tag, self.namespaces)
+            except TagProblem as problem:
+                problems[tag] = str(problem)
+        return nodes, problems
+
+    async def _read_namespaces(self) -> None:
+        (uris,) = await self.read_standard("NamespaceArray")
+        if isinstance(uris, list):
+            self.namespaces = [str(uri or "") for uri in uris]
+
+    async def _watch(self) -> None:
+        """Probe a quiet link. That also keeps the session from timing out."""
+        timeout = self.settings.timeout
+        pause = min(timeout, self._channel.client.session_timeout / 1000 or timeout) / 4
+        probe = [(_standard("ServerStatus_State"), int(AttributeIds.Value))]
+        while True:
+            await asyncio.sleep(pause)
+            heard = self._heard
+            if time.monotonic() - heard >= pause:
+                try:
+                    await self.call(_read_request(probe), timeout=timeout)
+                except RequestRefused:
+                    if self._heard == heard:
+                        raise self.lose(f"no answer for {timeout:g} s") from None
+
+    async def _renew(self) -> None:
+        while True:
+            await asyncio.sleep(max(0.75 * self._channel.lifetime, 0.5))
+            try:
+                await self._channel.renew()
+            except (OSError, UaError) as error:
+                raise self.lose("the secure channel could not be renewed") from error
+
+
+def status_of(value: ua.DataValue) -> int:
+    return value.StatusCode.value if value.StatusCode else 0
+
+
+def content(value: ua.DataValue) -> Any:
+    """What a DataValue holds, or None if its status is bad."""
+    return None if value.Value is None or is_bad(status_of(value)) else value.Value.Value
+
+
+def _standard(name: str) -> ua.NodeId:
+    return ua.NodeId(getattr(ObjectIds, f"Server_{name}"))
+
+
+def _read_request(items: Iterable[tuple[ua.NodeId, int]]) -> ua.ReadRequest:
+    nodes = [ua.ReadValueId(node, attribute) for node, attribute in items]
+    return ua.ReadRequest(
+        Parameters=ua.ReadParameters(
+            TimestampsToReturn=ua.TimestampsToReturn.Both, NodesToRead=nodes
+        )
+    )

@@ -1,0 +1,77 @@
+"""What can be done on one connection. Any call raises LinkLost once the link is gone."""
+
+from collections.abc import AsyncGenerator, Iterable, Sequence
+from datetime import datetime
+
+from adapters.opcua import browsing, describing, edges, history, writing
+from adapters.opcua.certificates import Certificate
+from adapters.opcua.link import Link
+from adapters.opcua.results import Listing, Page, Reading, TagInfo, Value
+from adapters.opcua.stamps import Clock, from_datetime
+from adapters.opcua.subscription import Subscription
+from adapters.samples import Samples
+
+
+class Session:
+    """Made by `client.connect`. Tasks may share it. One bad tag never stops the others."""
+
+    def __init__(
+        self,
+        link: Link,
+        now: Clock,
+        writable: frozenset[str],
+        security: str,
+        certificate: Certificate | None,
+        warnings: tuple[str, ...],
+    ) -> None:
+        self.security = security  # the policy's name, or "None"
+        self.certificate = certificate  # the plant's, where the connection uses it
+        self.warnings = warnings  # certificates that expire soon
+        self._link, self._now, self._writable = link, now, writable
+        self._subscribed = False
+
+    def check(self) -> None:
+        """Raise LinkLost if the link is known to be gone. Sends nothing."""
+        self._link.check()
+
+    async def server_time(self) -> float | None:
+        (moment,) = await self._link.read_standard("ServerStatus_CurrentTime")
+        return from_datetime(moment) if isinstance(moment, datetime) else None
+
+    async def read(self, tags: Iterable[str]) -> dict[str, Reading]:
+        return await describing.read(self._link, list(tags))
+
+    async def describe(self, tags: Iterable[str]) -> dict[str, TagInfo]:
+        return await describing.describe(self._link, list(tags))
+
+    async def browse(self, root: str = "i=85", limit: int = browsing.MAX_NODES) -> Listing:
+        """Every tag below `root`, by default the Objects folder, visiting at most `limit` nodes."""
+        return await browsing.browse(self._link, root, limit)
+
+    def history(self, tags: Iterable[str], start: float, end: float) -> AsyncGenerator[Page, None]:
+        """Raw history from `start` up to, but not at, `end`, in time order for each tag.
+
+        To leave early, wrap it in `contextlib.aclosing`: that frees the server's cursors at once.
+        """
+        return history.pages(self._link, list(tags), start, end, self._now)
+
+    async def last_before(self, tags: Iterable[str], moment: float) -> dict[str, Samples]:
+        """The one sample at or before `moment`, for each tag where the historian has one."""
+        return await edges.last_before(self._link, list(tags), moment)
+
+    async def oldest(self, tags: Iterable[str]) -> dict[str, float]:
+        """The first stamp in the history, for each tag that has any."""
+        return await edges.oldest(self._link, list(tags), self._now())
+
+    async def subscribe(self, tags: Iterable[str]) -> Subscription:
+        """Start the session's one subscription. It ends with the session."""
+        if self._subscribed:
+            raise RuntimeError("a session has one subscription")
+        subscription = Subscription(self._link, list(tags), self._now)
+        await subscription.start()
+        self._subscribed = True
+        return subscription
+
+    async def write(self, tag: str, value: Value | Sequence[float]) -> Value:
+        """Write in the tag's own type, and return the value as read back. Raises WriteRefused."""
+        return await writing.write(self._link, tag, value, self._writable)

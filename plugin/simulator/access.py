@@ -1,0 +1,30 @@
+"""Who may connect to the simulated plant."""
+
+from typing import Any
+
+from asyncua.common.utils import ServiceError
+from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.user_managers import UserManager
+from asyncua.ua.status_codes import StatusCodes
+
+from adapters.opcua.certificates import parse_certificates, save_certificate
+from plugin.pki import TrustList
+
+
+class Doorkeeper(UserManager):
+    """Everyone is a plain user. With a trust list, only on a channel with a trusted certificate."""
+
+    def __init__(self, clients: TrustList | None) -> None:
+        self._clients = clients
+
+    def get_user(
+        self, iserver: Any, username: Any = None, password: Any = None, certificate: Any = None
+    ) -> User:
+        if self._clients:
+            if not certificate:  # asyncua lets a session onto the unsecured discovery channel
+                raise ServiceError(StatusCodes.BadSecurityModeRejected)
+            client = parse_certificates(certificate)[0]
+            if client not in self._clients.accepted():
+                save_certificate(client, self._clients.rejected)
+                raise ServiceError(StatusCodes.BadCertificateUntrusted)
+        return User(role=UserRole.User)
