@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 Indexes = NDArray[np.intp]
 Batch = tuple[Sequence[int], list[Row]]  # line numbers, and the rows that start on them
 
+NUL_SIGN = "\u2400"  # stands for NUL, which pandas takes for the end of a text
 SLICE = 65_536  # texts that are Python objects at one time
 
 
@@ -32,7 +33,7 @@ class Grid:
 class Cells:
     """A column, as texts and the index of each row's text, so that repeats are parsed once."""
 
-    texts: np.ndarray[Any, StringDType]
+    texts: NDArray[Any]  # of StringDType: 16 bytes for a short text
     codes: NDArray[np.int32]
 
     @classmethod

@@ -12,7 +12,13 @@ from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_date
 from adapters.files.stamps import TimeColumns
-from adapters.files.time_columns import Found, find_time_columns, is_array_row, is_time_name
+from adapters.files.time_columns import (
+    Found,
+    NoSuchColumnError,
+    find_time_columns,
+    is_array_row,
+    is_time_name,
+)
 
 TAG_NAMES = (
     "tag tagname varname tagpath tagid nodeid variable variablename signal signalname point "
@@ -100,21 +106,18 @@ def _array(rows: list[Row], options: FileOptions) -> str | None:
 
 
 def _time_columns(grid: Grid, lines: list[int], rows: list[Row], options: FileOptions) -> Found:
-    if not any(is_number(text) or is_date(text) for row in rows for text in row) and (
-        len(rows) <= TITLE_REACH and not any(row[0][:1].isdigit() for row in rows)
-        if grid.separator
-        else True
-    ):
+    filled = any(is_number(text) or is_date(text) for row in rows for text in row)
+    if not filled and len(rows) <= TITLE_REACH and not any(row[0][:1].isdigit() for row in rows):
         raise NoDataError(f"{grid.source}: there are no rows of data.")
+    failure = InputError if grid.separator else NoDataError  # other sheets may hold the data
     try:
         found = find_time_columns(rows, options)
-    except LookupError as error:
-        raise InputError(
+    except NoSuchColumnError as error:
+        raise failure(
             f"{grid.source}: there is no column {error.args[0]!r}. Correct files.time_columns."
         ) from error
     if found is None:
         middle = len(rows) // 2
-        failure = InputError if grid.separator else NoDataError
         raise failure(
             f"{grid.source}: found no date and time in rows such as line {lines[middle]}: "
             f"{listed(rows[middle])}. Set files.time_columns and files.time_format, or "

@@ -9,6 +9,7 @@ MAX_LINE_CHARACTERS = 2_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000  # rows times the columns that are read
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit
+MAX_SHEET_ROW_BYTES = 16 * MIB  # of XML: a row is parsed whole
 MAX_WORKBOOK_TABLES_BYTES = 64 * MIB  # shared text and styles, which are loaded whole
 
 

@@ -203,9 +203,11 @@ def _parts(
     if not parts:
         names = list(dict.fromkeys(signal.name for signals in tables for signal in signals.all))
         near = near_matches(str(wanted), names)
+        wide = all(signals.table.layout.tag is None for signals in tables)
         raise _UnusableError(
             f"no file has a column or tag {wanted!r}. Set sensors.{sensor}.column. "
             + (f"Near matches: {listed(near)}." if near else f"The files have {listed(names)}.")
+            + (" If a column names the tags, set files.tag_column." if wide and not near else "")
         )
     if lacking := [signals.table.source for signals, signal in found if not signal]:
         notes.append(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from adapters.errors import InputError
 from adapters.files import zones
-from adapters.files.cells import Cells, Indexes, Mask, groups
+from adapters.files.cells import NUL_SIGN, Cells, Indexes, Mask, groups
 from adapters.files.date_order import wall_clock
 from adapters.files.layout import Layout
 from adapters.files.names import keyword, split_unit
@@ -61,7 +61,7 @@ class Signals:
         if layout.tag is None or layout.value is None:
             return [Signal(name, column) for column, name in enumerate(layout.names)]
         cells = self.table.cells[layout.tag]
-        codes, tags = pd.factorize(cells.texts.astype(object))
+        codes, tags = pd.factorize(np.strings.rstrip(cells.texts, NUL_SIGN).astype(object))
         found = zip(tags, groups(codes[cells.codes]), strict=True)
         signals = [Signal(tag, layout.value, rows) for tag, rows in found]
         for signal in signals:

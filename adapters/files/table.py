@@ -94,11 +94,13 @@ class _Sieve:
         self.width = len(layout.names)
         self.misfits: defaultdict[str, list[int]] = defaultdict(list)
         self.arrays: Counter[str] = Counter()
+        self.first_length = 0
 
     def sift(self, batch: Batch) -> Batch:
         lines, rows = batch
         regular = self.layout.array is None and set(map(len, rows)) == {self.width}
         if regular and lines[0] >= self.layout.first_line:
+            self.first_length = self.first_length or self.width
             return batch
         kept = [(line, row) for line, row in zip(lines, rows, strict=True) if self._fits(line, row)]
         padded = [row + [""] * (self.width - len(row)) for _, row in kept]
@@ -114,17 +116,23 @@ class _Sieve:
                 if not is_array_row(row):
                     self.misfits["skipped {} outside the array"].append(line)
                 return False
-        if self.grid.separator is None:  # a sheet's cells cannot slip
-            return True
+        return self.grid.separator is None or self._has_its_cells(line, row)
+
+    def _has_its_cells(self, line: int, row: Row) -> bool:
+        """In text, unlike in a sheet, a lost or extra separator moves values to other columns."""
         if "".join(row[self.width :]).strip():
             self.misfits["skipped {} with more cells than the table has columns"].append(line)
             return False
-        if len(row) < self.layout.width and any(cell(row, n) for n in self.layout.time.columns):
+        if not any(map(str.isdigit, cell(row, self.layout.time.columns[0]))):
+            return True  # reported later, as a row with no stamp
+        self.first_length = self.first_length or len(row)
+        if len(row) > max(self.first_length, self.width):
+            self.misfits["read {} with a cell too many, since it is empty"].append(line)
+        elif len(row) < self.layout.width:
             if line == self.grid.unended_line or self.grid.separator == " " or self.layout.array:
                 self.misfits["skipped {} with cells missing"].append(line)
                 return False
-            if any(map(str.isdigit, cell(row, self.layout.time.columns[0]))):
-                self.misfits["read {} with too few cells as if the last were empty"].append(line)
+            self.misfits["read {} with too few cells as if the last were empty"].append(line)
         return True
 
     def report(self, array_id: int | None, notes: list[str]) -> None:
@@ -181,7 +189,7 @@ def _report_unstamped(
         return
     example = quoted(" ".join(cells[column][rows[0]] for column in layout.time.columns))
     problem = f"{tally(lines[rows])} with no date and time that can be read, such as {example}"
-    if len(rows) > max(np.sum(~unstamped), MAX_FOOTER_ROWS):
+    if len(rows) > max(int(np.sum(~unstamped)), MAX_FOOTER_ROWS):
         raise InputError(f"{source}: {problem}. Set files.time_columns and files.time_format.")
     notes.append(f"{source}: skipped {problem}.")
 

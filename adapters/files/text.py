@@ -11,7 +11,7 @@ from pathlib import Path
 
 from adapters.errors import InputError
 from adapters.files import limits
-from adapters.files.cells import Batch, Grid, Row
+from adapters.files.cells import NUL_SIGN, Batch, Grid, Row
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_clock, is_date
@@ -40,6 +40,7 @@ OTHER_FORMATS = {
     ),
 }
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+_PADDING = re.compile(r"(?<![\d.\0])\0+")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)', re.IGNORECASE)
 
 
@@ -142,8 +143,9 @@ def _lines(block: str, encoding: str | None) -> list[str]:
             _as_utf8(line) or line.encode("latin-1").decode("cp1252", errors="replace")
             for line in block.split("\n")
         )
-    # A power cut leaves NULs in a logger's file. They spoil their cell, and must not hide in it.
-    block = block.replace("\0", "\ufffd").replace("\ufeff", "").removesuffix("\x1a")
+    if "\0" in block:  # padding, or after a digit perhaps a power cut that took the other digits
+        block = _PADDING.sub("", block).replace("\0", NUL_SIGN)
+    block = block.replace("\ufeff", "").removesuffix("\x1a")
     return block.removesuffix("\n").split("\n")
 
 

@@ -42,6 +42,10 @@ _YEAR = re.compile(r"(?:19[7-9]|20\d)\d")
 MAX_STAMP_COLUMNS = 20  # of those in a wide table, how many are weighed
 
 
+class NoSuchColumnError(Exception):
+    """A column named in `files.time_columns` is not in the table."""
+
+
 @dataclass(frozen=True)
 class Found:
     """The stamp's columns, the rows that have a stamp in them, and any other stamp columns."""
@@ -195,4 +199,4 @@ def _stated_column(wanted: str | int, titles: list[Row]) -> int:
     for row in titles:
         if found := find(wanted, row):
             return found[0]
-    raise LookupError(wanted)
+    raise NoSuchColumnError(wanted)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from adapters.errors import InputError
 from adapters.files import limits
@@ -56,13 +56,27 @@ def _parsing(source: object) -> Iterator[None]:
 def _check_sizes(path: Path) -> None:
     """zipfile never unpacks more than a part declares, so the declared sizes can be trusted."""
     with zipfile.ZipFile(path) as archive:
-        sizes = [(part.filename, part.file_size) for part in archive.infolist()]
-    total = sum(size for _, size in sizes)
-    streamed = sum(size for name, size in sizes if name.startswith(("xl/worksheets/", "xl/media/")))
-    limits.check_limit(path, total, limits.MAX_FILE_BYTES, "bytes unpacked")
-    if any(name.endswith(".xml") for name, _ in sizes):
-        limit = limits.MAX_WORKBOOK_TABLES_BYTES
-        limits.check_limit(path, total - streamed, limit, "bytes of shared text and styles")
+        parts = archive.infolist()
+        total = sum(part.file_size for part in parts)
+        limits.check_limit(path, total, limits.MAX_FILE_BYTES, "bytes unpacked")
+        if "[Content_Types].xml" not in archive.namelist():
+            raise zipfile.BadZipFile
+        whole = [p for p in parts if not p.filename.startswith(("xl/worksheets/", "xl/media/"))]
+        size, limit = sum(part.file_size for part in whole), limits.MAX_WORKBOOK_TABLES_BYTES
+        limits.check_limit(path, size, limit, "bytes of shared text and styles")
+        for part in parts:
+            if part.filename.startswith("xl/worksheets/"):
+                with archive.open(part) as xml:
+                    _check_rows(path, xml)
+
+
+def _check_rows(path: Path, xml: IO[bytes]) -> None:
+    length = rows = 0
+    while block := xml.read(limits.MIB):
+        rows += block.count(b"</row>")
+        length = 0 if b"row>" in block else length + len(block)
+        limits.check_limit(path, length, limits.MAX_SHEET_ROW_BYTES, "bytes in a row")
+        limits.check_limit(path, rows, limits.MAX_SHEET_ROWS, "rows")
 
 
 def _batches(source: str, sheet: Any) -> Iterator[Batch]:
