@@ -1,0 +1,28 @@
+"""What goes wrong on the SCADA's side."""
+
+from enum import Enum
+
+
+class ServerError(Exception):
+    """A setting or file that the server cannot use. The text names it and says what to do."""
+
+
+class ListenError(ServerError):
+    """The endpoint cannot be bound: the port is taken, or the address is not this machine's."""
+
+
+class Refusal(Enum):
+    """Why a method was refused. The value names the status code that the caller gets."""
+
+    WRONG_STATE = "BadInvalidState"  # nothing to roll back, or the candidate is already decided
+    NOT_FOUND = "BadNotFound"  # not this sensor's newest candidate
+    BAD_ARGUMENT = "BadInvalidArgument"
+    UNAVAILABLE = "BadResourceUnavailable"  # the store cannot be written
+
+
+class RefusedError(Exception):
+    """Raised by the backend to turn a method call down. The text goes to the log."""
+
+    def __init__(self, message: str, refusal: Refusal = Refusal.WRONG_STATE) -> None:
+        super().__init__(message)
+        self.refusal = refusal

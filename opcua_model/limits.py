@@ -1,0 +1,62 @@
+"""How much the server's clients may ask of it."""
+
+import asyncio
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from opcua_model.encoding import fault
+
+CONNECTIONS = 100
+SESSIONS = 50  # one to a connection
+SUBSCRIPTIONS_PER_SESSION = 100
+MONITORED_ITEMS = 50_000  # over all sessions
+NODES_PER_REQUEST = 10_000
+MESSAGE_BYTES = 4 * 2**20
+CHUNK_BYTES = 65_535
+UNSENT_BYTES = 16 * 2**20  # a client that leaves more of its answers unread is dropped
+LOGIN_S = 30.0  # a connection is closed after this long without a session
+MIN_PUBLISHING_INTERVAL_MS = 50.0
+MAX_PUBLISHING_INTERVAL_MS = 3_600_000.0
+QUEUED_VALUES = 100  # for each monitored item
+QUEUED_EVENTS = 10_000
+EVENTS_PER_MESSAGE = 100
+UNACKNOWLEDGED_MESSAGES = 50  # kept for Republish, for each subscription
+EVENT_FILTER_CLAUSES = 1_000
+HISTORY_PAGE = 1_000
+TEXT_CHARACTERS = 1_000  # of a comment or a serial number
+SHELVING_S = 30 * 86_400.0
+REJECTED_CERTIFICATES = 100
+
+# The limits that clients can read, by their standard names under Server.ServerCapabilities.
+ADVERTISED = {
+    "MaxSessions": SESSIONS,
+    "MaxSubscriptions": SESSIONS * SUBSCRIPTIONS_PER_SESSION,
+    "MaxSubscriptionsPerSession": SUBSCRIPTIONS_PER_SESSION,
+    "MaxMonitoredItems": MONITORED_ITEMS,
+    "MaxSelectClauseParameters": EVENT_FILTER_CLAUSES,
+    "MaxWhereClauseParameters": EVENT_FILTER_CLAUSES,
+    "OperationLimits_MaxNodesPerRead": NODES_PER_REQUEST,
+    "OperationLimits_MaxNodesPerBrowse": NODES_PER_REQUEST,
+    "OperationLimits_MaxNodesPerMethodCall": NODES_PER_REQUEST,
+    "OperationLimits_MaxNodesPerHistoryReadData": NODES_PER_REQUEST,
+    "OperationLimits_MaxNodesPerTranslateBrowsePathsToNodeIds": NODES_PER_REQUEST,
+    "OperationLimits_MaxMonitoredItemsPerCall": NODES_PER_REQUEST,
+}
+
+
+def counted(operations: Sequence[Any] | None) -> Sequence[Any]:
+    """The operations of a request, unless they are too many."""
+    if operations and len(operations) > NODES_PER_REQUEST:
+        raise fault("BadTooManyOperations")
+    return operations or []
+
+
+async def in_turns(operations: Sequence[Any] | None, serve: Callable[[Any], Any]) -> list[Any]:
+    """Serve a request one operation at a time, so that other clients get their turn."""
+    results = []
+    for operation in counted(operations):
+        result = serve(operation)
+        results.append(await result if inspect.isawaitable(result) else result)
+        await asyncio.sleep(0)
+    return results

@@ -1,0 +1,210 @@
+"""The Call service: which method is meant, whether the caller may, and with what arguments."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import structlog
+from asyncua import ua
+from asyncua.ua.object_ids import ObjectIdNames
+from asyncua.ua.uaerrors import UaStatusCodeError
+
+from opcua_model import condition, limits
+from opcua_model.conditions import Conditions
+from opcua_model.encoding import fault, path_of, status, variant
+from opcua_model.errors import RefusedError
+from opcua_model.events import Event
+from opcua_model.parts import Ids
+from opcua_model.tree import Tree
+from opcua_model.users import Role, User
+from opcua_model.values import Action, AlarmAction, Backend, Command
+
+log = structlog.get_logger()
+
+
+class Caller(Protocol):
+    def current_user(self) -> User | None:
+        """None for an anonymous client, and for a user who has since been removed."""
+
+    def event_sink(self, subscription: int, item: int | None) -> Callable[[Event], Awaitable[None]]:
+        """What sends events to one of the caller's own subscriptions, or to one item in it."""
+
+
+@dataclass(frozen=True)
+class Signature:
+    role: Role | None  # None lets any session call
+    arguments: tuple[str, ...] = ()  # keys of ACCEPTED
+
+
+SIGNATURES: dict[str, Signature] = {
+    Action.CALIBRATE_NOW: Signature(Role.OPERATE),
+    Action.MARK_CLEANING: Signature(Role.OPERATE),
+    Action.APPROVE: Signature(Role.CALIBRATE, ("integer",)),
+    Action.REJECT: Signature(Role.CALIBRATE, ("integer",)),
+    Action.ROLL_BACK: Signature(Role.CALIBRATE),
+    Action.MARK_SWAP: Signature(Role.CALIBRATE, ("text", "number")),
+    "Acknowledge": Signature(Role.OPERATE, ("bytes", "text")),
+    "AddComment": Signature(Role.OPERATE, ("bytes", "text")),
+    "TimedShelve": Signature(Role.OPERATE, ("number",)),
+    "OneShotShelve": Signature(Role.OPERATE),
+    "Unshelve": Signature(Role.OPERATE),
+    "ConditionRefresh": Signature(None, ("integer",)),
+    "ConditionRefresh2": Signature(None, ("integer", "integer")),
+}
+
+# HMIs seldom let an integrator choose an argument's exact type, so any of its kind will do.
+INTEGERS = ("SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64")
+ACCEPTED = {
+    "integer": INTEGERS,
+    "number": (*INTEGERS, "Float", "Double"),
+    "text": ("String", "LocalizedText", "Null"),
+    "bytes": ("ByteString",),
+}
+
+# The standard types whose methods may be called on a condition.
+CONDITION_TYPES = (
+    "ConditionType",
+    "AcknowledgeableConditionType",
+    "AlarmConditionType_ShelvingState",
+    "ShelvedStateMachineType",
+)
+
+
+class Methods:
+    def __init__(self, tree: Tree, conditions: Conditions, backend: Backend) -> None:
+        self._tree = tree
+        self._conditions = conditions
+        self._backend = backend
+        self._running: set[asyncio.Task[ua.CallMethodResult]] = set()
+
+    async def call(self, request: ua.CallMethodRequest, caller: Caller) -> ua.CallMethodResult:
+        """Runs to its end even if this coroutine is cancelled, as it is when the client leaves."""
+        task = asyncio.create_task(self._answer(request, caller))
+        self._running.add(task)
+        task.add_done_callback(self._running.discard)
+        return await asyncio.shield(task)
+
+    async def finish(self) -> None:
+        await asyncio.gather(*self._running)
+
+    async def _answer(self, request: ua.CallMethodRequest, caller: Caller) -> ua.CallMethodResult:
+        result = ua.CallMethodResult()
+        bound = log.bind(object=request.ObjectId.to_string(), method=request.MethodId.to_string())
+        try:
+            name, path = self._resolve(request.ObjectId, request.MethodId)
+            user = _permitted(caller, SIGNATURES[name].role)
+            bound = bound.bind(method=name, user=user)
+            arguments = _arguments(request.InputArguments or [], SIGNATURES[name], result)
+            if name.startswith("ConditionRefresh"):
+                await self._refresh(caller, *arguments)
+            elif path in self._conditions:
+                await self._act(name, path, user, arguments)
+            else:
+                message = await self._backend.command(_command(Action(name), path, user, arguments))
+                result.OutputArguments = [variant(message, "String")]
+        except RefusedError as error:
+            result.StatusCode = status(error.refusal.value)
+            bound.warning("method refused", reason=str(error))
+        except UaStatusCodeError as error:
+            result.StatusCode = ua.StatusCode(error.code)
+            bound.warning("method refused", reason=result.StatusCode.name)
+        except Exception:  # noqa: BLE001 - a fault in the backend fails this call alone
+            result.StatusCode = status("BadInternalError")
+            bound.exception("method failed")
+        return result
+
+    def _resolve(self, object_id: ua.NodeId, method_id: ua.NodeId) -> tuple[str, str]:
+        """The method's name, and the path of what it acts on."""
+        path = path_of(object_id)
+        part = self._tree.find(path)
+        if part is None and object_id.NamespaceIndex != 0:
+            raise fault("BadNodeIdUnknown")
+        if method_id.NamespaceIndex == 0:
+            return self._resolve_standard(object_id, method_id)
+        owner, _, name = path_of(method_id).rpartition(".")
+        offered = part and part.node_class == ua.NodeClass.Object and name in part.children
+        if part and offered and name in tuple(Action) and owner in (path, part.definition):
+            return name, path
+        raise fault("BadMethodInvalid")
+
+    def _resolve_standard(self, object_id: ua.NodeId, method_id: ua.NodeId) -> tuple[str, str]:
+        names: dict[Any, str] = ObjectIdNames
+        owner, _, name = names.get(method_id.Identifier, "").rpartition("_")
+        path = path_of(object_id)
+        if name.endswith(("Shelve", "Unshelve")):
+            path = path.removesuffix(".ShelvingState")
+        if name.startswith("ConditionRefresh"):
+            if not path and object_id.Identifier in (Ids.ConditionType, Ids.Server):
+                return name, path
+        elif owner in CONDITION_TYPES and path in self._conditions:
+            if name in SIGNATURES:
+                return name, path
+            raise fault("BadNotSupported")  # alarms are never disabled, and need no Confirm
+        raise fault("BadMethodInvalid")
+
+    async def _refresh(self, caller: Caller, subscription: int, item: int | None = None) -> None:
+        send = caller.event_sink(subscription, item)
+        async for event in self._conditions.refresh():
+            await send(event)
+
+    async def _act(self, name: str, path: str, user: str, arguments: list[Any]) -> None:
+        act = self._conditions.act
+        if name == "Unshelve":
+            await act(path, AlarmAction(user, "unshelve"), lambda s, _: condition.unshelved(s))
+        elif name.endswith("Shelve"):
+            seconds = arguments[0] / 1000 if arguments else None
+            action = AlarmAction(user, "shelve")
+            await act(path, action, lambda state, now: condition.shelved(state, seconds, now))
+        else:
+            event_id, comment = arguments
+            acknowledging = name == "Acknowledge"
+            change = condition.acknowledged if acknowledging else condition.commented
+            action = AlarmAction(user, "acknowledge" if acknowledging else "comment", comment)
+            await act(path, action, lambda s, now: change(s, comment, now), event_id or b"")
+
+
+def _permitted(caller: Caller, role: Role | None) -> str:
+    """The caller's name."""
+    if role is None:
+        return ""
+    user = caller.current_user()
+    if user is None or user.role < role:
+        who = user.name if user else "an anonymous client"
+        log.warning("role too low", user=who, needs=role.name.lower())
+        raise fault("BadUserAccessDenied")
+    return user.name
+
+
+def _arguments(
+    given: list[ua.Variant], signature: Signature, result: ua.CallMethodResult
+) -> list[Any]:
+    """The plain values. If any is unusable, `result` is told which."""
+    kinds = signature.arguments
+    if len(given) != len(kinds):
+        raise fault("BadArgumentsMissing" if len(given) < len(kinds) else "BadTooManyArguments")
+    values, verdicts = [], []
+    for argument, kind in zip(given, kinds, strict=True):
+        value = getattr(argument.Value, "Text", argument.Value)
+        if argument.is_array or argument.VariantType.name not in ACCEPTED[kind]:
+            verdicts.append("BadTypeMismatch")
+        elif kind == "text" and len(value or "") > limits.TEXT_CHARACTERS:
+            verdicts.append("BadOutOfRange")
+        else:
+            verdicts.append("Good")
+            values.append(variant(value or "", "String").Value if kind == "text" else value)
+    if len(values) < len(kinds):
+        result.InputArgumentResults = [status(verdict) for verdict in verdicts]
+        raise fault("BadInvalidArgument")
+    return values
+
+
+def _command(action: Action, path: str, user: str, arguments: list[Any]) -> Command:
+    sensor = path.partition(".")[2] or None
+    if action is Action.MARK_SWAP:
+        serial, sensitivity = arguments
+        if not 0 <= sensitivity < math.inf:
+            raise fault("BadOutOfRange")
+        return Command(action, user, sensor, serial=serial, sensitivity=float(sensitivity) or None)
+    return Command(action, user, sensor, *arguments)

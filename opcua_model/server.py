@@ -1,0 +1,126 @@
+"""heliocal's OPC UA server, as the application sees it."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable, Iterable
+from typing import Self
+
+import structlog
+
+from opcua_model.access import Gate
+from opcua_model.conditions import Conditions
+from opcua_model.history import History
+from opcua_model.internals import Stack
+from opcua_model.methods import Methods
+from opcua_model.space import Space
+from opcua_model.tree import Tree
+from opcua_model.values import (
+    AlarmState,
+    Backend,
+    Candidate,
+    Constants,
+    Plant,
+    SensorStatus,
+    ServerSettings,
+    ServiceStatus,
+)
+from opcua_model.variables import Variables
+
+TICK_S = 1.0
+
+log = structlog.get_logger()
+
+
+class ModelServer:
+    """Publishes one plant. Use it with `async with`, or call `start` and `stop`.
+
+    Values and alarms may be set before `start`, so that the first client finds them. Setting
+    what is already set costs little and tells no client. Every setter yields to the event loop.
+    An unknown sensor or alarm type raises KeyError.
+
+    `saved_alarms` holds the last state that `backend.record_alarm` got for each alarm; those
+    that the plant no longer has are left out. `clock` stamps values and ends timed shelving.
+    """
+
+    def __init__(
+        self,
+        settings: ServerSettings,
+        plant: Plant,
+        backend: Backend,
+        saved_alarms: Iterable[AlarmState] = (),
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._settings = settings
+        self._version = plant.version
+        self._space = Space(Tree(plant))
+        self._variables = Variables(self._space, plant, backend, clock)
+        self._conditions = Conditions(self._space, plant, backend, saved_alarms, clock)
+        self._methods = Methods(self._space.tree, self._conditions, backend)
+        self._history = History(self._space.tree, backend)
+        self._running = contextlib.AsyncExitStack()
+
+    async def start(self) -> None:
+        """Listen on the endpoint. Raises `ServerError`, or its subclass `ListenError`."""
+        stack = Stack(Gate(self._settings), self._space, self._methods, self._history)
+        await stack.listen(self._version)
+        self._running.push_async_callback(self._methods.finish)
+        self._running.push_async_callback(stack.close)
+        ticker = asyncio.create_task(self._tick())
+        self._running.push_async_callback(asyncio.wait, [ticker])
+        self._running.callback(ticker.cancel)
+        log.info("serving", endpoint=self._settings.endpoint, secure=self._settings.secure)
+
+    async def stop(self) -> None:
+        """Drop the clients, and wait for method calls that have begun."""
+        await self._running.aclose()
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+
+    async def set_constants(self, sensor: str, constants: Constants) -> None:
+        """Change what is in force in one step, with `Updating` raised around it."""
+        await self._variables.set_constants(sensor, constants)
+        await asyncio.sleep(0)
+
+    async def set_candidate(self, sensor: str, candidate: Candidate | None) -> None:
+        await self._variables.set_candidate(sensor, candidate)
+        await asyncio.sleep(0)
+
+    async def set_sensor_status(self, sensor: str, status: SensorStatus) -> None:
+        await self._variables.set_sensor_status(sensor, status)
+        await asyncio.sleep(0)
+
+    async def set_service_status(self, status: ServiceStatus) -> None:
+        await self._variables.set_service_status(status)
+        await asyncio.sleep(0)
+
+    async def set_alarm(
+        self,
+        sensor: str | None,
+        alarm_type: str,
+        active: bool,
+        message: str = "",
+        time: float | None = None,
+    ) -> None:
+        """Raise or clear an alarm of a sensor, or of the service when `sensor` is None.
+
+        A new message on a standing alarm is published and keeps its acknowledgement. Clearing
+        with no message keeps the last one. `time` is now by default.
+        """
+        await self._conditions.set(sensor, alarm_type, bool(active), message, time)
+        await asyncio.sleep(0)
+
+    def alarms(self) -> list[AlarmState]:
+        """The alarms that are active, unacknowledged or shelved."""
+        return self._conditions.standing()
+
+    async def _tick(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_S)
+            await self._variables.tick()
+            await self._conditions.tick()

@@ -1,0 +1,158 @@
+"""The attributes and references of each node, worked out from its path when asked for.
+
+500 sensors with their conditions are some 200,000 nodes. asyncua would hold each as several
+kilobytes of objects, so none is ever stored.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
+
+from opcua_model import model
+from opcua_model.encoding import NAMESPACE, NULL, node_id, text
+from opcua_model.parts import Ids, Part, by_name
+from opcua_model.values import Plant
+
+Attribute = AttributeIds
+Class = ua.NodeClass
+Type = ua.VariantType
+
+
+@dataclass(frozen=True)
+class Link:
+    """A reference. The target is one of our paths, or a standard node's number."""
+
+    kind: int
+    target: str | int
+    forward: bool = True
+
+
+def access_level(part: Part) -> int:
+    history = ua.AccessLevel.HistoryRead.mask if part.historizing else 0
+    return int(ua.AccessLevel.CurrentRead.mask | history)
+
+
+def value_rank(part: Part) -> int:
+    return int(ua.ValueRank.OneDimension if part.array else ua.ValueRank.Scalar)
+
+
+def _browse_name(part: Part) -> ua.QualifiedName:
+    return ua.QualifiedName(part.name, 0 if part.standard_name else NAMESPACE)
+
+
+Attributes = dict[AttributeIds, tuple[ua.VariantType, Callable[[Part], object]]]
+
+COMMON: Attributes = {
+    Attribute.NodeClass: (Type.Int32, lambda part: part.node_class),
+    Attribute.BrowseName: (Type.QualifiedName, _browse_name),
+    Attribute.DisplayName: (Type.LocalizedText, lambda part: ua.LocalizedText(part.name)),
+    Attribute.Description: (Type.LocalizedText, lambda p: ua.LocalizedText(text(p.description))),
+    Attribute.WriteMask: (Type.UInt32, lambda _: 0),
+    Attribute.UserWriteMask: (Type.UInt32, lambda _: 0),
+}
+BY_CLASS: dict[ua.NodeClass, Attributes] = {
+    Class.Object: {Attribute.EventNotifier: (Type.Byte, lambda part: int(part.notifier))},
+    Class.ObjectType: {Attribute.IsAbstract: (Type.Boolean, lambda _: False)},
+    Class.Method: {
+        Attribute.Executable: (Type.Boolean, lambda _: True),
+        Attribute.UserExecutable: (Type.Boolean, lambda _: True),
+    },
+    Class.Variable: {
+        Attribute.DataType: (Type.NodeId, lambda part: node_id(getattr(Ids, part.data_type))),
+        Attribute.ValueRank: (Type.Int32, value_rank),
+        Attribute.ArrayDimensions: (Type.UInt32, lambda part: [0] if part.array else []),
+        Attribute.AccessLevel: (Type.Byte, access_level),
+        Attribute.UserAccessLevel: (Type.Byte, access_level),
+        Attribute.MinimumSamplingInterval: (Type.Double, lambda _: 0.0),
+        Attribute.Historizing: (Type.Boolean, lambda part: part.historizing),
+    },
+}
+
+
+def attribute(path: str, part: Part, which: AttributeIds) -> ua.Variant | None:
+    """Any attribute but Value. None if the node's class does not have it."""
+    if which == Attribute.NodeId:
+        return ua.Variant(node_id(path), Type.NodeId)
+    entry = COMMON.get(which) or BY_CLASS[part.node_class].get(which)
+    return entry and ua.Variant(entry[1](part), entry[0])
+
+
+def walk(part: Part, prefix: str = "") -> Iterator[tuple[str, Part]]:
+    """Everything below a part with its path, parents first."""
+    for name, child in part.children.items():
+        yield prefix + name, child
+        yield from walk(child, f"{prefix}{name}.")
+
+
+class Tree:
+    """Our nodes, by the dotted path that is their string id: the types, and a plant's if given."""
+
+    def __init__(self, plant: Plant | None = None) -> None:
+        roots = by_name(*model.TYPES, *(model.objects(plant) if plant else ()))
+        self.top = Part("", Class.Unspecified, None, children=roots)
+
+    def find(self, path: str) -> Part | None:
+        part: Part | None = self.top
+        for name in path.split("."):
+            if part is None:
+                break
+            part = part.children.get(name)
+        return part
+
+    def __getitem__(self, path: str) -> Part:
+        if part := self.find(path):
+            return part
+        raise KeyError(path)
+
+    def links(self, path: str) -> Iterator[Link]:
+        """Every reference of a node, in both directions."""
+        part = self[path]
+        yield from self.links_upward(path)
+        if part.definition and part.node_class != Class.ObjectType:
+            yield Link(Ids.HasTypeDefinition, part.definition)
+        if "." in path and self[path.partition(".")[0]].node_class == Class.ObjectType:
+            rule = Ids.ModellingRule_Optional if part.optional else Ids.ModellingRule_Mandatory
+            yield Link(Ids.HasModellingRule, rule)
+        for name, child in part.children.items():
+            yield Link(child.reference, f"{path}.{name}")
+            if child.notifier:
+                yield Link(Ids.HasNotifier, f"{path}.{name}")
+        for number in part.standard_methods:
+            yield Link(Ids.HasComponent, number)
+        if part.definition in (model.SENSOR_TYPE.name, model.SERVICE_TYPE.name):
+            for name in part.children["Alarms"].children:
+                yield Link(Ids.HasCondition, f"{path}.Alarms.{name}")
+
+    def links_upward(self, path: str) -> Iterator[Link]:
+        """The inverse references. Those of the top nodes tie the model to the standard nodes."""
+        part = self[path]
+        parent = path.rpartition(".")[0]
+        if parent:
+            yield Link(part.reference, parent, forward=False)
+        elif part.node_class == Class.ObjectType and part.definition:
+            yield Link(Ids.HasSubtype, part.definition, forward=False)
+        else:
+            yield Link(Ids.Organizes, Ids.ObjectsFolder, forward=False)
+        if part.notifier:
+            yield Link(Ids.HasNotifier, parent or Ids.Server, forward=False)
+        if part.definition == model.ALARM_TYPE.name:
+            yield Link(Ids.HasCondition, parent.rpartition(".")[0], forward=False)
+
+    def describe(
+        self, link: Link, read: Callable[[ua.NodeId, AttributeIds], ua.DataValue]
+    ) -> ua.ReferenceDescription:
+        """A reference as Browse returns it. `read` gives the attributes of standard nodes."""
+        target = node_id(link.target)
+        described = ua.ReferenceDescription(node_id(link.kind), link.forward, target)
+        if isinstance(link.target, int):
+            for which in (Attribute.BrowseName, Attribute.DisplayName, Attribute.NodeClass):
+                setattr(described, which.name, (read(target, which).Value or NULL).Value)
+            return described
+        part = self[link.target]
+        described.BrowseName, described.NodeClass = _browse_name(part), part.node_class
+        described.DisplayName = ua.LocalizedText(part.name)
+        if part.definition and part.node_class != Class.ObjectType:
+            described.TypeDefinition = node_id(part.definition)
+        return described

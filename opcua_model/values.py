@@ -1,0 +1,238 @@
+"""The plain values that pass between the application and the server.
+
+Times are seconds since 1970 UTC. None, NaN and infinity mean "unknown", and are published with
+a Bad status. numpy scalars and arrays may stand wherever a number or a sequence does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, IntEnum, StrEnum
+from pathlib import Path
+from typing import Protocol
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServerSettings:
+    application_uri: str  # as in the certificate
+    certificate: Path  # DER. Needed without `secure` too, to encrypt passwords
+    private_key: Path  # PEM
+    trusted: Path  # folder of client certificates, DER or PEM, read at each connection
+    rejected: Path  # folder that receives unknown client certificates, as <SHA-256>.der
+    users: Path  # see `opcua_model.users`. While it is missing there are no users
+    endpoint: str = "opc.tcp://127.0.0.1:4841"
+    secure: bool = True  # signed and encrypted, for trusted client certificates only
+    anonymous_read: bool = True
+
+
+# The layout of a plant, fixed while the server runs.
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    latitude: float
+    longitude: float
+    altitude: float
+
+
+@dataclass(frozen=True)
+class AlarmType:
+    name: str
+    description: str
+    severity: int  # 1 to 1000
+
+
+@dataclass(frozen=True)
+class Sensor:
+    id: str  # [A-Za-z0-9_-]+
+    alarms: tuple[AlarmType, ...] = ()
+    shadowband: bool = False  # a rotating shadowband irradiometer, which has `Factors`
+
+
+@dataclass(frozen=True)
+class Plant:
+    site: Site
+    sensors: tuple[Sensor, ...]
+    service_alarms: tuple[AlarmType, ...]
+    version: str  # of heliocal
+
+
+# What is published.
+
+
+class Health(IntEnum):
+    """NAMUR NE 107, numbered as in the OPC UA device model."""
+
+    NORMAL = 0
+    FAILURE = 1
+    CHECK_FUNCTION = 2
+    OFF_SPEC = 3
+    MAINTENANCE_REQUIRED = 4
+
+
+class Quality(Enum):
+    """How far a live value can be trusted. The value names its status code."""
+
+    GOOD = "Good"
+    UNCERTAIN = "Uncertain"  # the plant says so, or a correction lacks its input
+    INACCURATE = "UncertainSensorNotAccurate"  # an alarm puts the sensor in doubt
+    STALE = "UncertainLastUsableValue"
+    WAITING = "BadWaitingForInitialData"
+    NO_COMMUNICATION = "BadNoCommunication"
+    SENSOR_FAILURE = "BadSensorFailure"
+    NO_CONSTANT = "BadConfigurationError"  # a voltage, and no sensitivity yet
+
+
+@dataclass(frozen=True)
+class Reading:
+    value: float | None  # W/m²
+    time: float | None
+    quality: Quality = Quality.GOOD
+
+
+@dataclass(frozen=True)
+class Curve:
+    """R(T) = sensitivity × (c0 + c1·d + ...), with d = T − reference. Temperatures in °C."""
+
+    coefficients: tuple[float, ...]  # four at most
+    reference: float
+    range_min: float | None = None
+    range_max: float | None = None
+    uncertainty_percent: float | None = None
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The calibration factors of a rotating shadowband irradiometer."""
+
+    global_: float | None = None
+    diffuse: float | None = None
+    direct: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constants:
+    """What is in force for a sensor."""
+
+    since: float  # when it came into force: the source timestamp, in history too
+    sensitivity: float | None = None  # µV/(W/m²)
+    correction_factor: float | None = None
+    uncertainty_percent: float | None = None
+    calibrated_at: float | None = None
+    method: str | None = None
+    temperature: Curve | None = None
+    factors: Factors | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """A sensor's newest estimate, applied or not."""
+
+    id: int
+    accepted: bool
+    decision: str
+    method: str
+    calibrated_at: float
+    reasons: tuple[str, ...] = ()
+    sensitivity: float | None = None
+    correction_factor: float | None = None
+    uncertainty_percent: float | None = None
+    repeatability_percent: float | None = None
+
+
+@dataclass(frozen=True)
+class SensorStatus:
+    health: Health
+    text: str
+    drift_percent_per_year: float | None = None
+    drift_uncertainty_percent_per_year: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceStatus:
+    """The server adds Heartbeat, ActiveAlarms and Version by itself."""
+
+    connected: bool
+    connection_state: str
+    health: Health
+    text: str
+    calibrating: bool = False
+    last_run: float | None = None
+    next_run: float | None = None
+
+
+# Alarms and methods.
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmState:
+    """All that must be kept of one alarm. `asdict` gives JSON, and `AlarmState(**it)` reads it."""
+
+    sensor: str | None  # None for the service's own
+    type: str
+    active: bool = False
+    message: str = ""
+    since: float | None = None  # when it was last raised or cleared
+    time: float | None = None  # when anything here last changed
+    acknowledged: bool = True
+    comment: str = ""
+    comment_time: float | None = None
+    user: str = ""  # who last acted on it
+    shelved_until: float | None = None
+    one_shot: bool = False  # the shelving also ends when the alarm clears
+
+
+@dataclass(frozen=True)
+class AlarmAction:
+    """What an operator did to an alarm."""
+
+    user: str
+    action: str  # "acknowledge", "comment", "shelve" or "unshelve"
+    comment: str = ""
+
+
+class Action(StrEnum):
+    """The value is the name of the method."""
+
+    CALIBRATE_NOW = "CalibrateNow"
+    APPROVE = "Approve"
+    REJECT = "Reject"
+    ROLL_BACK = "RollBack"
+    MARK_CLEANING = "MarkCleaning"
+    MARK_SWAP = "MarkSwap"
+
+
+@dataclass(frozen=True)
+class Command:
+    """A method call whose role and arguments have been checked."""
+
+    action: Action
+    user: str
+    sensor: str | None = None  # None for CALIBRATE_NOW
+    candidate: int | None = None  # APPROVE and REJECT
+    serial: str | None = None  # MARK_SWAP
+    sensitivity: float | None = None  # MARK_SWAP: above 0, or None when unknown
+
+
+class Backend(Protocol):
+    """What the server asks of the application. Every call is made on the event loop."""
+
+    def live(self, sensor: str) -> Reading:
+        """The corrected irradiance: asked at each read, and each second while it is monitored."""
+
+    async def history(self, sensor: str) -> Sequence[Constants]:
+        """Every set of constants that has been in force, oldest first."""
+
+    async def command(self, command: Command) -> str:
+        """Carry it out and return a line for the caller, or raise `RefusedError`.
+
+        It runs to its end even if the caller hangs up. The caller's connection waits meanwhile,
+        so start long work and return.
+        """
+
+    async def record_alarm(self, state: AlarmState, action: AlarmAction | None) -> None:
+        """Store an alarm's new state, and the operator's action if there was one.
+
+        If this raises, an action is refused and changes nothing. Any other change is published
+        all the same, and offered again each second. It must not call `set_alarm`.
+        """

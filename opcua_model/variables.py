@@ -1,0 +1,155 @@
+"""Which node shows which of the application's values."""
+
+import asyncio
+import functools
+from collections.abc import Callable, Mapping
+
+import structlog
+
+from opcua_model.encoding import NULL, variant
+from opcua_model.model import COEFFICIENTS, SENSOR_TYPE
+from opcua_model.space import Space, Value
+from opcua_model.values import (
+    Backend,
+    Candidate,
+    Constants,
+    Curve,
+    Factors,
+    Plant,
+    SensorStatus,
+    ServiceStatus,
+)
+
+LIVE_VALUES_PER_TURN = 50  # of the event loop
+
+log = structlog.get_logger()
+
+
+def trended(result: Constants | Candidate) -> dict[str, object]:
+    """The three values that have history."""
+    return {
+        "Sensitivity": result.sensitivity,
+        "CorrectionFactor": result.correction_factor,
+        "UncertaintyPercent": result.uncertainty_percent,
+    }
+
+
+def _result(result: Constants | Candidate) -> dict[str, object]:
+    return {**trended(result), "CalibratedAt": result.calibrated_at, "Method": result.method}
+
+
+def _unknown(group: str) -> dict[str, object]:
+    return dict.fromkeys(SENSOR_TYPE.children[group].children)
+
+
+def _below(group: str, values: Mapping[str, object]) -> dict[str, object]:
+    return {f"{group}.{name}": value for name, value in values.items()}
+
+
+def _curve(curve: Curve) -> dict[str, object]:
+    if not 1 <= len(curve.coefficients) <= COEFFICIENTS:
+        raise ValueError(f"A temperature curve has 1 to {COEFFICIENTS} coefficients")
+    padded = [*curve.coefficients, *[0.0] * COEFFICIENTS]
+    return {
+        "Coefficients": curve.coefficients,
+        **{f"C{power}": padded[power] for power in range(COEFFICIENTS)},
+        "Reference": curve.reference,
+        "RangeMin": curve.range_min,
+        "RangeMax": curve.range_max,
+        "UncertaintyPercent": curve.uncertainty_percent,
+    }
+
+
+def _factors(factors: Factors) -> dict[str, object]:
+    return {"Global": factors.global_, "Diffuse": factors.diffuse, "Direct": factors.direct}
+
+
+def _candidate(candidate: Candidate) -> dict[str, object]:
+    return {
+        **_result(candidate),
+        "Id": candidate.id,
+        "Status": "accepted" if candidate.accepted else "refused",
+        "Reasons": candidate.reasons,
+        "Reason": "; ".join(candidate.reasons),
+        "Decision": candidate.decision,
+        "RepeatabilityPercent": candidate.repeatability_percent,
+    }
+
+
+class Variables:
+    def __init__(
+        self, space: Space, plant: Plant, backend: Backend, clock: Callable[[], float]
+    ) -> None:
+        self._space = space
+        self._backend = backend
+        self._clock = clock
+        self._heartbeat = 0
+        self._failing: set[str] = set()
+        self._live_paths = []
+        space.put("Service", {"Heartbeat": 0}, clock())
+        for sensor in plant.sensors:
+            space.put(f"Sensors.{sensor.id}", {"Updating": False}, clock())
+            path = f"Sensors.{sensor.id}.CorrectedIrradiance"
+            space.sources[path] = functools.partial(self._live, sensor.id)
+            self._live_paths.append(path)
+
+    async def set_constants(self, sensor: str, constants: Constants) -> None:
+        parent = f"Sensors.{sensor}"
+        curve = _curve(constants.temperature) if constants.temperature else _unknown("Temperature")
+        values = _result(constants) | _below("Temperature", curve)
+        if "Factors" in self._space.tree[parent].children:
+            values |= _below("Factors", _factors(constants.factors or Factors()))
+        # No request is served between these lines, so only a subscriber can see the flag raised.
+        if changed := self._space.put(parent, values, constants.since, restamp=True):
+            await self._set(parent, {"Updating": True})
+            await self._space.notify(changed)
+            await self._set(parent, {"Updating": False})
+
+    async def set_candidate(self, sensor: str, candidate: Candidate | None) -> None:
+        values = _candidate(candidate) if candidate else _unknown("Candidate")
+        await self._set(f"Sensors.{sensor}.Candidate", values)
+
+    async def set_sensor_status(self, sensor: str, status: SensorStatus) -> None:
+        values = {
+            "Health": status.health,
+            "StatusText": status.text,
+            "DriftPercentPerYear": status.drift_percent_per_year,
+            "DriftUncertaintyPercentPerYear": status.drift_uncertainty_percent_per_year,
+        }
+        await self._set(f"Sensors.{sensor}", values)
+
+    async def set_service_status(self, status: ServiceStatus) -> None:
+        values = {
+            "Connected": status.connected,
+            "ConnectionState": status.connection_state,
+            "Health": status.health,
+            "StatusText": status.text,
+            "Calibrating": status.calibrating,
+            "LastRun": status.last_run,
+            "NextRun": status.next_run,
+        }
+        await self._set("Service", values)
+
+    async def tick(self) -> None:
+        """Beat, and sample the live values that someone monitors."""
+        self._heartbeat = (self._heartbeat + 1) % 2**32
+        await self._set("Service", {"Heartbeat": self._heartbeat})
+        watched = [path for path in self._live_paths if path in self._space.watchers]
+        for first in range(0, len(watched), LIVE_VALUES_PER_TURN):
+            await self._space.notify(watched[first : first + LIVE_VALUES_PER_TURN])
+            await asyncio.sleep(0)
+
+    async def _set(self, parent: str, values: Mapping[str, object]) -> None:
+        await self._space.notify(self._space.put(parent, values, self._clock()))
+
+    def _live(self, sensor: str, _: str) -> Value:
+        try:
+            reading = self._backend.live(sensor)
+            value = Value(variant(reading.value, "Double"), reading.time, reading.quality.value)
+        except Exception:  # one sensor must not fail a whole request, or stop the heartbeat
+            if sensor not in self._failing:
+                log.exception("live value failed", sensor=sensor)
+            self._failing.add(sensor)
+            return Value(NULL, None, "BadInternalError")
+        self._failing.discard(sensor)
+        return value

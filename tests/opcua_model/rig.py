@@ -1,0 +1,186 @@
+"""A running server with a small plant, a backend that remembers, and asyncua clients for it."""
+
+import asyncio
+import contextlib
+import shutil
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+from asyncua import Client, ua
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+
+from opcua_model.server import ModelServer
+from opcua_model.users import Role, add_user
+from opcua_model.values import AlarmType, Plant, Quality, Reading, Sensor, ServerSettings, Site
+from tests.peer.scada import make_identity
+from tests.support import free_endpoint
+
+NOON = 1_750_000_000.0
+PASSWORD = "sunny pässword"
+ROLES = {"rita": Role.READ, "olga": Role.OPERATE, "carl": Role.CALIBRATE}
+ALARMS = (
+    AlarmType("SignalLost", "No values arrive", 700),
+    AlarmType("SensorSuspect", "One sensor has moved", 500),
+)
+PLANT = Plant(
+    Site("Sun & <Co>", 47.65, -122.31, 70),
+    (
+        Sensor("ghi", ALARMS),
+        Sensor("rsi-1", ALARMS, shadowband=True),
+        *(Sensor(f"spare_{number}", ALARMS) for number in range(40)),
+    ),
+    (AlarmType("PlantDisconnected", "The plant does not answer", 800),),
+    "1.2.3",
+)
+
+
+class Backend:
+    def __init__(self):
+        self.readings = defaultdict(lambda: Reading(None, None, Quality.WAITING))
+        self.asked = Counter()
+        self.records = defaultdict(list)
+        self.commands = []
+        self.states = {}
+        self.actions = []
+        self.failure = None  # raised by every call that can wait
+        self.proceed = None  # an event that holds commands up
+        self.finished = 0
+
+    def live(self, sensor):
+        self.asked[sensor] += 1
+        return self.readings[sensor]
+
+    async def history(self, sensor):
+        self._fail()
+        return self.records[sensor]
+
+    async def command(self, command):
+        self._fail()
+        self.commands.append(command)
+        if self.proceed:
+            await self.proceed.wait()
+        self.finished += 1
+        return f"{command.action} done"
+
+    async def record_alarm(self, state, action):
+        self._fail()
+        self.states[state.sensor, state.type] = state
+        if action:
+            self.actions.append(action)
+
+    def _fail(self):
+        if self.failure:
+            raise self.failure
+
+
+def make_settings(folder, **changes):
+    ours = make_identity(folder, "server")
+    settings = ServerSettings(
+        endpoint=free_endpoint(),
+        application_uri=ours.uri,
+        certificate=ours.certificate,
+        private_key=ours.key,
+        trusted=folder / "trusted",
+        rejected=folder / "rejected",
+        users=folder / "users.json",
+    )
+    return replace(settings, **changes)
+
+
+def node(path):
+    return ua.NodeId(path, 2) if isinstance(path, str) else ua.NodeId(path)
+
+
+class Rig:
+    def __init__(self, folder, saved=(), **changes):
+        self.folder = folder
+        self.settings = make_settings(folder, **changes)
+        self.endpoint = self.settings.endpoint
+        self.backend = Backend()
+        self.now = NOON
+        self.server = ModelServer(self.settings, PLANT, self.backend, saved, lambda: self.now)
+        self._spares = (sensor.id for sensor in PLANT.sensors[2:])
+        self.identity = make_identity(folder, "client")
+        self.settings.trusted.mkdir()
+        shutil.copy(self.identity.certificate, self.settings.trusted)
+        for name, role in ROLES.items():
+            add_user(self.settings.users, name, role, password=PASSWORD)
+
+    def spare(self):
+        """A sensor that no other test has touched."""
+        return next(self._spares)
+
+    async def client(self, user=None, password=PASSWORD, identity=None):
+        """Not yet connected."""
+        client = Client(self.endpoint, timeout=90, watchdog_intervall=90)
+        if user:
+            client.set_user(user)
+            client.set_password(password)
+        if self.settings.secure:
+            identity = identity or self.identity
+            client.application_uri = identity.uri
+            await client.set_security(
+                SecurityPolicyBasic256Sha256,
+                identity.certificate,
+                identity.key,
+                server_certificate=self.settings.certificate,
+            )
+        return client
+
+    @contextlib.asynccontextmanager
+    async def connect(self, *args, **keywords):
+        async with await self.client(*args, **keywords) as client:
+            yield client
+
+    @contextlib.asynccontextmanager
+    async def socket(self):
+        port = int(self.endpoint.rpartition(":")[2])
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        with contextlib.closing(writer):
+            yield reader, writer
+
+
+async def read(client, path):
+    """The value, the name of its status, and its source time."""
+    data = await client.get_node(node(path)).read_data_value(raise_on_bad_status=False)
+    stamp = data.SourceTimestamp
+    return data.Value.Value, data.StatusCode.name, stamp and stamp.timestamp()
+
+
+async def value(client, path):
+    return (await read(client, path))[0]
+
+
+async def call(client, target, method, *inputs):
+    """The name of the status. `method` is a standard number, a path, or a name under `target`."""
+    if isinstance(method, str) and "." not in method:
+        method = f"{target}.{method}"
+    request = ua.CallMethodRequest(node(target), node(method), [ua.Variant(one) for one in inputs])
+    (result,) = await client.uaclient.call([request])
+    return result.StatusCode.name
+
+
+class Collector:
+    """A subscription handler."""
+
+    def __init__(self):
+        self.changes = []
+        self.events = []
+
+    def datachange_notification(self, changed, new, data):
+        status = data.monitored_item.Value.StatusCode.name
+        self.changes.append((changed.nodeid.Identifier, new, status))
+
+    def event_notification(self, event):
+        self.events.append(event)
+
+    def values(self, path):
+        return [new for changed, new, _ in self.changes if changed == path]
+
+
+async def watch(client, *paths):
+    seen = Collector()
+    subscription = await client.create_subscription(50, seen)
+    nodes = [client.get_node(node(path)) for path in paths]
+    await subscription.subscribe_data_change(nodes, queuesize=10)
+    return seen
