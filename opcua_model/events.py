@@ -9,6 +9,7 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.uaprotocol_auto import DataChangeFilter  # as decoded; `ua` has a subclass
 
 from opcua_model import limits
 from opcua_model.encoding import NULL, node_id, variant
@@ -83,7 +84,7 @@ OPERATORS: dict[ua.FilterOperator, Callable[..., object]] = {
 def filter_fault(which: int, wanted: object) -> str | None:
     """The status that refuses the filter of an item monitoring that attribute, if any does."""
     if which != AttributeIds.EventNotifier:
-        usable = not wanted or isinstance(wanted, ua.DataChangeFilter)
+        usable = not wanted or isinstance(wanted, DataChangeFilter)
         return None if usable else "BadMonitoredItemFilterUnsupported"
     if not isinstance(wanted, ua.EventFilter) or not wanted.SelectClauses:
         return "BadEventFilterInvalid"

@@ -13,7 +13,7 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 
 from opcua_model import condition, limits
 from opcua_model.conditions import Conditions
-from opcua_model.encoding import fault, path_of, status, variant
+from opcua_model.encoding import fault, node_id, path_of, status, variant
 from opcua_model.errors import RefusedError
 from opcua_model.events import Event
 from opcua_model.parts import Ids
@@ -124,9 +124,12 @@ class Methods:
         if method_id.NamespaceIndex == 0:
             return self._resolve_standard(object_id, method_id)
         owner, _, name = path_of(method_id).rpartition(".")
-        offered = part and part.node_class == ua.NodeClass.Object and name in part.children
-        if part and offered and name in tuple(Action) and owner in (path, part.definition):
-            return name, path
+        if part and part.node_class == ua.NodeClass.Object and owner in (path, part.definition):
+            method = part.children.get(name)
+            if method and method.declaration:
+                return self._resolve_standard(object_id, node_id(method.declaration))
+            if method and method.node_class == ua.NodeClass.Method:
+                return name, path
         raise fault("BadMethodInvalid")
 
     def _resolve_standard(self, object_id: ua.NodeId, method_id: ua.NodeId) -> tuple[str, str]:

@@ -17,6 +17,7 @@ from opcua_model.parts import (
     instance,
     method,
     object_type,
+    standard_method,
     standard_property,
     unit,
     variable,
@@ -170,6 +171,12 @@ def _stamped(name: str, data_type: str) -> Part:
     return _state(name, Ids.ConditionVariableType, data_type, detail)
 
 
+SHELVING_TIME = ("ShelvingTime", "Duration", "In milliseconds")
+RESPONSE = (
+    ("EventId", "ByteString", "Of the newest event of this alarm"),
+    ("Comment", "LocalizedText", "Kept with the alarm"),
+)
+
 SHELVING_STATE = replace(
     group(
         "ShelvingState",
@@ -181,52 +188,46 @@ SHELVING_STATE = replace(
             standard_property("Id", "NodeId"),
         ),
         standard_property("UnshelveTime", "Duration"),
+        standard_method("ShelvedStateMachineType", "TimedShelve", SHELVING_TIME),
+        standard_method("ShelvedStateMachineType", "OneShotShelve"),
+        standard_method("ShelvedStateMachineType", "Unshelve"),
     ),
     definition=Ids.ShelvedStateMachineType,
     standard_name=True,
-    standard_methods=(
-        Ids.ShelvedStateMachineType_TimedShelve,
-        Ids.ShelvedStateMachineType_OneShotShelve,
-        Ids.ShelvedStateMachineType_Unshelve,
-    ),
 )
 
 # What the standard demands of an AlarmConditionType, and shelving.
-CONDITION = replace(
-    instance(
-        "Alarm",
-        ALARM_TYPE,
-        standard_property("EventId", "ByteString"),
-        standard_property("EventType", "NodeId"),
-        standard_property("SourceNode", "NodeId"),
-        standard_property("SourceName", "String"),
-        standard_property("Time", "UtcTime"),
-        standard_property("ReceiveTime", "UtcTime"),
-        standard_property("Message", "LocalizedText"),
-        standard_property("Severity", "UInt16"),
-        standard_property("ConditionClassId", "NodeId", fixed=Ids.MaintenanceConditionClassType),
-        standard_property("ConditionClassName", "LocalizedText", fixed="Maintenance"),
-        standard_property("ConditionName", "String"),
-        standard_property("BranchId", "NodeId", fixed=Ids.Null),
-        standard_property("Retain", "Boolean"),
-        standard_property("ClientUserId", "String"),
-        standard_property("InputNode", "NodeId", fixed=Ids.Null),
-        standard_property("SuppressedOrShelved", "Boolean"),
-        standard_property("MaxTimeShelved", "Duration", fixed=limits.SHELVING_S * 1000),
-        _two_state("EnabledState"),
-        _two_state("AckedState"),
-        _two_state("ActiveState"),
-        _stamped("Quality", "StatusCode"),
-        _stamped("LastSeverity", "UInt16"),
-        _stamped("Comment", "LocalizedText"),
-        SHELVING_STATE,
-    ),
-    standard_methods=(
-        Ids.ConditionType_Enable,
-        Ids.ConditionType_Disable,
-        Ids.ConditionType_AddComment,
-        Ids.AcknowledgeableConditionType_Acknowledge,
-    ),
+CONDITION = instance(
+    "Alarm",
+    ALARM_TYPE,
+    standard_property("EventId", "ByteString"),
+    standard_property("EventType", "NodeId"),
+    standard_property("SourceNode", "NodeId"),
+    standard_property("SourceName", "String"),
+    standard_property("Time", "UtcTime"),
+    standard_property("ReceiveTime", "UtcTime"),
+    standard_property("Message", "LocalizedText"),
+    standard_property("Severity", "UInt16"),
+    standard_property("ConditionClassId", "NodeId", fixed=Ids.MaintenanceConditionClassType),
+    standard_property("ConditionClassName", "LocalizedText", fixed="Maintenance"),
+    standard_property("ConditionName", "String"),
+    standard_property("BranchId", "NodeId", fixed=Ids.Null),
+    standard_property("Retain", "Boolean"),
+    standard_property("ClientUserId", "String"),
+    standard_property("InputNode", "NodeId", fixed=Ids.Null),
+    standard_property("SuppressedOrShelved", "Boolean"),
+    standard_property("MaxTimeShelved", "Duration", fixed=limits.SHELVING_S * 1000),
+    _two_state("EnabledState"),
+    _two_state("AckedState"),
+    _two_state("ActiveState"),
+    _stamped("Quality", "StatusCode"),
+    _stamped("LastSeverity", "UInt16"),
+    _stamped("Comment", "LocalizedText"),
+    SHELVING_STATE,
+    standard_method("ConditionType", "Enable"),
+    standard_method("ConditionType", "Disable"),
+    standard_method("ConditionType", "AddComment", *RESPONSE),
+    standard_method("AcknowledgeableConditionType", "Acknowledge", *RESPONSE),
 )
 
 

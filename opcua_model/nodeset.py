@@ -26,7 +26,8 @@ HEAD = f"""\
 </NamespaceUris>
 <Models>
   <Model ModelUri="{NAMESPACE_URI}" {MODEL}>
-    <RequiredModel ModelUri="http://opcfoundation.org/UA/" Version="1.04"/>
+    <RequiredModel ModelUri="http://opcfoundation.org/UA/" Version="1.04.4"
+                   PublicationDate="2019-09-09T00:00:00Z"/>
   </Model>
 </Models>
 <Aliases/>"""
@@ -66,8 +67,12 @@ def _attributes(tree: Tree, path: str, part: Part) -> dict[str, str]:
     found = {"ParentNodeId": _id(parent)} if parent else {}
     if part.notifier:
         found["EventNotifier"] = "1"
-    if part.node_class == ua.NodeClass.Method and isinstance(owner := tree[parent].definition, str):
-        found["MethodDeclarationId"] = _id(f"{owner}.{part.name}")
+    if part.declaration:
+        found["MethodDeclarationId"] = _id(part.declaration)
+    elif part.node_class == ua.NodeClass.Method and isinstance(
+        kind := tree[parent].definition, str
+    ):
+        found["MethodDeclarationId"] = _id(f"{kind}.{part.name}")
     if part.data_type:
         found["DataType"] = _id(getattr(Ids, part.data_type))
     if part.array:

@@ -28,7 +28,7 @@ class Part:
     historizing: bool = False
     notifier: bool = False
     optional: bool = False
-    standard_methods: tuple[int, ...] = ()  # shared with its standard type
+    declaration: int | None = None  # for a standard method, the one on its type
 
 
 def by_name(*parts: Part) -> dict[str, Part]:
@@ -80,6 +80,13 @@ def method(name: str, description: str, *inputs: tuple[str, str, str]) -> Part:
     properties = [_arguments("InputArguments", *inputs)] if inputs else []
     properties.append(_arguments("OutputArguments", ("Message", "String", "What was done")))
     return Part(name, ua.NodeClass.Method, None, description, by_name(*properties))
+
+
+def standard_method(owner: str, name: str, *inputs: tuple[str, str, str]) -> Part:
+    """An instance of the method that the standard type `owner` declares."""
+    children = by_name(_arguments("InputArguments", *inputs)) if inputs else {}
+    part = Part(name, ua.NodeClass.Method, None, children=children, standard_name=True)
+    return replace(part, declaration=getattr(Ids, f"{owner}_{name}"))
 
 
 def _arguments(name: str, *arguments: tuple[str, str, str]) -> Part:

@@ -1,6 +1,6 @@
 """The attributes and references of each node, worked out from its path when asked for.
 
-500 sensors with their conditions are some 200,000 nodes. asyncua would hold each as several
+500 sensors with their conditions are some 250,000 nodes. asyncua would hold each as several
 kilobytes of objects, so none is ever stored.
 """
 
@@ -119,8 +119,6 @@ class Tree:
             yield Link(child.reference, f"{path}.{name}")
             if child.notifier:
                 yield Link(Ids.HasNotifier, f"{path}.{name}")
-        for number in part.standard_methods:
-            yield Link(Ids.HasComponent, number)
         if part.definition in (model.SENSOR_TYPE.name, model.SERVICE_TYPE.name):
             for name in part.children["Alarms"].children:
                 yield Link(Ids.HasCondition, f"{path}.Alarms.{name}")

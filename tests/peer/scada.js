@@ -94,7 +94,8 @@ const operations = {
 
   async call(link, { node, method, inputs }) {
     const objectId = nodeId(link, node);
-    const { methodId } = await opcua.findMethodId(link.session, objectId, method);
+    const { references } = await link.session.browse({ nodeId: objectId, resultMask: 63 });
+    const methodId = references?.find((one) => one.browseName.name === method)?.nodeId;
     if (!methodId) throw new Error(`${node} has no method ${method}`);
     const result = await link.session.call({ objectId, methodId, inputArguments: inputs.map(variant) });
     const outputs = (result.outputArguments ?? []).map((output) => plain(output.value));

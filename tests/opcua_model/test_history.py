@@ -1,0 +1,82 @@
+from datetime import UTC, datetime
+
+import pytest
+from asyncua import ua
+
+from opcua_model import limits
+from opcua_model.values import Constants
+from tests.opcua_model.rig import NOON, node
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
+
+PATH = "Sensors.ghi.CorrectionFactor"
+
+
+@pytest.fixture(autouse=True)
+def records(rig):
+    """The factor is 1 at second 10, 2 at second 20, and so on to 5."""
+    rig.backend.records["ghi"] = [
+        Constants(since=NOON + 10 * n, correction_factor=n) for n in range(1, 6)
+    ]
+
+
+def stamp(second):
+    return ua.get_win_epoch() if second is None else datetime.fromtimestamp(NOON + second, UTC)
+
+
+async def page(client, start, end, size=0, bounds=False, point=None, path=PATH):
+    details = ua.ReadRawModifiedDetails(False, stamp(start), stamp(end), size, bounds)
+    return await client.get_node(node(path)).history_read(details, point)
+
+
+async def pages(client, *request):
+    found, point = [], None
+    for _ in range(10):
+        result = await page(client, *request, point=point)
+        found.append([one.Value.Value for one in result.HistoryData.DataValues])
+        if not (point := result.ContinuationPoint):
+            break
+    return found
+
+
+async def test_spans_directions_bounds_and_pages(rig):
+    cases = {
+        (20, 40): [[2, 3]],
+        (40, 20): [[4, 3]],
+        (30, 30): [[3]],
+        (0, 99, 2): [[1, 2], [3, 4], [5]],
+        (99, 0, 2): [[5, 4], [3, 2], [1]],
+        (25, None, 2): [[3, 4]],
+        (None, 45, 2): [[4, 3]],
+        (None, None): [[1, 2, 3, 4, 5]],
+        (25, 35, 0, True): [[2, 3, 4]],
+        (20, 40, 0, True): [[2, 3, 4]],
+        (35, 25, 0, True): [[4, 3, 2]],
+        (70, 80, 0, True): [[5]],
+        (70, 80): [[]],
+    }
+    async with rig.connect() as client:
+        assert {request: await pages(client, *request) for request in cases} == cases
+
+
+async def test_the_server_cuts_long_pages_and_says_so(rig, monkeypatch):
+    monkeypatch.setattr(limits, "HISTORY_PAGE", 3)
+    async with rig.connect() as client:
+        assert await pages(client, 0, 99) == [[1, 2, 3], [4, 5]]
+        trend = await client.get_node(node(PATH)).read_raw_history()
+    assert [one.SourceTimestamp for one in trend] == [stamp(10 * n) for n in range(1, 6)]
+
+
+async def test_unknown_values_and_bad_requests(rig):
+    async def verdict(**request):
+        return (await page(client, 0, 99, **request)).StatusCode.name
+
+    async with rig.connect() as client:
+        result = await page(client, 0, 15, path="Sensors.ghi.Sensitivity")
+        assert [one.StatusCode.name for one in result.HistoryData.DataValues] == ["BadNoData"]
+        assert await verdict(point=b"made up") == "BadContinuationPointInvalid"
+        assert await verdict(path="Sensors.nobody.Sensitivity") == "BadNodeIdUnknown"
+        for path in ("Sensors.ghi.Candidate.Sensitivity", "SensorType.Sensitivity", 2258):
+            assert await verdict(path=path) == "BadHistoryOperationUnsupported"
+        rig.backend.failure = OSError("disk gone")
+        assert await verdict() == "BadResourceUnavailable"
