@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-Row = list[str]
+Row = Sequence[str]
 Mask = NDArray[np.bool_]
 Indexes = NDArray[np.intp]
-Batch = tuple[Sequence[int], list[Row]]  # line numbers, and the rows that start on them
+Batch = tuple[Sequence[int], Sequence[Row]]  # line numbers, and the rows that start on them
 
 NUL_SIGN = "\u2400"  # stands for NUL, which pandas takes for the end of a text
 SLICE = 65_536  # texts that are Python objects at one time
@@ -58,6 +58,11 @@ class Cells:
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
         return Cells(self.texts[used], (np.cumsum(used, dtype=np.int32) - 1)[codes])
+
+    def followed_by(self, other: "Cells") -> "Cells":
+        """Each row's two texts, with a space between them."""
+        texts = np.strings.strip(self.texts[self.codes] + " " + other.texts[other.codes])
+        return Cells(texts, np.arange(len(texts), dtype=np.int32))
 
     def slices(self) -> Iterator[list[str]]:
         """The texts, a bounded number at a time."""

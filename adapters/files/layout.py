@@ -1,12 +1,14 @@
 """Where a table starts, what its columns are called, and whether it is wide or long."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from adapters.errors import InputError
 from adapters.files.cells import Grid, Row, cell, extent
-from adapters.files.names import find, keyword, known_unit, split_unit, stated_zone
+from adapters.files.header import aligned, header_index, names_and_units, title_lines
+from adapters.files.names import find, keyword, stated_zone
 from adapters.files.notes import NoDataError, listed, quoted, tally
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
@@ -17,7 +19,6 @@ from adapters.files.time_columns import (
     NoSuchColumnError,
     find_time_columns,
     is_array_row,
-    is_time_name,
 )
 
 TAG_NAMES = (
@@ -66,8 +67,8 @@ def find_layout(
     data = [
         row for row, stamped in zip(rows[first:], found.stamped[first:], strict=True) if stamped
     ]
-    at = _header_index(grid.source, lines[:first], rows[:first], data, found.time, options)
-    header = _aligned(rows[at], data, found.time, grid) if at is not None else []
+    at = header_index(grid.source, lines[:first], rows[:first], data, found.time, options)
+    header = aligned(rows[at], data, found.time, grid) if at is not None else []
     usual = Counter(map(extent if header else len, data)).most_common(1)[0][0]
     width = max(extent(header), usual if grid.separator else max(map(extent, data)))
     if header and grid.separator in (",", " ") and usual > len(header):
@@ -76,15 +77,11 @@ def find_layout(
             f"header has {len(header)}. If numbers hold the separator, export with semicolons. "
             "Otherwise set files.header_row, to 0 if columns are to go by number."
         )
-    names, units = _names_and_units(rows[:first], at, header, width, found.time)
-    if titles := _titles(lines[:first], rows[:first], at):
+    names, units = names_and_units(rows[:first], at, header, width, found.time)
+    if titles := title_lines(lines[:first], rows[:first], at):
         notes.append(f"{grid.source}: skipped {tally(titles, 'line')} above the table.")
     if found.rivals:
-        notes.append(
-            f"{grid.source}: the time is taken from {quoted(names[found.time.columns[0]])}, not "
-            f"{listed(cell(names, n) for n in found.rivals)}. To change that, set "
-            "files.time_columns."
-        )
+        notes.append(_rival_note(grid.source, names, data, found))
     time_cells = [cell(row, n) for row in rows[at:first] for n in found.time.columns if header]
     zone = next(filter(None, map(stated_zone, time_cells)), None)
     tag, value, quality, unit = _roles(grid.source, names, data, found.time, options)
@@ -126,6 +123,22 @@ def _time_columns(grid: Grid, lines: list[int], rows: list[Row], options: FileOp
     return found
 
 
+def _rival_note(source: str, names: list[str], data: list[Row], found: Found) -> str:
+    """Say which of several stamp columns is used, unless each value has a time of its own."""
+    used, rivals = found.time.columns[0], found.rivals
+    paired = [used, *rivals] == list(range(0, len(names), 2)) and len(names) % 2 == 0
+    named_alike = all(re.search("time|date|zeit", cell(names, n), re.I) for n in rivals)
+    if paired and named_alike and any(cell(r, n) != r[used] for r in data for n in rivals):
+        raise InputError(
+            f"{source}: each value has its own time column, and the times differ. Export one "
+            "file for each tag, or one row for each tag and time."
+        )
+    return (
+        f"{source}: the time is taken from {quoted(names[used])}, not "
+        f"{listed(cell(names, n) for n in rivals)}. To change that, set files.time_columns."
+    )
+
+
 def _first_data_row(
     lines: list[int], rows: list[Row], found: Found, header_row: int | None
 ) -> int | None:
@@ -142,110 +155,10 @@ def _first_data_row(
         below = range(n + 1, min(n + TITLE_REACH, stamped[-1]))
         widest = max((words(rows[k]) for k in below if not found.stamped[k]), default=0)
         has_value = any(is_number(t) for i, t in enumerate(rows[n]) if i not in found.time.columns)
-        is_header_below = widest > above if has_value else widest >= above
-        if not (is_header_below and widest >= max(2, extent(rows[n]) + has_value)):
+        is_title = widest > max(above, extent(rows[n])) if has_value else widest >= max(above, 2)
+        if not is_title:
             return n
     return stamped[-1]
-
-
-def _header_index(
-    source: str,
-    lines: list[int],
-    above: list[Row],
-    data: list[Row],
-    time: TimeColumns,
-    options: FileOptions,
-) -> int | None:
-    """Of the rows above the data, the one with the most different names."""
-    if options.header_row == 0:
-        return None
-    if options.header_row is not None:
-        if options.header_row not in lines:
-            raise InputError(
-                f"{source}: line {options.header_row} is empty. Check files.header_row."
-            )
-        return lines.index(options.header_row)
-    for n, row in enumerate(above[:-1]):
-        if row[0].upper() in ("TOA5", "TOACI1"):
-            return n + 1
-    width = max(map(len, data))
-
-    def score(n: int) -> float:
-        row = above[n]
-        words = [t for t in row[:width] if t and not (is_number(t) or is_date(t) or known_unit(t))]
-        timed = any(is_time_name(cell(row, column)) for column in time.columns)
-        return len(words) + len(set(words)) + width * timed - 2 * max(extent(row) - width - 1, 0)
-
-    def is_possible(row: Row) -> bool:
-        filled = [text for text in row if text]
-        timed = any(is_time_name(cell(row, column)) for column in time.columns)
-        wordy = 2 * sum(map(is_number, filled)) < len(filled)
-        return extent(row) > 1 and (timed or (wordy and 2 * extent(row) > extent(data[0])))
-
-    return max(
-        (n for n in range(len(above))[::-1] if is_possible(above[n])), key=score, default=None
-    )
-
-
-def _aligned(header: Row, data: list[Row], time: TimeColumns, grid: Grid) -> Row:
-    """Drop a comment sign, and mend a header that spaces split otherwise than its rows."""
-    header = [header[0].lstrip("# "), *header[1:]]
-    if grid.separator != " ":
-        return header
-    header = header if header[0] else header[1:]
-    clock = time.parts.get("clock")
-    if clock is not None and extent(header) == extent(data[0]) - 1:
-        return [*header[:clock], "", *header[clock:]]
-    if extent(header) > max(map(extent, data)):
-        raise InputError(
-            f"{grid.source}: spaces separate the columns, and the header has more words than the "
-            "rows have cells. Set files.header_row = 0 and give columns by number."
-        )
-    return header
-
-
-def _is_unit_row(row: Row, time: TimeColumns) -> bool:
-    filled = [text for n, text in enumerate(row) if text and n not in time.columns]
-    return row[0] == "TS" or 3 * sum(bool(known_unit(text)) for text in filled) >= len(filled) > 0
-
-
-def _titles(lines: list[int], above: list[Row], at: int | None) -> list[int]:
-    """The lines above the data that are no part of the header."""
-    if at is None:
-        return lines
-    width = extent(above[at])
-
-    def belongs(n: int, row: Row) -> bool:
-        marker = row[0].upper() in ("TOA5", "TOACI1") or row[0].lower().startswith("sep=")
-        wide = 2 * extent(row) > width or row[0] == "TS"
-        return n == at or marker or (wide and not any(map(is_number, row)))
-
-    return [lines[n] for n, row in enumerate(above) if not belongs(n, row)]
-
-
-def _names_and_units(
-    above: list[Row], at: int | None, header: Row, width: int, time: TimeColumns
-) -> tuple[list[str], list[str | None]]:
-    width = max(width, max(time.columns) + 1)
-    names = [" ".join(cell(header, n).split()) or f"column {n + 1}" for n in range(width)]
-    if at is None:
-        return names, [None] * width
-    neighbours = above[at + 1 :] + above[max(at - 1, 0) : at]
-    unit_row = next((row for row in neighbours if _is_unit_row(row, time)), [])
-    units = [cell(unit_row, n).strip("[]() ") or split_unit(names[n])[1] for n in range(width)]
-    for row in reversed(neighbours):
-        if row is not unit_row:
-            names = _told_apart(names, row)
-    return names, units
-
-
-def _told_apart(names: list[str], group_row: Row) -> list[str]:
-    """Put a group's name before names that repeat. A merged cell reaches to the next one."""
-    counts, group, longer = Counter(names), "", []
-    for n, name in enumerate(names):
-        group = cell(group_row, n) or group
-        longer.append(f"{group} {name}" if counts[name] > 1 and group else name)
-    return longer if len(set(longer)) > len(counts) else names
 
 
 def _roles(
@@ -271,8 +184,8 @@ def _roles(
     unit = column("", None, UNIT_NAMES)
     rest = [n for n in range(len(names)) if n not in (*time.columns, tag, value, quality, unit)]
     numeric = [n for n in rest if any(is_number(cell(row, n)) for row in data)]
-    if options.tag_column or options.value_column or _stamps_repeat(data, time):
-        if tag is None and options.tag_column != 0:
+    if options.tag_column or value is not None or _stamps_repeat(data, time):
+        if tag is None and options.tag_column != 0 and (options.value_column or len(numeric) < 2):
             tag = _only(n for n in rest if n not in numeric and cell(data[0], n))
         value = _only(numeric) if value is None else value
     if tag is not None and value is not None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from math import isfinite, nan
 
 import numpy as np
+import pandas as pd
 
 from adapters.files.cells import Cells, Mask
 from adapters.samples import Floats
@@ -75,9 +76,10 @@ def read_numbers(cells: Cells) -> Numbers:
     """Parse a column. Text that is no number gives NaN."""
     value_parts, mark_parts = [], []
     for texts in cells.slices():
-        parsed = [*map(parse_number, texts)]
-        value_parts.append(np.array([value for value, _ in parsed], dtype=float))
-        mark_parts.append(np.array([mark for _, mark in parsed], dtype="U2"))
+        codes, distinct = pd.factorize(np.array(texts, dtype=object))
+        parsed = [*map(parse_number, distinct)]
+        value_parts.append(np.array([value for value, _ in parsed], dtype=float)[codes])
+        mark_parts.append(np.array([mark for _, mark in parsed], dtype="U2")[codes])
     marks = np.concatenate(mark_parts)
     return Numbers(
         np.concatenate(value_parts)[cells.codes],

@@ -23,6 +23,8 @@ from adapters.files.text import read_text
 from adapters.files.workbook import read_workbook
 from adapters.samples import Samples, merge
 
+_LAYOUT_ADVICE = " If those are not the names, set files.header_row or files.tag_column."
+
 
 @dataclass(frozen=True)
 class Column:
@@ -178,6 +180,8 @@ def _find_signal(sensor: str, wanted: str | int, signals: Signals) -> Signal | N
     layout, source = signals.table.layout, signals.table.source
     names = [signal.name for signal in signals.all]
     found = _find_column(wanted, names) if layout.tag is None else find(str(wanted), names)
+    if not found and layout.value in _find_column(wanted, layout.names):
+        found = list(range(len(names)))  # the column of values stands for its tags
     if len(found) > 1:
         numbers = f" (columns {', '.join(str(n + 1) for n in found)})" if layout.tag is None else ""
         raise _UnusableError(
@@ -207,7 +211,7 @@ def _parts(
         raise _UnusableError(
             f"no file has a column or tag {wanted!r}. Set sensors.{sensor}.column. "
             + (f"Near matches: {listed(near)}." if near else f"The files have {listed(names)}.")
-            + (" If a column names the tags, set files.tag_column." if wide and not near else "")
+            + (_LAYOUT_ADVICE if wide and not near else "")
         )
     if lacking := [signals.table.source for signals, signal in found if not signal]:
         notes.append(
@@ -241,8 +245,9 @@ def _merged(sensor: str, parts: list[_Part], notes: list[str]) -> Samples:
             lost.append(part.samples.time[clash])
     if places:
         count = len(np.unique(np.concatenate(lost)))
+        advice = "" if places[1:] else " If the stamps lack a part, set files.time_columns."
         notes.append(
             f"Sensor {sensor}: values disagree at {counted(count, 'stamp')}, taken as bad: "
-            f"{', '.join(places[:4])}{', ...' if places[4:] else ''}."
+            f"{', '.join(places[:4])}{', ...' if places[4:] else ''}.{advice}"
         )
     return merged

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ class TimeColumns:
     """Columns from 0, by the part of the stamp that each holds.
 
     The parts are date (with or without a time), number (Unix or spreadsheet time), year, month,
-    day, doy, clock, hhmm, hour, minute and second. With a pattern, only their order matters.
+    day, doy, clock, hhmm, hour, minute, second and suffix (AM, PM or an offset). With a pattern,
+    only their order matters.
     """
 
     parts: Mapping[str, int]
@@ -73,6 +75,9 @@ def read_stamps(time: TimeColumns, cells: Mapping[int, Cells]) -> Stamps:
     parts = {part: cells[column] for part, column in time.parts.items()}
     if time.pattern:
         return _by_pattern(list(parts.values()), time.pattern)
+    if "suffix" in parts:
+        part = "clock" if "clock" in parts else "date"
+        parts[part] = parts[part].followed_by(parts["suffix"])
     if "date" in parts:
         *days, seconds, offset = read_dates(parts["date"])
     else:
@@ -108,7 +113,8 @@ def unbroken_order(files: Sequence[Stamps], orders: Sequence[str]) -> str | None
 
 
 def _by_pattern(columns: list[Cells], pattern: str) -> Stamps:
-    texts = [" ".join(row) for row in zip(*(c.texts[c.codes] for c in columns), strict=True)]
+    joined = reduce(Cells.followed_by, columns)
+    texts = joined.texts[joined.codes].tolist()
     if not re.search("%[Yy]", pattern):
         raise InputError(f"files.time_format: {pattern!r} has no year. Add %Y or %y.")
     try:

@@ -103,7 +103,7 @@ class _Sieve:
             self.first_length = self.first_length or self.width
             return batch
         kept = [(line, row) for line, row in zip(lines, rows, strict=True) if self._fits(line, row)]
-        padded = [row + [""] * (self.width - len(row)) for _, row in kept]
+        padded = [[*row, *[""] * (self.width - len(row))] for _, row in kept]
         return [line for line, _ in kept], padded
 
     def _fits(self, line: int, row: Row) -> bool:

@@ -162,11 +162,17 @@ def _separator(lines: list[str], stated: str | None) -> str:
 
     def score(separator: str) -> float:
         rows = [_split(line, separator) for line in sample if separator in line]
+        if separator == " ":  # spaces inside the cells of a table with another separator
+            rows = [row for row in rows if all(map(_is_whole_cell, row))]
         texts = [text.strip() for row in rows if len(row) > 1 for text in row]
         clean = "".join(t for t in texts if is_number(t) or is_date(t) or is_clock(t))
         return SEPARATORS[separator] * sum(map(clean.count, "0123456789"))
 
     return max(SEPARATORS, key=score)
+
+
+def _is_whole_cell(text: str) -> bool:
+    return is_number(text) or is_clock(text) or SEPARATORS.keys().isdisjoint(text.replace(" ", ""))
 
 
 def _split(line: str, separator: str) -> Row:
@@ -190,7 +196,10 @@ def _batches(path: Path, encoding: str | None, separator: str) -> Iterator[Batch
 def _records(lines: list[str], first: int, separator: str) -> Batch:
     """Split lines into rows. A cell may hold line ends, but a stray quote swallows no rows."""
     try:
-        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        # Tuples, since the garbage collector keeps visiting lists and that doubles the time.
+        rows: list[Row] = [
+            *map(tuple, csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        ]
         if len(rows) == len(lines):
             return range(first, first + len(lines)), rows
     except csv.Error:

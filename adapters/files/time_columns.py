@@ -9,6 +9,7 @@ import numpy as np
 
 from adapters.errors import InputError
 from adapters.files.cells import Cells, Mask, Row, cell
+from adapters.files.limits import MAX_COLUMNS
 from adapters.files.names import find, keyword, stated_zone
 from adapters.files.numbers import is_number, parse_number
 from adapters.files.options import FileOptions
@@ -38,6 +39,7 @@ _TIME_NAME = re.compile(
     r"|zeit|datum|zeitstempel|fecha|hora|fechahora|data|horodatage)"
     r"(?:utc|local|start|end|s|ms|ns)?"
 )
+_SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[+-]\d\d:\d\d", re.IGNORECASE)
 _YEAR = re.compile(r"(?:19[7-9]|20\d)\d")
 MAX_STAMP_COLUMNS = 20  # of those in a wide table, how many are weighed
 
@@ -67,7 +69,7 @@ def is_array_row(row: Row) -> bool:
 
 def find_time_columns(rows: list[Row], options: FileOptions) -> Found | None:
     """The likeliest reading that gives a stamp to most of the rows that any reading does."""
-    titles = [row for row in rows if _is_wordy(row)]
+    titles = [row for row in rows if is_wordy(row)]
     if options.time_columns:
         candidates = list(_stated(rows, titles, options))
     elif options.time_format:
@@ -76,6 +78,7 @@ def find_time_columns(rows: list[Row], options: FileOptions) -> Found | None:
         candidates += [TimeColumns({"date": 0, "clock": 1}, options.time_format)]
     else:
         candidates = list(_detected(rows, titles))
+    candidates = [_with_suffix(time, rows) for time in candidates]
     stamped = [_stamps(time, rows).readable() for time in candidates]
     most = max((int(each.sum()) for each in stamped), default=0)
     good = [(t, s) for t, s in zip(candidates, stamped, strict=True) if 2 * s.sum() > most]
@@ -86,9 +89,21 @@ def find_time_columns(rows: list[Row], options: FileOptions) -> Found | None:
     return Found(time, mask, sorted(dates - set(time.columns)))
 
 
-def _is_wordy(row: Row) -> bool:
+def is_wordy(row: Row) -> bool:
+    """Whether a row holds mostly words, and no date."""
     filled = [text for text in row if text]
     return 2 * sum(map(is_number, filled)) < len(filled) and not any(map(is_date, filled))
+
+
+def _with_suffix(time: TimeColumns, rows: list[Row]) -> TimeColumns:
+    """Take in a column of AM and PM, or of offsets, right after the time."""
+    last = time.parts.get("clock", time.parts.get("date"))
+    if last is None or time.pattern:
+        return time
+    filled = [text for row in rows if (text := cell(row, last + 1)) and ":" in row[last]]
+    if 2 * sum(bool(_SUFFIX.fullmatch(text)) for text in filled) <= len(filled):
+        return time
+    return TimeColumns({**time.parts, "suffix": last + 1})
 
 
 def _column(rows: Sequence[Row], column: int) -> Cells:
@@ -183,8 +198,8 @@ def _stated(rows: list[Row], titles: list[Row], options: FileOptions) -> Iterato
         return
     if len(columns) > max(UNNAMED_PARTS):
         raise InputError("files.time_columns: give six columns at most, or set files.time_format.")
-    narrow = [[cell(row, column) for column in columns] for row in rows]
-    found = list(_detected(narrow, [row for row in narrow if _is_wordy(row)]))
+    narrow: list[Row] = [[cell(row, column) for column in columns] for row in rows]
+    found = list(_detected(narrow, [row for row in narrow if is_wordy(row)]))
     by_position = [UNNAMED_PARTS.get(len(columns), ())]
     by_position += [("date",), ("number",), ("date", "hhmm"), ("date", "hour", "minute")]
     found += [TimeColumns({part: n for n, part in enumerate(each)}) for each in by_position]
@@ -194,7 +209,7 @@ def _stated(rows: list[Row], titles: list[Row], options: FileOptions) -> Iterato
 
 
 def _stated_column(wanted: str | int, titles: list[Row]) -> int:
-    if isinstance(wanted, int) and wanted > 0:
+    if isinstance(wanted, int) and 0 < wanted <= MAX_COLUMNS:
         return wanted - 1
     for row in titles:
         if found := find(wanted, row):
