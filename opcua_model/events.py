@@ -81,9 +81,11 @@ OPERATORS: dict[ua.FilterOperator, Callable[..., object]] = {
 }
 
 
-def filter_fault(which: int, wanted: object) -> str | None:
-    """The status that refuses the filter of an item monitoring that attribute, if any does."""
-    if which != AttributeIds.EventNotifier:
+def filter_fault(item: ua.ReadValueId, wanted: object) -> str | None:
+    """The status that refuses a monitored item with this filter, if any does."""
+    if item.IndexRange:
+        return "BadIndexRangeInvalid"
+    if item.AttributeId != AttributeIds.EventNotifier:
         usable = not wanted or isinstance(wanted, DataChangeFilter)
         return None if usable else "BadMonitoredItemFilterUnsupported"
     if not isinstance(wanted, ua.EventFilter) or not wanted.SelectClauses:

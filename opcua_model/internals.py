@@ -14,10 +14,10 @@ from typing import Any
 import structlog
 from asyncua import ua
 from asyncua.common.connection import TransportLimits
-from asyncua.server.address_space import AddressSpace, AttributeService, NodeData, ViewService
+from asyncua.server.address_space import AddressSpace, NodeData, ViewService
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from asyncua.server.internal_server import InternalServer
-from asyncua.server.internal_session import InternalSession
+from asyncua.server.internal_session import InternalSession, SessionState
 from asyncua.server.monitored_item_service import MonitoredItemService
 from asyncua.server.server import Server
 from asyncua.server.subscription_service import SubscriptionService
@@ -69,6 +69,11 @@ class _Nodes(AddressSpace):
         path = path_of(nodeid)
         return self._space.read(path, attr) if path else super().read_attribute_value(nodeid, attr)
 
+    def answer(self, wanted: ua.ReadValueId) -> ua.DataValue:
+        if wanted.IndexRange:  # asyncua would pass the whole array off as the part asked for
+            return ua.DataValue(StatusCode=status("BadIndexRangeInvalid"))
+        return self.read_attribute_value(wanted.NodeId, wanted.AttributeId)
+
     def add_datachange_callback(self, nodeid: Any, attr: Any, callback: Any) -> tuple[Any, int]:
         if not (path := path_of(nodeid)):
             return super().add_datachange_callback(nodeid, attr, callback)
@@ -94,7 +99,7 @@ class _Items(MonitoredItemService):
 
     async def create_monitored_items(self, params: Any) -> list[ua.MonitoredItemCreateResult]:
         (item,) = params.ItemsToCreate
-        if verdict := filter_fault(item.ItemToMonitor.AttributeId, item.RequestedParameters.Filter):
+        if verdict := filter_fault(item.ItemToMonitor, item.RequestedParameters.Filter):
             return [ua.MonitoredItemCreateResult(StatusCode=status(verdict))]
         (result,) = await super().create_monitored_items(params)
         if item.ItemToMonitor.AttributeId == AttributeIds.EventNotifier:
@@ -107,7 +112,7 @@ class _Items(MonitoredItemService):
             return ua.MonitoredItemModifyResult(StatusCode=status("BadMonitoredItemIdInvalid"))
         wanted = params.RequestedParameters
         wanted.Filter = wanted.Filter or item.filter
-        if verdict := filter_fault(item.read_value_id.AttributeId, wanted.Filter):
+        if verdict := filter_fault(item.read_value_id, wanted.Filter):
             return ua.MonitoredItemModifyResult(StatusCode=status(verdict))
         wanted.QueueSize = self._revise_queue_size(wanted.QueueSize)
         return super()._modify_monitored_item(params)
@@ -167,8 +172,8 @@ class _Session(InternalSession):
         await super().close_session(True)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        counted(params.NodesToRead)
-        return self.iserver.attribute_service.read(params)  # in one step: never half an update
+        """In one step, so that no client reads half an update."""
+        return [self.iserver.nodes.answer(wanted) for wanted in counted(params.NodesToRead)]
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         return [status("BadNotWritable") for _ in counted(params.NodesToWrite)]
@@ -210,37 +215,65 @@ class _Session(InternalSession):
 
 
 class _Processor(UaProcessor):
-    """Puts the gate in front of sessions. asyncua trusts the certificate that a client names."""
+    """Puts the gate before sessions, and keeps apart those that share a connection.
+
+    asyncua trusts the certificate that a client names, and serves every request as the newest
+    session. So each session gets a processor of its own on the connection's secure channel.
+    """
 
     iserver: "Stack"
-    session: _Session | None
+    session: Any
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.by_token: dict[ua.NodeId, _Processor] = {}
 
     async def _process_message(self, typeid: Any, requesthdr: Any, seqhdr: Any, body: Any) -> Any:
         service = ObjectIdNames.get(typeid.Identifier, "").partition("Request_")[0]
-        gate, host, session = self.iserver.gate, self.name[0], self.session
+        message = (typeid, requesthdr, seqhdr, body)
+        if service in ("GetEndpoints", "FindServers", "CloseSecureChannel"):
+            return await super()._process_message(*message)
         if service.startswith("RegisterServer"):
             raise fault("BadServiceUnsupported")
         if service == "CreateSession":
-            policy = self._connection.security_policy
-            encrypted = policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
-            proven = encrypted and self._connection.is_open()
-            gate.admit(policy.peer_certificate if proven else None, host)
-            if session and session.is_activated():  # asyncua would mistake one for the other
-                raise fault("BadTooManySessions")
-            await self.close()
-        elif service == "ActivateSession":
-            if session is None or session.nonce is None:  # none is taken over from elsewhere
-                raise fault("BadSessionIdInvalid")
-            request = struct_from_binary(ua.ActivateSessionParameters, body.copy())
-            login = await gate.log_in(request, session.nonce, host)
-            others = sum(s.is_activated() for s in self.iserver.sessions() if s is not session)
-            if others >= limits.SESSIONS:
-                raise fault("BadTooManySessions")
-            await super()._process_message(typeid, requesthdr, seqhdr, body)
-            session.login = login
-            log.info("client logged in", client=host, user=login.name if login else "anonymous")
-            return True
-        return await super()._process_message(typeid, requesthdr, seqhdr, body)
+            return await self._create_session(message)
+        own = self.by_token.get(requesthdr.AuthenticationToken)
+        if own is None or own.session.state == SessionState.Closed:
+            raise fault("BadSessionIdInvalid")
+        if service == "ActivateSession":
+            return await own._activate_session(message)
+        return await UaProcessor._process_message(own, *message)
+
+    async def _create_session(self, message: tuple[Any, ...]) -> bool:
+        policy = self._connection.security_policy
+        proven = policy.Mode == ua.MessageSecurityMode.SignAndEncrypt and self._connection.is_open()
+        self.iserver.gate.admit(policy.peer_certificate if proven else None, self.name[0])
+        for token, other in list(self.by_token.items()):
+            if not other.session.is_activated():
+                await self.by_token.pop(token).close()
+        own = _Processor(self.iserver, self._transport, self._limits)
+        own._connection = self._connection
+        try:
+            return bool(await UaProcessor._process_message(own, *message))
+        finally:
+            if own.session:
+                self.by_token[own.session.auth_token] = own
+
+    async def _activate_session(self, message: tuple[Any, ...]) -> bool:
+        request = struct_from_binary(ua.ActivateSessionParameters, message[-1].copy())
+        login = await self.iserver.gate.log_in(request, self.session.nonce, self.name[0])
+        others = sum(s.is_activated() for s in self.iserver.sessions() if s is not self.session)
+        if others >= limits.SESSIONS:
+            raise fault("BadTooManySessions")
+        await super()._process_message(*message)
+        self.session.login = login
+        log.info("client logged in", client=self.name[0], user=login.name if login else "anonymous")
+        return True
+
+    async def close(self) -> None:
+        for own in list(self.by_token.values()):
+            await own.close()
+        await super().close()
 
     def send_response(self, *args: Any, **keywords: Any) -> None:
         if self._transport.get_write_buffer_size() > limits.UNSENT_BYTES:
@@ -254,6 +287,7 @@ class _Connection(OPCUAProtocol):
     """Ends on bad input, where asyncua would wait, or buffer without limit."""
 
     iserver: "Stack"
+    processor: _Processor
 
     def connection_made(self, transport: Any) -> None:
         if len(self.clients) >= limits.CONNECTIONS:
@@ -282,8 +316,8 @@ class _Connection(OPCUAProtocol):
         idle_s = 0.0
         while idle_s < limits.LOGIN_S:
             await asyncio.sleep(limits.LOGIN_S / 10)
-            session = self.processor and self.processor.session
-            idle_s = 0.0 if session and session.is_activated() else idle_s + limits.LOGIN_S / 10
+            in_use = any(own.session.is_activated() for own in self.processor.by_token.values())
+            idle_s = 0.0 if in_use else idle_s + limits.LOGIN_S / 10
         self._end(self.transport, "BadTimeout")
 
     def _end(self, transport: Any, verdict: str) -> None:
@@ -320,7 +354,6 @@ class Stack(InternalServer):
     async def listen(self, version: str) -> None:
         await self.gate.endpoint.introduce(Server(self), version)
         self.nodes = _Nodes(self.aspace, self.space)
-        self.attribute_service = AttributeService(self.nodes)
         view: Any = ViewService(self.nodes)
         view._suitable_reftype = functools.lru_cache(1024)(view._suitable_reftype)
         self.view_service = view

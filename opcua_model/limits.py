@@ -8,7 +8,7 @@ from typing import Any
 from opcua_model.encoding import fault
 
 CONNECTIONS = 100
-SESSIONS = 50  # one to a connection
+SESSIONS = 50
 SUBSCRIPTIONS_PER_SESSION = 100
 MONITORED_ITEMS = 50_000  # over all sessions
 NODES_PER_REQUEST = 10_000

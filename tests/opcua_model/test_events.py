@@ -65,4 +65,5 @@ def test_elements_combine(operator, expected):
 )
 def test_filters_that_cannot_be_applied_are_refused_at_once(elements, expected):
     wanted = ua.EventFilter([field("Message")], ua.ContentFilter(elements))
-    assert filter_fault(ua.AttributeIds.EventNotifier, wanted) == expected
+    item = ua.ReadValueId(node(Ids.Server), ua.AttributeIds.EventNotifier)
+    assert filter_fault(item, wanted) == expected

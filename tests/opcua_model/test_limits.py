@@ -3,10 +3,11 @@ import struct
 
 import pytest
 from asyncua import ua
+from asyncua.ua.ua_binary import struct_from_binary
 
 from opcua_model import limits
 from opcua_model.values import Health, SensorStatus
-from tests.opcua_model.rig import Collector, node, value, watch
+from tests.opcua_model.rig import PASSWORD, Collector, call, node, value, watch
 from tests.support import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -50,10 +51,20 @@ async def test_connections_and_sessions_past_the_limit_are_refused(rig, monkeypa
         assert await value(client, "Service.Version") == "1.2.3"
 
 
-async def test_a_connection_holds_one_session(rig):
+async def test_sessions_on_one_connection_keep_their_own_users(rig):
     async with rig.connect() as client:
-        with pytest.raises(ua.uaerrors.BadTooManySessions):
-            await client.uaclient.create_session(ua.CreateSessionParameters())
+        protocol = client.uaclient.protocol
+        anonymous = protocol.authentication_token
+        request = ua.CreateSessionRequest()
+        answer = struct_from_binary(
+            ua.CreateSessionResponse, await protocol.send_request(request, 90)
+        )
+        protocol.authentication_token = answer.Parameters.AuthenticationToken
+        client._server_nonce = answer.Parameters.ServerNonce
+        await client.activate_session("carl", PASSWORD)
+        assert await call(client, "Sensors.ghi", "RollBack") == "Good"
+        protocol.authentication_token = anonymous
+        assert await call(client, "Sensors.ghi", "RollBack") == "BadUserAccessDenied"
 
 
 async def test_a_session_cannot_be_taken_over_from_another_connection(rig):

@@ -206,3 +206,10 @@ async def test_a_deadband_reports_a_slow_ramp_and_a_change_of_status(rig):
             await rig.server.set_constants(sensor, Constants(since=NOON, sensitivity=sensitivity))
         await eventually(lambda: seen.changes and seen.changes[-1][2] == "BadNoData")
     assert seen.values(path) == [None, 8.0, 9.2, None]
+
+
+async def test_part_of_an_array_is_refused_and_not_answered_with_the_whole(rig):
+    wanted = ua.ReadValueId(node("Sensors.ghi.Temperature.Coefficients"), IndexRange="1")
+    async with rig.connect() as client:
+        (answer,) = await client.uaclient.read(ua.ReadParameters(NodesToRead=[wanted]))
+    assert answer.StatusCode.name == "BadIndexRangeInvalid"
