@@ -10,6 +10,12 @@ class ServerError(Exception):
 class ListenError(ServerError):
     """The endpoint cannot be bound: the port is taken, or the address is not this machine's."""
 
+    def __init__(self, endpoint: str, cause: OSError) -> None:
+        super().__init__(
+            f"Cannot listen on {endpoint}: {cause.strerror}. "
+            "Choose a free port on an address of this machine."
+        )
+
 
 class Refusal(Enum):
     """Why a method was refused. The value names the status code that the caller gets."""

@@ -13,7 +13,6 @@ from typing import Any
 
 import structlog
 from asyncua import ua
-from asyncua.common.connection import TransportLimits
 from asyncua.server.address_space import AddressSpace, NodeData, ViewService
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from asyncua.server.internal_server import InternalServer
@@ -192,6 +191,15 @@ class _Session(InternalSession):
             params.NodesToRead, functools.partial(self.iserver.history.read, params)
         )
 
+    def republish(self, params: ua.RepublishParameters) -> ua.NotificationMessage:
+        """Given asyncua's empty message, a client that has reconnected asks on for ever."""
+        if params.SubscriptionId not in self.items():
+            raise fault("BadSubscriptionIdInvalid")
+        message = super().republish(params)
+        if not message.NotificationData:
+            raise fault("BadMessageNotAvailable")
+        return message
+
     async def create_subscription(self, params: Any, *args: Any, **keywords: Any) -> Any:
         interval = max(limits.MIN_PUBLISHING_INTERVAL_MS, params.RequestedPublishingInterval)
         params.RequestedPublishingInterval = min(limits.MAX_PUBLISHING_INTERVAL_MS, interval)
@@ -344,11 +352,7 @@ class Stack(InternalServer):
         self.max_monitored_item_queue_size = limits.QUEUED_VALUES
         self.max_unacked_messages_per_subscription = limits.UNACKNOWLEDGED_MESSAGES
         self.endpoints = gate.endpoint.descriptions()
-        chunks = limits.MESSAGE_BYTES // 8000  # clients may choose chunks as small as 8 KiB
-        sizes = TransportLimits(
-            limits.CHUNK_BYTES, limits.CHUNK_BYTES, chunks, limits.MESSAGE_BYTES
-        )
-        self._listener = _Listener(self, gate.endpoint.host, gate.endpoint.port, sizes)
+        self._listener = _Listener(self, gate.endpoint.host, gate.endpoint.port, limits.TRANSPORT)
         self._listener.set_policies(gate.endpoint.channel_policies())
 
     async def listen(self, version: str) -> None:
@@ -360,10 +364,7 @@ class Stack(InternalServer):
         try:
             await self._listener.start()
         except OSError as error:
-            raise ListenError(
-                f"Cannot listen on {self.gate.settings.endpoint}: {error.strerror}. "
-                "Choose a free port on an address of this machine."
-            ) from error
+            raise ListenError(self.gate.settings.endpoint, error) from error
         await self.start()
         self.space.listeners.append(self._send)
 
@@ -375,6 +376,7 @@ class Stack(InternalServer):
         await self._listener.stop()
         if self.time_task:
             self.time_task.cancel()
+            await asyncio.wait([self.time_task])
             self.time_task = None
         await self.stop()
 

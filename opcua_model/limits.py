@@ -5,6 +5,8 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from asyncua.common.connection import TransportLimits
+
 from opcua_model.encoding import fault
 
 CONNECTIONS = 100
@@ -26,6 +28,9 @@ HISTORY_PAGE = 1_000
 TEXT_CHARACTERS = 1_000  # of a comment or a serial number
 SHELVING_S = 30 * 86_400.0
 REJECTED_CERTIFICATES = 100
+
+# Clients may choose chunks as small as 8 KiB.
+TRANSPORT = TransportLimits(CHUNK_BYTES, CHUNK_BYTES, MESSAGE_BYTES // 8000, MESSAGE_BYTES)
 
 # The limits that clients can read, by their standard names under Server.ServerCapabilities.
 ADVERTISED = {

@@ -1,5 +1,7 @@
 """The server as an independent client finds it."""
 
+import itertools
+
 import pytest
 
 from opcua_model.users import Role, add_user
@@ -109,3 +111,19 @@ async def test_history_is_read_in_pages(scada, rig):
     async with connect(scada, rig) as hmi:
         trend = await hmi.history(f"Sensors.{sensor}.Sensitivity", page=3)
     assert [(one.time, one.value) for one in trend] == [(NOON + n, 8 + n) for n in range(7)]
+
+
+async def test_a_client_recovers_its_subscription_after_a_restart(scada, rig):
+    sensor = rig.spare()
+    numbers = itertools.count()
+
+    async def hears(word):
+        await rig.server.set_alarm(sensor, "SignalLost", True, f"{word} {next(numbers)}")
+        alarm = (await hmi.alarms()).get(f"Sensors.{sensor}.Alarms.SignalLost")
+        return alarm and alarm["message"].startswith(word)
+
+    async with connect(scada, rig, reconnect=True) as hmi:
+        await eventually(lambda: hears("before"))
+        await rig.server.stop()
+        await rig.server.start()
+        await eventually(lambda: hears("after"))

@@ -65,7 +65,7 @@ async function connect(request) {
     privateKeyFile: request.key,
     securityMode: request.policy === "None" ? "None" : "SignAndEncrypt",
     securityPolicy: opcua.SecurityPolicy[request.policy],
-    connectionStrategy: { maxRetry: 0 },
+    connectionStrategy: { maxRetry: request.reconnect ? 300 : 0, initialDelay: 200, maxDelay: 300 },
     endpointMustExist: false,
     requestedSessionTimeout: 600000,
     defaultTransactionTimeout: 90000,

@@ -101,7 +101,9 @@ class Scada:
         shutil.copy(self.identity.certificate, folder)
 
     @contextlib.asynccontextmanager
-    async def connect(self, endpoint, secure=False, user=None, password=None, certificate=None):
+    async def connect(
+        self, endpoint, secure=False, user=None, password=None, certificate=None, reconnect=False
+    ):
         """`secure` is True or the name of a policy. `certificate` is the user's `Identity`."""
         number = await self.ask(
             do="connect",
@@ -112,6 +114,7 @@ class Scada:
             key=self.identity.key,
             user=user,
             password=password,
+            reconnect=reconnect,
             userCertificate=certificate and certificate.certificate,
             userKey=certificate and certificate.key,
         )
