@@ -20,7 +20,7 @@ from adapters.opcua.edges import oldest
 from adapters.opcua.errors import RequestRefused, explain, is_bad, status_name
 from adapters.opcua.link import TOO_LARGE, WHOLESALE, Link
 from adapters.opcua.results import Counts, Outcome, Page
-from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE, Clock, is_real_time
+from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE, Clock
 from adapters.samples import NO_SAMPLES, Samples, merge
 
 VALUES_PER_PAGE = 5000
@@ -53,6 +53,7 @@ async def pages(
     nodes, problems = await link.resolve(tags)
     for tag, problem in problems.items():
         yield Page(tag, NO_SAMPLES, Outcome.FAILED, problem=problem)
+    end = min(end, now() + FUTURE_TOLERANCE)
     reader = _Reader(link, max(start, EARLIEST), end, now)
     if reader.start >= end:  # the server would take that as a read backwards
         for tag in nodes:
@@ -96,7 +97,7 @@ class _Reader:
                         self.jobs.appendleft((query, [tag]))
                     else:
                         page = await self._conclude(tag, result, page)
-                    if len(page.samples) or page.counts or page.outcome is not Outcome.MORE:
+                    if page.samples or page.late or page.counts or page.outcome is not Outcome.MORE:
                         yield page
         finally:
             await release(self.link, query, [(tag.node, tag.point) for tag in group])
@@ -145,23 +146,23 @@ class _Reader:
             return Page(tag.name, NO_SAMPLES)
         too_old = ~(time >= EARLIEST)
         ahead = time > self.now() + FUTURE_TOLERANCE
-        keep = (time > tag.last) & (time >= self.start) & (time < self.end) & ~ahead
+        inside = (time >= self.start) & (time < self.end)
+        keep = inside & (time > tag.last)
         repeated = (time == tag.last) | (time == self.end) | (abs(time - (query.start or 0)) < 1)
         samples = as_samples(values)
         bad = int(np.count_nonzero(values.status[keep] >> 30))
-        real_time = sum(map(is_real_time, time[ahead].tolist()))
         kept = Samples(time[keep], samples.value[keep])
         counts = Counts(
             bad_quality=bad,
             not_a_number=int(np.isnan(kept.value).sum()) - bad,
             too_old=int(too_old.sum()),
-            in_future=int(ahead.sum()) - real_time,
-            real_time=real_time,
+            in_future=int(ahead.sum()),
             out_of_order=int(np.count_nonzero(~(keep | too_old | ahead | repeated))),
         )
+        late = merge([samples.between(self.start, tag.last)])
         if len(kept):
             tag.last = float(kept.time.max())
-        return Page(tag.name, merge([kept]), counts=counts)
+        return Page(tag.name, merge([kept]), counts=counts, late=late)
 
     async def _conclude(self, tag: _Tag, result: HistoryResult, page: Page) -> Page:
         name, empty = status_name(result.status), tag.last == -np.inf

@@ -13,7 +13,6 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.client.client import Client
-from asyncua.client.ua_client import UASocketProtocol
 from asyncua.common.utils import Buffer
 from asyncua.ua.status_codes import StatusCodes
 
@@ -49,14 +48,15 @@ class Channel:
             self.client.security_policy = policy
         self.client.uaclient.set_security(self.client.security_policy)
         self._endpoint = settings.endpoint
-        self._protocol = UASocketProtocol()
+        self._protocol = self.client.uaclient._make_protocol()
+        self._protocol.logger = _SILENT
 
     async def open(self) -> None:
         """Always dials the configured address, whatever name the server advertises."""
-        await self.client.uaclient.connect_socket(*address(self._endpoint))
-        assert self.client.uaclient.protocol
-        self._protocol = self.client.uaclient.protocol
-        self._protocol.logger = _SILENT
+        # Not `connect_socket`: under Python 3.11 its `wait_for` can swallow a cancellation.
+        async with asyncio.timeout(self._protocol.timeout):
+            loop = asyncio.get_running_loop()
+            await loop.create_connection(lambda: self._protocol, *address(self._endpoint))
         if not self.is_open:
             raise ConnectionResetError
         self._set_limits(await self._protocol.send_hello(self._endpoint, MAX_MESSAGE_BYTES))
@@ -123,9 +123,8 @@ class Channel:
 
     def close(self) -> None:
         """Say goodbye if the socket takes it at once, and drop the socket in any case."""
-        protocol = self.client.uaclient.protocol
-        transport = protocol.transport if protocol else None
-        if protocol is None or transport is None:
+        protocol, transport = self._protocol, self._protocol.transport
+        if transport is None:
             return
         if protocol._connection.is_open() and not transport.is_closing():
             goodbye = ua.CloseSecureChannelRequest()

@@ -3,7 +3,7 @@
 import enum
 from dataclasses import dataclass, field
 
-from adapters.samples import Samples
+from adapters.samples import NO_SAMPLES, Samples
 
 Value = float | int | bool | str | tuple[float, ...]
 
@@ -17,7 +17,7 @@ class Counts:
     too_old: int = 0  # stamps from a clock that was reset: refused
     in_future: int = 0  # refused
     real_time: int = 0  # refused, but no fault: today's stamps while our clock is set back
-    out_of_order: int = 0  # history from outside the span or before the last page: refused
+    out_of_order: int = 0  # history from outside the span (refused), or in `Page.late`
     overflows: int = 0  # times that a queue lost live samples: fill the gap from history
 
     def __bool__(self) -> bool:
@@ -91,6 +91,9 @@ class Page:
     outcome: Outcome = Outcome.MORE
     counts: Counts = Counts()
     problem: str | None = None
+    # Values that belong before those of an earlier page, from a server that does not sort.
+    # They may repeat earlier ones.
+    late: Samples = NO_SAMPLES
 
 
 @dataclass(frozen=True)

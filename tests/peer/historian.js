@@ -1,0 +1,187 @@
+// node-opcua as a plant historian on loopback. historian.py starts it and describes the options.
+// Usage: node historian.js SPEC.json, then one JSON command a line; it stops when its input closes.
+"use strict";
+require("node:os").hostname = () => "localhost"; // else it looks the machine's name up at start
+const fs = require("node:fs");
+const path = require("node:path");
+const readline = require("node:readline");
+const ua = require("node-opcua");
+
+const spec = JSON.parse(fs.readFileSync(process.argv[2], "utf8"));
+const reply = (message) => process.stdout.write(`\n@@${JSON.stringify(message)}\n`);
+const writes = [];
+const counts = { requests: 0, historyRequests: 0, historyValues: 0 };
+const variables = new Map();
+
+// A stamp is in seconds, and null stands for bad quality.
+function sample(tag, stamp, value) {
+  const sourceTimestamp = new Date(Math.round(stamp * 1000));
+  if (value === null) return { sourceTimestamp, statusCode: ua.StatusCodes.BadSensorFailure };
+  const arrayType = Array.isArray(value) ? ua.VariantArrayType.Array : ua.VariantArrayType.Scalar;
+  const variant = { dataType: ua.DataType[tag.type], arrayType, value };
+  return { sourceTimestamp, statusCode: ua.StatusCodes.Good, value: variant };
+}
+
+// Storage only: node-opcua itself interprets the request, pages it and keeps the cursors.
+function storage(tag) {
+  return {
+    async push() {},
+    extractDataValues(details, most, backwards, flip, callback) {
+      const seconds = (date, open) => (ua.isMinDate(date) ? open : date.getTime() / 1000);
+      const [low, high] = [seconds(details.startTime, -Infinity), seconds(details.endTime, Infinity)];
+      let rows = [];
+      tag.time.forEach((stamp, row) => stamp >= low && stamp <= high && rows.push(row));
+      if (backwards) rows.reverse();
+      if (most) rows = rows.slice(0, most);
+      if (flip) rows.reverse();
+      callback(null, rows.map((row) => sample(tag, tag.time[row], tag.values[row])));
+    },
+  };
+}
+
+function addHistory(space, variable, tag) {
+  space.installHistoricalDataNode(variable, { historian: storage(tag) });
+  const readRaw = variable._historyReadRaw;
+  variable._historyReadRaw = function (context, details, range, encoding, cursor, callback) {
+    details.numValuesPerNode = Math.min(details.numValuesPerNode || spec.pageSize, spec.pageSize);
+    readRaw.call(this, context, details, range, encoding, cursor, (error, result) => {
+      counts.historyValues += result?.historyData?.dataValues?.length ?? 0;
+      callback(error, result);
+    });
+  };
+}
+
+function show(variable, { value, statusCode, sourceTimestamp }) {
+  variable.setValueFromSource(value ?? { dataType: ua.DataType.Null }, statusCode, sourceTimestamp);
+}
+
+function addTags(space) {
+  const namespace = space.registerNamespace("urn:plant");
+  const folders = new Map([["", space.rootFolder.objects]]);
+  const folder = (names) => {
+    const key = names.join("/");
+    if (!folders.has(key)) {
+      folders.set(key, namespace.addFolder(folder(names.slice(0, -1)), names.at(-1)));
+    }
+    return folders.get(key);
+  };
+  for (const tag of spec.tags) {
+    const access = tag.writable ? "CurrentRead | CurrentWrite" : "CurrentRead";
+    const variable = namespace.addVariable({
+      organizedBy: folder(tag.folder),
+      nodeId: `s=${tag.name}`,
+      browseName: tag.browse_name ?? tag.name,
+      description: tag.description,
+      dataType: tag.type,
+      valueRank: Array.isArray(tag.value) ? 1 : -1,
+      accessLevel: access,
+      userAccessLevel: access,
+      minimumSamplingInterval: 0,
+    });
+    const property = (name, dataType, fields) =>
+      namespace.addVariable({
+        propertyOf: variable,
+        browseName: { name, namespaceIndex: 0 },
+        dataType,
+        value: {
+          dataType: ua.DataType.ExtensionObject,
+          value: space.constructExtensionObject(space.findDataType(dataType), fields),
+        },
+      });
+    if (tag.unit) property("EngineeringUnits", "EUInformation", { displayName: tag.unit });
+    if (tag.range) property("EURange", "Range", { low: tag.range[0], high: tag.range[1] });
+    if (tag.value !== null) show(variable, sample(tag, Date.now() / 1000, tag.value));
+    else if (tag.time?.length) show(variable, sample(tag, tag.time.at(-1), tag.values.at(-1)));
+    if (tag.time) addHistory(space, variable, tag);
+    variables.set(tag.name, { tag, variable });
+  }
+}
+
+const plain = (value) => (ArrayBuffer.isView(value) ? Array.from(value) : value);
+
+function watch(request) {
+  counts.requests += 1;
+  if (request instanceof ua.HistoryReadRequest) counts.historyRequests += 1;
+  for (const { nodeId, value } of request instanceof ua.WriteRequest ? request.nodesToWrite : []) {
+    writes.push({
+      name: nodeId.value,
+      value: plain(value.value.value),
+      type: ua.DataType[value.value.dataType],
+      stamped: Boolean(value.sourceTimestamp || value.serverTimestamp),
+    });
+  }
+}
+
+async function main() {
+  const manager = (name) =>
+    new ua.OPCUACertificateManager({
+      rootFolder: path.join(spec.folder, name),
+      automaticallyAcceptUnknownCertificate: false,
+    });
+  const [applications, people] = [manager("applications"), manager("users")];
+  const { None, Basic256Sha256, Aes128_Sha256_RsaOaep, Aes256_Sha256_RsaPss } = ua.SecurityPolicy;
+  const policies = [Aes128_Sha256_RsaOaep, Basic256Sha256, Aes256_Sha256_RsaPss];
+  const server = new ua.OPCUAServer({
+    host: "127.0.0.1",
+    hostname: spec.advertisedHost,
+    port: spec.port,
+    registerServerMethod: ua.RegisterServerMethod.HIDDEN,
+    serverCertificateManager: applications,
+    userCertificateManager: people,
+    securityModes: [ua.MessageSecurityMode[spec.encrypted ? "SignAndEncrypt" : "None"]],
+    securityPolicies: spec.encrypted ? policies : [None, ...(spec.users ? policies : [])],
+    allowAnonymous: !spec.users,
+    userManager: {
+      isValidUser: (name, password) => spec.users?.[name] === password,
+      getUserRoles: () => ua.makeRoles([ua.WellKnownRoles.AuthenticatedUser]),
+    },
+    serverCapabilities: {
+      minSupportedSampleRate: 0,
+      operationLimits: {
+        maxNodesPerRead: spec.operationLimit,
+        maxNodesPerWrite: spec.operationLimit,
+        maxNodesPerBrowse: spec.operationLimit,
+        maxMonitoredItemsPerCall: spec.operationLimit,
+        maxNodesPerHistoryReadData: spec.historyLimit,
+      },
+    },
+  });
+  await server.initialize();
+  addTags(server.engine.addressSpace);
+  server.on("request", watch);
+  await server.start();
+
+  const commands = {
+    writes: () => writes,
+    value: ({ name }) => plain(variables.get(name).variable.readValue().value.value),
+    counts: () => ({
+      ...counts,
+      sessions: server.currentSessionCount,
+      subscriptions: server.currentSubscriptionCount,
+      cursors: Object.values(server.engine._sessions).reduce(
+        (sum, session) => sum + session.continuationPointManager._map.size,
+        0,
+      ),
+    }),
+    push({ name, stamp, value }) {
+      const { tag, variable } = variables.get(name);
+      tag.time?.push(stamp);
+      tag.values?.push(value);
+      show(variable, sample(tag, stamp, value));
+    },
+    trust: ({ file, user }) => (user ? people : applications).trustCertificate(fs.readFileSync(file)),
+  };
+  reply({ result: server.certificateFile });
+  for await (const line of readline.createInterface({ input: process.stdin })) {
+    const command = JSON.parse(line);
+    reply({ result: (await commands[command.do](command)) ?? null });
+  }
+}
+
+main().then(
+  () => process.exit(0),
+  (error) => {
+    console.error(error);
+    process.exit(1);
+  },
+);

@@ -1,0 +1,147 @@
+"""node-opcua as an independent plant historian, in a process of its own.
+
+with Historian(tmp_path, [Tag("ghi", samples, unit="mV")]) as plant:
+    ...  # connect to plant.endpoint, and read tag_id("ghi")
+"""
+
+import json
+import math
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.samples import Samples
+from tests.support import PEER, free_port
+
+
+@dataclass(frozen=True)
+class Tag:
+    name: str  # its id is nsu=urn:plant;s=NAME
+    history: Samples | None = None  # NaN is served as bad quality; stamps keep milliseconds
+    unit: str = ""
+    type: str = "Double"
+    value: object = None  # by default, the last of the history
+    writable: bool = False
+    folder: tuple[str, ...] = ("Plant",)
+    browse_name: str | None = None
+    description: str = ""
+    range: tuple[float, float] | None = None
+
+
+FILLER_SIGNALS = [
+    ("DC_Voltage", "V"),
+    ("DC_Current", "A"),
+    ("AC_Power", "kW"),
+    ("Heatsink_Temp", "°C"),
+    ("Frequency", "Hz"),
+    ("Energy_Today", "kWh"),
+    ("Insulation", "kOhm"),
+    ("Fan_Speed", "%"),
+    ("Status", ""),
+    ("Fault_Code", ""),
+]
+
+
+def filler(count, signals=FILLER_SIGNALS):
+    """Inverter tags with no history, from (browse name, unit) pairs, in nested folders."""
+    tags = []
+    for number in range(count):
+        inverter, (signal, unit) = number // len(signals), signals[number % len(signals)]
+        folder = ("Plant", f"Block{inverter // 25:02}", f"INV{inverter:03}")
+        name = ".".join([*folder[1:], signal])
+        tags.append(Tag(name, unit=unit, value=number % 97, folder=folder, browse_name=signal))
+    return tags
+
+
+class Historian:
+    """`users` maps names to passwords and turns anonymous login off.
+
+    To restart it, enter the same object again: the port and the certificate stay.
+    """
+
+    def __init__(
+        self,
+        folder,
+        tags,
+        *,
+        encrypted=False,
+        users=None,
+        page_size=1000,
+        operation_limit=20,
+        history_limit=2,
+        advertised_host="127.0.0.1",
+    ):
+        self._folder = Path(folder) / "historian"
+        self._spec = {
+            "folder": str(self._folder),
+            "port": free_port(),
+            "advertisedHost": advertised_host,
+            "tags": [_as_json(tag) for tag in tags],
+            "encrypted": encrypted,
+            "users": users,
+            "pageSize": page_size,
+            "operationLimit": operation_limit,
+            "historyLimit": history_limit,
+        }
+        self.endpoint = f"opc.tcp://127.0.0.1:{self._spec['port']}"
+
+    def __enter__(self):
+        self._folder.mkdir(parents=True, exist_ok=True)
+        spec, self._log = self._folder / "spec.json", self._folder / "errors.log"
+        spec.write_text(json.dumps(self._spec), encoding="utf-8")
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(
+                ["node", str(PEER / "historian.js"), str(spec)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                encoding="utf-8",
+            )
+        try:
+            self.certificate = Path(self._answer())  # a PEM file
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self._process.kill()
+        self._process.communicate()
+
+    def trust(self, certificate, user=False):
+        """Trust a DER file as a client application's certificate, or as a user's."""
+        self._ask("trust", file=str(certificate), user=user)
+
+    def push(self, name, value, stamp=None):
+        """Set the live value and add it to the history. None is bad quality."""
+        self._ask("push", name=name, value=value, stamp=time.time() if stamp is None else stamp)
+
+    def value(self, name):
+        return self._ask("value", name=name)
+
+    def writes(self):
+        """Every write asked for, granted or not: name, value, type, and whether it was stamped."""
+        return self._ask("writes")
+
+    def counts(self):
+        """sessions, subscriptions, cursors, requests, historyRequests and historyValues."""
+        return self._ask("counts")
+
+    def _ask(self, command, **arguments):
+        print(json.dumps({"do": command, **arguments}), file=self._process.stdin, flush=True)
+        return self._answer()
+
+    def _answer(self):
+        for line in self._process.stdout:
+            if line.startswith("@@"):  # the rest is node-opcua's own logging
+                return json.loads(line[2:])["result"]
+        raise RuntimeError(f"the historian stopped: {self._log.read_text()}")
+
+
+def _as_json(tag):
+    fields = dict(vars(tag))
+    if (history := fields.pop("history")) is not None:
+        fields["time"] = history.time.tolist()
+        fields["values"] = [None if math.isnan(each) else each for each in history.value.tolist()]
+    return fields
