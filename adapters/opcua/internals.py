@@ -60,7 +60,22 @@ class Channel:
         if not self.is_open:
             raise ConnectionResetError
         self._set_limits(await self._protocol.send_hello(self._endpoint, MAX_MESSAGE_BYTES))
-        await self.client.open_secure_channel()
+        await self._open_secure_channel()
+
+    async def _open_secure_channel(self) -> None:
+        """node-opcua refuses a certificate with a service fault, whose status asyncua drops."""
+        protocol: Any = self._protocol
+        deliver = protocol._call_callback
+
+        def deliver_unless_a_fault(request_id: int, body: Buffer) -> None:
+            protocol.check_answer(body, "")
+            deliver(request_id, body)
+
+        protocol._call_callback = deliver_unless_a_fault
+        try:
+            await self.client.open_secure_channel()
+        finally:
+            del protocol._call_callback
 
     def _set_limits(self, theirs: ua.Acknowledge) -> None:
         """asyncua applies the server's limit for requests to its replies, and not to requests."""

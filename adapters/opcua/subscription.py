@@ -33,7 +33,8 @@ class _Item(Feed):
     problem: str | None = None
     confirmed: float = -math.inf  # on the caller's clock: when its value was last known to hold
     heard: bool = False  # since the last round of checks
-    doubted: bool = False  # a read showed a change that has not been notified
+    due: float = math.inf  # monotonic: when a change that a read showed must have been notified
+    sampling: float = 0.0  # s, as the server granted it
     interrupted: bool = False
 
 
@@ -46,6 +47,7 @@ class Subscription:
         self._inbox = Inbox()
         self._restored: set[str] = set()
         self._id = 0
+        self._quiet = 0.0  # s: the longest time between two messages from the server
         self._sequence: int | None = None
         self._alive = -math.inf  # on the caller's clock: all before this has been delivered
 
@@ -70,8 +72,9 @@ class Subscription:
         request.Parameters.MaxNotificationsPerPublish = NOTIFICATIONS_PER_MESSAGE
         granted = (await self._link.call(request)).Parameters
         self._id = granted.SubscriptionId
-        quiet = granted.RevisedPublishingInterval / 1000 * max(granted.RevisedMaxKeepAliveCount, 1)
-        self._link.run(self._receive(quiet + self._settings.timeout))
+        cycles = max(granted.RevisedMaxKeepAliveCount, 1)
+        self._quiet = cycles * granted.RevisedPublishingInterval / 1000
+        self._link.run(self._receive(self._quiet + self._settings.timeout))
         await self._monitor(list(self._items.values()))
         self._link.run(self._tend())
 
@@ -122,7 +125,7 @@ class Subscription:
 
     async def _tend(self) -> None:
         while True:
-            await asyncio.sleep(self._settings.retry_interval)
+            await asyncio.sleep(max(self._settings.retry_interval, self._quiet))
             await self._check_silent()
             await self._monitor([item for item in self._items.values() if item.problem])
 
@@ -130,7 +133,7 @@ class Subscription:
         """Tell steady from dead. Servers drop the monitor of a removed tag without a word."""
         silent = [item for item in self._items.values() if not (item.heard or item.problem)]
         for item in self._items.values():
-            item.doubted, item.heard = item.doubted and not item.heard, False
+            item.due, item.heard = math.inf if item.heard else item.due, False
         asked = self._now()
         readings = await read(self._link, [item.tag for item in silent])
         for item in silent:
@@ -141,17 +144,17 @@ class Subscription:
             if present.quality in MISSING:
                 self._interrupt(item, present.problem)
             elif not item.first and (both_bad or present.number == item.value):
-                item.confirmed, item.doubted = asked, False
-            elif item.doubted:
+                item.confirmed, item.due = asked, math.inf
+            elif time.monotonic() > item.due:
                 self._interrupt(item, "the server stopped reporting this tag's changes")
             else:
-                item.doubted = True
+                item.due = min(item.due, time.monotonic() + item.sampling + 2 * self._quiet)
 
     def _interrupt(self, item: _Item, problem: str | None) -> None:
         """End the tag's last value where it was last known to hold."""
         if item.holds and not math.isnan(item.value):
             self._inbox.put(item, (math.nan, math.nan, StatusCodes.Bad), item.confirmed)
-        item.problem, item.interrupted, item.doubted = problem, True, False
+        item.problem, item.interrupted, item.due = problem, True, math.inf
 
     async def _monitor(self, items: list[_Item]) -> None:
         await self._forget(items)
@@ -171,6 +174,7 @@ class Subscription:
                 status = result.StatusCode.value
                 if not is_bad(status):
                     item.monitor = result.MonitoredItemId
+                    item.sampling = result.RevisedSamplingInterval / 1000
                 elif on_stamp and status not in _GONE:
                     waiting.append((item, node))
                 else:

@@ -225,3 +225,17 @@ async def test_a_session_left_by_a_cut_is_closed_at_the_next_connect(secure, tmp
         assert secure.counts()["subscriptions"] == 1
         async with connect(settings):
             assert (secure.counts()["sessions"], secure.counts()["subscriptions"]) == (1, 0)
+
+
+async def test_without_security_a_password_is_encrypted_for_a_trusted_plant_only(tmp_path):
+    with Historian(tmp_path, SETTINGS, users={"cal": PASSWORD}) as plant:
+        async with Proxy(plant.endpoint, record=True) as proxy:
+            settings = encrypted(plant, tmp_path, trusted=False, security="none")
+            settings = replace(settings, endpoint=proxy.endpoint)
+            with pytest.raises(CertificateProblem, match="is not trusted"):
+                await connect(settings).__aenter__()
+            Pki(tmp_path).plant.trust(plant.certificate)
+            async with connect(settings) as session:
+                assert (await session.read([LIVE]))[LIVE].number == 0
+    assert b"\3\0\0\0cal" in proxy.sent
+    assert b"correct-horse" not in proxy.sent

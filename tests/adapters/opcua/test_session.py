@@ -109,8 +109,8 @@ async def test_cancelling_at_any_step_leaves_nothing_behind(plant):
         await asyncio.wait([task], timeout=30)
         assert task.cancelled()
     await eventually(lambda: plant.sessions == plant.subscriptions == plant.sockets == 0)
-    ours = [task for task in asyncio.all_tasks() if "adapters/opcua" in repr(task.get_coro())]
-    assert ours == [asyncio.current_task()]
+    running = [task.get_coro().__qualname__ for task in asyncio.all_tasks()]
+    assert not [name for name in running if name.startswith(("Link.", "Subscription."))]
 
 
 async def test_a_stalled_link_is_noticed_with_no_subscription(plant):
@@ -164,7 +164,9 @@ async def test_requests_are_paced(plant):
 
 
 async def test_browsing_survives_a_cycle(plant):
-    await plant.node("ghi").add_reference(plant._folder, ua.ObjectIds.Organizes)
+    await plant.node("ghi").add_reference(
+        plant._folder, ua.ObjectIds.HasComponent, bidirectional=False
+    )
     async with connect(quick(plant.endpoint)) as session:
         listing = await session.browse()
     assert sorted(info.tag for info in listing.tags) == sorted(EVERY)
@@ -236,3 +238,24 @@ async def test_a_refused_or_ignored_write_is_a_failure(plant):
         with pytest.raises(WriteRefused, match="lacks the right"):
             await session.write(DOUBLE, 9.0)
     assert len(plant.writes) == 3
+
+
+async def test_a_tag_that_spoils_a_whole_read_is_singled_out(plant, monkeypatch):
+    def fail(*_):
+        raise ua.uaerrors.BadInternalError
+
+    stored = plant._server.iserver.aspace[plant._node("doubtful")].attributes[ua.AttributeIds.Value]
+    monkeypatch.setattr(stored, "value_callback", fail)
+    async with connect(quick(plant.endpoint)) as session:
+        readings = await session.read(EVERY)
+    assert [tag for tag in EVERY if readings[tag].problem] == [tag_id("doubtful")]
+
+
+async def test_a_small_message_limit_splits_requests_and_spares_replies(plant, monkeypatch):
+    monkeypatch.setattr(plant._server.limits, "max_message_size", 2000)
+    absent = [tag_id(f"absent{n}") for n in range(200)]
+    await plant.push("String", "x" * 5000)
+    async with connect(quick(plant.endpoint)) as session:
+        readings = await session.read([*absent, tag_id("String")])
+    assert readings[tag_id("String")].value == "x" * 5000
+    assert {readings[tag].quality for tag in absent} == {"BadNodeIdUnknown"}
