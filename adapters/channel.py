@@ -1,0 +1,52 @@
+"""How one tag or column maps to a sensor's signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adapters.samples import Floats, Samples
+
+# Missing-value markers that loggers and historians use.
+MARKERS = (-99.9, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -6999.0, 6999.0, -7999.0, 7999.0)
+_HUGE = 2e9  # from here on, the limits of 32-bit integers and floats
+_ORDINARY = (-99.0, 6998.0)  # no marker lies between these
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Times are in seconds. All ranges and markers are in the source's own, raw numbers."""
+
+    tag: str | None = None
+    gain: float = 1.0  # signal = raw × gain + bias
+    bias: float = 0.0
+    missing: tuple[float, ...] = ()  # besides `MARKERS`
+    valid: tuple[float, float] | None = None
+    interval: float = 0.0  # each value is a mean over this; 0 for instantaneous samples
+    lead: float = 0.0  # from the start of a mean to its stamp
+    hold: float = 900.0  # the longest silence that is taken for "unchanged"
+    dark: tuple[float, float] | None = None  # values that may stay unchanged all night
+    state: bool = False  # a flag or a setting: it changes in steps and holds for ever
+
+    def signal(self, raw: Floats) -> Floats:
+        return raw * self.gain + self.bias
+
+    def checked(self, samples: Samples) -> Samples:
+        """The samples, with markers and values out of range made bad."""
+        value = samples.value
+        odd = np.flatnonzero((value < _ORDINARY[0]) | (value > _ORDINARY[1]))
+        bad = [odd[(np.abs(value[odd]) >= _HUGE) | _among(value[odd], MARKERS)]]
+        if self.missing:
+            bad.append(np.flatnonzero(_among(value, self.missing)))
+        if self.valid:
+            bad.append(np.flatnonzero((value < self.valid[0]) | (value > self.valid[1])))
+        if not any(map(len, bad)):
+            return samples
+        value = value.copy()
+        value[np.concatenate(bad)] = np.nan
+        return Samples(samples.time, value)
+
+
+def _among(values: Floats, markers: tuple[float, ...]) -> np.typing.NDArray[np.bool_]:
+    """Compared as 32-bit floats, since a Float tag cannot hold −99.9 exactly."""
+    with np.errstate(over="ignore"):
+        return np.isin(values.astype(np.float32), np.array(markers, dtype=np.float32))
