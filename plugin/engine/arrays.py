@@ -1,0 +1,86 @@
+"""Array types, units of time, and the grouping that the rest of the engine is written in."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+MINUTE = 60.0
+HOUR = 3600.0
+DAY = 86400.0
+YEAR = 365.25 * DAY
+
+
+class Groups:
+    """Runs of equal keys in a sorted array: the minutes of a record, the records of a day."""
+
+    def __init__(self, keys: Ints) -> None:
+        changes = np.flatnonzero(keys[1:] != keys[:-1]) + 1
+        self.first: Ints = np.concatenate(([0], changes)) if len(keys) else changes
+        self.keys: Ints = keys[self.first]
+        self.size: Ints = np.diff(self.first, append=len(keys))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def sum(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.first) if len(self) else np.empty(0)
+
+    def mean(self, values: Floats) -> Floats:
+        return self.sum(values) / self.size
+
+    def median(self, values: Floats) -> Floats:
+        order = np.argsort(values)
+        member = np.repeat(np.arange(len(self)), self.size)
+        if len(self) < 2**15:
+            member = member.astype(np.int16)  # numpy sorts these in linear time
+        ranked = values[order[np.argsort(member[order], kind="stable")]]
+        lower, upper = self.first + (self.size - 1) // 2, self.first + self.size // 2
+        medians: Floats = (ranked[lower] + ranked[upper]) / 2
+        return medians
+
+    def range(self, values: Floats) -> Floats:
+        if not len(self):
+            return np.empty(0)
+        return np.maximum.reduceat(values, self.first) - np.minimum.reduceat(values, self.first)
+
+    def spread(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        """One value for each group, repeated for each of its members."""
+        return np.repeat(values, self.size)
+
+
+def median(values: Floats) -> float:
+    """The median of finite values; NaN of none. Several times faster than numpy's when short."""
+    count = len(values)
+    if not count:
+        return float("nan")
+    ranked = np.sort(values)
+    return float(ranked[(count - 1) // 2] + ranked[count // 2]) / 2
+
+
+def robust_deviation(residuals: Floats) -> float:
+    """The standard deviation of a normal distribution with the same median absolute value."""
+    return 1.4826 * median(np.abs(residuals))
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Each stretch of True as the start and stop of a slice."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def trailing_count(mask: Mask, time: Floats, span: float) -> Ints:
+    """For each instant, how many True values lie in the `span` seconds that end with it."""
+    total = np.concatenate(([0], np.cumsum(mask)))
+    counts: Ints = total[1:] - total[np.searchsorted(time, time - span, side="right")]
+    return counts
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient, with NaN where the denominator is not positive."""
+    return numerator / np.where(denominator > 0, denominator, np.nan)

@@ -1,0 +1,207 @@
+"""Each radiometer beside what the others say it should read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from plugin.engine import pairing, transposition
+from plugin.engine.arrays import Floats, Groups, Ints, Mask, median, ratio
+from plugin.engine.diagnosis.survey import NEAR, Survey
+from plugin.engine.plant import RADIOMETERS, Plant, Sensor
+from plugin.engine.scale import BEAMLESS_DIRECT, SUNNY_DIRECT
+
+Kind = Literal["closure", "peer", "transposition"]
+_PEERS = 2
+_MAX_ANGLE = 78.0
+_MIN_SUNNY_BLOCKS, _MIN_CLOUDY_BLOCKS = 10, 6  # for a day to have a level
+_ANGLE_BIN = 5.0
+
+
+@dataclass(frozen=True)
+class Daily:
+    """One value for each day that had enough of the right sky."""
+
+    start: Floats  # of the day's first block
+    level: Floats
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """subject ≈ beam + diffuse.
+
+    In a closure the beam is a pyrheliometer's and the diffuse a shaded pyranometer's. Against
+    a peer or a transposition, all that is expected counts as `beam`.
+    """
+
+    survey: Survey
+    kind: Kind
+    subject: Sensor
+    other: Sensor  # the source of `beam`
+    shaded: Sensor | None = None
+
+    @property
+    def members(self) -> tuple[Sensor, ...]:
+        """The sensors that a disagreement can be blamed on."""
+        if self.kind == "transposition":
+            return (self.subject,)
+        return tuple(sensor for sensor in (self.subject, self.other, self.shaded) if sensor)
+
+    @property
+    def near(self) -> bool:
+        return all(self.subject.distance(s) <= NEAR for s in (self.other, self.shaded) if s)
+
+    @property
+    def measured(self) -> Floats:
+        return self.survey[self.subject]
+
+    @cached_property
+    def beam(self) -> Floats:
+        survey = self.survey
+        if self.kind == "peer":
+            return survey[self.other]
+        if self.kind == "closure":
+            return survey[self.other] * survey.cosine(self.subject)
+        return transposed(survey, self.subject, {})
+
+    @cached_property
+    def diffuse(self) -> Floats:
+        return self.survey[self.shaded] if self.shaded else np.zeros_like(self.measured)
+
+    @cached_property
+    def residual(self) -> Floats:
+        """How much more of the beam the subject sees than the other sensor, as a fraction."""
+        return ratio(self.measured - self.diffuse, self.beam) - 1
+
+    @cached_property
+    def angle(self) -> Floats:
+        if self.subject.role == "direct" or self.subject.plane.kind != "fixed":
+            return self.survey.sun.zenith
+        return self.survey.orientations[self.subject.plane].incidence
+
+    @cached_property
+    def comparable(self) -> Mask:
+        """The sun is high enough, and the sensors stand under the same piece of sky."""
+        survey = self.survey
+        usable = (survey.sun.zenith < _MAX_ANGLE) & (self.angle < _MAX_ANGLE)
+        usable &= np.isfinite(self.measured + self.beam + self.diffuse)
+        if not self.near:
+            usable &= survey.calm(self.subject) & survey.calm(self.other)
+        return usable
+
+    @cached_property
+    def sunny(self) -> Mask:
+        if self.other.role == "direct":
+            shining = self.survey[self.other] > SUNNY_DIRECT
+        else:
+            shining = self.survey.clearness(self.other) > 0.7
+        return self.comparable & shining & (self.beam > np.maximum(1.5 * self.diffuse, 80.0))
+
+    @cached_property
+    def cloudy(self) -> Mask:
+        """No beam, so a global and a diffuse sensor side by side must agree."""
+        if self.shaded is None or not self.near:
+            return np.zeros_like(self.comparable)
+        beamless = self.survey[self.other] < 3 * BEAMLESS_DIRECT
+        return self.comparable & beamless & (self.diffuse > 50.0)
+
+    @cached_property
+    def cloudy_residual(self) -> Floats:
+        return ratio(self.measured - self.beam, self.diffuse) - 1
+
+    @cached_property
+    def beam_share(self) -> float:
+        return median(self.beam[self.sunny] / (self.beam + self.diffuse)[self.sunny])
+
+    @cached_property
+    def sunny_days(self) -> Daily:
+        """Daily medians, with the part that follows the sun's angle taken out.
+
+        Otherwise a day with sun only at noon would differ from one with sun only at evening.
+        """
+        index = self._on_full_days(self.sunny, _MIN_SUNNY_BLOCKS)
+        days, residual = Groups(self.survey.sun.day[index]), _log(self.residual[index])
+        number = (self.angle[index] // _ANGLE_BIN).astype(np.int64)
+        order = np.argsort(number, kind="stable")
+        bins, profile = Groups(number[order]), np.zeros_like(residual)
+        for _ in range(3):
+            within_day = residual - days.spread(days.median(residual - profile))
+            profile[order] = bins.spread(bins.median(within_day[order]))
+        return Daily(self._day_starts(days), days.median(residual - profile))
+
+    @cached_property
+    def cloudy_days(self) -> Daily:
+        index = self._on_full_days(self.cloudy, _MIN_CLOUDY_BLOCKS)
+        days = Groups(self.survey.sun.day[index])
+        return Daily(self._day_starts(days), days.median(_log(self.cloudy_residual[index])))
+
+    def _on_full_days(self, blocks: Mask, least: int) -> Ints:
+        index = np.flatnonzero(blocks)
+        days = Groups(self.survey.sun.day[index])
+        return index[days.spread(days.size >= least)]
+
+    def _day_starts(self, days: Groups) -> Floats:
+        return self.survey.time[np.searchsorted(self.survey.sun.day, days.keys)]
+
+
+def _log(residual: Floats) -> Floats:
+    """In logarithms a step has one size whatever the sensor's scale."""
+    return np.log(np.clip(1 + residual, 0.05, 20.0))
+
+
+def transposed(survey: Survey, sensor: Sensor, corrections: dict[str, float]) -> Floats:
+    """`corrections` turn the sources' rough W/m² into calibrated ones."""
+    sources = transposition.sources(survey.plant, sensor)
+    if sources is None:
+        raise ValueError(f"{sensor.id} has no horizontal sensor to transpose from")
+    global_ = survey[sources.global_] * corrections.get(sources.global_.id, 1.0)
+    direct = None
+    if sources.direct is not None:
+        direct = survey[sources.direct] * corrections.get(sources.direct.id, 1.0)
+    orientation, albedo = survey.orientations[sensor.plane], survey.plant.site.albedo
+    return transposition.transpose(survey.sun, orientation, global_, direct, albedo)
+
+
+def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
+    """Made anew for each check, so that it does not see what earlier ones struck out."""
+    found: dict[tuple[object, ...], Comparison] = {}
+    for sensor in survey.plant.having(*RADIOMETERS):
+        for comparison in _of(survey, sensor):
+            members = frozenset(member.id for member in comparison.members)
+            if comparison.kind in kinds:
+                found.setdefault((comparison.kind, members), comparison)
+    return list(found.values())
+
+
+def _of(survey: Survey, sensor: Sensor) -> list[Comparison]:
+    plant = survey.plant
+    found = []
+    partners = [] if sensor.role == "direct" else pairing.partners(plant, sensor)
+    if partners and (direct := _working_pyrheliometer(survey, sensor)):
+        shaded, unshaded = (sensor, partners[0])[:: 1 if sensor.role == "diffuse" else -1]
+        found.append(Comparison(survey, "closure", unshaded, direct, shaded))
+    if sensor.role != "diffuse" and not any(closure.near for closure in found):
+        found += [_peer(survey, sensor, peer) for peer in _peers(plant, sensor)]
+    sources = transposition.sources(plant, sensor)
+    if sources and not partners:
+        found.append(Comparison(survey, "transposition", sensor, sources.global_))
+    return found
+
+
+def _peers(plant: Plant, sensor: Sensor) -> list[Sensor]:
+    plane = None if sensor.role == "direct" else sensor.plane
+    return plant.near(sensor, sensor.role, plane=plane)[:_PEERS]
+
+
+def _peer(survey: Survey, sensor: Sensor, peer: Sensor) -> Comparison:
+    subject, other = (peer, sensor) if sensor.reference else (sensor, peer)
+    return Comparison(survey, "peer", subject, other)
+
+
+def _working_pyrheliometer(survey: Survey, sensor: Sensor) -> Sensor | None:
+    """The nearest that has most of the data: a visiting reference has little."""
+    candidates = survey.plant.near(sensor, "direct")[: pairing.MAX_STANDARDS]
+    counts = [int(np.count_nonzero(np.isfinite(survey[direct]))) for direct in candidates]
+    enough = (d for d, count in zip(candidates, counts, strict=True) if count >= 0.8 * max(counts))
+    return next(enough, None)

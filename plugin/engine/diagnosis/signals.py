@@ -1,0 +1,148 @@
+"""Signals that are lost, frozen, or dark in daylight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plugin.engine import words
+from plugin.engine.arrays import DAY, HOUR, MINUTE, Floats, Mask, runs, trailing_count
+from plugin.engine.diagnosis.survey import NEAR, Survey, spells
+from plugin.engine.plant import RADIOMETERS, Sensor
+from plugin.engine.results import Finding
+
+LOST_AFTER = 30 * MINUTE
+STUCK_AFTER = 30 * MINUTE
+_BACK_AFTER = 10  # minutes with values, so that a flickering signal stays one alarm
+_DARK = 10.0  # W/m²: a signal may rest below this
+_FINE_RESOLUTION = 0.3  # W/m²: finer than this, no sky repeats a value for long
+_STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have moved
+
+
+def lost(survey: Survey) -> list[Finding]:
+    """Gaps that last to the end of the data, and earlier ones of a day or more."""
+    data, findings = survey.field.data, []
+    watched = [s for s in survey.plant.having(*RADIOMETERS) if not _excluded(s, data.end - MINUTE)]
+    for sensor in watched:
+        gap = _last_long_gap(sensor, np.isnan(data[sensor.id]), data.time)
+        if gap is not None:
+            start, end = gap
+            length = f"for {words.span(end - start)} from" if end else "since"
+            message = (
+                f"No valid value {length} {words.moment(start)}. Check the tag and the logger."
+            )
+            findings.append(Finding("SignalLost", sensor.id, message, start, end))
+    standing = [finding for finding in findings if finding.active]
+    if len(standing) == len(watched) > 1:
+        last = max(standing, key=lambda finding: finding.start)
+        return [replace(last, sensor=None, message=f"All radiometers: {last.message}")]
+    return findings
+
+
+def _excluded(sensor: Sensor, time: float) -> bool:
+    return any(start <= time < end for start, end in sensor.excluded)
+
+
+def _last_long_gap(
+    sensor: Sensor, missing: Mask, time: Floats
+) -> tuple[float, float | None] | None:
+    for start, end in sensor.excluded:
+        missing = missing & ~((time >= start) & (time < end))
+    least = (LOST_AFTER + sensor.interval) / MINUTE
+    for first, stop in reversed(runs(missing)):
+        if stop - first >= least and np.count_nonzero(~missing[stop:]) < _BACK_AFTER:
+            return float(time[first]), None
+        if (stop - first) * MINUTE >= DAY and 0 < first < stop < len(time):
+            return float(time[first]), float(time[stop])
+    return None
+
+
+def stuck(survey: Survey) -> list[Finding]:
+    findings = []
+    for sensor in survey.plant.having(*RADIOMETERS):
+        frozen = _frozen_spells(survey, sensor)
+        for start, end in frozen:
+            survey.strike([sensor], survey.between(start - 5 * MINUTE, end), "frozen value")
+        if frozen:
+            start, end = frozen[-1]
+            message = (
+                f"The value did not change from {words.moment(start)} although the light did. "
+                "Check the logger and its link to the SCADA."
+            )
+            findings.append(Finding("SignalStuck", sensor.id, message, start, end))
+    return findings
+
+
+def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None]]:
+    field = survey.field
+    time = field.data.time
+    irradiance = field.data[sensor.id] / field.scales[sensor.id]
+    step = np.abs(np.diff(irradiance))
+    same = step < 1e-9
+    least = max(STUCK_AFTER, 2 * sensor.interval + MINUTE, sensor.hold + 5 * MINUTE) / MINUTE
+    edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
+    edges = edges[edges[:, 1] - edges[:, 0] + 1 >= least]
+    if sensor.role == "direct":  # zero is what it reads under cloud
+        edges = edges[np.abs(irradiance[edges[:, 0]]) > _DARK]
+    found: list[tuple[float, float | None]] = []
+    resolution = _resolution(step) if len(edges) else 0.0
+    for first, last in edges.tolist():
+        span = slice(first, last + 1)
+        if _excluded(sensor, time[last]) or time[last] < (sensor.installed or -np.inf):
+            continue
+        if _should_have_moved(survey, sensor, span, float(irradiance[first]), resolution):
+            moved_since = np.any(step[last:] >= 1e-9)
+            found.append((float(time[first]), float(time[last]) + MINUTE if moved_since else None))
+    return found
+
+
+def _resolution(step: Floats) -> float:
+    moves = step[step >= 1e-9]
+    return float(np.quantile(moves, 0.1)) if len(moves) else 0.0
+
+
+def _should_have_moved(
+    survey: Survey, sensor: Sensor, span: slice, value: float, resolution: float
+) -> bool:
+    """A logger that rounds to whole W/m² repeats itself for an hour under a clear sky."""
+    sun, time = survey.field.sun_all_day, survey.field.data.time
+    blocks = slice(*np.searchsorted(survey.time, time[[span.start, span.stop - 1]]))
+    if survey.mistimed[blocks].any():
+        return False
+    if abs(value) <= _DARK:
+        bright = int(np.count_nonzero(sun.zenith[span] < 75)) * MINUTE
+        return bright >= (STUCK_AFTER if resolution < _FINE_RESOLUTION or value < 1 else 3 * HOUR)
+    if resolution < _FINE_RESOLUTION:
+        return True
+    clear = {"global": sun.clear_global, "direct": sun.clear_direct}
+    changes = [_relative_range(clear.get(sensor.role, sun.clear_diffuse)[span])]
+    for witness in survey.plant.near(sensor, *RADIOMETERS)[:3]:
+        if sensor.distance(witness) <= NEAR and np.all(survey[witness][blocks] > _DARK):
+            changes.append(_relative_range(survey.clearness(witness)[blocks]))
+    return max(changes) * abs(value) > _STEPS_EXPECTED * resolution
+
+
+def _relative_range(values: Floats) -> float:
+    if not len(values):
+        return 0.0
+    return float(np.ptp(values) / values.max()) if values.max() > 0 else 1.0
+
+
+def dark(survey: Survey) -> list[Finding]:
+    """A pyranometer near zero with the sun well up: even the darkest cloud lets more through."""
+    findings = []
+    high = survey.sun.zenith < 72
+    for sensor in survey.plant.having("global", "diffuse"):
+        nothing = high & (survey[sensor] < 1.5)
+        if not nothing.any():
+            continue
+        faulty = trailing_count(nothing, survey.time, 45 * MINUTE) >= 8
+        found = spells(survey.time, faulty & nothing, survey[sensor] > 3 * _DARK)
+        for start, end in found:
+            survey.strike([sensor], survey.between(start - 45 * MINUTE, end), "no signal")
+        if found:
+            message = (
+                f"Reads zero in daylight from {words.moment(found[-1][0])}. "
+                "Check the cable, and that nothing covers the dome."
+            )
+            findings.append(Finding("SignalLost", sensor.id, message, *found[-1]))
+    return findings

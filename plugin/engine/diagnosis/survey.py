@@ -1,0 +1,78 @@
+"""The field in five-minute blocks and rough W/m²: fine enough for faults, and quick."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from plugin.engine.arrays import MINUTE, Floats, Groups, Mask
+from plugin.engine.field import Field
+from plugin.engine.planes import Orientation
+from plugin.engine.plant import RADIOMETERS, Sensor
+from plugin.engine.scale import clear_sky
+
+BLOCK = 5 * MINUTE
+NEAR = 100.0  # m: within this, a block's clouds are the same for two sensors
+_MIN_MINUTES = 4
+_CALM_BLOCKS, _CALM_CHANGE = 3, 0.02  # on each side; of the clear sky, from block to block
+
+
+class Survey:
+    def __init__(self, field: Field) -> None:
+        self.field, self.plant = field, field.plant
+        self.blocks = Groups((field.sun.time // BLOCK).astype(np.int64))
+        self.middle = self.blocks.first + self.blocks.size // 2
+        self.sun = field.sun[self.middle]
+        self.time = self.sun.time
+        self.mistimed = np.zeros(len(self.blocks), dtype=np.bool_)
+        self.orientations = {
+            plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
+            for plane, full in field.orientations.items()
+        }
+        self.irradiance = {s.id: self._mean(s) for s in self.plant.having(*RADIOMETERS)}
+
+    def _mean(self, sensor: Sensor) -> Floats:
+        signal = self.field.signals[sensor.id]
+        valid = np.isfinite(signal)
+        count = self.blocks.sum(valid.astype(np.float64))
+        total = self.blocks.sum(np.where(valid, signal, 0.0))
+        return total / np.where(count >= _MIN_MINUTES, count, np.nan) / self.field.scales[sensor.id]
+
+    def __getitem__(self, sensor: Sensor) -> Floats:
+        return self.irradiance[sensor.id]
+
+    def cosine(self, sensor: Sensor) -> Floats:
+        return self.orientations[sensor.plane].cosine
+
+    def clearness(self, sensor: Sensor) -> Floats:
+        """The sensor's irradiance over that of a clear sky."""
+        clear = clear_sky(sensor, self.sun, self.orientations[sensor.plane])
+        return self[sensor] / np.maximum(clear, 1.0)
+
+    def calm(self, sensor: Sensor) -> Mask:
+        """No cloud passed this sensor for a while before and after."""
+        clearness = self.clearness(sensor)
+        restless = ~(np.abs(np.diff(clearness, prepend=np.nan)) < _CALM_CHANGE)
+        total = np.cumsum(np.pad(restless, (_CALM_BLOCKS, _CALM_BLOCKS)))
+        return np.equal(total[2 * _CALM_BLOCKS :], total[: -2 * _CALM_BLOCKS])
+
+    def between(self, start: float, end: float | None) -> Mask:
+        return (self.time >= start) & (self.time < (np.inf if end is None else end))
+
+    def strike(self, sensors: Iterable[Sensor], blocks: Mask, rule: str) -> None:
+        """Take blocks out of the calibration, and out of sight of later checks."""
+        if blocks.any():
+            minutes = self.blocks.spread(blocks)
+            for sensor in sensors:
+                self.field.remove(sensor.id, minutes, rule)
+                self.irradiance[sensor.id][blocks] = np.nan
+
+
+def spells(time: Floats, faulty: Mask, sound: Mask) -> list[tuple[float, float | None]]:
+    """From each first sign of a fault to the next proof that it is over, or None without one.
+
+    Between the two nothing is known, as at night or under cloud, and the state holds.
+    """
+    known = np.flatnonzero(faulty | sound)
+    changes = known[np.diff(faulty[known], prepend=False)]
+    edges: list[float | None] = [*time[changes].tolist(), None]
+    return [(float(time[changes[i]]), edges[i + 1]) for i in range(0, len(changes), 2)]

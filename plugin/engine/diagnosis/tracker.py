@@ -1,0 +1,98 @@
+"""A sun tracker that has lost the sun, and a shade that has left its sensor."""
+
+import numpy as np
+
+from plugin.engine import pairing, words
+from plugin.engine.arrays import DAY, HOUR, MINUTE, Groups, Mask, trailing_count
+from plugin.engine.diagnosis.comparison import Comparison, comparisons
+from plugin.engine.diagnosis.survey import NEAR, Survey, spells
+from plugin.engine.plant import HORIZONTAL, Sensor
+from plugin.engine.results import Finding
+from plugin.engine.scale import BEAMLESS_DIRECT, SUNNY_DIRECT
+
+_EVIDENCE_BLOCKS = 6  # within an hour
+_BRIGHT = 0.85  # of the clear sky: cloud that hides the sun seldom lets this much through
+_UNRELIABLE_SHARE = 1 / 3  # of the sunny days
+
+
+def lost_sun(survey: Survey) -> list[Finding]:
+    findings = []
+    for sensor in survey.plant.having("direct"):
+        direct = survey[sensor]
+        faulty = _missed_sun(survey, sensor)
+        if not faulty.any():
+            continue
+        # A stopped tracker still sees the sun cross its view for a few minutes a day.
+        sound = trailing_count(direct > 100, survey.time, HOUR) >= 5
+        found = spells(survey.time, faulty, sound & (direct > 100))
+        shaded = [s for s in survey.plant.near(sensor, "diffuse") if sensor.distance(s) <= NEAR]
+        for start, end in found:
+            last_sun = survey.time[(survey.time < start) & sound & (direct > 100)].max(initial=0.0)
+            period = survey.between(max(last_sun, start - DAY), end)
+            survey.strike([sensor, *shaded], period, "tracker fault")
+        message = (
+            f"The sun was out at {words.moment(found[-1][0])}, but the pyrheliometer did not see "
+            "it. Check the tracker, then the window and the cable."
+        )
+        findings.append(Finding("TrackerFault", sensor.id, message, *found[-1]))
+    return findings
+
+
+def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
+    """Blocks that complete half an hour of sun which others saw, and this sensor did not."""
+    plant, direct = survey.plant, survey[sensor]
+    high, blind = survey.sun.zenith < 75, direct < 2 * BEAMLESS_DIRECT
+    proven, likely = np.zeros_like(high), np.zeros_like(high)
+    for peer in plant.near(sensor, "direct")[:2]:
+        if sensor.distance(peer) <= NEAR:
+            proven |= survey[peer] > SUNNY_DIRECT
+    for unshaded in plant.near(sensor, "global", plane=HORIZONTAL)[:1]:
+        if sensor.distance(unshaded) > NEAR:
+            continue
+        likely = survey[unshaded] > _BRIGHT * survey.sun.clear_global
+        for shaded in pairing.partners(plant, unshaded)[:1]:
+            if sensor.distance(shaded) <= NEAR:
+                # The shade still works, and the two pyranometers show a beam between them.
+                proven |= (survey[unshaded] > 0.6 * survey.sun.clear_global) & (
+                    survey[shaded] < 0.6 * survey[unshaded]
+                )
+    # Brightness alone counts only if no trace of a beam came through in the whole hour.
+    likely &= trailing_count(direct > BEAMLESS_DIRECT, survey.time, HOUR) == 0
+    missed = high & blind & (proven | likely)
+    return missed & (trailing_count(missed, survey.time, HOUR) >= _EVIDENCE_BLOCKS)
+
+
+def unshaded(survey: Survey) -> list[Finding]:
+    closures: dict[str, tuple[Sensor, Comparison]] = {}
+    for closure in comparisons(survey, "closure"):
+        if closure.shaded and closure.near and closure.shaded.shade is None:
+            closures.setdefault(closure.shaded.id, (closure.shaded, closure))
+    findings = (_unshaded(survey, *pair) for pair in closures.values())
+    return [finding for finding in findings if finding]
+
+
+def _unshaded(survey: Survey, sensor: Sensor, closure: Comparison) -> Finding | None:
+    global_, beam, diffuse = closure.measured, closure.beam, closure.diffuse
+    shining = closure.comparable & (survey[closure.other] > SUNNY_DIRECT) & (beam > 100)
+    # A covered global sensor also upsets the sum, but leaves the diffuse as low as it was.
+    lit = (global_ > beam) & (diffuse > 0.5 * global_) & (diffuse > global_ - 0.6 * beam)
+    lit &= shining
+    faulty = lit & (trailing_count(lit, survey.time, 45 * MINUTE) >= 5)
+    if not faulty.any():
+        return None
+
+    # A shade that slips does so at the same hours daily, and leaks a little around them.
+    days = Groups(survey.sun.day)
+    bad_day = days.sum(faulty.astype(np.float64)) > 0
+    good_day = ~bad_day & (days.sum((shining & ~lit).astype(np.float64)) >= 24)
+    survey.strike([sensor], days.spread(bad_day), "sun on the diffuse sensor")
+    start, end = spells(survey.time, faulty, days.spread(good_day) & shining)[-1]
+    bad, total = int(bad_day.sum()), int((bad_day | good_day).sum())
+    unreliable = bad >= 3 and bad >= _UNRELIABLE_SHARE * total
+    message = (
+        f"The sun shone on the diffuse sensor on {bad} of {words.count(total, 'sunny day')}, last "
+        f"at {words.moment(survey.time[faulty][-1])}. Realign its shade ball or band."
+    )
+    if unreliable and np.count_nonzero(good_day[np.flatnonzero(bad_day)[-1] :]) < 3:
+        return Finding("DiffuseUnshaded", sensor.id, message, start, None, "refuse")
+    return Finding("DiffuseUnshaded", sensor.id, message, start, end)

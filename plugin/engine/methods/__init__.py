@@ -1,0 +1,3 @@
+"""The calibration methods. Each is one module, and one line in `table`."""
+
+__all__: list[str] = []

@@ -1,0 +1,39 @@
+"""What a method offers, and the needs that several methods share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from plugin.engine.field import Field
+from plugin.engine.plant import Plant, Role, Sensor
+from plugin.engine.results import Estimate
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str  # as a certificate cites it
+    roles: tuple[Role, ...]  # of the sensors that it can calibrate
+    # The instrument that the plant lacks for this sensor ("a reference pyrheliometer"), if any.
+    lacks: Callable[[Plant, Sensor], str | None]
+    calibrate: Callable[[Field, Sequence[Sensor]], dict[str, Estimate]]
+    automatic: bool = True  # may be chosen without being asked for
+    fast: bool = False  # needs `Dataset.fast`: samples at the source's own rate
+
+
+def each(
+    calibrate: Callable[[Field, Sensor], Estimate],
+) -> Callable[[Field, Sequence[Sensor]], dict[str, Estimate]]:
+    """The entry point of a method that takes one sensor at a time."""
+    return lambda field, sensors: {sensor.id: calibrate(field, sensor) for sensor in sensors}
+
+
+def lacks_pyrheliometer(plant: Plant, sensor: Sensor) -> str | None:
+    trusted = any(other.reference or other.transfer for other in plant.near(sensor, "direct"))
+    return None if trusted else "a reference pyrheliometer"
+
+
+def lacks_reference(plant: Plant, sensor: Sensor, role: Role) -> str | None:
+    if any(other.reference for other in plant.near(sensor, role, plane=sensor.plane)):
+        return None
+    kind = "pyranometer" if role == "global" else "shaded pyranometer"
+    return f"a reference {kind} in the same plane"

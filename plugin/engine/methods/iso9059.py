@@ -1,0 +1,146 @@
+"""A field pyrheliometer against a reference pyrheliometer, following ISO 9059:1990.
+
+    F(i) = E_ref(i) / V(i)
+
+Readings more than 2 % from the mean of their series are rejected, and the factor is the mean
+of the rest (SFERA II D11.5, equations 4.1 and 4.2).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from pvlib import atmosphere
+
+from plugin.engine import budget, pairing, series, words
+from plugin.engine.arrays import Floats, Mask
+from plugin.engine.field import Field, Standard
+from plugin.engine.methods.base import Method, each
+from plugin.engine.plant import SIDE_BY_SIDE, Plant, Role, Sensor
+from plugin.engine.results import Condition, Estimate, Term
+
+NAME = "iso9059"
+SERIES_MINUTES = 15
+MIN_SERIES, PREFERRED_SERIES = 10, 20
+MIN_DIRECT, PREFERRED_DIRECT = 300.0, 700.0  # W/m²
+MAX_TURBIDITY = 6.0
+MAX_CLOUD_PERCENT = 12.5
+MAX_WIND = 5.0  # m/s. The standard only says "low".
+MAX_DISTANCE = 20.0  # m
+REJECT_PERCENT = 2.0
+_STEADY = 0.04  # range of the beam within a series: stands in for "no cloud near the sun"
+_LASTING = (0.3, 0.1)
+_OTHER_AIR = Term("distance from the reference", 0.2)
+
+
+def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    present = any(other.reference for other in plant.near(sensor, "direct"))
+    return None if present else "a reference pyrheliometer"
+
+
+def linke_turbidity(direct: Floats, zenith: Floats, top: Floats, altitude: float) -> Floats:
+    """From the direct normal irradiance and its value at the top of the atmosphere.
+
+    Ineichen and Perez (2002): T = 11.1 · ln(b · I0 / DNI) / air mass + 1.
+    """
+    relative = atmosphere.get_relative_airmass(zenith)
+    air_mass = atmosphere.get_absolute_airmass(relative, atmosphere.alt2pres(altitude))
+    b = 0.664 + 0.163 / np.exp(-altitude / 8000)
+    turbidity: Floats = 11.1 * np.log(b * top / np.maximum(direct, 1.0)) / air_mass + 1
+    return turbidity
+
+
+def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    references = [s for s in pairing.standards(field, sensor, "direct") if s.sensor.reference]
+    return series.best([_against(field, sensor, reference) for reference in references])
+
+
+def _weather(field: Field, sensor: Sensor, role: Role) -> Floats | None:
+    mapped = field.plant.near(sensor, role)
+    return field.auxiliary(mapped[0].id) if mapped else None
+
+
+def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
+    sun, direct = field.sun, field.irradiance(reference)
+    altitude = field.plant.site.altitude
+    turbidity = linke_turbidity(direct, sun.zenith, sun.extraterrestrial, altitude)
+    wind, cloud = _weather(field, sensor, "wind_speed"), _weather(field, sensor, "cloud_cover")
+    good: Mask = (sun.zenith < field.settings.zenith_limit) & (turbidity < MAX_TURBIDITY)
+    for weather, limit in ((wind, MAX_WIND), (cloud, MAX_CLOUD_PERCENT)):
+        if weather is not None:
+            good &= ~(weather > limit)
+
+    minutes = series.length(SERIES_MINUTES, sensor, reference.sensor)
+    days_needed = field.settings.min_sunny_days
+    for least in (PREFERRED_DIRECT, MIN_DIRECT):
+        taken = series.take(
+            field, field.signals[sensor.id], direct, good & (direct >= least), minutes
+        )
+        readings = series.steady(taken, sun.clear_direct, _STEADY)
+        used, rejected = series.screened(readings, REJECT_PERCENT)
+        kept = readings.where(used)
+        if len(kept.groups) >= PREFERRED_SERIES and kept.days(field) >= days_needed:
+            break
+
+    count, days = len(kept.groups), kept.days(field)
+    distance = sensor.distance(reference.sensor)
+    beside = f"of steady sun beside {reference.sensor.id}"
+    estimate = Estimate(
+        NAME,
+        reasons=tuple(
+            words.shortfall(days, days_needed, "day", beside)
+            or words.shortfall(count, MIN_SERIES, f"{minutes}-minute period", beside)
+        ),
+        budget=(budget.lasting_weather(days, *_LASTING), *[_OTHER_AIR] * (distance > SIDE_BY_SIDE)),
+        rejected={"unsteady sun": len(taken.minute) - len(readings.minute)} | rejected,
+        conditions=_conditions(count, days, least, distance, minutes, cloud, wind),
+    )
+    if count:
+        estimate = replace(estimate, figures=_dependence(field, kept, turbidity, wind))
+    return series.mean_factor(field, sensor, reference, readings, used, estimate)
+
+
+def _dependence(
+    field: Field, kept: series.Readings, turbidity: Floats, wind: Floats | None
+) -> dict[str, float]:
+    """What still moves the result, after Ferrera Cobos et al. (2018)."""
+    figures = {
+        "linke_turbidity": float(turbidity[kept.minute].mean()),
+        "percent_per_degree_of_elevation": series.trend(kept, 90 - field.sun.zenith),
+        "percent_per_m_s_of_wind": None if wind is None else series.trend(kept, wind),
+    }
+    return {name: value for name, value in figures.items() if value is not None}
+
+
+def _conditions(
+    count: int,
+    days: int,
+    least: float,
+    distance: float,
+    minutes: int,
+    cloud: Floats | None,
+    wind: Floats | None,
+) -> tuple[Condition, ...]:
+    def screened(weather: Floats | None) -> bool | None:
+        return True if weather is not None and np.isfinite(weather).any() else None
+
+    return (
+        Condition(f"At least {MIN_SERIES} series", count >= MIN_SERIES, str(count)),
+        Condition("Series of 10 to 20 minutes", minutes <= 20, f"{minutes} minutes"),
+        Condition("At least three days", days >= 3, str(days)),
+        Condition("Direct irradiance of 300 W/m² or more", count > 0, f"from {least:g} W/m²"),
+        Condition("Linke turbidity under 6", count > 0, "worked out from the reference"),
+        Condition("Cloud cover under 12.5 %", screened(cloud)),
+        Condition("No cloud within 15° of the sun", None, "a steady beam stands in for it"),
+        Condition(f"Low wind (taken as up to {MAX_WIND:g} m/s)", screened(wind)),
+        Condition("Instruments under 20 m apart", distance < MAX_DISTANCE, f"{distance:.0f} m"),
+        Condition("Windows cleaned and alignment checked before each series", None),
+    )
+
+
+METHOD = Method(
+    NAME,
+    "Comparison with a reference pyrheliometer, following ISO 9059:1990",
+    ("direct",),
+    lacks,
+    each(calibrate),
+)

@@ -1,0 +1,145 @@
+"""A pyranometer against a reference pyranometer in its plane, following ISO 9847:1992.
+
+    F(i) = E_ref(i) / V(i)
+
+Readings more than 2 % from the mean of their series are rejected, and the factor is the mean
+of the rest (SFERA II D11.5, equations 4.8 and 4.9). The clearest sky that has enough data serves.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plugin.engine import budget, pairing, series, words
+from plugin.engine.arrays import Mask
+from plugin.engine.field import Field, Standard
+from plugin.engine.methods.base import Method, each, lacks_reference
+from plugin.engine.plant import Plant, Sensor
+from plugin.engine.results import Condition, Estimate, Term
+from plugin.engine.scale import clear_sky
+from plugin.engine.series import Readings
+
+NAME = "iso9847"
+MAX_ZENITH = 70.0  # the sun more than 20° high
+REJECT_PERCENT = 2.0
+MIN_HOURLY = 100.0  # W/m², under cloud
+MIN_BEAM_SHARE = 0.8
+MAX_DEVIATION_PERCENT = 0.5
+_SUNNY = 0.75  # of the clear sky: the threshold that may stand in for the clouds' distance
+_NOON = 15.0  # degrees of hour angle
+_LASTING = (0.6, 0.25)
+
+
+@dataclass(frozen=True)
+class Sky:
+    name: str
+    minutes: int  # of a series, or of a reading under cloud
+    min_series: int
+    min_days: int
+    steadiness: float | None  # None under cloud
+
+
+SKIES = (
+    Sky("clear", minutes=20, min_series=15, min_days=2, steadiness=0.03),
+    Sky("unstable", minutes=5, min_series=15, min_days=5, steadiness=0.03),
+    Sky("cloudy", minutes=60, min_series=50, min_days=10, steadiness=None),
+)
+_NO_SUN = Term("response to the beam, unseen under cloud", 1.0, weather=True)
+
+
+def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    return lacks_reference(plant, sensor, "global")
+
+
+def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    references = pairing.standards(field, sensor, "global")[: pairing.MAX_STANDARDS]
+    return series.best([_against(field, sensor, reference) for reference in references])
+
+
+def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
+    refusals = []
+    for sky in SKIES:
+        estimate = _under(field, sensor, reference, sky)
+        if estimate.accepted:
+            return estimate
+        refusals.append(estimate)
+    return replace(refusals[0], reasons=("; or ".join(r.reasons[0] for r in refusals),))
+
+
+def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estimate:
+    readings, beam_known = _readings(field, sensor, reference, sky)
+    used, rejected = series.screened(readings, REJECT_PERCENT)
+    kept = readings.where(used)
+    cloudy = sky.steadiness is None
+    count, days = len(kept.minute if cloudy else kept.groups), kept.days(field)
+    noon = bool(np.any(np.abs(field.sun.hour_angle[kept.minute]) < _NOON))
+    under = f"under {sky.name} sky"
+    reasons = (
+        words.shortfall(days, sky.min_days, "day", under)
+        or words.shortfall(count, sky.min_series, "hour" if cloudy else "steady period", under)
+        or ([] if noon else [f"no data near solar noon {under}"])
+    )
+    estimate = Estimate(
+        NAME,
+        reasons=tuple(reasons),
+        budget=(budget.lasting_weather(days, *_LASTING), *[_NO_SUN] * cloudy),
+        rejected=rejected,
+        notes=(f"Procedure for {sky.name} sky",),
+    )
+    estimate = series.mean_factor(field, sensor, reference, readings, used, estimate)
+    deviation = estimate.figures.get("deviation_between_series_percent")
+    conditions = (
+        Condition(f"At least {sky.min_series} series {under}", count >= sky.min_series, str(count)),
+        Condition(f"At least {sky.min_days} days", days >= sky.min_days, str(days)),
+        Condition("Solar noon included", noon),
+        Condition("21 readings in each series", None, "only one-minute means are kept"),
+        Condition("Beam at least 80 % of the global", False if cloudy else beam_known or None),
+        Condition(
+            "Series agree within 0.5 % (standard deviation)",
+            None if deviation is None else deviation < MAX_DEVIATION_PERCENT,
+            "" if deviation is None else f"{deviation:.2f} %",
+        ),
+        Condition("Horizon under 5°, domes clean, tilt checked", None),
+    )
+    return replace(estimate, conditions=conditions)
+
+
+def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tuple[Readings, bool]:
+    """The readings under this sky, and whether a pyrheliometer vouches for their beam share."""
+    signal, irradiance = field.signals[sensor.id], field.irradiance(reference)
+    orientation = field.orientation(sensor)
+    good: Mask = (field.sun.zenith < MAX_ZENITH) & (orientation.incidence < MAX_ZENITH)
+    if sky.steadiness is None:
+        return _hourly(field, series.take(field, signal, irradiance, good, sky.minutes)), False
+    clear = clear_sky(sensor, field.sun, orientation)
+    good &= irradiance > _SUNNY * clear
+    minutes = series.length(sky.minutes, sensor, reference.sensor)
+
+    def steady(where: Mask, tolerance: float) -> Readings:
+        return series.steady(
+            series.take(field, signal, irradiance, where, minutes), clear, tolerance
+        )
+
+    for pyrheliometer in pairing.standards(field, sensor, "direct")[:1]:
+        beam = field.irradiance(pyrheliometer) * orientation.cosine
+        strong = steady(good & (beam >= MIN_BEAM_SHARE * irradiance), sky.steadiness)
+        if len(strong.groups) >= sky.min_series and strong.days(field) >= max(sky.min_days, 3):
+            return strong, True
+    return steady(good, sky.steadiness), False
+
+
+def _hourly(field: Field, minutes: Readings) -> Readings:
+    """Each hour's mean is one reading, and each day one series."""
+    hours = minutes.groups
+    middle = minutes.minute[hours.first + hours.size // 2]
+    means = hours.mean(minutes.signal), hours.mean(minutes.irradiance)
+    return Readings(middle, field.sun.day[middle], *means).where(means[1] > MIN_HOURLY)
+
+
+METHOD = Method(
+    NAME,
+    "Comparison with a reference pyranometer, following ISO 9847:1992",
+    ("global",),
+    lacks,
+    each(calibrate),
+)

@@ -1,0 +1,141 @@
+"""Synchronised means of a pyrheliometer and two pyranometers: EP 3 839 452 [0069]-[0078]."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugin.engine.arrays import MINUTE, Floats, Groups, Ints, Mask
+from plugin.engine.field import Field, Standard
+from plugin.engine.plant import SIDE_BY_SIDE, Sensor
+
+MIN_GLOBAL = 40.0  # W/m². Below it, a record shows the offsets more than the constants.
+# Minutes of averaging against distance in metres, under a steady and a changing sky: [0070].
+_DISTANCES = (SIDE_BY_SIDE, 1000.0, 2000.0)
+_STEADY_MINUTES, _CHANGING_MINUTES = (10, 20, 30), (10, 60, 120)
+_PERIODS = (10, 15, 20, 30, 40, 60, 120)  # each divides the longest
+_STEADY_BEAM = 0.03  # change of the clear-sky index from one minute to the next
+_STEADY_SHARE = 0.8  # of a long period's changes, for it to count as steady
+
+
+@dataclass(frozen=True)
+class Trio:
+    """The three instruments of one fit. The pyranometers share a plane."""
+
+    standard: Standard
+    diffuse: Sensor
+    global_: Sensor
+
+    @property
+    def sensors(self) -> tuple[Sensor, Sensor, Sensor]:
+        return self.standard.sensor, self.diffuse, self.global_
+
+    @property
+    def distance(self) -> float:
+        direct, diffuse, global_ = self.sensors
+        return max(direct.distance(diffuse), direct.distance(global_), diffuse.distance(global_))
+
+
+@dataclass(frozen=True)
+class Records:
+    minute: Ints  # index into the field's arrays, at the middle of each record
+    length: Ints  # valid minutes
+    beam: Floats  # mean of V_dir × cos(incidence) / R_dir, in W/m²
+    diffuse: Floats  # mean signals
+    global_: Floats
+    steady: Mask  # the beam hardly changed within the record
+    rejected: dict[str, int]  # records, by rule
+
+
+def periods(field: Field, distance: float, interval: float) -> tuple[int, int]:
+    """The minutes to average under a steady and under a changing sky.
+
+    Both are whole multiples of the logger's own interval, and the first divides the second.
+    """
+    logged = max(round(interval / MINUTE), 1)
+    if field.settings.averaging is not None:
+        fixed = logged * math.ceil(field.settings.averaging / MINUTE / logged)
+        return fixed, fixed
+
+    def at_least(minutes: tuple[int, ...], multiple: int) -> int:
+        wanted = float(np.interp(distance, _DISTANCES, minutes))
+        fitting = (p for p in _PERIODS if p >= wanted and p % multiple == 0)
+        return next(fitting, multiple * math.ceil(wanted / multiple))
+
+    steady = at_least(_STEADY_MINUTES, logged)
+    return steady, at_least(_CHANGING_MINUTES, steady)
+
+
+class Recorder:
+    """Makes the records of each trio, and shares the work that trios have in common."""
+
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self._minute_number = (field.sun.time // MINUTE).astype(np.int64)
+        self._layouts: dict[tuple[object, ...], _Layout] = {}
+
+    def records(self, trio: Trio) -> Records:
+        field = self._field
+        layout = self._layout(trio)
+        groups, rejected = layout.groups, {}
+        parts = layout.beam, field.signals[trio.diffuse.id], field.signals[trio.global_.id]
+        valid = np.isfinite(parts[0] + parts[1] + parts[2])
+        length = groups.sum(valid.astype(np.float64))
+        beam, diffuse, global_ = (
+            groups.sum(np.where(valid, part, 0.0)) / np.maximum(length, 1) for part in parts
+        )
+        keep = np.ones(len(groups), dtype=np.bool_)
+        for rule, fails in (
+            ("sun too low", layout.low_sun),
+            ("too few valid samples", length < field.settings.min_valid_fraction * layout.period),
+            ("too dark", global_ < MIN_GLOBAL * field.scales[trio.global_.id]),
+        ):
+            rejected[rule] = int(np.count_nonzero(keep & fails))
+            keep &= ~fails
+        middle = groups.first + groups.size // 2
+        return Records(
+            minute=middle[keep],
+            length=length[keep].astype(np.int64),
+            beam=beam[keep],
+            diffuse=diffuse[keep],
+            global_=global_[keep],
+            steady=layout.steady[keep],
+            rejected=rejected,
+        )
+
+    def _layout(self, trio: Trio) -> "_Layout":
+        interval = max(sensor.interval for sensor in trio.sensors)
+        short, long = periods(self._field, trio.distance, interval)
+        key = trio.standard.sensor.id, trio.global_.plane, short, long
+        if key not in self._layouts:
+            self._layouts[key] = self._lay_out(trio, short, long)
+        return self._layouts[key]
+
+    def _lay_out(self, trio: Trio, short: int, long: int) -> "_Layout":
+        field, number = self._field, self._minute_number
+        direct, cosine = field.irradiance(trio.standard), field.orientation(trio.global_).cosine
+        clearness = np.nan_to_num(direct / field.sun.clear_direct)
+        jump = np.abs(np.diff(clearness, prepend=clearness[:1]))
+        blocks = Groups(number // long)
+        calm = blocks.mean((jump < _STEADY_BEAM).astype(np.float64)) >= _STEADY_SHARE
+        calm &= blocks.range(clearness) < 0.25
+        period = blocks.spread(np.where(calm, short, long))
+        groups = Groups(number // period * period)
+        limit = field.settings.zenith_limit
+        low = (field.sun.zenith > limit) | (cosine < math.cos(math.radians(limit)))
+        return _Layout(
+            groups=groups,
+            period=period[groups.first],
+            beam=direct * cosine,
+            low_sun=groups.sum(low.astype(np.float64)) > 0,
+            steady=blocks.spread(calm)[groups.first],
+        )
+
+
+@dataclass(frozen=True)
+class _Layout:
+    groups: Groups
+    period: Ints
+    beam: Floats
+    low_sun: Mask
+    steady: Mask

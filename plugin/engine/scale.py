@@ -1,0 +1,124 @@
+"""A first idea of each radiometer's responsivity, for thresholds that are set in W/m².
+
+It comes from the data wherever the data allows. Screening by the configured constants would
+reject a sensor for being miscalibrated, and make the answer depend on the starting value.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from plugin.engine.arrays import Floats, Mask, median
+from plugin.engine.planes import Orientation
+from plugin.engine.plant import RADIOMETERS, Plane, Plant, Sensor
+from plugin.engine.sun import Sun
+
+SUNNY_DIRECT = 300.0  # W/m²
+BEAMLESS_DIRECT = 10.0  # W/m²
+_MIN_SAMPLES = 10
+_PLAUSIBLE_REFINEMENT = (0.6, 1.3)
+
+
+def clear_sky(sensor: Sensor, sun: Sun, orientation: Orientation) -> Floats:
+    """Roughly what this sensor would read under a clear sky, in W/m²."""
+    if sensor.role == "direct":
+        return sun.clear_direct
+    if sensor.role == "diffuse":
+        return sun.clear_diffuse
+    return sun.clear_direct * orientation.cosine + sun.clear_diffuse
+
+
+class Scales:
+    """Works the scales out in the order of trust: references, pyrheliometers, global, diffuse."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        signals: Mapping[str, Floats],
+        sun: Sun,
+        orientations: Mapping[Plane, Orientation],
+    ) -> None:
+        self._plant, self._signals, self._sun = plant, signals, sun
+        self._orientations = orientations
+        self._high_sun = sun.zenith < 80
+        self.of: dict[str, float] = {}
+        radiometers = plant.having(*RADIOMETERS)
+        for sensor in sorted(
+            radiometers, key=lambda s: (not s.reference, RADIOMETERS.index(s.role))
+        ):
+            self.of[sensor.id] = self._find(sensor)
+
+    def _find(self, sensor: Sensor) -> float:
+        if sensor.reference and sensor.constant:
+            return sensor.constant
+        by_role = {"global": self._by_beam, "diffuse": self._by_overcast}.get(sensor.role)
+        return (
+            self._by_reference(sensor)
+            or (by_role and by_role(sensor))
+            or (sensor.transfer and sensor.transfer.responsivity)
+            or sensor.constant
+            or self._by_clear_sky(sensor)
+            or 1.0
+        )
+
+    def _irradiance(self, sensor: Sensor) -> Floats:
+        return self._signals[sensor.id] / self.of[sensor.id]
+
+    def _typical(self, signal: Floats, expected: Floats, where: Mask) -> float | None:
+        where = where & self._high_sun & np.isfinite(signal) & (expected > 0)
+        value = median(signal[where] / expected[where])
+        return value if where.sum() >= _MIN_SAMPLES and value > 0 else None
+
+    def _direct(self, sensor: Sensor) -> Floats:
+        """Direct normal irradiance from the nearest pyrheliometer that has a value."""
+        direct = np.full_like(self._sun.zenith, np.nan)
+        for pyrheliometer in self._plant.near(sensor, "direct")[:3]:
+            if pyrheliometer.id in self.of:
+                direct = np.where(np.isnan(direct), self._irradiance(pyrheliometer), direct)
+        return direct
+
+    def _by_reference(self, sensor: Sensor) -> float | None:
+        for other in self._plant.near(sensor, sensor.role, plane=sensor.plane):
+            if other.reference:
+                expected = self._irradiance(other)
+                bright = expected > (50.0 if sensor.role == "diffuse" else SUNNY_DIRECT)
+                return self._typical(self._signals[sensor.id], expected, bright)
+        return None
+
+    def _by_beam(self, sensor: Sensor) -> float | None:
+        signal, direct = self._signals[sensor.id], self._direct(sensor)
+        beam = direct * self._orientations[sensor.plane].cosine
+        sunny = (direct > SUNNY_DIRECT) & (beam > 100)
+        rough = self._typical(signal, beam + 1.3 * self._sun.clear_diffuse, sunny)
+        partners = self._plant.near(sensor, "diffuse", plane=sensor.plane)
+        if rough is None or not partners:
+            return rough
+        # With no beam both pyranometers see the same light, which puts them on one scale.
+        diffuse = self._signals[partners[0].id]
+        overcast = (direct < BEAMLESS_DIRECT) & (signal > 30 * rough)
+        if common := self._typical(signal, diffuse, overcast):
+            diffuse = diffuse * common
+            refined = self._typical(signal - diffuse, beam, sunny & (diffuse < 0.6 * signal))
+        else:
+            refined = self._typical(
+                signal, beam + diffuse / (partners[0].constant or np.nan), sunny
+            )
+        low, high = _PLAUSIBLE_REFINEMENT
+        return refined if refined and low < refined / rough < high else rough
+
+    def _by_overcast(self, sensor: Sensor) -> float | None:
+        signal, beamless = self._signals[sensor.id], self._direct(sensor) < BEAMLESS_DIRECT
+        for partner in self._plant.near(sensor, "global", plane=sensor.plane)[:3]:
+            expected = self._irradiance(partner)
+            if found := self._typical(signal, expected, beamless & (expected > 30)):
+                return found
+        return None
+
+    def _by_clear_sky(self, sensor: Sensor) -> float | None:
+        signal = self._signals[sensor.id]
+        clear = clear_sky(sensor, self._sun, self._orientations[sensor.plane])
+        where = self._high_sun & np.isfinite(signal) & (clear > 0)
+        if where.sum() < _MIN_SAMPLES:
+            return None
+        quantile = 0.5 if sensor.role == "diffuse" else 0.95
+        return max(float(np.quantile(signal[where] / clear[where], quantile)), 0.0)

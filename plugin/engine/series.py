@@ -1,0 +1,155 @@
+"""Series of readings against a reference, as the ISO methods take them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from plugin.engine import budget, evidence, line
+from plugin.engine.arrays import MINUTE, Floats, Groups, Ints, Mask, median, ratio
+from plugin.engine.field import Field, Standard
+from plugin.engine.plant import Sensor
+from plugin.engine.results import Estimate, Term
+
+STRAY_SERIES_PERCENT = 2.0
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A sensor's signal beside the reference irradiance, in time order."""
+
+    minute: Ints  # index into the field's arrays
+    series: Ints  # equal within a series
+    signal: Floats
+    irradiance: Floats  # W/m²
+
+    @cached_property
+    def factor(self) -> Floats:
+        """The calibration factor of each reading: irradiance for each unit of signal."""
+        return ratio(self.irradiance, self.signal)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.series)
+
+    def where(self, keep: Mask) -> "Readings":
+        return Readings(
+            self.minute[keep], self.series[keep], self.signal[keep], self.irradiance[keep]
+        )
+
+    def days(self, field: Field) -> int:
+        return len(np.unique(field.sun.day[self.minute]))
+
+
+def length(wanted: int, *sensors: Sensor) -> int:
+    """The minutes in a series: whole logger intervals, and at least two of them."""
+    logged = max(round(max(sensor.interval for sensor in sensors) / MINUTE), 1)
+    return logged * max(math.ceil(wanted / logged), 2)
+
+
+def take(field: Field, signal: Floats, irradiance: Floats, good: Mask, minutes: int) -> Readings:
+    """Cut the good minutes into series on the clock, and keep the series that are full enough."""
+    minute = np.flatnonzero(good & (signal > 0) & (irradiance > 0))
+    series = (field.sun.time[minute] // (minutes * MINUTE)).astype(np.int64)
+    readings = Readings(minute, series, signal[minute], irradiance[minute])
+    full = readings.groups.size >= field.settings.min_valid_fraction * minutes
+    return readings.where(readings.groups.spread(full))
+
+
+def steady(readings: Readings, clear_sky: Floats, tolerance: float) -> Readings:
+    """Keep the series in which both instruments follow the clear sky within `tolerance`."""
+    groups, calm = readings.groups, np.ones(len(readings.groups), dtype=np.bool_)
+    for values in (readings.irradiance, readings.signal):
+        index = values / clear_sky[readings.minute]
+        calm &= groups.range(index) <= tolerance * groups.mean(index)
+    return readings.where(groups.spread(calm))
+
+
+def near_series_mean(readings: Readings, percent: float) -> Mask:
+    """The readings whose factor is within `percent` of the mean of their series."""
+    mean = readings.groups.spread(readings.groups.mean(readings.factor))
+    return np.abs(readings.factor / mean - 1) <= percent / 100
+
+
+def in_typical_series(readings: Readings) -> Mask:
+    """The readings of series near the median of all series.
+
+    The standards have an operator's log book strike out dew, dirt and shadows. Unattended,
+    this rule stands in for it: such a series is wrong as a whole, and so passes the others.
+    """
+    means = readings.groups.mean(readings.factor)
+    return readings.groups.spread(np.abs(means / median(means) - 1) <= STRAY_SERIES_PERCENT / 100)
+
+
+def screened(readings: Readings, percent: float) -> tuple[Mask, dict[str, int]]:
+    """Both rejection rules: which readings remain, and how many each rule took."""
+    near = near_series_mean(readings, percent)
+    keep = near.copy()
+    keep[near] = in_typical_series(readings.where(near))
+    return keep, {
+        f"over {percent:g} % from the mean of its series": int(np.count_nonzero(~near)),
+        f"series over {STRAY_SERIES_PERCENT:g} % from the others": int(near.sum() - keep.sum()),
+    }
+
+
+def trend(readings: Readings, against: Floats) -> float | None:
+    """The change of responsivity, in percent for each unit of `against` (one value a minute)."""
+    x = against[readings.minute]
+    known = np.isfinite(x)
+    relative = 100 * (readings.factor.mean() / readings.factor[known] - 1)
+    slope = line.least_squares(x[known], relative).slope
+    return slope if math.isfinite(slope) else None
+
+
+def mean_factor(
+    field: Field,
+    sensor: Sensor,
+    standard: Standard,
+    readings: Readings,
+    used: Mask,
+    estimate: Estimate,
+) -> Estimate:
+    """Complete `estimate` with the mean factor of the used readings, its budget and its plots."""
+    estimate = replace(estimate, chain=standard.chain, partners=(standard.sensor.id,))
+    kept = readings.where(used)
+    if not len(kept.minute):
+        return budget.judge(field, estimate)
+    responsivity = 1 / float(kept.factor.mean())
+    days = Groups(field.sun.day[kept.minute])
+    others = np.maximum(len(kept.minute) - days.size, 1)
+    left_out = (kept.factor.sum() - days.sum(kept.factor)) / others
+    height = trend(kept, field.sun.cos_zenith) or 0.0
+    terms = (
+        *standard.budget,
+        budget.day_to_day(left_out),
+        *estimate.budget,
+        Term("height of the sun", abs(height) * budget.OTHER_SUN_HEIGHT, weather=True),
+        budget.zero_offset(field, sensor, 1 / float(np.mean(1 / kept.irradiance))),
+        budget.LOGGER,
+    )
+    means = kept.groups.mean(kept.factor) * responsivity
+    within = kept.factor * responsivity - kept.groups.spread(means)
+    figures = {
+        "series": float(len(means)),
+        "deviation_between_series_percent": 100 * float(means.std()),
+        "deviation_within_series_percent": 100 * float(within.std()),
+    }
+    sunny = readings.irradiance > 0.6 * field.sun.clear_global[readings.minute]
+    shown = evidence.Evidence(readings.minute, readings.signal, readings.irradiance, used, sunny)
+    estimate = replace(
+        estimate,
+        responsivity=responsivity,
+        budget=terms,
+        figures=figures | estimate.figures,
+        coverage=evidence.coverage(field, sensor, shown),
+        points=evidence.points(field, shown, responsivity),
+        directional=evidence.directional(field, sensor, shown, responsivity),
+    )
+    return budget.judge(field, estimate)
+
+
+def best(estimates: list[Estimate]) -> Estimate:
+    """Of the estimates against several references: the least uncertain, else the nearest's."""
+    accepted = [estimate for estimate in estimates if estimate.accepted]
+    return min(accepted, key=lambda e: e.uncertainty_percent) if accepted else estimates[0]
