@@ -1,0 +1,96 @@
+"""The settings of both OPC UA sides, with their certificates and secrets."""
+
+import os
+from pathlib import Path
+
+from adapters.errors import InputError
+from adapters.opcua.settings import Settings, address
+from opcua_model.values import ServerSettings
+from plugin.config.loader import decode
+from plugin.config.model import Config, PlantTable
+from plugin.pki import Identity, Pki
+
+
+def pki(config: Config) -> Pki:
+    return Pki(config.store.path / "pki")
+
+
+def users_file(config: Config) -> Path:
+    return config.store.path / "users.json"
+
+
+def identity(config: Config) -> Identity:
+    """Our certificate, which the first call makes."""
+    host, _ = address(config.server.endpoint)
+    return pki(config).identity(hosts=[] if host in ("0.0.0.0", "::") else [host])
+
+
+def plant_table(config: Config) -> PlantTable:
+    if config.plant is None:
+        raise InputError(
+            "plant.endpoint: is missing. Add a [plant] table with the SCADA's or historian's "
+            'endpoint, such as "opc.tcp://scada:4840". `calibrate` can also read files.'
+        )
+    return config.plant
+
+
+def require_tags(config: Config) -> None:
+    plant_table(config)
+    if untagged := [name for name, sensor in config.sensors.items() if sensor.tag is None]:
+        keys = ", ".join(f"sensors.{name}.tag" for name in untagged[:10])
+        raise InputError(f"{keys}: is missing. Find each sensor's tag with `heliocal browse`.")
+
+
+def link(config: Config) -> Settings:
+    plant = plant_table(config)
+    password, trust = _password(plant), pki(config).plant
+    for key in ("user_certificate", "user_key"):
+        if (path := getattr(plant, key)) and not path.is_file():
+            raise InputError(f"plant.{key}: there is no file {path}. Correct the path.")
+    own = identity(config) if plant.security != "none" or plant.username or plant.user_key else None
+    return Settings(
+        endpoint=plant.endpoint,
+        security=plant.security,
+        certificate=own.certificate if own else None,
+        key=own.key if own else None,
+        trusted=trust.trusted,
+        rejected=trust.rejected,
+        username=plant.username,
+        password=password,
+        allow_clear_password=plant.allow_clear_password,
+        user_certificate=plant.user_certificate,
+        user_key=plant.user_key,
+        requests_per_second=plant.requests_per_second,
+        timeout=plant.timeout,
+    )
+
+
+def _password(plant: PlantTable) -> str | None:
+    if plant.password_env:
+        if password := os.environ.get(plant.password_env):
+            return password
+        # The value is not quoted: it may be the password itself, put here by mistake.
+        raise InputError("plant.password_env: no such environment variable is set. Set it.")
+    if plant.password_file:
+        try:
+            return decode(plant.password_file.read_bytes()).rstrip("\n")
+        except OSError as error:
+            raise InputError(
+                f"plant.password_file: {error.strerror}. Check the path and its permissions."
+            ) from None
+    return None
+
+
+def server(config: Config) -> ServerSettings:
+    own, clients = identity(config), pki(config).clients
+    return ServerSettings(
+        application_uri=own.application_uri,
+        certificate=own.certificate,
+        private_key=own.key,
+        trusted=clients.trusted,
+        rejected=clients.rejected,
+        users=users_file(config),
+        endpoint=config.server.endpoint,
+        secure=config.server.security != "none",
+        anonymous_read=config.server.anonymous_read,
+    )

@@ -1,0 +1,154 @@
+"""Reads a config file, and says in plain words what is wrong with it."""
+
+import codecs
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import tzinfo
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from adapters.errors import InputError
+from adapters.files.options import parse_timezone
+from plugin.config import rules
+from plugin.config.model import Config
+
+MAX_BYTES = 4_000_000
+_MAX_PROBLEMS = 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CURES = {
+    "float": "must be a number, such as 8.37",
+    "int": "must be a whole number",
+    "bool": "must be true or false",
+    "string": "must be text in quotes",
+    "path": "must be a path in quotes",
+    "tuple": "must be a list in square brackets",
+    "dict": "must be a table",
+    "model": "must be a table",
+    "finite": "must be a finite number",
+}
+
+
+def load(path: Path) -> Config:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the config {path}: {error.strerror}. Check the path."
+        ) from None
+    if len(content) > MAX_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_BYTES // 10**6} MB. Is it a data file, not the config?"
+        )
+    return parse(decode(content), path)
+
+
+def decode(content: bytes) -> str:
+    """Text as editors save it: UTF-8, UTF-16 or UTF-32, else Windows-1252, with any line end."""
+    encoding = next(
+        (name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig"
+    )
+    if encoding == "utf-8-sig" and content[:2].count(0) == 1:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def parse(text: str, path: Path) -> Config:
+    """`path` names the config in messages, and is where relative paths start."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+            "point, and a Windows path single quotes."
+        ) from None
+    context = {"folder": path.absolute().parent, "zone": _zone(document)}
+    try:
+        config = Config.model_validate(document, context=context)
+    except ValidationError as error:
+        raise wrong(path, _explained(error.errors())) from None
+    if found := list(rules.problems(config)):
+        raise wrong(path, found)
+    return config
+
+
+def wrong(path: Path, problems: Iterable[tuple[str, str]]) -> InputError:
+    lines = [f"  {key}: {text}" for key, text in dict(problems).items()]
+    more = [f"  and {len(lines) - _MAX_PROBLEMS} more"] * (len(lines) > _MAX_PROBLEMS)
+    return InputError("\n".join([f"{path} needs correcting:", *lines[:_MAX_PROBLEMS], *more]))
+
+
+def _zone(document: dict[str, Any]) -> tzinfo | None:
+    """Needed before the config is checked. If it is wrong, the check says so."""
+    with suppress(ValueError, AttributeError, KeyError):
+        signals = {key.lower(): value for key, value in document.items()}["signals"]
+        return parse_timezone({key.lower(): value for key, value in signals.items()}["timezone"])
+    return None
+
+
+def _explained(errors: list[ErrorDetails]) -> Iterator[tuple[str, str]]:
+    """The first error of each key. An unknown key's value may be a secret, and is not quoted."""
+    seen = set()
+    for error in errors:
+        key, table = _locate(error["loc"])
+        if key not in seen:
+            seen.add(key)
+            yield key or "top level", _cure(error, table)
+
+
+def _cure(error: ErrorDetails, table: type[BaseModel]) -> str:
+    kind, name = error["type"], str(error["loc"][-1]) if error["loc"] else ""
+    if kind == "missing":
+        field = table.model_fields.get(name)
+        return f"is missing; add it. {field.description or '' if field else ''}".rstrip()
+    if kind == "extra_forbidden":
+        if name == "password":
+            return "a password does not belong in the config; use password_env or password_file"
+        near = get_close_matches(name, list(table.model_fields), 1)
+        cure = f"did you mean {near[0]}?" if near else f"use {', '.join(table.model_fields)}"
+        return f"is not a known key; {cure}"
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    given = f"{error['input']!r:.60} " if isinstance(error["input"], str | int | float) else ""
+    if expected := _CURES.get(kind.split("_")[0]):
+        return given + expected
+    return given + error["msg"].replace("Input should", "must").replace(" after validation", "")
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
+    """The key as a user wrote it, and the table that holds its last part."""
+    key = ""
+    holder: type[BaseModel] = Config
+    inner: type[BaseModel] | None = Config
+    named = False
+    for part in location:
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif named:
+            key, named = f"{key}.{part}", False
+        elif inner is not None and part != "[key]":
+            key, holder = f"{key}.{part}", inner
+            field = inner.model_fields.get(part)
+            inner = _table_in(field.annotation) if field else None
+            named = field is not None and str(field.annotation).startswith("dict")
+    return key.lstrip("."), holder
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

@@ -1,0 +1,216 @@
+"""The config's top-level tables."""
+
+import ast
+import dataclasses
+import inspect
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, create_model
+
+from adapters.files.options import FileOptions
+from adapters.opcua.settings import Settings as Link
+from opcua_model.values import ServerSettings
+from plugin.config.fields import (
+    Duration,
+    Endpoint,
+    FilePath,
+    Id,
+    Latitude,
+    Longitude,
+    MethodName,
+    Table,
+    duration,
+    within,
+)
+from plugin.config.sensor import Event, PlaneTable, SensorTable, Signals, Station, StatusTags
+from plugin.engine.arrays import DAY
+from plugin.engine.plant import Site
+from plugin.engine.settings import Settings, TemperatureSettings
+
+MAX_SENSORS = 2000
+Security = Literal["encrypted", "none"]
+
+
+class SiteTable(Table):
+    """Where the plant is."""
+
+    name: str = "Solar plant"
+    """Shown on the nodes and in reports."""
+
+    latitude: Latitude
+    """Degrees north."""
+
+    longitude: Longitude
+    """Degrees east, so negative in the Americas."""
+
+    altitude: Annotated[float, Field(ge=-500, le=9000)] = Site.altitude
+    """Metres above sea level."""
+
+    clock_offset: Annotated[Duration, within("-1d", "1d")] = duration(Site.clock_offset)
+    """By how much all stamps are known to be late. Negative if they are early."""
+
+    albedo: Annotated[float, Field(ge=0, le=1)] = Site.albedo
+    """Of the ground, for the check of tilted sensors."""
+
+
+class PlantTable(Table):
+    """The SCADA or historian. Not needed for files."""
+
+    endpoint: Endpoint
+    """Such as "opc.tcp://scada:4840"."""
+
+    security: Security = Link.security
+    """"encrypted" signs and encrypts, and verifies the plant's certificate."""
+
+    username: str | None = None
+    """Log in with this name. By default anonymously."""
+
+    password_env: str | None = None
+    """The environment variable that holds the password."""
+
+    password_file: FilePath | None = None
+    """The file that holds the password."""
+
+    allow_clear_password: bool = Link.allow_clear_password
+    """Send the password unencrypted if the server takes it in no other way."""
+
+    user_certificate: FilePath | None = None
+    """Log in with this certificate, in DER or PEM."""
+
+    user_key: FilePath | None = None
+    """The private key of that certificate."""
+
+    requests_per_second: Annotated[float, Field(ge=1, le=1000)] = Link.requests_per_second
+    """The most that the plant's server is asked."""
+
+    timeout: Annotated[Duration, within("1s", "10min")] = duration(Link.timeout)
+    """A link that is silent for this long counts as lost."""
+
+    write: StatusTags = StatusTags()
+
+
+class ServerTable(Table):
+    """heliocal's own OPC UA server."""
+
+    endpoint: Endpoint = ServerSettings.endpoint
+    """It listens on exactly this address."""
+
+    security: Security = "encrypted"
+    """With "none", anonymous clients may read, and nothing more."""
+
+    anonymous_read: bool = ServerSettings.anonymous_read
+    """Clients may read without logging in."""
+
+
+class StoreTable(Table):
+    """Where samples, results, certificates and users are kept."""
+
+    path: FilePath = Path("state")
+    """A folder. Relative paths start at the config file."""
+
+    retention: Annotated[Duration, within("1d", "50y")] = duration(800 * DAY)
+    """Older samples are deleted, but never within a window. Results and the record stay."""
+
+
+class TemperatureTable(Table):
+    """The temperature polynomials."""
+
+    fit: Literal["separated", "classes", "none"] = TemperatureSettings.fit
+    """"classes" is the patent's plain fit, which mistakes the sun's height for temperature."""
+
+    window: Annotated[Duration, within("1d", "3y")] = duration(365 * DAY)
+    """How far back the service looks for a curve."""
+
+    reference: Annotated[float, Field(ge=-30, le=50)] = TemperatureSettings.reference
+    """The temperature in °C at which the sensitivity holds."""
+
+    class_width: Annotated[float, Field(ge=5, le=10)] = TemperatureSettings.class_width
+    """In K."""
+
+    degree: Annotated[int, Field(ge=1, le=3)] = TemperatureSettings.degree
+    """Of the polynomial."""
+
+
+class CalibrationTable(Table):
+    """How constants are found, and when they are applied."""
+
+    window: Annotated[Duration, within("1d", "2y")] = duration(30 * DAY)
+    """How much data each calibration uses."""
+
+    every: Annotated[Duration, within("1s", "1y")] = duration(DAY)
+    """The time between the service's calibrations."""
+
+    apply: Literal["automatic", "approve"] = "automatic"
+    """With "approve", nothing changes until someone approves it."""
+
+    max_change_percent: Annotated[float, Field(gt=0, le=100)] = 5.0
+    """A larger change needs approval: from the constant in force, or the last a person set."""
+
+    min_change_percent: Annotated[float, Field(ge=0, le=5)] = 0.2
+    """A smaller change is not rewritten."""
+
+    method: MethodName | None = None
+    """For the sensors that name none. By default the best that the instruments allow."""
+
+    averaging: Annotated[Duration | None, within("1min", "4h")] = None
+    """The length of a record. By default it follows the data, the distances and the sky."""
+
+    zenith_limit: Annotated[float, Field(ge=40, le=90)] = Settings.zenith_limit
+    """Records with the sun further from the zenith, or from a plane's normal, are left out."""
+
+    min_valid_fraction: Annotated[float, Field(gt=0, le=1)] = Settings.min_valid_fraction
+    """The part of a record's minutes in which all its sensors must have valid values."""
+
+    min_sunny_days: Annotated[int, Field(ge=2, le=365)] = Settings.min_sunny_days
+    """With fewer days that have an hour of sun, a constant is refused."""
+
+    max_repeatability_percent: Annotated[float, Field(gt=0, le=10)] = (
+        Settings.max_repeatability_percent
+    )
+    """A constant that other weather could change by more is refused."""
+
+    max_partners: Annotated[int, Field(ge=1, le=100)] = Settings.max_partners
+    """Each pyranometer is fitted with this many of its nearest partners."""
+
+    temperature: TemperatureTable = TemperatureTable()
+
+
+def _file_fields() -> dict[str, Any]:
+    """The readers own these keys, with their defaults and descriptions."""
+    (definition,) = ast.parse(inspect.getsource(FileOptions)).body
+    described = {
+        ast.unparse(field.target): ast.literal_eval(text.value)
+        for field, text in pairwise(ast.iter_child_nodes(definition))
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+    return {
+        field.name: (field.type, Field(field.default, description=described[field.name]))
+        for field in dataclasses.fields(FileOptions)
+        if field.name != "timezone"
+    }
+
+
+FilesTable = create_model(
+    "FilesTable",
+    __base__=Table,
+    __doc__="How to read data files. Whatever is left out is detected.",
+    **_file_fields(),
+)
+
+
+class Config(Table):
+    """The config of one plant."""
+
+    site: SiteTable
+    signals: Signals = Signals()
+    plant: PlantTable | None = None
+    server: ServerTable = ServerTable()
+    store: StoreTable = Field(default={})  # type: ignore[assignment]
+    calibration: CalibrationTable = CalibrationTable()
+    files: FilesTable = FilesTable()
+    sensors: Annotated[dict[Id, SensorTable], Field(min_length=1, max_length=MAX_SENSORS)]
+    stations: dict[Id, Station] = {}  # noqa: RUF012
+    planes: dict[Id, PlaneTable] = {}  # noqa: RUF012
+    events: tuple[Event, ...] = ()

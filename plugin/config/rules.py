@@ -1,0 +1,239 @@
+"""What the config's keys must be to each other. Each problem names its key and its cure."""
+
+from collections.abc import Iterator
+
+from adapters import units
+from adapters.units import Quantity
+from plugin.alarms import ALARMS, types_for
+from plugin.config.model import Config
+from plugin.config.sensor import SensorTable, StatusTags
+from plugin.config.translate import positions, write_targets
+from plugin.engine.arrays import MINUTE
+from plugin.engine.methods.table import METHODS
+from plugin.engine.plant import RADIOMETERS, Role
+
+Problems = Iterator[tuple[str, str]]
+
+MAX_STATION_DISTANCE = 20_000.0  # m
+QUANTITIES: dict[Role, tuple[Quantity, ...]] = {
+    **dict.fromkeys(RADIOMETERS, ("voltage", "irradiance")),
+    "air_temperature": ("temperature",),
+    "body_temperature": ("temperature",),
+    "longwave": ("irradiance",),
+    "net_longwave": ("irradiance", "voltage"),
+    "wind_speed": ("speed",),
+    "cloud_cover": ("cover",),
+    "tracker_angle": ("angle",),
+    "sensitivity": ("sensitivity",),
+}
+_THERMOMETERS: tuple[Role, ...] = ("body_temperature", "air_temperature")
+_RADIOMETER_KEYS = (
+    *("reference", "uncertainty_percent", "temperature_curve", "earlier_sensitivities"),
+    *("sensitivity_from", "method", "shadow_band", "shade", "write"),
+)
+
+
+def problems(config: Config) -> Problems:
+    for name, sensor in config.sensors.items():
+        checks = (_signal, _links, _constants, _corrections, _writes)
+        for check in checks:
+            yield from ((f"sensors.{name}.{key}", text) for key, text in check(config, sensor))
+    for check_all in (_places, _events, _tags, _login):
+        yield from check_all(config)
+    if not any(s.role in RADIOMETERS and not s.reference for s in config.sensors.values()):
+        yield "sensors", "nothing to calibrate; add a radiometer without reference = true"
+
+
+def _signal(config: Config, sensor: SensorTable) -> Problems:
+    allowed = units.names(*QUANTITIES.get(sensor.role, ()))
+    if allowed and sensor.unit not in allowed:
+        given = f"{sensor.unit} does not fit" if sensor.unit else "is missing for"
+        yield "unit", f"{given} the role {sensor.role}; use one of {', '.join(allowed)}"
+    if not allowed and sensor.unit:
+        yield "unit", f"the role {sensor.role} is a flag; remove the unit"
+    if sensor.scale == 0:
+        yield "scale", "0 would erase the signal; remove it or give the true factor"
+    interval = config.signals.interval if sensor.interval is None else sensor.interval
+    if (interval or 0) > MINUTE and not (sensor.label or config.signals.label):
+        yield "label", 'is missing; set it, or signals.label, to "start", "middle" or "end"'
+    if sensor.role not in RADIOMETERS:
+        for key in sorted(sensor.model_fields_set.intersection(_RADIOMETER_KEYS)):
+            yield key, f"is for radiometers, not the role {sensor.role}; remove it"
+
+
+def _link(config: Config, key: str, target: str | None, *roles: Role) -> Problems:
+    fitting = [name for name, sensor in config.sensors.items() if sensor.role in roles]
+    if target is not None and target not in fitting:
+        cure = f"use one of {', '.join(fitting[:8])}" if fitting else "add one"
+        yield key, f"no sensor {target!r} has the role {' or '.join(roles)}; {cure}"
+
+
+def _links(config: Config, sensor: SensorTable) -> Problems:
+    yield from _link(config, "temperature", sensor.temperature, *_THERMOMETERS)
+    yield from _link(config, "shade", sensor.shade, "shade_state")
+    yield from _link(config, "sensitivity_from", sensor.sensitivity_from, "sensitivity")
+    for target in sensor.sensors:
+        yield from _link(config, "sensors", target, *RADIOMETERS)
+    if sensor.station is not None and sensor.station not in config.stations:
+        yield "station", f"there is no [stations.{sensor.station}]; add it"
+    if sensor.plane is not None and sensor.plane not in config.planes:
+        yield "plane", f"there is no [planes.{sensor.plane}]; add it"
+    if sensor.plane is not None and sensor.role == "direct":
+        yield "plane", "a pyrheliometer always faces the sun; remove it"
+    if (sensor.role == "maintenance") != (sensor.event is not None):
+        yield "event", 'goes with the role maintenance; use "cleaning", "swap" or "exclude"'
+    if sensor.event == "swap" and not sensor.sensors:
+        yield "sensors", "is missing; name the radiometers that the swap concerns"
+    if (
+        sensor.method
+        and sensor.role in RADIOMETERS
+        and sensor.role not in METHODS[sensor.method].roles
+    ):
+        fitting = ", ".join(name for name, m in METHODS.items() if sensor.role in m.roles)
+        yield "method", f"cannot calibrate the role {sensor.role}; use one of {fitting}"
+
+
+def _constants(_: Config, sensor: SensorTable) -> Problems:
+    voltage = sensor.unit in units.names("voltage")
+    if (
+        voltage
+        and sensor.sensitivity is None
+        and (sensor.reference or sensor.role == "net_longwave")
+    ):
+        yield "sensitivity", "is missing; take it from the certificate, in µV/(W/m²)"
+    if sensor.reference and sensor.uncertainty_percent is None:
+        yield "uncertainty_percent", "is missing; take it from the reference's certificate (k = 2)"
+    for key in ("earlier_sensitivities", "sensitivity_from"):
+        if getattr(sensor, key) and voltage:
+            yield key, "a voltage does not depend on the plant's constant; remove it"
+        elif getattr(sensor, key) and sensor.sensitivity is None:
+            yield "sensitivity", f"is missing, and {key} needs it; give the constant in use today"
+    if sensor.earlier_sensitivities and sensor.sensitivity_from:
+        yield "sensitivity_from", "contradicts earlier_sensitivities; keep one of them"
+    if len({entry.until for entry in sensor.earlier_sensitivities}) < len(
+        sensor.earlier_sensitivities
+    ):
+        yield "earlier_sensitivities", "two entries end at the same time; correct one"
+
+
+def _corrections(config: Config, sensor: SensorTable) -> Problems:
+    others = config.sensors.values()
+    has_air = any(other.role == "air_temperature" for other in others)
+    if curve := sensor.temperature_curve:
+        if not sensor.reference:
+            yield "temperature_curve", "only a reference's curve can be given; remove it"
+        if curve.coefficients[0] != 1:
+            yield "temperature_curve.coefficients", "must start with 1; divide all by the first"
+        if not (sensor.temperature or has_air):
+            yield "temperature", "is missing, and the curve needs it; map a thermometer"
+    if band := sensor.shadow_band:
+        if sensor.role != "diffuse" or sensor.plane is not None:
+            yield "shadow_band", "can be corrected on a horizontal diffuse sensor only; remove it"
+        if band.width > band.radius / 2:
+            yield "shadow_band.width", "is over half the radius; give both in the same unit"
+    if sensor.zero_offset == "longwave" and not any(
+        other.plane == sensor.plane
+        and (
+            other.role == "net_longwave"
+            or (other.role == "longwave" and (other.temperature or has_air))
+        )
+        for other in others
+    ):
+        cure = "map net_longwave, or longwave and a temperature"
+        yield "zero_offset", f"needs a pyrgeometer in the same plane; {cure}"
+
+
+def _alarm_tags(tags: StatusTags, known: list[str]) -> Problems:
+    for name in tags.alarms:
+        if name not in known:
+            yield f"write.alarms.{name}", f"is no alarm of this kind; use one of {', '.join(known)}"
+
+
+def _writes(config: Config, sensor: SensorTable) -> Problems:
+    write = sensor.write
+    yield from _alarm_tags(write, [alarm.name for alarm in types_for(sensor.role)])
+    voltage = sensor.unit in units.names("voltage")
+    if write.sensitivity and not voltage and sensor.sensitivity is None:
+        cure = "give the sensitivity in use, or write correction_factor"
+        yield "write.sensitivity", f"a W/m² signal alone yields no sensitivity; {cure}"
+    if write.correction_factor and voltage and sensor.sensitivity is None:
+        yield "write.correction_factor", "has no constant to refer to; give the sensitivity in use"
+    if write.coefficients and not write.updating:
+        yield "write.updating", "is missing; name a Boolean tag that flags a half-written curve"
+    if write.coefficients and not (write.sensitivity or write.correction_factor):
+        yield "write.coefficients", "mean nothing without their constant; add write.sensitivity"
+    if write.temperature_range and not write.coefficients:
+        yield "write.temperature_range", "goes with write.coefficients; add them"
+    needed = config.calibration.temperature.degree + 1
+    if isinstance(write.coefficients, tuple) and len(write.coefficients) < needed:
+        yield "write.coefficients", f"the polynomial has {needed} terms; list a tag for each"
+
+
+def _places(config: Config) -> Problems:
+    complete = True
+    for name, station in config.stations.items():
+        if station.model_fields_set not in ({"east", "north"}, {"latitude", "longitude"}):
+            complete = False
+            yield f"stations.{name}", "give east and north, or latitude and longitude"
+    for name, (east, north) in positions(config).items() if complete else ():
+        if max(abs(east), abs(north)) > MAX_STATION_DISTANCE:
+            yield f"stations.{name}", "is over 20 km from the site; check the signs of its position"
+    for name, plane in config.planes.items():
+        yield from _link(config, f"planes.{name}.angle", plane.angle, "tracker_angle")
+        yield from _link(config, f"planes.{name}.stow", plane.stow, "stow")
+        if plane.tilt and plane.azimuth is None:
+            yield f"planes.{name}.azimuth", "is missing; use 180 for south and 0 for north"
+        if plane.angle and plane.type != "one_axis":
+            yield f"planes.{name}.angle", 'is for trackers; set type = "one_axis"'
+
+
+def _events(config: Config) -> Problems:
+    for number, event in enumerate(config.events, 1):
+        key = f"events[{number}]"
+        for target in event.sensors:
+            yield from _link(config, f"{key}.sensors", target, *RADIOMETERS)
+        if event.type == "swap" and not event.sensors:
+            yield f"{key}.sensors", "is missing; name the radiometers that were swapped"
+        if event.until is not None and event.type != "exclude":
+            yield f"{key}.until", "only an excluded period has an end; remove it"
+        elif event.until is not None and event.until <= event.time:
+            yield f"{key}.until", "is not after its time; correct one of them"
+
+
+def _tags(config: Config) -> Problems:
+    """No tag serves twice, so that a write can never land on a measurement."""
+    if config.plant:
+        service = [alarm.name for alarm in ALARMS.values() if alarm.plant_wide]
+        yield from (
+            (f"plant.{key}", text) for key, text in _alarm_tags(config.plant.write, service)
+        )
+    owners: dict[str, str] = {}
+    reported = {s.tag for s in config.sensors.values() if s.role == "sensitivity"}
+    read = [
+        (f"sensors.{name}.tag", s.tag)
+        for name, s in config.sensors.items()
+        if s.tag not in reported
+    ]
+    for key, tag in (*read, *write_targets(config)):
+        if tag is not None and owners.setdefault(tag, key) != key:
+            yield key, f"is also {owners[tag]}; give each its own tag"
+    columns: dict[str, str] = {}
+    for name, sensor in config.sensors.items():
+        column = str(sensor.column or name).casefold()
+        if columns.setdefault(column, name) != name:
+            yield f"sensors.{name}.column", f"is also that of {columns[column]}; give each its own"
+
+
+def _login(config: Config) -> Problems:
+    plant = config.plant
+    if plant is None:
+        return
+    sources = [source for source in (plant.password_env, plant.password_file) if source]
+    if plant.username and len(sources) != 1:
+        yield "plant.username", "needs its password; set either password_env or password_file"
+    if sources and not plant.username:
+        yield "plant.username", "is missing; the password needs it"
+    if plant.username and plant.user_certificate:
+        yield "plant.user_certificate", "contradicts username; keep one way to log in"
+    if bool(plant.user_certificate) != bool(plant.user_key):
+        yield "plant.user_key", "goes with user_certificate; give both"

@@ -1,0 +1,272 @@
+"""The config's tables for instruments: sensors, stations, planes and events."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from adapters.channel import Channel
+from plugin.config.fields import (
+    Duration,
+    Id,
+    Latitude,
+    Longitude,
+    MethodName,
+    Range,
+    Sensitivity,
+    Table,
+    Tag,
+    Time,
+    UnitName,
+    Zone,
+    duration,
+    spell_duration,
+    within,
+)
+from plugin.engine.plant import Plane, Role, Sensor
+from plugin.engine.settings import TemperatureSettings
+
+EventType = Literal["cleaning", "swap", "exclude"]
+SLOW_HOLD = 2 * 3600.0  # s, for the weather and temperatures
+
+
+class Signals(Table):
+    """How values are stamped. `[signals]` gives the defaults, and a sensor may set its own."""
+
+    interval: Annotated[Duration | None, within("0s", "1h")] = None
+    """Each value is a mean over this. Leave it out, or use "0s", for instantaneous samples."""
+
+    label: Literal["start", "middle", "end"] | None = None
+    """Which point of a mean its stamp marks. Needed above one minute; otherwise "end"."""
+
+    timezone: Zone | None = None
+    """For stamps without an offset: an IANA name, "UTC" or an offset. It is never guessed."""
+
+    hold: Annotated[Duration | None, within("0s", "1d")] = Field(
+        None,
+        description="The longest silence that means an unchanged value, as with tags stored by "
+        f'exception. By default "{spell_duration(Channel.hold)}", and '
+        f'"{spell_duration(SLOW_HOLD)}" for weather and temperatures.',
+    )
+
+    missing: tuple[float, ...] = ()
+    """Missing-value markers besides the usual ones, such as -999 and -7999."""
+
+
+class StatusTags(Table):
+    """Tags in the plant that show a state. They are written only when it changes."""
+
+    health: Tag | None = None
+    """Receives the NAMUR NE 107 health value."""
+
+    status_text: Tag | None = None
+    """Receives the one-line status."""
+
+    alarms: dict[str, Tag] = {}  # noqa: RUF012
+    """For each alarm type, a Boolean tag that is true while it stands."""
+
+
+class WriteTags(StatusTags):
+    """Tags in the plant that receive a sensor's constants and state. No others are written."""
+
+    sensitivity: Tag | None = None
+    """Receives the sensitivity in µV/(W/m²)."""
+
+    correction_factor: Tag | None = None
+    """Receives the factor for readings made with the configured constant."""
+
+    coefficients: Tag | tuple[Tag, ...] | None = None
+    """Receives the temperature polynomial: one array tag, or a list of tags for c0, c1, ..."""
+
+    temperature_range: tuple[Tag, Tag] | None = None
+    """Receive the lowest and highest temperature of the polynomial, in °C."""
+
+    updating: Tag | None = None
+    """Is true while the constants are being written. Needed with `coefficients`."""
+
+    applied: bool = True
+    """The plant makes this sensor's W/m² tag with what is written. False if it only shows it."""
+
+
+class EarlierSensitivity(Table):
+    """A constant that made a W/m² signal in the past."""
+
+    until: Time
+    """When the plant stopped using it."""
+
+    sensitivity: Sensitivity
+    """In µV/(W/m²)."""
+
+
+class KnownCurve(Table):
+    """A reference's temperature response, from its certificate."""
+
+    coefficients: Annotated[tuple[float, ...], Field(min_length=2, max_length=4)]
+    """c0, c1, ... of R(T) / R = c0 + c1·d + ..., with d = T - reference and c0 = 1."""
+
+    reference: float = TemperatureSettings.reference
+    """In °C."""
+
+    range: Range = (-40.0, 60.0)
+    """Lowest and highest temperature in °C. The curve is held at its ends."""
+
+
+class Band(Table):
+    """A shadow band over a horizontal diffuse sensor."""
+
+    width: Annotated[float, Field(gt=0)]
+    """In any unit."""
+
+    radius: Annotated[float, Field(gt=0)]
+    """In the unit of the width."""
+
+
+class SensorTable(Signals):
+    """One signal. The table's name is the sensor's id."""
+
+    role: Role
+    """What it measures."""
+
+    unit: UnitName | None = None
+    """After `scale` and `offset`. Flags have none."""
+
+    tag: Tag | None = None
+    """Its tag in the plant's server, as `heliocal browse` prints it."""
+
+    column: str | Annotated[int, Field(ge=1)] | None = None
+    """Its column's name or number, or its tag name, in files. By default the sensor's id."""
+
+    scale: float = 1.0
+    """value = raw × scale + offset. For 4-20 mA over 0-1600 W/m², 100."""
+
+    offset: float = 0.0
+    """For 4-20 mA over 0-1600 W/m², -400."""
+
+    valid_range: Range | None = None
+    """Raw values outside it are bad. For 4-20 mA, [3.6, 21]."""
+
+    reference: bool = False
+    """It is trusted, and the others are calibrated against it."""
+
+    sensitivity: Sensitivity | None = None
+    """The constant in use today, in µV/(W/m²)."""
+
+    uncertainty_percent: Annotated[float, Field(gt=0, le=20)] | None = None
+    """Of a reference's certificate, with k = 2."""
+
+    radiometric_scale: str = Sensor.scale
+    """The scale that a reference's certificate is on."""
+
+    temperature_curve: KnownCurve | None = None
+    """A reference's known temperature response."""
+
+    earlier_sensitivities: tuple[EarlierSensitivity, ...] = ()
+    """For a W/m² signal: the constants that made its past values."""
+
+    sensitivity_from: Id | None = None
+    """For a W/m² signal: the sensor of role `sensitivity` that reports the plant's constant."""
+
+    temperature: Id | None = None
+    """The sensor that measures this one's body temperature."""
+
+    station: Id | None = None
+    """Where it stands. By default at the site's own position."""
+
+    plane: Id | None = None
+    """The plane it lies in. By default the horizontal."""
+
+    method: MethodName | None = None
+    """By default `calibration.method`, or else the best that the instruments allow."""
+
+    zero_offset: Literal["night", "longwave", "none"] = Sensor.zero_offset
+    """Take the offset from the nights, from a pyrgeometer in the same plane, or not at all."""
+
+    shadow_band: Band | None = None
+    """Correct for this band. Leave it out if the logger already does."""
+
+    shade: Id | None = None
+    """The sensor of role `shade_state` that is non-zero while this one is shaded."""
+
+    tolerance_percent: Annotated[float, Field(gt=0, le=50)] = Sensor.tolerance_percent
+    """An error above this raises CalibrationDrift."""
+
+    calibrated: Time | None = None
+    """The date of the configured constant."""
+
+    calibration_interval: Annotated[Duration, within("1d", "20y")] = duration(
+        Sensor.calibration_interval
+    )
+    """This long after the last calibration, CalibrationDue is raised."""
+
+    model: str = ""
+    """Maker and type, for the certificate."""
+
+    serial: str = ""
+    """For the certificate."""
+
+    event: EventType | None = None
+    """For role `maintenance`: what it means while the signal is non-zero."""
+
+    sensors: tuple[Id, ...] = ()
+    """For role `maintenance`: the radiometers it concerns. By default all, except for a swap."""
+
+    write: WriteTags = WriteTags()
+
+
+class Station(Table):
+    """A place in the solar field. Give `east` and `north`, or `latitude` and `longitude`."""
+
+    east: Annotated[float, Field(ge=-20_000, le=20_000)] | None = None
+    """Metres from the site's position."""
+
+    north: Annotated[float, Field(ge=-20_000, le=20_000)] | None = None
+    """Metres from the site's position."""
+
+    latitude: Latitude | None = None
+    """Degrees north."""
+
+    longitude: Longitude | None = None
+    """Degrees east."""
+
+
+class PlaneTable(Table):
+    """A fixed or tracking plane. Only sensors in equal planes are paired."""
+
+    type: Literal["fixed", "one_axis", "two_axis"] = Plane.kind
+    """How it moves."""
+
+    tilt: Annotated[float, Field(ge=0, le=90)] = Plane.tilt
+    """Degrees from the horizontal: of the plane if fixed, of the axis for `one_axis`."""
+
+    azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    """Degrees clockwise from north, of the plane or the axis. Needed with a tilt; else 180."""
+
+    max_angle: Annotated[float, Field(gt=0, le=90)] = Plane.max_angle
+    """A one-axis tracker's largest rotation, in degrees."""
+
+    backtrack: bool = Plane.backtrack
+    """The tracker turns back to keep its rows out of each other's shade."""
+
+    ground_coverage: Annotated[float, Field(gt=0, le=1)] = Plane.ground_coverage
+    """Row width over row spacing, for backtracking."""
+
+    angle: Id | None = None
+    """The `tracker_angle` sensor to use instead. With azimuth 180, west is positive."""
+
+    stow: Id | None = None
+    """The `stow` sensor that is non-zero while the tracker is stowed."""
+
+
+class Event(Table):
+    """Something that was done in the field."""
+
+    type: EventType
+    """After a swap only the new instrument's data is used. An excluded period is left out."""
+
+    time: Time
+    """When it happened or began."""
+
+    until: Time | None = None
+    """The end of an excluded period. Without it the period goes on, as after a visit."""
+
+    sensors: tuple[Id, ...] = ()
+    """The radiometers it concerns. By default all, except for a swap."""

@@ -1,0 +1,176 @@
+"""The config in the terms of the engine and the adapters."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from adapters import units
+from adapters.channel import Channel
+from adapters.files.options import FileOptions
+from plugin.config.model import Config
+from plugin.config.sensor import SLOW_HOLD, PlaneTable, SensorTable, StatusTags
+from plugin.engine.methods.table import METHODS
+from plugin.engine.plant import (
+    HORIZONTAL,
+    RADIOMETERS,
+    SUN_FACING,
+    Curve,
+    Plane,
+    Plant,
+    Sensor,
+    ShadowBand,
+    Site,
+)
+from plugin.engine.settings import Settings, TemperatureSettings
+
+METRES_PER_DEGREE = 111_195.0
+_STATES = ("stow", "shade_state", "sensitivity", "maintenance")
+_LEAD = {"start": 0.0, "middle": 0.5, "end": 1.0}  # of the interval
+_DARK = (-15.0, 5.0)  # W/m²
+_TYPICAL_SENSITIVITY = 10.0  # µV/(W/m²), where none is known
+
+
+def is_voltage(sensor: SensorTable) -> bool:
+    return sensor.unit in units.names("voltage")
+
+
+def radiometers(config: Config) -> dict[str, SensorTable]:
+    return {name: s for name, s in config.sensors.items() if s.role in RADIOMETERS}
+
+
+def channels(config: Config) -> dict[str, Channel]:
+    return {name: _channel(config, sensor) for name, sensor in config.sensors.items()}
+
+
+def _channel(config: Config, sensor: SensorTable) -> Channel:
+    defaults, state = config.signals, sensor.role in _STATES
+    unit = units.UNITS[sensor.unit] if sensor.unit else units.Unit("cover")
+    gain, bias = sensor.scale * unit.factor, sensor.offset * unit.factor + unit.offset
+    if sensor.role == "net_longwave" and is_voltage(sensor) and sensor.sensitivity:
+        gain, bias = gain / sensor.sensitivity, bias / sensor.sensitivity
+    interval = (defaults.interval if sensor.interval is None else sensor.interval) or 0.0
+    interval = 0.0 if state and sensor.interval is None else interval
+    quick = sensor.role in RADIOMETERS or sensor.role == "tracker_angle"
+    holds = (sensor.hold, defaults.hold, Channel.hold if quick else SLOW_HOLD)
+    dark = None
+    if sensor.role in RADIOMETERS:
+        per_watt = (sensor.sensitivity or _TYPICAL_SENSITIVITY) if is_voltage(sensor) else 1.0
+        low, high = sorted((limit * per_watt - bias) / gain for limit in _DARK)
+        dark = low, high
+    return Channel(
+        tag=sensor.tag,
+        gain=gain,
+        bias=bias,
+        missing=defaults.missing + sensor.missing,
+        valid=sensor.valid_range,
+        interval=interval,
+        lead=interval * _LEAD[sensor.label or defaults.label or "end"],
+        hold=next(hold for hold in holds if hold is not None),
+        dark=dark,
+        state=state,
+    )
+
+
+def file_options(config: Config) -> FileOptions:
+    return FileOptions(**dict(config.files), timezone=config.signals.timezone)
+
+
+def settings(config: Config, method: str | None = None) -> Settings:
+    table = config.calibration
+    warmth = table.temperature
+    return Settings(
+        method=method,
+        averaging=table.averaging,
+        zenith_limit=table.zenith_limit,
+        min_valid_fraction=table.min_valid_fraction,
+        min_sunny_days=table.min_sunny_days,
+        max_repeatability_percent=table.max_repeatability_percent,
+        max_partners=table.max_partners,
+        temperature=TemperatureSettings(
+            warmth.fit, warmth.reference, warmth.class_width, warmth.degree
+        ),
+    )
+
+
+def positions(config: Config) -> dict[str, tuple[float, float]]:
+    """Metres east and north of the site, for each station."""
+    site, found = config.site, {}
+    for name, station in config.stations.items():
+        east, north = station.east or 0.0, station.north or 0.0
+        if station.latitude is not None and station.longitude is not None:
+            degrees_east = (station.longitude - site.longitude + 180) % 360 - 180
+            east = degrees_east * METRES_PER_DEGREE * math.cos(math.radians(site.latitude))
+            north = (station.latitude - site.latitude) * METRES_PER_DEGREE
+        found[name] = east, north
+    return found
+
+
+def _plane(table: PlaneTable) -> Plane:
+    """Keys that do not affect the geometry are dropped, so that equal planes compare equal."""
+    azimuth = Plane.azimuth if table.azimuth is None else table.azimuth % 360
+    if table.type == "two_axis":
+        return replace(SUN_FACING, stow=table.stow)
+    if table.type == "fixed":
+        return Plane("fixed", table.tilt, azimuth if table.tilt else Plane.azimuth, stow=table.stow)
+    coverage = table.ground_coverage if table.backtrack else Plane.ground_coverage
+    motion = table.max_angle, table.backtrack, coverage
+    return Plane("one_axis", table.tilt, azimuth, *motion, table.angle, table.stow)
+
+
+def plant(config: Config) -> Plant:
+    """The instruments as configured, before events and earlier results."""
+    places, signals = positions(config), channels(config)
+    sensors = tuple(
+        _sensor(config, name, table, places.get(table.station or "", (0.0, 0.0)), signals[name])
+        for name, table in config.sensors.items()
+    )
+    return Plant(Site(**dict(config.site)), sensors)
+
+
+def _sensor(
+    config: Config, name: str, table: SensorTable, position: tuple[float, float], channel: Channel
+) -> Sensor:
+    relative = table.role in RADIOMETERS and not is_voltage(table) and table.sensitivity is None
+    constant = 1.0 if relative else table.sensitivity
+    curve, band, default = table.temperature_curve, table.shadow_band, config.calibration.method
+    fits = default is not None and table.role in METHODS[default].roles
+    return Sensor(
+        id=name,
+        role=table.role,
+        constant=constant,
+        nominal=constant,
+        relative=relative,
+        reference=table.reference,
+        uncertainty_percent=table.uncertainty_percent,
+        scale=table.radiometric_scale,
+        curve=Curve(curve.reference, curve.coefficients, curve.range) if curve else None,
+        model=table.model,
+        serial=table.serial,
+        plane=_plane(config.planes[table.plane]) if table.plane else HORIZONTAL,
+        position=position,
+        interval=channel.interval,
+        hold=channel.hold,
+        temperature=table.temperature,
+        shade=table.shade,
+        shadow_band=ShadowBand(band.width, band.radius) if band else None,
+        zero_offset=table.zero_offset,
+        method=table.method or (default if fits else None),
+        tolerance_percent=table.tolerance_percent,
+        calibrated_at=table.calibrated,
+        calibration_interval=table.calibration_interval,
+    )
+
+
+def write_targets(config: Config) -> Iterator[tuple[str, str]]:
+    """Every tag that may be written, with its key."""
+    tables: dict[str, StatusTags] = {f"sensors.{n}": s.write for n, s in config.sensors.items()}
+    if config.plant:
+        tables["plant"] = config.plant.write
+    for owner, table in tables.items():
+        for key, value in table:
+            if isinstance(value, str):
+                yield f"{owner}.write.{key}", value
+            elif isinstance(value, tuple):
+                yield from ((f"{owner}.write.{key}[{n}]", tag) for n, tag in enumerate(value, 1))
+            elif isinstance(value, dict):
+                yield from ((f"{owner}.write.{key}.{name}", tag) for name, tag in value.items())
