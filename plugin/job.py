@@ -1,0 +1,164 @@
+"""One calibration, described so fully that it can be stored and run again.
+
+Files, history and the store all come in here as raw one-minute means.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from adapters.channel import Channel
+from adapters.samples import Samples
+from plugin.engine import calibration
+from plugin.engine.arrays import DAY, MINUTE, Floats, runs
+from plugin.engine.methods import table
+from plugin.engine.plant import FOREVER, Curve, Dataset, Plant, Sensor
+from plugin.engine.results import Outcome
+from plugin.engine.settings import Settings
+
+# A sensor's raw means from one minute up to another, counted from 1970 UTC.
+Source = Callable[[str, int, int], Floats]
+_SLICE = round(30 * DAY / MINUTE)  # of the temperature window, read at a time
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The responsivity with which the plant made a W/m² signal over a period. None if unknown."""
+
+    start: float
+    end: float
+    responsivity: float | None
+    curve: Curve | None = None
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A maintenance signal: while it is non-zero, `kind` is happening to `sensors`."""
+
+    signal: str
+    kind: str
+    sensors: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Job:
+    plant: Plant
+    settings: Settings
+    channels: dict[str, Channel]
+    first: int  # minute
+    stop: int
+    curves_from: int  # the first minute of the temperature window
+    # For each W/m² radiometer. Later entries overrule earlier ones.
+    scales: dict[str, tuple[Scale, ...]] = field(default_factory=dict)
+    reported: dict[str, str] = field(default_factory=dict)  # the signal that gives its scale
+    markers: tuple[Marker, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finished:
+    plant: Plant  # with what the maintenance signals said
+    outcome: Outcome
+    digest: str  # SHA-256 of the raw means
+
+
+def calibrate(
+    job: Job, source: Source, fast: Mapping[str, Samples] | None = None, compare: bool = False
+) -> Finished:
+    """`fast` holds the raw samples of the signals that `fast_signals` names."""
+    digest = hashlib.sha256()
+
+    def digested(sensor: str, first: int, stop: int) -> Floats:
+        means = source(sensor, first, stop)
+        digest.update(f"{sensor} {first} {stop}".encode())
+        digest.update(np.nan_to_num(means, nan=np.inf).astype("<f4").tobytes())
+        return means
+
+    def earlier() -> Iterator[Dataset]:
+        for stop in range(job.first, job.curves_from, -_SLICE):
+            yield dataset(job, digested, max(stop - _SLICE, job.curves_from), stop)
+
+    plant = marked(job, digested)
+    data = dataset(job, digested, job.first, job.stop)
+    for name, samples in sorted((fast or {}).items()):
+        inside = samples.between(data.start, data.end)
+        digest.update(inside.time.round(3).tobytes() + inside.value.astype("<f4").tobytes())
+        data = replace(data, fast={**data.fast, name: _at_own_rate(job, name, inside, data)})
+    outcome = calibration.calibrate(plant, data, job.settings, earlier(), compare)
+    return Finished(plant, outcome, digest.hexdigest())
+
+
+def watch(job: Job, source: Source) -> Finished:
+    plant, data = marked(job, source), dataset(job, source, job.first, job.stop)
+    return Finished(plant, calibration.watch(plant, data, job.settings), "")
+
+
+def dataset(job: Job, source: Source, first: int, stop: int) -> Dataset:
+    """Signals as the instruments gave them: the plant's own constants are taken back out."""
+    signals = {name: c.signal(source(name, first, stop)) for name, c in job.channels.items()}
+    data = Dataset(first * MINUTE, stop - first, signals)
+    for name in job.scales:
+        signals[name] *= made_with(job, name, data.time, signals)
+    return data
+
+
+def fast_signals(job: Job) -> set[str]:
+    return table.fast_signals(job.plant, job.settings.method)
+
+
+def _at_own_rate(job: Job, name: str, samples: Samples, data: Dataset) -> tuple[Floats, Floats]:
+    channel = job.channels[name]
+    time = samples.time - channel.lead + channel.interval / 2
+    signal = channel.signal(channel.checked(samples).value)
+    if name in job.scales:
+        signal *= np.interp(time, data.time, made_with(job, name, data.time, data.signals))
+    return time, signal
+
+
+def made_with(job: Job, name: str, time: Floats, signals: Mapping[str, Floats]) -> Floats:
+    """The responsivity behind each of a W/m² sensor's values, at times in ascending order."""
+    responsivity = np.full_like(time, np.nan)
+    thermometer = job.plant.thermometer(job.plant[name])
+    for scale in job.scales[name]:
+        period = slice(*np.searchsorted(time, (scale.start, scale.end)))
+        responsivity[period] = scale.responsivity or np.nan
+        if scale.curve is not None:
+            warmth = signals[thermometer.id][period] if thermometer else np.nan
+            responsivity[period] *= scale.curve.at(warmth)
+    if name in job.reported:
+        reported = signals[job.reported[name]]
+        # A value may straddle a change, so the minutes around each one are unknown.
+        changes = np.abs(np.diff(reported, prepend=reported[:1])) > 0
+        reach = 2 * round(job.channels[name].interval / MINUTE) + 3
+        unsure = np.convolve(changes, np.ones(reach))[reach // 2 :][: len(changes)] > 0
+        return np.where((reported > 0) & ~unsure, reported, np.nan)
+    return responsivity
+
+
+def marked(job: Job, source: Source) -> Plant:
+    """The plant, with the events that its maintenance signals show."""
+    sensors = {sensor.id: sensor for sensor in job.plant.sensors}
+    first = min(job.first, job.curves_from)
+    for marker in job.markers:
+        signal = job.channels[marker.signal].signal(source(marker.signal, first, job.stop))
+        for start, stop in runs(np.abs(signal) > 0):
+            period = (first + start) * MINUTE, (first + stop) * MINUTE
+            for name in marker.sensors:
+                sensor = with_event(sensors[name], "exclude", *period)
+                finished = first + stop < job.stop
+                if marker.kind != "exclude" and finished:
+                    sensor = with_event(sensor, marker.kind, period[1])
+                sensors[name] = sensor
+    return Plant(job.plant.site, tuple(sensors.values()))
+
+
+def with_event(sensor: Sensor, kind: str, time: float, until: float | None = None) -> Sensor:
+    if kind == "exclude":
+        return replace(sensor, excluded=(*sensor.excluded, (time, until or FOREVER)))
+    if kind == "cleaning":
+        return replace(sensor, cleanings=tuple(sorted({*sensor.cleanings, time})))
+    if time <= (sensor.installed or 0.0):
+        return sensor
+    # What was known of the old instrument says nothing of the new one.
+    return replace(sensor, installed=time, baseline=None, transfer=None, last_accepted=time)

@@ -1,0 +1,3 @@
+"""What survives a restart: one SQLite database in WAL mode."""
+
+__all__: list[str] = []

@@ -1,0 +1,163 @@
+"""Opens the store's file, refuses one that is damaged or too new, and backs it up."""
+
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from adapters.errors import InputError, OperationError
+
+FILE_NAME = "heliocal.sqlite"
+FORMAT = 1
+APPLICATION_ID = 0x48434C31  # "HCL1"
+APPEND_ONLY = ("runs", "results", "constants", "actions", "events")
+_BUSY_TIMEOUT = 30.0  # s, while another process writes
+
+
+class StoreError(OperationError):
+    """The store cannot be read or written."""
+
+
+class Database:
+    """One connection. It may pass between threads, but serves one at a time."""
+
+    def __init__(self, folder: Path, *, read_only: bool = False, verify: bool = False) -> None:
+        """`verify` reads the whole file for damage before anything is written."""
+        self.path = folder / FILE_NAME
+        self._depth = 0
+        with self._explained():
+            if not read_only and not self.path.exists():
+                _create(self.path)
+            with closing(_connect(self.path, "ro")) as probe:
+                self._check(probe, verify)
+            self._connection = _connect(self.path, "ro" if read_only else "rw")
+            self._connection.execute("PRAGMA synchronous = FULL")
+            self._connection.execute("PRAGMA foreign_keys = ON")
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def query(self, sql: str, *values: object) -> list[Any]:
+        with self._explained():
+            return self._connection.execute(sql, values).fetchall()
+
+    def value(self, sql: str, *values: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.query(sql, *values)
+        return rows[0][0] if rows else None
+
+    def execute(self, sql: str, *values: object) -> int:
+        """Returns the id of an inserted row."""
+        with self._explained():
+            return self._connection.execute(sql, values).lastrowid or 0
+
+    def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        with self._explained():
+            self._connection.executemany(sql, rows)
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """All or nothing, on one view of the data. An inner transaction joins the outer one."""
+        outermost = not self._depth
+        if outermost:
+            self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        self._depth += 1
+        try:
+            yield
+            if outermost:
+                self.execute("COMMIT")
+        finally:
+            self._depth -= 1
+            if outermost and self._connection.in_transaction:
+                self.execute("ROLLBACK")
+
+    def changes_by_others(self) -> int:
+        """A number that changes whenever another connection commits."""
+        return int(self.value("PRAGMA data_version"))
+
+    def back_up(self, target: Path) -> None:
+        """A consistent copy, even while the service writes."""
+        partial = target.with_name(target.name + ".partial")
+        partial.unlink(missing_ok=True)
+        with self._explained(target), closing(sqlite3.connect(partial)) as copy:
+            self._connection.backup(copy)
+        partial.replace(target)
+
+    def _check(self, probe: sqlite3.Connection, verify: bool) -> None:
+        application, version = (
+            probe.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version")
+        )
+        if application != APPLICATION_ID:
+            raise sqlite3.DatabaseError("it is empty, or not heliocal's")
+        if version > FORMAT:
+            raise StoreError(
+                f"{self.path} has format {version}, from a newer heliocal; this one reads up to "
+                f"format {FORMAT}. It was left untouched. Install the newer version."
+            )
+        if verify and (verdict := probe.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+
+    @contextmanager
+    def _explained(self, path: Path | None = None) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.OperationalError, OSError) as error:
+            raise StoreError(
+                f"Cannot use {path or self.path}: {getattr(error, 'strerror', None) or error}. "
+                "Check the free space, store.path, and that this user may write there."
+            ) from error
+        except sqlite3.DatabaseError as error:
+            if type(error) is not sqlite3.DatabaseError:
+                raise
+            raise StoreError(
+                f"{self.path} is damaged: {error}. It was left untouched. Restore a backup, "
+                "or move the file away to start anew from the historian."
+            ) from error
+
+
+def exists(folder: Path) -> bool:
+    return (folder / FILE_NAME).exists()
+
+
+def require(folder: Path) -> None:
+    if not exists(folder):
+        raise InputError(
+            f"There is no store in {folder}. `heliocal run` makes it; otherwise check store.path."
+        )
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode={mode}",
+        uri=True,
+        timeout=_BUSY_TIMEOUT,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+
+
+def _create(path: Path) -> None:
+    """Built aside and renamed, so that the file is either whole or absent."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
+    draft.unlink(missing_ok=True)
+    guards = [
+        f"CREATE TRIGGER {table}_no_{change} BEFORE {change} ON {table} "
+        f"BEGIN SELECT RAISE(ABORT, '{table} is append-only'); END;"
+        for table in APPEND_ONLY
+        for change in ("update", "delete")
+    ]
+    schema = files("plugin.store").joinpath("format_1.sql").read_text("utf-8")
+    with closing(_connect(draft, "rwc")) as connection:
+        connection.executescript("\n".join(["BEGIN;", schema, *guards, "COMMIT;"]))
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {FORMAT}")
+        connection.execute("PRAGMA journal_mode = WAL")
+    if path.exists():  # another process was first
+        draft.unlink()
+    else:
+        draft.rename(path)

@@ -1,0 +1,117 @@
+"""The stored one-minute means, and the record of which spans are complete."""
+
+import numpy as np
+
+from adapters.channel import Channel
+from adapters.minutes import Minutes
+from plugin.store.database import Database
+
+_HOUR = 60  # minutes
+_STORED = np.dtype("<f4")
+
+
+class SampleStore:
+    """A sensor's samples belong to its tag: mapping it to another tag starts a new series.
+
+    Minutes are counted from 1970 UTC. A span runs from `first` up to, but not at, `stop`.
+    """
+
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def find(self, sensor: str, channel: Channel) -> int | None:
+        sql = "SELECT id FROM series WHERE sensor = ? AND tag = ?"
+        series: int | None = self._db.value(sql, sensor, channel.tag or "")
+        return series
+
+    def register(self, sensor: str, channel: Channel) -> int:
+        """The sensor's series. If its means would now come out differently, all is read again."""
+        timing = repr(
+            (channel.interval, channel.lead, channel.hold, channel.missing, channel.valid)
+        )
+        with self._db.transaction():
+            series = self.find(sensor, channel)
+            if series is None:
+                sql = "INSERT INTO series (sensor, tag, timing) VALUES (?, ?, ?)"
+                return self._db.execute(sql, sensor, channel.tag or "", timing)
+            if self._db.value("SELECT timing FROM series WHERE id = ?", series) != timing:
+                self._db.execute("UPDATE series SET timing = ? WHERE id = ?", timing, series)
+                self._db.execute("DELETE FROM spans WHERE series = ?", series)
+            return series
+
+    def read(self, series: int | None, first: int, stop: int) -> Minutes:
+        hours, table = self._hours(series, first, stop)
+        return Minutes(hours.start * _HOUR, table.ravel().astype(np.float64)).between(first, stop)
+
+    def write(self, series: int, minutes: Minutes) -> None:
+        """Store the means. NaN leaves a stored mean alone."""
+        if not len(minutes.values):
+            return
+        with self._db.transaction():
+            hours, old = self._hours(series, minutes.first, minutes.stop)
+            start = hours.start * _HOUR
+            new = minutes.between(start, hours.stop * _HOUR).values.astype(_STORED)
+            new = np.where(np.isnan(new), old.ravel(), new).reshape(-1, _HOUR)
+            same = (new == old) | (np.isnan(new) & np.isnan(old))
+            changed = np.flatnonzero(~same.all(axis=1)).tolist()
+            rows = [(series, hours[row], new[row].tobytes()) for row in changed]
+            self._db.execute_many("INSERT OR REPLACE INTO hours VALUES (?, ?, ?)", rows)
+
+    def _hours(
+        self, series: int | None, first: int, stop: int
+    ) -> tuple[range, np.typing.NDArray[np.float32]]:
+        hours = range(first // _HOUR, -(-stop // _HOUR))
+        sql = "SELECT hour, means FROM hours WHERE series = ? AND hour >= ? AND hour < ?"
+        rows = self._db.query(sql, series, hours.start, hours.stop)
+        table = np.full((len(hours), _HOUR), np.nan, dtype=_STORED)
+        if rows:
+            numbers, blobs = zip(*rows, strict=True)
+            stored = np.frombuffer(b"".join(blobs), _STORED).reshape(-1, _HOUR)
+            table[np.array(numbers) - hours.start] = stored
+        return hours, table
+
+    def earliest(self) -> int | None:
+        """The first minute of the first hour that holds anything."""
+        sql = "SELECT min((SELECT min(hour) FROM hours WHERE series = s.id)) FROM series AS s"
+        hour = self._db.value(sql)
+        return None if hour is None else int(hour) * _HOUR
+
+    def gaps(self, series: int, first: int, stop: int) -> list[tuple[int, int]]:
+        found = []
+        for low, high in self._touching(series, first, stop):
+            if low > first:
+                found.append((first, low))
+            first = max(first, high)
+        return [*found, (first, stop)] if first < stop else found
+
+    def cover(self, series: int, first: int, stop: int) -> None:
+        if first < stop:
+            edges = [edge for span in self._take(series, first, stop) for edge in span]
+            self._add(series, min([first, *edges]), max([stop, *edges]))
+
+    def uncover(self, series: int, first: int, stop: int) -> None:
+        for low, high in self._take(series, first, stop):
+            self._add(series, low, min(first, high))
+            self._add(series, max(stop, low), high)
+
+    def prune(self, before: int) -> None:
+        """Delete the whole hours before this minute."""
+        hour = before // _HOUR
+        for (series,) in self._db.query("SELECT id FROM series"):
+            with self._db.transaction():
+                self._db.execute("DELETE FROM hours WHERE series = ? AND hour < ?", series, hour)
+                self.uncover(series, 0, hour * _HOUR)
+
+    def _touching(self, series: int, first: int, stop: int) -> list[tuple[int, int]]:
+        sql = "SELECT first, stop FROM spans WHERE series = ? AND stop >= ? AND first <= ?"
+        return self._db.query(sql + " ORDER BY first", series, first, stop)
+
+    def _take(self, series: int, first: int, stop: int) -> list[tuple[int, int]]:
+        spans = self._touching(series, first, stop)
+        rows = [(series, low) for low, _ in spans]
+        self._db.execute_many("DELETE FROM spans WHERE series = ? AND first = ?", rows)
+        return spans
+
+    def _add(self, series: int, first: int, stop: int) -> None:
+        if first < stop:
+            self._db.execute("INSERT INTO spans VALUES (?, ?, ?)", series, first, stop)
