@@ -1,0 +1,291 @@
+"""The service's loops, and how they are put together."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from adapters.errors import InputError, OperationError
+from adapters.opcua.errors import LinkLost
+from adapters.opcua.session import Session
+from adapters.opcua.settings import Settings
+from adapters.samples import Samples
+from opcua_model.server import ModelServer
+from opcua_model.values import AlarmState, Health, Quality, Reading, ServiceStatus
+from plugin import planning
+from plugin.config import access, translate
+from plugin.config.model import Config
+from plugin.engine.arrays import DAY, MINUTE
+from plugin.engine.results import Finding, ZeroOffset
+from plugin.job import Finished, Job
+from plugin.ledger import Ledger
+from plugin.service import backfill, nodes, presence, view, worker
+from plugin.service.board import Board
+from plugin.service.corrected import Corrector
+from plugin.service.desk import Desk
+from plugin.service.keeper import Keeper, keep
+from plugin.service.link import Link
+from plugin.service.pace import Pace
+from plugin.service.publisher import Publisher
+from plugin.service.status_tags import StatusWriter
+from plugin.service.writeback import WriteBack
+from plugin.store.database import StoreError
+
+Clock = Callable[[], float]
+Calibrator = Callable[[Path, Job, Mapping[str, Samples]], Awaitable[Finished]]
+
+log = structlog.get_logger()
+
+
+def clock_from(start: float | None) -> Clock:
+    """The real clock, or one that runs on from `start`."""
+    if start is None:
+        return time.time
+    began = time.monotonic()
+    return lambda: start + time.monotonic() - began
+
+
+@asynccontextmanager
+async def running(
+    config: Config,
+    clock: Clock = time.time,
+    *,
+    pace: Pace | None = None,
+    link: Settings | None = None,
+    calibrator: Calibrator = worker.calibrate_apart,
+) -> AsyncIterator["Service"]:
+    """The service, at work in the background until the block ends."""
+    access.require_tags(config)
+    with presence.alone(config.store.path):
+        link = link or access.link(config)
+        async with keep(config.store.path) as keeper:
+            ledger = Ledger(config, keeper.store, clock)
+            await keeper.do(lambda _: ledger.reconcile())
+            first = await keeper.do(lambda store: view.read(config, store, clock()))
+            if problem := planning.lacks_reference(first.job.plant):
+                raise InputError(problem)
+            feeds = await keeper.do(lambda store: backfill.register(store, first.job.channels))
+            saved = await keeper.do(lambda store: store.journal.alarms())
+            writable = [tag for _, tag in translate.write_targets(config)]
+            plant = Link(link, writable, feeds, keeper, clock, pace or Pace())
+            service = Service(
+                config, clock, pace or Pace(), keeper, plant, first, saved, calibrator
+            )
+            await service.publish()
+            try:
+                async with service.server, asyncio.TaskGroup() as tasks:
+                    work = tasks.create_task(service.work())
+                    try:
+                        yield service
+                    finally:
+                        work.cancel()
+            except ExceptionGroup as group:  # the block's own error, as its caller expects it
+                raise group.exceptions[0] from None
+
+
+class Service:
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        pace: Pace,
+        keeper: Keeper,
+        link: Link,
+        first: view.View,
+        saved: list[AlarmState],
+        calibrator: Calibrator,
+    ) -> None:
+        self._config, self._clock, self._pace, self._calibrator = config, clock, pace, calibrator
+        self.keeper, self.link, self.view = keeper, link, first
+        self.ledger = Ledger(config, keeper.store, clock)
+        self.board = Board(first, saved)
+        desk = Desk(keeper, self.ledger, clock, self._live, self.refresh)
+        self.server = ModelServer(access.server(config), nodes.layout(config), desk, saved, clock)
+        self._publisher = Publisher(self.server, self.board, config.store.path)
+        self._constants, self._status = WriteBack(config, keeper, clock), StatusWriter(config)
+        self._offsets: dict[str, ZeroOffset] = {}
+        self._corrector = Corrector(first.job, first.in_force, self._offsets)
+        self._publishing = asyncio.Lock()
+        self._next_run = self._next_watch = clock()
+        self._answered = first.last_request
+        self._calibrating = False
+        self._failure: str | None = None
+        self.runs = 0  # finished since the start
+
+    async def work(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.link.keep_up(self._write_back, self._fill_gaps))
+            tasks.create_task(self._persist(self._calibrate_when_due))
+            tasks.create_task(self._persist(self._watch_when_due))
+            tasks.create_task(self._follow_the_store())
+
+    async def _persist(self, chore: Callable[[], Awaitable[None]]) -> None:
+        """Repeat a chore for ever. After a failure, wait longer each time."""
+        delay = self._pace.tick
+        while True:
+            try:
+                await chore()
+                delay = self._pace.tick
+            except LinkLost:
+                delay = self._pace.tick
+            except Exception as error:
+                expected = isinstance(error, OperationError)
+                if self._failure != str(error):
+                    log.error("a chore failed", problem=str(error), exc_info=not expected)
+                self._failure, delay = str(error), min(2 * delay, self._pace.recheck)
+            await asyncio.sleep(delay)
+
+    async def _calibrate_when_due(self) -> None:
+        asked = self.view.last_request
+        if not self.link.connected or (self._clock() < self._next_run and asked == self._answered):
+            return
+        self._calibrating = True
+        try:
+            began = self._clock()
+            await self.link.catch_up(began - self._config.calibration.window)
+            await self.keeper.do(lambda _: self.ledger.reconcile())
+            planned = await self.keeper.do(lambda store: view.read(self._config, store, began))
+            job = await self._trimmed(self.board.with_hysteresis(planned.job))
+            finished = await self._calibrator(
+                self._config.store.path, job, await self.link.fast(job)
+            )
+            await self.keeper.do(lambda _: self.ledger.enter(job, finished))
+        finally:
+            self._calibrating = False
+        self._next_run, self._answered = began + self._config.calibration.every, asked
+        self._failure = None
+        self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
+        await self.refresh()
+        self.runs += 1
+        for name, candidate in self.view.candidates.items():
+            entry = candidate.entry
+            log.info("calibrated", sensor=name, decision=entry.decision.value, detail=entry.detail)
+        await self._prune()
+
+    async def _trimmed(self, job: Job) -> Job:
+        """The temperature window reaches back no further than the samples do."""
+        earliest = await self.keeper.do(lambda store: store.samples.earliest())
+        return replace(job, curves_from=min(max(job.curves_from, earliest or job.first), job.first))
+
+    async def _prune(self) -> None:
+        limits = self._config.calibration
+        keep_for = max(self._config.store.retention, limits.window, limits.temperature.window) + DAY
+        # A clock that has jumped ahead must not empty the store: count from the last data too.
+        newest = max((c.calibrated_at or 0.0 for c in self.view.in_force.values()), default=0.0)
+        before = min(self._clock(), newest + keep_for / 2) - keep_for
+        await self.keeper.do(lambda store: store.samples.prune(int(before // MINUTE)))
+
+    async def _watch_when_due(self) -> None:
+        now = self._clock()
+        if not self.link.connected or now < self._next_watch:
+            return
+        await self.link.catch_up(now - self._pace.watch_window)
+        first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
+        job = replace(self.view.job, first=first, stop=stop, curves_from=first)
+        finished = await asyncio.to_thread(worker.watch_here, self._config.store.path, job)
+        self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
+        self.board.watched(self._explained(finished))
+        self._next_watch = now + self._pace.watch
+        if finished.plant.sensors != job.plant.sensors:
+            await self.keeper.do(lambda _: self.ledger.notice(finished))
+            await self.refresh()
+
+    def _explained(self, finished: Finished) -> list[Finding]:
+        """A lost signal gets the server's reason. The gap that an outage left is none."""
+        problems, findings = self.link.problems(), []
+        for finding in finished.outcome.findings:
+            lost = finding.type == "SignalLost" and finding.active
+            if lost and finding.sensor in problems:
+                findings.append(
+                    replace(finding, message=f"{finding.message} ({problems[finding.sensor]})")
+                )
+            elif not (lost and self.link.is_young and self.link.delivers(finding.sensor)):
+                findings.append(finding)
+        return findings
+
+    async def _fill_gaps(self, _: Session) -> None:
+        """After the first calibration, the longer window of the temperature curves too."""
+        limits = self._config.calibration
+        while not self.runs:
+            await asyncio.sleep(self._pace.tick)
+        while True:
+            with suppress(StoreError):
+                now = self._clock()
+                await self.link.catch_up(now - limits.window)
+                if view.wants_curves(self._config) and limits.temperature.window > limits.window:
+                    span = now - limits.temperature.window, now - limits.window
+                    if await self.link.catch_up(*span) > DAY / MINUTE:
+                        self._next_run = now
+            await asyncio.sleep(self._pace.recheck)
+
+    async def _write_back(self, session: Session) -> None:
+        self._status.forget()
+        synchronised, due, delay = None, 0.0, self._pace.first_retry
+        while True:
+            retry = time.monotonic() >= due
+            if retry or self.view.in_force != synchronised:
+                synchronised = self.view.in_force
+                try:
+                    if await self._constants.synchronise(session, synchronised):
+                        await self.refresh()
+                    failing = bool(self._constants.problems or self._status.problems)
+                except StoreError:
+                    failing = True
+                delay = min(2 * delay, self._pace.recheck) if failing else self._pace.first_retry
+                due = time.monotonic() + (delay if failing else self._pace.recheck)
+            await self._status.synchronise(session, self.board, retry)
+            await asyncio.sleep(self._pace.tick)
+
+    async def _follow_the_store(self) -> None:
+        """The command line acts on the store directly, and the service finds it there."""
+        seen = None
+        while True:
+            with suppress(StoreError):
+                changes = await self.keeper.do(lambda store: store.database.changes_by_others())
+                if changes != seen:
+                    await self.refresh()
+                    seen = changes
+            await self.publish()
+            await asyncio.sleep(self._pace.tick)
+
+    async def refresh(self) -> None:
+        self.view = await self.keeper.do(
+            lambda store: view.read(self._config, store, self._clock())
+        )
+        self._corrector = Corrector(self.view.job, self.view.in_force, self._offsets)
+        await self.publish()
+
+    async def publish(self) -> None:
+        async with self._publishing:
+            link, problems = self.link, None
+            if self._constants.checked:
+                problems = self._status.problems | self._constants.problems
+            down = link.down_since is not None and (
+                time.monotonic() - link.down_since > self._pace.disconnected_after
+                or (None, "PlantDisconnected") in self.board.standing
+            )
+            self.board.update(self.view, self._clock(), link.state if down else None, problems)
+            health, text = self.board.state(None)
+            if failure := link.store_problem or self._failure:
+                health, text = Health.FAILURE, failure
+            status = ServiceStatus(
+                connected=link.connected,
+                connection_state=link.state,
+                health=health,
+                text=text,
+                calibrating=self._calibrating,
+                last_run=self.view.last_run,
+                next_run=self._next_run,
+            )
+            notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
+            await self._publisher.publish(self.view, status, notes, self._clock())
+
+    def _live(self, sensor: str) -> Reading:
+        if self.link.live is None:
+            return Reading(None, None, Quality.NO_COMMUNICATION)
+        doubted = self.board.state(sensor)[0] in (Health.FAILURE, Health.OFF_SPEC)
+        return self._corrector.reading(sensor, self.link.live, self._clock(), doubted)
