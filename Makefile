@@ -7,6 +7,7 @@ demo: .venv/.run
 	$(BIN)/heliocal demo
 
 test: lint peer
+	$(BIN)/python -m compileall -q adapters opcua_model plugin
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev

@@ -1,0 +1,5 @@
+"""The `heliocal` command."""
+
+from plugin.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,113 @@
+"""`heliocal demo`."""
+
+import asyncio
+import secrets
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from opcua_model.users import Role, add_user
+from opcua_model.values import ServerSettings
+from plugin.alarms import ALARMS
+from plugin.cli import console
+from plugin.config import access
+from plugin.demo import Demo, free_endpoint, staged
+
+
+def demo(
+    serve: Annotated[
+        bool, typer.Option("--serve", help=f"Keep both up, ours on {ServerSettings.endpoint}.")
+    ] = False,
+) -> None:
+    """Calibrate a simulated plant over loopback, and show what a client reads.
+
+    \b
+    heliocal demo
+    heliocal demo --serve
+    """
+
+    async def play(folder: Path) -> None:
+        console.note("Starting a simulated plant with 200 days of history, and the service...")
+        endpoint = ServerSettings.endpoint if serve else free_endpoint()
+        async with staged(folder, endpoint) as scene:
+            await scene.settled()
+            await _show_constants(scene)
+            await _show_curves(scene)
+            await _show_alarms(scene)
+            if serve:
+                _invite(scene)
+                await asyncio.Event().wait()
+
+    with tempfile.TemporaryDirectory(prefix="heliocal-demo-") as folder:
+        console.until_stopped(play(Path(folder)))
+
+
+async def _show_constants(scene: Demo) -> None:
+    rows = []
+    for name, sensor in scene.plant.sensors.items():
+        if not sensor.reference:
+            nodes = "Candidate.Sensitivity", "Sensitivity", "Candidate.Decision"
+            new, in_force, decision = await scene.read(
+                *(f"Sensors.{name}.{node}" for node in nodes)
+            )
+            error = 100 * (new / sensor.true - 1) if isinstance(new, float) else None
+            written = scene.scada.value(f"{name}.sensitivity")
+            constants = (console.number(v, ".3f") for v in (sensor.true, sensor.configured, new))
+            held = (console.number(value, ".3f") for value in (in_force, written))
+            rows.append(
+                (
+                    name,
+                    *constants,
+                    console.number(error, "+.2f"),
+                    *held,
+                    str(decision).partition(":")[0],
+                )
+            )
+    console.say("\nSensitivities in µV/(W/m²), as a separate OPC UA client read them:\n")
+    console.table(
+        ("Sensor", "True", "Old", "New", "Error %", "In force", "In plant", "Decision"), rows
+    )
+
+
+async def _show_curves(scene: Demo) -> None:
+    rows = []
+    for name, sensor in scene.plant.sensors.items():
+        nodes = "C0", "C1", "C2", "RangeMin", "RangeMax"
+        c0, c1, c2, low, high = await scene.read(
+            *(f"Sensors.{name}.Temperature.{n}" for n in nodes)
+        )
+        if c1 is not None:
+            terms = (console.number(term, "+.2e") for term in (sensor.temperature_slope, c1, c2))
+            rows.append(
+                (name, c0, *terms, f"{console.number(low, '.0f')} to {console.number(high, '.0f')}")
+            )
+    console.say(
+        "\nTemperature polynomials, R = Sensitivity × (C0 + C1·d + C2·d²), d = T - 20 °C:\n"
+    )
+    console.table(("Sensor", "C0", "True C1", "C1", "C2", "Range °C"), rows)
+
+
+async def _show_alarms(scene: Demo) -> None:
+    keys = [(sensor, alarm) for sensor in scene.plant.sensors for alarm in ALARMS]
+    states = await scene.read(
+        *(f"Sensors.{sensor}.Alarms.{alarm}.Active" for sensor, alarm in keys)
+    )
+    console.say("\nAlarms:\n")
+    for (sensor, alarm), active in zip(keys, states, strict=True):
+        if active:
+            console.say(f"{alarm} on {sensor}: {ALARMS[alarm].description.lower()}")
+
+
+def _invite(scene: Demo) -> None:
+    password = secrets.token_urlsafe(12)
+    add_user(access.users_file(scene.config), "demo", Role.CALIBRATE, password=password)
+    console.say(
+        f"\nheliocal serves on {scene.config.server.endpoint}; anyone on this machine may read.\n"
+        f"To acknowledge and approve, log in as demo with the password {password}\n"
+        f"Or try: heliocal status {scene.path}\nCtrl+C stops it."
+    )
+
+
+COMMANDS = {"demo": demo}

@@ -1,0 +1,99 @@
+"""`heliocal simulate`: a plant to try things on."""
+
+import asyncio
+from pathlib import Path
+from typing import Annotated
+
+import tomlkit
+import typer
+
+from adapters.errors import InputError
+from adapters.opcua.settings import address
+from plugin import sources, summary
+from plugin.cli import console
+from plugin.config import loader, translate
+from plugin.engine.arrays import DAY
+from plugin.service.service import clock_from
+from plugin.simulator import replay
+from plugin.simulator.server import PlantServer, tag_id
+from plugin.simulator.synthetic import SyntheticPlant
+
+_FUTURE = 60 * DAY  # of synthetic weather, after which the plant falls silent
+
+
+def simulate(
+    path: Annotated[
+        Path | None, typer.Argument(metavar="[CONFIG]", help="Describes the files to replay.")
+    ] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...")] = None,
+    endpoint: Annotated[str, typer.Option(help="Where to listen.")] = "opc.tcp://127.0.0.1:4840",
+    days: Annotated[int, typer.Option(min=1, max=1100, help="Of synthetic history.")] = 40,
+    seed: Annotated[int, typer.Option(min=0, help="Of the synthetic weather.")] = 1,
+    now: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Start its clock here. By default now, or the files' end."
+        ),
+    ] = None,
+    write_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a config for the synthetic plant.")
+    ] = None,
+) -> None:
+    """Serve a plant with history, in the clear: synthetic with known truth, or from files.
+
+    \b
+    heliocal simulate --write-config plant.toml
+    heliocal simulate station.toml april.csv
+    """
+    try:
+        address(endpoint)
+    except ValueError as error:
+        raise InputError(f"--endpoint: {error}.") from None
+    if path is None:
+        server = _synthetic(endpoint, days, seed, console.moment("--now", now), write_config)
+    elif not files or write_config:
+        raise InputError("To replay, give a config and its files, and no --write-config.")
+    else:
+        server = _replay(endpoint, path, files, now)
+
+    async def serve() -> None:
+        async with server:
+            console.say(f"Serving on {endpoint} from {summary.iso(server.now())}. Ctrl+C stops it.")
+            await asyncio.Event().wait()
+
+    console.until_stopped(serve())
+
+
+def _synthetic(
+    endpoint: str, days: int, seed: int, now: float | None, path: Path | None
+) -> PlantServer:
+    if path and path.exists():
+        raise InputError(
+            f"--write-config: {path} exists already. Remove it, or choose another name."
+        )
+    clock = clock_from(now)
+    plant = SyntheticPlant(clock() - days * DAY, clock() + _FUTURE, seed=seed)
+    if path:
+        console.save(path, tomlkit.dumps(plant.config(endpoint)).encode())
+    console.table(
+        ("Tag", "Role", "Unit", "True µV/(W/m²)", "In use"),
+        ((tag_id(s.id), s.role, s.unit, s.true, s.configured) for s in plant.sensors.values()),
+    )
+    return plant.server(endpoint, clock)
+
+
+def _replay(endpoint: str, path: Path, files: list[Path], now: str | None) -> PlantServer:
+    config = loader.load(path)
+    data = sources.read(config, files)
+    for line in data.notes:
+        console.note(line)
+    start = console.moment("--now", now, config)
+    tags = replay.tags(config, data.samples)
+    console.table(
+        ("Tag", "Values"), ((tag_id(tag.name), len(tag.history) or "writable") for tag in tags)
+    )
+    end = sources.extent(data.samples, translate.channels(config))[1]
+    return PlantServer(endpoint, tags, now=clock_from(start or end))
+
+
+COMMANDS = {"simulate": simulate}

@@ -1,0 +1,90 @@
+"""A simulated plant, the service and a client, joined by real sockets on loopback."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import tomlkit
+
+from adapters.errors import OperationError
+from adapters.opcua import client
+from adapters.opcua.results import Value
+from adapters.opcua.session import Session
+from adapters.opcua.settings import Settings
+from plugin.config import access, loader
+from plugin.config.model import Config
+from plugin.engine.arrays import DAY
+from plugin.pki import Pki
+from plugin.service.service import clock_from, running
+from plugin.simulator.server import PlantServer
+from plugin.simulator.synthetic import SyntheticPlant
+
+# A fixed day, so that the sun is up and the result is the same whenever the demo runs.
+NOW = datetime(2025, 7, 15, 10, tzinfo=UTC).timestamp()
+HISTORY, FUTURE = 200 * DAY, 14 * DAY
+_PATIENCE = 300.0  # s
+
+
+@dataclass(frozen=True)
+class Demo:
+    path: Path  # of the config
+    config: Config
+    plant: SyntheticPlant
+    scada: PlantServer
+    client: Session
+
+    async def read(self, *nodes: str) -> list[Value | None]:
+        """Our server's nodes, as a client of its own sees them."""
+        readings = await self.client.read(f"nsu=urn:heliocal;s={node}" for node in nodes)
+        return [reading.value for reading in readings.values()]
+
+    async def settled(self) -> None:
+        """Wait for a temperature curve on the nodes, and for its constant in the plant."""
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                while True:
+                    curve, constant = await self.read(
+                        "Sensors.ghi.Temperature.C1", "Sensors.ghi.Sensitivity"
+                    )
+                    written = self.scada.value("ghi.sensitivity")
+                    if (
+                        curve is not None
+                        and isinstance(constant, float)
+                        and abs(written - constant) < 1e-5
+                    ):
+                        return
+                    await asyncio.sleep(0.2)
+        except TimeoutError:
+            (status,) = await self.read("Service.StatusText")
+            raise OperationError(f"The demo found no constant. Its status is: {status}") from None
+
+
+def free_endpoint() -> str:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@asynccontextmanager
+async def staged(folder: Path, endpoint: str) -> AsyncIterator[Demo]:
+    """The link to the plant is encrypted. Our own server, at `endpoint`, can be read by anyone."""
+    plant, plant_endpoint = SyntheticPlant(NOW - HISTORY, NOW + FUTURE), free_endpoint()
+    tables = plant.config(plant_endpoint)
+    tables["plant"]["security"] = "encrypted"
+    tables["server"]["endpoint"] = endpoint
+    path = folder / "demo.toml"
+    path.write_text(tomlkit.dumps(tables), encoding="utf-8")
+    config, theirs = loader.load(path), Pki(folder / "plant-pki")
+    access.pki(config).plant.trust(theirs.identity("simulated-plant").certificate)
+    theirs.clients.trust(access.identity(config).certificate)
+    clock = clock_from(NOW)
+    async with (
+        plant.server(plant_endpoint, clock, pki=theirs) as scada,
+        running(config, clock),
+        client.connect(Settings(endpoint, security="none"), now=clock) as session,
+    ):
+        yield Demo(path, config, plant, scada, session)

@@ -1,0 +1,44 @@
+"""The demo, from a built wheel and far from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+SOURCES = ("adapters", "opcua_model", "plugin")
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in SOURCES:
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", source]
+    subprocess.run(build, check=True, capture_output=True)
+    (wheel,) = (source / "dist").iterdir()
+    shutil.unpack_archive(wheel, site, "zip")
+
+    script = "import plugin.cli; print(plugin.__file__); plugin.cli.main(['demo'])"
+    environment = os.environ | {"PYTHONPATH": str(site), "PYTHONUTF8": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(str(site))
+    constants, curve = (
+        line.split() for line in done.stdout.splitlines() if line.startswith("ghi ")
+    )
+    true, old, new, _, in_force, in_plant = map(float, constants[1:7])
+    assert (true, old) == (9.12, 9.4)
+    assert [new, in_force, in_plant] == pytest.approx([true] * 3, rel=0.003)
+    assert float(curve[3]) == pytest.approx(-5e-4, abs=5e-5)
+    assert "ApprovalPending on ghi_east" in done.stdout
