@@ -149,6 +149,11 @@ class Sensor:
     cleanings: tuple[float, ...] = ()
     excluded: tuple[tuple[float, float], ...] = ()
 
+    @property
+    def comparable(self) -> bool:
+        """Its signal always follows its role, so that it can vouch for other sensors."""
+        return self.shade is None
+
     def distance(self, other: "Sensor") -> float:
         return math.dist(self.position, other.position)
 

@@ -133,7 +133,7 @@ def gross(survey: Survey) -> list[Finding]:
 
 
 def _clock_offset(survey: Survey, skew: _Skew, doubt: str = "") -> Finding:
-    survey.strike(survey.plant.having(*RADIOMETERS), skew.blocks, "clock offset")
+    survey.strike(survey.field.plant.having(*RADIOMETERS), skew.blocks, "clock offset")
     survey.mistimed |= skew.blocks
     minutes = round(abs(skew.offset) / MINUTE)
     message = (

@@ -21,7 +21,9 @@ _STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have 
 def lost(survey: Survey) -> list[Finding]:
     """Gaps that last to the end of the data, and earlier ones of a day or more."""
     data, findings = survey.field.data, []
-    watched = [s for s in survey.plant.having(*RADIOMETERS) if not _excluded(s, data.end - MINUTE)]
+    watched = [
+        s for s in survey.field.plant.having(*RADIOMETERS) if not _excluded(s, data.end - MINUTE)
+    ]
     for sensor in watched:
         gap = _last_long_gap(sensor, np.isnan(data[sensor.id]), data.time)
         if gap is not None:
@@ -58,7 +60,7 @@ def _last_long_gap(
 
 def stuck(survey: Survey) -> list[Finding]:
     findings = []
-    for sensor in survey.plant.having(*RADIOMETERS):
+    for sensor in survey.field.plant.having(*RADIOMETERS):
         frozen = _frozen_spells(survey, sensor)
         for start, end in frozen:
             survey.strike([sensor], survey.between(start - 5 * MINUTE, end), "frozen value")
@@ -131,7 +133,7 @@ def dark(survey: Survey) -> list[Finding]:
     """A pyranometer near zero with the sun well up: even the darkest cloud lets more through."""
     findings = []
     high = survey.sun.zenith < 72
-    for sensor in survey.plant.having("global", "diffuse"):
+    for sensor in survey.field.plant.having("global", "diffuse"):
         nothing = high & (survey[sensor] < 1.5)
         if not nothing.any():
             continue

@@ -7,7 +7,7 @@ import numpy as np
 from plugin.engine.arrays import MINUTE, Floats, Groups, Mask
 from plugin.engine.field import Field
 from plugin.engine.planes import Orientation
-from plugin.engine.plant import RADIOMETERS, Sensor
+from plugin.engine.plant import RADIOMETERS, Plant, Sensor
 from plugin.engine.scale import clear_sky
 
 BLOCK = 5 * MINUTE
@@ -18,7 +18,9 @@ _CALM_BLOCKS, _CALM_CHANGE = 3, 0.02  # on each side; of the clear sky, from blo
 
 class Survey:
     def __init__(self, field: Field) -> None:
-        self.field, self.plant = field, field.plant
+        self.field = field
+        # The sensors that can be set beside each other. `field.plant` has them all.
+        self.plant = Plant(field.plant.site, tuple(s for s in field.plant.sensors if s.comparable))
         self.blocks = Groups((field.sun.time // BLOCK).astype(np.int64))
         self.middle = self.blocks.first + self.blocks.size // 2
         self.sun = field.sun[self.middle]
@@ -28,7 +30,7 @@ class Survey:
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()
         }
-        self.irradiance = {s.id: self._mean(s) for s in self.plant.having(*RADIOMETERS)}
+        self.irradiance = {s.id: self._mean(s) for s in field.plant.having(*RADIOMETERS)}
 
     def _mean(self, sensor: Sensor) -> Floats:
         signal = self.field.signals[sensor.id]

@@ -65,7 +65,7 @@ def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
 def unshaded(survey: Survey) -> list[Finding]:
     closures: dict[str, tuple[Sensor, Comparison]] = {}
     for closure in comparisons(survey, "closure"):
-        if closure.shaded and closure.near and closure.shaded.shade is None:
+        if closure.shaded and closure.near:
             closures.setdefault(closure.shaded.id, (closure.shaded, closure))
     findings = (_unshaded(survey, *pair) for pair in closures.values())
     return [finding for finding in findings if finding]
