@@ -13,8 +13,9 @@ from plugin import policy
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.engine import words
+from plugin.engine.diagnosis import latch
 from plugin.engine.plant import RADIOMETERS, Sensor
-from plugin.engine.results import Result
+from plugin.engine.results import Finding, Result
 from plugin.job import Finished, Job
 from plugin.store.journal import Store
 from plugin.store.records import OPEN, SERVICE, Action, Constant, Decision, Entry, Event, Run
@@ -93,9 +94,11 @@ class Ledger:
 
     def enter(self, job: Job, finished: Finished) -> None:
         """Store a calibration's results, and apply those that the policy allows."""
-        outcome = finished.outcome
         with self._transaction():
             self.notice(finished)
+            last = self._journal.last_run()
+            before = self._journal.run(last[0]).findings if last else ()
+            outcome = latch.carried(before, finished.outcome, finished.plant, self._overruled)
             run = Run(job, finished.digest, version("heliocal"), outcome.findings)
             number = self._journal.add_run(self._clock(), run)
             for name, result in outcome.results.items():
@@ -110,6 +113,12 @@ class Ledger:
                 if decision is Decision.APPLIED:
                     self._journal.put_in_force(new)
                 self._record(SERVICE, decision, name, entry, old.shown, new.shown, why)
+
+    def _overruled(self, finding: Finding) -> bool:
+        """A person has approved a result that this fault had held back."""
+        names = self._sensors if finding.type == "ReferenceSuspect" else [finding.sensor or ""]
+        constants = (constant for name in names for constant in self._journal.constants(name))
+        return any(c.source == "approved" and c.since > finding.start for c in constants)
 
     def _swapped_since(self, name: str, time: float | None) -> bool:
         swaps = [e.time for e in self._journal.events() if (e.sensor, e.kind) == (name, SWAP)]

@@ -133,3 +133,23 @@ def test_the_record_cannot_be_changed(tmp_path, sql):
         service.calibrate(15)
         with pytest.raises(sqlite3.IntegrityError, match="append-only"):
             service.store.database.execute(sql)
+
+
+@pytest.mark.parametrize("remedy", ["approval", "cleaning", "unrecorded cleaning"])
+def test_a_step_holds_after_it_has_left_the_window_until_it_is_dealt_with(tmp_path, remedy):
+    case = plant(10.0, days=100).configured(calibration={"window": "20d"})
+    case = case.scaled("ghi", 0.97, 25, 100 if remedy == "approval" else 60)
+    with replaying(case, tmp_path) as service:
+        entries = [service.calibrate(day)["ghi"] for day in range(20, 61, 4)]
+        assert (entries[-1].decision, service.alarms) == (Decision.HELD, {("SensorSuspect", "ghi")})
+        assert "Fell by 3.0%" in service.board.standing["ghi", "SensorSuspect"]
+        assert service.in_force("ghi").sensitivity == pytest.approx(10, rel=0.002)
+        if remedy == "approval":
+            service.ledger.approve("ana", "ghi", entries[-1].id)
+        elif remedy == "cleaning":
+            service.ledger.mark_cleaning("ana", "ghi")
+        truth = 9.7 if remedy == "approval" else 10
+        for day in range(61, 90, 2):
+            service.calibrate(day)
+            assert service.in_force("ghi").sensitivity == pytest.approx(truth, rel=0.003)
+        assert service.alarms == set()

@@ -58,7 +58,9 @@ def moves(plant: Plant, results: Mapping[str, Result], now: float) -> list[Findi
                     f"sensor ages. Likeliest cause: {cause}. If all is sound, "
                     "approve the candidate."
                 )
-                findings.append(Finding("SensorSuspect", name, message, now, None, "hold"))
+                # A field pyrheliometer is a reference to others, and one of the two is wrong.
+                kind = "ReferenceSuspect" if plant[name].role == "direct" else "SensorSuspect"
+                findings.append(Finding(kind, name, message, now, None, "hold"))
     return findings
 
 

@@ -15,6 +15,7 @@ STUCK_AFTER = 30 * MINUTE
 _BACK_AFTER = 10  # minutes with values, so that a flickering signal stays one alarm
 _DARK = 10.0  # W/m²: a signal may rest below this
 _FINE_RESOLUTION = 0.3  # W/m²: finer than this, no sky repeats a value for long
+_CLOUDS = 0.1  # a neighbour that departs from the clear sky by this much has seen cloud
 _STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have moved
 
 
@@ -119,7 +120,8 @@ def _should_have_moved(
     changes = [_relative_range(clear.get(sensor.role, sun.clear_diffuse)[span])]
     for witness in survey.plant.near(sensor, *RADIOMETERS)[:3]:
         if sensor.distance(witness) <= NEAR and np.all(survey[witness][blocks] > _DARK):
-            changes.append(_relative_range(survey.clearness(witness)[blocks]))
+            clouds = _relative_range(survey.clearness(witness)[blocks])
+            changes.append(clouds * (clouds > _CLOUDS))
     return max(changes) * abs(value) > _STEPS_EXPECTED * resolution
 
 
@@ -134,7 +136,9 @@ def dark(survey: Survey) -> list[Finding]:
     findings = []
     high = survey.sun.zenith < 72
     for sensor in survey.field.plant.having("global", "diffuse"):
-        nothing = high & (survey[sensor] < 1.5)
+        # A broken wire reads zero, not the offset that has been taken off.
+        offset = survey.field.offsets[sensor.id].summary.level / survey.field.scales[sensor.id]
+        nothing = high & (survey[sensor] < 1.5 + max(-offset, 0.0))
         if not nothing.any():
             continue
         faulty = trailing_count(nothing, survey.time, 45 * MINUTE) >= 8

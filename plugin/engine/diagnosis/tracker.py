@@ -5,7 +5,7 @@ import numpy as np
 from plugin.engine import pairing, words
 from plugin.engine.arrays import DAY, HOUR, MINUTE, Groups, Mask, trailing_count
 from plugin.engine.diagnosis.comparison import Comparison, comparisons
-from plugin.engine.diagnosis.survey import NEAR, Survey, spells
+from plugin.engine.diagnosis.survey import BLOCK, NEAR, Survey, spells
 from plugin.engine.plant import HORIZONTAL, Sensor
 from plugin.engine.results import Finding
 from plugin.engine.scale import BEAMLESS_DIRECT, SUNNY_DIRECT
@@ -56,10 +56,13 @@ def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
                 proven |= (survey[unshaded] > 0.6 * survey.sun.clear_global) & (
                     survey[shaded] < 0.6 * survey[unshaded]
                 )
-    # Brightness alone counts only if no trace of a beam came through in the whole hour.
-    likely &= trailing_count(direct > BEAMLESS_DIRECT, survey.time, HOUR) == 0
-    missed = high & blind & (proven | likely)
-    return missed & (trailing_count(missed, survey.time, HOUR) >= _EVIDENCE_BLOCKS)
+    missed = high & blind & proven
+    found = missed & (trailing_count(missed, survey.time, HOUR) >= _EVIDENCE_BLOCKS)
+    # Brightness alone counts only when it is unbroken, with no trace of a beam.
+    bright = high & likely & (direct < BEAMLESS_DIRECT)
+    return found | (
+        trailing_count(bright, survey.time, _EVIDENCE_BLOCKS * BLOCK) >= _EVIDENCE_BLOCKS
+    )
 
 
 def unshaded(survey: Survey) -> list[Finding]:
