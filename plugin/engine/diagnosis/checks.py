@@ -5,7 +5,16 @@ Each check strikes its periods out before the next one looks, so one cause gives
 
 from collections.abc import Callable, Iterable
 
-from plugin.engine.diagnosis import clock, dirt, obstruction, references, signals, steps, tracker
+from plugin.engine.diagnosis import (
+    clock,
+    dirt,
+    obstruction,
+    references,
+    signals,
+    slide,
+    steps,
+    tracker,
+)
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.results import Finding
 
@@ -26,6 +35,7 @@ SLOW: tuple[Check, ...] = (
     clock.levelling,
     dirt.check,
     steps.between_instruments,
+    slide.check,
     references.disagreement,
     obstruction.check,
     steps.against_transposition,

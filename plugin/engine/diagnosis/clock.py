@@ -55,7 +55,7 @@ def asymmetry(comparison: Comparison) -> Daily:
     early, middle and late thirds lie on such a line: dew lowers the morning alone.
     """
     survey = comparison.survey
-    cosine = survey.cosine(comparison.subject)
+    cosine = survey.orientations[comparison.subject.plane].cosine
     if len(cosine) < 2 or comparison.subject.plane.kind != "fixed":
         return Daily(np.empty(0), np.empty(0))
     rate = np.gradient(cosine, survey.time) / np.maximum(cosine, 0.1)
@@ -144,11 +144,19 @@ def _clock_offset(survey: Survey, skew: _Skew, doubt: str = "") -> Finding:
     return Finding("ClockOffset", None, message, skew.start, skew.end, minutes=skew.offset / MINUTE)
 
 
+def _limit(offset: float, comparison: Comparison) -> float:
+    """Long means blur the time of day: nothing says when in them the sun was out."""
+    return offset + max(sensor.interval for sensor in comparison.members) / 10
+
+
 def fine(survey: Survey) -> list[Finding]:
     judged: dict[str, tuple[Sensor, _Skew | None]] = {}
     for closure in comparisons(survey, "closure"):
         if closure.subject.id not in judged and len((daily := asymmetry(closure)).level) >= 2:
-            judged[closure.subject.id] = closure.subject, _skew(survey, daily, MAX_OFFSET, days=3)
+            judged[closure.subject.id] = (
+                closure.subject,
+                _skew(survey, daily, _limit(MAX_OFFSET, closure), days=3),
+            )
     skewed = [(sensor, skew) for sensor, skew in judged.values() if skew]
     if not skewed:
         return []
@@ -179,7 +187,7 @@ def levelling(survey: Survey) -> list[Finding]:
     verdicts: dict[str, list[_Skew | None]] = {}
     for peers in comparisons(survey, "peer"):
         if peers.subject.role == "global" and len((daily := asymmetry(peers)).level) >= 2:
-            skew = _skew(survey, daily, _MAX_PEER_OFFSET, days=3)
+            skew = _skew(survey, daily, _limit(_MAX_PEER_OFFSET, peers), days=3)
             for member in peers.members:
                 verdicts.setdefault(member.id, []).append(skew)
     findings = []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -164,14 +164,16 @@ def transposed(survey: Survey, sensor: Sensor, corrections: dict[str, float]) ->
 
 
 def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
-    """Made anew for each check, so that it does not see what earlier ones struck out."""
-    found: dict[tuple[object, ...], Comparison] = {}
-    for sensor in survey.plant.having(*RADIOMETERS):
-        for comparison in _of(survey, sensor):
-            members = frozenset(member.id for member in comparison.members)
-            if comparison.kind in kinds:
+    """Made anew after each strike, so that no check sees what an earlier one took out."""
+    if "comparisons" not in survey.derived:
+        found: dict[tuple[object, ...], Comparison] = {}
+        for sensor in survey.plant.having(*RADIOMETERS):
+            for comparison in _of(survey, sensor):
+                members = frozenset(member.id for member in comparison.members)
                 found.setdefault((comparison.kind, members), comparison)
-    return list(found.values())
+        survey.derived["comparisons"] = list(found.values())
+    everything = cast(list[Comparison], survey.derived["comparisons"])
+    return [comparison for comparison in everything if comparison.kind in kinds]
 
 
 def _of(survey: Survey, sensor: Sensor) -> list[Comparison]:
@@ -202,6 +204,8 @@ def _peer(survey: Survey, sensor: Sensor, peer: Sensor) -> Comparison:
 def _working_pyrheliometer(survey: Survey, sensor: Sensor) -> Sensor | None:
     """The nearest that has most of the data: a visiting reference has little."""
     candidates = survey.plant.near(sensor, "direct")[: pairing.MAX_STANDARDS]
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
     counts = [int(np.count_nonzero(np.isfinite(survey[direct]))) for direct in candidates]
     enough = (d for d, count in zip(candidates, counts, strict=True) if count >= 0.8 * max(counts))
     return next(enough, None)

@@ -43,8 +43,8 @@ def moves(plant: Plant, results: Mapping[str, Result], now: float) -> list[Findi
             known = any(sensor.id == reference for sensor in plant.sensors)
             message = (
                 f"All {len(moved)} sensors calibrated against {reference} moved together by "
-                f"{common:+.1f} %. Clean it and check its alignment and its constant. If it is "
-                "sound, approve the candidates."
+                f"{common:+.1f} %. Clean it, and check its alignment, its constant and the "
+                "shade. If all is sound, approve the candidates."
             )
             suspect = reference if known else None
             findings.append(Finding("ReferenceSuspect", suspect, message, now, None, "hold"))

@@ -38,12 +38,12 @@ def _views(comparison: Comparison) -> Iterator[_View]:
         usable = survey.sun.zenith < 87  # two pyranometers can be compared to the horizon
     expected = beam + diffuse
     seen = usable & (expected > 50) & np.isfinite(measured)
-    sunlit = survey.clearness(other) > 0.6
+    sunlit = _sunlit(survey, other, 0.6)
     yield _View(subject, seen, seen & (measured < _DIMMED * expected), sunlit)
 
     implied = measured - diffuse
     seen = usable & (implied > np.maximum(0.4 * measured, 50)) & np.isfinite(beam)
-    sunlit = survey.clearness(subject) > 0.7
+    sunlit = _sunlit(survey, subject, 0.7)
     if comparison.shaded is not None:
         seen &= sunlit
     yield _View(other, seen, seen & (beam < _DIMMED * implied), sunlit)
@@ -51,6 +51,12 @@ def _views(comparison: Comparison) -> Iterator[_View]:
     if comparison.shaded is not None:
         seen = usable & (measured > 50) & (beam < 10) & (survey.clearness(subject) < 0.6)
         yield _View(comparison.shaded, seen, seen & (diffuse < _DIMMED * measured), ~usable)
+
+
+def _sunlit(survey: Survey, sensor: Sensor, least: float) -> Mask:
+    """Near the clear sky. Far above it is a spike, except at the horizon, where the model fails."""
+    clearness = survey.clearness(sensor)
+    return (clearness > least) & ((clearness < 1.35) | (survey.sun.zenith > 70))
 
 
 def check(survey: Survey) -> list[Finding]:

@@ -9,6 +9,7 @@ from plugin.engine.arrays import DAY, HOUR, MINUTE, Floats, Mask, runs, trailing
 from plugin.engine.diagnosis.survey import NEAR, Survey, spells
 from plugin.engine.plant import RADIOMETERS, Sensor
 from plugin.engine.results import Finding
+from plugin.engine.sun import Sun
 
 LOST_AFTER = 30 * MINUTE
 STUCK_AFTER = 30 * MINUTE
@@ -16,6 +17,7 @@ _BACK_AFTER = 10  # minutes with values, so that a flickering signal stays one a
 _DARK = 10.0  # W/m²: a signal may rest below this
 _FINE_RESOLUTION = 0.3  # W/m²: finer than this, no sky repeats a value for long
 _CLOUDS = 0.1  # a neighbour that departs from the clear sky by this much has seen cloud
+_MANY_LEVELS = 10
 _STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have moved
 
 
@@ -26,7 +28,7 @@ def lost(survey: Survey) -> list[Finding]:
         s for s in survey.field.plant.having(*RADIOMETERS) if not _excluded(s, data.end - MINUTE)
     ]
     for sensor in watched:
-        gap = _last_long_gap(sensor, np.isnan(data[sensor.id]), data.time)
+        gap = _last_long_gap(sensor, np.isnan(data[sensor.id]), survey.field.sun_all_day)
         if gap is not None:
             start, end = gap
             length = f"for {words.span(end - start)} from" if end else "since"
@@ -45,11 +47,14 @@ def _excluded(sensor: Sensor, time: float) -> bool:
     return any(start <= time < end for start, end in sensor.excluded)
 
 
-def _last_long_gap(
-    sensor: Sensor, missing: Mask, time: Floats
-) -> tuple[float, float | None] | None:
+def _last_long_gap(sensor: Sensor, missing: Mask, sun: Sun) -> tuple[float, float | None] | None:
+    time, due = sun.time, np.ones_like(missing)
     for start, end in sensor.excluded:
-        missing = missing & ~((time >= start) & (time < end))
+        due &= (time < start) | (time >= end)
+    night, day = missing[sun.zenith > 95], missing[sun.zenith < 80]
+    if len(night) > DAY / MINUTE / 2 and night.mean() > 0.98 and len(day) and not day.all():
+        due &= sun.zenith < 85  # a logger that sleeps at night
+    time, missing = time[due], missing[due]
     least = (LOST_AFTER + sensor.interval) / MINUTE
     for first, stop in reversed(runs(missing)):
         if stop - first >= least and np.count_nonzero(~missing[stop:]) < _BACK_AFTER:
@@ -87,19 +92,23 @@ def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | 
     if sensor.role == "direct":  # zero is what it reads under cloud
         edges = edges[np.abs(irradiance[edges[:, 0]]) > _DARK]
     found: list[tuple[float, float | None]] = []
-    resolution = _resolution(step) if len(edges) else 0.0
+    resolution = _resolution(irradiance, step) if len(edges) else 0.0
     for first, last in edges.tolist():
         span = slice(first, last + 1)
         if _excluded(sensor, time[last]) or time[last] < (sensor.installed or -np.inf):
             continue
-        if _should_have_moved(survey, sensor, span, float(irradiance[first]), resolution):
+        watts = irradiance[first] * field.scales[sensor.id] / (sensor.nominal or np.inf)
+        coarse = max(resolution, float(watts != 0 and abs(watts - round(watts)) < 1e-4))
+        if _should_have_moved(survey, sensor, span, float(irradiance[first]), coarse):
             moved_since = np.any(step[last:] >= 1e-9)
             found.append((float(time[first]), float(time[last]) + MINUTE if moved_since else None))
     return found
 
 
-def _resolution(step: Floats) -> float:
-    moves = step[step >= 1e-9]
+def _resolution(irradiance: Floats, step: Floats) -> float:
+    """The smallest usual step. Between sparse samples, only the levels that last show it."""
+    levels = np.unique(irradiance[1:][(step < 1e-9) & (irradiance[1:] > _DARK)])
+    moves = np.diff(levels) if len(levels) >= _MANY_LEVELS else step[step >= 1e-9]
     return float(np.quantile(moves, 0.1)) if len(moves) else 0.0
 
 

@@ -30,6 +30,7 @@ class Survey:
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()
         }
+        self.derived: dict[str, object] = {}  # holds until the next strike
         self.irradiance = {s.id: self._mean(s) for s in field.plant.having(*RADIOMETERS)}
 
     def _mean(self, sensor: Sensor) -> Floats:
@@ -43,7 +44,12 @@ class Survey:
         return self.irradiance[sensor.id]
 
     def cosine(self, sensor: Sensor) -> Floats:
-        return self.orientations[sensor.plane].cosine
+        """Of the angle of incidence, averaged as the sensor's own values are."""
+        cosine = self.orientations[sensor.plane].cosine
+        if sensor.interval <= BLOCK:
+            return cosine
+        logged = Groups((self.time // sensor.interval).astype(np.int64))
+        return logged.spread(logged.mean(cosine))
 
     def clearness(self, sensor: Sensor) -> Floats:
         """The sensor's irradiance over that of a clear sky."""
@@ -63,6 +69,7 @@ class Survey:
     def strike(self, sensors: Iterable[Sensor], blocks: Mask, rule: str) -> None:
         """Take blocks out of the calibration, and out of sight of later checks."""
         if blocks.any():
+            self.derived.clear()
             minutes = self.blocks.spread(blocks)
             for sensor in sensors:
                 self.field.remove(sensor.id, minutes, rule)
