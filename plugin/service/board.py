@@ -17,6 +17,7 @@ from plugin.store.records import OPEN, Decision
 Key = tuple[str | None, str]  # a sensor or None for the plant, and an alarm type
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
+_CALIBRATED = ("automatic", "approved")
 _DRIFT_HYSTERESIS = 0.8  # of the tolerance, for CalibrationDrift to clear
 
 
@@ -92,11 +93,11 @@ class Board:
         return {key: f.message for key, f in (older | self._watched | lasting).items() if f.active}
 
     def _approvals(self) -> dict[Key, str]:
-        """A held candidate has the alarm of its cause, and needs no second one."""
+        """A candidate that a fault holds back from a calibrated sensor has that fault's alarm."""
         found: dict[Key, str] = {}
         for name, candidate in self._view.candidates.items():
             entry, constant = candidate.entry, self._view.in_force[name]
-            explained = entry.decision is Decision.HELD and constant.source != "rollback"
+            explained = entry.decision is Decision.HELD and constant.source in _CALIBRATED
             if (
                 entry.decision in OPEN
                 and not explained

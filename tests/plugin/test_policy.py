@@ -153,3 +153,42 @@ def test_a_step_holds_after_it_has_left_the_window_until_it_is_dealt_with(tmp_pa
             service.calibrate(day)
             assert service.in_force("ghi").sensitivity == pytest.approx(truth, rel=0.003)
         assert service.alarms == set()
+
+
+def test_sensors_that_are_all_off_alike_at_commissioning_wait_for_a_person(tmp_path):
+    with replaying(
+        plant(10.0).configured(sensors={"dhi": {"sensitivity": 12.0}}).scaled("dni", 0.96), tmp_path
+    ) as service:
+        entries = service.calibrate(15)
+        assert service.alarms == {
+            ("ReferenceSuspect", "dni"),
+            *(("ApprovalPending", name) for name in entries),
+        }
+        for name, entry in entries.items():
+            service.ledger.approve("ana", name, entry.id)
+        service.calibrate(16)
+        assert service.alarms == set()
+
+
+def test_the_trend_of_an_ageing_sensor_is_published(tmp_path):
+    case = simulated(days=200, step=300.0)
+    with replaying(case.scaled("ghi", 1 - 0.02 * case.day / 365.25), tmp_path) as service:
+        service.calibrate(30)
+        assert service.view.trends == {}
+        for day in range(45, 200, 15):
+            service.calibrate(day)
+        trends = service.view.trends
+        assert [trends[name].percent_per_year for name in ("ghi", "dhi")] == pytest.approx(
+            [-2, 0], abs=0.2
+        )
+        assert 1 < trends["ghi"].uncertainty_percent_per_year < 3
+        assert service.raised == []
+
+
+def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
+    case = plant(10.22, days=45).configured(calibration={"apply": "approve", "window": "15d"})
+    case = case.scaled("ghi", 1.004, 15, 30).scaled("ghi", 1.008, 30)
+    with replaying(case, tmp_path) as service:
+        for day, stands in ((15, True), (30, True), (45, False)):  # 2.15, 1.76 and 1.37 % low
+            service.calibrate(day)
+            assert (("CalibrationDrift", "ghi") in service.alarms) is stands
