@@ -19,9 +19,12 @@ from plugin.config import access, loader
 from plugin.config.model import Config
 from plugin.engine.arrays import DAY
 from plugin.pki import Pki
+from plugin.report import reading
+from plugin.report.document import Document
 from plugin.service.service import clock_from, running
 from plugin.simulator.server import PlantServer
 from plugin.simulator.synthetic import SyntheticPlant
+from plugin.store.journal import open_store
 
 # A fixed day, so that the sun is up and the result is the same whenever the demo runs.
 NOW = datetime(2025, 7, 15, 10, tzinfo=UTC).timestamp()
@@ -40,7 +43,14 @@ class Demo:
     async def read(self, *nodes: str) -> list[Value | None]:
         """Our server's nodes, as a client of its own sees them."""
         readings = await self.client.read(f"nsu=urn:heliocal;s={node}" for node in nodes)
-        return [reading.value for reading in readings.values()]
+        return [each.value for each in readings.values()]
+
+    def document(self) -> Document:
+        """The service's newest calibration, for a report."""
+        with open_store(self.config.store.path, read_only=True) as store:
+            journal = store.journal
+            newest = reading.stored(journal, reading.choose_run(journal, None, None))
+            return reading.with_record(journal, newest)
 
     async def settled(self) -> None:
         """Wait for a temperature curve on the nodes, and for its constant in the plant."""
@@ -76,6 +86,9 @@ async def staged(folder: Path, endpoint: str) -> AsyncIterator[Demo]:
     tables = plant.config(plant_endpoint)
     tables["plant"]["security"] = "encrypted"
     tables["server"]["endpoint"] = endpoint
+    for number, (name, sensor) in enumerate(plant.sensors.items(), start=1):
+        kind = "pyrheliometer" if sensor.role == "direct" else "pyranometer"
+        tables["sensors"][name] |= {"model": f"Simulated {kind}", "serial": f"SIM-{number:03}"}
     path = folder / "demo.toml"
     path.write_text(tomlkit.dumps(tables), encoding="utf-8")
     config, theirs = loader.load(path), Pki(folder / "plant-pki")

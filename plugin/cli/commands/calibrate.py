@@ -22,6 +22,7 @@ from plugin.engine import words
 from plugin.engine.methods.table import METHODS
 from plugin.engine.results import Outcome, Result
 from plugin.job import Finished, Job
+from plugin.report import output, reading
 from plugin.service import fast_samples
 from plugin.sources import Data
 
@@ -42,6 +43,12 @@ def calibrate(
     end: To = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help=", ".join(METHODS))] = None,
     as_json: console.AsJson = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write the certificates here.")
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE.csv", help="Write the results here.")
+    ] = None,
 ) -> None:
     """Calibrate once. Nothing changes in the plant or the store.
 
@@ -49,7 +56,7 @@ def calibrate(
     A TIME without an offset counts in signals.timezone, or else in UTC.
 
     \b
-    heliocal calibrate plant.toml april.csv may.csv
+    heliocal calibrate plant.toml april.csv may.csv --report certificates.html
     heliocal calibrate plant.toml --from 2024-05-01 --to 2024-06-01 --json
     """
     config = loader.load(path)
@@ -58,11 +65,18 @@ def calibrate(
     except ValueError as error:
         raise InputError(f"--method: {error}.") from None
     span = console.moment("--from", start, config), console.moment("--to", end, config)
-    finished, notes = once(config, files or [], *span, method)
+    output.check(report, table)
+    finished, notes = once(config, files or [], *span, method, compare=report is not None)
     if as_json:
         console.print_json(summary.of_outcome(finished.outcome, finished.digest, notes))
     else:
         show(config, finished.outcome)
+    if report or table:
+        document = reading.fresh(config, finished, method, notes)
+        if table:
+            output.write_table(table, [document])
+        if report:
+            output.write_page(report, document)
 
 
 def once(

@@ -14,19 +14,25 @@ from plugin.alarms import ALARMS
 from plugin.cli import console
 from plugin.config import access
 from plugin.demo import Demo, free_endpoint, staged
+from plugin.report import output
 
 
 def demo(
     serve: Annotated[
         bool, typer.Option("--serve", help=f"Keep both up, ours on {ServerSettings.endpoint}.")
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write its certificates here.")
+    ] = None,
 ) -> None:
     """Calibrate a simulated plant over loopback, and show what a client reads.
 
     \b
     heliocal demo
+    heliocal demo --report demo.html
     heliocal demo --serve
     """
+    output.check(report)
 
     async def play(folder: Path) -> None:
         console.note("Starting a simulated plant with 200 days of history, and the service...")
@@ -36,6 +42,8 @@ def demo(
             await _show_constants(scene)
             await _show_curves(scene)
             await _show_alarms(scene)
+            if report:
+                await asyncio.to_thread(output.write_page, report, scene.document())
             if serve:
                 _invite(scene)
                 await asyncio.Event().wait()

@@ -1,0 +1,3 @@
+"""Certificates as one HTML file, results as CSV, and the recomputing of stored results."""
+
+__all__: list[str] = []

@@ -1,0 +1,70 @@
+"""All that a report says, whether it comes from a fresh calibration or from the store."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from plugin.engine.plant import Plant
+from plugin.engine.results import Finding, Outcome, Result
+from plugin.engine.settings import Settings
+from plugin.store.records import Action, Constant, Decision, Entry
+
+Kind = Literal["certificate", "refusal", "check"]
+
+
+@dataclass(frozen=True)
+class History:
+    """What the store knows of one sensor, oldest first."""
+
+    entries: tuple[Entry, ...] = ()
+    constants: tuple[Constant, ...] = ()
+    swaps: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Document:
+    plant: Plant
+    settings: Settings
+    outcome: Outcome
+    digest: str
+    version: str  # of the heliocal that calculated it
+    notes: tuple[str, ...] = ()  # on the input
+    histories: dict[str, History] = field(default_factory=dict)
+    # Only for a stored run:
+    run: int | None = None
+    entries: dict[str, Entry] = field(default_factory=dict)
+    actions: dict[str, tuple[Action, ...]] = field(default_factory=dict)  # on each result
+
+    def reasons(self, result: Result) -> tuple[str, ...]:
+        """Why there is no certificate. The service may refuse what the method accepted."""
+        if not result.estimate.accepted:
+            return result.estimate.reasons or ("the method found no constant",)
+        entry = self.entries.get(result.sensor)
+        if entry is not None and entry.decision is Decision.REFUSED:
+            return (entry.detail or "the service refused it",)
+        return ()
+
+    def kind(self, result: Result) -> Kind:
+        if not self.reasons(result):
+            return "certificate"
+        return "refusal" if result.check is None else "check"
+
+    def findings(self, result: Result) -> list[Finding]:
+        """Of this sensor, of those it was compared with, and of the whole plant."""
+        estimate = result.estimate
+        concerned = {None, result.sensor, *estimate.partners}
+        concerned |= {link.sensor for link in estimate.chain}
+        concerned |= set(result.check.against if result.check else ())
+        return [
+            finding
+            for finding in self.outcome.findings
+            if finding.sensor in concerned or finding.type == "ReferenceSuspect"
+        ]
+
+    def doubts(self, result: Result) -> list[Finding]:
+        """The standing alarms that keep the service from applying this result by itself."""
+        return [
+            finding
+            for finding in self.findings(result)
+            if finding.active and finding.effect != "none"
+            if finding.sensor == result.sensor or finding.type == "ReferenceSuspect"
+        ]

@@ -1,0 +1,194 @@
+"""The statements that clause 7 of ISO 9846:1993 asks of a certificate, as labelled rows."""
+
+from dataclasses import dataclass
+
+from plugin.engine import words
+from plugin.engine.methods.table import METHODS
+from plugin.engine.plant import RADIOMETERS, Link, Sensor, Site
+from plugin.engine.results import Estimate, Result
+from plugin.report import spelling
+from plugin.report.document import Document
+from plugin.report.spelling import NOT_RECORDED, number, span
+
+Rows = list[tuple[str, str]]
+# Figures that have a row of their own, with what each is a deviation of.
+_DEVIATIONS = {
+    "deviation_between_series_percent": "of the series about their mean",
+    "scatter_percent": "of the sunny records about the line, robust",
+}
+_STATED = {"series", "linke_turbidity", *_DEVIATIONS}
+_IRRADIANCES = {"direct": "direct normal", "global": "hemispherical", "diffuse": "diffuse"}
+
+
+@dataclass(frozen=True)
+class Partner:
+    """An instrument that a result rests on."""
+
+    sensor: Sensor
+    part: str
+    corrections: str
+
+
+def site(place: Site) -> str:
+    latitude = f"{abs(place.latitude):.4f}° {'N' if place.latitude >= 0 else 'S'}"
+    longitude = f"{abs(place.longitude):.4f}° {'E' if place.longitude >= 0 else 'W'}"
+    return f"{latitude}, {longitude}, altitude {number(place.altitude, '.0f', 'm')}"
+
+
+def instrument(document: Document, result: Result) -> Rows:
+    """Clause 7 a)."""
+    sensor, end = document.plant[result.sensor], document.outcome.end
+    state = [f"installed {words.date(sensor.installed)}"] if sensor.installed else []
+    if cleanings := [time for time in sensor.cleanings if time <= end]:
+        state.append(f"last cleaned {words.date(max(cleanings))}")
+    own = [f for f in document.outcome.findings if f.sensor == sensor.id and f.active]
+    state += dict.fromkeys(f"{finding.type} stands" for finding in own)
+    corrections = spelling.corrections(sensor, result.offset, bool(result.estimate.factors))
+    rows = [
+        ("Instrument", spelling.instrument(sensor)),
+        ("Maker and type", sensor.model or NOT_RECORDED),
+        ("Serial number", sensor.serial or NOT_RECORDED),
+        ("Remarks on its state", "; ".join(state) or NOT_RECORDED),
+        ("Position", spelling.position(sensor)),
+        ("Corrections applied", corrections),
+    ]
+    if spelling.is_shaded(sensor):
+        rows.append(("Shade geometry", spelling.shade(sensor)))
+    return rows
+
+
+def partners(document: Document, result: Result) -> list[Partner]:
+    """Clause 7 b), but for the hierarchy."""
+    estimate, outcome = result.estimate, document.outcome
+    offsets = {name: other.offset for name, other in outcome.results.items()} | outcome.offsets
+    linked = [link.sensor for link in estimate.chain]
+    present = {sensor.id: sensor for sensor in document.plant.having(*RADIOMETERS)}
+    found = []
+    for name in dict.fromkeys([*linked, *estimate.partners]):
+        if sensor := present.get(name):
+            part = "transfer standard" if name in linked else "partner"
+            corrections = spelling.corrections(sensor, offsets.get(name))
+            found.append(Partner(sensor, "reference" if sensor.reference else part, corrections))
+    return found
+
+
+def chain(document: Document, result: Result) -> list[Link]:
+    """The hierarchy of traceability, down to this sensor. Empty if it is not known."""
+    estimate = result.estimate
+    if not estimate.chain:
+        return []
+    scale = " and ".join(dict.fromkeys(link.scale for link in estimate.chain))
+    time = estimate.coverage.end if estimate.coverage else document.outcome.end
+    own = Link(result.sensor, estimate.method, estimate.uncertainty_percent, time, scale)
+    return [*estimate.chain, own]
+
+
+def procedure(document: Document, result: Result) -> Rows:
+    """Clause 7 c)."""
+    estimate, place = result.estimate, document.plant.site
+    covered, method = estimate.coverage, METHODS.get(estimate.method)
+    period = covered or document.outcome
+    rows = [
+        ("Procedure", f"{method.title} ({estimate.method})" if method else estimate.method),
+        ("Why this one", result.choice or NOT_RECORDED),
+        ("Site", f"{place.name}: {site(place)}"),
+        ("Date and time", f"{words.moment(period.start)} to {words.moment(period.end)}"),
+        ("Number of series", _series(estimate)),
+    ]
+    if document.kind(result) == "certificate":
+        rows.append(("Reduction formulae", _reduction(result)))
+    if place.clock_offset:
+        rows.append(("Clock", f"stamps moved by {number(-place.clock_offset, '+g', 's')}"))
+    return rows
+
+
+def parameters(document: Document, result: Result) -> Rows:
+    """The ranges of clause 7 c)."""
+    turbidity = result.estimate.figures.get("linke_turbidity")
+    return [
+        *_ranges(document.plant[result.sensor], result.estimate),
+        ("Turbidity", f"Linke factor {turbidity:.1f} on average" if turbidity else NOT_RECORDED),
+    ]
+
+
+def _series(estimate: Estimate) -> str:
+    covered, series = estimate.coverage, estimate.figures.get("series")
+    counts = [] if series is None else [f"{series:.0f} series"]
+    if covered is not None:
+        values = words.count(covered.records, "record" if series is None else "reading")
+        counts.append(f"{values} on {words.count(covered.days, 'day')}")
+    return ", ".join(counts) or NOT_RECORDED
+
+
+def _ranges(sensor: Sensor, estimate: Estimate) -> Rows:
+    labels, covered = ("Solar elevation", "Irradiance", "Temperature"), estimate.coverage
+    if covered is None:
+        return [(label, NOT_RECORDED) for label in labels]
+    warmth = NOT_RECORDED
+    if covered.temperature is not None:
+        low, mean, high = covered.temperature
+        warmth = f"{span(low, high, '°C')}, weighted mean {number(mean, 'z.1f', '°C')}"
+    elevation = span(90 - covered.zenith[1], 90 - covered.zenith[0], "°")
+    light = f"{span(*covered.irradiance, 'W/m²')} {_IRRADIANCES.get(sensor.role, '')}"
+    return list(zip(labels, (elevation, light.strip(), warmth), strict=True))
+
+
+def _reduction(result: Result) -> str:
+    if result.curve is not None:
+        return f"reduced to {number(result.curve.reference, 'g', '°C')} by the temperature response"
+    return "no reduction to a reference temperature"
+
+
+def outcome(document: Document, result: Result) -> Rows:
+    """Clause 7 d). Only for a certificate."""
+    estimate, sensitivity = result.estimate, result.sensitivity
+    unknown = f"{NOT_RECORDED}: the signal is in W/m² and its sensitivity is not configured"
+    rows = [("Responsivity R", unknown), ("Calibration factor", NOT_RECORDED)]
+    if sensitivity:
+        rows = [
+            ("Responsivity R", number(sensitivity, unit=spelling.SENSITIVITY_UNIT)),
+            ("Calibration factor", number(1 / sensitivity, unit="(W/m²)/µV")),
+        ]
+    rows += [(f"Factor {name}", number(value)) for name, value in estimate.factors.items()]
+    deviations = [
+        f"{number(estimate.figures[name], '.2f', '%')} {of}"
+        for name, of in _DEVIATIONS.items()
+        if name in estimate.figures
+    ]
+    rows += [
+        ("Standard deviation", "; ".join(deviations) or NOT_RECORDED),
+        ("Range of validity", _validity(document.plant[result.sensor], result)),
+    ]
+    if curve := result.curve:
+        doubt = number(curve.uncertainty_percent, ".2f", "%")
+        rows.append(("Temperature response", f"{spelling.polynomial(curve)}; within {doubt}"))
+    if estimate.directional and estimate.directional.at_45:
+        rows.append(("At 45° incidence", f"{number(estimate.directional.at_45, '.4f')} × R"))
+    return rows
+
+
+def _validity(sensor: Sensor, result: Result) -> str:
+    covered = result.estimate.coverage
+    if covered is None:
+        return NOT_RECORDED
+    (_, elevation), (_, light), _ = _ranges(sensor, result.estimate)
+    limits = result.curve.range if result.curve else covered.temperature
+    warmth = span(limits[0], limits[-1], "°C") if limits else f"temperature {NOT_RECORDED}"
+    return f"in this position; solar elevation {elevation}; {light}; {warmth}"
+
+
+def further_figures(estimate: Estimate) -> Rows:
+    return [spelling.figure(n, value) for n, value in estimate.figures.items() if n not in _STATED]
+
+
+def settings(document: Document) -> str:
+    chosen = document.settings
+    averaging = words.span(chosen.averaging) if chosen.averaging else "follows the data"
+    return (
+        f"method {chosen.method or 'by sensor'}; record length {averaging}; "
+        f"zenith up to {chosen.zenith_limit:g}°; "
+        f"{100 * chosen.min_valid_fraction:g} % of a record valid; "
+        f"at least {chosen.min_sunny_days} sunny days; "
+        f"repeatability within {chosen.max_repeatability_percent:g} %; "
+        f"temperature fit {chosen.temperature.fit}"
+    )

@@ -1,0 +1,52 @@
+"""Writes reports, and keeps a slip on the command line from overwriting the user's own files."""
+
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from adapters.errors import InputError
+from plugin.cli import console
+from plugin.report import spreadsheet
+from plugin.report.document import Document
+
+_OUR_HEADER = ",".join(spreadsheet.COLUMNS[:8]).encode(spreadsheet.ENCODING)
+
+
+def check(page: Path | None, table: Path | None = None) -> None:
+    """Before the work begins, since it can take minutes."""
+    if page and table and page.resolve() == table.resolve():
+        raise InputError(f"{page} cannot hold both the report and the CSV. Give two names.")
+    for path in filter(None, (page, table)):
+        if path.is_dir() or not path.absolute().parent.is_dir():
+            problem = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise InputError(f"Cannot write {path}: {problem}. Choose another path.")
+    if page and page.suffix.lower() not in (".html", ".htm") and _beginning(page):
+        raise InputError(f"{page} exists and is no HTML file. Give the report another name.")
+    if table and _beginning(table) not in (b"", _OUR_HEADER):
+        raise InputError(
+            f"--csv: {table} exists and is not an earlier export, so it was left alone. "
+            "--csv names the file to write: give it another name."
+        )
+
+
+def _beginning(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(len(_OUR_HEADER))
+    except OSError as error:
+        raise InputError(f"Cannot use {path}: {error.strerror}. Choose another path.") from None
+
+
+def write_page(path: Path, document: Document) -> None:
+    from plugin.report import page  # Matplotlib is slow to load, and few commands need it
+
+    with console.progress("Drawing the report"):
+        console.save(path, page.render(document, time.time()))
+    console.note(f"The report is in {path}")
+
+
+def write_table(path: Path, documents: Iterable[Document]) -> None:
+    console.save(path, spreadsheet.render(documents))
+    console.note(f"The results are in {path}")

@@ -1,0 +1,59 @@
+"""A document as one HTML file, with no scripts and nothing to fetch."""
+
+from collections import Counter
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from plugin.engine import words
+from plugin.engine.plant import RADIOMETERS
+from plugin.report import facts, plots, spelling
+from plugin.report.document import Document, History
+
+_TITLES = {
+    "certificate": "Calibration certificate",
+    "refusal": "Refused: not a certificate",
+    "check": "Check only: not a calibration",
+}
+
+
+def render(document: Document, issued: float) -> bytes:
+    environment = Environment(
+        loader=PackageLoader("plugin.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": spelling.number,
+        "sentence": spelling.sentence,
+        "date": words.date,
+        "moment": words.moment,
+        "css_string": _css_string,
+    }
+    results = list(document.outcome.results.values())
+    concerning = {finding for result in results for finding in document.findings(result)}
+    whole = len(results) == len(document.plant.under_test)
+    environment.globals |= {
+        "document": document,
+        "facts": facts,
+        "plots": plots,
+        "spelling": spelling,
+        "titles": _TITLES,
+        "no_history": History(),
+    }
+    page = environment.get_template("report.html").render(
+        issued=issued,
+        results=results,
+        counts=Counter(map(document.kind, results)),
+        references=[sensor for sensor in document.plant.having(*RADIOMETERS) if sensor.reference],
+        findings=[f for f in document.outcome.findings if whole or f in concerning],
+    )
+    return page.encode("utf-8", "backslashreplace")  # a file's name may hold any bytes
+
+
+def _css_string(text: str) -> Markup:
+    """HTML's escapes mean nothing inside a style sheet, so this uses those of CSS."""
+    escaped = (c if c.isascii() and c.isalnum() else f"\\{ord(c):06x}" for c in text)
+    return Markup(f'"{"".join(escaped)}"')

@@ -1,0 +1,193 @@
+"""The plots of a report. Where the data for one is lacking, a sentence says why."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from plugin.engine import words
+from plugin.engine.arrays import Floats, Mask
+from plugin.engine.results import Points, Result
+from plugin.report import canvas, spelling
+from plugin.report.canvas import BLUE, GREY, ORANGE, RED
+from plugin.report.document import Document, History
+from plugin.store.records import OPEN, Decision
+
+MAX_OVERVIEW = 60  # sensors whose names fit across a page
+_LONGEST_NAME = 20  # characters
+_MARGIN = 0.5  # beyond the used points' range, in which rejected ones are still shown
+_LEAST_SCALE_PERCENT = 0.25
+_NOT_APPLIED = (*OPEN, Decision.REJECTED, Decision.REFUSED)
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    image: str | None = None  # a data URI
+    remark: str = ""  # a key to the image, or why there is none
+
+
+def of_sensor(document: Document, result: Result) -> list[Plot]:
+    points = result.estimate.points
+    with canvas.styled():
+        plots = [Plot("Fitted line and residuals", remark="The method kept no points.")]
+        if points is not None and points.time:
+            plots = [_line(points), _residuals(points)]
+        if document.kind(result) == "certificate":
+            plots += [_directional(document, result), _temperature(result)]
+        return [*plots, _history(document, result)]
+
+
+def _limits(values: Floats, used: Mask) -> tuple[float, float]:
+    """A wild point must not squeeze the rest into a corner."""
+    core = values[used] if used.sum() > 1 else values
+    reach = _MARGIN * float(np.ptp(core))
+    low, high = max(values.min(), core.min() - reach), min(values.max(), core.max() + reach)
+    pad = 0.05 * (high - low) or 0.01 * abs(high) or 1.0
+    return float(low - pad), float(high + pad)
+
+
+def _scatter(plot: Axes, x: Floats, y: Floats, points: Points) -> str:
+    """Returns a remark on the points that lie beyond the axes, and are drawn at their edge."""
+    used = np.array(points.used, dtype=np.bool_)
+    known = np.isfinite(x + y)
+    x, y, used = x[known], y[known], used[known]
+    if not len(x):
+        return ""
+    low, high = _limits(y, used)
+    beyond = (y < low) | (y > high)
+    canvas.dots(plot, x[used], y[used], BLUE, "used")
+    if not used.all():
+        shown = x[~used], np.clip(y[~used], low, high)
+        plot.plot(*shown, "x", color=RED, markeredgewidth=0.7, label="rejected", clip_on=False)
+    plot.set_ylim(low, high)
+    return f" Off the scale, and drawn at its edge: {beyond.sum()}." if beyond.any() else ""
+
+
+def _line(points: Points) -> Plot:
+    plot, x = canvas.axes(points.x_label, points.y_label), np.array(points.x)
+    beyond = _scatter(plot, x, np.array(points.y), points)
+    ends = np.array([x.min(), x.max()])
+    fitted = points.slope * ends + points.intercept
+    plot.plot(ends, fitted, color=ORANGE, linewidth=0.6, label="fit")
+    count = words.count(len(x), "point")
+    return Plot("Fitted line", canvas.image(plot), f"An even sample of {count}.{beyond}")
+
+
+def _residuals(points: Points) -> Plot:
+    plot = canvas.axes("Date (UTC)", "Residual, %")
+    beyond = _scatter(plot, canvas.days(points.time), np.array(points.residual_percent), points)
+    plot.axhline(0, color=ORANGE, linewidth=0.6)
+    canvas.date_axis(plot)
+    return Plot("Residuals over time", canvas.image(plot), f"The signal against the fit.{beyond}")
+
+
+def _percent(relative: list[float | None]) -> Floats:
+    return 100 * (np.array(relative, dtype=np.float64) - 1)
+
+
+def _baseline(plot: Axes) -> None:
+    """Zero, on a scale wide enough that noise does not look like a response."""
+    plot.axhline(0, color=GREY, linewidth=0.6)
+    plot.update_datalim([(0, -_LEAST_SCALE_PERCENT), (0, _LEAST_SCALE_PERCENT)], updatex=False)
+
+
+def _directional(document: Document, result: Result) -> Plot:
+    title, response = "Directional response", result.estimate.directional
+    if response is None or not response.bins:
+        in_sun = document.plant[result.sensor].role == "global"
+        why = "The data gave none." if in_sun else "It is found for global pyranometers only."
+        return Plot(title, remark=why)
+    plot = canvas.axes("Angle of incidence, °", "From the constant, %")
+    angles = [each.angle for each in response.bins]
+    morning = _percent([each.morning for each in response.bins])
+    afternoon = _percent([each.afternoon for each in response.bins])
+    _baseline(plot)
+    plot.plot(angles, morning, "o-", color=BLUE, label="morning")
+    plot.plot(angles, afternoon, "s--", color=ORANGE, label="afternoon")
+    remark = "Median responsivity in the sun, with the temperature's effect left in."
+    return Plot(title, canvas.image(plot), remark)
+
+
+def _temperature(result: Result) -> Plot:
+    title, response, curve = "Temperature response", result.temperature, result.curve
+    if response is None:
+        return Plot(title, remark="No curve was fitted.")
+    missing = f"No curve: {response.reason or 'no reason was recorded'}."
+    if not response.classes and curve is None:
+        return Plot(title, remark=missing)
+    plot = canvas.axes(f"Temperature of {response.source or 'the sensor'}, °C", "Change of R, %")
+    _baseline(plot)
+    if classes := response.classes:
+        warmth = [each.temperature for each in classes]
+        plain, separated = [each.plain for each in classes], [each.separated for each in classes]
+        plot.plot(warmth, _percent(plain), "s", color=GREY, ms=4, fillstyle="none", label="plain")
+        plot.plot(warmth, _percent(separated), "o", color=BLUE, label="separated")
+    if curve is not None:
+        grid = np.linspace(*curve.range, 25, dtype=np.float64)
+        plot.plot(grid, 100 * (curve.at(grid) - 1), color=ORANGE, label="curve")
+    key = "Plain classes include the effect of the sun's height; separated ones do not."
+    return Plot(title, canvas.image(plot), key if curve else f"{key} {missing}")
+
+
+def _history(document: Document, result: Result) -> Plot:
+    title, end = "Constant history", document.outcome.end
+    history = document.histories.get(result.sensor, History())
+    found = [entry for entry in history.entries if entry.responsivity]
+    own = result.responsivity if document.kind(result) == "certificate" else None
+    if own is None and not found:
+        return Plot(title, remark="There is no accepted result.")
+    plot = canvas.axes("End of the data (UTC)", f"R, {spelling.unit(result)}")
+    _in_force(plot, document, result, history)
+    for label, colour, doubted in (("results", BLUE, False), ("not applied", RED, True)):
+        some = [entry for entry in found if (entry.decision in _NOT_APPLIED) == doubted]
+        times = canvas.days([entry.data_end for entry in some])
+        canvas.dots(plot, times, [entry.responsivity for entry in some], colour, label)
+    if own is not None:
+        plot.plot([], [], "D", color=ORANGE, label="this one")
+        bar = own * (spelling.repeatability(result.estimate) or 0.0) / 100
+        plot.errorbar(canvas.days([end]), [own], bar, fmt="D", color=ORANGE)
+    for swap in canvas.days(history.swaps):
+        plot.axvline(swap, color=GREY, linestyle=":")
+    canvas.date_axis(plot)
+    remarks = ["The bar is the repeatability."] * (own is not None)
+    remarks += ["A dotted line is a swap."] * bool(history.swaps)
+    remarks += ["No results are stored."] * (not found)
+    return Plot(title, canvas.image(plot), " ".join(remarks))
+
+
+def _in_force(plot: Axes, document: Document, result: Result, history: History) -> None:
+    outcome = document.outcome
+    steps = [(constant.since, constant.responsivity) for constant in history.constants]
+    steps = steps or [(outcome.start, result.constant)]
+    if any(value for _, value in steps):
+        times = [time for time, _ in steps]
+        last = max(outcome.end, times[-1], *(entry.data_end for entry in history.entries))
+        times[0] = min(times[0], outcome.start)  # the configured constant is older than the store
+        values = np.array([value for _, value in (*steps, steps[-1])], dtype=np.float64)
+        plot.step(canvas.days([*times, last]), values, where="post", color=GREY, label="in force")
+
+
+def overview(document: Document) -> Plot | None:
+    """Each new constant against the one that was in use."""
+    results = [r for r in document.outcome.results.values() if document.kind(r) == "certificate"]
+    results = [result for result in results if result.constant]
+    if not 1 < len(results) <= MAX_OVERVIEW:
+        return None
+    names = [
+        r.sensor if len(r.sensor) <= _LONGEST_NAME else f"…{r.sensor[1 - _LONGEST_NAME :]}"
+        for r in results
+    ]
+    longest = 0.06 * max(map(len, names))  # inches
+    upright = longest * len(names) > 6
+    bottom = 0.15 + (longest if upright else 0.1)
+    changes = np.array([spelling.percent_from(r.responsivity, r.constant) for r in results])
+    bars = [result.estimate.uncertainty_percent for result in results]
+    with canvas.styled():
+        plot = canvas.axes("", "Change, %", (7.1, 1.35 + bottom), bottom)
+        plot.axhline(0, color=GREY, linewidth=0.8)
+        plot.errorbar(range(len(names)), changes, bars, fmt="o", color=BLUE, capsize=2)
+        plot.set_xticks(range(len(names)), names, rotation=90 if upright else 0)
+        plot.set_xlim(-0.6, len(names) - 0.4)
+        remark = "Bars are the expanded uncertainty at 95 %."
+        return Plot("New constants against those in use", canvas.image(plot), remark)
