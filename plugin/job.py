@@ -11,8 +11,9 @@ import numpy as np
 
 from adapters.channel import Channel
 from adapters.samples import Samples
-from plugin.engine import calibration
+from plugin.engine import calibration, ratios
 from plugin.engine.arrays import DAY, MINUTE, Floats, runs
+from plugin.engine.duration import Analysis
 from plugin.engine.methods import table
 from plugin.engine.plant import FOREVER, Curve, Dataset, Plant, Sensor
 from plugin.engine.results import Outcome
@@ -82,11 +83,28 @@ def calibrate(
     plant = marked(job, digested)
     data = dataset(job, digested, job.first, job.stop)
     for name, samples in sorted((fast or {}).items()):
-        inside = samples.between(data.start, data.end)
+        # A state holds until it changes, however long ago it was set.
+        inside = samples.between(-np.inf if job.channels[name].state else data.start, data.end)
         digest.update(inside.time.round(3).tobytes() + inside.value.astype("<f4").tobytes())
         data = replace(data, fast={**data.fast, name: _at_own_rate(job, name, inside, data)})
     outcome = calibration.calibrate(plant, data, job.settings, earlier(), compare)
     return Finished(plant, outcome, digest.hexdigest())
+
+
+def durations(
+    job: Job,
+    source: Source,
+    samples: Mapping[str, Samples],
+    tolerance_percent: float,
+    remove_drift: bool,
+) -> dict[str, Analysis]:
+    """How many days each sensor's calibration needs. `samples` are any raw ones at hand."""
+    data = dataset(job, source, job.first, job.stop)
+    wanted = fast_signals(job) & samples.keys()
+    data = replace(data, fast={n: _at_own_rate(job, n, samples[n], data) for n in wanted})
+    return ratios.durations(
+        marked(job, source), data, job.settings, tolerance_percent, remove_drift
+    )
 
 
 def watch(job: Job, source: Source) -> Finished:

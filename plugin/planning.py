@@ -34,7 +34,11 @@ def plan(
     recorded = journal.events() if journal else []
     sensors = {sensor.id: sensor for sensor in plant.sensors}
     everyone = tuple(translate.radiometers(config))
-    events = [(e.sensors or everyone, e.type, e.time, e.until) for e in config.events]
+    events = [
+        (e.sensors or everyone, e.type, e.time, e.until)
+        for e in config.events
+        if e.type != "exchange"
+    ]
     for names, kind, time, until in events + [
         ((e.sensor,), e.kind, e.time, None) for e in recorded
     ]:
@@ -99,6 +103,8 @@ def _remembered(journal: Journal, sensor: Sensor, end: float) -> Sensor:
     sensor = replace(sensor, serial=constant.serial or sensor.serial)
     if sensor.reference:
         return sensor
+    if sensor.rsi and constant.result is not None:
+        sensor = replace(sensor, correction=journal.result(constant.result).estimate.correction)
     since = max(sensor.installed or 0.0, constant.comparable_from)
     entries = [e for e in journal.entries(sensor.id, since) if e.data_end <= end + MINUTE]
     accepted = [entry.data_end for entry in entries if entry.responsivity]
@@ -109,7 +115,7 @@ def _remembered(journal: Journal, sensor: Sensor, end: float) -> Sensor:
     trusted = [entry for entry in entries if entry.decision in _TRUSTED]
     if not trusted:
         return sensor
-    if sensor.role == "direct":
+    if sensor.role == "direct" and sensor.comparable:
         estimate = journal.result(trusted[-1].id).estimate
         sensor = replace(sensor, transfer=budget.as_known(sensor.id, estimate))
     return replace(sensor, baseline=_baseline(trusted))

@@ -1,6 +1,7 @@
 """What the config's keys must be to each other. Each problem names its key and its cure."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from adapters import units
 from adapters.units import Quantity
@@ -29,16 +30,16 @@ QUANTITIES: dict[Role, tuple[Quantity, ...]] = {
 _THERMOMETERS: tuple[Role, ...] = ("body_temperature", "air_temperature")
 _RADIOMETER_KEYS = (
     *("reference", "uncertainty_percent", "temperature_curve", "earlier_sensitivities"),
-    *("sensitivity_from", "method", "shadow_band", "shade", "write"),
+    *("sensitivity_from", "method", "shadow_band", "shade", "write", "options", "rsi"),
 )
 
 
 def problems(config: Config) -> Problems:
     for name, sensor in config.sensors.items():
-        checks = (_signal, _links, _constants, _corrections, _writes)
+        checks = (_signal, _links, _constants, _corrections, _shading, _rsi, _writes)
         for check in checks:
             yield from ((f"sensors.{name}.{key}", text) for key, text in check(config, sensor))
-    for check_all in (_places, _events, _tags, _login):
+    for check_all in (_places, _events, _rsi_channels, _tags, _login):
         yield from check_all(config)
     if not any(s.role in RADIOMETERS and not s.reference for s in config.sensors.values()):
         yield "sensors", "nothing to calibrate; add a radiometer without reference = true"
@@ -143,6 +144,56 @@ def _corrections(config: Config, sensor: SensorTable) -> Problems:
         yield "zero_offset", f"needs a pyrgeometer in the same plane; {cure}"
 
 
+def _shading(_: Config, sensor: SensorTable) -> Problems:
+    if sensor.shade and (sensor.role == "direct" or sensor.reference or sensor.shadow_band):
+        yield "shade", "is for a pyranometer under test that has no shadow band; remove it"
+
+
+def _rsi(config: Config, sensor: SensorTable) -> Problems:
+    rsi = sensor.rsi
+    if rsi is None:
+        return
+    if sensor.role != "global":
+        yield "rsi", "belongs to the RSI's global channel; move it there"
+    yield from _link(config, "rsi.diffuse", rsi.diffuse, "diffuse")
+    yield from _link(config, "rsi.direct", rsi.direct, "direct")
+    if rsi.direct and not rsi.diffuse:
+        yield "rsi.diffuse", "is missing; the direct is worked out from the global and the diffuse"
+    for name, points in rsi.functions.items():
+        if any(left[0] >= right[0] for left, right in pairwise(points)):
+            yield f"rsi.functions.{name}", "is out of order; list its points by rising x"
+        if name != "cloud_weight" and not all(0 < factor < 10 for _, factor in points):
+            yield f"rsi.functions.{name}", "has a factor outside 0 to 10; give [x, factor] points"
+
+
+def _rsi_channels(config: Config) -> Problems:
+    owners: dict[str, str] = {}
+    for head, rsi in ((name, s.rsi) for name, s in config.sensors.items() if s.rsi):
+        for name in filter(None, (head, rsi.diffuse, rsi.direct)):
+            channel, of = config.sensors.get(name), f"a channel of the RSI {head}"
+            if channel is None:
+                continue
+            if owners.setdefault(name, head) != head:
+                yield f"sensors.{head}.rsi", f"{name} also belongs to {owners[name]}; correct one"
+            for key in ("reference", "plane", "shade", "shadow_band"):
+                if getattr(channel, key):
+                    yield f"sensors.{name}.{key}", f"does not fit {of}; remove it"
+            if channel.method and METHODS[channel.method].arrangement != "rsi":
+                yield f"sensors.{name}.method", f"does not fit {of}; use an rsi- method"
+            if channel.role == "direct" and channel.unit in units.names("voltage"):
+                yield f"sensors.{name}.unit", "an RSI's direct is in W/m2; convert it with scale"
+
+
+def _exchange(config: Config, names: tuple[str, ...]) -> Problems:
+    pair = [config.sensors[name] for name in names if name in config.sensors]
+    if sorted(sensor.role for sensor in pair) != ["diffuse", "global"]:
+        yield "sensors", "must name the global and the diffuse sensor that changed places"
+    elif pair[0].plane != pair[1].plane:
+        yield "sensors", "lie in different planes; the two must share one"
+    elif any(s.reference or s.shade or s.shadow_band or s.rsi for s in pair):
+        yield "sensors", "must be under test, with no shade, shadow_band or rsi key; remove those"
+
+
 def _alarm_tags(tags: StatusTags, known: list[str]) -> Problems:
     for name in tags.alarms:
         if name not in known:
@@ -194,6 +245,8 @@ def _events(config: Config) -> Problems:
             yield from _link(config, f"{key}.sensors", target, *RADIOMETERS)
         if event.type == "swap" and not event.sensors:
             yield f"{key}.sensors", "is missing; name the radiometers that were swapped"
+        if event.type == "exchange":
+            yield from ((f"{key}.{k}", text) for k, text in _exchange(config, event.sensors))
         if event.until is not None and event.type != "exclude":
             yield f"{key}.until", "only an excluded period has an end; remove it"
         elif event.until is not None and event.until <= event.time:

@@ -22,7 +22,8 @@ from plugin.config.fields import (
     spell_duration,
     within,
 )
-from plugin.engine.plant import Plane, Role, Sensor
+from plugin.engine.plant import Option, Plane, Role, Sensor
+from plugin.engine.rsi.apply import FunctionName
 from plugin.engine.settings import TemperatureSettings
 
 EventType = Literal["cleaning", "swap", "exclude"]
@@ -120,6 +121,21 @@ class Band(Table):
     """In the unit of the width."""
 
 
+class RsiTable(Table):
+    """Makes a global sensor the head of a rotating shadowband irradiometer (RSI)."""
+
+    diffuse: Id | None = None
+    """The sensor that is its uncorrected diffuse channel. Without it only `rsi-kern` applies."""
+
+    direct: Id | None = None
+    """The sensor that is its direct channel. It gets the corrected DNI."""
+
+    functions: dict[
+        FunctionName, Annotated[tuple[tuple[float, float], ...], Field(min_length=1)]
+    ] = {}  # noqa: RUF012
+    """Unpublished correction functions as [x, factor] points. Those left out are fitted on site."""
+
+
 class SensorTable(Signals):
     """One signal. The table's name is the sensor's id."""
 
@@ -177,6 +193,9 @@ class SensorTable(Signals):
     method: MethodName | None = None
     """By default `calibration.method`, or else the best that the instruments allow."""
 
+    options: tuple[Option, ...] = ()
+    """For `iso9846-alternating`: "annex-c", "annex-d", "slovak". For `similarity`: "czech"."""
+
     zero_offset: Literal["night", "longwave", "none"] = Sensor.zero_offset
     """Take the offset from the nights, from a pyrgeometer in the same plane, or not at all."""
 
@@ -185,6 +204,9 @@ class SensorTable(Signals):
 
     shade: Id | None = None
     """The sensor of role `shade_state` that is non-zero while this one is shaded."""
+
+    rsi: RsiTable | None = None
+    """For the uncorrected global channel of a rotating shadowband irradiometer."""
 
     tolerance_percent: Annotated[float, Field(gt=0, le=50)] = Sensor.tolerance_percent
     """An error above this raises CalibrationDrift."""
@@ -259,8 +281,11 @@ class PlaneTable(Table):
 class Event(Table):
     """Something that was done in the field."""
 
-    type: EventType
-    """After a swap only the new instrument's data is used. An excluded period is left out."""
+    type: Literal["cleaning", "swap", "exclude", "exchange"]
+    """After a swap only the new instrument's data is used. An excluded period is left out.
+
+    At an exchange a global and a diffuse sensor changed places, for the method `forgan`.
+    """
 
     time: Time
     """When it happened or began."""
@@ -269,4 +294,4 @@ class Event(Table):
     """The end of an excluded period. Without it the period goes on, as after a visit."""
 
     sensors: tuple[Id, ...] = ()
-    """The radiometers it concerns. By default all, except for a swap."""
+    """The radiometers it concerns. By default all, except for a swap or an exchange."""

@@ -9,6 +9,7 @@ from adapters.channel import Channel
 from adapters.files.options import FileOptions
 from plugin.config.model import Config
 from plugin.config.sensor import SLOW_HOLD, PlaneTable, SensorTable, StatusTags
+from plugin.engine import arrangement
 from plugin.engine.methods.table import METHODS
 from plugin.engine.plant import (
     HORIZONTAL,
@@ -17,6 +18,7 @@ from plugin.engine.plant import (
     Curve,
     Plane,
     Plant,
+    Rsi,
     Sensor,
     ShadowBand,
     Site,
@@ -124,7 +126,24 @@ def plant(config: Config) -> Plant:
         _sensor(config, name, table, places.get(table.station or "", (0.0, 0.0)), signals[name])
         for name, table in config.sensors.items()
     )
-    return Plant(Site(**dict(config.site)), sensors)
+    configured = Plant(Site(**dict(config.site)), sensors)
+    return arrangement.shadowbands(configured.changed(_rsi_channels(config, configured)))
+
+
+def _rsi_channels(config: Config, plant: Plant) -> Iterator[Sensor]:
+    """A channel that names no method of its own follows the global channel."""
+    for name, head in config.sensors.items():
+        if head.rsi is not None:
+            rsi = Rsi(
+                name,
+                head.rsi.diffuse,
+                head.rsi.direct,
+                {str(k): f for k, f in head.rsi.functions.items()},
+            )
+            for channel in rsi.channels:
+                named = config.sensors[channel].method, head.method, config.calibration.method
+                fitting = (m for m in named if m and METHODS[m].arrangement == "rsi")
+                yield replace(plant[channel], rsi=rsi, method=next(fitting, None))
 
 
 def _sensor(
@@ -134,12 +153,14 @@ def _sensor(
     constant = 1.0 if relative else table.sensitivity
     curve, band, default = table.temperature_curve, table.shadow_band, config.calibration.method
     fits = default is not None and table.role in METHODS[default].roles
+    exchanges = (e for e in config.events if e.type == "exchange" and name in e.sensors)
     return Sensor(
         id=name,
         role=table.role,
         constant=constant,
         nominal=constant,
         relative=relative,
+        voltage=is_voltage(table),
         reference=table.reference,
         uncertainty_percent=table.uncertainty_percent,
         scale=table.radiometric_scale,
@@ -152,9 +173,12 @@ def _sensor(
         hold=channel.hold,
         temperature=table.temperature,
         shade=table.shade,
+        shaded_at_times=table.method is not None and METHODS[table.method].arrangement == "shaded",
+        exchanges=tuple((e.time, other) for e in exchanges for other in e.sensors if other != name),
         shadow_band=ShadowBand(band.width, band.radius) if band else None,
         zero_offset=table.zero_offset,
         method=table.method or (default if fits else None),
+        options=table.options,
         tolerance_percent=table.tolerance_percent,
         calibrated_at=table.calibrated,
         calibration_interval=table.calibration_interval,

@@ -14,6 +14,8 @@ from plugin.engine.results import Estimate, Term
 
 AGEING_PERCENT_PER_YEAR = 0.8  # the instability that ISO 9060 allows a class A radiometer
 LOGGER = Term("signal chain", 0.1)
+OTHER_AIR = Term("distance from the reference", 0.2)
+SHADE_GEOMETRY = Term("shade and pyrheliometer hide different skies", 0.2)
 OTHER_SUN_HEIGHT = 0.08  # by which the mean cosine of another window may differ
 UNDETERMINED = 100.0  # percent
 
@@ -47,6 +49,16 @@ def as_known(sensor_id: str, estimate: Estimate) -> Known | None:
     scale = estimate.chain[0].scale if estimate.chain else "WRR"
     link = Link(sensor_id, estimate.method, estimate.uncertainty_percent, time, scale)
     return Known(estimate.responsivity, time, (*estimate.chain, link))
+
+
+def reference_sky(field: Field, sky: Standard, share: float, irradiance: float) -> tuple[Term, ...]:
+    """What a shaded reference adds, which measures `share` of the typical `irradiance`."""
+    remaining = field.offsets[sky.sensor.id].summary.uncertainty
+    return (
+        Term("diffuse reference certificate", share * sky.chain[-1].uncertainty_percent),
+        Term("zero offset of the diffuse reference", 100 * remaining / max(irradiance, 1.0)),
+        *band(sky.sensor, share),
+    )
 
 
 def student(count: int) -> float:

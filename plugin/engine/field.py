@@ -67,11 +67,24 @@ class Field:
         thermometer = self.plant.thermometer(sensor)
         if thermometer is None:
             return np.full_like(self.sun.time, np.nan)
+        return self.reading_of(thermometer)
+
+    def reading_of(self, thermometer: Sensor) -> Floats:
         values = self.auxiliary(thermometer.id)
         return np.where((values > _TEMPERATURES[0]) & (values < _TEMPERATURES[1]), values, np.nan)
 
     def irradiance(self, standard: Standard) -> Floats:
         return self.signals[standard.sensor.id] / standard.responsivity
+
+    def gain(self, sensor: Sensor) -> Floats:
+        """The correction for a shadow band, and for a reference's known temperature curve."""
+        gain = np.ones_like(self.sun.time)
+        if sensor.shadow_band is not None:
+            latitude = self.plant.site.latitude
+            gain *= shadow_band.correction(sensor.shadow_band, latitude, self.sun.declination)
+        if sensor.reference and sensor.curve is not None:
+            gain /= sensor.curve.at(self.temperature(sensor))
+        return gain
 
     def remove(self, sensor_id: str, minutes: Mask, rule: str) -> None:
         """Strike minutes out, and count those that no earlier rule had taken."""
@@ -131,10 +144,7 @@ class Field:
     def _correct(self, sensor: Sensor) -> None:
         signal = self.signals[sensor.id]
         signal -= self.offsets[sensor.id].at(self.sun.time)
-        if sensor.shadow_band is not None:
-            latitude = self.plant.site.latitude
-            signal *= shadow_band.correction(sensor.shadow_band, latitude, self.sun.declination)
-        if sensor.reference and sensor.curve is not None:
-            temperature = self.temperature(sensor)
-            self.remove(sensor.id, np.isnan(temperature), "no temperature for the known curve")
-            signal /= sensor.curve.at(temperature)
+        if sensor.shadow_band is not None or sensor.curve is not None:
+            gain = self.gain(sensor)
+            self.remove(sensor.id, np.isnan(gain), "no temperature for the known curve")
+            signal *= gain

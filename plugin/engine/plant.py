@@ -4,7 +4,7 @@ Times are seconds since 1970 UTC. Angles are degrees, azimuths clockwise from no
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, overload
@@ -29,6 +29,11 @@ Role = Literal[
     "sensitivity",
     "maintenance",
 ]
+# How a radiometer is used: in its role alone, shaded on and off, changing places with another,
+# or as a channel of a rotating shadowband irradiometer.
+Arrangement = Literal["plain", "shaded", "exchanged", "rsi"]
+Option = Literal["annex-c", "annex-d", "slovak", "czech"]
+Function = tuple[tuple[float, float], ...]  # points joined by straight lines, and held at the ends
 RADIOMETERS: tuple[Role, ...] = ("direct", "global", "diffuse")
 FOREVER = 253402214400.0  # the end of a period that has none: the year 9999
 SIDE_BY_SIDE = 50.0  # m: instruments this close see the same clouds, EP 3 839 452 [0070]
@@ -88,6 +93,30 @@ class ShadowBand:
 
 
 @dataclass(frozen=True)
+class Rsi:
+    """The channels of one rotating shadowband irradiometer, and its configured functions."""
+
+    global_: str
+    diffuse: str | None = None
+    direct: str | None = None
+    functions: dict[str, Function] = field(default_factory=dict, hash=False)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.global_, self.diffuse, self.direct) if name)
+
+
+@dataclass(frozen=True)
+class RsiCorrection:
+    """All that turns a rotating shadowband irradiometer's signals into calibrated irradiance."""
+
+    method: str
+    constants: tuple[float, float]  # that make raw W/m² of the global and the diffuse signal
+    factors: dict[str, float] = field(default_factory=dict, hash=False)  # by role
+    functions: dict[str, Function] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
 class Link:
     """One step in a chain of traceability, which starts at a certificate."""
 
@@ -121,6 +150,7 @@ class Sensor:
     constant: float | None = None  # the responsivity in use
     nominal: float | None = None  # the configured one, which correction factors refer to
     relative: bool = False
+    voltage: bool = False  # it is logged as a voltage
     reference: bool = False
     uncertainty_percent: float | None = None  # of a reference's certificate, k = 2
     scale: str = "WRR"
@@ -134,9 +164,16 @@ class Sensor:
     hold: float = 0.0  # s for which a silent tag keeps its value
     temperature: str | None = None
     shade: str | None = None  # the sensor that is non-zero while this one is shaded
+    shaded_at_times: bool = False  # the same is known without such a sensor
+    slow_shade: bool = False  # its phases are too long to interpolate the diffuse across
+    exchanges: tuple[tuple[float, str], ...] = ()  # when it changed places, and with which sensor
+    exchanged_with: str | None = None  # within the data at hand
+    rsi: Rsi | None = None
+    correction: RsiCorrection | None = None  # in force
     shadow_band: ShadowBand | None = None
     zero_offset: Literal["night", "longwave", "none"] = "night"
     method: str | None = None
+    options: tuple[Option, ...] = ()
 
     tolerance_percent: float = 2.0
     calibrated_at: float | None = None
@@ -150,9 +187,17 @@ class Sensor:
     excluded: tuple[tuple[float, float], ...] = ()
 
     @property
+    def arrangement(self) -> Arrangement:
+        if self.rsi is not None:
+            return "rsi"
+        if self.exchanged_with is not None:
+            return "exchanged"
+        return "shaded" if self.shade or self.shaded_at_times else "plain"
+
+    @property
     def comparable(self) -> bool:
         """Its signal always follows its role, so that it can vouch for other sensors."""
-        return self.shade is None
+        return self.arrangement == "plain"
 
     def distance(self, other: "Sensor") -> float:
         return math.dist(self.position, other.position)
@@ -182,14 +227,22 @@ class Plant:
         return [sensor for sensor in self.having(*RADIOMETERS) if not sensor.reference]
 
     def near(self, sensor: Sensor, *roles: Role, plane: Plane | None = None) -> list[Sensor]:
-        """The other sensors of these roles, nearest first, references first among neighbours."""
+        """The other sensors of these roles, nearest first, references first among neighbours.
+
+        Only comparable ones: no other may serve as a partner, a witness or a reference.
+        """
         key = sensor.position, roles, plane
         if key not in self._neighbours:
             self._neighbours[key] = sorted(
-                self.having(*roles, plane=plane),
+                (other for other in self.having(*roles, plane=plane) if other.comparable),
                 key=lambda o: (max(sensor.distance(o), SIDE_BY_SIDE), not o.reference, o.id),
             )
         return [other for other in self._neighbours[key] if other.id != sensor.id]
+
+    def changed(self, sensors: Iterable[Sensor]) -> "Plant":
+        """The same plant, with these in place of the sensors of their ids."""
+        new = {sensor.id: sensor for sensor in sensors}
+        return Plant(self.site, tuple(new.get(s.id, s) for s in self.sensors)) if new else self
 
     def thermometer(self, sensor: Sensor) -> Sensor | None:
         """The sensor's body, else a pyrgeometer's, else the air: EP 3 839 452 [0095]."""

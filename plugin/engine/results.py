@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from plugin.engine.plant import Curve, Link
+from plugin.engine.plant import Curve, Link, RsiCorrection
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,7 @@ class Estimate:
     notes: tuple[str, ...] = ()
     points: Points | None = None
     directional: Directional | None = None
+    correction: RsiCorrection | None = None  # of a shadowband irradiometer
 
     @property
     def accepted(self) -> bool:

@@ -5,6 +5,7 @@ reject a sensor for being miscalibrated, and make the answer depend on the start
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,13 +52,15 @@ class Scales:
     def _find(self, sensor: Sensor) -> float:
         if sensor.reference and sensor.constant:
             return sensor.constant
+        if sensor.arrangement in ("shaded", "exchanged"):  # only its brightest moments tell
+            return self._by_clear_sky(replace(sensor, role="global"), 0.99) or 1.0
         by_role = {"global": self._by_beam, "diffuse": self._by_overcast}.get(sensor.role)
         return (
             self._by_reference(sensor)
             or (by_role and by_role(sensor))
             or (sensor.transfer and sensor.transfer.responsivity)
             or sensor.constant
-            or self._by_clear_sky(sensor)
+            or self._by_clear_sky(sensor, 0.5 if sensor.role == "diffuse" else 0.95)
             or 1.0
         )
 
@@ -114,11 +117,10 @@ class Scales:
                 return found
         return None
 
-    def _by_clear_sky(self, sensor: Sensor) -> float | None:
+    def _by_clear_sky(self, sensor: Sensor, quantile: float) -> float | None:
         signal = self._signals[sensor.id]
         clear = clear_sky(sensor, self._sun, self._orientations[sensor.plane])
         where = self._high_sun & np.isfinite(signal) & (clear > 0)
         if where.sum() < _MIN_SAMPLES:
             return None
-        quantile = 0.5 if sensor.role == "diffuse" else 0.95
         return max(float(np.quantile(signal[where] / clear[where], quantile)), 0.0)

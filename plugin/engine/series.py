@@ -44,8 +44,25 @@ class Readings:
 
 def length(wanted: int, *sensors: Sensor) -> int:
     """The minutes in a series: whole logger intervals, and at least two of them."""
-    logged = max(round(max(sensor.interval for sensor in sensors) / MINUTE), 1)
+    logged = logged_minutes(*sensors)
     return logged * max(math.ceil(wanted / logged), 2)
+
+
+def logged_minutes(*sensors: Sensor) -> int:
+    """The interval of the slowest of these loggers."""
+    return max(round(max(sensor.interval for sensor in sensors) / MINUTE), 1)
+
+
+def as_logged(field: Field, values: Floats, *sensors: Sensor) -> Floats:
+    """Each minute's value becomes the mean over the interval of the slowest logger.
+
+    Beside a 15-minute mean, anything that follows the sun by the minute looks like an error.
+    """
+    minutes = logged_minutes(*sensors)
+    if minutes == 1:
+        return values
+    intervals = Groups((field.sun.time // (minutes * MINUTE)).astype(np.int64))
+    return intervals.spread(intervals.mean(values))
 
 
 def take(field: Field, signal: Floats, irradiance: Floats, good: Mask, minutes: int) -> Readings:
@@ -93,6 +110,36 @@ def screened(readings: Readings, percent: float) -> tuple[Mask, dict[str, int]]:
     }
 
 
+def sums_of_series(readings: Readings) -> Floats:
+    """Each series' responsivity as a ratio of sums: ISO 9846 equations 2, 3 and 7."""
+    return readings.groups.sum(readings.signal) / readings.groups.sum(readings.irradiance)
+
+
+def screened_by_sums(readings: Readings, percent: float) -> tuple[Mask, dict[str, int]]:
+    """ISO 9846 5.7.1 and 6.7.1, and then the rule for stray series."""
+    groups = readings.groups
+    relative = readings.signal / readings.irradiance / groups.spread(sums_of_series(readings))
+    near = np.abs(relative - 1) <= percent / 100
+    whole = near & groups.spread(groups.mean(near.astype(np.float64)) >= 0.5)
+    keep = whole.copy()
+    keep[whole] = in_typical_series(readings.where(whole))
+    return keep, {
+        f"over {percent:g} % from the mean of its series": int(np.count_nonzero(~near)),
+        "in a series that lost over half": int(near.sum() - whole.sum()),
+        f"series over {STRAY_SERIES_PERCENT:g} % from the others": int(whole.sum() - keep.sum()),
+    }
+
+
+def mostly_rejected(used: Mask) -> list[str]:
+    """Rejection rules tell faults from the truth only while the truth has the majority."""
+    if 2 * used.sum() >= len(used):
+        return []
+    return [
+        f"the rules rejected {int((~used).sum())} of {len(used)} readings: check the clock, "
+        "the levelling, the shade and the domes"
+    ]
+
+
 def trend(readings: Readings, against: Floats) -> float | None:
     """The change of responsivity, in percent for each unit of `against` (one value a minute)."""
     x = against[readings.minute]
@@ -111,21 +158,52 @@ def mean_factor(
     estimate: Estimate,
 ) -> Estimate:
     """Complete `estimate` with the mean factor of the used readings, its budget and its plots."""
-    estimate = replace(estimate, chain=standard.chain, partners=(standard.sensor.id,))
-    kept = readings.where(used)
-    if not len(kept.minute):
-        return budget.judge(field, estimate)
-    responsivity = 1 / float(kept.factor.mean())
-    days = Groups(field.sun.day[kept.minute])
-    others = np.maximum(len(kept.minute) - days.size, 1)
-    left_out = (kept.factor.sum() - days.sum(kept.factor)) / others
+    if used.any():
+        irradiance = 1 / float(np.mean(1 / readings.irradiance[used]))
+        terms = (*estimate.budget, budget.zero_offset(field, sensor, irradiance))
+        responsivity = 1 / float(readings.factor[used].mean())
+        estimate = replace(estimate, responsivity=responsivity, budget=terms)
+    return completed(field, sensor, standard, readings, used, estimate)
+
+
+def mean_of_series(readings: Readings) -> float | None:
+    """ISO 9846 equation 4: each series counts once, whatever its length."""
+    return float(sums_of_series(readings).mean()) if len(readings.minute) else None
+
+
+def without_each_day(field: Field, minute: Ints, values: Floats) -> Floats:
+    """The mean of the values, with each day left out in turn."""
+    days = Groups(field.sun.day[minute])
+    left_out: Floats = (values.sum() - days.sum(values)) / np.maximum(len(minute) - days.size, 1)
+    return left_out
+
+
+def completed(
+    field: Field,
+    sensor: Sensor,
+    standard: Standard,
+    readings: Readings,
+    used: Mask,
+    estimate: Estimate,
+    left_out: Floats | None = None,
+) -> Estimate:
+    """Add the common lines of the budget and the plots to `estimate`, and judge it."""
+    estimate = replace(
+        estimate,
+        chain=(*standard.chain, *estimate.chain),
+        partners=(standard.sensor.id, *estimate.partners),
+    )
+    kept, responsivity = readings.where(used), estimate.responsivity
+    if responsivity is None or not len(kept.minute):
+        return budget.judge(field, replace(estimate, responsivity=None))
+    if left_out is None:
+        left_out = without_each_day(field, kept.minute, kept.factor)
     height = trend(kept, field.sun.cos_zenith) or 0.0
     terms = (
         *standard.budget,
         budget.day_to_day(left_out),
         *estimate.budget,
         Term("height of the sun", abs(height) * budget.OTHER_SUN_HEIGHT, weather=True),
-        budget.zero_offset(field, sensor, 1 / float(np.mean(1 / kept.irradiance))),
         budget.LOGGER,
     )
     means = kept.groups.mean(kept.factor) * responsivity
@@ -139,7 +217,6 @@ def mean_factor(
     shown = evidence.Evidence(readings.minute, readings.signal, readings.irradiance, used, sunny)
     estimate = replace(
         estimate,
-        responsivity=responsivity,
         budget=terms,
         figures=figures | estimate.figures,
         coverage=evidence.coverage(field, sensor, shown),

@@ -1,4 +1,7 @@
-"""The live irradiance, with offset, constant and temperature curve applied."""
+"""The live irradiance, with offset, constant and temperature curve applied.
+
+A rotating shadowband irradiometer gets its correction functions and factors instead.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,8 +12,9 @@ from adapters.samples import Samples
 from opcua_model.values import Quality, Reading
 from plugin.engine import offset, shadow_band
 from plugin.engine.arrays import HOUR, MINUTE, Floats
-from plugin.engine.plant import Sensor
+from plugin.engine.plant import Rsi, RsiCorrection, Sensor
 from plugin.engine.results import ZeroOffset
+from plugin.engine.rsi import apply, king
 from plugin.engine.sun import Sun, locate
 from plugin.job import Job, made_with
 from plugin.service.recorder import Recorder
@@ -29,35 +33,96 @@ class Corrector:
         self._sun: Sun | None = None
 
     def reading(self, name: str, live: Recorder, now: float, doubted: bool) -> Reading:
-        sensor, channel, constant = (
-            self._job.plant[name],
-            self._job.channels[name],
-            self._in_force[name],
+        sensor = self._job.plant[name]
+        if sensor.rsi is not None:
+            return self._of_rsi(sensor, sensor.rsi, live, now, doubted)
+        if (lacking := self._lacking(name, live)) is not None:
+            return lacking
+        constant, thermometer = self._in_force[name], self._job.plant.thermometer(sensor)
+        temperature = self._value(thermometer.id, live) if thermometer else math.nan
+        relative = float(constant.curve.at(temperature)) if constant.curve else 1.0
+        signal, complete = self._signal(sensor, live)
+        value = signal * self._band(sensor, now) / (self._constant(name) * _or(relative, 1.0))
+        return self._judged(
+            value, [name], complete and not math.isnan(relative), live, now, doubted
         )
-        tag = channel.tag or ""
+
+    def _of_rsi(
+        self, sensor: Sensor, rsi: Rsi, live: Recorder, now: float, doubted: bool
+    ) -> Reading:
+        """Until its first calibration, the published functions apply with factors of 1."""
+        plant = self._job.plant
+        alone = rsi.diffuse is None or (
+            sensor.role == "global"
+            and (sensor.correction is None or sensor.correction.method != apply.VIGNOLA)
+        )
+        names = [rsi.global_, rsi.global_ if alone else rsi.diffuse or ""]
+        for name in names:
+            if (lacking := self._lacking(name, live, sensor.correction is None)) is not None:
+                return lacking
+        constants = self._constant(names[0]), self._constant(names[1])
+        correction = sensor.correction or RsiCorrection(apply.VIGKING, constants)
+        signals, complete = zip(*(self._signal(plant[name], live) for name in names), strict=True)
+        thermometer, _ = apply.thermometer(plant, rsi)
+        warmth = self._value(thermometer.id, live) if thermometer else king.REFERENCE_TEMPERATURE
+        channel = self._job.channels[rsi.global_]
+        middle = self._stamp(rsi.global_, live) - channel.lead + channel.interval / 2
+        global_, diffuse = np.divide(signals, correction.constants)[:, None]
+        warm = np.array([_or(warmth, king.REFERENCE_TEMPERATURE)])
+        raw = apply.raw(plant, rsi, locate(plant.site, np.array([middle])), global_, diffuse, warm)
+        value = float(apply.calibrated(raw, correction)[sensor.role][0])
+        return self._judged(
+            value, names, all(complete) and not math.isnan(warmth), live, now, doubted
+        )
+
+    def _lacking(self, name: str, live: Recorder, needs_constant: bool = True) -> Reading | None:
+        """The reading that says why there is no value, if there is none."""
+        tag = self._job.channels[name].tag or ""
         if tag not in live.latest:
             return Reading(
                 None, None, Quality.SENSOR_FAILURE if tag in live.problems else Quality.WAITING
             )
-        stamp, signal = live.latest[tag][0], self._value(name, live)
-        if math.isnan(signal):
-            return Reading(None, stamp, Quality.SENSOR_FAILURE)
-        if constant.responsivity is None:
-            return Reading(None, stamp, Quality.NO_CONSTANT)
+        if math.isnan(self._value(name, live)):
+            return Reading(None, self._stamp(name, live), Quality.SENSOR_FAILURE)
+        if needs_constant and self._in_force[name].responsivity is None:
+            return Reading(None, self._stamp(name, live), Quality.NO_CONSTANT)
+        return None
 
-        thermometer = self._job.plant.thermometer(sensor)
-        temperature = self._value(thermometer.id, live) if thermometer else math.nan
-        scale = self._scale(name, stamp, live) if name in self._job.scales else 1.0
+    def _stamp(self, name: str, live: Recorder) -> float:
+        return live.latest[self._job.channels[name].tag or ""][0]
+
+    def _constant(self, name: str) -> float:
+        return self._in_force[name].responsivity or math.nan
+
+    def _signal(self, sensor: Sensor, live: Recorder) -> tuple[float, bool]:
+        """As the instrument gave it, less its offset, and whether all was known for that."""
+        name = sensor.id
+        scale = (
+            self._scale(name, self._stamp(name, live), live) if name in self._job.scales else 1.0
+        )
         zero = self._zero(sensor, live)
-        relative = float(constant.curve.at(temperature)) if constant.curve else 1.0
-        incomplete = math.isnan(scale + zero + relative)
-        signal = signal * _or(scale, constant.responsivity) - _or(zero, 0.0)
-        value = signal * self._band(sensor, now) / (constant.responsivity * _or(relative, 1.0))
+        signal = self._value(name, live) * _or(scale, self._constant(name)) - _or(zero, 0.0)
+        return signal, not math.isnan(scale + zero)
 
-        quality = Quality.UNCERTAIN if incomplete else Quality.GOOD
-        if now - max(stamp, live.holds_until(tag) or stamp) > _STALE + channel.interval:
-            quality = Quality.STALE
-        return Reading(value, stamp, Quality.INACCURATE if doubted else quality)
+    def _judged(
+        self,
+        value: float,
+        names: list[str],
+        complete: bool,
+        live: Recorder,
+        now: float,
+        doubted: bool,
+    ) -> Reading:
+        """`names` are the radiometers that the value was made from."""
+        quality = Quality.GOOD if complete else Quality.UNCERTAIN
+        for name in names:
+            channel, stamp = self._job.channels[name], self._stamp(name, live)
+            holds = live.holds_until(channel.tag or "") or stamp
+            if now - max(stamp, holds) > _STALE + channel.interval:
+                quality = Quality.STALE
+        return Reading(
+            value, self._stamp(names[0], live), Quality.INACCURATE if doubted else quality
+        )
 
     def _value(self, name: str, live: Recorder) -> float:
         channel = self._job.channels[name]

@@ -11,11 +11,15 @@ from plugin.store.records import Constant
 
 
 def layout(config: Config) -> values.Plant:
-    site = config.site
+    site, plant = config.site, translate.plant(config)
     return values.Plant(
         site=values.Site(site.name, site.latitude, site.longitude, site.altitude),
         sensors=tuple(
-            values.Sensor(name, tuple(map(_alarm_type, types_for(table.role))))
+            values.Sensor(
+                name,
+                tuple(map(_alarm_type, types_for(table.role))),
+                shadowband=plant[name].rsi is not None,
+            )
             for name, table in translate.radiometers(config).items()
         ),
         service_alarms=tuple(_alarm_type(alarm) for alarm in ALARMS.values() if alarm.plant_wide),

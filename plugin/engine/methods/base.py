@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from plugin.engine.field import Field
-from plugin.engine.plant import Plant, Role, Sensor
+from plugin.engine.plant import SIDE_BY_SIDE, Arrangement, Plant, Role, Sensor
 from plugin.engine.results import Estimate
 
 
@@ -18,6 +18,7 @@ class Method:
     calibrate: Callable[[Field, Sequence[Sensor]], dict[str, Estimate]]
     automatic: bool = True  # may be chosen without being asked for
     fast: bool = False  # needs `Dataset.fast`: samples at the source's own rate
+    arrangement: Arrangement = "plain"  # of the sensors that it can calibrate
 
 
 def each(
@@ -30,6 +31,24 @@ def each(
 def lacks_pyrheliometer(plant: Plant, sensor: Sensor) -> str | None:
     trusted = any(other.reference or other.transfer for other in plant.near(sensor, "direct"))
     return None if trusted else "a reference pyrheliometer"
+
+
+def lacks_beside(plant: Plant, sensor: Sensor, *roles: Role) -> str | None:
+    """For the methods that take the beam, or the sky, off trusted instruments minute by minute."""
+    names = {"direct": "pyrheliometer", "diffuse": "shaded pyranometer in the same plane"}
+    missing = [
+        f"a reference {names[role]}"
+        for role in roles
+        if not any(
+            (other.reference or other.transfer) and sensor.distance(other) <= SIDE_BY_SIDE
+            for other in plant.near(sensor, role, plane=None if role == "direct" else sensor.plane)
+        )
+    ]
+    return f"{' and '.join(missing)} within {SIDE_BY_SIDE:g} m" if missing else None
+
+
+def all_of(*missing: str | None) -> str | None:
+    return " and ".join(filter(None, missing)) or None
 
 
 def lacks_reference(plant: Plant, sensor: Sensor, role: Role) -> str | None:

@@ -16,7 +16,7 @@ from plugin.engine.arrays import Floats, Mask
 from plugin.engine.field import Field, Standard
 from plugin.engine.methods.base import Method, each
 from plugin.engine.plant import SIDE_BY_SIDE, Plant, Role, Sensor
-from plugin.engine.results import Condition, Estimate, Term
+from plugin.engine.results import Condition, Estimate
 
 NAME = "iso9059"
 SERIES_MINUTES = 15
@@ -29,7 +29,6 @@ MAX_DISTANCE = 20.0  # m
 REJECT_PERCENT = 2.0
 _STEADY = 0.04  # range of the beam within a series: stands in for "no cloud near the sun"
 _LASTING = (0.3, 0.1)
-_OTHER_AIR = Term("distance from the reference", 0.2)
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
@@ -71,11 +70,13 @@ def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
 
     minutes = series.length(SERIES_MINUTES, sensor, reference.sensor)
     days_needed = field.settings.min_sunny_days
+    signal, direct, clear = (
+        series.as_logged(field, values, sensor, reference.sensor)
+        for values in (field.signals[sensor.id], direct, sun.clear_direct)
+    )
     for least in (PREFERRED_DIRECT, MIN_DIRECT):
-        taken = series.take(
-            field, field.signals[sensor.id], direct, good & (direct >= least), minutes
-        )
-        readings = series.steady(taken, sun.clear_direct, _STEADY)
+        taken = series.take(field, signal, direct, good & (direct >= least), minutes)
+        readings = series.steady(taken, clear, _STEADY)
         used, rejected = series.screened(readings, REJECT_PERCENT)
         kept = readings.where(used)
         if len(kept.groups) >= PREFERRED_SERIES and kept.days(field) >= days_needed:
@@ -90,7 +91,10 @@ def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
             words.shortfall(days, days_needed, "day", beside)
             or words.shortfall(count, MIN_SERIES, f"{minutes}-minute period", beside)
         ),
-        budget=(budget.lasting_weather(days, *_LASTING), *[_OTHER_AIR] * (distance > SIDE_BY_SIDE)),
+        budget=(
+            budget.lasting_weather(days, *_LASTING),
+            *[budget.OTHER_AIR] * (distance > SIDE_BY_SIDE),
+        ),
         rejected={"unsteady sun": len(taken.minute) - len(readings.minute)} | rejected,
         conditions=_conditions(count, days, least, distance, minutes, cloud, wind),
     )
@@ -125,6 +129,7 @@ def _conditions(
 
     return (
         Condition(f"At least {MIN_SERIES} series", count >= MIN_SERIES, str(count)),
+        Condition(f"{PREFERRED_SERIES} series, as recommended", count >= PREFERRED_SERIES),
         Condition("Series of 10 to 20 minutes", minutes <= 20, f"{minutes} minutes"),
         Condition("At least three days", days >= 3, str(days)),
         Condition("Direct irradiance of 300 W/m² or more", count > 0, f"from {least:g} W/m²"),

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plugin.engine import budget, pairing, series, words
-from plugin.engine.arrays import Mask
+from plugin.engine.arrays import Floats, Mask
 from plugin.engine.field import Field, Standard
 from plugin.engine.methods.base import Method, each, lacks_reference
-from plugin.engine.plant import Plant, Sensor
+from plugin.engine.plant import SIDE_BY_SIDE, Plant, Sensor
 from plugin.engine.results import Condition, Estimate, Term
 from plugin.engine.scale import clear_sky
 from plugin.engine.series import Readings
@@ -78,11 +78,14 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
         words.shortfall(days, sky.min_days, "day", under)
         or words.shortfall(count, sky.min_series, "hour" if cloudy else "steady period", under)
         or ([] if noon else [f"no data near solar noon {under}"])
+        or series.mostly_rejected(used)
     )
+    apart = sensor.distance(reference.sensor) > SIDE_BY_SIDE
+    terms = *[_NO_SUN] * cloudy, *[budget.OTHER_AIR] * apart
     estimate = Estimate(
         NAME,
         reasons=tuple(reasons),
-        budget=(budget.lasting_weather(days, *_LASTING), *[_NO_SUN] * cloudy),
+        budget=(budget.lasting_weather(days, *_LASTING), *terms),
         rejected=rejected,
         notes=(f"Procedure for {sky.name} sky",),
     )
@@ -99,6 +102,7 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
             None if deviation is None else deviation < MAX_DEVIATION_PERCENT,
             "" if deviation is None else f"{deviation:.2f} %",
         ),
+        Condition("Side by side with the reference", not apart),
         Condition("Horizon under 5°, domes clean, tilt checked", None),
     )
     return replace(estimate, conditions=conditions)
@@ -106,26 +110,34 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
 
 def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tuple[Readings, bool]:
     """The readings under this sky, and whether a pyrheliometer vouches for their beam share."""
-    signal, irradiance = field.signals[sensor.id], field.irradiance(reference)
+
+    def logged(values: Floats) -> Floats:
+        return series.as_logged(field, values, sensor, reference.sensor)
+
+    signal, irradiance = logged(field.signals[sensor.id]), logged(field.irradiance(reference))
     orientation = field.orientation(sensor)
     good: Mask = (field.sun.zenith < MAX_ZENITH) & (orientation.incidence < MAX_ZENITH)
     if sky.steadiness is None:
         return _hourly(field, series.take(field, signal, irradiance, good, sky.minutes)), False
-    clear = clear_sky(sensor, field.sun, orientation)
-    good &= irradiance > _SUNNY * clear
+    clear = logged(clear_sky(sensor, field.sun, orientation))
+    sunny = irradiance > _SUNNY * clear
     minutes = series.length(sky.minutes, sensor, reference.sensor)
 
     def steady(where: Mask, tolerance: float) -> Readings:
-        return series.steady(
-            series.take(field, signal, irradiance, where, minutes), clear, tolerance
+        """One minute of cloud spoils its whole series."""
+        taken = series.steady(
+            series.take(field, signal, irradiance, good, minutes), clear, tolerance
+        )
+        return taken.where(
+            taken.groups.spread(taken.groups.mean(where[taken.minute].astype(np.float64)) == 1)
         )
 
     for pyrheliometer in pairing.standards(field, sensor, "direct")[:1]:
-        beam = field.irradiance(pyrheliometer) * orientation.cosine
-        strong = steady(good & (beam >= MIN_BEAM_SHARE * irradiance), sky.steadiness)
+        beam = logged(field.irradiance(pyrheliometer) * orientation.cosine)
+        strong = steady(sunny & (beam >= MIN_BEAM_SHARE * irradiance), sky.steadiness)
         if len(strong.groups) >= sky.min_series and strong.days(field) >= max(sky.min_days, 3):
             return strong, True
-    return steady(good, sky.steadiness), False
+    return steady(sunny, sky.steadiness), False
 
 
 def _hourly(field: Field, minutes: Readings) -> Readings:
