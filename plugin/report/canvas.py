@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -81,18 +82,18 @@ def days(times: Sequence[float] | Floats) -> Floats:
 def date_axis(plot: Axes) -> None:
     """Three whole dates, which is as many as fit."""
     low, high = plot.get_xlim()
-    middle, step = round((low + high) / 2), max(round((high - low) / 3), 1)
+    middle, step = round((low + high) / 2), math.ceil((high - low) / 3)
     plot.set_xlim(min(low, middle - 1.5 * step), max(high, middle + 1.5 * step))
     ticks = middle - step, middle, middle + step
     plot.set_xticks(ticks, [words.date(tick * DAY) for tick in ticks])
 
 
-def dots(plot: Axes, x: Any, y: Any, colour: str, label: str) -> None:
+def dots(plot: Axes, x: Any, y: Any, colour: str, label: str, size: float = 2.0) -> None:
     """Many points as one path of round strokes, which is a quarter the size of markers."""
     if len(x):
         gaps = np.full(len(x), np.nan)
         path = np.column_stack([x, x, gaps]).ravel(), np.column_stack([y, y, gaps]).ravel()
-        plot.plot(*path, color=colour, linewidth=2, solid_capstyle="round", alpha=0.65)
+        plot.plot(*path, color=colour, linewidth=size, solid_capstyle="round", alpha=0.65)
         plot.plot([], [], "o", color=colour, label=label)
 
 

@@ -15,8 +15,10 @@ Rows = list[tuple[str, str]]
 _DEVIATIONS = {
     "deviation_between_series_percent": "of the series about their mean",
     "scatter_percent": "of the sunny records about the line, robust",
+    "deviation_percent": "of the records against the references",
 }
-_STATED = {"series", "linke_turbidity", *_DEVIATIONS}
+_TURBIDITIES = "linke_turbidity", "linke_turbidity_lowest", "linke_turbidity_highest"
+_STATED = {"series", *_TURBIDITIES, *_DEVIATIONS}
 _IRRADIANCES = {"direct": "direct normal", "global": "hemispherical", "diffuse": "diffuse"}
 
 
@@ -52,8 +54,11 @@ def instrument(document: Document, result: Result) -> Rows:
         ("Position", spelling.position(sensor)),
         ("Corrections applied", corrections),
     ]
+    method = METHODS.get(result.estimate.method)
     if spelling.is_shaded(sensor):
         rows.append(("Shade geometry", spelling.shade(sensor)))
+    elif method is not None and method.fast:  # it follows a shade, which only the signal showed
+        rows.append(("Shade geometry", NOT_RECORDED))
     return rows
 
 
@@ -67,7 +72,8 @@ def partners(document: Document, result: Result) -> list[Partner]:
     for name in dict.fromkeys([*linked, *estimate.partners]):
         if sensor := present.get(name):
             part = "transfer standard" if name in linked else "partner"
-            corrections = spelling.corrections(sensor, offsets.get(name))
+            channel = bool(estimate.factors) and name not in linked
+            corrections = spelling.corrections(sensor, offsets.get(name), channel)
             found.append(Partner(sensor, "reference" if sensor.reference else part, corrections))
     return found
 
@@ -104,10 +110,13 @@ def procedure(document: Document, result: Result) -> Rows:
 
 def parameters(document: Document, result: Result) -> Rows:
     """The ranges of clause 7 c)."""
-    turbidity = result.estimate.figures.get("linke_turbidity")
+    mean, low, high = map(result.estimate.figures.get, _TURBIDITIES)
+    turbidity = f"Linke factor {mean:.1f} on average" if mean else NOT_RECORDED
+    if low and high:
+        turbidity = f"Linke factor {low:.1f} to {high:.1f}"
     return [
         *_ranges(document.plant[result.sensor], result.estimate),
-        ("Turbidity", f"Linke factor {turbidity:.1f} on average" if turbidity else NOT_RECORDED),
+        ("Turbidity", turbidity),
     ]
 
 
@@ -134,6 +143,8 @@ def _ranges(sensor: Sensor, estimate: Estimate) -> Rows:
 
 
 def _reduction(result: Result) -> str:
+    if result.estimate.factors:
+        return "the procedure's correction functions"
     if result.curve is not None:
         return f"reduced to {number(result.curve.reference, 'g', '°C')} by the temperature response"
     return "no reduction to a reference temperature"

@@ -105,7 +105,8 @@ def _directional(document: Document, result: Result) -> Plot:
     _baseline(plot)
     plot.plot(angles, morning, "o-", color=BLUE, label="morning")
     plot.plot(angles, afternoon, "s--", color=ORANGE, label="afternoon")
-    remark = "Median responsivity in the sun, with the temperature's effect left in."
+    remark = "Median responsivity in the sun."
+    remark += " The temperature's effect is left in." * (result.curve is not None)
     return Plot(title, canvas.image(plot), remark)
 
 
@@ -142,7 +143,7 @@ def _history(document: Document, result: Result) -> Plot:
     for label, colour, doubted in (("results", BLUE, False), ("not applied", RED, True)):
         some = [entry for entry in found if (entry.decision in _NOT_APPLIED) == doubted]
         times = canvas.days([entry.data_end for entry in some])
-        canvas.dots(plot, times, [entry.responsivity for entry in some], colour, label)
+        canvas.dots(plot, times, [entry.responsivity for entry in some], colour, label, size=3)
     if own is not None:
         plot.plot([], [], "D", color=ORANGE, label="this one")
         bar = own * (spelling.repeatability(result.estimate) or 0.0) / 100

@@ -34,7 +34,9 @@ def sentence(text: str) -> str:
 def figure(name: str, value: float) -> tuple[str, str]:
     """One of a method's own figures, whose name is all that describes it."""
     label = name.removesuffix("_percent")
-    text = number(value, ".0f" if float(value).is_integer() else ".4g", "%" * (label != name))
+    text = number(value, ".0f" if float(value).is_integer() else ".4g")
+    if label != name:
+        text = number(value, "z.2f", "%")
     return sentence(label.replace("_", " ")), text
 
 
@@ -83,7 +85,7 @@ def _plane(plane: Plane) -> str:
 def shade(sensor: Sensor) -> str:
     if band := sensor.shadow_band:
         return f"band, width {band.width:g} at radius {band.radius:g}"
-    return NOT_RECORDED if is_shaded(sensor) else "no shade"
+    return NOT_RECORDED if is_shaded(sensor) else "none configured"
 
 
 def is_shaded(sensor: Sensor) -> bool:
@@ -104,7 +106,7 @@ def corrections(sensor: Sensor, offset: ZeroOffset | None, rsi: bool = False) ->
     if sensor.shadow_band is not None:
         applied.append("shadow band, for an isotropic sky")
     if rsi:
-        applied.append("the procedure's functions for a shadowband irradiometer")
+        applied.append("the procedure's functions")
     if sensor.reference and sensor.curve is not None:
         applied.append("its known temperature response")
     return "; ".join(applied) or "none"

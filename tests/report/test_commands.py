@@ -60,6 +60,14 @@ def test_calibrate_writes_both_files_and_prints_only_json(tmp_path):
     assert not (tmp_path / "state").exists()
 
 
+def test_the_demo_reports_what_its_service_stored(tmp_path):
+    assert heliocal("demo", "--report", tmp_path / "r.html").status == 0
+    page = Page((tmp_path / "r.html").read_bytes())
+    assert float(page.row("summary", "ghi")[3]) == pytest.approx(9.12, rel=0.003)
+    assert page.row("summary", "ghi_east")[-1] == "over the limit, awaiting approval"
+    assert "curve" in page.images["sensor-1"]["Temperature response"]
+
+
 @pytest.mark.data
 def test_a_station_whose_shade_failed_gets_no_certificate(tmp_path):
     files = DATA / "cachoeira-2017-04.toml", DATA / "cachoeira-2017-04.csv.gz"

@@ -18,6 +18,7 @@ from plugin.engine.results import (
     TemperatureResponse,
     Term,
 )
+from plugin.report import canvas
 from plugin.store.records import Decision, Entry
 from tests.cases import DAY, SPRING
 from tests.report.pages import FORMULA, MARKUP, Page, only, shown, station
@@ -167,13 +168,16 @@ def test_a_result_under_a_standing_alarm_is_marked_as_in_doubt():
 
 
 def test_an_estimate_with_nothing_but_factors_invents_nothing():
-    estimate = Estimate("newer", 1.02, factors={"CFG": 0.98, "<b>": 1.01}, figures={"rmsd": 2.5})
+    figures = {"rmsd": 2.5, "linke_turbidity_lowest": 2.04, "linke_turbidity_highest": 4.0}
+    estimate = Estimate("newer", 1.02, factors={"CFG": 0.98, "<b>": 1.01}, figures=figures)
     page = shown(only(Result("ghi", estimate, relative=True)))
     assert page.row(GHI, "Factor CFG") == ["0.98000"]
     assert page.row(GHI, "Factor <b>") == ["1.0100"]
     assert page.row("summary", "ghi")[2:] == ["–"] * 5
-    for label in ("Calibration factor", "Number of series", "Turbidity", "Range of validity"):
+    for label in ("Calibration factor", "Number of series", "Range of validity"):
         assert page.row(GHI, label) == ["not recorded"]
+    assert page.row(GHI, "Turbidity") == ["Linke factor 2.0 to 4.0"]
+    assert page.row(GHI, "Reduction formulae") == ["the procedure's correction functions"]
     assert page.row(GHI, "Rmsd") == ["2.5"]
     assert not re.search(r"\bNone\b(?! were)|\bnan\b|0\.00 %", page.text[GHI])
 
@@ -193,6 +197,16 @@ def test_odd_points_are_plotted(y, used, remark):
     assert "$x$" in page.images[GHI]["Fitted line"]
     assert ("rejected" in page.images[GHI]["Fitted line"]) == (not all(used))
     assert remark in page.text[GHI]
+
+
+@pytest.mark.parametrize("days", [0.01, 1, 3.4, 4.4, 30, 1000])
+def test_dates_on_an_axis_do_not_overlap(days):
+    plot = canvas.axes("", "")
+    plot.set_xlim(20000.3, 20000.3 + days)
+    canvas.date_axis(plot)
+    (low, high), ticks = plot.get_xlim(), plot.get_xticks()
+    assert low <= min(ticks[0], 20000.3) and high >= max(ticks[-1], 20000.3 + days)
+    assert ticks[1] - ticks[0] > 0.28 * (high - low)
 
 
 @pytest.mark.chromium
