@@ -46,7 +46,8 @@ class Raw:
 
     @property
     def cosine(self) -> Floats:
-        return np.maximum(np.cos(np.radians(self.zenith)), 0.0)
+        cosine: Floats = np.maximum(np.cos(np.radians(self.zenith)), 0.0)
+        return cosine
 
     def beam(self, global_: Floats, diffuse: Floats) -> Floats:
         """2.1: the direct normal irradiance."""
@@ -62,7 +63,8 @@ class Raw:
     @property
     def spectral_parameter(self) -> Floats:
         """3.9."""
-        return self.direct * self.global_ / np.maximum(self.diffuse, 1.0) ** 2
+        parameter: Floats = self.direct * self.global_ / np.maximum(self.diffuse, 1.0) ** 2
+        return parameter
 
     @property
     def cloudiness(self) -> Floats:
