@@ -184,6 +184,13 @@ class Stream:
         """The minutes that are still open, up to `stop`."""
         return to_minutes(self.samples, self.channel, self.open_from, stop, steady_until)
 
+    def bad_minutes(self) -> np.typing.NDArray[np.int64]:
+        """The minutes that have a bad sample in them, as against none."""
+        samples, channel = self.channel.checked(self.samples), self.channel
+        starts = (samples.time[np.isnan(samples.value)] - channel.lead) // MINUTE
+        lasting = np.arange(max(math.ceil(channel.interval / MINUTE), 1))
+        return np.add.outer(np.unique(starts).astype(np.int64), lasting).ravel()
+
     @property
     def resting(self) -> bool:
         """The last value is of a kind that may go unreported for hours."""

@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import structlog
 
@@ -18,6 +18,7 @@ from adapters.samples import Samples
 from plugin.job import Job
 from plugin.service import fast_samples
 from plugin.service.backfill import Backfill, Feed
+from plugin.service.chores import CLOCK_STEP
 from plugin.service.keeper import Keeper
 from plugin.service.pace import Pace
 from plugin.service.recorder import Recorder
@@ -48,10 +49,22 @@ class Link:
         self.store_problem: str | None = None
         self._backfill: Backfill | None = None
         self._session: Session | None = None
+        self._catching_up = asyncio.Lock()
 
     @property
     def connected(self) -> bool:
         return self.live is not None
+
+    @property
+    def session(self) -> Session:
+        if self._session is None:
+            raise LinkLost(self.state)
+        return self._session
+
+    @property
+    def unread(self) -> frozenset[str]:
+        """The sensors whose history failed in the last `catch_up`."""
+        return frozenset(self._backfill.problems if self._backfill else ())
 
     @property
     def is_young(self) -> bool:
@@ -66,7 +79,7 @@ class Link:
 
     async def keep_up(self, *duties: Callable[[Session], Coroutine[object, object, None]]) -> None:
         """Connect, and again after any failure. Each duty runs for as long as a session lives."""
-        delay = self._pace.first_retry
+        delay, self.down_since = self._pace.first_retry, time.monotonic()
         while True:
             began = time.monotonic()
             try:
@@ -112,7 +125,12 @@ class Link:
                 await self._flush(recorder)
 
     async def _record(self, subscription: Subscription, recorder: Recorder) -> None:
+        before = self._clock()
         while True:
+            now = self._clock()
+            if now < before - CLOCK_STEP:  # all that is known of the newest samples is void
+                raise LinkLost("The clock was set back, so the session starts anew.")
+            before = now
             recorder.take(subscription.drain())
             await asyncio.sleep(self._pace.tick)
 
@@ -135,21 +153,21 @@ class Link:
 
         Raises LinkLost or StoreError. A historian that refuses is no reason to stop.
         """
-        recorder, backfill = self.live, self._backfill
-        if recorder is None or backfill is None:
-            raise LinkLost(self.state)
-        await recorder.flush()
-        first, stop = math.floor(start / MINUTE), math.floor((end or self._clock()) / MINUTE)
-        try:
-            return await backfill.fill(self._feeds, first, stop)
-        except RequestRefused as refusal:
-            log.warning("history not read", problem=str(refusal))
-            return 0
+        # Spans up to now overlap, and would be read twice. An older one may take hours.
+        async with self._catching_up if end is None else nullcontext():
+            recorder, backfill = self.live, self._backfill
+            if recorder is None or backfill is None:
+                raise LinkLost(self.state)
+            await recorder.flush()
+            first, stop = math.floor(start / MINUTE), math.floor((end or self._clock()) / MINUTE)
+            try:
+                return await backfill.fill(self._feeds, first, stop)
+            except RequestRefused as refusal:
+                log.warning("history not read", problem=str(refusal))
+                return 0
 
     async def fast(self, job: Job) -> dict[str, Samples]:
-        if self._session is None:
-            raise LinkLost(self.state)
-        return await fast_samples.read(self._session, job)
+        return await fast_samples.read(self.session, job)
 
     def problems(self) -> dict[str, str]:
         """What is wrong with each sensor's tag, live or in the historian."""

@@ -48,6 +48,10 @@ def is_running(folder: Path) -> bool:
             return False
     except Timeout:
         return True
+    except OSError as error:
+        raise OperationError(
+            f"Cannot use {folder / _LOCK}: {error.strerror}. Run this as the service's user."
+        ) from None
 
 
 def announce(folder: Path, status: dict[str, Any]) -> None:
@@ -60,7 +64,7 @@ def announce(folder: Path, status: dict[str, Any]) -> None:
 
 def announced(folder: Path) -> dict[str, Any]:
     try:
-        status: dict[str, Any] = json.loads((folder / _STATUS).read_bytes())
+        status = json.loads((folder / _STATUS).read_bytes())
     except (OSError, ValueError):
         return {}
-    return status
+    return status if isinstance(status, dict) else {}

@@ -10,14 +10,16 @@ import structlog
 
 from adapters.minutes import DARK_HOLD, MINUTE, Minutes, Stream
 from adapters.opcua.results import Counts, Update
+from adapters.opcua.stamps import MAX_DELAY
 from adapters.samples import Samples, merge
-from plugin.engine.arrays import runs
-from plugin.service.backfill import Feed, late_minutes
+from plugin.engine.arrays import DAY, runs
+from plugin.service.backfill import Feed, store_late
 from plugin.service.keeper import Keeper
 from plugin.store.journal import Store
 
 _MEMORY = 5 * MINUTE  # in which a late sample still finds its place
 _MAX_BUFFERED = 10_000  # samples of one tag, while the store cannot be written
+_MAX_OPEN = 7 * DAY  # of minutes that wait to be stored, however far the clock jumps
 _STREAMS_A_TURN = 20
 
 log = structlog.get_logger()
@@ -41,7 +43,7 @@ class _Write:
     means: Minutes
     whole_from: int
     settled: int
-    late: Minutes | None
+    late: Samples
 
 
 class Recorder:
@@ -68,8 +70,10 @@ class Recorder:
                 _end_last_value(tracks[tag])
         for tag, samples in update.samples.items():
             track = tracks[tag]
-            if samples.time[0] < track.newest - _MEMORY:
-                track.late.append(samples.between(0.0, track.newest - _MEMORY))
+            closed = track.stream.open_from * MINUTE + track.feed.channel.lead
+            in_turn = max(closed, min(track.newest, now) - _MEMORY)
+            if samples.time[0] < in_turn and track.newest > -math.inf:
+                track.late.append(samples.between(now - MAX_DELAY, in_turn))
             track.stream.add(samples)
             track.newest = max(track.newest, samples.time[-1])
         for tag, counts in update.counts.items():
@@ -103,7 +107,12 @@ class Recorder:
                 writes.append(_prepare(track, now))
                 if number % _STREAMS_A_TURN == 0:
                     await asyncio.sleep(0)
-            await self._keeper.do(lambda store: _store(store, writes))
+            try:
+                await self._keeper.do(lambda store: _store(store, writes))
+            except BaseException:
+                for write in writes:
+                    _hold_back(write, now)
+                raise
             for write in writes:
                 write.track.stream.forget(write.settled)
 
@@ -121,11 +130,12 @@ def _end_last_value(track: _Track) -> None:
 
 
 def _prepare(track: _Track, now: float) -> _Write:
-    stream, channel = track.stream, track.feed.channel
+    stream = track.stream
     _report(track)
-    if stream.buffered > _MAX_BUFFERED or not len(stream.samples):
-        stream.forget(int((now - _MEMORY) // MINUTE))
-        _interrupt(track, now)
+    if not len(stream.samples):
+        _give_up(track, now - _MEMORY, now)
+    elif stream.open_from * MINUTE < now - _MAX_OPEN:
+        _give_up(track, now - _MAX_OPEN, now)
     _repeat_if_steady(track)
     stop = int(max(now, track.newest) // MINUTE) + 1
     late, track.late = merge(track.late), []
@@ -134,8 +144,21 @@ def _prepare(track: _Track, now: float) -> _Write:
         stream.means(stop, track.steady_until if stream.resting else None),
         track.whole_from,
         stream.settled(now),
-        late_minutes(late, channel) if len(late) else None,
+        late,
     )
+
+
+def _hold_back(write: _Write, now: float) -> None:
+    """Keep what could not be stored, within bounds."""
+    track, late = write.track, write.late
+    track.late.append(Samples(late.time[-_MAX_BUFFERED:], late.value[-_MAX_BUFFERED:]))
+    if track.stream.buffered > _MAX_BUFFERED:
+        _give_up(track, now - _MEMORY, now)
+
+
+def _give_up(track: _Track, before: float, now: float) -> None:
+    track.stream.forget(int(before // MINUTE))
+    _interrupt(track, now)
 
 
 def _repeat_if_steady(track: _Track) -> None:
@@ -163,11 +186,25 @@ def _store(store: Store, writes: list[_Write]) -> None:
     with store.database.transaction():
         for write in writes:
             series = write.track.feed.series
-            store.samples.write(series, write.means)
+            store.samples.write(series, _not_the_historians(store, write))
             # Where live values left a gap, the historian may know better.
             whole = write.means.between(max(write.whole_from, write.means.first), write.settled)
             for first, stop in runs(np.isfinite(whole.values)):
                 store.samples.cover(series, whole.first + first, whole.first + stop)
-            if write.late is not None:
-                store.samples.write(series, write.late)
-                store.samples.uncover(series, write.late.first - 1, write.late.stop)
+            if len(write.late):
+                first, stop = store_late(store, write.track.feed, write.late)
+                if write.track.feed.channel.state:  # a change holds from then on
+                    stop = max(stop, write.means.first)
+                store.samples.uncover(series, first - 1, stop)
+
+
+def _not_the_historians(store: Store, write: _Write) -> Minutes:
+    """Live means that bridge a break must not replace what the historian gave for it."""
+    means = write.means
+    doubtful = min(write.whole_from, means.stop)
+    if doubtful <= means.first:
+        return means
+    wanted = np.arange(means.first, means.stop) >= doubtful
+    for first, stop in store.samples.gaps(write.track.feed.series, means.first, doubtful):
+        wanted[first - means.first : stop - means.first] = True
+    return Minutes(means.first, np.where(wanted, means.values, np.nan))

@@ -10,7 +10,6 @@ from pathlib import Path
 import structlog
 
 from adapters.errors import InputError, OperationError
-from adapters.opcua.errors import LinkLost
 from adapters.opcua.session import Session
 from adapters.opcua.settings import Settings
 from adapters.samples import Samples
@@ -19,12 +18,13 @@ from opcua_model.values import AlarmState, Health, Quality, Reading, ServiceStat
 from plugin import planning
 from plugin.config import access, translate
 from plugin.config.model import Config
-from plugin.engine.arrays import DAY, MINUTE
+from plugin.engine.arrays import DAY, HOUR, MINUTE
 from plugin.engine.results import Finding, ZeroOffset
 from plugin.job import Finished, Job
 from plugin.ledger import Ledger
-from plugin.service import backfill, nodes, presence, view, worker
+from plugin.service import backfill, limits, nodes, presence, view, worker
 from plugin.service.board import Board
+from plugin.service.chores import Chores, Timer
 from plugin.service.corrected import Corrector
 from plugin.service.desk import Desk
 from plugin.service.keeper import Keeper, keep
@@ -60,6 +60,7 @@ async def running(
 ) -> AsyncIterator["Service"]:
     """The service, at work in the background until the block ends."""
     access.require_tags(config)
+    limits.check_window(config)
     with presence.alone(config.store.path):
         link = link or access.link(config)
         async with keep(config.store.path) as keeper:
@@ -110,86 +111,85 @@ class Service:
         self._offsets: dict[str, ZeroOffset] = {}
         self._corrector = Corrector(first.job, first.in_force, self._offsets)
         self._publishing = asyncio.Lock()
-        self._next_run = self._next_watch = clock()
-        self._answered = first.last_request
+        self._chores = Chores(pace)
+        self._run_timer = Timer(config.calibration.every, clock())
+        self._watch_timer, self._prune_timer = Timer(pace.watch, clock()), Timer(DAY, clock())
+        self._unread: frozenset[str] = frozenset()  # history that the last calibration lacked
+        self._more_data = 0  # counts the times that history came which calls for a calibration
+        self._store_changes: int | None = None  # by others, as of the view; None if it is stale
+        self._answered = first.last_request, self._more_data
         self._calibrating = False
-        self._failure: str | None = None
         self.runs = 0  # finished since the start
 
     async def work(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.link.keep_up(self._write_back, self._fill_gaps))
-            tasks.create_task(self._persist(self._calibrate_when_due))
-            tasks.create_task(self._persist(self._watch_when_due))
-            tasks.create_task(self._follow_the_store())
-
-    async def _persist(self, chore: Callable[[], Awaitable[None]]) -> None:
-        """Repeat a chore for ever. After a failure, wait longer each time."""
-        delay = self._pace.tick
-        while True:
-            try:
-                await chore()
-                delay = self._pace.tick
-            except LinkLost:
-                delay = self._pace.tick
-            except Exception as error:
-                expected = isinstance(error, OperationError)
-                if self._failure != str(error):
-                    log.error("a chore failed", problem=str(error), exc_info=not expected)
-                self._failure, delay = str(error), min(2 * delay, self._pace.recheck)
-            await asyncio.sleep(delay)
+            for chore in (self._calibrate_when_due, self._watch_when_due, self._prune_when_due):
+                tasks.create_task(self._chores.repeat(chore))
+            for chore in (self._follow_the_store, self.publish):
+                tasks.create_task(self._chores.repeat(chore, self._pace.last_retry))
 
     async def _calibrate_when_due(self) -> None:
-        asked = self.view.last_request
-        if not self.link.connected or (self._clock() < self._next_run and asked == self._answered):
+        began, asked = self._clock(), (self.view.last_request, self._more_data)
+        if not self.link.connected or (
+            asked == self._answered and not self._run_timer.is_due(began)
+        ):
             return
         self._calibrating = True
         try:
-            began = self._clock()
             await self.link.catch_up(began - self._config.calibration.window)
+            self._unread = self.link.unread
             await self.keeper.do(lambda _: self.ledger.reconcile())
+            # The plant's constants may have changed unseen, and its W/m² with them.
+            await self._constants.observe(self.link.session, self.view.in_force)
             planned = await self.keeper.do(lambda store: view.read(self._config, store, began))
             job = await self._trimmed(self.board.with_hysteresis(planned.job))
-            finished = await self._calibrator(
-                self._config.store.path, job, await self.link.fast(job)
-            )
+            finished = await self._calibrate(job)
             await self.keeper.do(lambda _: self.ledger.enter(job, finished))
         finally:
             self._calibrating = False
-        self._next_run, self._answered = began + self._config.calibration.every, asked
-        self._failure = None
+        self._run_timer.done(began)
+        self._answered = asked
         self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
         await self.refresh()
         self.runs += 1
         for name, candidate in self.view.candidates.items():
             entry = candidate.entry
             log.info("calibrated", sensor=name, decision=entry.decision.value, detail=entry.detail)
-        await self._prune()
+
+    async def _calibrate(self, job: Job) -> Finished:
+        fast, limit = await self.link.fast(job), self._pace.longest_calibration
+        try:
+            async with asyncio.timeout(limit):
+                return await self._calibrator(self._config.store.path, job, fast)
+        except TimeoutError:
+            raise OperationError(
+                f"The calibration was stopped after {limit / HOUR:g} hours. Check the machine's "
+                "load and memory, or shorten calibration.window."
+            ) from None
 
     async def _trimmed(self, job: Job) -> Job:
         """The temperature window reaches back no further than the samples do."""
         earliest = await self.keeper.do(lambda store: store.samples.earliest())
         return replace(job, curves_from=min(max(job.curves_from, earliest or job.first), job.first))
 
-    async def _prune(self) -> None:
-        limits = self._config.calibration
-        keep_for = max(self._config.store.retention, limits.window, limits.temperature.window) + DAY
-        # A clock that has jumped ahead must not empty the store: count from the last data too.
-        newest = max((c.calibrated_at or 0.0 for c in self.view.in_force.values()), default=0.0)
-        before = min(self._clock(), newest + keep_for / 2) - keep_for
-        await self.keeper.do(lambda store: store.samples.prune(int(before // MINUTE)))
+    async def _prune_when_due(self) -> None:
+        if self._prune_timer.is_due(now := self._clock()):
+            await self.keeper.do(lambda store: limits.prune(self._config, store.samples, now))
+            self._prune_timer.done(now)
 
     async def _watch_when_due(self) -> None:
         now = self._clock()
-        if not self.link.connected or now < self._next_watch:
+        if not self.link.connected or not self._watch_timer.is_due(now):
             return
         await self.link.catch_up(now - self._pace.watch_window)
         first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
         job = replace(self.view.job, first=first, stop=stop, curves_from=first)
-        finished = await asyncio.to_thread(worker.watch_here, self._config.store.path, job)
+        # Always on the same thread: the allocator keeps the freed arrays of each thread apart.
+        finished = await self.keeper.do(lambda _: worker.watch_here(self._config.store.path, job))
         self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
         self.board.watched(self._explained(finished))
-        self._next_watch = now + self._pace.watch
+        self._watch_timer.done(now)
         if finished.plant.sensors != job.plant.sensors:
             await self.keeper.do(lambda _: self.ledger.notice(finished))
             await self.refresh()
@@ -209,17 +209,21 @@ class Service:
 
     async def _fill_gaps(self, _: Session) -> None:
         """After the first calibration, the longer window of the temperature curves too."""
-        limits = self._config.calibration
+        window, longer = (
+            self._config.calibration.window,
+            self._config.calibration.temperature.window,
+        )
         while not self.runs:
             await asyncio.sleep(self._pace.tick)
         while True:
             with suppress(StoreError):
                 now = self._clock()
-                await self.link.catch_up(now - limits.window)
-                if view.wants_curves(self._config) and limits.temperature.window > limits.window:
-                    span = now - limits.temperature.window, now - limits.window
-                    if await self.link.catch_up(*span) > DAY / MINUTE:
-                        self._next_run = now
+                await self.link.catch_up(now - window)
+                if self._unread - self.link.unread:
+                    self._unread, self._more_data = self.link.unread, self._more_data + 1
+                if view.wants_curves(self._config) and longer > window:
+                    found = await self.link.catch_up(now - longer, now - window)
+                    self._more_data += found > DAY / MINUTE
             await asyncio.sleep(self._pace.recheck)
 
     async def _write_back(self, session: Session) -> None:
@@ -242,20 +246,19 @@ class Service:
 
     async def _follow_the_store(self) -> None:
         """The command line acts on the store directly, and the service finds it there."""
-        seen = None
-        while True:
-            with suppress(StoreError):
-                changes = await self.keeper.do(lambda store: store.database.changes_by_others())
-                if changes != seen:
-                    await self.refresh()
-                    seen = changes
-            await self.publish()
-            await asyncio.sleep(self._pace.tick)
+        changes = await self.keeper.do(lambda store: store.database.changes_by_others())
+        if changes != self._store_changes:
+            self._store_changes = changes
+            await self.refresh()
 
     async def refresh(self) -> None:
-        self.view = await self.keeper.do(
-            lambda store: view.read(self._config, store, self._clock())
-        )
+        try:
+            self.view = await self.keeper.do(
+                lambda store: view.read(self._config, store, self._clock())
+            )
+        except BaseException:
+            self._store_changes = None
+            raise
         self._corrector = Corrector(self.view.job, self.view.in_force, self._offsets)
         await self.publish()
 
@@ -270,7 +273,7 @@ class Service:
             )
             self.board.update(self.view, self._clock(), link.state if down else None, problems)
             health, text = self.board.state(None)
-            if failure := link.store_problem or self._failure:
+            if failure := link.store_problem or self._chores.failure:
                 health, text = Health.FAILURE, failure
             status = ServiceStatus(
                 connected=link.connected,
@@ -279,7 +282,7 @@ class Service:
                 text=text,
                 calibrating=self._calibrating,
                 last_run=self.view.last_run,
-                next_run=self._next_run,
+                next_run=self._run_timer.next,
             )
             notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
             await self._publisher.publish(self.view, status, notes, self._clock())

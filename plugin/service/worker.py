@@ -7,17 +7,37 @@ import asyncio
 import os
 import pickle
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import redirect_stdout, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from adapters.errors import OperationError
 from adapters.samples import Samples
 from plugin import job as jobs
+from plugin.engine.results import Result
 from plugin.job import Finished, Job, Source
 from plugin.store.journal import Store, open_store
 
 _NICENESS = 10  # the plant's SCADA may share this machine
+
+
+class _Packed(Mapping[str, Result]):
+    """Results that are unpacked one at a time: all at once take 100 kB for each sensor."""
+
+    def __init__(self, pickled: dict[str, bytes]) -> None:
+        self._pickled = pickled
+
+    def __getitem__(self, name: str) -> Result:
+        result: Result = pickle.loads(self._pickled[name])
+        return result
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._pickled)
+
+    def __len__(self) -> int:
+        return len(self._pickled)
 
 
 def stored(store: Store, job: Job) -> Source:
@@ -26,12 +46,13 @@ def stored(store: Store, job: Job) -> Source:
 
 
 def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
-    with open_store(folder, read_only=True) as store, store.database.transaction(write=False):
+    """Each read stands alone: one long transaction would let the store's log grow meanwhile."""
+    with open_store(folder, read_only=True) as store:
         return jobs.calibrate(job, stored(store, job), fast, compare=True)
 
 
 def watch_here(folder: Path, job: Job) -> Finished:
-    with open_store(folder, read_only=True) as store, store.database.transaction(write=False):
+    with open_store(folder, read_only=True) as store:
         return jobs.watch(job, stored(store, job))
 
 
@@ -50,11 +71,21 @@ async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -
     if process.returncode:
         last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]
         raise OperationError(f"The calibration stopped: {last_line or 'its process was killed'}")
-    finished: Finished = await asyncio.to_thread(pickle.loads, answer)
-    return finished
+    finished: Finished
+    finished, pickled = pickle.loads(answer)
+    results = cast(dict[str, Result], _Packed(pickled))
+    return replace(finished, outcome=replace(finished.outcome, results=results))
+
+
+def _answer(folder: Path, job: Job, fast: Mapping[str, Samples]) -> bytes:
+    finished = calibrate_here(folder, job, fast)
+    pickled = {name: pickle.dumps(result) for name, result in finished.outcome.results.items()}
+    return pickle.dumps((replace(finished, outcome=replace(finished.outcome, results={})), pickled))
 
 
 if __name__ == "__main__":
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    pickle.dump(calibrate_here(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    with redirect_stdout(sys.stderr):  # a library's print would spoil the answer
+        reply = _answer(*pickle.load(sys.stdin.buffer))
+    sys.stdout.buffer.write(reply)

@@ -5,28 +5,28 @@ hold, and writes what differs. So a crash at any point loses nothing and writes 
 and the store always knows which constant made the plant's W/m².
 """
 
+import asyncio
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import structlog
 
 from adapters.opcua.errors import RequestRefused, WriteRefused
 from adapters.opcua.results import Reading
 from adapters.opcua.session import Session
+from adapters.opcua.stamps import is_real_time
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
-from plugin.engine.plant import Curve
+from plugin.service.backfill import plant_time
+from plugin.service.holdings import UNBOUNDED, Sight, Values, note, responsivity
 from plugin.service.keeper import Keeper
 from plugin.store.journal import Store
 from plugin.store.records import SERVICE, Action, Constant, Holding
 
-Values = dict[str, tuple[float | None, ...]]
 _KEYS = ("sensitivity", "correction_factor", "coefficients", "temperature_range", "updating")
 # From the configured constant: a tag this near agrees, and one this far holds a placeholder.
 _AGREES, _PLACEHOLDER = 0.003, 0.3
-_UNBOUNDED = (-100.0, 100.0)  # °C
 
 log = structlog.get_logger()
 
@@ -42,11 +42,30 @@ class WriteBack:
         self._tags = {n: tags for n, s in config.sensors.items() if (tags := constant_tags(s))}
         self.problems: dict[str, str] = {}
         self.checked = not self._tags
+        self._round = asyncio.Lock()
+        self._ahead = 0.0  # s: our clock, of the plant's
+
+    async def observe(self, session: Session, in_force: Mapping[str, Constant]) -> None:
+        """Store what the tags hold, and write nothing."""
+        async with self._round:
+            present = await self._read(session)
+            for name in self._tags:
+                await self._observe(name, in_force[name], present)
+
+    async def _read(self, session: Session) -> dict[str, Reading]:
+        if not self._tags:
+            return {}
+        now = self._clock()
+        self._ahead = now - await plant_time(session, now)
+        return await session.read(tag for name in self._tags for tag in self._all_tags(name))
 
     async def synchronise(self, session: Session, in_force: Mapping[str, Constant]) -> bool:
         """One round over all sensors. Returns whether any tag was found or left changed."""
-        changed = False
-        present = await session.read(t for name in self._tags for t in self._all_tags(name))
+        async with self._round:
+            return await self._synchronise(session, in_force)
+
+    async def _synchronise(self, session: Session, in_force: Mapping[str, Constant]) -> bool:
+        changed, present = False, await self._read(session)
         for name in self._tags:
             try:
                 changed |= await self._one(session, name, in_force[name], present)
@@ -55,7 +74,7 @@ class WriteBack:
                 changed = True
                 if self.problems.get(name) != str(refusal):
                     log.warning("write-back failed", sensor=name, problem=str(refusal))
-                    await self._record(name, "write failed", detail=str(refusal))
+                    await self._record_failure(name, str(refusal))
                 self.problems[name] = str(refusal)
         self.checked = True
         return changed
@@ -91,12 +110,12 @@ class WriteBack:
         except (WriteRefused, RequestRefused):
             await self._observe(name, constant, await session.read(self._all_tags(name)))
             raise
-        await self._observe(name, constant, await session.read(self._all_tags(name)))
-        key = "correction_factor" if constant.relative else "sensitivity"
-        old = _values(tags, present).get(key, (None,))[0]
-        await self._record(
-            name, "written", old, constant.shown, ", ".join(differing), constant.result
+        after = await session.read(self._all_tags(name))
+        old, detail = _shown(_values(tags, present), constant), ", ".join(differing)
+        line = Action(
+            self._clock(), SERVICE, "written", name, constant.result, old, constant.shown, detail
         )
+        await self._observe(name, constant, after, line)
         log.info("written to the plant", sensor=name, tags=list(differing))
         return True
 
@@ -113,7 +132,7 @@ class WriteBack:
         elif array:
             wanted |= zip(array, terms + (0.0,) * len(array), strict=False)
         wanted |= zip(
-            tags.get("temperature_range", ()), curve.range if curve else _UNBOUNDED, strict=False
+            tags.get("temperature_range", ()), curve.range if curve else UNBOUNDED, strict=False
         )
         wanted |= dict.fromkeys(tags.get("correction_factor", ()), constant.correction_factor)
         wanted |= dict.fromkeys(tags.get("sensitivity", ()), constant.sensitivity)
@@ -128,7 +147,7 @@ class WriteBack:
         table = self._config.sensors[name]
         if translate.is_voltage(table) or not table.write.applied or table.sensitivity_from:
             return
-        held, configured = _responsivity(values, constant), constant.configured
+        held, configured = responsivity(values, constant), constant.configured
         if held and configured and _AGREES < abs(held / configured - 1) < _PLACEHOLDER:
             raise WriteRefused(
                 f"The plant's tag stands for a constant of {held:.5g}, but the config says "
@@ -137,45 +156,38 @@ class WriteBack:
             )
 
     async def _observe(
-        self, name: str, constant: Constant, present: Mapping[str, Reading]
+        self,
+        name: str,
+        constant: Constant,
+        present: Mapping[str, Reading],
+        written: Action | None = None,
     ) -> tuple[list[Holding], bool]:
         """Store what the tags hold now. Returns all holdings, and whether this is a new one."""
         values, now = _values(self._tags[name], present), self._clock()
         # With our clock set back, the plant's signal shows when a change really takes effect.
-        plant_now = max(
-            now, present.get(self._config.sensors[name].tag or "", Reading()).stamp or now
-        )
+        stamp = present.get(self._config.sensors[name].tag or "", Reading()).stamp or now
+        seen = Sight(values, now - self._ahead, max(now, stamp) if is_real_time(stamp) else now)
         reference = self._config.calibration.temperature.reference
 
         def save(store: Store) -> tuple[list[Holding], bool]:
-            holdings = store.journal.holdings(name)
-            last = holdings[-1] if holdings else None
-            if last and all(value is None for held in values.values() for value in held):
-                return holdings, False  # unreadable tags say nothing new
-            same = last is not None and last.values == values
-            if last is None or (same and len(holdings) == 1):
-                # Until they first change, the plant is taken to use the configured constant.
-                new = Holding(values, now, now, constant.configured)
-            elif same:
-                new = replace(last, until=max(last.until, now))
-            else:
-                new = _holding(values, max(plant_now, last.until), constant, reference)
-            store.journal.save_holding(name, new, replaces_last=same)
-            return [*holdings[: len(holdings) - same], new], not same
+            with store.database.transaction():
+                holdings, new = note(store.journal, constant, seen, reference, bool(written))
+                if written:
+                    store.journal.record(written)
+                elif new and len(holdings) > 1 and holdings[-2].values != values:
+                    old, held = _shown(holdings[-2].values, constant), _shown(values, constant)
+                    store.journal.record(Action(now, SERVICE, "found", name, None, old, held))
+                return holdings, new
 
         return await self._keeper.do(save)
 
-    async def _record(
-        self,
-        name: str,
-        action: str,
-        old: float | None = None,
-        new: float | None = None,
-        detail: str = "",
-        result: int | None = None,
-    ) -> None:
-        line = Action(self._clock(), SERVICE, action, name, result, old, new, detail)
+    async def _record_failure(self, name: str, problem: str) -> None:
+        line = Action(self._clock(), SERVICE, "write failed", name, detail=problem)
         await self._keeper.do(lambda store: store.journal.record(line))
+
+
+def _shown(values: Values, constant: Constant) -> float | None:
+    return values.get("correction_factor" if constant.relative else "sensitivity", (None,))[0]
 
 
 def _values(tags: Mapping[str, tuple[str, ...]], present: Mapping[str, Reading]) -> Values:
@@ -195,23 +207,3 @@ def _holds(reading: Reading, wanted: float | tuple[float, ...]) -> bool:
     tolerance = 5e-4 if isinstance(reading.value, int) else 2e-7
     pairs = zip(held, target, strict=False)
     return len(held) == len(target) and all(math.isclose(*p, rel_tol=tolerance) for p in pairs)
-
-
-def _responsivity(values: Values, constant: Constant) -> float | None:
-    if "sensitivity" in values:
-        value = values["sensitivity"][0]
-    else:
-        factor = values.get("correction_factor", (None,))[0]
-        value = constant.nominal / factor if factor and constant.nominal else None
-    return value if value and value > 0 else None
-
-
-def _holding(values: Values, time: float, constant: Constant, reference: float) -> Holding:
-    terms = tuple(term or 0.0 for term in values.get("coefficients", ()))
-    low, high = values.get("temperature_range", _UNBOUNDED)
-    limits = _UNBOUNDED if low is None or high is None else (low, high)
-    curve = Curve(reference, terms, limits) if any(terms[1:]) else None
-    half_written = any(values.get("updating", ()))
-    return Holding(
-        values, time, time, None if half_written else _responsivity(values, constant), curve
-    )

@@ -14,6 +14,7 @@ FILE_NAME = "heliocal.sqlite"
 FORMAT = 1
 APPLICATION_ID = 0x48434C31  # "HCL1"
 APPEND_ONLY = ("runs", "results", "constants", "actions", "events")
+LOG_LIMIT = 16 << 20  # bytes that the write-ahead log shrinks back to, once no reader needs it
 _BUSY_TIMEOUT = 30.0  # s, while another process writes
 
 
@@ -36,6 +37,7 @@ class Database:
             self._connection = _connect(self.path, "ro" if read_only else "rw")
             self._connection.execute("PRAGMA synchronous = FULL")
             self._connection.execute("PRAGMA foreign_keys = ON")
+            self._connection.execute(f"PRAGMA journal_size_limit = {LOG_LIMIT}")
 
     def close(self) -> None:
         self._connection.close()
@@ -82,9 +84,18 @@ class Database:
         """A consistent copy, even while the service writes."""
         partial = target.with_name(target.name + ".partial")
         partial.unlink(missing_ok=True)
-        with self._explained(target), closing(sqlite3.connect(partial)) as copy:
-            self._connection.backup(copy)
-        partial.replace(target)
+        try:
+            with self._explained(target), closing(sqlite3.connect(partial)) as copy:
+                self._connection.backup(copy)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def damaged(self, why: object) -> StoreError:
+        return StoreError(
+            f"{self.path} is damaged: {why}. It was left untouched. Restore a backup, "
+            "or move the file away to start anew from the historian."
+        )
 
     def _check(self, probe: sqlite3.Connection, verify: bool) -> None:
         application, version = (
@@ -113,10 +124,9 @@ class Database:
         except sqlite3.DatabaseError as error:
             if type(error) is not sqlite3.DatabaseError:
                 raise
-            raise StoreError(
-                f"{self.path} is damaged: {error}. It was left untouched. Restore a backup, "
-                "or move the file away to start anew from the historian."
-            ) from error
+            raise self.damaged(error) from error
+        except UnicodeDecodeError as error:  # SQLite's complaint quotes the damaged bytes
+            raise self.damaged("its list of tables is unreadable") from error
 
 
 def exists(folder: Path) -> bool:
@@ -159,5 +169,8 @@ def _create(path: Path) -> None:
         connection.execute("PRAGMA journal_mode = WAL")
     if path.exists():  # another process was first
         draft.unlink()
-    else:
-        draft.rename(path)
+        return
+    # The log of a store that was moved away would be played into this one.
+    if (log := path.with_name(f"{path.name}-wal")).exists():
+        log.replace(path.with_name(f"{log.name}.old"))
+    draft.rename(path)

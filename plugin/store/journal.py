@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from opcua_model.values import AlarmState
 from plugin.engine.results import Result
@@ -32,25 +33,29 @@ def _adapter(kind: type[Any]) -> TypeAdapter[Any]:
 
 
 def _dump(record: object) -> bytes:
-    return _adapter(type(record)).dump_json(record)  # type: ignore[arg-type]
-
-
-def _load(kind: type[_Record], body: str | bytes) -> _Record:
-    text = zlib.decompress(body) if isinstance(body, bytes) else body
-    record: _Record = _adapter(kind).validate_json(text)  # type: ignore[arg-type]
-    return record
+    """By default NaN would be stored as null, which no float field reads back."""
+    plain = _adapter(type(record)).dump_python(record, warnings=False)  # type: ignore[arg-type]
+    return to_json(plain, inf_nan_mode="strings", fallback=lambda number: number.item())
 
 
 class Journal:
     def __init__(self, database: Database) -> None:
         self._db = database
 
+    def _load(self, kind: type[_Record], body: str | bytes) -> _Record:
+        try:
+            text = zlib.decompress(body) if isinstance(body, bytes) else body
+            record: _Record = _adapter(kind).validate_json(text)  # type: ignore[arg-type]
+        except (zlib.error, ValidationError) as error:
+            raise self._db.damaged(f"a stored {kind.__name__.lower()} is unreadable") from error
+        return record
+
     def add_run(self, time: float, run: Run) -> int:
         body = zlib.compress(_dump(run))
         return self._db.execute("INSERT INTO runs (time, body) VALUES (?, ?)", time, body)
 
     def run(self, number: int) -> Run:
-        return _load(Run, self._db.value("SELECT body FROM runs WHERE id = ?", number))
+        return self._load(Run, self._db.value("SELECT body FROM runs WHERE id = ?", number))
 
     def last_run(self) -> tuple[int, float] | None:
         """Its number and time."""
@@ -67,7 +72,7 @@ class Journal:
         )
 
     def result(self, number: int) -> Result:
-        return _load(Result, self._db.value("SELECT body FROM results WHERE id = ?", number))
+        return self._load(Result, self._db.value("SELECT body FROM results WHERE id = ?", number))
 
     def entries(self, sensor: str, after: float = 0.0) -> list[Entry]:
         """A sensor's results from data that ends after this time, in the order they were made."""
@@ -94,15 +99,15 @@ class Journal:
         """With its row."""
         sql = "SELECT id, body FROM constants WHERE sensor = ? ORDER BY id DESC LIMIT 1"
         return next(
-            ((row, _load(Constant, body)) for row, body in self._db.query(sql, sensor)), None
+            ((row, self._load(Constant, body)) for row, body in self._db.query(sql, sensor)), None
         )
 
     def constant(self, row: int) -> Constant:
-        return _load(Constant, self._db.value("SELECT body FROM constants WHERE id = ?", row))
+        return self._load(Constant, self._db.value("SELECT body FROM constants WHERE id = ?", row))
 
     def constants(self, sensor: str) -> list[Constant]:
         rows = self._db.query("SELECT body FROM constants WHERE sensor = ? ORDER BY id", sensor)
-        return [_load(Constant, body) for (body,) in rows]
+        return [self._load(Constant, body) for (body,) in rows]
 
     def record(self, action: Action) -> None:
         self._db.execute(
@@ -131,7 +136,7 @@ class Journal:
 
     def holdings(self, sensor: str) -> list[Holding]:
         rows = self._db.query("SELECT body FROM holdings WHERE sensor = ? ORDER BY id", sensor)
-        return [_load(Holding, body) for (body,) in rows]
+        return [self._load(Holding, body) for (body,) in rows]
 
     def save_holding(self, sensor: str, holding: Holding, replaces_last: bool) -> None:
         last = self._db.value("SELECT max(id) FROM holdings WHERE sensor = ?", sensor)
@@ -144,10 +149,12 @@ class Journal:
         before = self._db.value(sql, state.sensor or "", state.type)
         sql = "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?)"
         self._db.execute(sql, state.sensor or "", state.type, _dump(state).decode())
-        return before is not None and _load(AlarmState, before).active
+        return before is not None and self._load(AlarmState, before).active
 
     def alarms(self) -> list[AlarmState]:
-        return [_load(AlarmState, body) for (body,) in self._db.query("SELECT body FROM alarms")]
+        return [
+            self._load(AlarmState, body) for (body,) in self._db.query("SELECT body FROM alarms")
+        ]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The stored one-minute means, and the record of which spans are complete."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adapters.channel import Channel
 from adapters.minutes import Minutes
@@ -8,6 +9,7 @@ from plugin.store.database import Database
 
 _HOUR = 60  # minutes
 _STORED = np.dtype("<f4")
+_WITNESSES = 5  # series whose hours are counted, since that means reading them
 
 
 class SampleStore:
@@ -43,15 +45,17 @@ class SampleStore:
         hours, table = self._hours(series, first, stop)
         return Minutes(hours.start * _HOUR, table.ravel().astype(np.float64)).between(first, stop)
 
-    def write(self, series: int, minutes: Minutes) -> None:
-        """Store the means. NaN leaves a stored mean alone."""
+    def write(self, series: int, minutes: Minutes, bad: ArrayLike = ()) -> None:
+        """Store the means. NaN leaves a stored mean alone, but in the minutes listed as `bad`."""
         if not len(minutes.values):
             return
         with self._db.transaction():
             hours, old = self._hours(series, minutes.first, minutes.stop)
             start = hours.start * _HOUR
             new = minutes.between(start, hours.stop * _HOUR).values.astype(_STORED)
-            new = np.where(np.isnan(new), old.ravel(), new).reshape(-1, _HOUR)
+            unknown, listed = np.isnan(new), np.asarray(bad, dtype=np.int64)
+            unknown[listed[(listed >= minutes.first) & (listed < minutes.stop)] - start] = False
+            new = np.where(unknown, old.ravel(), new).reshape(-1, _HOUR)
             same = (new == old) | (np.isnan(new) & np.isnan(old))
             changed = np.flatnonzero(~same.all(axis=1)).tolist()
             rows = [(series, hours[row], new[row].tobytes()) for row in changed]
@@ -66,6 +70,8 @@ class SampleStore:
         table = np.full((len(hours), _HOUR), np.nan, dtype=_STORED)
         if rows:
             numbers, blobs = zip(*rows, strict=True)
+            if any(type(b) is not bytes or len(b) != _HOUR * _STORED.itemsize for b in blobs):
+                raise self._db.damaged("an hour of samples has the wrong size")
             stored = np.frombuffer(b"".join(blobs), _STORED).reshape(-1, _HOUR)
             table[np.array(numbers) - hours.start] = stored
         return hours, table
@@ -75,6 +81,20 @@ class SampleStore:
         sql = "SELECT min((SELECT min(hour) FROM hours WHERE series = s.id)) FROM series AS s"
         hour = self._db.value(sql)
         return None if hour is None else int(hour) * _HOUR
+
+    def start_of_newest(self, hours: int) -> int:
+        """A minute after which some series has this many stored hours, or 0."""
+        sql = """
+            SELECT max((SELECT hour FROM hours WHERE series = s.id
+                        ORDER BY hour DESC LIMIT 1 OFFSET ?))
+            FROM (SELECT id FROM series
+                  ORDER BY (SELECT max(hour) FROM hours WHERE series = id) DESC LIMIT ?) AS s"""
+        return int(self._db.value(sql, hours, _WITNESSES) or 0) * _HOUR
+
+    def covered_past(self, minute: int) -> list[tuple[int, int]]:
+        """Each series whose complete spans run past this minute, and where they stop."""
+        sql = "SELECT series, max(stop) FROM spans WHERE stop > ? GROUP BY series"
+        return self._db.query(sql, minute)
 
     def gaps(self, series: int, first: int, stop: int) -> list[tuple[int, int]]:
         found = []

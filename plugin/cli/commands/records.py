@@ -75,7 +75,9 @@ def _sensor(seen: view.View, name: str) -> dict[str, Any]:
 
 
 def _show_status(site: str, document: dict[str, Any]) -> None:
-    if document["running"]:
+    if document["running"] and document["connection"] is None:
+        console.say(f"{site}: starting; last run {document['last_run'] or 'never'}\n")
+    elif document["running"]:
         doing = "calibrating" if document["calibrating"] else f"next run {document['next_run']}"
         console.say(f"{site}: running; last run {document['last_run'] or 'never'}; {doing}")
         console.say(f"Plant: {document['connection']}\nStatus: {document['status']}\n")
@@ -107,7 +109,9 @@ def _show_status(site: str, document: dict[str, Any]) -> None:
 def history(
     path: console.ConfigPath,
     sensor: Annotated[str | None, typer.Option(help="Only this sensor's lines.")] = None,
-    last: Annotated[int | None, typer.Option(min=1, help="Only the newest lines.")] = None,
+    last: Annotated[
+        int | None, typer.Option(min=1, max=10**9, help="Only the newest lines.")
+    ] = None,
     as_json: console.AsJson = False,
 ) -> None:
     """Show the record: every calibration, change, alarm and action, with who and when.
@@ -120,7 +124,7 @@ def history(
     config = loader.load(path)
     database.require(config.store.path)
     with open_store(config.store.path, read_only=True) as store:
-        actions = store.journal.actions(sensor, last)
+        actions = store.journal.actions(sensor, last) if (sensor or "").isprintable() else []
     if sensor is not None and sensor not in config.sensors and not actions:
         raise InputError(
             f"--sensor: there is no {sensor!r}. Use {', '.join(list(config.sensors)[:12])}."
@@ -164,13 +168,13 @@ def backup(
         raise InputError(f"{target} is inside the store. Choose a folder elsewhere.")
     certificates, users = access.pki(config).root, access.users_file(config)
     try:
-        target.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with open_store(config.store.path, read_only=True, verify=True) as store:
+            target.mkdir(mode=0o700, parents=True, exist_ok=True)
+            store.database.back_up(target / database.FILE_NAME)
         if certificates.exists():
             shutil.copytree(certificates, target / certificates.name)
         if users.exists():
             shutil.copy2(users, target)
-        with open_store(config.store.path, read_only=True, verify=True) as store:
-            store.database.back_up(target / database.FILE_NAME)
     except OSError as error:
         raise OperationError(f"Cannot write the backup in {target}: {error}.") from None
     console.say(f"The store is copied to {target}. It holds a private key: keep it safe.")

@@ -1,6 +1,7 @@
 """`heliocal run` and `heliocal nodeset`."""
 
 import asyncio
+import gc
 import logging
 import sys
 from pathlib import Path
@@ -42,6 +43,9 @@ def run(
 
     async def serve() -> None:
         async with running(config, clock):
+            # Our server's nodes last for ever, and each search of them for garbage holds up reads.
+            gc.collect()
+            gc.freeze()
             await asyncio.Event().wait()
 
     console.until_stopped(serve())
