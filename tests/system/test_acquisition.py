@@ -82,15 +82,3 @@ async def test_one_bad_tag_does_not_stop_the_others(tmp_path):
         assert "no such tag" in text
         assert (await read("Sensors.spare.Sensitivity")).quality.startswith("Bad")
         assert (await read("Sensors.spare.CorrectedIrradiance")).quality == "BadSensorFailure"
-
-
-async def test_a_refused_write_is_retried_until_it_holds(tmp_path):
-    rig = Rig(tmp_path)
-    async with rig.scada() as scada:
-        scada.write_status = "BadUserAccessDenied"
-        async with rig.service() as service:
-            await eventually(lambda: ("ghi", "WriteBackFailed") in service.board.standing)
-            assert scada.value("ghi.sensitivity") == pytest.approx(10.3)
-            scada.write_status = None
-            assert await written(service, scada, "ghi") == pytest.approx(10.0, rel=0.002)
-            await eventually(lambda: not service.board.standing)

@@ -1,7 +1,9 @@
 """The simulated plant with switches for what real servers do wrong, and with counters."""
 
 import copy
+import math
 from collections import Counter
+from contextlib import contextmanager
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
@@ -101,8 +103,26 @@ class FaultyPlant(PlantServer):
         for handle, notify in list(held.datachange_callbacks.items()):
             await notify(handle, data)
 
+    @contextmanager
+    def muted(self, name):
+        """The tag's samples go to the historian alone."""
+        self._shown[name] = math.inf
+        try:
+            yield
+        finally:
+            self._shown[name] = self.now()
+
+    def history(self, name):
+        return self._archives[name].samples
+
     def node(self, name):
         return self._server.get_node(self._node(name))
+
+    async def _store(self, name, value):
+        """asyncua would refuse the tag's own type after `push_raw` of another."""
+        held = self._server.iserver.aspace[self._node(name)].attributes[ua.AttributeIds.Value]
+        held.value = ua.DataValue()
+        await super()._store(name, value)
 
     async def _register_namespace(self):
         for number in range(self._other_namespaces):
