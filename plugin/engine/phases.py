@@ -4,7 +4,8 @@ The signal always has its say: under a strong beam the two states are far apart.
 sensor, where one is mapped, must agree with it.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +13,15 @@ import numpy as np
 from plugin.engine.arrays import MINUTE, Floats, Groups, Ints, Mask, median
 from plugin.engine.field import Field, Standard
 from plugin.engine.plant import SIDE_BY_SIDE, Plant, Sensor
-from plugin.engine.scale import SUNNY_DIRECT
+from plugin.engine.scale import BEAMLESS_DIRECT, SUNNY_DIRECT
 
 MAX_PHASE = 15 * MINUTE  # across which the diffuse may be interpolated
 SHADED_BELOW = 0.6  # of the level in the sun
 _MIN_BEAM = 150.0  # W/m² in the sensor's plane
 _PATIENCE = 15.0  # s of silence that do not break a phase
 _LEAVING = 0.002  # of the level in the sun: a step this large starts the change to the next phase
+_MAX_LEAK = 0.1  # of the diffuse, which is about 1.5 % of a high sun's beam
+_MIN_CLOUDY = 30  # minutes
 _MIN_CHANGES, _SHARP, _SAME_BEAM = 6, 0.4, 0.03
 
 
@@ -34,6 +37,7 @@ class Track:
     beam: Floats  # W/m² in the sensor's plane
     level: Floats  # about 1 in the sun, whatever the sensor's constant
     confirmed: Mask  # no shade-state sensor contradicts the level
+    means: bool = True  # each sample is a mean over the step
 
     @cached_property
     def shaded(self) -> Mask:
@@ -59,6 +63,26 @@ class Track:
         numbers = np.where(resting, np.arange(len(resting)), 0)
         return np.maximum(np.maximum.reduceat(numbers, self.phases.first), self.phases.first)
 
+    def unsettled(self, numbers: Ints, read_at: Ints) -> float:
+        """The part of a step that the readings of these phases lack of their final value.
+
+        The signal closes the same part of the gap in equal times, so three samples give its limit.
+        """
+        first, read = self.phases.first[numbers], read_at[numbers]
+        apart = np.maximum((read - first) // 3, 1)
+        step = self.level[read] - self.level[read_at[numbers - 1]]
+        early, late = (
+            median((self.level[read - n * apart] - self.level[read - (n + 1) * apart]) / step)
+            for n in (1, 0)
+        )
+        if not late > 0:
+            return 0.0
+        two = np.median(read - first) < 2 and np.median(first - self.ends[numbers - 1]) == 1
+        if two and self.means and self.step >= MINUTE:
+            # The first mean lacks the time constant over its own length.
+            return late * math.exp(-1 / late)
+        return late * late / max(early - late, late / 4)
+
     @property
     def shows_shading(self) -> bool:
         """The signal jumped between sun and shade again and again while the beam stayed."""
@@ -73,6 +97,35 @@ def companion(plant: Plant, sensor: Sensor) -> Sensor | None:
     """A pyranometer that is always shaded, beside this one and in its plane."""
     shaded = plant.near(sensor, "diffuse", plane=sensor.plane)
     return next((other for other in shaded if sensor.distance(other) <= SIDE_BY_SIDE), None)
+
+
+def shaded_ratio(track: Track, other: Floats) -> float:
+    """The typical signal at the end of a phase in the shade, over another sensor's minutes."""
+    ends = track.ends[track.shaded[track.ends] & (track.ends > track.phases.first)]
+    ends = ends[other[track.minute[ends]] > 0]
+    return median(track.signal[ends] / other[track.minute[ends]])
+
+
+def leak(field: Field, sensor: Sensor, pyrheliometer: Standard) -> tuple[str, ...]:
+    """Sun that gets past the shade lowers the constant, and no scatter shows it.
+
+    With no beam the shade makes no difference, so cloud tells how the sensor should read beside
+    an always shaded one.
+    """
+    other = companion(field.plant, sensor)
+    if other is None:
+        return ()
+    own, theirs = field.signals[sensor.id], field.signals[other.id]
+    cloudy = (field.irradiance(pyrheliometer) < BEAMLESS_DIRECT) & (theirs > 0)
+    cloudy &= own > 50 * field.scales[sensor.id]
+    track = at_own_rate(field, sensor, pyrheliometer) or by_minute(field, sensor, pyrheliometer)
+    excess = shaded_ratio(track, theirs) / median(own[cloudy] / theirs[cloudy]) - 1
+    if cloudy.sum() < _MIN_CLOUDY or not excess > _MAX_LEAK:
+        return ()
+    return (
+        f"in the shade it reads {100 * excess:.0f} % more against {other.id} than under cloud: "
+        "the shade does not cover it",
+    )
 
 
 def by_minute(field: Field, sensor: Sensor, pyrheliometer: Standard) -> Track:
@@ -92,7 +145,8 @@ def at_own_rate(field: Field, sensor: Sensor, pyrheliometer: Standard) -> Track 
         changes, states = field.data.fast[sensor.shade]
         state = np.append(np.nan, np.abs(states))[np.searchsorted(changes, time, side="right")]
     direct = values_at(field, pyrheliometer.sensor, time) / pyrheliometer.responsivity
-    return _track(field, sensor, step, time, values_at(field, sensor, time), direct, state)
+    track = _track(field, sensor, step, time, values_at(field, sensor, time), direct, state)
+    return replace(track, means=sensor.interval > 0)
 
 
 def values_at(field: Field, sensor: Sensor, time: Floats) -> Floats:

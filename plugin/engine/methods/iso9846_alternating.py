@@ -6,9 +6,8 @@ A set is a phase in the sun between two in the shade, each read at its end. Anne
 the stability rule of the Slovak radiation centre are options.
 """
 
-import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,7 +87,10 @@ def _against(field: Field, sensor: Sensor, pyrheliometer: Standard, track: Track
         other = _companion(field.plant, sensor)
         sky = phases.values_at(field, other, track.time) if other else None
         sets = read_sets(track, sunny, sensor.options, sky)
-        return iso9846.highest_sun(_estimate, field, sensor, pyrheliometer, sets)
+        estimate = iso9846.highest_sun(_estimate, field, sensor, pyrheliometer, sets)
+        return replace(
+            estimate, reasons=estimate.reasons + phases.leak(field, sensor, pyrheliometer)
+        )
     return Estimate(NAME, reasons=(reason,), partners=(pyrheliometer.sensor.id,))
 
 
@@ -168,7 +170,8 @@ def read_sets(track: Track, sunny: Ints, options: Collection[Option], sky: Float
 
     phase = median(time[2] - time[0]) / 2
     readings = Readings(track.minute[track.ends[sunny]], _series(sunny, phase), signal, beam)
-    unsettled = _unsettled(track, three, samples.mean(axis=1).round().astype(np.int64))
+    read_at = samples.mean(axis=1).round().astype(np.int64)
+    unsettled = (track.unsettled(sunny, read_at) + track.unsettled(sunny + 1, read_at)) / 2
     return Sets(readings.where(valid), phase, 100 * unsettled, rejected)
 
 
@@ -180,22 +183,6 @@ def _series(sunny: Ints, phase: float) -> Ints:
     place = np.arange(len(sunny)) - rows.spread(rows.first)
     numbers: Ints = rows.spread(rows.first) + place * rows.spread(parts) // rows.spread(rows.size)
     return numbers
-
-
-def _unsettled(track: Track, three: Ints, read_at: Ints) -> float:
-    """The part of a step that a reading still lacks, if the sensor has one time constant.
-
-    What it lacks is then the square of what it lacked half-way there.
-    """
-    sun, shade = three[1], three[2]
-    first, level = track.phases.first, track.level
-    half = (first + read_at) // 2
-    gained = level[read_at] - level[half]
-    step = level[read_at[sun]] - level[read_at[shade]]
-    creep = min(max(median((gained[sun] - gained[shade]) / (2 * step)), 1e-6), 0.25)
-    if np.median((read_at - first)[sun]) < 2:  # two means: the first lacks τ / its length
-        return creep * math.exp(-1 / creep)
-    return ((1 - math.sqrt(1 - 4 * creep)) / 2) ** 2
 
 
 def _estimate(

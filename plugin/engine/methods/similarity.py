@@ -11,14 +11,13 @@ V* is the other pyranometer's signal, and needs no constant. After Nagy, Pribull
 import numpy as np
 
 from plugin.engine import line, pairing, phases, series
-from plugin.engine.arrays import HOUR, MINUTE, Floats, Groups, Ints, Mask, median
+from plugin.engine.arrays import HOUR, MINUTE, Floats, Groups, Ints, Mask
 from plugin.engine.field import Field, Standard
 from plugin.engine.methods import iso9846
 from plugin.engine.methods.base import Method, all_of, each, lacks_beside
 from plugin.engine.phases import Track
 from plugin.engine.plant import Plant, Sensor
 from plugin.engine.results import Condition, Estimate, Term
-from plugin.engine.scale import BEAMLESS_DIRECT
 from plugin.engine.series import Readings
 
 NAME = "similarity"
@@ -29,8 +28,6 @@ _SETTLING = 2  # minutes at the start of a phase
 _MIN_CONTROL, _MIN_READINGS = 2, 5  # minutes
 _STEADY = 0.01  # of the beam, from one minute to the next
 _MIN_SPREAD = 0.03  # of the diffuse over the control phases, to give a slope
-_MAX_LEAK = 0.15  # by which c may exceed the ratio of the two under cloud
-_MIN_CLOUDY = 30  # minutes
 _UNLIKE = Term("the two pyranometers are not quite alike", 0.1)
 
 
@@ -89,8 +86,8 @@ def _controls(track: Track, usable: Mask) -> list[Ints]:
     return [part for part in np.split(shaded, starts[1:]) if len(part) >= _MIN_CONTROL]
 
 
-def _readings(track: Track, other: Floats, facing: Mask, czech: bool) -> tuple[Readings, float]:
-    """A series for each control phase, and the typical ratio of the two signals in the shade."""
+def _readings(track: Track, other: Floats, facing: Mask, czech: bool) -> Readings:
+    """A series for each control phase."""
     usable = _settled(track) & (other > 0)
     controls = _controls(track, usable)
     diffuse, number = np.full_like(other, np.nan), np.zeros(len(other), dtype=np.int64)
@@ -109,24 +106,7 @@ def _readings(track: Track, other: Floats, facing: Mask, czech: bool) -> tuple[R
     signal = track.signal - diffuse
     readings = Readings(track.minute, number, signal, track.beam)
     readings = readings.where(usable & ~track.shaded & (signal > 0) & facing[track.minute])
-    shaded = usable & track.shaded
-    return (
-        readings.where(readings.groups.spread(readings.groups.size >= _MIN_READINGS)),
-        median(track.signal[shaded] / other[shaded]),
-    )
-
-
-def _leak(field: Field, sensor: Sensor, other: Sensor, direct: Floats, c: float) -> list[str]:
-    """With no beam the shade makes no difference. A c above that ratio is sun past the shade."""
-    own, theirs = field.signals[sensor.id], field.signals[other.id]
-    cloudy = (direct < BEAMLESS_DIRECT) & (own > 50 * field.scales[sensor.id]) & (theirs > 0)
-    excess = c / median(own[cloudy] / theirs[cloudy]) - 1
-    if cloudy.sum() < _MIN_CLOUDY or not excess > _MAX_LEAK:
-        return []
-    return [
-        f"in the shade it reads {100 * excess:.0f} % more against {other.id} than under cloud: "
-        "the shade does not cover it"
-    ]
+    return readings.where(readings.groups.spread(readings.groups.size >= _MIN_READINGS))
 
 
 def _against(
@@ -134,16 +114,17 @@ def _against(
 ) -> Estimate:
     czech, track = "czech" in sensor.options, phases.by_minute(field, sensor, pyrheliometer)
     facing = iso9846.facing(field, sensor, limit)
-    readings, c = _readings(track, field.signals[other.id][track.minute], facing, czech)
+    readings = _readings(track, field.signals[other.id][track.minute], facing, czech)
     used, rejected = screened(readings)
     kept = readings.where(used)
+    c = phases.shaded_ratio(track, field.signals[other.id])
     where = "between two control phases" if czech else "after a control phase"
     reasons = iso9846.reasons(field, kept, used, f"of sun {where} in the shade", MIN_SERIES)
     alike = (sensor.model == other.model) if sensor.model and other.model else None
     estimate = Estimate(
         NAME,
         float(np.mean(kept.signal / kept.irradiance)) if used.any() else None,
-        (*reasons, *_leak(field, sensor, other, field.irradiance(pyrheliometer), c)),
+        reasons + phases.leak(field, sensor, pyrheliometer),
         (*iso9846.terms(field, kept), _UNLIKE),
         partners=(other.id,),
         rejected=rejected,

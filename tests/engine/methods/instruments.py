@@ -32,7 +32,6 @@ class Shadowband:
 
     global_factor: float = 1.0
     diffuse_factor: float = 1.0
-    direct_factor: float = 1.0
 
     def signals(self, weather: Weather) -> dict[str, Floats]:
         """Its raw W/m² by role, and its photodiode's temperature in °C."""
@@ -47,7 +46,7 @@ class Shadowband:
         body = weather.air + 0.005 * light.global_
         gain = np.polyval(_AIR_MASS, air_mass) * np.polyval(_COSINE, zenith) * ear
         gain /= 1 - 8.2e-4 * (body - 25)
-        global_ = light.diffuse + (light.global_ - light.diffuse) / self.direct_factor
+        global_ = light.global_
         blue = np.where(
             global_ > 865.2, np.polyval(_BLUE_HIGH, global_), np.polyval(_BLUE_LOW, global_)
         )

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -10,7 +11,8 @@ from plugin.engine import series
 from plugin.engine.methods import iso9846_alternating as alternating
 from plugin.engine.phases import Track
 from plugin.simulator.instruments import Mount
-from tests.cases import DNI, measured, percent_off, simulated, standing
+from tests.cases import DNI, measured, merged, percent_off, simulated, standing, write_config
+from tests.command import heliocal
 from tests.engine.methods.setups import SKY, TEST, Shading, conditions, readings
 
 CONTINUOUS, ALTERNATING = "iso9846-continuous", "iso9846-alternating"
@@ -132,9 +134,21 @@ def test_minute_means_serve_for_long_phases_only(minutely):
     assert not minutely.calibrate(fast=False, shade="disc").results["ghi"].estimate.accepted
 
 
-def test_a_sensor_too_slow_for_its_phases_is_refused():
-    result = Shading(60, 60, time_constant=15.0).calibrate(ALTERNATING).results["ghi"]
-    assert "make the phases longer" in result.estimate.reasons[-1]
+@pytest.mark.parametrize(("phase", "time_constant", "fast"), [(60, 12.0, True), (180, 25.0, False)])
+def test_a_sensor_too_slow_for_its_phases_is_refused(phase, time_constant, fast):
+    campaign = Shading(phase, phase, time_constant=time_constant)
+    result = campaign.calibrate(ALTERNATING, fast).results["ghi"]
+    assert any("make the phases longer" in reason for reason in result.estimate.reasons)
+
+
+def test_the_command_finds_the_phases_in_a_file_of_instantaneous_samples(minutely, tmp_path):
+    stamps = pd.to_datetime(minutely.samples["ghi"].time, unit="s", utc=True)
+    columns = {name: minutely.samples[name].value for name in ("dni", "ghi")}
+    pd.DataFrame(columns, pd.Index(stamps, name="time")).to_csv(tmp_path / "data.csv")
+    changes = {"signals": None, "sensors": {"dhi": None, "disc": None, "air": None}}
+    config = write_config(tmp_path, merged(minutely.tables, changes))
+    answer = heliocal("calibrate", config, tmp_path / "data.csv", "--method", ALTERNATING, "--json")
+    assert answer.json["sensors"]["ghi"]["sensitivity"] == approx(10.0, rel=0.003)
 
 
 def test_a_shade_sensor_that_contradicts_the_signal_refuses():

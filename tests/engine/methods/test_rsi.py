@@ -61,12 +61,15 @@ def test_vigking_finds_its_factor_within_the_limits_by_hand():
     records = raw([500 * gain, 1000 * gain, 500 * gain, 9 * gain], [78.2, 69.6, 78.2, 7])
     reference = {"global": array(520, 1020, 700, 9.9), "diffuse": array(100, 100, 100, 9)}
     campaign = Campaign(
-        np.arange(4), records, reference | {"direct": array(840, 1840, 1200, 2)}, (1, 1)
+        np.arange(4), records, reference | {"direct": array(850, 1860, 1200, 2)}, (1, 1)
     )
     fit = procedures.Fit(campaign, RsiCorrection(apply.VIGKING, (1, 1)))
     procedures.vigking(fit, None)
     assert fit.used["global"].tolist() == [True, True, False, False]
     assert fit.correction.factors["global"] == approx(1.024)  # 1280000 / 1250000
+    # Then the diffuse is 100.154 and 100.552, and with its factor the direct 824.40 and 1847.60.
+    assert fit.correction.factors["diffuse"] == approx(0.99648, abs=1e-5)
+    assert fit.correction.factors["direct"] == approx(1.01075, abs=1e-5)
 
 
 def test_dlr2008_on_both_sides_of_2_w_m2_by_hand():

@@ -42,7 +42,8 @@ def test_it_recovers_the_truth_with_no_constant_for_the_other_sensor(sun, shade,
     assert not any(other.accepted for other in result.others)
 
 
-def test_sun_past_the_shade_is_refused():
-    campaign = Shading(2400, 1200, step=60, days=8, cloudiness=-0.4, leak=0.05)
-    result = campaign.calibrate("similarity").results["ghi"]
+@pytest.mark.parametrize(("method", "phase"), [("similarity", 1200), ("iso9846-alternating", 180)])
+def test_sun_past_the_shade_is_refused(method, phase):
+    campaign = Shading(phase, phase, step=60, days=8, cloudiness=-0.4, leak=0.02)
+    result = campaign.calibrate(method).results["ghi"]
     assert "the shade does not cover it" in result.estimate.reasons[-1]
