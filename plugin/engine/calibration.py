@@ -39,7 +39,7 @@ def calibrate(
     also carries the estimates of the other methods that the instruments allow.
     """
     configured, found = plant, estimation.estimate(plant, data, settings)
-    plant, survey, field = found.plant, found.survey, found.survey.field
+    plant, field = found.plant, found.survey.field
     estimates, choices, findings = found.estimates, found.choices, found.findings
 
     curves = thermal.Collector(estimates)
@@ -53,22 +53,39 @@ def calibrate(
 
     results = {}
     for sensor in plant.under_test:
-        choice = choices[sensor.id]
-        result = _result(field, sensor, _explained(estimates[sensor.id], sensor, findings), choice)
-        if not choice.possible:
-            result = replace(result, check=check.against_transposition(survey, sensor, estimates))
-        if result.estimate.accepted and settings.temperature.fit != "none":
-            response = curves.response(field, sensor)
-            temperatures = _temperatures(field, sensor, result.estimate)
-            estimate, response = thermal.at_reference(result.estimate, response, temperatures)
-            result = replace(result, estimate=estimate, temperature=response)
-        if compare:
-            result = replace(result, others=_others(field, sensor, choice, found.unfit))
-        results[sensor.id] = result
+        estimate = _explained(estimates[sensor.id], sensor, findings)
+        result = _result(field, sensor, estimate, choices[sensor.id])
+        try:
+            results[sensor.id] = _completed(result, found, curves, compare)
+        except Exception as error:  # noqa: BLE001
+            results[sensor.id] = replace(result, estimate=estimation.failed(estimate.method, error))
 
     findings += _judged(plant, data, results, choices, findings)
     offsets = {name: offset.summary for name, offset in field.offsets.items()}
     return Outcome(data.start, data.end, results, checks.distinct(findings), offsets)
+
+
+def _completed(
+    result: Result, found: estimation.Estimation, curves: thermal.Collector, compare: bool
+) -> Result:
+    """With its check, its temperature curve and the other methods' estimates."""
+    field, sensor, choice = (
+        found.survey.field,
+        found.plant[result.sensor],
+        found.choices[result.sensor],
+    )
+    if not choice.possible:
+        result = replace(
+            result, check=check.against_transposition(found.survey, sensor, found.estimates)
+        )
+    if result.estimate.accepted and field.settings.temperature.fit != "none":
+        response = curves.response(field, sensor)
+        temperatures = _temperatures(field, sensor, result.estimate)
+        estimate, response = thermal.at_reference(result.estimate, response, temperatures)
+        result = replace(result, estimate=estimate, temperature=response)
+    return (
+        replace(result, others=_others(field, sensor, choice, found.unfit)) if compare else result
+    )
 
 
 def _explained(estimate: Estimate, sensor: Sensor, findings: list[Finding]) -> Estimate:
@@ -76,8 +93,13 @@ def _explained(estimate: Estimate, sensor: Sensor, findings: list[Finding]) -> E
     if estimate.accepted:
         return estimate
     concerned = {None, sensor.id, *estimate.partners}
-    causes = [estimation.as_reason(f) for f in findings if f.active and f.sensor in concerned]
-    return replace(estimate, reasons=tuple(dict.fromkeys([*estimate.reasons, *causes])))
+    faults = [f for f in findings if f.active and f.sensor in concerned]
+    # Gaps come last: a plant without history begins with one, and only needs to wait.
+    first = (
+        estimation.as_reason(f) for f in faults if f.type != "SignalLost" and estimate.partners
+    )
+    reasons = (*first, *estimate.reasons, *map(estimation.as_reason, faults))
+    return replace(estimate, reasons=tuple(dict.fromkeys(reasons)))
 
 
 def _result(field: Field, sensor: Sensor, estimate: Estimate, choice: table.Choice) -> Result:

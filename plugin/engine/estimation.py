@@ -74,8 +74,7 @@ def run(
     except Exception as error:  # noqa: BLE001
         if len(sensors) > 1:
             return {s.id: run(field, method, [s], unfit)[s.id] for s in sensors}
-        reason = f"the calculation failed ({type(error).__name__}: {error}); please report this"
-        return {sensors[0].id: Estimate(method.name, reasons=(reason,))}
+        return {sensors[0].id: failed(method.name, error)}
     for name, estimate in estimates.items():
         references = [link.sensor for link in estimate.chain if link.source == "certificate"]
         faults = [unfit[member] for member in (name, *references) if member in unfit]
@@ -86,6 +85,11 @@ def run(
         reasons = tuple(as_reason(fault) for fault in faults)
         estimates[name] = replace(estimate, reasons=reasons + estimate.reasons)
     return estimates
+
+
+def failed(method: str, error: Exception) -> Estimate:
+    reason = f"the calculation failed ({type(error).__name__}: {error}); please report this"
+    return Estimate(method, reasons=(reason,))
 
 
 def as_reason(finding: Finding) -> str:

@@ -16,6 +16,7 @@ from plugin.engine.sun import Sun
 
 SUNNY_DIRECT = 300.0  # W/m²
 BEAMLESS_DIRECT = 10.0  # W/m²
+_OVERCAST = 0.6  # of the clear sky, at most
 _MIN_SAMPLES = 10
 _PLAUSIBLE_REFINEMENT = (0.6, 1.3)
 
@@ -29,6 +30,13 @@ def clear_sky(sensor: Sensor, sun: Sun, orientation: Orientation) -> Floats:
     return sun.clear_direct * orientation.cosine + sun.clear_diffuse
 
 
+def _unfrozen(signal: Floats) -> Floats:
+    """Without a value that fills much of the data, as a frozen one does. Zero is no such value."""
+    typical = median(signal[np.flatnonzero(signal[1:] == signal[:-1])])
+    frozen = signal == typical
+    return np.where(frozen, np.nan, signal) if typical > 0 and frozen.mean() > 0.1 else signal
+
+
 class Scales:
     """Works the scales out in the order of trust: references, pyrheliometers, global, diffuse."""
 
@@ -39,8 +47,9 @@ class Scales:
         sun: Sun,
         orientations: Mapping[Plane, Orientation],
     ) -> None:
-        self._plant, self._signals, self._sun = plant, signals, sun
+        self._plant, self._sun = plant, sun
         self._orientations = orientations
+        self._signals = {name: _unfrozen(signal) for name, signal in signals.items()}
         self._high_sun = sun.zenith < 80
         self.of: dict[str, float] = {}
         radiometers = plant.having(*RADIOMETERS)
@@ -98,7 +107,7 @@ class Scales:
             return rough
         # With no beam both pyranometers see the same light, which puts them on one scale.
         diffuse = self._signals[partners[0].id]
-        overcast = (direct < BEAMLESS_DIRECT) & (signal > 30 * rough)
+        overcast = self._overcast(sensor, rough)
         if common := self._typical(signal, diffuse, overcast):
             diffuse = diffuse * common
             refined = self._typical(signal - diffuse, beam, sunny & (diffuse < 0.6 * signal))
@@ -110,12 +119,20 @@ class Scales:
         return refined if refined and low < refined / rough < high else rough
 
     def _by_overcast(self, sensor: Sensor) -> float | None:
-        signal, beamless = self._signals[sensor.id], self._direct(sensor) < BEAMLESS_DIRECT
         for partner in self._plant.near(sensor, "global", plane=sensor.plane)[:3]:
-            expected = self._irradiance(partner)
-            if found := self._typical(signal, expected, beamless & (expected > 30)):
+            overcast = self._overcast(partner, self.of[partner.id])
+            if found := self._typical(
+                self._signals[sensor.id], self._irradiance(partner), overcast
+            ):
                 return found
         return None
+
+    def _overcast(self, unshaded: Sensor, scale: float) -> Mask:
+        """No beam, and dull with it: a pyrheliometer that has lost the sun sees no beam either."""
+        irradiance = self._signals[unshaded.id] / scale
+        clear = clear_sky(unshaded, self._sun, self._orientations[unshaded.plane])
+        dull = (irradiance > 30) & (irradiance < _OVERCAST * clear)
+        return dull & (self._direct(unshaded) < BEAMLESS_DIRECT)
 
     def _by_clear_sky(self, sensor: Sensor, quantile: float) -> float | None:
         signal = self._signals[sensor.id]

@@ -16,6 +16,8 @@ import numpy as np
 
 from plugin.engine import budget, line, words
 from plugin.engine.arrays import DAY, YEAR, Floats, Groups, Ints, Mask, robust_deviation
+from plugin.engine.diagnosis.comparison import Daily
+from plugin.engine.diagnosis.steps import episodes
 from plugin.engine.plant import Curve
 from plugin.engine.results import TemperatureClass, TemperatureResponse
 from plugin.engine.settings import TemperatureSettings
@@ -28,6 +30,7 @@ MIN_OWN_VARIATION = 3.0  # K: what is left of the temperature's spread at a fixe
 MAX_UNCERTAINTY_PERCENT = 0.75
 MAX_EXTRAPOLATION = 5.0  # K from the range to the reference temperature
 _MIN_CLASS_DAYS = 3
+_LASTING_DAYS = 8
 _FLOOR_PERCENT = 0.15
 _WEEK = 7 * DAY
 
@@ -67,6 +70,7 @@ def joined(parts: list[Observations]) -> Observations:
 def response(
     seen: Observations, side: Literal["global", "diffuse"], settings: TemperatureSettings
 ) -> TemperatureResponse:
+    seen = _since_last_step(seen, settings)
     number = (seen.temperature // settings.class_width).astype(np.int64)
     valid = [n for n in np.unique(number) if _is_class(seen.where(number == n), side)]
     inside = np.isin(number, valid)
@@ -104,6 +108,22 @@ def response(
         return TemperatureResponse(settings.fit, reason=reason, classes=classes)
     curve = Curve(settings.reference, tuple(coefficients.tolist()), span, uncertainty)
     return TemperatureResponse(settings.fit, curve=curve, classes=classes)
+
+
+def _since_last_step(seen: Observations, settings: TemperatureSettings) -> Observations:
+    """A lasting step in a long window, such as a change that was approved, passes for a season.
+
+    The fault checks see one month at a time, and miss a step between two of them.
+    """
+    if len(seen.time) < MIN_CLASS_RECORDS or np.ptp(seen.time) < MIN_WEEKS * _WEEK:
+        return seen
+    residuals, edges = _Model(seen, "global", settings).residuals(), []
+    for kind in (seen.share > 0.6, seen.share < 0.05):
+        days = Groups((seen.time[kind] // DAY).astype(np.int64))
+        full = days.size >= _MIN_CLASS_DAYS
+        daily = Daily(days.keys[full].astype(np.float64) * DAY, days.median(residuals[kind])[full])
+        edges += [e.end or e.start for e in episodes(daily) if e.days >= _LASTING_DAYS]
+    return seen.where(seen.time >= max(edges)) if edges else seen
 
 
 def _finite(value: float) -> float | None:
@@ -166,6 +186,12 @@ class _Model:
         design = np.array([np.ones_like(self.share), *self.direction]).T[sunny]
         temperature = self.seen.temperature[sunny]
         return float(np.std(temperature - design @ np.linalg.lstsq(design, temperature)[0]))
+
+    def residuals(self) -> Floats:
+        """About a response that is linear in temperature."""
+        warmth = self.seen.temperature - self.settings.reference
+        design = self._design(np.array([np.ones_like(warmth), warmth / 10]))
+        return self.closure - _solve(design, self.closure, self._weights(design)) @ design
 
     def plain_classes(self, member: Ints) -> Floats:
         """The patent's line in each class, as a responsivity relative to the constant."""

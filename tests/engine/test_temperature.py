@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from plugin import job as jobs
 from plugin.engine.sun import locate
+from plugin.engine.thermal import Collector
 from tests.cases import DAY, DHI, DNI, GHI, SPRING, percent_off, simulated
 
 WINTER = SPRING - 80 * DAY
@@ -102,3 +104,22 @@ def test_the_directional_response_by_bins_and_at_45_degrees():
             [expected / result.sensitivity] * 2, abs=0.002
         )
     assert response.at_45 * result.sensitivity == pytest.approx(10, rel=0.002)
+
+
+@pytest.mark.parametrize("name", ["dni", "ghi"])
+def test_a_step_between_two_months_of_the_long_window_is_no_curve(name):
+    case = half_year().scaled(name, 0.97, start=100)
+    job = case.job()
+    job = replace(job, first=job.stop - 30 * 1440)  # as the service has it
+    for result in jobs.calibrate(job, case.source).outcome.results.values():
+        assert result.estimate.accepted
+        assert result.curve is None or result.curve.at(AT) == pytest.approx(1, abs=0.002)
+
+
+def test_an_exception_in_one_curve_refuses_that_sensor_alone(monkeypatch):
+    response = Collector.response
+    monkeypatch.setattr(
+        Collector, "response", lambda c, f, s: 1 / 0 if s.id == "dhi" else response(c, f, s)
+    )
+    results = simulated().calibrate().results
+    assert [result.estimate.accepted for result in results.values()] == [True, False]

@@ -86,8 +86,8 @@ def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
     if abs(percent) <= tolerance:
         return None
     message = (
-        f"Reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} {basis}; "
-        f"the tolerance is {tolerance:g} %."
+        f"Reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} {basis}. "
+        "That is outside its tolerance."
     )
     return Finding("CalibrationDrift", sensor.id, message, now)
 

@@ -1,0 +1,64 @@
+"""Alarms on real stations, replayed day by day through the store, the policy and the board."""
+
+import pytest
+
+from tests.accuracy import (
+    EXPECTED,
+    PAYERNE,
+    QIQIHAR,
+    SEATTLE,
+    alarms_in_replay,
+    planted,
+    sunny_days,
+)
+from tests.cases import measured, message, standing
+from tests.replay import replaying
+
+pytestmark = pytest.mark.data
+
+
+def test_cachoeira_shows_its_failed_shade():
+    assert standing(measured("cachoeira-2017-04").calibrate()) == {("DiffuseUnshaded", "dhi")}
+
+
+def test_the_lyngby_array_points_at_its_shaded_sensor():
+    outcome = measured("lyngby-2025-array").calibrate()
+    assert standing(outcome) == {("SensorSuspect", "ghi_3")}
+    assert "a shadow" in message(outcome, "SensorSuspect", "ghi_3")
+
+
+@pytest.mark.parametrize("fault", EXPECTED)
+@pytest.mark.parametrize(("name", "first"), [(SEATTLE, 0), (QIQIHAR, 185)])
+def test_a_planted_fault_raises_its_alarm_and_never_becomes_a_constant(
+    tmp_path, name, first, fault
+):
+    """It begins on day 40, and the replay goes on until it has filled the whole window."""
+    case = measured(name).part(first, 90)
+    with replaying(planted(case, fault, 40), tmp_path) as service:
+        for day in (30, 35, 40):
+            service.calibrate(day)
+        assert service.raised == []
+        for day in (*range(41, 52), *range(52, 90, 3)):
+            for sensor, entry in service.calibrate(day).items():
+                if entry.decision == "applied":
+                    sound = case.part(day - 30, 30).calibrate().results[sensor].responsivity
+                    assert entry.responsivity == pytest.approx(sound, rel=0.01)
+        assert EXPECTED[fault] in service.alarms
+        assert {(kind, sensor) for _, kind, sensor, _ in service.raised} == {EXPECTED[fault]}
+        assert sunny_days(case, 40, service.raised[0][0]) <= 5
+
+
+@pytest.mark.parametrize(("name", "most"), [(SEATTLE, 0), (PAYERNE, 0), (QIQIHAR, 12)])
+def test_untouched_data_raises_few_alarms(tmp_path, name, most):
+    assert len(alarms_in_replay(measured(name), tmp_path)) <= most
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize(("name", "first"), [(SEATTLE, 61), (PAYERNE, 0)])
+def test_long_means_raise_no_alarm_of_their_own(name, first, minutes):
+    case = measured(name).part(first, 30)
+    means = {n: v.reshape(-1, minutes).mean(axis=1).repeat(minutes) for n, v in case.means.items()}
+    assert (
+        case.altered(**means).configured(signals={"interval": f"{minutes}min"}).calibrate().findings
+        == ()
+    )
