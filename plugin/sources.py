@@ -14,6 +14,7 @@ from adapters.files.names import known_unit
 from adapters.files.reader import FileData, read_files
 from adapters.minutes import MINUTE, to_minutes
 from adapters.opcua.session import Session
+from adapters.opcua.stamps import EARLIEST
 from adapters.samples import NO_SAMPLES, Samples
 from plugin.config import translate
 from plugin.config.model import Config
@@ -104,6 +105,15 @@ def from_files(
     return Data(start, end, source, data.notes, data.samples)
 
 
+async def newest(session: Session, tags: Sequence[str], now: float) -> float:
+    """The stamp of the last value. Where history cannot be read backwards, the present one's."""
+    stamps = [float(part.time[-1]) for part in (await session.last_before(tags, now)).values()]
+    if not stamps:
+        present = (await session.read(tags)).values()
+        stamps = [r.stamp for r in present if r.stamp and EARLIEST < r.stamp <= now]
+    return max(stamps, default=now)
+
+
 @asynccontextmanager
 async def from_historian(
     config: Config,
@@ -117,8 +127,7 @@ async def from_historian(
     channels = translate.channels(config)
     if end is None:
         tags = [table.tag or "" for table in translate.radiometers(config).values()]
-        newest = await session.last_before(tags, now)
-        end = max((float(part.time[-1]) for part in newest.values() if len(part)), default=now)
+        end = await newest(session, tags, now)
     start = end - config.calibration.window if start is None else start
     check_span(config, start, end)
     first, stop, done = int(start // MINUTE), int(end // MINUTE), 0

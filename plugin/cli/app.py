@@ -23,7 +23,10 @@ app = typer.Typer(
 )
 for _found in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
     for _name, _command in import_module(_found.name).COMMANDS.items():
-        app.command(_name)(_command)
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_name)
+        else:
+            app.command(_name)(_command)
 
 
 def _show_version(asked: bool) -> None:

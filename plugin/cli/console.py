@@ -1,13 +1,17 @@
 """What all commands share: output, logs, common arguments, and stopping cleanly."""
 
 import asyncio
+import getpass
 import json
 import logging
+import math
+import os
 import re
 import signal
 import sys
+import textwrap
 import time
-from collections.abc import Callable, Coroutine, Iterable, Iterator
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC
 from pathlib import Path
@@ -23,11 +27,24 @@ from rich.text import Text
 
 from adapters.errors import InputError
 from adapters.files.options import parse_timezone
+from adapters.opcua.results import Reading
 from plugin.config.fields import parse_time
 from plugin.config.model import Config
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's TOML config.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
+PasswordVariable = Annotated[
+    str | None,
+    typer.Option(
+        "--password-env",
+        metavar="VARIABLE",
+        help="It holds the password. Without it: a prompt, or standard input.",
+    ),
+]
+StateFolder = Annotated[
+    Path | None,
+    typer.Option("--state", metavar="FOLDER", help='Holds the certificates. By default "state".'),
+]
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPE_WIDTH = 200  # columns, where no terminal sets a width
 
@@ -49,6 +66,75 @@ def say(text: object = "") -> None:
 def note(text: object) -> None:
     """On standard error, so that it does not mix with a result."""
     _console(stderr=True).print(plain(text), soft_wrap=True)
+
+
+def paragraph(text: object, lead: str = "") -> None:
+    """Wrapped at spaces on a terminal, under what follows `lead`. Ids stay whole."""
+    width = _console().width if on_terminal() else sys.maxsize
+    for line in str(text).split("\n"):
+        parts = textwrap.wrap(
+            line, width - len(lead), break_long_words=False, break_on_hyphens=False
+        )
+        for part in parts or [""]:
+            say(lead + part)
+            lead = " " * len(lead)
+
+
+def listing(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A table whose first column is there to be pasted, and so is never cut or folded."""
+    cells = [[plain(cell).plain for cell in row] for row in (headings, *rows)]
+    widths = [max(len(row[n].partition("\n")[0]) for row in cells) for n in range(len(headings))]
+    room = _console().width - sum(widths[1:]) - 2 * len(widths) if on_terminal() else widths[0]
+    first, lines = max(min(widths[0], room), 2), []
+    for head, *rest in cells:
+        name, end, below = head.partition("\n")
+        if len(name) > first:
+            name += "\n" + " " * first
+        others = (cell.ljust(width) for cell, width in zip(rest, widths[1:], strict=True))
+        lines.append("  ".join((name.ljust(first), *others)).rstrip() + end + below)
+    print("\n".join(lines))
+
+
+def reading(present: Reading) -> str:
+    if present.problem:
+        return "(bad)" if present.quality.startswith("Bad") else "(uncertain)"
+    text = f"{present.value:.6g}" if isinstance(present.value, float) else str(present.value)
+    return "-" if present.value is None else repr(text[:16])[1:-1] + "…" * (len(text) > 16)
+
+
+def jsonable(value: object) -> object:
+    """JSON has no NaN."""
+    if isinstance(value, tuple):
+        return [jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def on_terminal() -> bool:
+    return sys.stdout.isatty()
+
+
+def interactive() -> bool:
+    return on_terminal() and sys.stdin is not None and sys.stdin.isatty()
+
+
+def password(variable: str | None, prompt: str, confirm: bool = False) -> str:
+    """Never from an argument, which other users of the machine could see."""
+    if variable:
+        if not os.environ.get(variable):  # not quoted: it may be the password, here by mistake
+            raise InputError("--password-env: no such environment variable is set. Set it.")
+        return os.environ[variable]
+    if sys.stdin.isatty():
+        return str(typer.prompt(prompt, hide_input=True, confirmation_prompt=confirm, err=True))
+    if given := sys.stdin.readline().rstrip("\r\n").removeprefix("\ufeff"):
+        return given
+    raise InputError("No password was given. Use --password-env, or pipe it to standard input.")
+
+
+def who() -> str:
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):
+        return "unknown (command line)"
 
 
 def print_json(document: object) -> None:

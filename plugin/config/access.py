@@ -12,7 +12,11 @@ from plugin.pki import Identity, Pki
 
 
 def pki(config: Config) -> Pki:
-    return Pki(config.store.path / "pki")
+    return pki_in(config.store.path)
+
+
+def pki_in(state: Path) -> Pki:
+    return Pki(state / "pki")
 
 
 def users_file(config: Config) -> Path:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -33,6 +34,10 @@ _SECONDS = {
     **dict.fromkeys(("w", "week"), 7 * DAY),
     **dict.fromkeys(("y", "year"), YEAR),
 }
+_DATES = (
+    *("%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y"),
+    *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y"),
+)
 _DURATION = re.compile(rf"([+-]?\d{{1,9}}(?:\.\d+)?) *({'|'.join(_SECONDS)})(?:(?<=[a-z]{{3}})s)?")
 
 
@@ -103,6 +108,17 @@ def within(shortest: str, longest: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _spelled_date(text: str) -> date | None:
+    """Other spellings, where they can mean only one day."""
+    found = set()
+    for pattern in _DATES:
+        with suppress(ValueError):
+            found.add(datetime.strptime(text, pattern).replace(tzinfo=UTC).date())
+    if len(found) > 1:
+        raise ValueError(f"{text!r} could be {' or '.join(sorted(map(str, found)))}; write which")
+    return next(iter(found), None)
+
+
 def parse_time(value: object, zone: tzinfo | None) -> float:
     """An ISO date or time. A bare date counts in `zone`, or else in UTC."""
     if isinstance(value, str):
@@ -110,7 +126,7 @@ def parse_time(value: object, zone: tzinfo | None) -> float:
         try:
             value = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
         except ValueError:
-            value = text
+            value = _spelled_date(text) or text
     if not isinstance(value, date):
         raise ValueError(f"{value!r} is not a time; write it as 2024-05-01 or 2024-05-01T08:00:00Z")
     if not isinstance(value, datetime):

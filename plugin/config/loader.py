@@ -1,6 +1,7 @@
 """Reads a config file, and says in plain words what is wrong with it."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,13 +10,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
 
+import structlog
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from adapters.errors import InputError
-from adapters.files.options import parse_timezone
+from adapters.files.options import FileOptions, parse_timezone
 from plugin.config import rules
-from plugin.config.model import Config
+from plugin.config.model import Config, FilesTable
 
 MAX_BYTES = 4_000_000
 _MAX_PROBLEMS = 20
@@ -25,6 +27,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_QUOTED = r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
+_FENCE = re.compile(rf"{_QUOTED}|^```\w*$", re.MULTILINE)
+_ODD_SPACE = re.compile(f"{_QUOTED}|[\u00a0\u2007\u202f\u3000]")
 _CURES = {
     "float": "must be a number, such as 8.37",
     "int": "must be a whole number",
@@ -36,6 +42,8 @@ _CURES = {
     "model": "must be a table",
     "finite": "must be a finite number",
 }
+
+log = structlog.get_logger()
 
 
 def load(path: Path) -> Config:
@@ -50,31 +58,51 @@ def load(path: Path) -> Config:
         raise InputError(
             f"{path} is over {MAX_BYTES // 10**6} MB. Is it a data file, not the config?"
         )
-    return parse(decode(content), path)
+    text, legacy = _decoded(content)
+    if legacy:
+        line = text.count("\n", 0, legacy.start()) + 1
+        cure = "If its text looks wrong, save it as UTF-8"
+        log.warning(f"not UTF-8, so read as Windows-1252. {cure}", file=str(path), line=line)
+    return parse(text, path)
 
 
 def decode(content: bytes) -> str:
     """Text as editors save it: UTF-8, UTF-16 or UTF-32, else Windows-1252, with any line end."""
+    return _decoded(content)[0]
+
+
+def _decoded(content: bytes) -> tuple[str, re.Match[str] | None]:
+    """The text, and the first byte that is not Unicode. One such byte spoils no other."""
     encoding = next(
         (name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig"
     )
     if encoding == "utf-8-sig" and content[:2].count(0) == 1:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, "surrogateescape")
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+        text = content.decode(encoding, "replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    legacy = _STRAY_BYTE.sub(
+        lambda byte: byte[0].encode("ascii", "surrogateescape").decode("cp1252", "replace"), text
+    )
+    return legacy, _STRAY_BYTE.search(text)
+
+
+def _as_typed(text: str) -> str:
+    """Without what a copy from a web page brings along: a code fence, and no-break spaces."""
+    text = _FENCE.sub(lambda fence: fence[1] or "", text)
+    return _ODD_SPACE.sub(lambda space: space[1] or " ", text)
 
 
 def parse(text: str, path: Path) -> Config:
     """`path` names the config in messages, and is where relative paths start."""
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_as_typed(text))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
-            "point, and a Windows path single quotes."
+            "point, and a Windows path single quotes. Save it as UTF-8."
         ) from None
     context = {"folder": path.absolute().parent, "zone": _zone(document)}
     try:
@@ -84,6 +112,15 @@ def parse(text: str, path: Path) -> Config:
     if found := list(rules.problems(config)):
         raise wrong(path, found)
     return config
+
+
+def file_options(keys: dict[str, Any]) -> FileOptions:
+    """The `[files]` table by itself, for reading a file before there is a config."""
+    try:
+        return FileOptions(**dict(FilesTable.model_validate(keys)))
+    except ValidationError as error:
+        located: list[Any] = [e | {"loc": ("files", *e["loc"])} for e in error.errors()]
+        raise wrong(Path("--set"), _explained(located)) from None
 
 
 def wrong(path: Path, problems: Iterable[tuple[str, str]]) -> InputError:

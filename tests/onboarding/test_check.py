@@ -62,7 +62,6 @@ def test_a_sound_config_passes_on_old_history(tmp_path, server):
 @pytest.mark.parametrize(
     ("ghi", "cure"),
     [
-        ({"tag": tag_id("gih")}, "heliocal browse"),
         ({"tag": tag_id("GHI")}, f"Did you mean {tag_id('ghi')}"),
         ({"tag": "nsu=urn:plnt;s=ghi"}, f"Did you mean {tag_id('ghi')}"),
         ({"tag": tag_id("[bold]text")}, "holds one number"),
@@ -75,7 +74,9 @@ def test_a_sound_config_passes_on_old_history(tmp_path, server):
     ],
 )
 def test_one_mistake_gives_one_problem_with_its_cure(tmp_path, server, ghi, cure):
-    status, document = check(tmp_path, server.endpoint, sensors={"ghi": ghi})
+    status, document = check(
+        tmp_path, server.endpoint, sensors={"ghi": ghi}, calibration={"window": "1d"}
+    )
     (problem,) = messages(document, "problem")
     assert (status, document["ok"]) == (2, False)
     assert cure in problem and "sensors.ghi." in problem

@@ -1,5 +1,6 @@
 """`init` on files and tag lists. The names' meanings are model-labelled."""
 
+import json
 import tomllib
 
 import openpyxl
@@ -8,7 +9,7 @@ import pytest
 from plugin.onboarding import proposal
 from plugin.onboarding.signal import Signal
 from tests.command import heliocal
-from tests.support import DATA
+from tests.support import DATA, ROOT, free_endpoint
 
 SITE = "--latitude", 38.5, "--longitude", -7.9
 UNKNOWN = {}
@@ -95,8 +96,7 @@ def test_a_thermometer_goes_only_with_the_one_radiometer_of_its_name():
 
 @pytest.mark.data
 def test_a_file_and_the_options_give_a_config_that_calibrates(tmp_path):
-    file = tmp_path / "may.csv.gz"
-    file.write_bytes((DATA / "lyngby-2025-raw.csv.gz").read_bytes())
+    file = DATA / "lyngby-2025-raw.csv.gz"
     site = "--latitude", 55.79064, "--longitude", 12.52505, "--set", "signals.label=start"
     tables = init(tmp_path, file, *site, "--sensitivity", 7.87, "--uncertainty", 1.02)
     known = tomllib.loads((DATA / "lyngby-2025-raw.toml").read_text())
@@ -129,12 +129,26 @@ def test_what_cannot_be_known_is_named_when_the_config_is_loaded(tmp_path):
     assert "planes.irradiance_poa_7984.tilt" in heliocal("check", path, file).err
 
 
+@pytest.mark.data
+def test_one_clear_desert_day_passes_and_its_twilight_is_not_taken_for_day(tmp_path):
+    file = DATA / "exports" / "midc-year-doy.csv"
+    site = "--latitude", 32.22969, "--longitude", -110.95534, "--timezone", "-07:00"
+    init(tmp_path, file, *site, "--uncertainty", 1)
+    checks = heliocal("check", tmp_path / "p.toml", file, "--json").json["checks"]
+    assert {check["level"] for check in checks} == {"ok"}
+
+
 def test_a_plant_with_only_tilted_sensors_cannot_start_without_their_plane(tmp_path):
     file = save(tmp_path, [["Name", "Unit"], ["POA_Ref", "W/m2"], ["POA_2", "W/m2"]])
     init(tmp_path, file, *SITE, "--uncertainty", 2)
     assert "planes.poa_ref.tilt" in heliocal("check", tmp_path / "p.toml", file).err
     tables = init(tmp_path, file, *SITE, "--uncertainty", 2, "--plane", "25,170")
     assert tables["planes"] == {"tilt_25": {"tilt": 25, "azimuth": 170}}
+
+
+def test_plane_horizontal_does_not_flatten_what_is_named_as_tilted(tmp_path):
+    file = save(tmp_path, [["Name"], ["DNI"], ["Pyranometer 1"], ["POA"]])
+    assert set(init(tmp_path, file, "--plane", "horizontal")["sensors"]) == {"dni", "pyranometer_1"}
 
 
 def test_a_stated_role_does_not_make_a_tilted_sensor_horizontal(tmp_path):
@@ -185,6 +199,14 @@ def test_a_cell_that_is_not_understood_is_named_by_line(tmp_path, column, text):
     rows[2][column] = text
     answer = heliocal("init", save(tmp_path, rows), "-o", tmp_path / "p.toml")
     assert answer.status == 2 and "line 3" in answer.err and text in answer.err
+
+
+def test_the_tag_list_in_the_guide_gives_a_config_for_a_pv_plant(tmp_path):
+    guide = (ROOT / "docs/integrator.md").read_text("utf-8")
+    (tmp_path / "l.csv").write_text(guide.split("```csv")[1].split("```")[0], "utf-8")
+    init(tmp_path, tmp_path / "l.csv", *SITE, "--set", f"plant.endpoint={free_endpoint()}")
+    answer = heliocal("check", tmp_path / "p.toml", "--json")
+    assert json.loads(answer.out)["sensors"]["met02_poa1"]["method"] == "iso9847"
 
 
 def test_names_stay_text_in_the_config(tmp_path):

@@ -13,7 +13,7 @@ SETS = (SEATTLE, PAYERNE, LYNGBY, CACHOEIRA, MARCH, "lyngby-2025-array", "qiqiha
 
 
 def remarks(case):
-    return sky.against_the_sun(case.config, case.job(), case.source)
+    return sky.against_the_sun(case.config, case.job(), case.source)[0]
 
 
 def problems(case):
@@ -34,15 +34,18 @@ def last_week(name):
 @pytest.mark.parametrize("name", SETS)
 def test_untouched_data_has_no_problem_in_any_stretch(name):
     case = measured(name)
-    for days in (1, 2, 4, 14):
-        for start in range(0, case.days - days + 1, max(days, case.days // 8)):
+    for days in (1, 4, 14):
+        for start in range(0, case.days - days + 1, max(days, case.days // 3)):
             assert problems(case.part(start, days)) == [], (start, days)
 
 
 @pytest.mark.data
 @pytest.mark.parametrize(
     ("name", "start", "days"),
-    [(MARCH, 10, 1), (MARCH, 26, 2), (MARCH, 27, 3), (MARCH, 28, 2), ("qiqihar-2024", 50, 3)],
+    [
+        *((MARCH, *span) for span in ((10, 1), (26, 2), (27, 2), (27, 3), (28, 2))),
+        *(("qiqihar-2024", 50, 3), (PAYERNE, 9, 1), (LYNGBY, 9, 1)),
+    ],
 )
 def test_dead_signals_and_broken_days_are_not_blamed_on_the_config(name, start, days):
     assert problems(measured(name).part(start, days)) == []

@@ -1,11 +1,15 @@
 import codecs
+import json
+import re
 
 import pytest
 import tomlkit
 
-from plugin.config import access, loader, translate
+from plugin.config import access, loader, reference, translate
+from plugin.config.sensor import SensorTable
 from tests.cases import merged, write_config
 from tests.command import heliocal
+from tests.support import ROOT
 
 GOOD = {
     "site": {"name": "Évora", "latitude": 38.57, "longitude": -7.91},
@@ -42,6 +46,7 @@ MISTAKES = [
     ("sensors.ghi.tag", None, "heliocal browse"),
     ("sensors.ghi.plane", "roof", "[planes.roof]"),
     ("sensors.ghi.calibrated", "2024-05-01T08:00:00", "signals.timezone"),
+    ("sensors.ghi.calibrated", "01/05/2024", "2024-01-05 or 2024-05-01"),
     ("sensors.ghi.write.sensitivity", "ns=2;s=k", "correction_factor"),
     ("sensors.dhi.write.sensitivity", "ns=2;s=dni", "sensors.dni.tag"),
     ("sensors.dhi.zero_offset", "longwave", "pyrgeometer"),
@@ -90,6 +95,9 @@ def test_what_is_no_config_is_refused_by_name(tmp_path, content):
         lambda text: text.encode("utf-16-be"),
         lambda text: text.replace("\n", "\r\n").encode("cp1252"),
         lambda text: text.replace("\n", "\r").encode(),
+        lambda text: text.encode() + b"# 20 \xb0C",
+        lambda text: text.replace(" = ", "\u00a0=\u00a0").encode(),
+        lambda text: f"```toml\n{text}```\n".encode(),
         lambda text: (
             text.replace('role = "global"', 'Role = " Global"').replace("W/m2", "w/m²").encode()
         ),
@@ -99,6 +107,45 @@ def test_the_ways_of_saving_a_config_give_the_same_one(tmp_path, save):
     expected = loader.load(write_config(tmp_path, GOOD))
     (tmp_path / "saved.toml").write_bytes(save(tomlkit.dumps(GOOD)))
     assert loader.load(tmp_path / "saved.toml") == expected
+
+
+def test_a_legacy_code_page_is_not_assumed_silently(tmp_path):
+    text = tomlkit.dumps(merged(GOOD, {"site": {"name": "Солнце"}}))
+    (tmp_path / "c.toml").write_bytes(text.encode("cp1251"))
+    warning = heliocal("status", tmp_path / "c.toml").err
+    assert "save it as UTF-8" in warning and "line=2" in warning
+
+
+def test_a_no_break_space_inside_text_stays(tmp_path):
+    path = write_config(tmp_path, changed("sensors.ghi.tag", "ns=2;s=a\u00a0b"))
+    assert loader.load(path).sensors["ghi"].tag == "ns=2;s=a\u00a0b"
+
+
+@pytest.mark.parametrize("text", ["2024/05/21", "21.05.2024", "5/21/2024", "21 May 2024"])
+def test_a_date_that_can_mean_only_one_day(tmp_path, text):
+    config = loader.load(write_config(tmp_path, changed("sensors.ghi.calibrated", text)))
+    assert config.sensors["ghi"].calibrated == 1716249600
+
+
+def test_the_published_schema_and_reference_are_current():
+    cure = "run: python -m plugin.config.reference docs"
+    published = json.loads((ROOT / "docs/config.schema.json").read_text("utf-8"))
+    assert heliocal("schema").json == published, cure
+    page = (ROOT / "docs/configuration.md").read_text("utf-8")
+    assert page.partition(reference.MARK)[2].strip() == reference.markdown().strip(), cure
+
+
+def test_the_reference_has_every_key_of_a_sensor_with_its_meaning():
+    rows = dict(re.findall(r"^\| `(\w+)` .*\| (.*) \|$", reference.markdown(), re.MULTILINE))
+    tables = set(re.findall(r"\[sensors\.ID\.(\w+)\]", reference.markdown()))
+    assert rows.keys() | tables >= SensorTable.model_fields.keys()
+    assert [key for key, meaning in rows.items() if not meaning] == []
+
+
+def test_the_example_in_the_manual_loads(tmp_path):
+    page = (ROOT / "docs/configuration.md").read_text("utf-8")
+    example = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
+    assert loader.parse(example, tmp_path / "p.toml").sensors["ghi"].write.sensitivity
 
 
 def test_the_defaults_are_encrypted_and_on_loopback_beside_the_config(tmp_path):

@@ -1,0 +1,244 @@
+"""`heliocal init` and `schema`: a first config, and what it may hold."""
+
+import asyncio
+import os
+import time
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adapters.errors import InputError
+from adapters.files.options import FileOptions
+from adapters.files.reader import survey
+from plugin.cli import console
+from plugin.cli.commands.browse import SecurityOption, Username, plant_password
+from plugin.config import loader, reference
+from plugin.engine import words
+from plugin.engine.plant import RADIOMETERS
+from plugin.onboarding import contact, proposal, tag_list, tags
+from plugin.onboarding.contact import Contact
+from plugin.onboarding.draft import Draft, Given, Place
+from plugin.onboarding.signal import Signal
+
+_ONE_STATION = 3  # radiometers
+_PASSWORD_VARIABLE = "HELIOCAL_PLANT_PASSWORD"
+
+
+def _number(what: str) -> Any:
+    return typer.Option(metavar="N", help=what)
+
+
+def init(
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="An endpoint, a data file or a tag list.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("plant.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the output.")] = False,
+    latitude: Annotated[float | None, _number("Degrees north.")] = None,
+    longitude: Annotated[float | None, _number("Degrees east.")] = None,
+    altitude: Annotated[float | None, _number("Metres.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of a file's stamps.")
+    ] = None,
+    trusted: Annotated[
+        str | None,
+        typer.Option("--reference", metavar="SENSOR", help="Its id, name, tag or column."),
+    ] = None,
+    sensitivity: Annotated[float | None, _number("Of the reference, in µV/(W/m²).")] = None,
+    uncertainty: Annotated[float | None, _number("Of the reference, in % (k = 2).")] = None,
+    plane: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TILT,AZIMUTH",
+            help="For sensors whose plane is not known. Or horizontal, one_axis or two_axis.",
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any config key.")
+    ] = None,
+    endpoint: Annotated[
+        str | None, typer.Option(metavar="URL", help="The server that a tag list describes.")
+    ] = None,
+    security: SecurityOption = "encrypted",
+    username: Username = None,
+    password_env: console.PasswordVariable = None,
+    state: console.StateFolder = None,
+) -> None:
+    """Write a first config, with each guess marked.
+
+    \b
+    heliocal init opc.tcp://scada:4840
+    heliocal init tags.xlsx --endpoint opc.tcp://scada:4840 --plane 25,180
+    heliocal init may.csv --latitude 47.65 --longitude -122.31 \\
+        --reference dni --sensitivity 8.38 --uncertainty 2.0
+    """
+    if output.exists() and (not force or (Path(source).exists() and output.samefile(source))):
+        raise InputError(f"{output} exists. Choose another --output, or add --force.")
+    keys: dict[Place, Any] = {
+        ("site", "latitude"): latitude,
+        ("site", "longitude"): longitude,
+        ("site", "altitude"): altitude,
+        ("signals", "timezone"): timezone,
+        ("store", "path"): state and _from(output, state),
+    }
+    plant: Contact | None = None
+    todo: dict[Place, str] = {}
+    if server := source if contact.is_endpoint(source) else endpoint:
+        folder = state or output.parent / contact.STATE
+        plant = Contact(contact.checked(server), security, folder, username)
+        keys |= {("plant", "endpoint"): server, ("plant", "username"): username}
+        keys["plant", "security"] = "none" if security == "none" else None
+        keys["plant", "password_env"] = username and (password_env or _PASSWORD_VARIABLE)
+    keys = _present(keys) | dict(map(_setting, settings or []))
+    certificate = _present({"sensitivity": sensitivity, "uncertainty_percent": uncertainty})
+    mount = None if plane is None else tag_list.parse_plane(plane)
+    if plane is not None and not mount:
+        raise InputError(f"--plane: {plane!r} is no plane. Write it as 25,180 or one_axis.")
+
+    signals = None if contact.is_endpoint(source) else _from_file(Path(source), keys, todo)
+    if plant:
+        rate = keys.get(("plant", "requests_per_second"), plant.rate)
+        if not isinstance(rate, int | float) or not 1 <= rate <= 1000:
+            raise InputError("--set plant.requests_per_second: give a number from 1 to 1000.")
+        plant = replace(plant, rate=rate)
+        password = plant_password(username, password_env)
+        with console.progress("Browsing, and reading some history"):
+            signals = asyncio.run(_from_server(plant, password, signals))
+    selection = proposal.select(signals or [])
+    if not any(sensor.role in RADIOMETERS for sensor in selection.sensors):
+        passed = "".join(f"\n  {s.title}: {why}" for s, why in [*selection.left_out.items()][:10])
+        raise InputError(
+            f"No radiometer was recognised in {source}. Make a CSV with the columns tag (or "
+            f"column), role and unit, and give that to `heliocal init`.{passed}"
+        )
+    if not plant and any(sensor.signal.tag for sensor in selection.sensors):
+        todo["plant", "endpoint"] = "such as opc.tcp://scada:4840"
+    for sensor in (sensor for sensor in selection.sensors if plant and not sensor.signal.tag):
+        todo["sensors", sensor.id, "tag"] = "the server has no one tag of this name"
+    draft = Draft(selection, Given(keys, trusted, certificate, mount), todo)
+    if not draft.todo:
+        loader.parse(draft.text(), output)
+    console.save(output, draft.text().encode())
+    _summarise(output, selection, draft)
+    if username and not password_env:
+        console.say(f"The config takes the password from the variable {_PASSWORD_VARIABLE}.")
+
+
+def _present(values: dict[Any, Any]) -> dict[Any, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _from(config: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(folder, config.parent)).as_posix()
+    except ValueError:  # on another Windows drive
+        return folder.absolute().as_posix()
+
+
+def _setting(text: str) -> tuple[Place, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    place = tuple(key.split("."))
+    if not equals or len(place) < 2 or not all(place):
+        raise InputError('--set: write it as TABLE.KEY=VALUE, such as site.name="Los Llanos".')
+    if place[-1].lower() == "password":
+        raise InputError("--set: a password does not belong in the config. Use --password-env.")
+    try:
+        return place, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return place, value
+
+
+def _from_file(path: Path, keys: dict[Place, Any], todo: dict[Place, str]) -> list[Signal]:
+    options = loader.file_options({p[-1]: value for p, value in keys.items() if p[0] == "files"})
+    with console.progress("Reading the file"):
+        if (listed := tag_list.read(path, options)) is not None:
+            return listed
+        zone = keys.get(("signals", "timezone"))
+        try:
+            return _columns(path, replace(options, timezone=zone and str(zone)))
+        except InputError as error:
+            if zone or "signals.timezone" not in str(error):
+                cure = " With `init`, give a setting as --set KEY=VALUE." * ("files." in str(error))
+                raise InputError(f"{error}{cure}") from None
+        todo["signals", "timezone"] = 'of the stamps, such as "UTC", "-07:00" or "Europe/Madrid"'
+        return _columns(path, replace(options, timezone="UTC"))  # only shapes are looked at
+
+
+def _columns(path: Path, options: FileOptions) -> list[Signal]:
+    columns = survey(path, options)
+    names = [column.name.casefold() for column in columns]
+    signals = []
+    for column in columns:
+        nameless = column.name == f"column {column.number}"
+        by_number = column.number and (nameless or names.count(column.name.casefold()) > 1)
+        where = column.number if by_number else column.name
+        signals.append(
+            Signal(column.name, (), "", column.unit or "", None, where, None, column.samples)
+        )
+    return signals
+
+
+async def _from_server(
+    plant: Contact, password: str | None, listed: list[Signal] | None
+) -> list[Signal]:
+    async with plant.connect(password) as session:
+        signals = listed
+        if signals is None or not all(signal.tag for signal in signals):
+            everything = await session.browse()
+            for problem in everything.problems:
+                console.note(problem)
+            found = everything.tags
+            signals = tags.measurements(found) if signals is None else tags.matched(signals, found)
+        wanted = [signal for signal in proposal.promising(signals) if not len(signal.samples)]
+        filled = await tags.with_history(session, wanted, time.time())
+    renewed = dict(zip(wanted, filled, strict=True))
+    return [renewed.get(signal, signal) for signal in signals]
+
+
+def _summarise(output: Path, selection: proposal.Selection, draft: Draft) -> None:
+    rows = []
+    for sensor in (sensor for sensor in selection.sensors if sensor not in draft.waiting):
+        notes = ["reference"] * bool(sensor.keys.get("reference"))
+        notes += [f"{key} {value}" for key, value in (sensor.plane or {}).items()]
+        notes += ["plane not known"] * (sensor.plane == {})
+        notes += [f"body: {name}" for name in filter(None, [sensor.keys.get("temperature")])]
+        rows.append((sensor.id, sensor.role, sensor.keys.get("unit", "?"), ", ".join(notes)))
+    console.table(("Sensor", "Role", "Unit", ""), rows)
+    console.paragraph(f"\nWrote {output} with {words.count(len(rows), 'sensor')}.")
+    if waiting := [sensor.id for sensor in draft.waiting if sensor.role in RADIOMETERS]:
+        console.paragraph(
+            f"Commented out, because their plane is not known: {', '.join(waiting)}. Fill it in "
+            "there, or run this again with --plane."
+        )
+    unplaced = [s for s in selection.sensors if s.role in RADIOMETERS and "station" not in s.keys]
+    if len(unplaced) > _ONE_STATION:
+        console.paragraph("All count as side by side. For those over 50 m apart, add [stations].")
+    if selection.left_out:
+        count = words.count(len(selection.left_out), "similar signal")
+        console.paragraph(f"Not taken: {count}. The end of the file says why.")
+    if draft.todo:
+        console.say("Fill in:")
+    for key, what in draft.todo.items():
+        console.paragraph(f"{key}: {what}", "  ")
+    files = "" if any(sensor.signal.tag for sensor in selection.sensors) else " FILE"
+    console.say(f"Confirm each guess, then: heliocal check {contact.quoted(output)}{files}")
+
+
+def schema(
+    as_markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print the reference of the keys instead.")
+    ] = False,
+) -> None:
+    """Print the config's JSON Schema, for editors and scripts.
+
+    \b
+    heliocal schema > config.schema.json
+    heliocal schema --markdown
+    """
+    print(reference.markdown() if as_markdown else reference.schema_text(), end="")
+
+
+COMMANDS = {"init": init, "schema": schema}

@@ -1,0 +1,230 @@
+"""`heliocal trust` and `heliocal user`: who is let in."""
+
+import asyncio
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from adapters.errors import InputError, OperationError
+from adapters.opcua import client
+from adapters.opcua.certificates import Certificate, read_certificate
+from adapters.opcua.errors import PlantError
+from adapters.opcua.settings import Settings
+from opcua_model import users
+from plugin.cli import console
+from plugin.config import access, loader
+from plugin.engine import words
+from plugin.onboarding import contact
+from plugin.pki import Pki, TrustList
+
+Name = Annotated[str, typer.Argument(metavar="NAME")]
+Offer = tuple[str, TrustList, Certificate]  # whose it is, and where it would go
+_PLANT, _CLIENT = "The plant's server", "A client of heliocal's server"
+
+
+def trust(
+    target: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="Or, before there is one, the endpoint.")
+    ],
+    accept: Annotated[
+        str | None,
+        typer.Option(metavar="FINGERPRINT", help="Trust the plant or waiting client that has it."),
+    ] = None,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Trust this server's or CA's certificate.")
+    ] = None,
+    peer: Annotated[
+        Path | None, typer.Option("--client", metavar="FILE", help="Trust this client's.")
+    ] = None,
+    remove: Annotated[
+        str | None, typer.Option(metavar="FINGERPRINT", help="Stop trusting it.")
+    ] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save heliocal's own, as DER.")
+    ] = None,
+    state: console.StateFolder = None,
+) -> None:
+    """Show certificates with their fingerprints, and trust the plant or a client.
+
+    On a terminal it asks about each that is not trusted yet. Compare the fingerprint with the
+    one that the other side shows. A running service needs no restart.
+
+    \b
+    heliocal trust opc.tcp://scada:4840
+    heliocal trust plant.toml --accept 5F2C...E1
+    heliocal trust plant.toml --client hmi.der --export heliocal.der
+    """
+    pki, endpoint = _folders(target, state)
+    own = read_certificate(pki.identity().certificate)
+    if export:
+        console.save(export, own.der)
+        _show(f"heliocal's own certificate, saved as {export}", own)
+    for whose, side, file in ((_PLANT, pki.plant, plant), (_CLIENT, pki.clients, peer)):
+        if file:
+            _show(f"{whose}, now trusted", side.trust(file))
+    if remove:
+        _remove(pki, _fingerprint("--remove", remove))
+    if accept:
+        _accept(pki, endpoint, _fingerprint("--accept", accept))
+    if not (export or plant or peer or remove or accept):
+        _show("heliocal's own certificate, for the plant and for clients to trust", own)
+        console.say(f"  File     {own.path}")
+        _review(pki, endpoint, target + (f" --state {contact.quoted(state)}" if state else ""))
+
+
+def _folders(target: str, state: Path | None) -> tuple[Pki, str | None]:
+    if contact.is_endpoint(target):
+        return access.pki_in(state or contact.STATE), contact.checked(target)
+    if state:
+        raise InputError("--state: a config has its own store.path. Leave the option out.")
+    config = loader.load(Path(target))
+    access.identity(config)  # made here, it names the host of our server
+    plant = config.plant
+    certified = plant and (plant.security != "none" or plant.username)
+    return access.pki(config), plant.endpoint if plant and certified else None
+
+
+def _show(title: str, certificate: Certificate) -> None:
+    console.say(f"{title}:")
+    console.paragraph(certificate.subject, "  Subject  ")
+    expired = " (expired)" if certificate.days_left() < 0 else ""
+    console.say(f"  Until    {words.date(certificate.valid_until)}{expired}")
+    console.say(f"  SHA-1    {certificate.sha1}\n  SHA-256  {certificate.sha256}")
+
+
+def _fingerprint(option: str, text: str) -> str:
+    digits = re.sub(r"[\s:-]", "", text).upper()
+    if not re.fullmatch(r"[0-9A-F]{40}|[0-9A-F]{64}", digits):
+        raise InputError(f"{option}: give the whole SHA-1 or SHA-256 fingerprint, in hexadecimal.")
+    return digits
+
+
+def _trusted(pki: Pki) -> list[Offer]:
+    sides = (_PLANT, pki.plant), (_CLIENT, pki.clients)
+    return [(whose, side, found) for whose, side in sides for found in side.accepted()]
+
+
+def _untrusted(pki: Pki, endpoint: str | None) -> tuple[list[Offer], PlantError | None]:
+    """What the plant presents now, and whatever was turned away."""
+    servers, failure = pki.plant.waiting(), None
+    try:
+        if endpoint:
+            presented = asyncio.run(client.fetch_certificate(Settings(endpoint)))
+            servers = [] if presented in pki.plant.accepted() else [presented]
+    except PlantError as error:
+        failure = error
+    offers = [(_PLANT, pki.plant, certificate) for certificate in servers]
+    return offers + [(_CLIENT, pki.clients, found) for found in pki.clients.waiting()], failure
+
+
+def _having(offers: list[Offer], fingerprint: str) -> list[Offer]:
+    return [offer for offer in offers if fingerprint in (offer[2].sha1, offer[2].sha256)]
+
+
+def _accept(pki: Pki, endpoint: str | None, fingerprint: str) -> None:
+    offers, failure = _untrusted(pki, endpoint)
+    # One certificate is trusted for one side at a time, and the plant comes first.
+    for whose, side, certificate in _having(offers + _trusted(pki), fingerprint)[:1]:
+        _show(f"{whose}, now trusted", side.trust(certificate))
+        return
+    if failure:
+        raise OperationError(f"No waiting certificate has that fingerprint. {failure}")
+    seen = "".join(f"\n  {whose}: SHA-1 {found.sha1}" for whose, _, found in offers[:10])
+    raise InputError(
+        "--accept: no certificate has that fingerprint, so nothing was trusted. Compare it again; "
+        f"a client must have tried to connect first.{seen}"
+    )
+
+
+def _remove(pki: Pki, fingerprint: str) -> None:
+    found = _having(_trusted(pki), fingerprint)
+    if not found:
+        raise InputError("--remove: no trusted certificate has that fingerprint. List them first.")
+    for whose, _, certificate in found:
+        try:
+            Path(certificate.path or "").unlink(missing_ok=True)
+        except OSError as error:
+            raise OperationError(
+                f"Cannot delete {certificate.path}: {error.strerror}. Check its permissions."
+            ) from None
+        _show(f"{whose}, no longer trusted from its next connection", certificate)
+
+
+def _review(pki: Pki, endpoint: str | None, target: str) -> None:
+    for whose, _, certificate in _trusted(pki):
+        _show(f"\n{whose}, trusted", certificate)
+    offers, failure = _untrusted(pki, endpoint)
+    for whose, side, certificate in offers:
+        _show(f"\n{whose}, NOT trusted", certificate)
+        if not console.interactive():
+            console.say("If it shows the same fingerprint, run:")
+            console.say(f"  heliocal trust {target} --accept {certificate.sha1}")
+        elif typer.confirm("Does it show the same fingerprint? Trust it?"):
+            side.trust(certificate)
+            console.say("Trusted.")
+    if failure:
+        raise failure
+
+
+user = typer.Typer(
+    help="Add, list and remove the users of heliocal's server.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@user.command("add")
+def add(
+    path: console.ConfigPath,
+    name: Name,
+    role: Annotated[
+        Literal["read", "operate", "calibrate"],
+        typer.Option(case_sensitive=False, help="Each includes those before it."),
+    ] = "read",
+    password_env: console.PasswordVariable = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Log in by this instead of a password.")
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace an existing user.")] = False,
+) -> None:
+    """Add a user. A running service needs no restart.
+
+    \b
+    heliocal user add plant.toml hmi --role operate
+    heliocal user add plant.toml metrology --role calibrate --certificate m.der
+    """
+    file = access.users_file(loader.load(path))
+    if name in users.read_users(file) and not replace:
+        raise InputError(f"There is a user {name!r}. Add --replace to change role or password.")
+    password = None
+    if password_env or not certificate:
+        password = console.password(password_env, f"New password of {name}", confirm=True)
+    added = users.add_user(
+        file, name, users.Role[role.upper()], password=password, certificate=certificate
+    )
+    console.say(f"Added {name}, with the role {role}.")
+    if added.fingerprint:
+        console.say(f"SHA-256 {added.fingerprint.upper()}")
+
+
+@user.command("list")
+def list_users(path: console.ConfigPath) -> None:
+    """List the users."""
+    rows = []
+    for found in users.read_users(access.users_file(loader.load(path))).values():
+        ways = ["password"] * bool(found.password_hash)
+        ways += [f"certificate {found.fingerprint.upper()}"] if found.fingerprint else []
+        rows.append((found.name, found.role.name.lower(), ", ".join(ways)))
+    console.table(("User", "Role", "Logs in by"), rows)
+
+
+@user.command("remove")
+def remove_user(path: console.ConfigPath, name: Name) -> None:
+    """Remove a user, whose open sessions can then call no method."""
+    users.remove_user(access.users_file(loader.load(path)), name)
+    console.say(f"Removed {name}.")
+
+
+COMMANDS = {"trust": trust, "user": user}

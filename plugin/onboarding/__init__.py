@@ -1,0 +1,3 @@
+"""From an unknown server or file to a config that has been checked."""
+
+__all__: list[str] = []

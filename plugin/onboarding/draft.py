@@ -1,0 +1,251 @@
+"""A first config as text: short, with each guess marked and each unknown left to be named."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import tomlkit
+
+from adapters.errors import InputError
+from plugin.config.fields import spell_duration
+from plugin.config.model import Config
+from plugin.engine.plant import RADIOMETERS
+from plugin.onboarding import naming, shapes
+from plugin.onboarding.proposal import Selection
+from plugin.onboarding.signal import Proposal
+
+UNKNOWN = "?"  # where a missing key would fall back on a default, this makes loading stop
+_SHOWN_LEFT_OUT = 12
+_FIRST_KEYS = ("role", "unit", "tag", "column", "reference")
+_HEADER = (
+    "# A first config, from `heliocal init`. Fill in each TODO and confirm each guess.",
+    "# Then run `heliocal check`. `heliocal schema --markdown` lists every key.",
+)
+Place = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user said on the command line."""
+
+    keys: Mapping[Place, Any] = field(default_factory=dict)
+    reference: str | None = None
+    certificate: Mapping[str, float] = field(default_factory=dict)
+    plane: dict[str, Any] | None = None  # for the sensors whose plane is not known
+
+
+@dataclass
+class _Entry:
+    value: Any = None  # None while it is to be filled in
+    guess: str = ""
+    todo: str = ""
+
+
+class Draft:
+    def __init__(self, selection: Selection, given: Given, todo: Mapping[Place, str]) -> None:
+        self._selection, self._given = selection, given
+        self._tables: dict[Place, dict[str, _Entry]] = {}
+        self._places: dict[tuple[object, ...], str] = {}
+        self.reference = _reference(selection.sensors, given)
+        self.waiting = self._without_a_plane()  # written as comments
+        self._put(("site", "latitude"), todo="degrees north")
+        self._put(("site", "longitude"), todo="degrees east, negative in the Americas")
+        for place, what in todo.items():
+            self._put(place, todo=what)
+        self._timing()
+        for proposal in selection.sensors:
+            self._sensor(proposal)
+        for place, value in given.keys.items():
+            self._put(place, value)
+
+    @property
+    def todo(self) -> dict[str, str]:
+        return {
+            ".".join((*place, key)): entry.todo
+            for place, table in self._tables.items()
+            for key, entry in table.items()
+            if entry.todo and not self._is_waiting(place)
+        }
+
+    def _put(self, place: Place, value: Any = None, guess: str = "", todo: str = "") -> None:
+        self._tables.setdefault(place[:-1], {})[place[-1]] = _Entry(value, guess, todo)
+
+    def _without_a_plane(self) -> list[Proposal]:
+        """They wait, so that the others can start. If no work is left, they stop the loading."""
+        sensors = self._selection.sensors
+        if (plane := self._given.plane) is not None:
+            level = plane.get("tilt") == 0
+            for proposal in (p for p in sensors if p.plane == {} and not (level and p.tilted)):
+                proposal.plane, proposal.plane_guess = None if level else plane, "--plane"
+        unknown = [
+            p
+            for p in sensors
+            if p.plane == {} and ("planes", p.id, "tilt") not in self._given.keys
+            if ("planes", p.id, "type") not in self._given.keys
+        ]
+        others = [p for p in sensors if p.role in RADIOMETERS and p not in unknown]
+        if self.reference in unknown or len(others) < 2:
+            return []
+        owned = {proposal.keys.get("temperature") for proposal in unknown}
+        owned -= {proposal.keys.get("temperature") for proposal in others}
+        return unknown + [proposal for proposal in sensors if proposal.id in owned]
+
+    def _is_waiting(self, place: Place) -> bool:
+        return place[0] in ("sensors", "planes") and any(
+            place[1:2] == (p.id,) for p in self.waiting
+        )
+
+    def _timing(self) -> None:
+        sensors = self._selection.sensors
+        paces = {p: pace for p in sensors if (pace := shapes.interval(p.signal)) is not None}
+        common = Counter(pace for p, pace in paces.items() if p.role in RADIOMETERS).most_common(1)
+        usual, why = common[0][0] if common else 0.0, "the spacing of the stamps"
+        if usual or not common:
+            unseen = "what is usual; remove it if the values are not means"
+            self._put(
+                ("signals", "interval"), spell_duration(usual or 60), why if usual else unseen
+            )
+        if not common or any(paces.values()):
+            self._put(("signals", "label"), "end", 'what is usual; or "start", or "middle"')
+        for proposal, pace in paces.items():
+            if common and pace != usual:
+                proposal.guess("interval", spell_duration(pace), why)
+
+    def _sensor(self, proposal: Proposal) -> None:
+        here, keys, signal = ("sensors", proposal.id), dict(proposal.keys), proposal.signal
+        if signal.tag:
+            keys["tag"] = signal.tag
+        elif str(signal.column).casefold() != proposal.id.casefold():
+            keys["column"] = signal.column
+        if position := keys.pop("station", None):
+            keys["station"] = self._shared("stations", position, "station", "")
+        for key in sorted(keys, key=lambda k: (*_FIRST_KEYS, k).index(k)):
+            self._put((*here, key), keys[key], proposal.guesses.get(key, ""))
+        if "unit" not in keys and signal.unit:
+            self._put((*here, "unit"), todo=f"it is in {signal.unit}: give unit, scale and offset")
+        elif "unit" not in keys and "role" in proposal.guesses:
+            self._put((*here, "unit"), todo="such as W/m2 or mV")
+        if proposal.plane is not None:
+            self._put(
+                (*here, "plane"),
+                self._plane(proposal),
+                proposal.plane_guess if proposal.plane else "",
+            )
+        if keys.get("reference"):
+            if "uncertainty_percent" not in keys:
+                self._put((*here, "uncertainty_percent"), todo="from its certificate, k = 2")
+            if "sensitivity" not in keys and naming.quantity(keys.get("unit")) == "voltage":
+                self._put((*here, "sensitivity"), todo="from its certificate, in µV/(W/m²)")
+
+    def _plane(self, proposal: Proposal) -> str:
+        plane = proposal.plane or {}
+        if "type" not in plane and "tilt" not in plane:
+            here = "planes", proposal.id
+            if (*here, "type") not in self._given.keys:
+                what = 'degrees; for a tracker, replace both lines by type = "one_axis"'
+                self._put((*here, "tilt"), UNKNOWN, todo=what)
+                self._put((*here, "azimuth"), UNKNOWN, todo="degrees from north; 180 is south")
+            return proposal.id
+        stem = plane.get("type") or f"tilt_{plane['tilt']:.0f}"
+        guess = "" if plane is self._given.plane else proposal.plane_guess
+        name = self._shared("planes", plane, stem, guess)
+        if plane.get("tilt") and "azimuth" not in plane:
+            latitude = self._given.keys.get(("site", "latitude"))
+            if isinstance(latitude, int | float):
+                facing = 180 if latitude >= 0 else 0
+                self._put(("planes", name, "azimuth"), facing, "what is usual: to the equator")
+            else:
+                self._put(("planes", name, "azimuth"), todo="degrees from north; 180 is south")
+        if plane.get("type") == "one_axis":
+            self._put(("planes", name, "backtrack"), True, "what is usual")
+        return name
+
+    def _shared(self, kind: str, keys: dict[str, Any], stem: str, guess: str) -> str:
+        """The name of the one table that holds these keys."""
+        identity = (kind, *sorted(keys.items()))
+        if identity not in self._places:
+            alike = sum(name.startswith(stem) for name in self._places.values())
+            self._places[identity] = f"{stem}_{alike + 1}" if alike else stem
+            for key, value in keys.items():
+                self._put((kind, self._places[identity], key), value, guess)
+        return self._places[identity]
+
+    def text(self) -> str:
+        order = [*Config.model_fields, ""]
+        rank = {place: order.index(place[0] if place[0] in order else "") for place in self._tables}
+        lines = list(_HEADER)
+        for place in sorted(self._tables, key=lambda p: (self._is_waiting(p), rank[p])):
+            table = list(self._table(place))
+            if self._is_waiting(place):
+                table = [f"# {line}" for line in table]
+                if place == ("sensors", self.waiting[0].id):
+                    lines += ["", "# These wait for their planes. Fill those in, and remove the #."]
+            lines += ["", *table]
+        if left_out := list(self._selection.left_out.items()):
+            lines += ["", "# Not taken:"]
+            lines += [f"#   {s.title}: {why}" for s, why in left_out[:_SHOWN_LEFT_OUT]]
+            if len(left_out) > _SHOWN_LEFT_OUT:
+                lines.append(f"#   and {len(left_out) - _SHOWN_LEFT_OUT} more")
+        # A name from the source must not end a comment and become a key.
+        return "".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) + "\n" for line in lines)
+
+    def _table(self, place: Place) -> Iterator[str]:
+        yield f"[{'.'.join(tomlkit.key(part).as_string() for part in place)}]"
+        for key, entry in self._tables[place].items():
+            name = tomlkit.key(key).as_string()
+            line = f"# {name} =" if entry.value is None else f"{name} = {_spelled(entry.value)}"
+            if entry.todo:
+                line += f"  # TODO: {entry.todo}"
+            yield line + (f"  # guess, from {entry.guess}" if entry.guess else "")
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, str):
+        escaped = re.sub(r'["\\]', r"\\\g<0>", value)
+        return '"' + re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda m: f"\\u{ord(m[0]):04x}", escaped) + '"'
+    holder = tomlkit.array()
+    holder.append(value)
+    return holder.as_string()[1:-1]
+
+
+def _reference(sensors: list[Proposal], given: Given) -> Proposal:
+    """A certificate is never given to one of several instruments by a guess."""
+    radiometers = [proposal for proposal in sensors if proposal.role in RADIOMETERS]
+    if given.reference is not None:
+        likely, why = [_named(radiometers, given.reference)], ""
+    elif not (likely := [p for p in radiometers if p.keys.get("reference")]):
+        direct = [proposal for proposal in radiometers if proposal.role == "direct"]
+        marked = [p for p in direct or radiometers if naming.says_reference(p.signal)]
+        level = [p for p in radiometers if p.role == "global" and p.plane is None]
+        likely = marked or direct or level or radiometers
+        why = "the name" if marked else f"its role, as the first of {len(likely)}"
+        why = "its role" if len(likely) == 1 and not marked else why
+    else:
+        why = ""
+    if given.certificate and len(likely) > 1:
+        ids = ", ".join(proposal.id for proposal in likely[:12])
+        raise InputError(f"Whose certificate is that? Add --reference with one of {ids}.")
+    likely[0].keys |= {"reference": True, **given.certificate}
+    if why:
+        likely[0].guesses["reference"] = why
+    return likely[0]
+
+
+def _named(radiometers: list[Proposal], wanted: str) -> Proposal:
+    def names(proposal: Proposal) -> set[str]:
+        signal = proposal.signal
+        node = (signal.tag or "").partition(";s=")[2]
+        spellings = signal.name, signal.title, signal.tag, signal.column, node
+        return {str(name).casefold() for name in spellings if name}
+
+    found = [p for p in radiometers if p.id.casefold() == wanted.casefold()]
+    found = found or [p for p in radiometers if wanted.casefold() in names(p)]
+    if len(found) != 1:
+        ids = [proposal.id for proposal in found or radiometers]
+        near = get_close_matches(wanted.casefold(), ids, 12, 0)
+        what = "several radiometers" if found else "no radiometer"
+        raise InputError(f"--reference: {wanted!r} names {what}. Use one of {', '.join(near)}.")
+    return found[0]

@@ -1,0 +1,232 @@
+"""What a signal's name, description and unit say about it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from adapters import units
+from adapters.files.names import known_unit, split_unit
+from plugin.engine.plant import Role
+from plugin.onboarding.signal import Signal
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_DIRECT = _set("dni bni pyrheliometer pyrhel pyrh pirheliometro chp shp nip snip")
+_DIFFUSE = _set("dhi dfi")
+_LEVEL = _set("ghi")
+_TILTED = _set("poa gti gii gpoa")
+_FACING = _set("gni")
+_ANY = _set(
+    "pyranometer pyrano pyra pyran pyr piranometro pyranometre irradiance irr irrad irradiancia "
+    "irradiation insolation radiation radiacion radiacao rayonnement strahlung einstrahlung "
+    "globalstrahlung direktstrahlung diffusstrahlung cmp smp cm psp slr swd"
+)
+_NAMES_A_RADIOMETER = _DIRECT | _DIFFUSE | _LEVEL | _TILTED | _FACING | _ANY
+# These mean other things too, and need a unit or the data to back them.
+_MAYBE_DIRECT = _set("direct dir beam direkt directa direta direktstrahlung")
+_MAYBE_DIFFUSE = _set("diffuse dif diff diffus difusa shaded diffusstrahlung")
+_MAYBE_LEVEL = _set("horizontal horiz horz hor")
+_MAYBE_GLOBAL = _set("global glob glo gbl globalstrahlung swd")
+_MAYBE_TILTED = _set("tilt tilted inclined incl inclinada plane array geneigt module modulebene")
+_MAYBE = _MAYBE_DIRECT | _MAYBE_DIFFUSE | _MAYBE_GLOBAL | _set("sun solar rad")
+_TRACKED = _set("tracker trk tracking")
+_LONGWAVE = _set("lw lwd lwin infrared longwave pyrgeometer cgr sgr pir")
+_WARMTH = _set("temp temperature temperatur temperatura tmp tamb tair tbody t")
+_AIR = _set("air ambient amb tamb tair outdoor outside ambiente aussen luft")
+_BODY = _set("body case housing tbody sensor internal")
+_NOT_THE_AIR = _set("cabinet panel room inlet outlet intake cooling dew wet transformer enclosure")
+_FILLER = _set("avg average mean value val pv cv meas measured raw signal sig smp out c f k deg")
+_REFERENCE = _set("ref reference referenz referencia master")
+_NOT_A_MEASUREMENT = {
+    "a setpoint or limit": "sp setpoint setpoints set sollwert limit lim threshold thr hh ll cmd",
+    "a total": "tot total totalizer sum daily day today yesterday month monthly year ytd mtd "
+    "energy accum accumulated acc cum cumulative integral counter hours",
+    "a statistic": "max min maximum minimum peak std stdev stddev sd dev deviation tmx tmn ratio",
+    "computed": "forecast fcst model modeled modelled clearsky clear expected calc calculated "
+    "satellite estimated theoretical predicted pvlib extraterrestrial etr",
+    "a state or setting": "status state quality qc flag fault alarm error err comm heater fan "
+    "sensitivity gain offset factor coeff calibration serial battery supply humidity rh angle",
+    "a reference cell or a module": "cell refcell isc bom tmod tcell soiling",
+    "another kind of light": "albedo albedometer reflected rhi rear back backside rpoa bpoa "
+    "up upwelling swu lwu uva uvb par net lux",
+    "electrical": "current dc ac",
+}
+_EXCLUDED = {word: why for why, text in _NOT_A_MEASUREMENT.items() for word in text.split()}
+_ELECTRICAL = _set("inv inverter wechselrichter inversor pcs string combiner mppt ppc")
+_UNIT_IN_NAME = re.compile(
+    r"(?<![a-z])(k?w[/_ ]?m\^?-?2|k?wh[/_ ]?m\^?2|m?j[/_ ]?m\^?2|mv|uv(?=$|[\])])|deg_? ?[cf])"
+    r"(?![a-z0-9])",
+    re.IGNORECASE,
+)
+_PERIOD = re.compile(r"(?<![A-Za-z0-9])\d{1,2} ?min(?![a-z])", re.IGNORECASE)
+_ACRONYM = re.compile(r"((?<![A-Za-z])(?i:ghi|dni|dhi|poa|gti)|(?<![A-Z])LW(?=[a-z]))")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_TILT = re.compile(
+    r"(?:tilt[_ ]?(\d\d?)(?!\d)|(?<!\d)(\d\d?) ?(?:deg|°))[_ ]?(?:(se|sw|s|n|e|w)(?![a-z]))?",
+    re.IGNORECASE,
+)
+_BEARINGS = {"n": 0, "e": 90, "se": 135, "s": 180, "sw": 225, "w": 270}
+UNKNOWN_UNIT = "other"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`role` is None for a signal that is of no use. `why` then says so, if it looked useful."""
+
+    role: Role | None = None
+    why: str = ""
+    sure: bool = True  # of being an instrument of this kind
+    plane: dict[str, Any] | None = None  # None is the horizontal, and {} one that is not known
+    specific: bool = True  # the name tells the role, beyond "some radiometer"
+
+
+def ascii_only(text: str) -> str:
+    text = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("ß", "ss"))
+    return text.encode("ascii", "ignore").decode()
+
+
+def words(text: str) -> list[str]:
+    """MET01.GHIBodyTemp gives met, 1, ghi, body, temp. Units and periods are left out."""
+    text = _ACRONYM.sub(r" \1 ", _PERIOD.sub(" ", _UNIT_IN_NAME.sub(" ", ascii_only(text))))
+    return [str(int(w[:18])) if w.isdigit() else w.lower() for w in _WORD.findall(text)]
+
+
+def own_name(signal: Signal) -> str:
+    """A leaf such as "Value" or "Max" says nothing without the folder that holds it."""
+    name = split_unit(signal.name)[0]
+    named = set(words(name)) & (_NAMES_A_RADIOMETER | _MAYBE | _LONGWAVE)
+    return name if named or not signal.folders else f"{signal.folders[-1]} {name}"
+
+
+def unit_of(signal: Signal) -> tuple[str | None, bool]:
+    """The unit's name in the config, or `UNKNOWN_UNIT`, and whether the source states it."""
+    text = stated = signal.unit.strip(" .")
+    if text in ("", "-"):
+        plain = unicodedata.normalize("NFKC", signal.name).replace("μ", "u")
+        found = _UNIT_IN_NAME.search(plain)
+        text = split_unit(signal.name)[1] or (found[1] if found else "")
+    if not text:
+        return None, False
+    name = units.spelled(text) or known_unit(text) or known_unit(re.sub(r"[_ ]", "", text))
+    if not name and len(text) == 2 and not text[0].isascii():  # a degree sign in another code page
+        name = units.spelled(text[1])
+    return (name if name in units.UNITS else UNKNOWN_UNIT), text == stated
+
+
+def quantity(unit: str | None) -> str | None:
+    return units.UNITS[unit].quantity if unit in units.UNITS else unit
+
+
+def stem(signal: Signal) -> frozenset[str]:
+    """The words that tell one instrument from another, with each number tied to its word."""
+    found: list[str] = []
+    for word in words(" ".join((*signal.folders, split_unit(signal.name)[0]))):
+        if word.isdigit() and found:
+            found.append(f"{found[-1]} {word}")
+        elif word not in _FILLER | _WARMTH | _BODY | {"irradiance", "irr"}:
+            found.append(word)
+    return frozenset(found)
+
+
+def says_reference(signal: Signal) -> bool:
+    return bool(_REFERENCE.intersection(words(f"{own_name(signal)} {signal.description}")))
+
+
+def named_plane(signal: Signal) -> dict[str, Any] | None:
+    """For a pyranometer whose role was stated: the plane, if its name speaks of one."""
+    said = set(words(f"{own_name(signal)} {signal.description}"))
+    found = _role(said - _DIRECT - _MAYBE_DIRECT, _about(signal))
+    return found[1] if found else None
+
+
+def _about(signal: Signal) -> str:
+    return " ".join((*signal.folders[-1:], signal.name, signal.description))
+
+
+def meaning(signal: Signal) -> Meaning:
+    own, told = set(words(own_name(signal))), set(words(signal.description))
+    unit = unit_of(signal)[0]
+    kind = quantity(unit)
+    if not own & (_NAMES_A_RADIOMETER | _MAYBE | _LONGWAVE | _AIR):
+        own |= told  # a bare address, such as AI_0412
+    warm = own & (_WARMTH | _set("body case housing")) or own - _FILLER in ({"air"}, {"ambient"})
+    if kind == "temperature" or (warm and kind is None):
+        found = _thermometer(own)
+    elif kind == "speed":
+        found = Meaning("wind_speed", "the name") if own & _set("wind ws windspeed") else Meaning()
+    elif own & _LONGWAVE and kind in ("irradiance", None):
+        found = Meaning("longwave", "the name")
+    else:
+        found = _radiometer(signal, own, told, unit)
+    if found.role is None:
+        return found
+    place = set(words(" ".join(signal.folders)))
+    # Folders and descriptions hold many words, so only the plainest count there.
+    telling = _set("setpoint setpoints forecast cell refcell") & (place | told)
+    if excluded := sorted(own & _EXCLUDED.keys() | telling):
+        return Meaning(None, _EXCLUDED[excluded[0]])
+    if (own | place) & _ELECTRICAL:
+        return Meaning(None, "an inverter's or controller's tag")
+    if own & _set("plant site") and own & _set("avg average mean"):
+        return Meaning(None, "an average of several sensors")
+    return found
+
+
+def _thermometer(own: set[str]) -> Meaning:
+    if own & _AIR and not own & _NOT_THE_AIR:
+        return Meaning("air_temperature", "the name")
+    if "module" in own or "mod" in own or "panel" in own:
+        return Meaning()
+    if own & (_NAMES_A_RADIOMETER | _MAYBE_DIRECT | _MAYBE_DIFFUSE | _MAYBE_GLOBAL):
+        return Meaning("body_temperature", "the name")
+    return Meaning()
+
+
+def _radiometer(signal: Signal, own: set[str], told: set[str], unit: str | None) -> Meaning:
+    kind, named = quantity(unit), bool(own & _NAMES_A_RADIOMETER)
+    if not (named or own & _MAYBE or kind == "irradiance"):
+        return Meaning()
+    current = signal.unit.strip() == "mA" and named
+    if kind not in ("irradiance", "voltage", None) and not current:
+        return Meaning(None, f"its unit is {signal.unit or 'not irradiance'}" if named else "")
+    if unit is None and own & _set("insolation irradiation"):
+        return Meaning(None, "a total")
+    plain = all(word.isdigit() or word in _MAYBE | _MAYBE_LEVEL | _FILLER for word in own)
+    sure = named or kind == "irradiance" or unit in ("mV", "uV") or (plain and unit is None)
+    for said, why in ((own, "the name"), (told, "the description")):
+        if found := _role(said, _about(signal)):
+            role, plane = found
+            tilted = set(words(" ".join((*signal.folders, signal.description)))) & _TILTED
+            level = role == "direct" or said & (_LEVEL | _DIFFUSE | _MAYBE_LEVEL)
+            return Meaning(role, why, sure, {} if tilted and not level and not plane else plane)
+    if own & _MAYBE_DIRECT:
+        return Meaning(None, "the beam on a plane, which is computed")
+    if set(words(" ".join(signal.folders))) & _TILTED:
+        return Meaning("global", "the folder", sure, {})
+    return Meaning("global", "the name" if named else "the unit", sure, {}, specific=False)
+
+
+def _role(said: set[str], text: str) -> tuple[Role, dict[str, Any] | None] | None:
+    tilt = _TILT.search(text)
+    tilted = bool(said & (_TILTED | _MAYBE_TILTED) or tilt)
+    if said & _FACING or {"global", "normal"} <= said:
+        return "global", {"type": "two_axis"}
+    if said & _LEVEL and not said & _TILTED and not tilt:
+        return "global", None
+    plane: dict[str, Any] | None = {} if tilted else None
+    if tilt and not _TRACKED.intersection(words(text)):
+        bearing = {"azimuth": _BEARINGS[tilt[3].lower()]} if tilt[3] else {}
+        plane = {"tilt": int(tilt[1] or tilt[2]), **bearing}
+    if said & (_DIFFUSE | _MAYBE_DIFFUSE):
+        return "diffuse", plane
+    if said & (_DIRECT | _MAYBE_DIRECT) and not tilted and not said & _MAYBE_LEVEL:
+        return "direct", None
+    if said & (_DIRECT | _MAYBE_DIRECT):  # the beam on a plane is computed, not measured
+        return None
+    if tilted or said & (_MAYBE_LEVEL | _MAYBE_GLOBAL):
+        return "global", plane
+    return None

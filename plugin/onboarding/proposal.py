@@ -1,0 +1,207 @@
+"""Picks the instruments out of a source's signals, and proposes their keys."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from adapters import units
+from adapters.files.names import split_unit
+from plugin.config.fields import ID_PATTERN
+from plugin.engine.plant import RADIOMETERS
+from plugin.onboarding import naming, shapes
+from plugin.onboarding.naming import Meaning
+from plugin.onboarding.signal import Proposal, Signal
+
+# The largest peak of a radiometer's signal in each unit.
+_PEAKS = (("V", 0.06), ("mV", 50.0), ("W/m2", 1800.0), ("uV", 60_000.0))
+_DEGREES = (("degC", -60.0, 55.0), ("degF", 55.0, 160.0), ("K", 213.0, 343.0))
+_ONE_SERVES_ALL = ("air_temperature", "wind_speed", "longwave")
+
+
+@dataclass(frozen=True)
+class Selection:
+    sensors: list[Proposal]
+    left_out: dict[Signal, str]  # signals that looked like radiometers, and why they are not
+
+
+def promising(signals: Iterable[Signal]) -> list[Signal]:
+    """Those whose history is worth a look."""
+    return [s for s in signals if "role" in s.stated or naming.meaning(s).role is not None]
+
+
+def select(signals: Sequence[Signal]) -> Selection:
+    meanings = {signal: naming.meaning(signal) for signal in signals}
+    if not any(m.role in RADIOMETERS and m.sure for m in meanings.values()):
+        meanings |= _unnamed([s for s, m in meanings.items() if not m.why and not s.unit])
+    proposals, left_out = [], {}
+    for signal, meaning in meanings.items():
+        why = "" if "role" in signal.stated else _objection(signal, meaning)
+        if why:
+            left_out[signal] = why
+        elif meaning.role or "role" in signal.stated:
+            proposals.append(_proposed(signal, meaning))
+    open_roles = [p for p in proposals if "role" in p.guesses and not meanings[p.signal].specific]
+    _by_shape(proposals, open_roles)
+    for proposal in open_roles:
+        if not meanings[proposal.signal].sure and proposal.plane == {}:
+            proposals.remove(proposal)
+            left_out[proposal.signal] = "it follows the day, but nothing shows its role"
+    proposals = _without_twins(proposals, left_out)
+    links = _thermometers(proposals)
+    proposals = _needed(proposals, set(links.values()))
+    _name(proposals)
+    for radiometer, thermometer in links.items():
+        radiometer.guess("temperature", thermometer.id, "the names")
+    return Selection(proposals, left_out)
+
+
+def _unnamed(signals: list[Signal]) -> dict[Signal, Meaning]:
+    daily = [signal for signal in signals if shapes.follows_the_day(signal)]
+    unsure = Meaning("global", "the data", sure=False, plane={}, specific=False)
+    return dict.fromkeys(daily[: shapes.MAX_UNNAMED], unsure)
+
+
+def _objection(signal: Signal, meaning: Meaning) -> str:
+    if meaning.role is None:
+        return meaning.why
+    if meaning.role in RADIOMETERS:
+        daily = shapes.follows_the_day(signal)
+        if daily is False and meaning.role != "direct":  # a pyrheliometer may see no sun for days
+            return "its values do not follow day and night"
+        if not meaning.sure and not daily:
+            return "neither its unit nor its data shows irradiance"
+    level = shapes.typical(signal) if meaning.role.endswith("temperature") else None
+    if level is not None and not any(low <= level <= high for _, low, high in _DEGREES):
+        return f"{level:.4g} is no temperature"
+    return ""
+
+
+def _proposed(signal: Signal, meaning: Meaning) -> Proposal:
+    proposal = Proposal(signal, dict(signal.stated))
+    proposal.id = proposal.keys.pop("id", "")
+    proposal.guess("role", meaning.role, meaning.why)
+    if proposal.role in ("global", "diffuse"):
+        proposal.plane = meaning.plane if "role" in proposal.guesses else naming.named_plane(signal)
+        proposal.plane_guess = "the name"
+    if (plane := proposal.keys.pop("plane", None)) is not None and proposal.role != "direct":
+        level = plane.get("type", "fixed") == "fixed" and plane.get("tilt") == 0
+        proposal.plane, proposal.plane_guess = None if level else plane, ""
+    proposal.tilted = proposal.plane is not None and (meaning.specific or "role" in signal.stated)
+    unit, stated = naming.unit_of(signal)
+    if unit in units.UNITS and stated:
+        proposal.keys.setdefault("unit", unit)
+    elif unit in units.UNITS:
+        proposal.guess("unit", unit, "the name")
+    elif unit is None and (guessed := _unit_by_size(proposal)):
+        proposal.guess("unit", *guessed)
+    elif "scale" in proposal.keys and proposal.role in RADIOMETERS:
+        proposal.guess("unit", "W/m2", "the scale")
+    return proposal
+
+
+def _unit_by_size(proposal: Proposal) -> tuple[str, str] | None:
+    signal, usual = proposal.signal, "what is usual"
+    if proposal.role in RADIOMETERS:
+        peak = shapes.peak(signal) or 0.0
+        if "scale" in proposal.keys or (not shapes.follows_the_day(signal) and peak < _PEAKS[1][1]):
+            return "W/m2", usual  # a small value may only mean night
+        return next(((unit, f"its peak of {peak:.4g}") for unit, top in _PEAKS if peak < top), None)
+    if proposal.role.endswith("temperature"):
+        level = shapes.typical(signal)
+        fitting = (u for u, low, high in _DEGREES if level is not None and low <= level <= high)
+        return next(((unit, f"its value of {level:.3g}") for unit in fitting), ("degC", usual))
+    return {"longwave": ("W/m2", usual), "wind_speed": ("m/s", usual)}.get(proposal.role)
+
+
+def _by_shape(proposals: list[Proposal], open_roles: list[Proposal]) -> None:
+    """Where the name says only "pyranometer", or nothing, the data may tell the role."""
+    if not open_roles:
+        return
+    named = [p for p in proposals if p.role in RADIOMETERS and p.plane is None]
+    known = {p.signal: p.role for p in named if p not in open_roles}
+    time, means = shapes.on_one_grid([*known, *(p.signal for p in open_roles)])
+    one_of_each = {role: signal for signal, role in known.items() if signal in means}
+    tried = [*one_of_each.values(), *(s for s in means if s not in known)][: shapes.MAX_UNNAMED]
+    trio = shapes.closing_trio(time, {signal: means[signal] for signal in tried}, known)
+    for proposal in open_roles:
+        signal = proposal.signal
+        role, why = trio.get(signal), "the data: global = direct · cos z + diffuse"
+        if role is None and signal in means:
+            peers = [
+                s for s in known | trio if s in means and shapes.alike(means[signal], means[s])
+            ]
+            if len({(known | trio)[peer] for peer in peers}) == 1:
+                role, why = (known | trio)[peers[0]], f"the data: it follows {peers[0].name}"
+        if role is not None and proposal.plane_guess:
+            proposal.keys["role"], proposal.guesses["role"], proposal.plane = role, why, None
+
+
+def _without_twins(proposals: list[Proposal], left_out: dict[Signal, str]) -> list[Proposal]:
+    """One instrument logged twice. Its voltage serves better: no constant has touched it."""
+    voltages: dict[tuple[frozenset[str], str], Proposal] = {
+        (naming.stem(p.signal), p.role): p
+        for p in proposals
+        if p.role in RADIOMETERS and naming.quantity(p.keys.get("unit")) == "voltage"
+    }
+    kept = []
+    for proposal in proposals:
+        twin = voltages.get((naming.stem(proposal.signal), proposal.role))
+        in_watts = naming.quantity(proposal.keys.get("unit")) == "irradiance"
+        if twin and in_watts and "role" in proposal.guesses:
+            left_out[proposal.signal] = f"the same instrument as {twin.signal.name}"
+        else:
+            kept.append(proposal)
+    return kept
+
+
+def _thermometers(proposals: list[Proposal]) -> dict[Proposal, Proposal]:
+    """Each body thermometer goes with the one radiometer that has its name."""
+    stems = {p: naming.stem(p.signal) for p in proposals if p.role in RADIOMETERS}
+    claims: dict[Proposal, list[Proposal]] = {}
+    for thermometer in (p for p in proposals if p.role == "body_temperature"):
+        own = naming.stem(thermometer.signal)
+        owners = [p for p, stem in stems.items() if stem == own]
+        owners = owners or [p for p, stem in stems.items() if own < stem]
+        if len(owners) == 1:
+            claims.setdefault(owners[0], []).append(thermometer)
+    return {owner: found[0] for owner, found in claims.items() if len(found) == 1}
+
+
+def _needed(proposals: list[Proposal], linked: set[Proposal]) -> list[Proposal]:
+    """Radiometers first. Of the rest, only what was asked for or will be used."""
+    kept = [p for p in proposals if p.role in RADIOMETERS]
+    asked = {p.keys.get("temperature") for p in kept}
+    for proposal in (p for p in proposals if p.role not in RADIOMETERS):
+        first = proposal.role in _ONE_SERVES_ALL and all(p.role != proposal.role for p in kept)
+        stated = "role" not in proposal.guesses or asked & {proposal.id, proposal.signal.name}
+        if first or stated or proposal in linked:
+            kept.append(proposal)
+    return kept
+
+
+def _name(proposals: list[Proposal]) -> None:
+    """The shortest end of each path that tells it from the others."""
+    taken = {proposal.id.casefold() for proposal in proposals}
+    unnamed = [proposal for proposal in proposals if not proposal.id]
+    choices = {proposal: _ids(proposal) for proposal in unnamed}
+    uses = Counter(name for names in choices.values() for name in set(names))
+    for proposal, names in choices.items():
+        name = next((name for name in names if uses[name] == 1), names[0])
+        numbered = (f"{name}_{number}" for number in range(2, len(proposals) + 3))
+        proposal.id = next(free for free in (name, *numbered) if free not in taken)
+        taken.add(proposal.id)
+    by_name = {proposal.signal.name: proposal.id for proposal in proposals}
+    for proposal in proposals:  # a list may point at a thermometer by its tag's name
+        if proposal.keys.get("temperature") in by_name:
+            proposal.keys["temperature"] = by_name[proposal.keys["temperature"]]
+
+
+def _ids(proposal: Proposal) -> list[str]:
+    signal = proposal.signal
+    parts = [*signal.folders, split_unit(signal.name)[0]]
+    shortest = 1 if naming.own_name(signal) == parts[-1] or proposal.role not in RADIOMETERS else 2
+    ends = ("_".join(parts[-count:]) for count in range(shortest, len(parts) + 1))
+    slugs = (re.sub(r"[^a-z0-9]+", "_", naming.ascii_only(end).lower()) for end in ends)
+    names = [slug[-56:].strip("_") for slug in slugs]
+    return [name for name in names if re.fullmatch(ID_PATTERN, name)] or [proposal.role]

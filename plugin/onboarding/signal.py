@@ -1,0 +1,45 @@
+"""A tag or column as its source describes it, and what is proposed for it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from adapters.samples import NO_SAMPLES, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    name: str
+    folders: tuple[str, ...] = ()
+    description: str = ""
+    unit: str = ""  # as the source spells it
+    tag: str | None = None
+    column: str | int | None = None
+    value: float | None = None  # at present
+    samples: Samples = NO_SAMPLES
+    stated: dict[str, Any] = field(default_factory=dict)  # sensor keys that a tag list gives
+
+    @property
+    def title(self) -> str:
+        return "/".join((*self.folders, self.name))
+
+
+@dataclass(eq=False)
+class Proposal:
+    """A sensor's table in the making."""
+
+    signal: Signal
+    keys: dict[str, Any] = field(default_factory=dict)
+    guesses: dict[str, str] = field(default_factory=dict)  # what each guessed key rests on
+    id: str = ""
+    plane: dict[str, Any] | None = None  # None is the horizontal, and {} one that is not known
+    plane_guess: str = ""
+    tilted: bool = False  # its name or row says so, whether or not the angles are known
+
+    @property
+    def role(self) -> str:
+        return str(self.keys.get("role", ""))
+
+    def guess(self, key: str, value: object, why: str) -> None:
+        """What was stated stands."""
+        if key not in self.keys:
+            self.keys[key], self.guesses[key] = value, why
