@@ -100,7 +100,7 @@ def from_files(
 
     def source(name: str, first: int, stop: int) -> Floats:
         samples, channel = data.samples.get(name, NO_SAMPLES), channels[name]
-        return to_minutes(samples, channel, first, stop, last if channel.state else None).values
+        return to_minutes(samples, channel, first, stop, last).values
 
     return Data(start, end, source, data.notes, data.samples)
 

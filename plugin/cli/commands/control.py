@@ -1,6 +1,5 @@
 """Operators' actions on the command line. They go to the store, where the service finds them."""
 
-import getpass
 import time
 from collections.abc import Callable
 from typing import Annotated
@@ -29,16 +28,9 @@ def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
     # A service started with --now lives in the past, and its record must too.
     behind = presence.announced(folder).get("clock_behind", 0.0) if running else 0.0
     with open_store(folder) as store:
-        console.say(action(Ledger(config, store, lambda: time.time() - behind), _who()))
+        console.say(action(Ledger(config, store, lambda: time.time() - behind), console.who()))
     if not running:
         console.note("The service is not running. It will act on this when it starts.")
-
-
-def _who() -> str:
-    try:
-        return f"{getpass.getuser()} (command line)"
-    except (KeyError, OSError):
-        return "unknown (command line)"
 
 
 def calibrate_now(path: console.ConfigPath) -> None:

@@ -78,6 +78,9 @@ def asymmetry(comparison: Comparison) -> Daily:
 
     bend = y[1] - y[0] - offset * (x[0] - x[1])
     judged = (leverage > _LEVERAGE) & (np.abs(bend) < 0.005 + 0.25 * np.abs(y[2] - y[0]))
+    # A loss on every morning would pass for a clock error on top of a large cosine error.
+    shared = np.ptp(thirds.median(cosine_error).reshape(-1, 3), axis=1)
+    judged &= (shared < 0.02 + 0.2 * np.abs(y[2] - y[0])) | (np.abs(offset) < MAX_OFFSET)
     start = survey.time[np.searchsorted(survey.sun.day, days.keys)]
     return Daily(start[judged], offset[judged])
 

@@ -36,9 +36,9 @@ def lost(survey: Survey) -> list[Finding]:
                 f"No valid value {length} {words.moment(start)}. Check the tag and the logger."
             )
             findings.append(Finding("SignalLost", sensor.id, message, start, end))
-    standing = [finding for finding in findings if finding.active]
-    if len(standing) == len(watched) > 1:
-        last = max(standing, key=lambda finding: finding.start)
+    ends = [finding.end or data.end for finding in findings]
+    if len(findings) == len(watched) > 1 and max(ends) - min(ends) < HOUR:
+        last = max(findings, key=lambda finding: finding.start)
         return [replace(last, sensor=None, message=f"All radiometers: {last.message}")]
     return findings
 

@@ -220,3 +220,19 @@ def test_a_logger_that_sleeps_at_night_is_lost_only_by_day(case):
     assert standing(sleeping.scaled("ghi", np.nan, 3.5).part(0, 4).watch()) == {
         ("SignalLost", "ghi")
     }
+
+
+def test_a_shade_that_leaks_every_morning_is_no_clock_error(case):
+    morning = np.clip(-sun(case).hour_angle / 70, 0, 1) ** 2
+    leak = 0.3 * morning * case.means["dni"] * 12 / 8 * sun(case).cos_zenith
+    outcome = case.altered(dhi=case.means["dhi"] + leak).calibrate()
+    assert "ClockOffset" not in {finding.type for finding in outcome.findings}
+    assert not abs(percent_off(outcome.results["ghi"], 10)) > 0.5
+
+
+def test_a_past_outage_of_the_logger_is_one_finding(case):
+    for name in ("dni", "ghi", "dhi"):
+        case = case.scaled(name, np.nan, 10, 12)
+    assert [(f.type, f.sensor, f.active) for f in case.calibrate().findings] == [
+        ("SignalLost", None, False)
+    ]
