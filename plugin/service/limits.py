@@ -3,8 +3,9 @@
 from adapters.errors import InputError
 from plugin.config.model import Config
 from plugin.engine.arrays import DAY, HOUR, MINUTE
-from plugin.sources import MAX_MEANS
 from plugin.store.samples import SampleStore
+
+MAX_MEANS = 100_000_000  # in the window, over all sensors: under 4 GB in the worker
 
 
 def check_window(config: Config) -> None:

@@ -192,10 +192,16 @@ def _store(store: Store, writes: list[_Write]) -> None:
             for first, stop in runs(np.isfinite(whole.values)):
                 store.samples.cover(series, whole.first + first, whole.first + stop)
             if len(write.late):
-                first, stop = store_late(store, write.track.feed, write.late)
-                if write.track.feed.channel.state:  # a change holds from then on
-                    stop = max(stop, write.means.first)
-                store.samples.uncover(series, first - 1, stop)
+                _store_late(store, write)
+
+
+def _store_late(store: Store, write: _Write) -> None:
+    """The silence around a late sample did not mean "unchanged", so ask the historian for it."""
+    feed = write.track.feed
+    first, stop = store_late(store, feed, write.late)
+    reach = math.ceil(feed.channel.hold / MINUTE) + 1
+    stop = max(stop, write.means.first) if feed.channel.state else stop + reach
+    store.samples.uncover(feed.series, first - reach, stop)
 
 
 def _not_the_historians(store: Store, write: _Write) -> Minutes:

@@ -153,6 +153,7 @@ class Service:
         self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
         await self.refresh()
         self.runs += 1
+        worker.give_memory_back()
         for name, candidate in self.view.candidates.items():
             entry = candidate.entry
             log.info("calibrated", sensor=name, decision=entry.decision.value, detail=entry.detail)
@@ -185,7 +186,6 @@ class Service:
         await self.link.catch_up(now - self._pace.watch_window)
         first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
         job = replace(self.view.job, first=first, stop=stop, curves_from=first)
-        # Always on the same thread: the allocator keeps the freed arrays of each thread apart.
         finished = await self.keeper.do(lambda _: worker.watch_here(self._config.store.path, job))
         self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
         self.board.watched(self._explained(finished))

@@ -4,6 +4,7 @@ That keeps the server's answers quick, and gives the memory back afterwards.
 """
 
 import asyncio
+import ctypes
 import os
 import pickle
 import sys
@@ -52,8 +53,18 @@ def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finis
 
 
 def watch_here(folder: Path, job: Job) -> Finished:
+    """This is the peak of the service's memory, so it starts and ends with none to spare."""
+    give_memory_back()
     with open_store(folder, read_only=True) as store:
-        return jobs.watch(job, stored(store, job))
+        finished = jobs.watch(job, stored(store, job))
+    give_memory_back()
+    return finished
+
+
+def give_memory_back() -> None:
+    """glibc keeps most of what was freed, unless it is asked."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
@@ -72,6 +83,7 @@ async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -
         last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]
         raise OperationError(f"The calibration stopped: {last_line or 'its process was killed'}")
     finished: Finished
+    give_memory_back()  # of the backfill and the pipe, before the results take theirs
     finished, pickled = pickle.loads(answer)
     results = cast(dict[str, Result], _Packed(pickled))
     return replace(finished, outcome=replace(finished.outcome, results=results))

@@ -44,6 +44,12 @@ def test_status_of_a_running_service(config, tmp_path):
     assert "Plant: connected\nStatus: [red]fine" in text and "air: gone" in text
 
 
+def test_a_second_instance_is_refused(config, tmp_path):
+    with presence.alone(tmp_path / "state"):
+        answer = heliocal("run", config)
+    assert answer.status == 1 and "already running on the store" in answer.err
+
+
 def test_history_is_in_order_and_can_be_narrowed(config):
     assert len(heliocal("history", config, "--json").json["actions"]) == 24
     swap, *later = heliocal("history", config, "--sensor", "dhi", "--last", 3, "--json").json[

@@ -83,7 +83,7 @@ def test_results_and_the_record_are_append_only_in_a_new_store(tmp_path, table, 
 
 
 def test_the_log_of_a_store_that_was_moved_away_stays_out_of_the_new_one(tmp_path):
-    with open_store(copy_of_format_1(tmp_path).parent) as old:
+    with open_store(tmp_path / "old") as old:
         old.journal.record(Action(0.0, "operator", "cleaning"))
         (tmp_path / "new").mkdir()
         shutil.copy(f"{old.database.path}-wal", tmp_path / "new")

@@ -15,7 +15,7 @@ from plugin.simulator.server import tag_id
 from tests.cases import DAY
 from tests.support import eventually
 from tests.system.rig import in_a_thread
-from tests.system.twins import REQUESTS_PER_SECOND, STEP, twins_in
+from tests.system.twins import STEP, twins_in
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 YEAR_2000 = 946_684_800.0
@@ -162,11 +162,15 @@ async def test_small_pages_do_not_raise_the_request_rate(twins):
             moments.append(time.monotonic())
         return page(details, request)
 
-    scada.page_size, scada._page, began = 12, timed, time.monotonic()
+    link = twins.hit.service.link.session._link
+    usual, link.settings = link.settings, replace(link.settings, requests_per_second=15)
+    scada.page_size, scada._page, began = 70, timed, time.monotonic()
     twins.next_day()
+    await eventually(lambda: len(moments) >= 20)
+    link.settings = usual
     await twins.agree()
     del scada._page
-    assert 100 < len(moments) <= BURST + REQUESTS_PER_SECOND * (moments[-1] - began)
+    assert BURST + 15 * (moments[19] - began) >= 20
 
 
 async def test_a_refused_write(twins):

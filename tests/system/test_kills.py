@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from adapters.errors import OperationError
 from tests.cases import DAY
 from tests.command import heliocal
 from tests.support import eventually
@@ -34,8 +35,9 @@ async def test_kills_around_a_write_then_a_backup_and_its_restore(tmp_path):
         # For five days, the plant makes its W/m² with a constant that was never confirmed.
         with process(rig, scada, later=5 * DAY) as service:
             await eventually(lambda: announced(rig, service).get("calibrating"), PATIENCE)
-            second = await command("run", rig.path)
-            assert second.status == 1 and "already running" in second.err
+            with pytest.raises(OperationError, match="already running"):
+                async with rig.service():
+                    pass
             await eventually(
                 lambda: announced(rig, service)["last_run"] > stored.since + DAY, PATIENCE
             )

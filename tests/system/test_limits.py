@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from adapters.errors import InputError
 from plugin.config import loader
 from plugin.service import limits
 from tests.cases import merged, write_config
@@ -26,7 +28,7 @@ REFUSALS = {
     "config size": "is over 4 MB",
     "sensors": "2000",
     "window": "calibration.window",
-    "window times sensors": 'Use at most "86d"',
+    "window times sensors": 'Use at most "34d"',
     "span": "the limits are 5 years",
     "span times sensors": "250 million one-minute means",
 }
@@ -59,7 +61,7 @@ def test_each_limit_is_refused_under_a_memory_cap(tmp_path):
         "config size": ["run", huge.name],
         "sensors": ["run", plant(tmp_path / "a", 2001)],
         "window": ["run", plant(tmp_path / "b", 2, "3y")],
-        "window times sensors": ["run", plant(tmp_path / "c", 2000, "87d")],
+        "window times sensors": ["run", plant(tmp_path / "c", 2000, "35d")],
         "span": [
             "calibrate",
             plant(tmp_path / "d", 2),
@@ -86,6 +88,7 @@ def test_each_limit_is_refused_under_a_memory_cap(tmp_path):
     assert not list(tmp_path.glob("*/state"))
 
 
-def test_the_window_that_a_refusal_suggests_is_accepted(tmp_path):
-    config = loader.load(tmp_path / plant(tmp_path / "a", 500, "347d"))
-    assert limits.check_window(config) is None
+def test_the_window_that_a_refusal_suggests_is_the_longest(tmp_path):
+    limits.check_window(loader.load(Path(plant(tmp_path / "a", 500, "138d"))))
+    with pytest.raises(InputError, match='at most "138d"'):
+        limits.check_window(loader.load(Path(plant(tmp_path / "b", 500, "139d"))))

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from plugin.simulator.server import tag_id
 from tests.cases import DAY, DHI, DNI, GHI, SPRING
 from tests.proxy import Proxy
 from tests.support import eventually
-from tests.system.rig import Rig, in_a_thread, written
+from tests.system.rig import QUICK, Rig, in_a_thread, written
 
 SIGNALS, CALIBRATED = ("dni", "ghi", "dhi", "air"), ("ghi", "dhi")
-REQUESTS_PER_SECOND, STEP = 100, 600
+STEP = 600  # s
+PACE = replace(QUICK, watch=DAY / 2)
 
 
 class Held:
@@ -55,7 +57,7 @@ class Side:
         self.scada = await self.plant_hold.open(scada)
 
     async def start_service(self, endpoint=None, **link):
-        service = self.rig.service(endpoint, lambda *job: self.calibrator(*job), **link)
+        service = self.rig.service(endpoint, lambda *job: self.calibrator(*job), PACE, **link)
         self.service = await self.service_hold.open(service)
 
     async def minutes(self):
@@ -87,17 +89,21 @@ class Twins:
         self._due = self.clock.now
 
     async def start_service(self):
-        await self.hit.start_service(
-            self.proxy.endpoint, timeout=2, requests_per_second=REQUESTS_PER_SECOND
-        )
+        await self.hit.start_service(self.proxy.endpoint, timeout=2)
 
     async def live(self, steps=2, sides=None):
-        """Let ten minutes pass for each step, and wait until the services have stored them."""
-        for _ in range(steps):
-            self.clock.now += STEP
-            for side in sides or (self.calm, self.hit):
-                await eventually(lambda side=side: self._has_heard(side))
-                await side.service.link._flush(side.service.link.live)
+        """Let ten minutes pass for each step, and wait until the services have stored them.
+
+        The historian is kept out meanwhile, or it would mend by chance what live values spoil.
+        """
+        async with self.hit.service.link._catching_up:
+            for _ in range(steps):
+                self.clock.now += STEP
+                for side in sides or (self.calm, self.hit):
+                    await side.scada.catch_up()
+                    await eventually(lambda side=side: self._has_heard(side))
+                    if live := side.service.link.live:
+                        await live.flush()
 
     def _has_heard(self, side):
         live = side.service.link.live
