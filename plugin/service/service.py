@@ -22,7 +22,7 @@ from plugin.engine.arrays import DAY, HOUR, MINUTE
 from plugin.engine.results import Finding, ZeroOffset
 from plugin.job import Finished, Job
 from plugin.ledger import Ledger
-from plugin.service import backfill, limits, nodes, presence, view, worker
+from plugin.service import backfill, limits, memory, nodes, presence, view, worker
 from plugin.service.board import Board
 from plugin.service.chores import Chores, Timer
 from plugin.service.corrected import Corrector
@@ -153,7 +153,7 @@ class Service:
         self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
         await self.refresh()
         self.runs += 1
-        worker.give_memory_back()
+        memory.give_back()
         for name, candidate in self.view.candidates.items():
             entry = candidate.entry
             log.info("calibrated", sensor=name, decision=entry.decision.value, detail=entry.detail)

@@ -4,7 +4,6 @@ That keeps the server's answers quick, and gives the memory back afterwards.
 """
 
 import asyncio
-import ctypes
 import os
 import pickle
 import sys
@@ -19,6 +18,7 @@ from adapters.samples import Samples
 from plugin import job as jobs
 from plugin.engine.results import Result
 from plugin.job import Finished, Job, Source
+from plugin.service import memory
 from plugin.store.journal import Store, open_store
 
 _NICENESS = 10  # the plant's SCADA may share this machine
@@ -54,17 +54,11 @@ def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finis
 
 def watch_here(folder: Path, job: Job) -> Finished:
     """This is the peak of the service's memory, so it starts and ends with none to spare."""
-    give_memory_back()
+    memory.give_back()
     with open_store(folder, read_only=True) as store:
         finished = jobs.watch(job, stored(store, job))
-    give_memory_back()
+    memory.give_back()
     return finished
-
-
-def give_memory_back() -> None:
-    """glibc keeps most of what was freed, unless it is asked."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
@@ -82,9 +76,9 @@ async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -
     if process.returncode:
         last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]
         raise OperationError(f"The calibration stopped: {last_line or 'its process was killed'}")
-    finished: Finished
-    give_memory_back()  # of the backfill and the pipe, before the results take theirs
-    finished, pickled = pickle.loads(answer)
+    memory.give_back()  # of the backfill and the pipe, before the results take theirs
+    parts: tuple[Finished, dict[str, bytes]] = pickle.loads(answer)
+    finished, pickled = parts
     results = cast(dict[str, Result], _Packed(pickled))
     return replace(finished, outcome=replace(finished.outcome, results=results))
 

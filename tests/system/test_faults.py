@@ -164,13 +164,13 @@ async def test_small_pages_do_not_raise_the_request_rate(twins):
 
     link = twins.hit.service.link.session._link
     usual, link.settings = link.settings, replace(link.settings, requests_per_second=15)
-    scada.page_size, scada._page, began = 70, timed, time.monotonic()
+    scada.page_size, scada._page = 70, timed
     twins.next_day()
     await eventually(lambda: len(moments) >= 20)
     link.settings = usual
     await twins.agree()
     del scada._page
-    assert BURST + 15 * (moments[19] - began) >= 20
+    assert BURST + 15 * (moments[19] - moments[0]) >= 19
 
 
 async def test_a_refused_write(twins):

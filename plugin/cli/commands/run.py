@@ -1,7 +1,6 @@
 """`heliocal run` and `heliocal nodeset`."""
 
 import asyncio
-import gc
 import logging
 import sys
 from pathlib import Path
@@ -13,7 +12,7 @@ import typer
 from opcua_model.nodeset import nodeset as nodeset_xml
 from plugin.cli import console
 from plugin.config import loader
-from plugin.service import nodes
+from plugin.service import memory, nodes
 from plugin.service.service import clock_from, running
 
 log = structlog.get_logger()
@@ -43,11 +42,10 @@ def run(
 
     async def serve() -> None:
         async with running(config, clock):
-            # Our server's nodes last for ever, and each search of them for garbage holds up reads.
-            gc.collect()
-            gc.freeze()
+            memory.settle()
             await asyncio.Event().wait()
 
+    memory.share_one_heap()
     console.until_stopped(serve())
     log.info("stopped")
 
