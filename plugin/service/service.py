@@ -221,6 +221,7 @@ class Service:
                 await self.link.catch_up(now - window)
                 if self._unread - self.link.unread:
                     self._unread, self._more_data = self.link.unread, self._more_data + 1
+                    self._watch_timer.next = now  # the gap may have raised SignalLost
                 if view.wants_curves(self._config) and longer > window:
                     found = await self.link.catch_up(now - longer, now - window)
                     self._more_data += found > DAY / MINUTE
