@@ -97,7 +97,10 @@ def response(
     if settings.fit == "classes":
         coefficients = through_plain / through_plain[0]
         fitted = np.polyval(coefficients[::-1], centres - settings.reference)
-        uncertainty = 200 * float(np.nanstd(plain / through_plain[0] - fitted))
+        # The classes' scatter about the curve, each weighing as its records.
+        squares = np.nan_to_num(plain / through_plain[0] - fitted, nan=0.0) ** 2
+        uncertainty = 200 * float(np.sqrt(np.average(squares, weights=counts)))
+        uncertainty = uncertainty if np.all(np.isfinite(coefficients)) else np.inf
     else:
         coefficients, uncertainty = model.curve(centres)
     uncertainty = float(np.hypot(uncertainty, _FLOOR_PERCENT))

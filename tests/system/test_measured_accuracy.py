@@ -89,3 +89,9 @@ def test_a_slope_planted_in_the_qiqihar_year_comes_back():
     change = {name: after[name].curve.at(at) / before[name].curve.at(at) for name in before}
     assert change["ghi"] == pytest.approx([1.04, 1.02, 0.99], abs=0.002)
     assert change["dhi"] == pytest.approx([1, 1, 1], abs=0.002)
+
+
+def test_the_plain_classes_show_qiqihars_cosine_error_as_temperature():
+    case = measured(QIQIHAR).configured(calibration={"temperature": {"fit": "classes"}})
+    curve = case.calibrate().results["ghi"].curve
+    assert curve.at(25.0) - curve.at(-15.0) > 0.012
