@@ -55,6 +55,8 @@ class Job:
     scales: dict[str, tuple[Scale, ...]] = field(default_factory=dict)
     reported: dict[str, str] = field(default_factory=dict)  # the signal that gives its scale
     markers: tuple[Marker, ...] = ()
+    # The minute at which each signal's stored means ended. Those that came later are not input.
+    ends: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from plugin.store import database
 from plugin.store.journal import Journal, open_store
 
 MAX_SPAN = 5 * YEAR
-MAX_MEANS = 250_000_000  # over all sensors: 2 GB in memory
+MAX_MEANS = 250_000_000  # over all sensors: allow 8 GB of memory
 
 
 @dataclass(frozen=True)

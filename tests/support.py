@@ -1,7 +1,9 @@
 """Paths and small helpers that tests of every package share."""
 
 import asyncio
+import contextlib
 import inspect
+import os
 import socket
 import sys
 import time
@@ -11,12 +13,17 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
 PEER = ROOT / "tests" / "peer"
 HELIOCAL = [sys.executable, "-m", "plugin"]
+_PORTS = iter(range(100_000))
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the range that outgoing connections take, and in a block of this process's own."""
+    for number in _PORTS:
+        port = 10_000 + os.getpid() % 110 * 200 + number % 200
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no free port on loopback")
 
 
 def free_endpoint():

@@ -261,13 +261,14 @@ def _tags(config: Config) -> Problems:
             (f"plant.{key}", text) for key, text in _alarm_tags(config.plant.write, service)
         )
     owners: dict[str, str] = {}
-    reported = {s.tag for s in config.sensors.values() if s.role == "sensitivity"}
-    read = [
-        (f"sensors.{name}.tag", s.tag)
-        for name, s in config.sensors.items()
-        if s.tag not in reported
-    ]
-    for key, tag in (*read, *write_targets(config)):
+    read = [(f"sensors.{name}.tag", sensor.tag) for name, sensor in config.sensors.items()]
+    written = list(write_targets(config))
+    # The tag that reports a constant may be the one that receives it.
+    for sensor in config.sensors.values():
+        if sensor.role == "sensitivity":
+            own = [w for w in written if w[1] == sensor.tag and w[0].endswith(".write.sensitivity")]
+            written = [target for target in written if target not in own[:1]]
+    for key, tag in (*read, *written):
         if tag is not None and owners.setdefault(tag, key) != key:
             yield key, f"is also {owners[tag]}; give each its own tag"
     columns: dict[str, str] = {}

@@ -143,7 +143,8 @@ class Service:
             # The plant's constants may have changed unseen, and its W/m² with them.
             await self._constants.observe(self.link.session, self.view.in_force)
             planned = await self.keeper.do(lambda store: view.read(self._config, store, began))
-            job = await self._trimmed(self.board.with_hysteresis(planned.job))
+            loose = self.board.with_hysteresis(planned.job)
+            job = await self.keeper.do(lambda store: worker.pinned(store, loose))
             finished = await self._calibrate(job)
             await self.keeper.do(lambda _: self.ledger.enter(job, finished))
         finally:
@@ -168,11 +169,6 @@ class Service:
                 f"The calibration was stopped after {limit / HOUR:g} hours. Check the machine's "
                 "load and memory, or shorten calibration.window."
             ) from None
-
-    async def _trimmed(self, job: Job) -> Job:
-        """The temperature window reaches back no further than the samples do."""
-        earliest = await self.keeper.do(lambda store: store.samples.earliest())
-        return replace(job, curves_from=min(max(job.curves_from, earliest or job.first), job.first))
 
     async def _prune_when_due(self) -> None:
         if self._prune_timer.is_due(now := self._clock()):

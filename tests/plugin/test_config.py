@@ -178,3 +178,12 @@ def test_a_password_comes_from_a_file_and_stays_out_of_reprs(tmp_path):
 def test_scale_offset_and_unit_give_the_engines_units(tmp_path, table, raw, expected):
     config = loader.load(write_config(tmp_path, changed("sensors.extra", table)))
     assert translate.channels(config)["extra"].signal(raw) == pytest.approx(expected)
+
+
+def test_a_tag_may_report_the_constant_that_is_written_to_it_but_to_one_signal_only(tmp_path):
+    report = {"role": "sensitivity", "unit": "uV/(W/m2)", "tag": "ns=2;s=k"}
+    ghi = {"sensitivity": 9.0, "sensitivity_from": "k", "write": {"sensitivity": "ns=2;s=k"}}
+    tables = merged(GOOD, {"sensors": {"ghi": ghi, "k": report}})
+    assert loader.load(write_config(tmp_path, tables)).sensors["k"].tag == "ns=2;s=k"
+    twice = write_config(tmp_path, merged(tables, {"sensors": {"k2": report}}))
+    assert "sensors.k2.tag: is also sensors.k.tag" in heliocal("run", twice).err

@@ -23,7 +23,9 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     (wheel,) = (source / "dist").iterdir()
     shutil.unpack_archive(wheel, site, "zip")
 
-    script = "import plugin.cli; print(plugin.__file__); plugin.cli.main(['demo'])"
+    script = (
+        "import plugin.cli; print(plugin.__file__); plugin.cli.main(['demo', '--report', 'r.html'])"
+    )
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONUTF8": "1"}
     done = subprocess.run(
         [sys.executable, "-c", script],
@@ -42,3 +44,4 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert [new, in_force, in_plant] == pytest.approx([true] * 3, rel=0.003)
     assert float(curve[3]) == pytest.approx(-5e-4, abs=5e-5)
     assert "ApprovalPending on ghi_east" in done.stdout
+    assert "<img" in (tmp_path / "r.html").read_text("utf-8")

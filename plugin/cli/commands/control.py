@@ -27,7 +27,7 @@ def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
     running = presence.is_running(folder)
     # A service started with --now lives in the past, and its record must too.
     behind = presence.announced(folder).get("clock_behind", 0.0) if running else 0.0
-    with open_store(folder) as store:
+    with open_store(folder, verify=not running) as store:
         console.say(action(Ledger(config, store, lambda: time.time() - behind), console.who()))
     if not running:
         console.note("The service is not running. It will act on this when it starts.")

@@ -1,7 +1,6 @@
 """Dirt between known cleanings, which must not become part of a constant."""
 
 import numpy as np
-from scipy.stats import siegelslopes
 
 from plugin.engine import words
 from plugin.engine.arrays import DAY, Floats, median
@@ -48,6 +47,8 @@ def _keep_clean_days(
     known = np.isfinite(age)
     rate = 0.0
     if known.sum() >= 4 and np.ptp(age[known]) > DAY:
+        from scipy.stats import siegelslopes  # 19 MB, which the service's own process never needs
+
         rate = float(siegelslopes(daily.level[known], age[known]).slope)
     dirty = (
         np.isfinite(block_age) & (block_age > DAY) & (block_age * abs(rate or 1e-30) > CLEAN_ENOUGH)

@@ -3,7 +3,6 @@
 from collections import Counter
 
 import numpy as np
-from scipy.stats import theilslopes
 
 from plugin.engine import words
 from plugin.engine.arrays import DAY
@@ -42,6 +41,8 @@ def _loss(comparison: Comparison) -> tuple[Sensor, float, float] | None:
     daily = comparison.sunny_days
     if len(daily.level) < _MIN_DAYS or np.ptp(daily.level) < _LOSS:
         return None
+    from scipy.stats import theilslopes  # 19 MB, which the service's own process never needs
+
     trend, span = theilslopes(daily.level, daily.start), float(np.ptp(daily.start))
     change = float(trend.slope) * span
     if abs(change) < _LOSS or max(trend.low_slope, -trend.high_slope) < _SURE_RATE:
