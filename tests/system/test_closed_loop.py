@@ -31,8 +31,8 @@ async def test_the_constants_settle_on_the_truth_and_stay_there(tmp_path):
             await rig.next_run(service, days=2)
             assert {c.entry.decision for c in service.view.candidates.values()} == {"applied"}
 
-        await rig.next_run(service, days=1)
-        await written(service, scada, "ghi")
+        for name in ("ghi", "dhi"):  # a clock that jumps during a write leaves the scale unknown
+            await written(service, scada, name)
         rig.clock.now += 600
         index = rig.plant.stamps.searchsorted(rig.clock.now)
         await eventually(lambda: service.link.live.latest[tag_id("ghi")][0] == rig.clock.now)
