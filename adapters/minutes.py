@@ -151,7 +151,7 @@ def _regular(start: Floats, value: Floats, channel: Channel, until: float) -> Mi
         before_bad = np.flatnonzero(np.isnan(inside[:-1]))
         inside[before_bad] = value[before_bad]
     grid = table.reshape(rows, each)
-    means = grid @ np.full(each, 1 / each)
+    means = np.einsum("ij->i", grid) / each  # quicker than `sum` on short rows
     holed = np.flatnonzero(np.isnan(means))
     count = np.isfinite(grid[holed]).sum(axis=1)
     enough = np.where(count >= MIN_COVERED * each, count, np.nan)

@@ -53,24 +53,24 @@ class Demo:
             return reading.with_record(journal, newest)
 
     async def settled(self) -> None:
-        """Wait for a temperature curve on the nodes, and for its constant in the plant."""
+        """Wait for a temperature curve on the nodes, and for every constant in the plant."""
         try:
             async with asyncio.timeout(_PATIENCE):
-                while True:
-                    curve, constant = await self.read(
-                        "Sensors.ghi.Temperature.C1", "Sensors.ghi.Sensitivity"
-                    )
-                    written = self.scada.value("ghi.sensitivity")
-                    if (
-                        curve is not None
-                        and isinstance(constant, float)
-                        and abs(written - constant) < 1e-5
-                    ):
-                        return
+                while not await self._is_settled():
                     await asyncio.sleep(0.2)
         except TimeoutError:
             (status,) = await self.read("Service.StatusText")
             raise OperationError(f"The demo found no constant. Its status is: {status}") from None
+
+    async def _is_settled(self) -> bool:
+        names = [name for name, sensor in self.plant.sensors.items() if not sensor.reference]
+        nodes = (f"Sensors.{name}.Sensitivity" for name in names)
+        curve, *constants = await self.read("Sensors.ghi.Temperature.C1", *nodes)
+        written = (self.scada.value(f"{name}.sensitivity") for name in names)
+        return curve is not None and all(
+            isinstance(constant, float) and abs(held - constant) < 1e-5
+            for constant, held in zip(constants, written, strict=True)
+        )
 
 
 def free_endpoint() -> str:

@@ -14,6 +14,7 @@ MINUTE = 60.0
 HOUR = 3600.0
 DAY = 86400.0
 YEAR = 365.25 * DAY
+_LONG = 200  # values in a group, from which selecting each median beats sorting all groups at once
 
 
 class Groups:
@@ -35,13 +36,14 @@ class Groups:
         return self.sum(values) / self.size
 
     def median(self, values: Floats) -> Floats:
-        order = np.argsort(values)
-        member = np.repeat(np.arange(len(self)), self.size)
-        if len(self) < 2**15:
-            member = member.astype(np.int16)  # numpy sorts these in linear time
-        ranked = values[order[np.argsort(member[order], kind="stable")]]
-        lower, upper = self.first + (self.size - 1) // 2, self.first + self.size // 2
-        medians: Floats = (ranked[lower] + ranked[upper]) / 2
+        """Of finite values."""
+        if len(values) > _LONG * len(self):
+            return np.array([median(part) for part in np.split(values, self.first[1:])])
+        ranked = np.full((len(self), self.size.max(initial=0)), np.inf)
+        ranked[np.arange(ranked.shape[1]) < self.size[:, None]] = values
+        ranked.sort(axis=1)
+        rows = np.arange(len(self))
+        medians: Floats = (ranked[rows, (self.size - 1) // 2] + ranked[rows, self.size // 2]) / 2
         return medians
 
     def range(self, values: Floats) -> Floats:
@@ -59,8 +61,9 @@ def median(values: Floats) -> float:
     count = len(values)
     if not count:
         return float("nan")
-    ranked = np.sort(values)
-    return float(ranked[(count - 1) // 2] + ranked[count // 2]) / 2
+    middle = count // 2
+    ranked = np.partition(values, middle)
+    return float(ranked[middle] if count % 2 else (ranked[:middle].max() + ranked[middle]) / 2)
 
 
 def robust_deviation(residuals: Floats) -> float:

@@ -106,7 +106,9 @@ class Field:
             self.remove(sensor.id, (time >= start) & (time < end), "excluded period")
         if sensor.plane.stow is not None:
             self.remove(sensor.id, self.auxiliary(sensor.plane.stow) != 0, "tracker stowed")
-        self.remove(sensor.id, np.isnan(self.orientation(sensor).cosine), "tracker angle unknown")
+        if sensor.plane.kind == "one_axis":
+            unknown = np.isnan(self.orientation(sensor).cosine)
+            self.remove(sensor.id, unknown, "tracker angle unknown")
 
     def _scales(self) -> dict[str, float]:
         every = np.arange(0, len(self.daylight), _SCALE_STRIDE)

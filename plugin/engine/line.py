@@ -34,7 +34,9 @@ def biweight(scaled: Floats) -> Floats:
 def least_squares(x: Floats, y: Floats, weights: Floats | None = None) -> Line:
     w = np.ones_like(x) if weights is None else weights
     wx = w * x
-    slope, intercept = _solve(np.array([w.sum(), wx.sum(), w @ y, wx @ x, wx @ y]))
+    # Not `@`: on long windows BLAS would start threads, which cost more than they save.
+    products = (np.einsum("i,i", a, b) for a, b in ((w, y), (wx, x), (wx, y)))
+    slope, intercept = _solve(np.array([w.sum(), wx.sum(), *products]))
     return Line(float(slope), float(intercept), w)
 
 
@@ -76,8 +78,8 @@ def resistant(x: Floats, y: Floats, order: Floats) -> Line:
     run = median(x1) - median(x2)
     if not abs(run) > 0:
         return Line(np.nan, np.nan, np.zeros_like(x))
-    slope = 0.0
-    for _ in range(5):
+    slope = (median(y1) - median(y2)) / run
+    for _ in range(2):
         slope += (median(y1 - slope * x1) - median(y2 - slope * x2)) / run
     return Line(slope, median(y1 - slope * x1), np.ones_like(x))
 
