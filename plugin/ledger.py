@@ -118,7 +118,7 @@ class Ledger:
         """A person has approved a result that this fault had held back."""
         names = self._sensors if finding.type == "ReferenceSuspect" else [finding.sensor or ""]
         constants = (constant for name in names for constant in self._journal.constants(name))
-        return any(c.source == "approved" and c.since > finding.start for c in constants)
+        return any(c.source == "approved" and c.since >= finding.start for c in constants)
 
     def _swapped_since(self, name: str, time: float | None) -> bool:
         swaps = [e.time for e in self._journal.events() if (e.sensor, e.kind) == (name, SWAP)]

@@ -22,9 +22,12 @@ def decide(
     new = result.responsivity
     if new is None:
         return Decision.REFUSED, "; ".join(result.estimate.reasons)
-    for finding in findings:
-        concerns = finding.type == "ReferenceSuspect" or finding.sensor == result.sensor
-        if finding.active and finding.effect != "none" and concerns:
+    standing = [finding for finding in findings if finding.active and finding.effect != "none"]
+    # One sound partner is enough. With none, an error in dating a fault reaches this constant too.
+    peers = set(result.estimate.peers)
+    doubted = peers if peers <= {finding.sensor for finding in standing} else set()
+    for finding in standing:
+        if finding.type == "ReferenceSuspect" or finding.sensor in (result.sensor, *doubted):
             return Decision.HELD, f"{finding.type} stands on {finding.sensor or 'the plant'}"
     if in_force.result is not None and data_end < (in_force.calibrated_at or 0.0) - DAY:
         return Decision.HELD, "its data is older than that of the constant in force"

@@ -8,7 +8,7 @@ import numpy as np
 
 from plugin.engine import words
 from plugin.engine.sun import locate
-from tests.cases import MINUTES_A_DAY, measured, percent_off, standing
+from tests.cases import MINUTES_A_DAY, measured, percent_off
 from tests.replay import replaying
 
 SEATTLE, PAYERNE, QIQIHAR = "seattle-2022-spring", "payerne-2016-06", "qiqihar-2024"
@@ -93,13 +93,26 @@ def sunny_days(case, start, end):
     return int(np.sum(bright.reshape(-1, MINUTES_A_DAY).sum(axis=1) >= 120))
 
 
-def detected_after(case, fault, day):
-    """The sunny days until 30-day windows show the right alarm, or None within 20 days."""
-    faulty = planted(case, fault, day)
-    for end in range(day + 1, min(day + 21, case.days)):
-        if EXPECTED[fault] in standing(faulty.part(max(end - 30, 0), min(end, 30)).calibrate()):
-            return sunny_days(case, day, end)
-    return None
+def aftermath(case, fault, start, folder):
+    """Replay the 60 days after a fault begins, daily at first and then every third day.
+
+    Returns the sunny days until its alarm (None if it never came), and how far in percent the
+    worst constant applied meanwhile is from what the untouched data gives on that day.
+    """
+    first, last = max(start - 40, 0), min(start + 60, case.days)
+    days = max(start - 10, 20), *range(start, start + 9), *range(start + 9, last, 3)
+    worst = 0.0
+    with replaying(planted(case, fault, start).part(first, last - first), folder) as replay:
+        for day in days:
+            for name, entry in replay.calibrate(day - first).items():
+                if entry.decision == "applied" and day > start:
+                    sound = case.part(max(day - 30, 0), min(day, 30)).calibrate().results[name]
+                    worst = np.fmax(worst, abs(percent_off(sound, entry.responsivity)))
+        raised = (
+            first + day for day, *alarm, _ in replay.raised if tuple(alarm) == EXPECTED[fault]
+        )
+        day = next((day for day in raised if day > start), None)
+    return day and sunny_days(case, start, day), float(worst)
 
 
 def alarms_in_replay(case, folder, watches_a_day=1):
@@ -182,13 +195,24 @@ def _faults():
     rows = []
     for fault in EXPECTED:
         row = [fault]
-        for name, days in ((SEATTLE, range(25, 76, 7)), (QIQIHAR, range(30, 350, 13))):
-            delays = [detected_after(measured(name), fault, day) for day in days]
-            row.append(
-                f"{sum(delay is not None and delay <= 5 for delay in delays)} of {len(delays)}"
-            )
+        for name, starts in ((SEATTLE, range(25, 76, 7)), (QIQIHAR, range(30, 350, 13))):
+            found = []
+            for start in starts:
+                with tempfile.TemporaryDirectory() as folder:
+                    found.append(aftermath(measured(name), fault, start, Path(folder)))
+            quick = sum(delay is not None and delay <= 5 for delay, _ in found)
+            row += [f"{quick} of {len(found)}", f"{max(worst for _, worst in found):.2f}"]
         rows.append(row)
-    _table(["Planted fault, named within five sunny days", "Seattle", "Qiqihar"], rows)
+    _table(
+        [
+            "Planted fault",
+            "Seattle: named in time",
+            "Worst applied, %",
+            "Qiqihar: named in time",
+            "Worst applied, %",
+        ],
+        rows,
+    )
 
 
 def _replays():

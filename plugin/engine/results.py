@@ -87,6 +87,12 @@ class Estimate:
     correction: RsiCorrection | None = None  # of a shadowband irradiometer
 
     @property
+    def peers(self) -> tuple[str, ...]:
+        """The partners that are fitted along with the sensor, and are no references."""
+        trusted = {link.sensor for link in self.chain}
+        return tuple(partner for partner in self.partners if partner not in trusted)
+
+    @property
     def accepted(self) -> bool:
         return self.responsivity is not None and not self.reasons
 
@@ -183,6 +189,8 @@ class Finding:
     end: float | None = None  # None while it stands
     # What it does while it stands: keep this sensor's result from being applied, or refuse it.
     effect: Literal["none", "hold", "refuse"] = "none"
+    # For how long it stands when later windows no longer show it: see `diagnosis.latch`.
+    memory: Literal["none", "brief", "lasting"] = "none"
     minutes: float | None = None  # of a clock offset: positive when the stamps are late
 
     @property

@@ -7,6 +7,7 @@ from tests.accuracy import (
     PAYERNE,
     QIQIHAR,
     SEATTLE,
+    aftermath,
     alarms_in_replay,
     planted,
     sunny_days,
@@ -62,3 +63,18 @@ def test_long_means_raise_no_alarm_of_their_own(name, first, minutes):
         case.altered(**means).configured(signals={"interval": f"{minutes}min"}).calibrate().findings
         == ()
     )
+
+
+@pytest.mark.parametrize(
+    ("fault", "start"),
+    [
+        ("pyrheliometer falls 3 %", 212),  # real dirt follows, and must not displace the step
+        ("pyrheliometer falls 3 %", 264),  # it follows real dirt, and shows only now and then
+        ("global falls 3 %", 69),  # real dirt on the pyrheliometer seems to end it
+        ("diffuse falls 3 %", 43),  # the season rises by as much
+        ("diffuse falls 3 %", 69),  # the few cloudy days before it leave the window
+    ],
+)
+def test_a_step_that_real_dirt_or_the_season_hides_is_still_not_applied(tmp_path, fault, start):
+    _, worst = aftermath(measured(QIQIHAR), fault, start, tmp_path)
+    assert worst < 0.7

@@ -10,12 +10,12 @@ from plugin.engine import pairing, transposition
 from plugin.engine.arrays import Floats, Groups, Ints, Mask, median, ratio
 from plugin.engine.diagnosis.survey import NEAR, Survey
 from plugin.engine.plant import RADIOMETERS, Plant, Sensor
-from plugin.engine.scale import BEAMLESS_DIRECT, SUNNY_DIRECT
+from plugin.engine.scale import SUNNY_DIRECT
 
 Kind = Literal["closure", "peer", "transposition"]
 _PEERS = 2
 _MAX_ANGLE = 78.0
-_MIN_SUNNY_BLOCKS, _MIN_CLOUDY_BLOCKS = 10, 6  # for a day to have a level
+_MIN_SUNNY_BLOCKS, _MIN_CLOUDY_BLOCKS = 10, 4  # for a day to have a level
 _ANGLE_BIN = 5.0
 
 
@@ -100,11 +100,10 @@ class Comparison:
 
     @cached_property
     def cloudy(self) -> Mask:
-        """No beam, so a global and a diffuse sensor side by side must agree."""
+        """Little beam, so a global and a diffuse sensor side by side must nearly agree."""
         if self.shaded is None or not self.near:
             return np.zeros_like(self.comparable)
-        beamless = self.survey[self.other] < 3 * BEAMLESS_DIRECT
-        return self.comparable & beamless & (self.diffuse > 50.0)
+        return self.comparable & (self.beam < 0.3 * self.diffuse) & (self.diffuse > 50.0)
 
     @cached_property
     def cloudy_residual(self) -> Floats:

@@ -12,6 +12,7 @@ from plugin.engine.results import Finding, Result
 LONG_SPELL = 30 * DAY  # without an accepted result
 # Percent. More than weather explains: from our own last result, and from a configured constant.
 _FROM_BASELINE, _FROM_CONFIGURED = 1.8, 2.5
+_SAME_SEASON = 15 * DAY
 _AGEING_PER_YEAR = 1.5  # percent, as ISO 9060 allows class B
 _TOGETHER = 0.75  # percent, or this share of the move, within which the sensors moved alike
 _TOGETHER_SHARE = 0.15
@@ -47,21 +48,46 @@ def moves(plant: Plant, results: Mapping[str, Result], now: float) -> list[Findi
                 "shade. If all is sound, approve the candidates."
             )
             suspect = reference if known else None
-            findings.append(Finding("ReferenceSuspect", suspect, message, now, None, "hold"))
+            findings.append(
+                Finding("ReferenceSuspect", suspect, message, now, None, "hold", "brief")
+            )
             continue
-        for name, (percent, allowed) in moved.items():
-            baseline = plant[name].baseline
-            if baseline is not None and abs(percent) > allowed:
-                cause = "dirt" if percent < 0 else f"dirt on {reference}, or a swap"
-                message = (
-                    f"Moved by {percent:+.1f} % since {words.date(baseline.time)}, faster than a "
-                    f"sensor ages. Likeliest cause: {cause}. If all is sound, "
-                    "approve the candidate."
-                )
-                # A field pyrheliometer is a reference to others, and one of the two is wrong.
-                kind = "ReferenceSuspect" if plant[name].role == "direct" else "SensorSuspect"
-                findings.append(Finding(kind, name, message, now, None, "hold"))
+        alone = {n: percent for n, (percent, allowed) in moved.items() if abs(percent) > allowed}
+        alone = {name: percent for name, percent in alone.items() if plant[name].baseline}
+        for name in sorted(moved.keys() - alone.keys()):
+            peers = [peer for peer in results[name].estimate.peers if peer in moved]
+            if not alone.keys() & peers and (fall := _fall(plant, name, peers, moved)):
+                alone[name] = fall
+        findings += [_moved(plant[name], alone[name], reference, now) for name in sorted(alone)]
     return findings
+
+
+def _fall(
+    plant: Plant, name: str, peers: list[str], moved: Mapping[str, tuple[float, float]]
+) -> float | None:
+    """The fall against the sensor's partners. A season moves them all alike, and cannot hide it."""
+    own, times = plant[name].baseline, {peer: plant[peer].baseline for peer in peers}
+    alike = [
+        p
+        for p, known in times.items()
+        if own and known and abs(known.time - own.time) < _SAME_SEASON
+    ]
+    if not alike:
+        return None
+    percent = moved[name][0] - float(np.median([moved[peer][0] for peer in alike]))
+    return percent if percent < -_FROM_BASELINE else None
+
+
+def _moved(sensor: Sensor, percent: float, reference: str, now: float) -> Finding:
+    cause = "dirt" if percent < 0 else f"dirt on {reference}, or a swap"
+    since = words.date(sensor.baseline.time if sensor.baseline else now)
+    message = (
+        f"Moved by {percent:+.1f} % since {since}, faster than a sensor ages. "
+        f"Likeliest cause: {cause}. If all is sound, approve the candidate."
+    )
+    # A field pyrheliometer is a reference to others, and one of the two is wrong.
+    kind = "ReferenceSuspect" if sensor.role == "direct" else "SensorSuspect"
+    return Finding(kind, sensor.id, message, now, None, "hold", "brief")
 
 
 def _common_move(moved: list[tuple[float, float]]) -> float | None:

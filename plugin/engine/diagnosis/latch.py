@@ -1,47 +1,53 @@
-"""A fault that was never seen to end goes on standing after its start has left the window."""
+"""Faults that go on standing when a later window no longer shows them."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from plugin.engine.arrays import DAY
 from plugin.engine.plant import Plant
 from plugin.engine.results import Finding, Outcome
 
-_LATCHING = ("SensorSuspect", "ReferenceSuspect")
+BRIEF = 10 * DAY
 
 
 def carried(
     before: Iterable[Finding], outcome: Outcome, plant: Plant, approved: Callable[[Finding], bool]
 ) -> Outcome:
-    """The outcome, with the earlier findings that its window is too short to repeat.
+    """The outcome, with the earlier findings that are still remembered.
 
     Once all of a window follows a step, it looks sound, and would turn the step into a constant.
-    The fault ends when the data shows that, with a recorded cleaning or swap, or when a person
-    has `approved` a result in spite of it.
+    So a step stands until the data shows its end, a cleaning or swap is recorded, or a person
+    has `approved` a result in spite of it. A finding near its threshold comes and goes, and
+    stands for a while after it was last seen.
     """
-    middle, kept = (outcome.start + outcome.end) / 2, []
-    sensors = {sensor.id: sensor for sensor in plant.sensors}
+    sensors, kept = {sensor.id: sensor for sensor in plant.sensors}, {}
+    fresh = {(finding.type, finding.sensor): finding for finding in outcome.findings}
     for old in before:
-        sensor = sensors.get(old.sensor or "")
-        if not (sensor and old.active and old.effect != "none" and old.type in _LATCHING):
+        sensor, key = sensors.get(old.sensor or ""), (old.type, old.sensor)
+        if sensor is None or not old.active or old.memory == "none":
             continue
-        since = [f for f in outcome.findings if (f.type, f.sensor) == (old.type, old.sensor)]
-        # A finding that the window does repeat, or shows to have ended, speaks for itself.
-        superseded = any(
-            f.effect == "refuse" if f.end is None else f.end > old.start for f in since
-        )
         attended = max((*sensor.cleanings, sensor.installed or 0.0)) > old.start
-        if old.start < middle and not (superseded or attended or approved(old)):
-            kept.append(replace(old, effect="hold"))
-    if not kept:
-        return outcome
-    keys = {(finding.type, finding.sensor) for finding in kept}
-    doubted = any(finding.type == "ReferenceSuspect" for finding in kept)
+        if not (attended or _is_over(old, fresh.get(key), outcome.end) or approved(old)):
+            kept[key] = _standing(old, fresh.get(key))
+    doubted = any(kind == "ReferenceSuspect" for kind, _ in kept)
+    faulty = {name for _, name in kept}
 
     def explained(finding: Finding) -> bool:
-        """The carried fault accounts for it, and one cause gives one alarm."""
-        moved = finding.type == "CalibrationDrift" or finding.start >= outcome.end
-        own = any(finding.sensor == fault.sensor for fault in kept)
-        return (finding.type, finding.sensor) in keys or (moved and (doubted or own))
+        """A remembered fault accounts for it, and one cause gives one alarm."""
+        moved = finding.type == "CalibrationDrift" or finding.memory == "brief"
+        return moved and finding.effect != "refuse" and (doubted or finding.sensor in faulty)
 
-    fresh = (finding for finding in outcome.findings if not explained(finding))
-    return replace(outcome, findings=(*fresh, *kept))
+    own = {key: finding for key, finding in fresh.items() if not explained(finding)}
+    return replace(outcome, findings=tuple((own | kept).values()))
+
+
+def _is_over(old: Finding, new: Finding | None, now: float) -> bool:
+    if old.memory == "brief":
+        return now - old.start > BRIEF or (new is not None and new.active and new.effect != "none")
+    return new is not None and new.end is not None and new.end > old.start
+
+
+def _standing(old: Finding, new: Finding | None) -> Finding:
+    """As it was first found, when the window held most of what came before."""
+    refuses = new is not None and new.active and new.effect == "refuse"
+    return replace(old, effect="refuse" if refuses else "hold")

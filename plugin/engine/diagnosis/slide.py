@@ -32,7 +32,8 @@ def check(survey: Survey) -> list[Finding]:
                 "Likeliest cause: dirt. Clean it, and record the cleaning."
             )
             kind = "ReferenceSuspect" if sensor.reference else "SensorSuspect"
-            findings.append(Finding(kind, name, message, survey.field.data.end, None, "refuse"))
+            now = survey.field.data.end
+            findings.append(Finding(kind, name, message, now, None, "refuse", "brief"))
     return findings
 
 

@@ -129,6 +129,9 @@ def _check(survey: Survey, compared: list[Comparison], widen: float) -> list[Fin
     for comparison in compared:
         found = episodes(comparison.sunny_days, widen)
         cloudy = episodes(comparison.cloudy_days, widen)
+        # A step of a pyranometer is not over while cloudy days still show it.
+        lasting = [episode for episode in cloudy if episode.end is None]
+        found = [replace(e, end=None) if any(map(e.overlaps, lasting)) else e for e in found]
         found += [episode for episode in cloudy if not any(map(episode.overlaps, found))]
         seen.append((comparison, found))
 
@@ -166,7 +169,10 @@ def _back_at_baseline(comparison: Comparison, episode: Episode) -> bool:
         abs(median(mismatch[comparison.sunny & survey.between(*period)]))
         for period in ((-math.inf, episode.start), (episode.start, episode.end))
     )
-    return during < before / 2
+    under_cloud = abs(
+        median(mismatch[comparison.cloudy & survey.between(episode.start, episode.end)])
+    )
+    return during < before / 2 and not under_cloud > _RULES[-1][1]
 
 
 def _support(seen: list[tuple[Comparison, list[Episode]]], episode: Episode) -> Counter[str]:
@@ -205,5 +211,11 @@ def _finding(survey: Survey, sensor: Sensor, change: float, episode: Episode) ->
     # What a reference measured before it fell is still good. Nothing vouches for it before a rise.
     keep = sensor.reference and change < 0
     return Finding(
-        kind, sensor.id, message, episode.start, episode.end, "hold" if keep else "refuse"
+        kind,
+        sensor.id,
+        message,
+        episode.start,
+        episode.end,
+        "hold" if keep else "refuse",
+        "lasting",
     )
