@@ -6,9 +6,13 @@ import numpy as np
 
 from plugin.config.model import CalibrationTable
 from plugin.engine.arrays import DAY, Floats
+from plugin.engine.diagnosis.checks import QUICK_TYPES
 from plugin.engine.plant import Curve
 from plugin.engine.results import Finding, Result
 from plugin.store.records import Constant, Decision
+
+_STALE = 3 * DAY
+_CUTS_DATA = {*QUICK_TYPES, "ClockOffset"}
 
 
 def decide(
@@ -22,13 +26,16 @@ def decide(
     new = result.responsivity
     if new is None:
         return Decision.REFUSED, "; ".join(result.estimate.reasons)
-    standing = [finding for finding in findings if finding.active and finding.effect != "none"]
+    active = [finding for finding in findings if finding.active]
+    standing = [finding for finding in active if finding.effect != "none"]
     # One sound partner is enough. With none, an error in dating a fault reaches this constant too.
     peers = set(result.estimate.peers)
     doubted = peers if peers <= {finding.sensor for finding in standing} else set()
     for finding in standing:
         if finding.type == "ReferenceSuspect" or finding.sensor in (result.sensor, *doubted):
             return Decision.HELD, f"{finding.type} stands on {finding.sensor or 'the plant'}"
+    if in_force.result is not None and (fault := _cut_short(result, active, data_end)):
+        return Decision.HELD, f"{fault.type} has left it only older data"
     if in_force.result is not None and data_end < (in_force.calibrated_at or 0.0) - DAY:
         return Decision.HELD, "its data is older than that of the constant in force"
 
@@ -44,6 +51,14 @@ def decide(
     if in_force.source == "rollback":
         return Decision.HELD, "a person rolled the last change back"
     return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
+
+
+def _cut_short(result: Result, active: list[Finding], data_end: float) -> Finding | None:
+    """While a fault lasts, each window holds less of the same old data, and knows less."""
+    coverage, involved = result.estimate.coverage, (None, result.sensor, *result.estimate.partners)
+    if coverage is None or data_end - coverage.end < _STALE:
+        return None
+    return next((f for f in active if f.sensor in involved and f.type in _CUTS_DATA), None)
 
 
 def _change_percent(result: Result, in_force: Constant) -> float:

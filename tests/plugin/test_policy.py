@@ -192,3 +192,15 @@ def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
         for day, stands in ((15, True), (30, True), (45, False)):  # 2.15, 1.76 and 1.37 % low
             service.calibrate(day)
             assert (("CalibrationDrift", "ghi") in service.alarms) is stands
+
+
+def test_the_last_days_before_a_lasting_fault_do_not_replace_a_constant(tmp_path):
+    case = plant(days=40).configured(calibration={"min_change_percent": 0})
+    with replaying(case.scaled("dni", 0, 25), tmp_path) as service:
+        assert service.calibrate(25)["ghi"].decision is Decision.APPLIED
+        entry = service.calibrate(38)["ghi"]
+        assert (entry.decision, entry.detail) == (
+            Decision.HELD,
+            "TrackerFault has left it only older data",
+        )
+        assert service.alarms == {("TrackerFault", "dni")}
