@@ -34,8 +34,6 @@ def decide(
     for finding in standing:
         if finding.type == "ReferenceSuspect" or finding.sensor in (result.sensor, *doubted):
             return Decision.HELD, f"{finding.type} stands on {finding.sensor or 'the plant'}"
-    if in_force.result is not None and (fault := _cut_short(result, active, data_end)):
-        return Decision.HELD, f"{fault.type} has left it only older data"
     if in_force.result is not None and data_end < (in_force.calibrated_at or 0.0) - DAY:
         return Decision.HELD, "its data is older than that of the constant in force"
 
@@ -45,6 +43,8 @@ def decide(
         and _change_percent(result, in_force) < limits.min_change_percent
     ):
         return Decision.UNCHANGED, ""
+    if in_force.result is not None and (fault := _cut_short(result, active, data_end)):
+        return Decision.HELD, f"{fault.type} has left it only older data"
     for name, old in (("in force", in_force.responsivity), ("that a person set", in_force.anchor)):
         if old and abs(percent := 100 * (new / old - 1)) > limits.max_change_percent:
             return Decision.OVER_LIMIT, f"{percent:+.1f} % from the constant {name}"
