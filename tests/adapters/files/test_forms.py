@@ -144,7 +144,7 @@ def test_a_row_that_may_have_slipped_into_an_empty_cell_is_reported(tmp_path):
         (f"a Time;a;ghi Time;ghi\n{A};1;{A}:30;2\n", "its own time column"),
         ("time,ghi\n", "no rows of data"),
         ("", "empty"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"\xd0\xcf\x11\xe0 and so on", "Save it as xlsx"),
         (b"PK\x03\x04 and so on", "not an xlsx workbook"),
         (bytes(range(256)), "not a text"),
