@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from adapters.channel import Channel
 from adapters.samples import NO_SAMPLES, Floats, Samples, merge
@@ -126,6 +125,8 @@ def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
 
 def _recent_min(values: Floats, count: int) -> Floats:
     """The least of each value and those just before it."""
+    from scipy.ndimage import minimum_filter1d  # slow to load, and most commands never get here
+
     return np.asarray(minimum_filter1d(values, count, origin=(count - 1) // 2, mode="nearest"))
 
 

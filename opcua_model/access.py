@@ -12,15 +12,13 @@ import structlog
 from asyncua import ua
 from asyncua.crypto import uacrypto
 from asyncua.ua.uaerrors import UaStatusCodeError
-from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from opcua_model import trust
 from opcua_model.encoding import fault
 from opcua_model.endpoint import Endpoint
 from opcua_model.errors import ServerError
-from opcua_model.users import HASHER, User, read_users
+from opcua_model.users import HASHER, User, fingerprint, read_users
 from opcua_model.values import ServerSettings
 
 FAILURE_PAUSE_S = 0.5  # after a wrong password, before the next one from that address is tried
@@ -54,12 +52,10 @@ class Gate:
             return
         if channel_certificate is None:
             raise _refuse("BadSecurityPolicyRejected", host, "it must sign and encrypt")
-        certificate = x509.load_der_x509_certificate(channel_certificate)
-        name = f"its certificate {trust.fingerprint(certificate)}"
-        if not trust.is_trusted(certificate, self.settings.trusted):
-            trust.keep_rejected(certificate, self.settings.rejected)
+        name = f"its certificate {fingerprint(channel_certificate)}"
+        if not self.settings.is_trusted(channel_certificate):
             raise _refuse("BadCertificateUntrusted", host, f"{name} has not been trusted")
-        if not trust.in_date(certificate):
+        if not self.settings.is_in_date(channel_certificate):
             raise _refuse("BadCertificateTimeInvalid", host, f"{name} is out of date")
 
     async def log_in(
@@ -144,13 +140,14 @@ class Gate:
         certificate = uacrypto.x509_from_der(token.CertificateData)
         if certificate is None:
             raise ValueError
-        challenge = self.endpoint.certificate.public_bytes(Encoding.DER) + nonce
+        challenge = self.settings.certificate + nonce
         VERIFIERS[str(proof.Algorithm)](certificate, challenge, proof.Signature or b"")
-        fingerprint = trust.fingerprint(certificate)
-        user = next((one for one in self._users().values() if one.fingerprint == fingerprint), None)
+        der = certificate.public_bytes(Encoding.DER)
+        shown = fingerprint(der)
+        user = next((one for one in self._users().values() if one.fingerprint == shown), None)
         if user is None:
-            raise _refuse("BadUserAccessDenied", host, f"no user has certificate {fingerprint}")
-        if not trust.in_date(certificate):
+            raise _refuse("BadUserAccessDenied", host, f"no user has certificate {shown}")
+        if not self.settings.is_in_date(der):
             raise _refuse("BadUserAccessDenied", host, f"{user.name}'s certificate is out of date")
         return user
 

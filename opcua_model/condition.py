@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from opcua_model import limits
 from opcua_model.encoding import fault, node_id, variant
-from opcua_model.events import Event, new_event_id
+from opcua_model.events import ServerEvent, new_event_id
 from opcua_model.model import ALARM_TYPE, CONDITION
 from opcua_model.parts import Ids
 from opcua_model.tree import walk
@@ -80,7 +80,7 @@ class Condition:
             "ShelvingState.UnshelveTime": max((state.shelved_until or now) - now, 0.0) * 1000,
         }
 
-    def event(self, now: float) -> Event:
+    def event(self, now: float) -> ServerEvent:
         values = self.values(now)
         fields = {
             name: variant(values.get(name, part.fixed), part.data_type)
@@ -88,7 +88,7 @@ class Condition:
         }
         source = source_path(self.state.sensor)
         notifiers = (node_id(Ids.Server), node_id(source), node_id(source.partition(".")[0]))
-        return Event(fields | {"": variant(self.path, "NodeId")}, EVENT_TYPES, notifiers)
+        return ServerEvent(fields | {"": variant(self.path, "NodeId")}, EVENT_TYPES, notifiers)
 
 
 def reported(state: AlarmState, active: bool, message: str, time: float) -> AlarmState:

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from asyncua import ua
 from asyncua.crypto import security_policies as policies
 from asyncua.server.server import Server
+from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
@@ -15,7 +16,6 @@ from opcua_model import limits
 from opcua_model.encoding import NAMESPACE_URI
 from opcua_model.errors import ServerError
 from opcua_model.parts import Ids
-from opcua_model.trust import read_certificate
 from opcua_model.values import ServerSettings
 
 PRODUCT = "heliocal"
@@ -36,11 +36,11 @@ class Endpoint:
             )
         self._settings = settings
         self.host, self.port = _address(settings.endpoint)
-        self.certificate = read_certificate(settings.certificate)
+        self.certificate = x509.load_der_x509_certificate(settings.certificate)
         self.key = _private_key(settings)
         if self.key.public_key() != self.certificate.public_key():
             raise ServerError(
-                f"{settings.private_key} is not the key of {settings.certificate}. "
+                f"{settings.private_key} is not the key of the server's certificate. "
                 "Give a matching pair."
             )
         offered = SECURE if settings.secure else (ua.SecurityPolicyType.NoSecurity,)
@@ -71,12 +71,11 @@ class Endpoint:
             ApplicationType=ua.ApplicationType.Server,
             DiscoveryUrls=[url],
         )
-        der = self.certificate.public_bytes(serialization.Encoding.DER)
         return [
             ua.EndpointDescription(
                 EndpointUrl=url,
                 Server=application,
-                ServerCertificate=ua.ByteString(der),
+                ServerCertificate=ua.ByteString(self._settings.certificate),
                 SecurityMode=mode,
                 SecurityPolicyUri=policy.URI,
                 UserIdentityTokens=self._tokens(policy.URI),

@@ -20,7 +20,7 @@ WILDCARDS = str.maketrans({"%": "*", "_": "?", "*": "[*]", "?": "[?]"})  # from 
 
 
 @dataclass(frozen=True)
-class Event:
+class ServerEvent:
     fields: Mapping[str, ua.Variant]  # by dotted browse path; "" is the ConditionId
     types: tuple[ua.NodeId, ...] = ()  # its own, and every supertype
     notifiers: tuple[ua.NodeId, ...] = ()
@@ -125,7 +125,7 @@ def new_event_id() -> bytes:
     return secrets.token_bytes(16)
 
 
-def refresh_marker(event_type: int, now: float) -> Event:
+def refresh_marker(event_type: int, now: float) -> ServerEvent:
     """The RefreshStart or RefreshEnd event."""
     fields = {
         "EventId": variant(new_event_id(), "ByteString"),
@@ -137,4 +137,4 @@ def refresh_marker(event_type: int, now: float) -> Event:
         "Message": variant("Condition refresh", "LocalizedText"),
         "Severity": variant(1, "UInt16"),
     }
-    return Event(fields, unfiltered=True)
+    return ServerEvent(fields, unfiltered=True)

@@ -19,7 +19,7 @@ NO_TIME_YEAR = 1601  # how a request leaves a time out
 log = structlog.get_logger()
 
 
-class History:
+class HistoryReader:
     """A continuation point is the position of the next record, so the server keeps nothing."""
 
     def __init__(self, tree: Tree, backend: Backend) -> None:

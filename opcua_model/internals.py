@@ -29,12 +29,12 @@ from opcua_model import limits
 from opcua_model.access import Gate
 from opcua_model.encoding import fault, node_id, path_of, status
 from opcua_model.errors import ListenError
-from opcua_model.events import Event, filter_fault, within_deadband
-from opcua_model.history import History
+from opcua_model.events import ServerEvent, filter_fault, within_deadband
+from opcua_model.history import HistoryReader
 from opcua_model.limits import counted, in_turns
 from opcua_model.methods import Methods
 from opcua_model.space import Space
-from opcua_model.tree import Link
+from opcua_model.tree import NodeReference
 from opcua_model.users import User
 
 log = structlog.get_logger()
@@ -49,7 +49,9 @@ class _Nodes(AddressSpace):
         self._watched: dict[int, str] = {}
         for root in space.tree.top.children:
             for link in space.tree.links_upward(root):
-                self[node_id(link.target)].references.append(self._describe(Link(link.kind, root)))
+                self[node_id(link.target)].references.append(
+                    self._describe(NodeReference(link.kind, root))
+                )
 
     def __contains__(self, nodeid: ua.NodeId) -> bool:
         return nodeid in self._nodes or self._space.tree.find(path_of(nodeid)) is not None
@@ -61,7 +63,7 @@ class _Nodes(AddressSpace):
         node.references = [self._describe(link) for link in self._space.tree.links(path)]
         return node
 
-    def _describe(self, link: Link) -> ua.ReferenceDescription:
+    def _describe(self, link: NodeReference) -> ua.ReferenceDescription:
         return self._space.tree.describe(link, self.read_attribute_value)
 
     def read_attribute_value(self, nodeid: ua.NodeId, attr: AttributeIds) -> ua.DataValue:
@@ -122,7 +124,7 @@ class _Items(MonitoredItemService):
             return False
         return True
 
-    async def send(self, event: Event, only: int | None = None) -> None:
+    async def send(self, event: ServerEvent, only: int | None = None) -> None:
         for notifier, numbers in self._monitored_events.items():
             for number in numbers:
                 item: Any = self._monitored_items[number]
@@ -154,7 +156,9 @@ class _Session(InternalSession):
     def current_user(self) -> User | None:
         return self.login and self.iserver.gate.current(self.login)
 
-    def event_sink(self, subscription: int, item: int | None) -> Callable[[Event], Awaitable[None]]:
+    def event_sink(
+        self, subscription: int, item: int | None
+    ) -> Callable[[ServerEvent], Awaitable[None]]:
         items = self.items().get(subscription)
         if items is None:
             raise fault("BadSubscriptionIdInvalid")
@@ -344,7 +348,7 @@ class _Listener(BinaryServer):
 class Stack(InternalServer):
     """asyncua's server, wired to ours."""
 
-    def __init__(self, gate: Gate, space: Space, methods: Methods, history: History) -> None:
+    def __init__(self, gate: Gate, space: Space, methods: Methods, history: HistoryReader) -> None:
         super().__init__()
         self.gate, self.space, self.methods, self.history = gate, space, methods, history
         self.user_manager = None  # no session is ever its "admin"
@@ -389,6 +393,6 @@ class Stack(InternalServer):
     def all_items(self) -> list[_Items]:
         return [items for session in self.sessions() for items in session.items().values()]
 
-    async def _send(self, event: Event) -> None:
+    async def _send(self, event: ServerEvent) -> None:
         for items in self.all_items():
             await items.send(event)

@@ -27,7 +27,6 @@ EVENT_FILTER_CLAUSES = 1_000
 HISTORY_PAGE = 1_000
 TEXT_CHARACTERS = 1_000  # of a comment or a serial number
 SHELVING_S = 30 * 86_400.0
-REJECTED_CERTIFICATES = 100
 
 # Clients may choose chunks as small as 8 KiB.
 TRANSPORT = TransportLimits(CHUNK_BYTES, CHUNK_BYTES, MESSAGE_BYTES // 8000, MESSAGE_BYTES)

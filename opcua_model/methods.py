@@ -12,14 +12,14 @@ from asyncua.ua.object_ids import ObjectIdNames
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from opcua_model import condition, limits
-from opcua_model.conditions import Conditions
+from opcua_model.alarm_list import AlarmList
 from opcua_model.encoding import fault, node_id, path_of, status, variant
 from opcua_model.errors import RefusedError
-from opcua_model.events import Event
+from opcua_model.events import ServerEvent
 from opcua_model.parts import Ids
 from opcua_model.tree import Tree
-from opcua_model.users import Role, User
-from opcua_model.values import Action, AlarmAction, Backend, Command
+from opcua_model.users import AccessRole, User
+from opcua_model.values import AlarmAction, Backend, Command, Operation
 
 log = structlog.get_logger()
 
@@ -28,28 +28,30 @@ class Caller(Protocol):
     def current_user(self) -> User | None:
         """None for an anonymous client, and for a user who has since been removed."""
 
-    def event_sink(self, subscription: int, item: int | None) -> Callable[[Event], Awaitable[None]]:
+    def event_sink(
+        self, subscription: int, item: int | None
+    ) -> Callable[[ServerEvent], Awaitable[None]]:
         """What sends events to one of the caller's own subscriptions, or to one item in it."""
 
 
 @dataclass(frozen=True)
 class Signature:
-    role: Role | None  # None lets any session call
+    role: AccessRole | None  # None lets any session call
     arguments: tuple[str, ...] = ()  # keys of ACCEPTED
 
 
 SIGNATURES: dict[str, Signature] = {
-    Action.CALIBRATE_NOW: Signature(Role.OPERATE),
-    Action.MARK_CLEANING: Signature(Role.OPERATE),
-    Action.APPROVE: Signature(Role.CALIBRATE, ("integer",)),
-    Action.REJECT: Signature(Role.CALIBRATE, ("integer",)),
-    Action.ROLL_BACK: Signature(Role.CALIBRATE),
-    Action.MARK_SWAP: Signature(Role.CALIBRATE, ("text", "number")),
-    "Acknowledge": Signature(Role.OPERATE, ("bytes", "text")),
-    "AddComment": Signature(Role.OPERATE, ("bytes", "text")),
-    "TimedShelve": Signature(Role.OPERATE, ("number",)),
-    "OneShotShelve": Signature(Role.OPERATE),
-    "Unshelve": Signature(Role.OPERATE),
+    Operation.CALIBRATE_NOW: Signature(AccessRole.OPERATE),
+    Operation.MARK_CLEANING: Signature(AccessRole.OPERATE),
+    Operation.APPROVE: Signature(AccessRole.CALIBRATE, ("integer",)),
+    Operation.REJECT: Signature(AccessRole.CALIBRATE, ("integer",)),
+    Operation.ROLL_BACK: Signature(AccessRole.CALIBRATE),
+    Operation.MARK_SWAP: Signature(AccessRole.CALIBRATE, ("text", "number")),
+    "Acknowledge": Signature(AccessRole.OPERATE, ("bytes", "text")),
+    "AddComment": Signature(AccessRole.OPERATE, ("bytes", "text")),
+    "TimedShelve": Signature(AccessRole.OPERATE, ("number",)),
+    "OneShotShelve": Signature(AccessRole.OPERATE),
+    "Unshelve": Signature(AccessRole.OPERATE),
     "ConditionRefresh": Signature(None, ("integer",)),
     "ConditionRefresh2": Signature(None, ("integer", "integer")),
 }
@@ -73,7 +75,7 @@ CONDITION_TYPES = (
 
 
 class Methods:
-    def __init__(self, tree: Tree, conditions: Conditions, backend: Backend) -> None:
+    def __init__(self, tree: Tree, conditions: AlarmList, backend: Backend) -> None:
         self._tree = tree
         self._conditions = conditions
         self._backend = backend
@@ -102,7 +104,9 @@ class Methods:
             elif path in self._conditions:
                 await self._act(name, path, user, arguments)
             else:
-                message = await self._backend.command(_command(Action(name), path, user, arguments))
+                message = await self._backend.command(
+                    _command(Operation(name), path, user, arguments)
+                )
                 result.OutputArguments = [variant(message, "String")]
         except RefusedError as error:
             result.StatusCode = status(error.refusal.value)
@@ -168,7 +172,7 @@ class Methods:
             await act(path, action, lambda s, now: change(s, comment, now), event_id or b"")
 
 
-def _permitted(caller: Caller, role: Role | None) -> str:
+def _permitted(caller: Caller, role: AccessRole | None) -> str:
     """The caller's name."""
     if role is None:
         return ""
@@ -203,9 +207,9 @@ def _arguments(
     return values
 
 
-def _command(action: Action, path: str, user: str, arguments: list[Any]) -> Command:
+def _command(action: Operation, path: str, user: str, arguments: list[Any]) -> Command:
     sensor = path.partition(".")[2] or None
-    if action is Action.MARK_SWAP:
+    if action is Operation.MARK_SWAP:
         serial, sensitivity = arguments
         if not 0 <= sensitivity < math.inf:
             raise fault("BadOutOfRange")

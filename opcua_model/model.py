@@ -22,7 +22,7 @@ from opcua_model.parts import (
     unit,
     variable,
 )
-from opcua_model.values import AlarmType, Plant, Sensor
+from opcua_model.values import AlarmType, PlantLayout, SensorLayout
 
 COEFFICIENTS = 4
 NAME = re.compile(r"[A-Za-z0-9_-]+")
@@ -231,7 +231,7 @@ CONDITION = instance(
 )
 
 
-def objects(plant: Plant) -> tuple[Part, ...]:
+def objects(plant: PlantLayout) -> tuple[Part, ...]:
     """What stands under the Objects folder."""
     _check_names("sensor id", [sensor.id for sensor in plant.sensors])
     site = [
@@ -248,7 +248,7 @@ def objects(plant: Plant) -> tuple[Part, ...]:
     )
 
 
-def _sensor(sensor: Sensor) -> Part:
+def _sensor(sensor: SensorLayout) -> Part:
     extras = [FACTORS] if sensor.shadowband else []
     part = instance(sensor.id, SENSOR_TYPE, _alarms(sensor.alarms), *extras)
     return replace(part, reference=Ids.Organizes, notifier=True)

@@ -12,8 +12,8 @@ from asyncua import ua
 
 from opcua_model.encoding import NAMESPACE_URI, NULL, node_id, text, variant
 from opcua_model.parts import Ids, Part
-from opcua_model.tree import Link, Tree, access_level, value_rank, walk
-from opcua_model.values import Plant
+from opcua_model.tree import NodeReference, Tree, access_level, value_rank, walk
+from opcua_model.values import PlantLayout
 
 FILE_NAMESPACE = 1  # the index of ours within the file
 MODEL = 'Version="1.0.0" PublicationDate="2026-12-20T00:00:00Z"'
@@ -34,7 +34,7 @@ HEAD = f"""\
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def nodeset(plant: Plant | None = None) -> str:
+def nodeset(plant: PlantLayout | None = None) -> str:
     """The types and, if a plant is given, its objects. Save it as UTF-8."""
     tree = Tree(plant)
     nodes = (_node(tree, path, part) for path, part in walk(tree.top))
@@ -83,7 +83,7 @@ def _attributes(tree: Tree, path: str, part: Part) -> dict[str, str]:
     return found
 
 
-def _reference(link: Link) -> Element:
+def _reference(link: NodeReference) -> Element:
     element = Element("Reference", ReferenceType=_id(link.kind))
     if not link.forward:
         element.set("IsForward", "false")

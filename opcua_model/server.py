@@ -9,8 +9,8 @@ from typing import Self
 import structlog
 
 from opcua_model.access import Gate
-from opcua_model.conditions import Conditions
-from opcua_model.history import History
+from opcua_model.alarm_list import AlarmList
+from opcua_model.history import HistoryReader
 from opcua_model.internals import Stack
 from opcua_model.methods import Methods
 from opcua_model.space import Space
@@ -18,9 +18,9 @@ from opcua_model.tree import Tree
 from opcua_model.values import (
     AlarmState,
     Backend,
-    Candidate,
-    Constants,
-    Plant,
+    CandidateValues,
+    ConstantValues,
+    PlantLayout,
     SensorStatus,
     ServerSettings,
     ServiceStatus,
@@ -46,7 +46,7 @@ class ModelServer:
     def __init__(
         self,
         settings: ServerSettings,
-        plant: Plant,
+        plant: PlantLayout,
         backend: Backend,
         saved_alarms: Iterable[AlarmState] = (),
         clock: Callable[[], float] = time.time,
@@ -55,9 +55,9 @@ class ModelServer:
         self._version = plant.version
         self._space = Space(Tree(plant))
         self._variables = Variables(self._space, plant, backend, clock)
-        self._conditions = Conditions(self._space, plant, backend, saved_alarms, clock)
+        self._conditions = AlarmList(self._space, plant, backend, saved_alarms, clock)
         self._methods = Methods(self._space.tree, self._conditions, backend)
-        self._history = History(self._space.tree, backend)
+        self._history = HistoryReader(self._space.tree, backend)
         self._running = contextlib.AsyncExitStack()
 
     async def start(self) -> None:
@@ -82,12 +82,12 @@ class ModelServer:
     async def __aexit__(self, *_: object) -> None:
         await self.stop()
 
-    async def set_constants(self, sensor: str, constants: Constants) -> None:
+    async def set_constants(self, sensor: str, constants: ConstantValues) -> None:
         """Change what is in force in one step, with `Updating` raised around it."""
         await self._variables.set_constants(sensor, constants)
         await asyncio.sleep(0)
 
-    async def set_candidate(self, sensor: str, candidate: Candidate | None) -> None:
+    async def set_candidate(self, sensor: str, candidate: CandidateValues | None) -> None:
         await self._variables.set_candidate(sensor, candidate)
         await asyncio.sleep(0)
 

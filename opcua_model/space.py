@@ -8,7 +8,7 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
 from opcua_model.encoding import NULL, moment, status, variant
-from opcua_model.events import Event
+from opcua_model.events import ServerEvent
 from opcua_model.parts import Part
 from opcua_model.tree import Tree, attribute
 
@@ -42,7 +42,7 @@ class Space:
         # For values worked out when read: each is given the path below its own node.
         self.sources: dict[str, Callable[[str], Value]] = {}
         self.watchers: dict[str, dict[int, Watcher]] = {}
-        self.listeners: list[Callable[[Event], Awaitable[None]]] = []
+        self.listeners: list[Callable[[ServerEvent], Awaitable[None]]] = []
         self._values: dict[str, Value] = {}
         self._created = datetime.now(UTC).timestamp()
 
@@ -82,7 +82,7 @@ class Space:
                 for handle, watcher in watchers.items():
                     await watcher(handle, value)
 
-    async def emit(self, event: Event) -> None:
+    async def emit(self, event: ServerEvent) -> None:
         for listener in self.listeners:
             await listener(event)
 

@@ -13,7 +13,7 @@ from asyncua.ua.attribute_ids import AttributeIds
 from opcua_model import model
 from opcua_model.encoding import NAMESPACE, NULL, node_id, text
 from opcua_model.parts import Ids, Part, by_name
-from opcua_model.values import Plant
+from opcua_model.values import PlantLayout
 
 Attribute = AttributeIds
 Class = ua.NodeClass
@@ -21,7 +21,7 @@ Type = ua.VariantType
 
 
 @dataclass(frozen=True)
-class Link:
+class NodeReference:
     """A reference. The target is one of our paths, or a standard node's number."""
 
     kind: int
@@ -89,7 +89,7 @@ def walk(part: Part, prefix: str = "") -> Iterator[tuple[str, Part]]:
 class Tree:
     """Our nodes, by the dotted path that is their string id: the types, and a plant's if given."""
 
-    def __init__(self, plant: Plant | None = None) -> None:
+    def __init__(self, plant: PlantLayout | None = None) -> None:
         roots = by_name(*model.TYPES, *(model.objects(plant) if plant else ()))
         self.top = Part("", Class.Unspecified, None, children=roots)
 
@@ -106,40 +106,40 @@ class Tree:
             return part
         raise KeyError(path)
 
-    def links(self, path: str) -> Iterator[Link]:
+    def links(self, path: str) -> Iterator[NodeReference]:
         """Every reference of a node, in both directions."""
         part = self[path]
         yield from self.links_upward(path)
         if part.definition and part.node_class != Class.ObjectType:
-            yield Link(Ids.HasTypeDefinition, part.definition)
+            yield NodeReference(Ids.HasTypeDefinition, part.definition)
         if "." in path and self[path.partition(".")[0]].node_class == Class.ObjectType:
             rule = Ids.ModellingRule_Optional if part.optional else Ids.ModellingRule_Mandatory
-            yield Link(Ids.HasModellingRule, rule)
+            yield NodeReference(Ids.HasModellingRule, rule)
         for name, child in part.children.items():
-            yield Link(child.reference, f"{path}.{name}")
+            yield NodeReference(child.reference, f"{path}.{name}")
             if child.notifier:
-                yield Link(Ids.HasNotifier, f"{path}.{name}")
+                yield NodeReference(Ids.HasNotifier, f"{path}.{name}")
         if part.definition in (model.SENSOR_TYPE.name, model.SERVICE_TYPE.name):
             for name in part.children["Alarms"].children:
-                yield Link(Ids.HasCondition, f"{path}.Alarms.{name}")
+                yield NodeReference(Ids.HasCondition, f"{path}.Alarms.{name}")
 
-    def links_upward(self, path: str) -> Iterator[Link]:
+    def links_upward(self, path: str) -> Iterator[NodeReference]:
         """The inverse references. Those of the top nodes tie the model to the standard nodes."""
         part = self[path]
         parent = path.rpartition(".")[0]
         if parent:
-            yield Link(part.reference, parent, forward=False)
+            yield NodeReference(part.reference, parent, forward=False)
         elif part.node_class == Class.ObjectType and part.definition:
-            yield Link(Ids.HasSubtype, part.definition, forward=False)
+            yield NodeReference(Ids.HasSubtype, part.definition, forward=False)
         else:
-            yield Link(Ids.Organizes, Ids.ObjectsFolder, forward=False)
+            yield NodeReference(Ids.Organizes, Ids.ObjectsFolder, forward=False)
         if part.notifier:
-            yield Link(Ids.HasNotifier, parent or Ids.Server, forward=False)
+            yield NodeReference(Ids.HasNotifier, parent or Ids.Server, forward=False)
         if part.definition == model.ALARM_TYPE.name:
-            yield Link(Ids.HasCondition, parent.rpartition(".")[0], forward=False)
+            yield NodeReference(Ids.HasCondition, parent.rpartition(".")[0], forward=False)
 
     def describe(
-        self, link: Link, read: Callable[[ua.NodeId, AttributeIds], ua.DataValue]
+        self, link: NodeReference, read: Callable[[ua.NodeId, AttributeIds], ua.DataValue]
     ) -> ua.ReferenceDescription:
         """A reference as Browse returns it. `read` gives the attributes of standard nodes."""
         target = node_id(link.target)

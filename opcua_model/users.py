@@ -1,5 +1,6 @@
 """The users file: who may log in, with which role, and by which password or certificate."""
 
+import hashlib
 import json
 import os
 import re
@@ -12,7 +13,6 @@ import argon2
 from filelock import FileLock
 
 from opcua_model.errors import ServerError
-from opcua_model.trust import fingerprint, read_certificate
 
 MIN_PASSWORD_CHARACTERS = 8
 NAME = re.compile(r"\w[\w.@\\ -]{0,63}(?<! )")
@@ -21,7 +21,7 @@ NAME = re.compile(r"\w[\w.@\\ -]{0,63}(?<! )")
 HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
 
 
-class Role(IntEnum):
+class AccessRole(IntEnum):
     """Each role includes those below it."""
 
     READ = 1
@@ -32,9 +32,14 @@ class Role(IntEnum):
 @dataclass(frozen=True)
 class User:
     name: str
-    role: Role
+    role: AccessRole
     password_hash: str | None = field(default=None, repr=False)
     fingerprint: str | None = None  # SHA-256 of the user's certificate
+
+
+def fingerprint(der: bytes) -> str:
+    """Of a certificate, as the file holds it."""
+    return hashlib.sha256(der).hexdigest()
 
 
 def read_users(path: Path) -> dict[str, User]:
@@ -55,10 +60,10 @@ def read_users(path: Path) -> dict[str, User]:
 def add_user(
     path: Path,
     name: str,
-    role: Role,
+    role: AccessRole,
     *,
     password: str | None = None,
-    certificate: Path | None = None,
+    certificate: bytes | None = None,  # DER
 ) -> User:
     """Add a user, or replace the one of that name. A running server needs no restart."""
     if not NAME.fullmatch(name) or name.lower() == "anonymous":
@@ -76,7 +81,7 @@ def add_user(
         name,
         role,
         None if password is None else HASHER.hash(password),
-        None if certificate is None else fingerprint(read_certificate(certificate)),
+        None if certificate is None else fingerprint(certificate),
     )
     _change(path, name, user)
     return user
@@ -92,7 +97,7 @@ def _user(
 ) -> User:
     if not all(isinstance(text, str | None) for text in (password_hash, fingerprint)):
         raise TypeError
-    return User(name, Role[role.upper()], password_hash, fingerprint)
+    return User(name, AccessRole[role.upper()], password_hash, fingerprint)
 
 
 def _change(path: Path, name: str, user: User | None) -> None:

@@ -4,7 +4,7 @@ Times are seconds since 1970 UTC. None, NaN and infinity mean "unknown", and are
 a Bad status. numpy scalars and arrays may stand wherever a number or a sequence does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, StrEnum
 from pathlib import Path
@@ -14,10 +14,11 @@ from typing import Protocol
 @dataclass(frozen=True, kw_only=True)
 class ServerSettings:
     application_uri: str  # as in the certificate
-    certificate: Path  # DER. Needed without `secure` too, to encrypt passwords
+    certificate: bytes  # DER. Needed without `secure` too, to encrypt passwords
     private_key: Path  # PEM
-    trusted: Path  # folder of client certificates, DER or PEM, read at each connection
-    rejected: Path  # folder that receives unknown client certificates, as <SHA-256>.der
+    # Each is given a certificate in DER, at each connection or login.
+    is_trusted: Callable[[bytes], bool]  # of a client application
+    is_in_date: Callable[[bytes], bool]
     users: Path  # see `opcua_model.users`. While it is missing there are no users
     endpoint: str = "opc.tcp://127.0.0.1:4841"
     secure: bool = True  # signed and encrypted, for trusted client certificates only
@@ -28,7 +29,7 @@ class ServerSettings:
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteLayout:
     name: str
     latitude: float
     longitude: float
@@ -43,16 +44,16 @@ class AlarmType:
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SensorLayout:
     id: str  # [A-Za-z0-9_-]+
     alarms: tuple[AlarmType, ...] = ()
     shadowband: bool = False  # a rotating shadowband irradiometer, which has `Factors`
 
 
 @dataclass(frozen=True)
-class Plant:
-    site: Site
-    sensors: tuple[Sensor, ...]
+class PlantLayout:
+    site: SiteLayout
+    sensors: tuple[SensorLayout, ...]
     service_alarms: tuple[AlarmType, ...]
     version: str  # of heliocal
 
@@ -84,14 +85,14 @@ class Quality(Enum):
 
 
 @dataclass(frozen=True)
-class Reading:
+class LiveValue:
     value: float | None  # W/m²
     time: float | None
     quality: Quality = Quality.GOOD
 
 
 @dataclass(frozen=True)
-class Curve:
+class CurveValues:
     """R(T) = sensitivity × (c0 + c1·d + ...), with d = T − reference. Temperatures in °C."""
 
     coefficients: tuple[float, ...]  # four at most
@@ -111,7 +112,7 @@ class Factors:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Constants:
+class ConstantValues:
     """What is in force for a sensor."""
 
     since: float  # when it came into force: the source timestamp, in history too
@@ -120,12 +121,12 @@ class Constants:
     uncertainty_percent: float | None = None
     calibrated_at: float | None = None
     method: str | None = None
-    temperature: Curve | None = None
+    temperature: CurveValues | None = None
     factors: Factors | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Candidate:
+class CandidateValues:
     """A sensor's newest estimate, applied or not."""
 
     id: int
@@ -166,7 +167,7 @@ class ServiceStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class AlarmState:
-    """All that must be kept of one alarm. `asdict` gives JSON, and `AlarmState(**it)` reads it."""
+    """All that must be kept of one alarm."""
 
     sensor: str | None  # None for the service's own
     type: str
@@ -191,7 +192,7 @@ class AlarmAction:
     comment: str = ""
 
 
-class Action(StrEnum):
+class Operation(StrEnum):
     """The value is the name of the method."""
 
     CALIBRATE_NOW = "CalibrateNow"
@@ -206,7 +207,7 @@ class Action(StrEnum):
 class Command:
     """A method call whose role and arguments have been checked."""
 
-    action: Action
+    action: Operation
     user: str
     sensor: str | None = None  # None for CALIBRATE_NOW
     candidate: int | None = None  # APPROVE and REJECT
@@ -217,10 +218,10 @@ class Command:
 class Backend(Protocol):
     """What the server asks of the application. Every call is made on the event loop."""
 
-    def live(self, sensor: str) -> Reading:
+    def live(self, sensor: str) -> LiveValue:
         """The corrected irradiance: asked at each read, and each second while it is monitored."""
 
-    async def history(self, sensor: str) -> Sequence[Constants]:
+    async def history(self, sensor: str) -> Sequence[ConstantValues]:
         """Every set of constants that has been in force, oldest first."""
 
     async def command(self, command: Command) -> str:

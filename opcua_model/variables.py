@@ -11,11 +11,11 @@ from opcua_model.model import COEFFICIENTS, SENSOR_TYPE
 from opcua_model.space import Space, Value
 from opcua_model.values import (
     Backend,
-    Candidate,
-    Constants,
-    Curve,
+    CandidateValues,
+    ConstantValues,
+    CurveValues,
     Factors,
-    Plant,
+    PlantLayout,
     SensorStatus,
     ServiceStatus,
 )
@@ -25,7 +25,7 @@ LIVE_VALUES_PER_TURN = 50  # of the event loop
 log = structlog.get_logger()
 
 
-def trended(result: Constants | Candidate) -> dict[str, object]:
+def trended(result: ConstantValues | CandidateValues) -> dict[str, object]:
     """The three values that have history."""
     return {
         "Sensitivity": result.sensitivity,
@@ -34,7 +34,7 @@ def trended(result: Constants | Candidate) -> dict[str, object]:
     }
 
 
-def _result(result: Constants | Candidate) -> dict[str, object]:
+def _result(result: ConstantValues | CandidateValues) -> dict[str, object]:
     return {**trended(result), "CalibratedAt": result.calibrated_at, "Method": result.method}
 
 
@@ -46,7 +46,7 @@ def _below(group: str, values: Mapping[str, object]) -> dict[str, object]:
     return {f"{group}.{name}": value for name, value in values.items()}
 
 
-def _curve(curve: Curve) -> dict[str, object]:
+def _curve(curve: CurveValues) -> dict[str, object]:
     if not 1 <= len(curve.coefficients) <= COEFFICIENTS:
         raise ValueError(f"A temperature curve has 1 to {COEFFICIENTS} coefficients")
     padded = [*curve.coefficients, *[0.0] * COEFFICIENTS]
@@ -64,7 +64,7 @@ def _factors(factors: Factors) -> dict[str, object]:
     return {"Global": factors.global_, "Diffuse": factors.diffuse, "Direct": factors.direct}
 
 
-def _candidate(candidate: Candidate) -> dict[str, object]:
+def _candidate(candidate: CandidateValues) -> dict[str, object]:
     return {
         **_result(candidate),
         "Id": candidate.id,
@@ -78,7 +78,7 @@ def _candidate(candidate: Candidate) -> dict[str, object]:
 
 class Variables:
     def __init__(
-        self, space: Space, plant: Plant, backend: Backend, clock: Callable[[], float]
+        self, space: Space, plant: PlantLayout, backend: Backend, clock: Callable[[], float]
     ) -> None:
         self._space = space
         self._backend = backend
@@ -93,7 +93,7 @@ class Variables:
             space.sources[path] = functools.partial(self._live, sensor.id)
             self._live_paths.append(path)
 
-    async def set_constants(self, sensor: str, constants: Constants) -> None:
+    async def set_constants(self, sensor: str, constants: ConstantValues) -> None:
         parent = f"Sensors.{sensor}"
         curve = _curve(constants.temperature) if constants.temperature else _unknown("Temperature")
         values = _result(constants) | _below("Temperature", curve)
@@ -105,7 +105,7 @@ class Variables:
             await self._space.notify(changed)
             await self._set(parent, {"Updating": False})
 
-    async def set_candidate(self, sensor: str, candidate: Candidate | None) -> None:
+    async def set_candidate(self, sensor: str, candidate: CandidateValues | None) -> None:
         values = _candidate(candidate) if candidate else _unknown("Candidate")
         await self._set(f"Sensors.{sensor}.Candidate", values)
 

@@ -1,3 +1,3 @@
-"""The heliocal application. Its interfaces are the command, the config and the nodes."""
+"""The heliocal application. Its interfaces are the command, the config, the nodes and `api`."""
 
 __all__: list[str] = []

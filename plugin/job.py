@@ -11,13 +11,13 @@ import numpy as np
 
 from adapters.channel import Channel
 from adapters.samples import Samples
-from plugin.engine import calibration, ratios
-from plugin.engine.arrays import DAY, MINUTE, Floats, runs
-from plugin.engine.duration import Analysis
-from plugin.engine.methods import table
-from plugin.engine.plant import FOREVER, Curve, Dataset, Plant, Sensor
-from plugin.engine.results import Outcome
-from plugin.engine.settings import Settings
+from plugin.engine.analysis.duration import Analysis
+from plugin.engine.methods import catalogue
+from plugin.engine.model.plant import FOREVER, Curve, Dataset, Plant, Sensor
+from plugin.engine.model.results import Outcome
+from plugin.engine.model.settings import Settings
+from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, runs
+from plugin.engine.pipeline import calibration
 
 # A sensor's raw means from one minute up to another, counted from 1970 UTC.
 Source = Callable[[str, int, int], Floats]
@@ -25,7 +25,7 @@ _SLICE = round(30 * DAY / MINUTE)  # of the temperature window, read at a time
 
 
 @dataclass(frozen=True)
-class Scale:
+class PlantScale:
     """The responsivity with which the plant made a W/m² signal over a period. None if unknown."""
 
     start: float
@@ -52,7 +52,7 @@ class Job:
     stop: int
     curves_from: int  # the first minute of the temperature window
     # For each W/m² radiometer. Later entries overrule earlier ones.
-    scales: dict[str, tuple[Scale, ...]] = field(default_factory=dict)
+    scales: dict[str, tuple[PlantScale, ...]] = field(default_factory=dict)
     reported: dict[str, str] = field(default_factory=dict)  # the signal that gives its scale
     markers: tuple[Marker, ...] = ()
     # The minute at which each signal's stored means ended. Those that came later are not input.
@@ -104,7 +104,7 @@ def durations(
     data = dataset(job, source, job.first, job.stop)
     wanted = fast_signals(job) & samples.keys()
     data = replace(data, fast={n: _at_own_rate(job, n, samples[n], data) for n in wanted})
-    return ratios.durations(
+    return calibration.durations(
         marked(job, source), data, job.settings, tolerance_percent, remove_drift
     )
 
@@ -124,7 +124,7 @@ def dataset(job: Job, source: Source, first: int, stop: int) -> Dataset:
 
 
 def fast_signals(job: Job) -> set[str]:
-    return table.fast_signals(job.plant, job.settings.method)
+    return catalogue.fast_signals(job.plant, job.settings.method)
 
 
 def _at_own_rate(job: Job, name: str, samples: Samples, data: Dataset) -> tuple[Floats, Floats]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from plugin.engine import words
-from plugin.engine.sun import locate
+from plugin.engine.model import phrases
+from plugin.engine.solar.position import locate
 from tests.cases import MINUTES_A_DAY, measured, percent_off
 from tests.replay import replaying
 
@@ -221,7 +221,7 @@ def _replays():
         with tempfile.TemporaryDirectory() as folder:
             case = measured(name)
             for day, kind, sensor, text in alarms_in_replay(case, Path(folder), watches_a_day=24):
-                rows.append((name, words.moment(case.time(day)), kind, sensor or "plant", text))
+                rows.append((name, phrases.moment(case.time(day)), kind, sensor or "plant", text))
     _table(["Untouched data", "Raised", "Alarm", "On", "Message"], rows)
 
 

@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
-from adapters.minutes import Minutes, to_minutes
+from adapters.files.reader import FileData
+from adapters.minutes import Minutes
 from plugin import job as jobs
-from plugin import planning, sources
-from plugin.config import loader, translate
+from plugin.acquisition import data_files
+from plugin.acquisition.means import Means
+from plugin.config import loader
+from plugin.control import one_off
 from plugin.simulator.instruments import Radiometer
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.support import DATA
@@ -102,12 +105,15 @@ class Case:
     def source(self, name, first, stop):
         return Minutes(self.first, self.means.get(name, np.empty(0))).between(first, stop).values
 
+    @property
+    def whole(self):
+        return Means(self.time(0), (self.first + self.minutes) * 60.0, self.source, [])
+
     def job(self, method=None):
-        end = (self.first + self.minutes) * 60.0
-        return planning.plan(self.config, self.time(0), end, now=end, method=method)
+        return one_off.plan(self.config, self.whole, self.whole.end, method, with_store=False)
 
     def calibrate(self, method=None, compare=False):
-        return jobs.calibrate(self.job(method), self.source, compare=compare).outcome
+        return one_off.calibrate(self.job(method), self.whole, compare).outcome
 
     def watch(self):
         return jobs.watch(self.job(), self.source).outcome
@@ -121,17 +127,16 @@ class Case:
 
 
 def _case(tables, samples):
-    channels = translate.channels(Case(tables, 0, {}).config)
-    first, stop = (int(edge // 60) for edge in sources.extent(samples, channels))
-    means = {n: to_minutes(part, channels[n], first, stop).values for n, part in samples.items()}
-    return Case(tables, first, means)
+    means = data_files.as_means(Case(tables, 0, {}).config, FileData(samples, {}, []))
+    first, stop = int(means.start // 60), int(means.end // 60)
+    return Case(tables, first, {name: means.source(name, first, stop) for name in samples})
 
 
 @cache
 def measured(name):
     tables = tomllib.loads((DATA / f"{name}.toml").read_text("utf-8"))
     return _case(
-        tables, sources.read(Case(tables, 0, {}).config, [DATA / f"{name}.csv.gz"]).samples
+        tables, data_files.read(Case(tables, 0, {}).config, [DATA / f"{name}.csv.gz"]).samples
     )
 
 

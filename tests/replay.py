@@ -1,15 +1,16 @@
-"""A case fed day by day through the real store, ledger and alarm board, without the network."""
+"""A case fed day by day through the real store, ledger and alarms, without the network."""
 
 from contextlib import contextmanager
 from dataclasses import replace
 
 from adapters.minutes import Minutes
 from plugin import job as jobs
+from plugin.acquisition import backfill, stored
 from plugin.config import loader
-from plugin.ledger import Ledger
-from plugin.service import backfill, view, worker
-from plugin.service.board import Board
-from plugin.service.pace import Pace
+from plugin.control import snapshot
+from plugin.control.alarm_state import AlarmStates
+from plugin.control.ledger import Ledger
+from plugin.service.schedule import Pace
 from plugin.store.journal import open_store
 from tests.cases import merged, write_config
 
@@ -23,43 +24,47 @@ class Replay:
         self.now = case.time(0)
         self.ledger = Ledger(config, store, lambda: self.now)
         self.ledger.reconcile()
-        self.view = view.read(config, store, self.now)
-        self.board = Board(self.view, [])
+        self.snapshot = snapshot.read(config, store, self.now)
+        self.alarm_states = AlarmStates(self.snapshot, [])
         self.raised = []  # (day, type, sensor, message)
-        for feed in backfill.register(store, self.view.job.channels):
+        for feed in backfill.register(store, self.snapshot.job.channels):
             store.samples.write(feed.series, Minutes(case.first, case.means[feed.sensor]))
 
     def calibrate(self, day):
         self.now = self.case.time(day)
         self.ledger.reconcile()
-        job = self.board.with_hysteresis(view.read(self.config, self.store, self.now).job)
+        job = self.alarm_states.with_hysteresis(
+            snapshot.read(self.config, self.store, self.now).job
+        )
         job = replace(job, curves_from=job.first)
-        self.ledger.enter(job, jobs.calibrate(job, worker.stored(self.store, job)))
+        self.ledger.enter(job, jobs.calibrate(job, stored.stored_means(self.store, job)))
         self.refresh()
         self.watch(day)
-        return {name: candidate.entry for name, candidate in self.view.candidates.items()}
+        return {name: candidate.entry for name, candidate in self.snapshot.candidates.items()}
 
     def watch(self, day):
         self.now = self.case.time(day)
         first, stop = int(self.now - Pace.watch_window) // 60, int(self.now) // 60
-        job = replace(self.view.job, first=first, stop=stop, curves_from=first)
-        self.board.watched(jobs.watch(job, worker.stored(self.store, job)).outcome.findings)
+        job = replace(self.snapshot.job, first=first, stop=stop, curves_from=first)
+        self.alarm_states.watched(
+            jobs.watch(job, stored.stored_means(self.store, job)).outcome.findings
+        )
         self._update(day)
 
     def refresh(self):
-        self.view = view.read(self.config, self.store, self.now)
+        self.snapshot = snapshot.read(self.config, self.store, self.now)
 
     def _update(self, day):
-        before = set(self.board.standing)
-        self.board.update(self.view, self.now, None, {})
-        for (sensor, kind), text in self.board.standing.items():
+        before = set(self.alarm_states.standing)
+        self.alarm_states.update(self.snapshot, self.now, None, {})
+        for (sensor, kind), text in self.alarm_states.standing.items():
             if (sensor, kind) not in before and kind not in ROUTINE:
                 self.raised.append((day, kind, sensor, text))
 
     @property
     def alarms(self):
-        self.board.update(self.view, self.now, None, {})
-        return {(kind, sensor) for sensor, kind in self.board.standing}
+        self.alarm_states.update(self.snapshot, self.now, None, {})
+        return {(kind, sensor) for sensor, kind in self.alarm_states.standing}
 
     def in_force(self, name):
         return self.store.journal.in_force(name)[1]

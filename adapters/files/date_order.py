@@ -8,14 +8,14 @@ import numpy as np
 
 from adapters.errors import InputError
 from adapters.files.stamps import unbroken_order
-from adapters.files.table import Table
+from adapters.files.table import FileTable
 from adapters.samples import Floats
 
 _DOTTED = re.compile(r"'\d\d?\. ?\d\d?\. ?\d{4}")  # no locale puts the month first in these
 
 
 def wall_clock(
-    table: Table, alike: Sequence[Table], stated: str | None, notes: list[str]
+    table: FileTable, alike: Sequence[FileTable], stated: str | None, notes: list[str]
 ) -> Floats:
     """Each row's time on the file's clock. `alike` is every table with the same columns."""
     stamps = table.stamps
@@ -43,7 +43,9 @@ def wall_clock(
     return stamps.readings[order]
 
 
-def _inferred(table: Table, alike: Sequence[Table], orders: list[str]) -> tuple[str | None, str]:
+def _inferred(
+    table: FileTable, alike: Sequence[FileTable], orders: list[str]
+) -> tuple[str | None, str]:
     if order := unbroken_order([table.stamps], orders):
         return order, "the days then follow each other"
     shared = [o for o in orders if all(o in other.stamps.possible_orders() for other in alike)]
@@ -56,7 +58,7 @@ def _inferred(table: Table, alike: Sequence[Table], orders: list[str]) -> tuple[
     return None, ""
 
 
-def _contradiction(table: Table, stated: str | None) -> InputError:
+def _contradiction(table: FileTable, stated: str | None) -> InputError:
     def misfit(order: str) -> str:
         row = np.argmax(np.isnan(table.stamps.readings[order]))
         return f"{table.stamp_text(row)} on line {table.lines[row]} is not {order}"

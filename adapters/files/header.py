@@ -9,10 +9,7 @@ from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_date
 from adapters.files.stamps import TimeColumns
-from adapters.files.time_columns import (
-    is_time_name,
-    is_wordy,
-)
+from adapters.files.time_columns import is_time_name, is_wordy
 
 
 def header_index(

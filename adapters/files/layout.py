@@ -14,12 +14,7 @@ from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_date
 from adapters.files.stamps import TimeColumns
-from adapters.files.time_columns import (
-    Found,
-    NoSuchColumnError,
-    find_time_columns,
-    is_array_row,
-)
+from adapters.files.time_columns import Found, NoSuchColumnError, find_time_columns, is_array_row
 
 TAG_NAMES = (
     "tag tagname varname tagpath tagid nodeid variable variablename signal signalname point "

@@ -17,8 +17,8 @@ from adapters.files.names import find, folded, known_unit, near_matches
 from adapters.files.notes import NoDataError, counted, listed, quoted
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions, parse_timezone
-from adapters.files.signals import Signal, Signals, own_quality_column
-from adapters.files.table import Table, load_table
+from adapters.files.signals import FileSignal, FileSignals, own_quality_column
+from adapters.files.table import FileTable, load_table
 from adapters.files.text import read_text
 from adapters.files.workbook import read_workbook
 from adapters.samples import Samples, merge
@@ -112,7 +112,7 @@ def survey(path: Path, options: FileOptions) -> list[Column]:
     return [column for column in columns if np.isfinite(column.samples.value).any()]
 
 
-def _measured(signals: Signals) -> list[Signal]:
+def _measured(signals: FileSignals) -> list[FileSignal]:
     layout, cells = signals.table.layout, signals.table.cells
     if layout.tag is not None:
         return signals.all
@@ -150,7 +150,7 @@ def _read_tables(
     options: FileOptions,
     choose: Callable[[Layout], Iterable[int]],
     notes: list[str],
-) -> list[Signals]:
+) -> list[FileSignals]:
     tables, empty = [], []
     for path in dict.fromkeys(paths):
         for grid in _grids(path, options, notes):
@@ -162,10 +162,10 @@ def _read_tables(
         raise InputError("\n".join(empty) or "No data file was given.")
     notes.extend(f"Skipped {reason}" for reason in empty)
     keys = [tuple(map(folded, table.layout.names)) for table in tables]
-    alike: defaultdict[tuple[str, ...], list[Table]] = defaultdict(list)
+    alike: defaultdict[tuple[str, ...], list[FileTable]] = defaultdict(list)
     for key, table in zip(keys, tables, strict=True):
         alike[key].append(table)
-    return [Signals(t, alike[key], options, notes) for key, t in zip(keys, tables, strict=True)]
+    return [FileSignals(t, alike[key], options, notes) for key, t in zip(keys, tables, strict=True)]
 
 
 def _find_column(wanted: str | int, names: Sequence[str]) -> list[int]:
@@ -176,7 +176,7 @@ def _find_column(wanted: str | int, names: Sequence[str]) -> list[int]:
     return found
 
 
-def _find_signal(sensor: str, wanted: str | int, signals: Signals) -> Signal | None:
+def _find_signal(sensor: str, wanted: str | int, signals: FileSignals) -> FileSignal | None:
     layout, source = signals.table.layout, signals.table.source
     names = [signal.name for signal in signals.all]
     found = _find_column(wanted, names) if layout.tag is None else find(str(wanted), names)
@@ -195,12 +195,12 @@ def _find_signal(sensor: str, wanted: str | int, signals: Signals) -> Signal | N
     return signals.all[found[0]] if found else None
 
 
-def _part(signals: Signals, signal: Signal, zone: tzinfo | None) -> _Part:
+def _part(signals: FileSignals, signal: FileSignal, zone: tzinfo | None) -> _Part:
     return _Part(signals.table.source, *signals.samples(signal, zone), signals.units(signal))
 
 
 def _parts(
-    sensor: str, wanted: str | int, tables: list[Signals], zone: tzinfo | None, notes: list[str]
+    sensor: str, wanted: str | int, tables: list[FileSignals], zone: tzinfo | None, notes: list[str]
 ) -> list[_Part]:
     found = [(signals, _find_signal(sensor, wanted, signals)) for signals in tables]
     parts = [_part(signals, signal, zone) for signals, signal in found if signal]

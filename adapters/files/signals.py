@@ -19,7 +19,7 @@ from adapters.files.notes import listed, quoted, tally
 from adapters.files.numbers import Numbers, decimal_mark, read_numbers
 from adapters.files.options import FileOptions, parse_timezone
 from adapters.files.quality import good_entries, is_lone_code
-from adapters.files.table import Table
+from adapters.files.table import FileTable
 from adapters.samples import Floats, Samples
 
 MAX_SKIPPED_STAMPS = 2  # more, in an hour that the zone leaves out, show another clock
@@ -27,7 +27,7 @@ QUALITY_SUFFIXES = ("quality", "validity", "statuscode", "status")
 
 
 @dataclass(frozen=True)
-class Signal:
+class FileSignal:
     """A column of a wide table, or the rows of one tag in a long table."""
 
     name: str
@@ -44,32 +44,32 @@ def own_quality_column(layout: Layout, column: int) -> int | None:
     return None
 
 
-class Signals:
+class FileSignals:
     """Reads the signals of one table. Tables with the same columns help to settle doubts."""
 
     def __init__(
-        self, table: Table, alike: Sequence[Table], options: FileOptions, notes: list[str]
+        self, table: FileTable, alike: Sequence[FileTable], options: FileOptions, notes: list[str]
     ) -> None:
         self.table, self._alike, self._options, self._notes = table, alike, options, notes
         self._instants: dict[tzinfo | None, zones.Instants] = {}
         self._good: dict[int, Mask] = {}
 
     @cached_property
-    def all(self) -> list[Signal]:
+    def all(self) -> list[FileSignal]:
         """Each tag, or each column in order whether or not it was loaded."""
         layout = self.table.layout
         if layout.tag is None or layout.value is None:
-            return [Signal(name, column) for column, name in enumerate(layout.names)]
+            return [FileSignal(name, column) for column, name in enumerate(layout.names)]
         cells = self.table.cells[layout.tag]
         codes, tags = pd.factorize(np.strings.rstrip(cells.texts, NUL_SIGN).astype(object))
         found = zip(tags, groups(codes[cells.codes]), strict=True)
-        signals = [Signal(tag, layout.value, rows) for tag, rows in found]
+        signals = [FileSignal(tag, layout.value, rows) for tag, rows in found]
         for signal in signals:
             if not signal.name:
                 self._note(f"skipped {tally(self._lines(signal))} with no tag.")
         return [signal for signal in signals if signal.name]
 
-    def units(self, signal: Signal) -> list[str]:
+    def units(self, signal: FileSignal) -> list[str]:
         """The units stated for a signal. A long table may state one on every row."""
         layout = self.table.layout
         if layout.unit is not None and (
@@ -79,7 +79,7 @@ class Signals:
         unit = split_unit(signal.name)[1] if signal.rows is not None else None
         return [each for each in [unit or layout.units[signal.column]] if each]
 
-    def samples(self, signal: Signal, zone: tzinfo | None) -> tuple[Samples, Indexes]:
+    def samples(self, signal: FileSignal, zone: tzinfo | None) -> tuple[Samples, Indexes]:
         """A signal's samples in the file's order, and the line of each."""
         cells, lines = self._cells(signal, signal.column), self._lines(signal)
         numbers = read_numbers(cells)
@@ -99,14 +99,14 @@ class Signals:
     def _note(self, text: str) -> None:
         self._notes.append(f"{self.table.source}: {text}")
 
-    def _cells(self, signal: Signal, column: int) -> Cells:
+    def _cells(self, signal: FileSignal, column: int) -> Cells:
         cells = self.table.cells[column]
         return cells if signal.rows is None else cells.take(signal.rows)
 
-    def _lines(self, signal: Signal) -> Indexes:
+    def _lines(self, signal: FileSignal) -> Indexes:
         return self.table.lines if signal.rows is None else self.table.lines[signal.rows]
 
-    def _values(self, signal: Signal, cells: Cells, numbers: Numbers) -> Floats:
+    def _values(self, signal: FileSignal, cells: Cells, numbers: Numbers) -> Floats:
         if numbers.evidence["."] and numbers.evidence[","] and self.table.separator:
             self._note(f"{quoted(signal.name)} has both decimal points and decimal commas.")
         doubtful = numbers.doubtful["."] | numbers.doubtful[","]
@@ -142,7 +142,7 @@ class Signals:
                 evidence += read_numbers(table.cells[column]).evidence
         return evidence
 
-    def _bad(self, signal: Signal) -> Mask:
+    def _bad(self, signal: FileSignal) -> Mask:
         layout, lines = self.table.layout, self._lines(signal)
         column = layout.quality
         if signal.rows is None and self._options.quality_column is None:
@@ -198,7 +198,9 @@ class Signals:
             )
         return zones.by_row_order(zones.localize(self._wall, self.table.stamps.offset, zone))
 
-    def _times(self, signal: Signal, zone: tzinfo | None, value: Floats, present: Mask) -> Floats:
+    def _times(
+        self, signal: FileSignal, zone: tzinfo | None, value: Floats, present: Mask
+    ) -> Floats:
         if zone not in self._instants:
             self._instants[zone] = self._localized(zone)
         instants, lines = self._instants[zone], self._lines(signal)

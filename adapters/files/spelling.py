@@ -62,7 +62,7 @@ _STAMPS = [
 ] + [re.compile(rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ -]?{_CLOCK})?")]
 _CLOCK_ALONE = re.compile(_CLOCK)
 
-Field = Callable[[str], Floats]
+PartReader = Callable[[str], Floats]
 
 
 def _shape(text: str) -> str:
@@ -146,7 +146,7 @@ def read_clocks(cells: Cells) -> Floats:
 def _by_shape(
     cells: Cells,
     matcher: Callable[[str], re.Match[str] | None],
-    read: Callable[[re.Match[str], Field], list[Floats]],
+    read: Callable[[re.Match[str], PartReader], list[Floats]],
     height: int,
 ) -> Floats:
     parts = []
@@ -166,7 +166,7 @@ def _shapes(texts: list[str]) -> list[str]:
     return "\0".join(texts).translate(_ZEROS).split("\0") if texts else []
 
 
-def _fields(match: re.Match[str], texts: np.ndarray) -> Field:
+def _fields(match: re.Match[str], texts: np.ndarray) -> PartReader:
     """A function that gives a group's number in each text, and 0 for a group that is absent."""
     characters = texts.view(np.uint32).reshape(len(texts), -1)
 
@@ -180,7 +180,7 @@ def _fields(match: re.Match[str], texts: np.ndarray) -> Field:
     return field
 
 
-def _dates(match: re.Match[str], field: Field) -> list[Floats]:
+def _dates(match: re.Match[str], field: PartReader) -> list[Floats]:
     if "a" not in match.re.groupindex:
         year, named = field("year"), _month_number(match)
         month = np.full_like(year, named) if named else field("month")
@@ -196,7 +196,7 @@ def _written_year(shape: str, year: Floats) -> Floats:
     return np.where(year < FIRST_YEAR, np.nan, year) if len(shape) == 4 else year
 
 
-def _clock(match: re.Match[str], field: Field) -> list[Floats]:
+def _clock(match: re.Match[str], field: PartReader) -> list[Floats]:
     hour = field("hour")
     if match["half"]:
         hour = np.where(hour > 12, np.nan, hour % 12 + 12 * (match["half"] == "p"))

@@ -26,7 +26,7 @@ MAX_FOOTER_ROWS = 10  # more rows than this without a stamp may not outnumber th
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """The rows that have a stamp, in the file's order."""
 
     source: str
@@ -44,7 +44,7 @@ class Table:
 
 def load_table(
     grid: Grid, options: FileOptions, choose: Callable[[Layout], Iterable[int]], notes: list[str]
-) -> Table:
+) -> FileTable:
     """Read the time, tag and quality columns, and those that `choose` picks from the layout."""
     head, head_lines, head_rows = _head(grid)
     layout = find_layout(grid, head_lines, head_rows, options, notes)
@@ -62,7 +62,9 @@ def load_table(
         raise NoDataError(f"{grid.source}: there are no whole rows of data.")
     data = (row for line, row in zip(head_lines, head_rows, strict=True) if line >= lines[0])
     texts = {text for row in data for n, text in enumerate(row) if n not in layout.time.columns}
-    return Table(grid.source, layout, grid.separator, lines, cells, stamps, decimal_evidence(texts))
+    return FileTable(
+        grid.source, layout, grid.separator, lines, cells, stamps, decimal_evidence(texts)
+    )
 
 
 def _head(grid: Grid) -> tuple[list[Batch], list[int], list[Row]]:

@@ -11,7 +11,7 @@ from asyncua import ua
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 from cryptography.exceptions import InvalidSignature
 
-from adapters.opcua.certificates import Certificate
+from adapters.certificates.x509_files import Certificate
 from adapters.opcua.errors import (
     CertificateProblem,
     LoginRefused,
@@ -21,11 +21,11 @@ from adapters.opcua.errors import (
     explain,
     status_name,
 )
-from adapters.opcua.internals import Channel, Ticket
+from adapters.opcua.internals import SecureChannel, Ticket
 from adapters.opcua.link import Link
 from adapters.opcua.security import Terms, agree, plant_chain, policy_name, ranked
 from adapters.opcua.session import Session
-from adapters.opcua.settings import Settings
+from adapters.opcua.settings import LinkSettings
 from adapters.opcua.stamps import Clock
 
 CLOSE_TIMEOUT = 3.0  # s: a stop must not hang on a stalled link
@@ -40,7 +40,7 @@ _abandoned: dict[str, list[tuple[Ticket, float]]] = {}
 
 @asynccontextmanager
 async def connect(
-    settings: Settings, *, now: Clock = time.time, writable: Iterable[str] = ()
+    settings: LinkSettings, *, now: Clock = time.time, writable: Iterable[str] = ()
 ) -> AsyncIterator[Session]:
     """One attempt at one session. Raises a PlantError that says what to do.
 
@@ -75,7 +75,7 @@ async def connect(
                 left.append((channel.ticket, link.server_started))
 
 
-async def fetch_certificate(settings: Settings) -> Certificate:
+async def fetch_certificate(settings: LinkSettings) -> Certificate:
     """The certificate that the plant's server presents. It is neither checked nor trusted."""
     endpoints = await _endpoints(settings)
     chain = plant_chain([*ranked(endpoints, encrypted=True), *endpoints])
@@ -86,8 +86,8 @@ async def fetch_certificate(settings: Settings) -> Certificate:
     return chain[0]
 
 
-async def _endpoints(settings: Settings) -> list[ua.EndpointDescription]:
-    channel = Channel(settings)
+async def _endpoints(settings: LinkSettings) -> list[ua.EndpointDescription]:
+    channel = SecureChannel(settings)
     try:
         with _in_words(settings):
             await channel.open()
@@ -96,9 +96,9 @@ async def _endpoints(settings: Settings) -> list[ua.EndpointDescription]:
         channel.close()
 
 
-def _channel(settings: Settings, terms: Terms) -> Channel:
+def _channel(settings: LinkSettings, terms: Terms) -> SecureChannel:
     try:
-        channel = Channel(settings, terms.channel_policy())
+        channel = SecureChannel(settings, terms.channel_policy())
     except (AttributeError, TypeError, ValueError) as error:
         raise CertificateProblem(
             f"The certificate of {settings.endpoint} has no RSA key. Give the server one that has."
@@ -110,7 +110,7 @@ def _channel(settings: Settings, terms: Terms) -> Channel:
     return channel
 
 
-async def _close_session(channel: Channel, settings: Settings) -> bool:
+async def _close_session(channel: SecureChannel, settings: LinkSettings) -> bool:
     """Close the session and its subscription. Returns whether the server answered."""
     if not (channel.is_open and channel.ticket):
         return False
@@ -123,7 +123,7 @@ async def _close_session(channel: Channel, settings: Settings) -> bool:
     return True
 
 
-async def _close_abandoned(settings: Settings, terms: Terms, started: float | None) -> None:
+async def _close_abandoned(settings: LinkSettings, terms: Terms, started: float | None) -> None:
     """Pick up and close what earlier links left behind. Failing that, it times out.
 
     Never after a restart of the server: the old token may by then name another client's session.
@@ -144,7 +144,7 @@ async def _close_abandoned(settings: Settings, terms: Terms, started: float | No
 
 @contextmanager
 def _in_words(
-    settings: Settings, terms: Terms | None = None, logging_in: bool = False
+    settings: LinkSettings, terms: Terms | None = None, logging_in: bool = False
 ) -> Iterator[None]:
     """Turn whatever a step of the handshake raises into an error with a cure."""
     endpoint = settings.endpoint
@@ -167,7 +167,7 @@ def _in_words(
         ) from error
 
 
-def _unreachable(error: OSError, settings: Settings, terms: Terms | None) -> Unreachable:
+def _unreachable(error: OSError, settings: LinkSettings, terms: Terms | None) -> Unreachable:
     cure = "Check the address and port, the firewall, and that the server is running."
     if isinstance(error, TimeoutError):
         what = f"it timed out after {settings.timeout:g} s"
@@ -192,7 +192,9 @@ def _trust_us(terms: Terms) -> str:
     )
 
 
-def _refusal(status: int, settings: Settings, terms: Terms | None, logging_in: bool) -> PlantError:
+def _refusal(
+    status: int, settings: LinkSettings, terms: Terms | None, logging_in: bool
+) -> PlantError:
     name, why, endpoint = status_name(status), explain(status), settings.endpoint
     if logging_in and name.startswith(_LOGIN_REFUSALS):
         if settings.username:

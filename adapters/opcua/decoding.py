@@ -32,7 +32,7 @@ _AFTER_VALUE = (  # in wire order, which is not the order of the mask's bits
 )
 _INT32, _UINT32 = struct.Struct("<i"), struct.Struct("<I")
 
-Row = tuple[float, float, int]  # stamp (NaN if none), value (NaN if no number), status
+DecodedValue = tuple[float, float, int]  # stamp (NaN if none), value (NaN if no number), status
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Published:
     sequence: int
     more: bool
     keep_alive: bool
-    changes: list[tuple[int, Row]]  # by client handle
+    changes: list[tuple[int, DecodedValue]]  # by client handle
     ended: int | None  # the status with which the server ended the subscription
 
 
@@ -78,7 +78,7 @@ def published(body: Buffer) -> Published:
     body.skip(4)  # the subscription's id: a session has only one
     body.skip(4 * _length(body))  # sequence numbers that could be sent again
     more, sequence, _publish_time = struct.unpack("<?Iq", body.read(13))
-    changes: list[tuple[int, Row]] = []
+    changes: list[tuple[int, DecodedValue]] = []
     ended = None
     count = _length(body)
     for _ in range(count):
@@ -160,7 +160,7 @@ def _layout(mask: int, letter: str) -> struct.Struct:
     return struct.Struct("<" + letter + "".join(parts))
 
 
-def _data_value(content: bytes, at: int) -> tuple[Row, int]:
+def _data_value(content: bytes, at: int) -> tuple[DecodedValue, int]:
     """One DataValue, and where the next thing starts."""
     mask, letter = content[at], ""
     at += 1

@@ -1,7 +1,5 @@
 """What can go wrong with the plant's server, and OPC UA status codes in plain words."""
 
-from asyncua.ua import status_codes
-
 from adapters.errors import OperationError
 
 
@@ -64,14 +62,21 @@ _WORDS = {
 }
 
 
+def _name_and_text(status: int) -> tuple[str, str]:
+    from asyncua.ua import status_codes  # slow to load, and these errors are caught everywhere
+
+    name, text = status_codes.get_name_and_doc(status & 0xFFFF0000)
+    return str(name), str(text)
+
+
 def status_name(status: int) -> str:
     """The symbolic name, whatever the info bits in the low half say."""
-    return str(status_codes.get_name_and_doc(status & 0xFFFF0000)[0])
+    return _name_and_text(status)[0]
 
 
 def explain(status: int) -> str:
     """A clause for the middle of a sentence, with the name that the server's own log shows."""
-    name, text = status_codes.get_name_and_doc(status & 0xFFFF0000)
+    name, text = _name_and_text(status)
     return f"{_WORDS.get(name) or text[:1].lower() + text[1:].rstrip('.')} ({name})"
 
 

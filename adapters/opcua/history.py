@@ -19,7 +19,7 @@ from adapters.opcua.describing import claims_history
 from adapters.opcua.edges import oldest
 from adapters.opcua.errors import RequestRefused, explain, is_bad, status_name
 from adapters.opcua.link import TOO_LARGE, WHOLESALE, Link
-from adapters.opcua.results import Counts, Outcome, Page
+from adapters.opcua.results import Counts, Page, PageOutcome
 from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE, Clock
 from adapters.samples import NO_SAMPLES, Samples, merge
 
@@ -52,12 +52,12 @@ async def pages(
 ) -> AsyncGenerator[Page, None]:
     nodes, problems = await link.resolve(tags)
     for tag, problem in problems.items():
-        yield Page(tag, NO_SAMPLES, Outcome.FAILED, problem=problem)
+        yield Page(tag, NO_SAMPLES, PageOutcome.FAILED, problem=problem)
     end = min(end, now() + FUTURE_TOLERANCE)
     reader = _Reader(link, max(start, EARLIEST), end, now)
     if reader.start >= end:  # the server would take that as a read backwards
         for tag in nodes:
-            yield Page(tag, NO_SAMPLES, Outcome.COMPLETE)
+            yield Page(tag, NO_SAMPLES, PageOutcome.COMPLETE)
         return
     whole = Query(reader.start, end, VALUES_PER_PAGE)
     reader.jobs.append((whole, [_Tag(tag, node) for tag, node in nodes.items()]))
@@ -97,7 +97,12 @@ class _Reader:
                         self.jobs.appendleft((query, [tag]))
                     else:
                         page = await self._conclude(tag, result, page)
-                    if page.samples or page.late or page.counts or page.outcome is not Outcome.MORE:
+                    if (
+                        page.samples
+                        or page.late
+                        or page.counts
+                        or page.outcome is not PageOutcome.MORE
+                    ):
                         yield page
         finally:
             await release(self.link, query, [(tag.node, tag.point) for tag in group])
@@ -169,15 +174,17 @@ class _Reader:
         failed = is_bad(result.status) and name not in _NO_DATA
         if empty and (name in _NO_HISTORY or await self._keeps_none(tag, name, failed)):
             problem = "the server keeps no history of this tag"
-            return replace(page, outcome=Outcome.NO_HISTORY, problem=problem)
+            return replace(page, outcome=PageOutcome.NO_HISTORY, problem=problem)
         if failed:
-            return replace(page, outcome=Outcome.FAILED, problem=explain(result.status))
+            return replace(page, outcome=PageOutcome.FAILED, problem=explain(result.status))
         if tag.point:
             problem = f"the server sent {MAX_IDLE_PAGES} pages in a row with nothing new in them"
-            return replace(page, outcome=Outcome.FAILED, problem=problem)
+            return replace(page, outcome=PageOutcome.FAILED, problem=problem)
         if len(result.values.time) and np.isnan(result.values.time).all():
-            return replace(page, outcome=Outcome.FAILED, problem="its history has no timestamps")
-        return replace(page, outcome=Outcome.COMPLETE)
+            return replace(
+                page, outcome=PageOutcome.FAILED, problem="its history has no timestamps"
+            )
+        return replace(page, outcome=PageOutcome.COMPLETE)
 
     async def _keeps_none(self, tag: _Tag, status: str, failed: bool) -> bool:
         """Tell a tag without history from a span without values, which many servers do not."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from adapters.opcua.decoding import Row
+from adapters.opcua.decoding import DecodedValue
 from adapters.opcua.results import Counts
 from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE, MAX_DELAY, is_real_time
 from adapters.samples import Samples, merge
@@ -16,7 +16,7 @@ _OVERFLOW = 0x0480  # the status code's info type "DataValue" with its overflow 
 
 
 @dataclass(slots=True)
-class Feed:
+class TagStream:
     """One tag's stream."""
 
     tag: str
@@ -32,16 +32,16 @@ class Feed:
 class Inbox:
     def __init__(self) -> None:
         self._buffered = 0
-        self._notified: dict[str, Feed] = {}
+        self._notified: dict[str, TagStream] = {}
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def __bool__(self) -> bool:
         return bool(self._notified or self._counts)
 
-    def count(self, feed: Feed, what: str) -> None:
+    def count(self, feed: TagStream, what: str) -> None:
         self._counts[feed.tag][what] += 1
 
-    def put(self, feed: Feed, row: Row, now: float) -> None:
+    def put(self, feed: TagStream, row: DecodedValue, now: float) -> None:
         given, value, status = row
         if status & _OVERFLOW == _OVERFLOW:
             self.count(feed, "overflows")

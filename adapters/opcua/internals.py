@@ -16,9 +16,9 @@ from asyncua.client.client import Client
 from asyncua.common.utils import Buffer
 from asyncua.ua.status_codes import StatusCodes
 
-from adapters.opcua.certificates import Certificate
+from adapters.certificates.x509_files import Certificate
 from adapters.opcua.errors import RequestRefused
-from adapters.opcua.settings import Settings, address
+from adapters.opcua.settings import LinkSettings, address
 
 MAX_MESSAGE_BYTES = 64 << 20
 
@@ -34,10 +34,10 @@ class Ticket:
     nonce: bytes | None = field(repr=False)
 
 
-class Channel:
+class SecureChannel:
     """One socket and secure channel, with at most one session."""
 
-    def __init__(self, settings: Settings, policy: Any = None) -> None:
+    def __init__(self, settings: LinkSettings, policy: Any = None) -> None:
         self.client = Client(settings.endpoint, timeout=settings.timeout)
         self.client.name = self.client.description = "heliocal"
         self.client.product_uri = "urn:heliocal"
@@ -113,7 +113,7 @@ class Channel:
         self._protocol.revolve_security_token()
 
     async def log_in(
-        self, token: ua.UserTokenPolicy, certificate: Certificate | None, settings: Settings
+        self, token: ua.UserTokenPolicy, certificate: Certificate | None, settings: LinkSettings
     ) -> None:
         """Activate with the token policy and certificate that we vetted, not those sent later."""
         self.client._policy_ids = [token]

@@ -16,13 +16,14 @@ from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
 from adapters.opcua.decoding import response_status
 from adapters.opcua.errors import LinkLost, RequestRefused, explain, is_bad, status_name
-from adapters.opcua.internals import Channel
-from adapters.opcua.settings import Settings
+from adapters.opcua.internals import SecureChannel
+from adapters.opcua.settings import LinkSettings
 from adapters.opcua.stamps import from_datetime
-from adapters.opcua.tags import TagProblem, resolve
+from adapters.opcua.tag_syntax import TagProblem
+from adapters.opcua.tags import resolve
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+_Answer = TypeVar("_Answer")
 
 BURST = 5  # requests that may go out back to back
 # For each service: our own largest batch, which keeps a reply quick to decode, and the
@@ -59,7 +60,7 @@ _UNDECODABLE = (UaError, ValueError, TypeError, LookupError, struct.error, Recur
 
 
 class Link:
-    def __init__(self, channel: Channel, settings: Settings) -> None:
+    def __init__(self, channel: SecureChannel, settings: LinkSettings) -> None:
         self.settings = settings
         self.namespaces: list[str] = []
         self.batch = {service: size for service, (size, _) in BATCHES.items()}
@@ -160,11 +161,11 @@ class Link:
         self,
         service: str,
         items: Sequence[Item],
-        send: Callable[[list[Item]], Awaitable[list[Result]]],
-        refused: Callable[[ua.StatusCode], Result],
-    ) -> list[Result]:
+        send: Callable[[list[Item]], Awaitable[list[_Answer]]],
+        refused: Callable[[ua.StatusCode], _Answer],
+    ) -> list[_Answer]:
         """One result for each item. A refused batch is halved until the culprit stands alone."""
-        results: list[Result] = []
+        results: list[_Answer] = []
         while len(results) < len(items):
             batch = list(items[len(results) : len(results) + self.batch[service]])
             try:

@@ -72,7 +72,7 @@ class Listing:
     problems: list[str]  # why the list is incomplete; empty when it is whole
 
 
-class Outcome(enum.Enum):
+class PageOutcome(enum.Enum):
     MORE = "more pages follow"
     COMPLETE = "complete"
     NO_HISTORY = "no history"
@@ -88,7 +88,7 @@ class Page:
 
     tag: str
     samples: Samples
-    outcome: Outcome = Outcome.MORE
+    outcome: PageOutcome = PageOutcome.MORE
     counts: Counts = Counts()
     problem: str | None = None
     # Values that belong before those of an earlier page, from a server that does not sort.

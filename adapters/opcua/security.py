@@ -12,11 +12,11 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from adapters.certificates.verification import check_dates, verify_plant
+from adapters.certificates.x509_files import Certificate, parse_certificates, read_certificate
 from adapters.errors import InputError
-from adapters.opcua.certificates import Certificate, parse_certificates, read_certificate
 from adapters.opcua.errors import CertificateProblem, LoginRefused, NoMatchingSecurity
-from adapters.opcua.settings import Settings
-from adapters.opcua.trust import check_dates, verify_plant
+from adapters.opcua.settings import LinkSettings
 
 # Best first. Basic256 and Basic128Rsa15 rest on SHA-1 and are withdrawn.
 POLICIES: dict[str, Any] = {
@@ -65,7 +65,7 @@ class Terms:
         return POLICIES[self.policy_uri](self.plant.der, self.own.x509, self.own.key, mode)
 
 
-def agree(endpoints: Sequence[ua.EndpointDescription], settings: Settings) -> Terms:
+def agree(endpoints: Sequence[ua.EndpointDescription], settings: LinkSettings) -> Terms:
     endpoint, token = _choose(endpoints, settings)
     encrypted = settings.security != "none"
     guarded = bool(settings.password) and not encrypted and not settings.allow_clear_password
@@ -128,7 +128,7 @@ def policy_name(uri: str | None) -> str:
 
 
 def _choose(
-    endpoints: Sequence[ua.EndpointDescription], settings: Settings
+    endpoints: Sequence[ua.EndpointDescription], settings: LinkSettings
 ) -> tuple[ua.EndpointDescription, ua.UserTokenPolicy]:
     fitting = ranked(endpoints, settings.security != "none")
     if not fitting:
@@ -151,7 +151,7 @@ def _choose(
 
 
 def _no_security(
-    endpoints: Sequence[ua.EndpointDescription], settings: Settings
+    endpoints: Sequence[ua.EndpointDescription], settings: LinkSettings
 ) -> NoMatchingSecurity:
     offered = {f"{policy_name(each.SecurityPolicyUri)}" + _mode(each) for each in endpoints}
     if settings.security == "none":

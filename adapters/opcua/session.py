@@ -3,8 +3,8 @@
 from collections.abc import AsyncGenerator, Iterable, Sequence
 from datetime import datetime
 
+from adapters.certificates.x509_files import Certificate
 from adapters.opcua import browsing, describing, edges, history, writing
-from adapters.opcua.certificates import Certificate
 from adapters.opcua.link import Link
 from adapters.opcua.results import Listing, Page, Reading, TagInfo, Value
 from adapters.opcua.stamps import Clock, from_datetime

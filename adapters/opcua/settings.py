@@ -26,7 +26,7 @@ def address(endpoint: str) -> tuple[str, int]:
 
 
 @dataclass(frozen=True)
-class Settings:
+class LinkSettings:
     """Times are in seconds. Raises ValueError for settings that contradict each other."""
 
     endpoint: str

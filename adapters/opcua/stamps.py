@@ -9,6 +9,7 @@ Clock = Callable[[], float]
 EARLIEST = 978_307_200.0  # 2001-01-01: controllers that lose their clock restart at 1970 or 2000
 FUTURE_TOLERANCE = 900.0  # s: a 15-minute mean may be stamped with its end from the start
 MAX_DELAY = 30 * 86400.0  # s: a change that seems older comes from a wrong clock
+CLOCK_STEP = 120.0  # s: a clock that goes back by less is only being trimmed
 
 TICKS_PER_SECOND = 10_000_000
 TICKS_AT_1970 = 116_444_736_000_000_000  # ticks count from 1601, and zero means "no stamp"

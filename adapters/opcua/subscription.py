@@ -14,7 +14,7 @@ from asyncua.ua.status_codes import StatusCodes
 from adapters.opcua.decoding import Published, published
 from adapters.opcua.describing import MISSING, read
 from adapters.opcua.errors import RequestRefused, explain, is_bad, status_name
-from adapters.opcua.inbox import Feed, Inbox
+from adapters.opcua.inbox import Inbox, TagStream
 from adapters.opcua.link import Link
 from adapters.opcua.results import Update
 from adapters.opcua.stamps import Clock
@@ -27,7 +27,7 @@ _SUBSCRIPTION_GONE = ("BadNoSubscription", "BadSubscriptionIdInvalid")
 
 
 @dataclass(slots=True)
-class _Item(Feed):
+class _Item(TagStream):
     handle: int = 0
     monitor: int | None = None  # the server's id for it
     problem: str | None = None

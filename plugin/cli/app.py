@@ -1,41 +1,49 @@
 """The command line as a whole, and the exit status."""
 
-import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from adapters.errors import InputError, OperationError
 from opcua_model.errors import ListenError, RefusedError, ServerError
-from plugin.cli import commands, console
+from plugin.cli import commands
 
-app = typer.Typer(
-    name="heliocal",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _found in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-    for _name, _command in import_module(_found.name).COMMANDS.items():
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name)
+
+def _application(wanted: str | None) -> typer.Typer:
+    """Only the wanted command is loaded. The others are there to be listed."""
+    app = typer.Typer(
+        name="heliocal",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name, (place, summary) in commands.COMMANDS.items():
+        if name != wanted:
+            app.command(name, short_help=summary)(lambda: None)
+            continue
+        module, _, attribute = place.partition(".")
+        command = getattr(import_module(f"{commands.__name__}.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, short_help=summary)
         else:
-            app.command(_name)(_command)
+            app.command(name, short_help=summary)(command)
+    return app
 
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"heliocal {version('heliocal')}")
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     _: Annotated[
         bool,
@@ -46,7 +54,9 @@ def _root(
 
     Start with `heliocal demo`. Each command has examples under --help.
     """
-    console.set_up_logs()
+    from plugin.cli import process
+
+    process.set_up_logs()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -54,8 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page lacks µ and ²
+    given = sys.argv[1:] if arguments is None else arguments
+    wanted = next((word for word in given if not word.startswith("-")), None)
     try:
-        app(arguments, prog_name="heliocal")
+        _application(wanted)(arguments, prog_name="heliocal")
     except (InputError, OperationError, ServerError, RefusedError) as error:
+        from plugin.cli import console
+
         console.note(f"heliocal: {error}")
         sys.exit(1 if isinstance(error, OperationError | ListenError) else 2)

@@ -3,12 +3,15 @@
 import os
 from pathlib import Path
 
+from adapters.certificates.folders import Pki
+from adapters.certificates.identity import Identity
+from adapters.certificates.verification import is_in_date
+from adapters.certificates.x509_files import read_certificate
 from adapters.errors import InputError
-from adapters.opcua.settings import Settings, address
+from adapters.opcua.settings import LinkSettings, address
 from opcua_model.values import ServerSettings
 from plugin.config.loader import decode
 from plugin.config.model import Config, PlantTable
-from plugin.pki import Identity, Pki
 
 
 def pki(config: Config) -> Pki:
@@ -45,14 +48,14 @@ def require_tags(config: Config) -> None:
         raise InputError(f"{keys}: is missing. Find each sensor's tag with `heliocal browse`.")
 
 
-def link(config: Config) -> Settings:
+def link(config: Config) -> LinkSettings:
     plant = plant_table(config)
     password, trust = _password(plant), pki(config).plant
     for key in ("user_certificate", "user_key"):
         if (path := getattr(plant, key)) and not path.is_file():
             raise InputError(f"plant.{key}: there is no file {path}. Correct the path.")
     own = identity(config) if plant.security != "none" or plant.username or plant.user_key else None
-    return Settings(
+    return LinkSettings(
         endpoint=plant.endpoint,
         security=plant.security,
         certificate=own.certificate if own else None,
@@ -89,10 +92,10 @@ def server(config: Config) -> ServerSettings:
     own, clients = identity(config), pki(config).clients
     return ServerSettings(
         application_uri=own.application_uri,
-        certificate=own.certificate,
+        certificate=read_certificate(own.certificate).der,
         private_key=own.key,
-        trusted=clients.trusted,
-        rejected=clients.rejected,
+        is_trusted=clients.admits,
+        is_in_date=is_in_date,
         users=users_file(config),
         endpoint=config.server.endpoint,
         secure=config.server.security != "none",

@@ -21,9 +21,9 @@ from pydantic import (
 from adapters import units
 from adapters.files.options import parse_timezone
 from adapters.opcua.settings import address
-from adapters.opcua.tags import check_tag
-from plugin.engine.arrays import DAY, HOUR, MINUTE, YEAR
-from plugin.engine.methods.table import METHODS
+from adapters.opcua.tag_syntax import check_tag
+from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, YEAR
 
 ID_PATTERN = r"[A-Za-z0-9_-]{1,64}"
 _SECONDS = {

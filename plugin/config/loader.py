@@ -104,6 +104,11 @@ def parse(text: str, path: Path) -> Config:
             f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
             "point, and a Windows path single quotes. Save it as UTF-8."
         ) from None
+    return from_tables(document, path)
+
+
+def from_tables(document: dict[str, Any], path: Path) -> Config:
+    """The same, for a config that is already parsed."""
     context = {"folder": path.absolute().parent, "zone": _zone(document)}
     try:
         config = Config.model_validate(document, context=context)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, create_model
 
 from adapters.files.options import FileOptions
-from adapters.opcua.settings import Settings as Link
+from adapters.opcua.settings import LinkSettings as Link
 from opcua_model.values import ServerSettings
 from plugin.config.fields import (
     Duration,
@@ -24,10 +24,17 @@ from plugin.config.fields import (
     duration,
     within,
 )
-from plugin.config.sensor import Event, PlaneTable, SensorTable, Signals, Station, StatusTags
-from plugin.engine.arrays import DAY
-from plugin.engine.plant import Site
-from plugin.engine.settings import Settings, TemperatureSettings
+from plugin.config.sensor import (
+    EventTable,
+    PlaneTable,
+    SensorTable,
+    SignalsTable,
+    Station,
+    StatusTags,
+)
+from plugin.engine.model.plant import Site
+from plugin.engine.model.settings import Settings, TemperatureSettings
+from plugin.engine.numerics.arrays import DAY
 
 MAX_SENSORS = 2000
 Security = Literal["encrypted", "none"]
@@ -204,7 +211,7 @@ class Config(Table):
     """The config of one plant."""
 
     site: SiteTable
-    signals: Signals = Signals()
+    signals: SignalsTable = SignalsTable()
     plant: PlantTable | None = None
     server: ServerTable = ServerTable()
     store: StoreTable = Field(default={})  # type: ignore[assignment]
@@ -213,4 +220,4 @@ class Config(Table):
     sensors: Annotated[dict[Id, SensorTable], Field(min_length=1, max_length=MAX_SENSORS)]
     stations: dict[Id, Station] = {}  # noqa: RUF012
     planes: dict[Id, PlaneTable] = {}  # noqa: RUF012
-    events: tuple[Event, ...] = ()
+    events: tuple[EventTable, ...] = ()

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 from adapters import units
 from adapters.units import Quantity
-from plugin.alarms import ALARMS, types_for
+from plugin.config.alarm_types import ALARMS, types_for
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable, StatusTags
 from plugin.config.translate import positions, write_targets
-from plugin.engine.arrays import MINUTE
-from plugin.engine.methods.table import METHODS
-from plugin.engine.plant import RADIOMETERS, Role
+from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.model.plant import RADIOMETERS, Role
+from plugin.engine.numerics.arrays import MINUTE
 
 Problems = Iterator[tuple[str, str]]
 

@@ -22,15 +22,15 @@ from plugin.config.fields import (
     spell_duration,
     within,
 )
-from plugin.engine.plant import Option, Plane, Role, Sensor
-from plugin.engine.rsi.apply import FunctionName
-from plugin.engine.settings import TemperatureSettings
+from plugin.engine.methods.rsi.corrections import FunctionName
+from plugin.engine.model.plant import Option, Plane, Role, Sensor
+from plugin.engine.model.settings import TemperatureSettings
 
 EventType = Literal["cleaning", "swap", "exclude"]
 SLOW_HOLD = 2 * 3600.0  # s, for the weather and temperatures
 
 
-class Signals(Table):
+class SignalsTable(Table):
     """How values are stamped. `[signals]` gives the defaults, and a sensor may set its own."""
 
     interval: Annotated[Duration | None, within("0s", "1h")] = None
@@ -136,7 +136,7 @@ class RsiTable(Table):
     """Unpublished correction functions as [x, factor] points. Those left out are fitted on site."""
 
 
-class SensorTable(Signals):
+class SensorTable(SignalsTable):
     """One signal. The table's name is the sensor's id."""
 
     role: Role
@@ -278,7 +278,7 @@ class PlaneTable(Table):
     """The `stow` sensor that is non-zero while the tracker is stowed."""
 
 
-class Event(Table):
+class EventTable(Table):
     """Something that was done in the field."""
 
     type: Literal["cleaning", "swap", "exclude", "exchange"]

@@ -9,9 +9,9 @@ from adapters.channel import Channel
 from adapters.files.options import FileOptions
 from plugin.config.model import Config
 from plugin.config.sensor import SLOW_HOLD, PlaneTable, SensorTable, StatusTags
-from plugin.engine import arrangement
-from plugin.engine.methods.table import METHODS
-from plugin.engine.plant import (
+from plugin.engine.methods import arrangement
+from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.model.plant import (
     HORIZONTAL,
     RADIOMETERS,
     SUN_FACING,
@@ -23,7 +23,7 @@ from plugin.engine.plant import (
     ShadowBand,
     Site,
 )
-from plugin.engine.settings import Settings, TemperatureSettings
+from plugin.engine.model.settings import Settings, TemperatureSettings
 
 METRES_PER_DEGREE = 111_195.0
 _STATES = ("stow", "shade_state", "sensitivity", "maintenance")

@@ -14,15 +14,16 @@ from adapters.opcua.errors import PlantError
 from adapters.opcua.results import TagInfo
 from adapters.opcua.session import Session
 from adapters.samples import NO_SAMPLES
-from plugin import planning, sources
+from plugin.acquisition import data_files, historian
+from plugin.acquisition.means import Means
 from plugin.config import access, translate
 from plugin.config.model import Config
-from plugin.engine import words
-from plugin.engine.arrays import DAY, MINUTE
-from plugin.engine.daylight import Remark
-from plugin.engine.plant import Plant
-from plugin.onboarding import sky, tags
-from plugin.sources import Data
+from plugin.control import one_off, planning
+from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import Plant
+from plugin.engine.numerics.arrays import DAY, MINUTE
+from plugin.onboarding import against_the_sun, server_tags
 
 LOOK_BACK = 14 * DAY  # in the historian
 _CLOCKS_AGREE = MINUTE
@@ -32,9 +33,9 @@ _FRACTIONAL = ("Double", "Float", "Number", "BaseDataType")
 # What the tag for each key under `write` must be able to hold.
 _TARGETS = {
     "status_text": ("text", ("String", "LocalizedText", "BaseDataType")),
-    "health": ("a whole number", tags.NUMERIC),
-    "alarms": ("a Boolean", ("Boolean", *tags.NUMERIC)),
-    "updating": ("a Boolean", ("Boolean", *tags.NUMERIC)),
+    "health": ("a whole number", server_tags.NUMERIC),
+    "alarms": ("a Boolean", ("Boolean", *server_tags.NUMERIC)),
+    "updating": ("a Boolean", ("Boolean", *server_tags.NUMERIC)),
 }
 
 
@@ -44,7 +45,7 @@ class Report:
     reached: bool = True
     tags: dict[str, TagInfo] = field(default_factory=dict)  # by sensor
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # of each sensor's data
-    prospects: dict[str, sky.Prospect] = field(default_factory=dict)
+    prospects: dict[str, against_the_sun.Prospect] = field(default_factory=dict)
     plant: Plant | None = None  # as the data shows it
 
     @property
@@ -55,7 +56,7 @@ class Report:
 def of_files(config: Config, paths: Sequence[Path]) -> Report:
     report = Report()
     try:
-        data = sources.from_files(config, paths, None, None)
+        data = data_files.from_files(config, paths, None, None)
     except InputError as error:
         report.remarks.append(Remark("problem", "files", str(error)))
         return _with_methods(config, report)
@@ -74,7 +75,7 @@ async def of_plant(config: Config, progress: Callable[[int, int], object]) -> Re
     access.require_tags(config)
     report, link = Report(), access.link(config)
     if "requests_per_second" not in access.plant_table(config).model_fields_set:
-        link = replace(link, requests_per_second=tags.BROWSE_RATE)
+        link = replace(link, requests_per_second=server_tags.BROWSE_RATE)
     try:
         async with client.connect(link) as session:
             report.remarks += _connection(config, session, await session.server_time())
@@ -88,18 +89,18 @@ async def of_plant(config: Config, progress: Callable[[int, int], object]) -> Re
 
 def _with_methods(config: Config, report: Report) -> Report:
     now = time.time()
-    with sources.memory(config) as journal:
+    with one_off.service_journal(config) as journal:
         job = planning.plan(config, now - DAY, now, now=now, journal=journal)
-    report.prospects, remarks = sky.prospects(report.plant or job.plant)
+    report.prospects, remarks = against_the_sun.prospects(report.plant or job.plant)
     report.remarks += remarks
     return report
 
 
-def _against_the_sun(config: Config, data: Data, report: Report) -> list[Remark]:
-    with sources.memory(config) as journal:
+def _against_the_sun(config: Config, data: Means, report: Report) -> list[Remark]:
+    with one_off.service_journal(config) as journal:
         job = planning.plan(config, data.start, data.end, now=time.time(), journal=journal)
-    judged = f"The data from {words.date(data.start)} to {words.date(data.end)} is judged."
-    remarks, report.plant = sky.against_the_sun(config, job, data.source)
+    judged = f"The data from {phrases.date(data.start)} to {phrases.date(data.end)} is judged."
+    remarks, report.plant = against_the_sun.against_the_sun(config, job, data.source)
     return [Remark("ok", "data", judged), *remarks]
 
 
@@ -109,13 +110,13 @@ def _connection(config: Config, session: Session, clock: float | None) -> Iterat
     how = "without security" if plant.security == "none" else f"with {session.security}"
     yield Remark("ok", "connection", f"Connected to {plant.endpoint} {how}, as {who}.")
     if session.certificate and plant.security != "none":
-        until = words.date(session.certificate.valid_until)
+        until = phrases.date(session.certificate.valid_until)
         text = f"Each side trusts the other. The plant's certificate holds until {until}."
         yield Remark("ok", "trust", text)
     yield from (Remark("warning", "trust", warning) for warning in session.warnings)
     if clock is not None and abs(ahead := clock - time.time()) > _CLOCKS_AGREE:
         side = "ahead of" if ahead > 0 else "behind"
-        text = f"The server's clock is {words.span(abs(ahead))} {side} this machine's. Set both."
+        text = f"The server's clock is {phrases.span(abs(ahead))} {side} this machine's. Set both."
         yield Remark("warning", "clock", text)
 
 
@@ -129,7 +130,7 @@ async def _tags(config: Config, session: Session, report: Report) -> None:
     def unusable(key: str, tag: TagInfo) -> str | None:
         if tag.exists and not tag.problem:
             return None
-        near = [] if tag.exists else tags.near(tag.tag, known)
+        near = [] if tag.exists else server_tags.near(tag.tag, known)
         hint = f" Did you mean {' or '.join(near)}?" if near else ""
         return f"{key} = {tag.tag}: {tag.problem}.{hint}"
 
@@ -148,7 +149,7 @@ async def _tags(config: Config, session: Session, report: Report) -> None:
     report.remarks += on_tags or [Remark("ok", "tags", f"All {len(read)} tags can be read.")]
     if written:
         text = (
-            f"The server allows every write ({words.count(len(written), 'tag')}). None was tried."
+            f"The server allows every write ({phrases.count(len(written), 'tag')}). None was tried."
         )
         report.remarks += on_targets or [Remark("ok", "write", text)]
 
@@ -184,7 +185,7 @@ def _unfit_target(key: str, tag: TagInfo) -> str | None:
 
 def _other_constant(config: Config, name: str, tag: TagInfo) -> Iterator[Remark]:
     sensor, held = config.sensors[name], tag.reading.number
-    with sources.memory(config) as journal:
+    with one_off.service_journal(config) as journal:
         ours = journal is not None and len(journal.holdings(name)) > 1
     if ours or not sensor.sensitivity or not held > 0:
         return
@@ -203,7 +204,7 @@ async def _history(
     oldest = await session.oldest(tag.tag for tag in present.values())
     kept = {name: tag.tag for name, tag in present.items() if tag.tag in oldest}
     radiometers = [kept[name] for name in translate.radiometers(config) if name in kept]
-    end = await sources.newest(session, radiometers or list(kept.values()), now)
+    end = await historian.newest(session, radiometers or list(kept.values()), now)
     last = await session.last_before(kept.values(), now)
     for name, tag in kept.items():
         report.spans[name] = oldest[tag], float(last[tag].time[-1]) if tag in last else end
@@ -220,7 +221,7 @@ async def _history(
     report.remarks += _depth(config, first, end, now)
     start = max(first, end - min(config.calibration.window, LOOK_BACK))
     try:
-        async with sources.from_historian(config, session, now, start, end, progress) as data:
+        async with historian.from_historian(config, session, now, start, end, progress) as data:
             unread = [note for note in data.notes if note.split()[1].rstrip(":") in kept]
             report.remarks += [Remark("warning", "history", note) for note in unread]
             remarks = _against_the_sun(config, data, report)
@@ -234,16 +235,16 @@ async def _history(
 
 
 def _depth(config: Config, first: float, end: float, now: float) -> Iterator[Remark]:
-    text = f"It reaches back {words.span(end - first)}, to {words.date(first)}."
+    text = f"It reaches back {phrases.span(end - first)}, to {phrases.date(first)}."
     if end - first < (config.calibration.min_sunny_days - 0.5) * DAY:
-        needed = words.count(config.calibration.min_sunny_days, "sunny day")
+        needed = phrases.count(config.calibration.min_sunny_days, "sunny day")
         yield Remark("warning", "history", f"{text} A constant needs at least {needed}.")
     else:
         yield Remark("ok", "history", text)
     if now - end > _STALE:
         stamp = time.strftime("%Y-%m-%dT%H:%MZ", time.gmtime(end))
         text = (
-            f"The newest value is from {words.moment(end)}. If the plant is live, check its "
+            f"The newest value is from {phrases.moment(end)}. If the plant is live, check its "
             f"logging. To work on this history, use `heliocal run CONFIG --now {stamp}`."
         )
         yield Remark("warning", "history", text)
@@ -257,4 +258,7 @@ def _present_values(config: Config, present: Mapping[str, TagInfo], now: float) 
         "Check an export: `heliocal check CONFIG FILE`."
     )
     values = {name: reading.number for name, reading in readings.items()}
-    return [*sky.at_present(config, min(stamp, now), values), Remark("unknown", "data", text)]
+    return [
+        *against_the_sun.at_present(config, min(stamp, now), values),
+        Remark("unknown", "data", text),
+    ]

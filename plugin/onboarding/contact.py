@@ -9,10 +9,10 @@ from adapters.errors import InputError
 from adapters.opcua import client
 from adapters.opcua.errors import CertificateProblem, LoginRefused, NoMatchingSecurity
 from adapters.opcua.session import Session
-from adapters.opcua.settings import Settings, address
+from adapters.opcua.settings import LinkSettings, address
 from plugin.config import access
 from plugin.config.model import Security
-from plugin.onboarding.tags import BROWSE_RATE
+from plugin.onboarding.server_tags import BROWSE_RATE
 
 STATE = Path("state")
 
@@ -42,11 +42,11 @@ class Contact:
     username: str | None = None
     rate: float = BROWSE_RATE
 
-    def settings(self, password: str | None = None) -> Settings:
+    def settings(self, password: str | None = None) -> LinkSettings:
         pki = access.pki_in(self.state)
         guarded = self.security != "none" or self.username
         own = pki.identity() if guarded else None
-        return Settings(
+        return LinkSettings(
             endpoint=checked(self.endpoint),
             security=self.security,
             certificate=own.certificate if own else None,

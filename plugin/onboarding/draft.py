@@ -12,7 +12,7 @@ import tomlkit
 from adapters.errors import InputError
 from plugin.config.fields import spell_duration
 from plugin.config.model import Config
-from plugin.engine.plant import RADIOMETERS
+from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import naming, shapes
 from plugin.onboarding.proposal import Selection
 from plugin.onboarding.signal import Proposal
@@ -24,14 +24,14 @@ _HEADER = (
     "# A first config, from `heliocal init`. Fill in each TODO and confirm each guess.",
     "# Then run `heliocal check`. `heliocal schema --markdown` lists every key.",
 )
-Place = tuple[str, ...]
+KeyPath = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Given:
     """What the user said on the command line."""
 
-    keys: Mapping[Place, Any] = field(default_factory=dict)
+    keys: Mapping[KeyPath, Any] = field(default_factory=dict)
     reference: str | None = None
     certificate: Mapping[str, float] = field(default_factory=dict)
     plane: dict[str, Any] | None = None  # for the sensors whose plane is not known
@@ -45,9 +45,9 @@ class _Entry:
 
 
 class Draft:
-    def __init__(self, selection: Selection, given: Given, todo: Mapping[Place, str]) -> None:
+    def __init__(self, selection: Selection, given: Given, todo: Mapping[KeyPath, str]) -> None:
         self._selection, self._given = selection, given
-        self._tables: dict[Place, dict[str, _Entry]] = {}
+        self._tables: dict[KeyPath, dict[str, _Entry]] = {}
         self._places: dict[tuple[object, ...], str] = {}
         self.reference = _reference(selection.sensors, given)
         self.waiting = self._without_a_plane()  # written as comments
@@ -70,7 +70,7 @@ class Draft:
             if entry.todo and not self._is_waiting(place)
         }
 
-    def _put(self, place: Place, value: Any = None, guess: str = "", todo: str = "") -> None:
+    def _put(self, place: KeyPath, value: Any = None, guess: str = "", todo: str = "") -> None:
         self._tables.setdefault(place[:-1], {})[place[-1]] = _Entry(value, guess, todo)
 
     def _without_a_plane(self) -> list[Proposal]:
@@ -93,7 +93,7 @@ class Draft:
         owned -= {proposal.keys.get("temperature") for proposal in others}
         return unknown + [proposal for proposal in sensors if proposal.id in owned]
 
-    def _is_waiting(self, place: Place) -> bool:
+    def _is_waiting(self, place: KeyPath) -> bool:
         return place[0] in ("sensors", "planes") and any(
             place[1:2] == (p.id,) for p in self.waiting
         )
@@ -192,7 +192,7 @@ class Draft:
         # A name from the source must not end a comment and become a key.
         return "".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) + "\n" for line in lines)
 
-    def _table(self, place: Place) -> Iterator[str]:
+    def _table(self, place: KeyPath) -> Iterator[str]:
         yield f"[{'.'.join(tomlkit.key(part).as_string() for part in place)}]"
         for key, entry in self._tables[place].items():
             name = tomlkit.key(key).as_string()

@@ -7,7 +7,7 @@ from typing import Any
 
 from adapters import units
 from adapters.files.names import known_unit, split_unit
-from plugin.engine.plant import Role
+from plugin.engine.model.plant import Role
 from plugin.onboarding.signal import Signal
 
 

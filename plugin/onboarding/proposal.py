@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from adapters import units
 from adapters.files.names import split_unit
 from plugin.config.fields import ID_PATTERN
-from plugin.engine.plant import RADIOMETERS
+from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import naming, shapes
 from plugin.onboarding.naming import Meaning
 from plugin.onboarding.signal import Proposal, Signal

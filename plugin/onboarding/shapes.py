@@ -7,8 +7,8 @@ import numpy as np
 
 from adapters.channel import Channel
 from adapters.samples import Samples
-from plugin.engine.arrays import DAY, HOUR, MINUTE, Floats, Groups, median
-from plugin.engine.daylight import days_of_light
+from plugin.engine.analysis.site_and_clock import days_of_light
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, Groups, median
 from plugin.onboarding.signal import Signal
 
 SPAN = 7 * DAY  # of the newest data

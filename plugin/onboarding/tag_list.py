@@ -15,8 +15,8 @@ from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.text import read_text
 from adapters.files.workbook import read_workbook
-from adapters.opcua.tags import check_tag
-from plugin.engine.plant import Role
+from adapters.opcua.tag_syntax import check_tag
+from plugin.engine.model.plant import Role
 from plugin.onboarding.signal import Signal
 
 MAX_ROWS = 200_000
@@ -57,7 +57,7 @@ _ROLES = {role: role for role in get_args(Role)} | {"dni": "direct", "dhi": "dif
 _ROLES |= {"ghi": "global", "poa": "global", "gti": "global"}
 _NAMESPACE = re.compile(r"nsu?=[^;]+")
 
-Line = tuple[int, Row]
+NumberedRow = tuple[int, Row]
 
 
 def read(path: Path, options: FileOptions) -> list[Signal] | None:
@@ -88,7 +88,7 @@ def _text(path: Path, options: FileOptions) -> Iterator[Grid]:
     yield grid(options.separator or max(",;\t|", key=headings))
 
 
-def _lines(grid: Grid) -> Iterator[Line]:
+def _lines(grid: Grid) -> Iterator[NumberedRow]:
     for numbers, rows in grid.batches:
         for number, row in zip(numbers, rows, strict=True):
             cells: list[str] = []
@@ -141,7 +141,7 @@ def _signals(grid: Grid) -> list[Signal] | None:
     return list(signals.values())
 
 
-def _is_data(header: Row, columns: dict[str, int], rows: list[Line]) -> bool:
+def _is_data(header: Row, columns: dict[str, int], rows: list[NumberedRow]) -> bool:
     """An export with a row for each tag and time has a tag column too."""
     keys = [columns[key] for key in _IDENTIFYING if key in columns]
     names = [tuple(row[key] for key in keys if key < len(row)) for _, row in rows]

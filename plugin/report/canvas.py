@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from plugin.engine import words
-from plugin.engine.arrays import DAY, Floats
+from plugin.engine.model import phrases
+from plugin.engine.numerics.arrays import DAY, Floats
 
 BLUE, ORANGE, RED, GREY = "#1d4f7c", "#d98218", "#b3261e", "#77808a"
 SIZE = 2.3, 1.9  # inches: three fit side by side on A4
@@ -85,7 +85,7 @@ def date_axis(plot: Axes) -> None:
     middle, step = round((low + high) / 2), math.ceil((high - low) / 3)
     plot.set_xlim(min(low, middle - 1.5 * step), max(high, middle + 1.5 * step))
     ticks = middle - step, middle, middle + step
-    plot.set_xticks(ticks, [words.date(tick * DAY) for tick in ticks])
+    plot.set_xticks(ticks, [phrases.date(tick * DAY) for tick in ticks])
 
 
 def dots(plot: Axes, x: Any, y: Any, colour: str, label: str, size: float = 2.0) -> None:

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from plugin.engine.plant import Plant
-from plugin.engine.results import Finding, Outcome, Result
-from plugin.engine.settings import Settings
+from plugin.engine.model.plant import Plant
+from plugin.engine.model.results import Finding, Outcome, Result
+from plugin.engine.model.settings import Settings
 from plugin.store.records import Action, Constant, Decision, Entry
 
-Kind = Literal["certificate", "refusal", "check"]
+PageKind = Literal["certificate", "refusal", "check"]
 
 
 @dataclass(frozen=True)
-class History:
+class SensorHistory:
     """What the store knows of one sensor, oldest first."""
 
     entries: tuple[Entry, ...] = ()
@@ -28,7 +28,7 @@ class Document:
     digest: str
     version: str  # of the heliocal that calculated it
     notes: tuple[str, ...] = ()  # on the input
-    histories: dict[str, History] = field(default_factory=dict)
+    histories: dict[str, SensorHistory] = field(default_factory=dict)
     # Only for a stored run:
     run: int | None = None
     entries: dict[str, Entry] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Document:
             return (entry.detail or "the service refused it",)
         return ()
 
-    def kind(self, result: Result) -> Kind:
+    def kind(self, result: Result) -> PageKind:
         if not self.reasons(result):
             return "certificate"
         return "refusal" if result.check is None else "check"

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from plugin.engine import words
-from plugin.engine.methods.table import METHODS
-from plugin.engine.plant import RADIOMETERS, Link, Sensor, Site
-from plugin.engine.results import Estimate, Result
-from plugin.report import spelling
+from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS, Sensor, Site, TraceLink
+from plugin.engine.model.results import Estimate, Result
+from plugin.report import formatting
 from plugin.report.document import Document
-from plugin.report.spelling import NOT_RECORDED, number, span
+from plugin.report.formatting import NOT_RECORDED, number, span
 
 Rows = list[tuple[str, str]]
 # Figures that have a row of their own, with what each is a deviation of.
@@ -40,23 +40,23 @@ def site(place: Site) -> str:
 def instrument(document: Document, result: Result) -> Rows:
     """Clause 7 a)."""
     sensor, end = document.plant[result.sensor], document.outcome.end
-    state = [f"installed {words.date(sensor.installed)}"] if sensor.installed else []
+    state = [f"installed {phrases.date(sensor.installed)}"] if sensor.installed else []
     if cleanings := [time for time in sensor.cleanings if time <= end]:
-        state.append(f"last cleaned {words.date(max(cleanings))}")
+        state.append(f"last cleaned {phrases.date(max(cleanings))}")
     own = [f for f in document.outcome.findings if f.sensor == sensor.id and f.active]
     state += dict.fromkeys(f"{finding.type} stands" for finding in own)
-    corrections = spelling.corrections(sensor, result.offset, bool(result.estimate.factors))
+    corrections = formatting.corrections(sensor, result.offset, bool(result.estimate.factors))
     rows = [
-        ("Instrument", spelling.instrument(sensor)),
+        ("Instrument", formatting.instrument(sensor)),
         ("Maker and type", sensor.model or NOT_RECORDED),
         ("Serial number", sensor.serial or NOT_RECORDED),
         ("Remarks on its state", "; ".join(state) or NOT_RECORDED),
-        ("Position", spelling.position(sensor)),
+        ("Position", formatting.position(sensor)),
         ("Corrections applied", corrections),
     ]
     method = METHODS.get(result.estimate.method)
-    if spelling.is_shaded(sensor):
-        rows.append(("Shade geometry", spelling.shade(sensor)))
+    if formatting.is_shaded(sensor):
+        rows.append(("Shade geometry", formatting.shade(sensor)))
     elif method is not None and method.fast:  # it follows a shade, which only the signal showed
         rows.append(("Shade geometry", NOT_RECORDED))
     return rows
@@ -73,19 +73,19 @@ def partners(document: Document, result: Result) -> list[Partner]:
         if sensor := present.get(name):
             part = "transfer standard" if name in linked else "partner"
             channel = bool(estimate.factors) and name not in linked
-            corrections = spelling.corrections(sensor, offsets.get(name), channel)
+            corrections = formatting.corrections(sensor, offsets.get(name), channel)
             found.append(Partner(sensor, "reference" if sensor.reference else part, corrections))
     return found
 
 
-def chain(document: Document, result: Result) -> list[Link]:
+def chain(document: Document, result: Result) -> list[TraceLink]:
     """The hierarchy of traceability, down to this sensor. Empty if it is not known."""
     estimate = result.estimate
     if not estimate.chain:
         return []
     scale = " and ".join(dict.fromkeys(link.scale for link in estimate.chain))
     time = estimate.coverage.end if estimate.coverage else document.outcome.end
-    own = Link(result.sensor, estimate.method, estimate.uncertainty_percent, time, scale)
+    own = TraceLink(result.sensor, estimate.method, estimate.uncertainty_percent, time, scale)
     return [*estimate.chain, own]
 
 
@@ -98,7 +98,7 @@ def procedure(document: Document, result: Result) -> Rows:
         ("Procedure", f"{method.title} ({estimate.method})" if method else estimate.method),
         ("Why this one", result.choice or NOT_RECORDED),
         ("Site", f"{place.name}: {site(place)}"),
-        ("Date and time", f"{words.moment(period.start)} to {words.moment(period.end)}"),
+        ("Date and time", f"{phrases.moment(period.start)} to {phrases.moment(period.end)}"),
         ("Number of series", _series(estimate)),
     ]
     if document.kind(result) == "certificate":
@@ -124,8 +124,8 @@ def _series(estimate: Estimate) -> str:
     covered, series = estimate.coverage, estimate.figures.get("series")
     counts = [] if series is None else [f"{series:.0f} series"]
     if covered is not None:
-        values = words.count(covered.records, "record" if series is None else "reading")
-        counts.append(f"{values} on {words.count(covered.days, 'day')}")
+        values = phrases.count(covered.records, "record" if series is None else "reading")
+        counts.append(f"{values} on {phrases.count(covered.days, 'day')}")
     return ", ".join(counts) or NOT_RECORDED
 
 
@@ -157,7 +157,7 @@ def outcome(document: Document, result: Result) -> Rows:
     rows = [("Responsivity R", unknown), ("Calibration factor", NOT_RECORDED)]
     if sensitivity:
         rows = [
-            ("Responsivity R", number(sensitivity, unit=spelling.SENSITIVITY_UNIT)),
+            ("Responsivity R", number(sensitivity, unit=formatting.SENSITIVITY_UNIT)),
             ("Calibration factor", number(1 / sensitivity, unit="(W/m²)/µV")),
         ]
     rows += [(f"Factor {name}", number(value)) for name, value in estimate.factors.items()]
@@ -172,7 +172,7 @@ def outcome(document: Document, result: Result) -> Rows:
     ]
     if curve := result.curve:
         doubt = number(curve.uncertainty_percent, ".2f", "%")
-        rows.append(("Temperature response", f"{spelling.polynomial(curve)}; within {doubt}"))
+        rows.append(("Temperature response", f"{formatting.polynomial(curve)}; within {doubt}"))
     if estimate.directional and estimate.directional.at_45:
         rows.append(("At 45° incidence", f"{number(estimate.directional.at_45, '.4f')} × R"))
     return rows
@@ -189,12 +189,14 @@ def _validity(sensor: Sensor, result: Result) -> str:
 
 
 def further_figures(estimate: Estimate) -> Rows:
-    return [spelling.figure(n, value) for n, value in estimate.figures.items() if n not in _STATED]
+    return [
+        formatting.figure(n, value) for n, value in estimate.figures.items() if n not in _STATED
+    ]
 
 
 def settings(document: Document) -> str:
     chosen = document.settings
-    averaging = words.span(chosen.averaging) if chosen.averaging else "follows the data"
+    averaging = phrases.span(chosen.averaging) if chosen.averaging else "follows the data"
     return (
         f"method {chosen.method or 'by sensor'}; record length {averaging}; "
         f"zenith up to {chosen.zenith_limit:g}°; "

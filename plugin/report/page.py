@@ -5,10 +5,10 @@ from collections import Counter
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from plugin.engine import words
-from plugin.engine.plant import RADIOMETERS
-from plugin.report import facts, plots, spelling
-from plugin.report.document import Document, History
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS
+from plugin.report import facts, formatting, plots
+from plugin.report.document import Document, SensorHistory
 
 _TITLES = {
     "certificate": "Calibration certificate",
@@ -26,10 +26,10 @@ def render(document: Document, issued: float) -> bytes:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": spelling.number,
-        "sentence": spelling.sentence,
-        "date": words.date,
-        "moment": words.moment,
+        "number": formatting.number,
+        "sentence": formatting.sentence,
+        "date": phrases.date,
+        "moment": phrases.moment,
         "css_string": _css_string,
     }
     results = list(document.outcome.results.values())
@@ -39,9 +39,9 @@ def render(document: Document, issued: float) -> bytes:
         "document": document,
         "facts": facts,
         "plots": plots,
-        "spelling": spelling,
+        "formatting": formatting,
         "titles": _TITLES,
-        "no_history": History(),
+        "no_history": SensorHistory(),
     }
     page = environment.get_template("report.html").render(
         issued=issued,

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from plugin.engine import words
-from plugin.engine.arrays import Floats, Mask
-from plugin.engine.results import Points, Result
-from plugin.report import canvas, spelling
+from plugin.engine.model import phrases
+from plugin.engine.model.results import Points, Result
+from plugin.engine.numerics.arrays import Floats, Mask
+from plugin.report import canvas, formatting
 from plugin.report.canvas import BLUE, GREY, ORANGE, RED
-from plugin.report.document import Document, History
+from plugin.report.document import Document, SensorHistory
 from plugin.store.records import OPEN, Decision
 
 MAX_OVERVIEW = 60  # sensors whose names fit across a page
@@ -70,7 +70,7 @@ def _line(points: Points) -> Plot:
     ends = np.array([x.min(), x.max()])
     fitted = points.slope * ends + points.intercept
     plot.plot(ends, fitted, color=ORANGE, linewidth=0.6, label="fit")
-    count = words.count(len(x), "point")
+    count = phrases.count(len(x), "point")
     return Plot("Fitted line", canvas.image(plot), f"An even sample of {count}.{beyond}")
 
 
@@ -133,12 +133,12 @@ def _temperature(result: Result) -> Plot:
 
 def _history(document: Document, result: Result) -> Plot:
     title, end = "Constant history", document.outcome.end
-    history = document.histories.get(result.sensor, History())
+    history = document.histories.get(result.sensor, SensorHistory())
     found = [entry for entry in history.entries if entry.responsivity]
     own = result.responsivity if document.kind(result) == "certificate" else None
     if own is None and not found:
         return Plot(title, remark="There is no accepted result.")
-    plot = canvas.axes("End of the data (UTC)", f"R, {spelling.unit(result)}")
+    plot = canvas.axes("End of the data (UTC)", f"R, {formatting.unit(result)}")
     _in_force(plot, document, result, history)
     for label, colour, doubted in (("results", BLUE, False), ("not applied", RED, True)):
         some = [entry for entry in found if (entry.decision in _NOT_APPLIED) == doubted]
@@ -146,7 +146,7 @@ def _history(document: Document, result: Result) -> Plot:
         canvas.dots(plot, times, [entry.responsivity for entry in some], colour, label, size=3)
     if own is not None:
         plot.plot([], [], "D", color=ORANGE, label="this one")
-        bar = own * (spelling.repeatability(result.estimate) or 0.0) / 100
+        bar = own * (formatting.repeatability(result.estimate) or 0.0) / 100
         plot.errorbar(canvas.days([end]), [own], bar, fmt="D", color=ORANGE)
     for swap in canvas.days(history.swaps):
         plot.axvline(swap, color=GREY, linestyle=":")
@@ -157,7 +157,7 @@ def _history(document: Document, result: Result) -> Plot:
     return Plot(title, canvas.image(plot), " ".join(remarks))
 
 
-def _in_force(plot: Axes, document: Document, result: Result, history: History) -> None:
+def _in_force(plot: Axes, document: Document, result: Result, history: SensorHistory) -> None:
     outcome = document.outcome
     steps = [(constant.since, constant.responsivity) for constant in history.constants]
     steps = steps or [(outcome.start, result.constant)]
@@ -182,7 +182,7 @@ def overview(document: Document) -> Plot | None:
     longest = 0.06 * max(map(len, names))  # inches
     upright = longest * len(names) > 6
     bottom = 0.15 + (longest if upright else 0.1)
-    changes = np.array([spelling.percent_from(r.responsivity, r.constant) for r in results])
+    changes = np.array([formatting.percent_from(r.responsivity, r.constant) for r in results])
     bars = [result.estimate.uncertainty_percent for result in results]
     with canvas.styled():
         plot = canvas.axes("", "Change, %", (7.1, 1.35 + bottom), bottom)

@@ -7,13 +7,13 @@ from importlib.metadata import version
 
 from adapters.samples import Samples
 from plugin import job as jobs
-from plugin.engine import words
-from plugin.engine.arrays import MINUTE
-from plugin.engine.methods.table import METHODS
-from plugin.engine.results import Result
+from plugin.acquisition import stored
+from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.model import phrases
+from plugin.engine.model.results import Result
+from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Job
 from plugin.report.document import Document
-from plugin.service import worker
 from plugin.store.journal import Store
 
 # Another processor, or another number of threads, adds in another order.
@@ -28,7 +28,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Recomputed:
     stored: Result
     recomputed: Result | None
     values: int  # that were compared
@@ -38,7 +38,7 @@ class Comparison:
 @dataclass(frozen=True)
 class Verdict:
     same_input: bool
-    comparisons: tuple[Comparison, ...]
+    comparisons: tuple[Recomputed, ...]
     causes: tuple[str, ...]  # of what differs
 
     @property
@@ -56,7 +56,7 @@ def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Sample
     """`document` holds the stored results of `job` that are to be compared."""
     results = document.outcome.results
     compare = any(result.others for result in results.values())
-    again = jobs.calibrate(job, worker.stored(store, job), fast, compare)
+    again = jobs.calibrate(job, stored.stored_means(store, job), fast, compare)
     earliest = store.samples.earliest()
     same_input = again.digest == document.digest
     comparisons = tuple(_compare(r, again.outcome.results.get(n)) for n, r in results.items())
@@ -83,7 +83,7 @@ def _other_input(
     had = [coverage.start for coverage in covered if coverage]
     had += [job.curves_from * MINUTE] * (job.curves_from < job.first)
     if earliest is None or (had and earliest * MINUTE > min(had)):
-        left = f"those before {words.moment(earliest * MINUTE)}" if earliest else "any"
+        left = f"those before {phrases.moment(earliest * MINUTE)}" if earliest else "any"
         return (
             f"Samples have been pruned: the store no longer holds {left}. "
             "Verify against a backup from that time, and consider a longer store.retention."
@@ -97,7 +97,7 @@ def _other_input(
     )
 
 
-def _compare(stored: Result, recomputed: Result | None) -> Comparison:
+def _compare(stored: Result, recomputed: Result | None) -> Recomputed:
     old = dict(_leaves(asdict(stored), ""))
     new = dict(_leaves(asdict(recomputed), "")) if recomputed else {}
     names = old | new
@@ -106,7 +106,7 @@ def _compare(stored: Result, recomputed: Result | None) -> Comparison:
         for name in names
         if not _same(old.get(name), new.get(name))
     )
-    return Comparison(stored, recomputed, len(names), differences)
+    return Recomputed(stored, recomputed, len(names), differences)
 
 
 def _leaves(value: object, name: str) -> Iterator[tuple[str, object]]:

@@ -5,10 +5,10 @@ import io
 import re
 from collections.abc import Iterable
 
-from plugin.engine.results import Result
-from plugin.report import spelling
+from plugin.engine.model.results import Result
+from plugin.report import formatting
 from plugin.report.document import Document
-from plugin.summary import iso
+from plugin.report.json_output import iso
 
 COLUMNS = (
     *("site", "sensor", "model", "serial", "result", "from", "to", "status", "method"),
@@ -63,8 +63,8 @@ def _constants(result: Result) -> dict[str, object]:
     cells: dict[str, object] = {
         "sensitivity": result.sensitivity,
         "correction_factor": result.correction_factor,
-        "uncertainty_percent": spelling.uncertainty(estimate),
-        "repeatability_percent": spelling.repeatability(estimate),
+        "uncertainty_percent": formatting.uncertainty(estimate),
+        "repeatability_percent": formatting.repeatability(estimate),
         "factors": " | ".join(f"{name}={value}" for name, value in estimate.factors.items()),
         "radiometric_scale": " | ".join(dict.fromkeys(link.scale for link in estimate.chain)),
     }

@@ -2,7 +2,7 @@
 
 from adapters.errors import InputError
 from plugin.config.model import Config
-from plugin.engine.arrays import DAY, HOUR, MINUTE
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 from plugin.store.samples import SampleStore
 
 MAX_MEANS = 100_000_000  # in the window, over all sensors: under 4 GB in the worker

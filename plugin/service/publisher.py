@@ -1,4 +1,4 @@
-"""Keeps our server's nodes, and the status file, equal to the store and the alarm board."""
+"""Keeps our server's nodes, and the status file, equal to the store and the alarm states."""
 
 import asyncio
 import time
@@ -8,51 +8,51 @@ from typing import Any
 
 from opcua_model.server import ModelServer
 from opcua_model.values import SensorStatus, ServiceStatus
-from plugin.service import nodes, presence
-from plugin.service.board import Board, Key
-from plugin.service.view import View
+from plugin.control.alarm_state import AlarmKey, AlarmStates
+from plugin.control.snapshot import Snapshot
+from plugin.service import node_values, status_file
 
 
 class Publisher:
-    def __init__(self, server: ModelServer, board: Board, folder: Path) -> None:
-        self._server, self._board, self._folder = server, board, folder
-        self._view: View | None = None
-        self._alarms: dict[Key, str] = {
+    def __init__(self, server: ModelServer, alarm_states: AlarmStates, folder: Path) -> None:
+        self._server, self._alarm_states, self._folder = server, alarm_states, folder
+        self._snapshot: Snapshot | None = None
+        self._alarms: dict[AlarmKey, str] = {
             (a.sensor, a.type): a.message for a in server.alarms() if a.active
         }
         self._statuses: dict[str, SensorStatus] = {}
         self._announced: dict[str, Any] = {}
 
     async def publish(
-        self, view: View, service: ServiceStatus, problems: list[str], now: float
+        self, snapshot: Snapshot, service: ServiceStatus, problems: list[str], now: float
     ) -> None:
         """Only what has changed is handed to the server."""
-        server, standing = self._server, dict(self._board.standing)
+        server, standing = self._server, dict(self._alarm_states.standing)
         for key in self._alarms.keys() - standing.keys():
             await server.set_alarm(*key, False)
         for key, message in standing.items():
             if self._alarms.get(key) != message:
                 await server.set_alarm(*key, True, message)
         self._alarms = standing
-        if view is not self._view:
-            for name, constant in view.in_force.items():
-                await server.set_constants(name, nodes.constants(constant))
-            for name, candidate in view.candidates.items():
-                await server.set_candidate(name, nodes.candidate(candidate))
-            self._view = view
-        for name in view.in_force:
-            trend = view.trends.get(name)
+        if snapshot is not self._snapshot:
+            for name, constant in snapshot.in_force.items():
+                await server.set_constants(name, node_values.constants(constant))
+            for name, candidate in snapshot.candidates.items():
+                await server.set_candidate(name, node_values.candidate(candidate))
+            self._snapshot = snapshot
+        for name in snapshot.in_force:
+            trend = snapshot.trends.get(name)
             rates = (trend.percent_per_year, trend.uncertainty_percent_per_year) if trend else ()
-            status = SensorStatus(*self._board.state(name), *rates)
+            status = SensorStatus(*self._alarm_states.state(name), *rates)
             if self._statuses.get(name) != status:
                 await server.set_sensor_status(name, status)
                 self._statuses[name] = status
         await server.set_service_status(service)
 
-        status_file = asdict(service) | {
+        announcement = asdict(service) | {
             "problems": problems,
             "clock_behind": round(time.time() - now),
         }
-        if status_file != self._announced:
-            await asyncio.to_thread(presence.announce, self._folder, status_file)
-            self._announced = status_file
+        if announcement != self._announced:
+            await asyncio.to_thread(status_file.announce, self._folder, announcement)
+            self._announced = announcement

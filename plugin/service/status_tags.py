@@ -9,7 +9,7 @@ from adapters.opcua.results import Value
 from adapters.opcua.session import Session
 from plugin.config.model import Config
 from plugin.config.sensor import StatusTags
-from plugin.service.board import Board
+from plugin.control.alarm_state import AlarmStates
 
 log = structlog.get_logger()
 
@@ -29,11 +29,11 @@ class StatusWriter:
         """A plant that has restarted may have lost what was written."""
         self._written.clear()
 
-    async def synchronise(self, session: Session, board: Board, retry: bool) -> None:
+    async def synchronise(self, session: Session, alarm_states: AlarmStates, retry: bool) -> None:
         """An owner whose write failed waits for a call with `retry`."""
         for owner, table in self._tables.items():
             if retry or owner not in self.problems:
-                await self._write(session, owner, _wanted(owner, table, board))
+                await self._write(session, owner, _wanted(owner, table, alarm_states))
 
     async def _write(
         self, session: Session, owner: str | None, wanted: Mapping[str, Value]
@@ -52,8 +52,8 @@ class StatusWriter:
             log.warning("status not written", sensor=owner, problem=refusals[0])
 
 
-def _wanted(owner: str | None, table: StatusTags, board: Board) -> dict[str, Value]:
-    health, text = board.state(owner)
+def _wanted(owner: str | None, table: StatusTags, alarm_states: AlarmStates) -> dict[str, Value]:
+    health, text = alarm_states.state(owner)
     wanted: dict[str | None, Value] = {table.health: int(health), table.status_text: text}
-    wanted |= {tag: (owner, name) in board.standing for name, tag in table.alarms.items()}
+    wanted |= {tag: (owner, name) in alarm_states.standing for name, tag in table.alarms.items()}
     return {tag: value for tag, value in wanted.items() if tag is not None}

@@ -13,18 +13,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
-import numpy as np
-
 from adapters.errors import OperationError
 from adapters.samples import Samples
 from plugin import job as jobs
-from plugin.engine.arrays import Floats
-from plugin.engine.results import Result
-from plugin.job import Finished, Job, Source
+from plugin.acquisition.stored import stored_means
+from plugin.engine.model.results import Result
+from plugin.job import Finished, Job
 from plugin.service import memory
-from plugin.store.journal import Store, open_store
+from plugin.store.journal import open_store
 
-_DAY = 24 * 60  # minutes
 _NICENESS = 10  # the plant's SCADA may share this machine
 
 
@@ -45,39 +42,17 @@ class _Packed(Mapping[str, Result]):
         return len(self._pickled)
 
 
-def stored(store: Store, job: Job) -> Source:
-    series = {name: store.samples.find(name, channel) for name, channel in job.channels.items()}
-
-    def source(name: str, first: int, stop: int) -> Floats:
-        end = max(first, min(stop, job.ends.get(name, stop)))
-        return store.samples.read(series[name], first, end).between(first, stop).values
-
-    return source
-
-
-def pinned(store: Store, job: Job) -> Job:
-    """The job, fixed to the means that have arrived, so that it can be repeated."""
-    source, tail, ends = stored(store, job), max(job.first, job.stop - _DAY), {}
-    for name in job.channels:
-        if len(known := np.flatnonzero(np.isfinite(source(name, tail, job.stop)))):
-            ends[name] = tail + int(known[-1]) + 1
-    earliest = max(job.curves_from, store.samples.earliest() or job.first)
-    return replace(
-        job, ends=ends, curves_from=earliest if earliest < job.first - _DAY else job.first
-    )
-
-
 def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
     """Each read stands alone: one long transaction would let the store's log grow meanwhile."""
     with open_store(folder, read_only=True) as store:
-        return jobs.calibrate(job, stored(store, job), fast, compare=True)
+        return jobs.calibrate(job, stored_means(store, job), fast, compare=True)
 
 
 def watch_here(folder: Path, job: Job) -> Finished:
     """This is the peak of the service's memory, so it starts and ends with none to spare."""
     memory.give_back()
     with open_store(folder, read_only=True) as store:
-        finished = jobs.watch(job, stored(store, job))
+        finished = jobs.watch(job, stored_means(store, job))
     memory.give_back()
     return finished
 

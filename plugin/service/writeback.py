@@ -15,14 +15,14 @@ from adapters.opcua.errors import RequestRefused, WriteRefused
 from adapters.opcua.results import Reading
 from adapters.opcua.session import Session
 from adapters.opcua.stamps import is_real_time
+from plugin.acquisition.backfill import plant_time
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
-from plugin.service.backfill import plant_time
-from plugin.service.holdings import UNBOUNDED, Sight, Values, note, responsivity
-from plugin.service.keeper import Keeper
+from plugin.control.plant_constants import UNBOUNDED, Sight, Values, note, responsivity
 from plugin.store.journal import Store
 from plugin.store.records import SERVICE, Action, Constant, Holding
+from plugin.store.store_thread import StoreThread
 
 _KEYS = ("sensitivity", "correction_factor", "coefficients", "temperature_range", "updating")
 # From the configured constant: a tag this near agrees, and one this far holds a placeholder.
@@ -37,8 +37,10 @@ def constant_tags(table: SensorTable) -> dict[str, tuple[str, ...]]:
 
 
 class WriteBack:
-    def __init__(self, config: Config, keeper: Keeper, clock: Callable[[], float]) -> None:
-        self._config, self._keeper, self._clock = config, keeper, clock
+    def __init__(
+        self, config: Config, store_thread: StoreThread, clock: Callable[[], float]
+    ) -> None:
+        self._config, self._store_thread, self._clock = config, store_thread, clock
         self._tags = {n: tags for n, s in config.sensors.items() if (tags := constant_tags(s))}
         self.problems: dict[str, str] = {}
         self.checked = not self._tags
@@ -179,11 +181,11 @@ class WriteBack:
                     store.journal.record(Action(now, SERVICE, "found", name, None, old, held))
                 return holdings, new
 
-        return await self._keeper.do(save)
+        return await self._store_thread.do(save)
 
     async def _record_failure(self, name: str, problem: str) -> None:
         line = Action(self._clock(), SERVICE, "write failed", name, detail=problem)
-        await self._keeper.do(lambda store: store.journal.record(line))
+        await self._store_thread.do(lambda store: store.journal.record(line))
 
 
 def _shown(values: Values, constant: Constant) -> float | None:

@@ -7,11 +7,10 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 from asyncua.ua.status_codes import StatusCodes
 
-from adapters.opcua.certificates import parse_certificates, save_certificate
-from plugin.pki import TrustList
+from adapters.certificates.folders import TrustList
 
 
-class Doorkeeper(UserManager):
+class TrustedClients(UserManager):
     """Everyone is a plain user. With a trust list, only on a channel with a trusted certificate."""
 
     def __init__(self, clients: TrustList | None) -> None:
@@ -23,8 +22,6 @@ class Doorkeeper(UserManager):
         if self._clients:
             if not certificate:  # asyncua lets a session onto the unsecured discovery channel
                 raise ServiceError(StatusCodes.BadSecurityModeRejected)
-            client = parse_certificates(certificate)[0]
-            if client not in self._clients.accepted():
-                save_certificate(client, self._clients.rejected)
+            if not self._clients.admits(certificate):
                 raise ServiceError(StatusCodes.BadCertificateUntrusted)
         return User(role=UserRole.User)

@@ -14,12 +14,12 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
+from adapters.certificates.folders import Pki
 from adapters.errors import OperationError
 from adapters.opcua.decoding import NUMBER_FORMATS
 from adapters.opcua.stamps import Clock, to_datetime
 from adapters.samples import NO_SAMPLES, Samples
-from plugin.pki import Pki
-from plugin.simulator.access import Doorkeeper
+from plugin.simulator.access import TrustedClients
 from plugin.simulator.archive import BAD, Archive, refusal
 
 NAMESPACE = "urn:plant"
@@ -71,7 +71,7 @@ class PlantServer:
         self.tags = {tag.name: tag for tag in tags}
         self.page_size = PAGE_SIZE
         self._keeps_history, self._pki, self._on_write = history, pki, on_write
-        self._server = Server(user_manager=Doorkeeper(pki.clients if pki else None))
+        self._server = Server(user_manager=TrustedClients(pki.clients if pki else None))
         self._archives = {
             name: Archive(tag.history, ua.VariantType[tag.type])
             for name, tag in self.tags.items()

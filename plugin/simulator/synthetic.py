@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from adapters.certificates.folders import Pki
 from adapters.opcua.stamps import Clock
 from adapters.samples import Samples
-from plugin.pki import Pki
 from plugin.simulator.instruments import Mount, Radiometer, microvolts
 from plugin.simulator.server import PlantServer, PlantTag, tag_id
 from plugin.simulator.weather import Place, Weather

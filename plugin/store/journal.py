@@ -3,19 +3,18 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import TypeAdapter, ValidationError
-from pydantic_core import to_json
+from typing import TypeVar
 
 from opcua_model.values import AlarmState
-from plugin.engine.results import Result
-from plugin.store.database import Database
+from plugin.engine.model.results import Result
+from plugin.store.database import Database, StoreError
 from plugin.store.records import Action, Constant, Decision, Entry, Event, Holding, Run
 from plugin.store.samples import SampleStore
+from plugin.store.schema.entries import ALARM, CONSTANT, HOLDING, RUN
+from plugin.store.schema.results import RESULT
+from plugin.store.schema.stored import NewerSchemaError, Schema
 
 _Record = TypeVar("_Record")
 _DECISIONS = ", ".join(f"'{decision}'" for decision in Decision)
@@ -27,35 +26,27 @@ _ENTRIES = f"""
 """
 
 
-@cache
-def _adapter(kind: type[Any]) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
-def _dump(record: object) -> bytes:
-    """By default NaN would be stored as null, which no float field reads back."""
-    plain = _adapter(type(record)).dump_python(record, warnings=False)  # type: ignore[arg-type]
-    return to_json(plain, inf_nan_mode="strings", fallback=lambda number: number.item())
-
-
 class Journal:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def _load(self, kind: type[_Record], body: str | bytes) -> _Record:
+    def _load(self, schema: Schema[_Record], body: str | bytes) -> _Record:
         try:
-            text = zlib.decompress(body) if isinstance(body, bytes) else body
-            record: _Record = _adapter(kind).validate_json(text)  # type: ignore[arg-type]
-        except (zlib.error, ValidationError) as error:
-            raise self._db.damaged(f"a stored {kind.__name__.lower()} is unreadable") from error
-        return record
+            return schema.load(zlib.decompress(body) if isinstance(body, bytes) else body)
+        except NewerSchemaError as error:
+            raise StoreError(
+                f"{self._db.path} holds a {schema.name} from a newer heliocal: {error}. "
+                "Install the newer version."
+            ) from error
+        except (zlib.error, ValueError, TypeError) as error:
+            raise self._db.damaged(f"a stored {schema.name} is unreadable") from error
 
     def add_run(self, time: float, run: Run) -> int:
-        body = zlib.compress(_dump(run))
+        body = zlib.compress(RUN.dump(run))
         return self._db.execute("INSERT INTO runs (time, body) VALUES (?, ?)", time, body)
 
     def run(self, number: int) -> Run:
-        return self._load(Run, self._db.value("SELECT body FROM runs WHERE id = ?", number))
+        return self._load(RUN, self._db.value("SELECT body FROM runs WHERE id = ?", number))
 
     def last_run(self) -> tuple[int, float] | None:
         """Its number and time."""
@@ -68,11 +59,11 @@ class Journal:
             "INSERT INTO results (run, sensor, data_end, responsivity, method, body) "
             "VALUES (?, ?, ?, ?, ?, ?)",
             *(run, result.sensor, data_end, result.responsivity, result.estimate.method),
-            zlib.compress(_dump(result)),
+            zlib.compress(RESULT.dump(result)),
         )
 
     def result(self, number: int) -> Result:
-        return self._load(Result, self._db.value("SELECT body FROM results WHERE id = ?", number))
+        return self._load(RESULT, self._db.value("SELECT body FROM results WHERE id = ?", number))
 
     def entries(self, sensor: str, after: float = 0.0) -> list[Entry]:
         """A sensor's results from data that ends after this time, in the order they were made."""
@@ -93,25 +84,27 @@ class Journal:
 
     def put_in_force(self, constant: Constant) -> None:
         sql = "INSERT INTO constants (sensor, body) VALUES (?, ?)"
-        self._db.execute(sql, constant.sensor, _dump(constant).decode())
+        self._db.execute(sql, constant.sensor, CONSTANT.dump(constant).decode())
 
     def in_force(self, sensor: str) -> tuple[int, Constant] | None:
         """With its row."""
         sql = "SELECT id, body FROM constants WHERE sensor = ? ORDER BY id DESC LIMIT 1"
         return next(
-            ((row, self._load(Constant, body)) for row, body in self._db.query(sql, sensor)), None
+            ((row, self._load(CONSTANT, body)) for row, body in self._db.query(sql, sensor)), None
         )
 
     def constant(self, row: int) -> Constant:
-        return self._load(Constant, self._db.value("SELECT body FROM constants WHERE id = ?", row))
+        return self._load(CONSTANT, self._db.value("SELECT body FROM constants WHERE id = ?", row))
 
     def constants(self, sensor: str) -> list[Constant]:
         rows = self._db.query("SELECT body FROM constants WHERE sensor = ? ORDER BY id", sensor)
-        return [self._load(Constant, body) for (body,) in rows]
+        return [self._load(CONSTANT, body) for (body,) in rows]
 
     def record(self, action: Action) -> None:
         self._db.execute(
-            "INSERT INTO actions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", *astuple(action)
+            "INSERT INTO actions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(action.time, action.who, action.action, action.sensor, action.result),
+            *(action.old, action.new, action.detail),
         )
 
     def actions(self, sensor: str | None = None, limit: int | None = None) -> list[Action]:
@@ -129,32 +122,33 @@ class Journal:
         return max(self._db.value(sql, action) or 0 for action in actions)
 
     def add_event(self, event: Event) -> None:
-        self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)", *astuple(event))
+        sql = "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)"
+        self._db.execute(sql, event.sensor, event.kind, event.time, event.sensitivity)
 
     def events(self) -> list[Event]:
         return [Event(*row) for row in self._db.query("SELECT * FROM events ORDER BY time")]
 
     def holdings(self, sensor: str) -> list[Holding]:
         rows = self._db.query("SELECT body FROM holdings WHERE sensor = ? ORDER BY id", sensor)
-        return [self._load(Holding, body) for (body,) in rows]
+        return [self._load(HOLDING, body) for (body,) in rows]
 
     def save_holding(self, sensor: str, holding: Holding, replaces_last: bool) -> None:
         last = self._db.value("SELECT max(id) FROM holdings WHERE sensor = ?", sensor)
         sql = "INSERT OR REPLACE INTO holdings VALUES (?, ?, ?)"
-        self._db.execute(sql, last if replaces_last else None, sensor, _dump(holding).decode())
+        self._db.execute(
+            sql, last if replaces_last else None, sensor, HOLDING.dump(holding).decode()
+        )
 
     def save_alarm(self, state: AlarmState) -> bool:
         """Returns whether it was active before."""
         sql = "SELECT body FROM alarms WHERE sensor = ? AND type = ?"
         before = self._db.value(sql, state.sensor or "", state.type)
         sql = "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?)"
-        self._db.execute(sql, state.sensor or "", state.type, _dump(state).decode())
-        return before is not None and self._load(AlarmState, before).active
+        self._db.execute(sql, state.sensor or "", state.type, ALARM.dump(state).decode())
+        return before is not None and self._load(ALARM, before).active
 
     def alarms(self) -> list[AlarmState]:
-        return [
-            self._load(AlarmState, body) for (body,) in self._db.query("SELECT body FROM alarms")
-        ]
+        return [self._load(ALARM, body) for (body,) in self._db.query("SELECT body FROM alarms")]
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
-"""The entries of the journal. They are stored as JSON, so a new field needs a default."""
+"""The entries of the journal. Their stored form is in `schema`."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
-from plugin.engine.plant import Curve
-from plugin.engine.results import Finding
+from plugin.engine.model.plant import Curve
+from plugin.engine.model.results import Finding
 from plugin.job import Job
 
 SERVICE = "heliocal"  # who acts when no person does

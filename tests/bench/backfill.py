@@ -12,12 +12,12 @@ from asyncua import Client, ua
 
 from adapters.channel import Channel
 from adapters.opcua import client
-from adapters.opcua.settings import Settings
+from adapters.opcua.settings import LinkSettings
 from adapters.opcua.stamps import to_datetime
 from adapters.samples import Samples
-from plugin.service.backfill import Backfill, register
-from plugin.service.keeper import keep
+from plugin.acquisition.backfill import Backfill, register
 from plugin.simulator.server import PlantServer, PlantTag, tag_id
+from plugin.store.store_thread import open_in_thread
 from tests.bench.stage import MB, apart
 from tests.bench.table import show
 from tests.cases import DAY, SPRING
@@ -60,8 +60,11 @@ async def bare(endpoint, start, end):
 async def ours(endpoint, folder, start, end):
     """Returns the number of values."""
     count, channels = 0, {name: Channel(tag_id(name), dark=(-15, 5)) for name in NAMES}
-    settings = Settings(endpoint, security="none")
-    async with keep(folder) as keeper, client.connect(settings, now=lambda: end) as session:
+    settings = LinkSettings(endpoint, security="none")
+    async with (
+        open_in_thread(folder) as store_thread,
+        client.connect(settings, now=lambda: end) as session,
+    ):
         history = session.history
 
         async def counted(*arguments):
@@ -71,12 +74,12 @@ async def ours(endpoint, folder, start, end):
                 yield page
 
         session.history = counted
-        feeds = await keeper.do(lambda store: register(store, channels))
+        feeds = await store_thread.do(lambda store: register(store, channels))
         span = int(start // 60), int(end // 60)
-        await Backfill(session, keeper, lambda: end).fill(feeds, *span)
+        await Backfill(session, store_thread, lambda: end).fill(feeds, *span)
         for feed in feeds:
             assert np.isfinite(
-                keeper.store.samples.read(feed.series, span[1] - 60, span[1]).values
+                store_thread.store.samples.read(feed.series, span[1] - 60, span[1]).values
             ).all()
     return count
 

@@ -10,8 +10,8 @@ from pvlib import solarposition
 
 from adapters.minutes import to_minutes
 from plugin import job as jobs
-from plugin import planning
 from plugin.config import loader
+from plugin.control import planning
 from plugin.simulator.instruments import Radiometer
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.cases import DAY, DNI, SPRING

@@ -8,7 +8,7 @@ import numpy as np
 from asyncua import Client
 
 from plugin.config import translate
-from plugin.service.pace import Pace
+from plugin.service.schedule import Pace
 from plugin.store.journal import open_store
 from tests.bench.stage import TAGS, apart, cpu_seconds, staged, wobble
 from tests.bench.table import show

@@ -14,7 +14,7 @@ import psutil
 
 from plugin.config import loader
 from plugin.config.model import Config
-from plugin.service import presence
+from plugin.service import status_file
 from plugin.simulator.server import PlantServer
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.cases import DAY, DHI, DNI, GHI, SPRING, merged, write_config
@@ -76,7 +76,7 @@ class Stage:
 
     def status(self):
         assert self.service.status() != psutil.STATUS_ZOMBIE, "the service has ended"
-        return presence.announced(self.config.store.path)
+        return status_file.announced(self.config.store.path)
 
     def memory(self):
         """Resident MB of the service, and of its worker."""

@@ -9,25 +9,35 @@ from dataclasses import replace
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
+from adapters.certificates.folders import TrustList
+from adapters.certificates.verification import is_in_date
 from opcua_model.server import ModelServer
-from opcua_model.users import Role, add_user
-from opcua_model.values import AlarmType, Plant, Quality, Reading, Sensor, ServerSettings, Site
+from opcua_model.users import AccessRole, add_user
+from opcua_model.values import (
+    AlarmType,
+    LiveValue,
+    PlantLayout,
+    Quality,
+    SensorLayout,
+    ServerSettings,
+    SiteLayout,
+)
 from tests.peer.scada import make_identity
 from tests.support import free_endpoint
 
 NOON = 1_750_000_000.0
 PASSWORD = "sunny pässword"
-ROLES = {"rita": Role.READ, "olga": Role.OPERATE, "carl": Role.CALIBRATE}
+ROLES = {"rita": AccessRole.READ, "olga": AccessRole.OPERATE, "carl": AccessRole.CALIBRATE}
 ALARMS = (
     AlarmType("SignalLost", "No values arrive", 700),
     AlarmType("SensorSuspect", "One sensor has moved", 500),
 )
-PLANT = Plant(
-    Site("Sun & <Co>", 47.65, -122.31, 70),
+PLANT = PlantLayout(
+    SiteLayout("Sun & <Co>", 47.65, -122.31, 70),
     (
-        Sensor("ghi", ALARMS),
-        Sensor("rsi-1", ALARMS, shadowband=True),
-        *(Sensor(f"spare_{number}", ALARMS) for number in range(40)),
+        SensorLayout("ghi", ALARMS),
+        SensorLayout("rsi-1", ALARMS, shadowband=True),
+        *(SensorLayout(f"spare_{number}", ALARMS) for number in range(40)),
     ),
     (AlarmType("PlantDisconnected", "The plant does not answer", 800),),
     "1.2.3",
@@ -36,7 +46,7 @@ PLANT = Plant(
 
 class Backend:
     def __init__(self):
-        self.readings = defaultdict(lambda: Reading(None, None, Quality.WAITING))
+        self.readings = defaultdict(lambda: LiveValue(None, None, Quality.WAITING))
         self.asked = Counter()
         self.records = defaultdict(list)
         self.commands = []
@@ -78,10 +88,10 @@ def make_settings(folder, **changes):
     settings = ServerSettings(
         endpoint=free_endpoint(),
         application_uri=ours.uri,
-        certificate=ours.certificate,
+        certificate=ours.certificate.read_bytes(),
         private_key=ours.key,
-        trusted=folder / "trusted",
-        rejected=folder / "rejected",
+        is_trusted=TrustList(folder / "trusted", folder / "rejected").admits,
+        is_in_date=is_in_date,
         users=folder / "users.json",
     )
     return replace(settings, **changes)
@@ -101,8 +111,9 @@ class Rig:
         self.server = ModelServer(self.settings, PLANT, self.backend, saved, lambda: self.now)
         self._spares = (sensor.id for sensor in PLANT.sensors[2:])
         self.identity = make_identity(folder, "client")
-        self.settings.trusted.mkdir()
-        shutil.copy(self.identity.certificate, self.settings.trusted)
+        self.trusted, self.rejected = folder / "trusted", folder / "rejected"
+        self.trusted.mkdir()
+        shutil.copy(self.identity.certificate, self.trusted)
         for name, role in ROLES.items():
             add_user(self.settings.users, name, role, password=PASSWORD)
 

@@ -9,11 +9,11 @@ from asyncua.crypto import uacrypto
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from structlog.testing import capture_logs
 
-from opcua_model import access, limits, trust
+from opcua_model import access
 from opcua_model.access import Gate
 from opcua_model.errors import ListenError, ServerError
 from opcua_model.server import ModelServer
-from opcua_model.users import Role, add_user, remove_user
+from opcua_model.users import AccessRole, add_user, remove_user
 from tests.opcua_model.rig import PASSWORD, PLANT, Backend, call, make_settings, node, value
 from tests.peer.scada import make_identity
 
@@ -51,39 +51,39 @@ async def test_signing_alone_is_refused(secure_rig):
 
 
 async def test_a_stranger_is_kept_for_review_and_trusted_with_no_restart(secure_rig, tmp_path):
-    settings, stranger = secure_rig.settings, make_identity(tmp_path, "stranger")
-    (settings.trusted / "notes.txt").write_text("not a certificate")
+    stranger = make_identity(tmp_path, "stranger")
+    (secure_rig.trusted / "notes.txt").write_text("not a certificate")
     client = await secure_rig.client("carl", identity=stranger)
     assert await refusal(client) == "BadCertificateUntrusted"
-    (kept,) = settings.rejected.iterdir()
+    (kept,) = secure_rig.rejected.iterdir()
     assert kept.read_bytes() == stranger.certificate.read_bytes()
 
-    trusted = kept.rename(settings.trusted / kept.name)
+    trusted = kept.rename(secure_rig.trusted / kept.name)
     async with secure_rig.connect(identity=stranger) as client:
         assert await value(client, "Service.Version") == "1.2.3"
     trusted.unlink()
     assert await refusal(await secure_rig.client(identity=stranger)) == "BadCertificateUntrusted"
 
 
+async def test_each_certificate_of_a_bundle_is_let_in(secure_rig, tmp_path):
+    first, second = (make_identity(tmp_path, name) for name in ("first", "second"))
+    bundle = first.pem.read_bytes() + second.pem.read_bytes()
+    (secure_rig.trusted / "bundle.pem").write_bytes(bundle)
+    async with secure_rig.connect(identity=second) as client:
+        assert await value(client, "Service.Version") == "1.2.3"
+
+
 async def test_expired_certificates_are_refused(secure_rig, tmp_path):
     old = make_identity(tmp_path, "old", days=-1)
-    shutil.copy(old.pem, secure_rig.settings.trusted)
+    shutil.copy(old.pem, secure_rig.trusted)
     assert await refusal(await secure_rig.client(identity=old)) == "BadCertificateTimeInvalid"
-    add_user(secure_rig.settings.users, "old", Role.READ, certificate=old.certificate)
+    add_user(
+        secure_rig.settings.users, "old", AccessRole.READ, certificate=old.certificate.read_bytes()
+    )
     client = await secure_rig.client()
     await client.load_client_certificate(old.certificate)
     await client.load_private_key(old.key)
     assert await refusal(client) == "BadUserAccessDenied"
-
-
-async def test_only_the_newest_rejected_certificates_are_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "REJECTED_CERTIFICATES", 2)
-    for name in "abc":
-        last = trust.read_certificate(make_identity(tmp_path, name).certificate)
-        trust.keep_rejected(last, tmp_path / "rejected")
-    kept = [path.stem for path in (tmp_path / "rejected").iterdir()]
-    assert len(kept) == 2
-    assert trust.fingerprint(last) in kept
 
 
 async def test_there_is_no_built_in_account_and_no_password_in_the_log(rig):
@@ -130,7 +130,9 @@ async def test_a_wrong_password_holds_up_its_own_address_only(secure_rig, monkey
 
 async def test_a_users_certificate_is_no_use_without_its_key(rig, tmp_path):
     badge = make_identity(tmp_path, "bea")
-    add_user(rig.settings.users, "bea", Role.OPERATE, certificate=badge.pem)
+    add_user(
+        rig.settings.users, "bea", AccessRole.OPERATE, certificate=badge.certificate.read_bytes()
+    )
     client = await rig.client()
     await client.load_client_certificate(badge.certificate)
     await client.load_private_key(rig.identity.key)
@@ -139,12 +141,12 @@ async def test_a_users_certificate_is_no_use_without_its_key(rig, tmp_path):
 
 async def test_changes_to_a_user_reach_an_open_session(rig):
     users = rig.settings.users
-    add_user(users, "temp", Role.OPERATE, password=PASSWORD)
+    add_user(users, "temp", AccessRole.OPERATE, password=PASSWORD)
     async with rig.connect("temp") as client:
         assert await call(client, "Service", "CalibrateNow") == "Good"
         remove_user(users, "temp")
         assert await call(client, "Service", "CalibrateNow") == "BadUserAccessDenied"
-        add_user(users, "temp", Role.OPERATE, password="another person's")
+        add_user(users, "temp", AccessRole.OPERATE, password="another person's")
         assert await call(client, "Service", "CalibrateNow") == "BadUserAccessDenied"
 
 
@@ -183,8 +185,6 @@ async def test_unusable_settings_are_named(rig, tmp_path):
         ("endpoint", "opc.tcp://:4841", "Write it as opc.tcp"),
         ("endpoint", "opc.tcp://127.0.0.1:99999", "Write it as opc.tcp"),
         ("application_uri", "urn:heliocal", "one of its own"),
-        ("certificate", tmp_path / "missing.der", "missing.der"),
-        ("certificate", tmp_path / "junk", "not a certificate"),
         ("private_key", tmp_path / "junk", "RSA key in PEM"),
         ("private_key", rig.identity.key, "matching pair"),
         ("users", tmp_path / "junk", "not a valid users file"),

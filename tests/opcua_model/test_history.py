@@ -4,7 +4,7 @@ import pytest
 from asyncua import ua
 
 from opcua_model import limits
-from opcua_model.values import Constants
+from opcua_model.values import ConstantValues
 from tests.opcua_model.rig import NOON, node
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -16,7 +16,7 @@ PATH = "Sensors.ghi.CorrectionFactor"
 def records(rig):
     """The factor is 1 at second 10, 2 at second 20, and so on to 5."""
     rig.backend.records["ghi"] = [
-        Constants(since=NOON + 10 * n, correction_factor=n) for n in range(1, 6)
+        ConstantValues(since=NOON + 10 * n, correction_factor=n) for n in range(1, 6)
     ]
 
 

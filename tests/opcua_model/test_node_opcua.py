@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from opcua_model.users import Role, add_user
-from opcua_model.values import AlarmAction, Command, Constants, Curve, Reading
+from opcua_model.users import AccessRole, add_user
+from opcua_model.values import AlarmAction, Command, ConstantValues, CurveValues, LiveValue
 from tests.opcua_model.rig import NOON, PASSWORD
 from tests.peer.scada import ScadaError, make_identity
 from tests.support import eventually
@@ -16,7 +16,7 @@ pytestmark = [pytest.mark.node, pytest.mark.asyncio(loop_scope="session")]
 @pytest.fixture(params=["clear", "encrypted"])
 def either(request, scada):
     rig = request.getfixturevalue("rig" if request.param == "clear" else "secure_rig")
-    scada.trust_in(rig.settings.trusted)
+    scada.trust_in(rig.trusted)
     return rig
 
 
@@ -26,11 +26,11 @@ def connect(scada, rig, user=None, password=PASSWORD, **more):
 
 async def test_values_arrive_with_type_status_time_and_unit(scada, either):
     sensor = either.spare()
-    curve = Curve((1.0, -0.001), 20.0)
+    curve = CurveValues((1.0, -0.001), 20.0)
     await either.server.set_constants(
-        sensor, Constants(since=NOON - 60, sensitivity=16.65, temperature=curve)
+        sensor, ConstantValues(since=NOON - 60, sensitivity=16.65, temperature=curve)
     )
-    either.backend.readings[sensor] = Reading(812.5, NOON - 1)
+    either.backend.readings[sensor] = LiveValue(812.5, NOON - 1)
     names = ("Sensitivity", "Temperature.Coefficients", "CorrectionFactor", "CorrectedIrradiance")
     async with connect(scada, either) as hmi:
         assert await hmi.read(*(f"Sensors.{sensor}.{name}" for name in names)) == [
@@ -91,7 +91,12 @@ async def test_a_user_logs_in_by_certificate_and_calls_a_method(scada, either, t
     with pytest.raises(ScadaError, match="BadUserAccessDenied"):
         async with connect(scada, either, certificate=badge):
             pass
-    add_user(either.settings.users, "cora", Role.CALIBRATE, certificate=badge.certificate)
+    add_user(
+        either.settings.users,
+        "cora",
+        AccessRole.CALIBRATE,
+        certificate=badge.certificate.read_bytes(),
+    )
     async with connect(scada, either, certificate=badge) as hmi:
         assert await hmi.call("Sensors.ghi", "Approve", ("UInt32", 7)) == ("Good", ["Approve done"])
         assert await hmi.write("Sensors.ghi.Sensitivity", ("Double", 1.0)) == "BadNotWritable"
@@ -100,14 +105,16 @@ async def test_a_user_logs_in_by_certificate_and_calls_a_method(scada, either, t
 
 @pytest.mark.parametrize("policy", ["Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"])
 async def test_the_newer_policies_work(scada, secure_rig, policy):
-    scada.trust_in(secure_rig.settings.trusted)
+    scada.trust_in(secure_rig.trusted)
     async with scada.connect(secure_rig.endpoint, policy, "olga", PASSWORD) as hmi:
         assert await hmi.call("Service", "CalibrateNow") == ("Good", ["CalibrateNow done"])
 
 
 async def test_history_is_read_in_pages(scada, rig):
     sensor = rig.spare()
-    rig.backend.records[sensor] = [Constants(since=NOON + n, sensitivity=8 + n) for n in range(7)]
+    rig.backend.records[sensor] = [
+        ConstantValues(since=NOON + n, sensitivity=8 + n) for n in range(7)
+    ]
     async with connect(scada, rig) as hmi:
         trend = await hmi.history(f"Sensors.{sensor}.Sensitivity", page=3)
     assert [(one.time, one.value) for one in trend] == [(NOON + n, 8 + n) for n in range(7)]

@@ -7,7 +7,7 @@ import pytest
 from asyncua import Server
 
 from opcua_model.nodeset import nodeset
-from opcua_model.values import Site
+from opcua_model.values import SiteLayout
 from tests.opcua_model.rig import PLANT
 from tests.support import PEER
 
@@ -59,6 +59,6 @@ def test_the_types_alone_hold_no_instance_and_state_their_model():
 
 
 def test_any_site_name_gives_well_formed_xml():
-    plant = replace(SMALL, site=Site("]]>\x00\udc80</a>", 0, 0, 0))
+    plant = replace(SMALL, site=SiteLayout("]]>\x00\udc80</a>", 0, 0, 0))
     names = [node.text for node in ElementTree.fromstring(nodeset(plant)).findall(".//{*}String")]
     assert "]]>\ufffd?</a>" in names

@@ -6,8 +6,8 @@ from asyncua import ua
 
 from opcua_model import model
 from opcua_model.errors import ServerError
-from opcua_model.tree import Link, Tree, walk
-from opcua_model.values import Sensor
+from opcua_model.tree import NodeReference, Tree, walk
+from opcua_model.values import SensorLayout
 from tests.opcua_model.rig import PLANT, node, read
 from tests.support import ROOT
 
@@ -76,13 +76,13 @@ def test_references_between_our_nodes_hold_in_both_directions():
     for path, _ in walk(tree.top):
         for link in tree.links(path):
             if isinstance(link.target, str) and link.kind != Ids.HasTypeDefinition:
-                assert Link(link.kind, path, not link.forward) in tree.links(link.target)
+                assert NodeReference(link.kind, path, not link.forward) in tree.links(link.target)
 
 
 @pytest.mark.parametrize("ids", [["a.b"], [""], ["ghi", "ghi"], ["ghi\n"]])
 def test_sensor_ids_that_would_confuse_node_ids_are_refused(ids):
     with pytest.raises(ServerError, match="sensor id"):
-        Tree(replace(PLANT, sensors=tuple(map(Sensor, ids))))
+        Tree(replace(PLANT, sensors=tuple(map(SensorLayout, ids))))
 
 
 def test_the_manual_names_every_node():

@@ -3,16 +3,16 @@ import os
 import pytest
 
 from opcua_model.errors import ServerError
-from opcua_model.users import HASHER, Role, add_user, read_users, remove_user
+from opcua_model.users import HASHER, AccessRole, add_user, read_users, remove_user
 from tests.peer.scada import make_identity
 
 
 def test_users_are_added_replaced_and_removed(tmp_path):
     path = tmp_path / "new folder" / "users.json"
     assert read_users(path) == {}
-    add_user(path, "PLANT\\José", Role.READ, password="first password")
-    add_user(path, "olga", Role.READ, password="first password")
-    olga = add_user(path, "olga", Role.OPERATE, password="second password")
+    add_user(path, "PLANT\\José", AccessRole.READ, password="first password")
+    add_user(path, "olga", AccessRole.READ, password="first password")
+    olga = add_user(path, "olga", AccessRole.OPERATE, password="second password")
     assert read_users(path)["olga"] == olga
     assert HASHER.verify(olga.password_hash, "second password")
     assert "second password" not in path.read_text()
@@ -34,14 +34,21 @@ def test_users_are_added_replaced_and_removed(tmp_path):
 )
 def test_unusable_users_are_refused(tmp_path, name, password, words):
     with pytest.raises(ServerError, match=words):
-        add_user(tmp_path / "users.json", name, Role.READ, password=password)
+        add_user(tmp_path / "users.json", name, AccessRole.READ, password=password)
 
 
 def test_a_certificate_names_one_user(tmp_path):
     badge = make_identity(tmp_path, "badge")
-    add_user(tmp_path / "users.json", "one", Role.READ, certificate=badge.pem)
+    add_user(
+        tmp_path / "users.json", "one", AccessRole.READ, certificate=badge.certificate.read_bytes()
+    )
     with pytest.raises(ServerError, match="User one has this certificate"):
-        add_user(tmp_path / "users.json", "two", Role.READ, certificate=badge.certificate)
+        add_user(
+            tmp_path / "users.json",
+            "two",
+            AccessRole.READ,
+            certificate=badge.certificate.read_bytes(),
+        )
 
 
 @pytest.mark.parametrize(
@@ -58,5 +65,5 @@ def test_a_damaged_file_is_reported_and_left_alone(tmp_path, content):
     path = tmp_path / "users.json"
     path.write_bytes(content)
     with pytest.raises(ServerError, match="not a valid users file"):
-        add_user(path, "olga", Role.READ, password="long enough")
+        add_user(path, "olga", AccessRole.READ, password="long enough")
     assert path.read_bytes() == content

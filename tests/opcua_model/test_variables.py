@@ -5,13 +5,13 @@ import pytest
 from asyncua import ua
 
 from opcua_model.values import (
-    Candidate,
-    Constants,
-    Curve,
+    CandidateValues,
+    ConstantValues,
+    CurveValues,
     Factors,
     Health,
+    LiveValue,
     Quality,
-    Reading,
     SensorStatus,
     ServiceStatus,
 )
@@ -36,14 +36,14 @@ async def beats(client, count=2):
 
 
 async def test_constants_land_on_their_nodes(rig):
-    constants = Constants(
+    constants = ConstantValues(
         since=NOON - 5,
         sensitivity=16.6,
         correction_factor=0.99,
         uncertainty_percent=2.1,
         calibrated_at=NOON - 50,
         method="simultaneous",
-        temperature=Curve((1.0, -1e-3, 2e-6), 20.0, 4.0, 31.0, 0.2),
+        temperature=CurveValues((1.0, -1e-3, 2e-6), 20.0, 4.0, 31.0, 0.2),
         factors=Factors(1.01, 0.98),
     )
     await rig.server.set_constants("rsi-1", constants)
@@ -71,7 +71,7 @@ async def test_constants_land_on_their_nodes(rig):
         assert (await read(client, "Sensors.rsi-1.Factors.Direct"))[1] == "BadNoData"
         assert (await read(client, "Sensors.ghi.Factors.Direct"))[1] == "BadNodeIdUnknown"
 
-        await rig.server.set_constants("rsi-1", Constants(since=NOON, sensitivity=math.nan))
+        await rig.server.set_constants("rsi-1", ConstantValues(since=NOON, sensitivity=math.nan))
         for name in expected:
             assert await read(client, f"Sensors.rsi-1.{name}") == (None, "BadNoData", NOON)
 
@@ -79,7 +79,7 @@ async def test_constants_land_on_their_nodes(rig):
 async def test_candidate_and_status_land_on_their_nodes(rig):
     sensor = rig.spare()
     parent = f"Sensors.{sensor}"
-    candidate = Candidate(
+    candidate = CandidateValues(
         id=12,
         accepted=False,
         decision="not applied",
@@ -119,28 +119,29 @@ async def test_numpy_values_and_broken_text_do_not_stop_a_subscription(rig):
     sensor = rig.spare()
     names = ("Sensitivity", "Temperature.Coefficients", "Candidate.Id", "StatusText")
     paths = [f"Sensors.{sensor}.{name}" for name in names]
-    curve = Curve(np.array([1, 0.5], np.float32), np.int64(20))
+    curve = CurveValues(np.array([1, 0.5], np.float32), np.int64(20))
     estimate = {"decision": "", "method": "", "calibrated_at": np.float64(NOON)}
     async with rig.connect() as client:
         seen = await watch(client, *paths)
         await rig.server.set_constants(
-            sensor, Constants(since=np.int64(NOON), sensitivity=np.float32(8.5), temperature=curve)
+            sensor,
+            ConstantValues(since=np.int64(NOON), sensitivity=np.float32(8.5), temperature=curve),
         )
         await rig.server.set_candidate(
-            sensor, Candidate(id=np.int64(3), accepted=np.True_, **estimate)
+            sensor, CandidateValues(id=np.int64(3), accepted=np.True_, **estimate)
         )
         await rig.server.set_sensor_status(sensor, SensorStatus(Health.NORMAL, "a\udc80b"))
         await eventually(lambda: len(seen.changes) == 8)
     assert [seen.values(path)[-1] for path in paths] == [8.5, [1.0, 0.5], 3, "a?b"]
 
 
-@pytest.mark.parametrize("curve", [Curve((1.0,) * 5, 20.0), Curve((1.0,), "warm")])
+@pytest.mark.parametrize("curve", [CurveValues((1.0,) * 5, 20.0), CurveValues((1.0,), "warm")])
 async def test_constants_that_do_not_fit_change_nothing(rig, curve):
     sensor = rig.spare()
-    await rig.server.set_constants(sensor, Constants(since=NOON, sensitivity=8.0))
+    await rig.server.set_constants(sensor, ConstantValues(since=NOON, sensitivity=8.0))
     with pytest.raises((ValueError, TypeError)):
         await rig.server.set_constants(
-            sensor, Constants(since=NOON, sensitivity=9.0, temperature=curve)
+            sensor, ConstantValues(since=NOON, sensitivity=9.0, temperature=curve)
         )
     async with rig.connect() as client:
         assert await values(client, f"Sensors.{sensor}", "Sensitivity", "Updating") == [8.0, False]
@@ -153,7 +154,7 @@ async def test_updating_is_raised_for_a_change_and_nothing_is_rewritten_without_
     async with rig.connect() as client:
         seen = await watch(client, updating, health)
         for text in ("fine", "still fine"):
-            await rig.server.set_constants(sensor, Constants(since=NOON, sensitivity=8.0))
+            await rig.server.set_constants(sensor, ConstantValues(since=NOON, sensitivity=8.0))
             await rig.server.set_sensor_status(sensor, SensorStatus(Health.NORMAL, text))
             rig.now += 10
         assert await read(client, health) == (0, "Good", first)
@@ -165,10 +166,10 @@ async def test_updating_is_raised_for_a_change_and_nothing_is_rewritten_without_
 @pytest.mark.parametrize(
     ("reading", "expected"),
     [
-        (Reading(5.0, NOON, Quality.INACCURATE), (5.0, "UncertainSensorNotAccurate", NOON)),
-        (Reading(5.0, NOON, Quality.NO_COMMUNICATION), (None, "BadNoCommunication", NOON)),
-        (Reading(math.inf, NOON), (None, "BadNoData", NOON)),
-        (Reading(5.0, 1e300), (5.0, "Good", None)),
+        (LiveValue(5.0, NOON, Quality.INACCURATE), (5.0, "UncertainSensorNotAccurate", NOON)),
+        (LiveValue(5.0, NOON, Quality.NO_COMMUNICATION), (None, "BadNoCommunication", NOON)),
+        (LiveValue(math.inf, NOON), (None, "BadNoData", NOON)),
+        (LiveValue(5.0, 1e300), (5.0, "Good", None)),
         ("not a reading", (None, "BadInternalError", None)),
     ],
 )
@@ -187,7 +188,7 @@ async def test_live_values_are_sampled_only_while_monitored(rig):
     path = f"Sensors.{watched}.CorrectedIrradiance"
     async with rig.connect() as client:
         seen = await watch(client, path)
-        rig.backend.readings[watched] = Reading(700.0, NOON)
+        rig.backend.readings[watched] = LiveValue(700.0, NOON)
         await eventually(lambda: seen.values(path) == [None, 700.0])
     async with rig.connect() as client:
         asked = rig.backend.asked[watched]
@@ -203,7 +204,9 @@ async def test_a_deadband_reports_a_slow_ramp_and_a_change_of_status(rig):
         subscription = await client.create_subscription(50, seen)
         await subscription.deadband_monitor(client.get_node(node(path)), 1.0, queuesize=10)
         for sensitivity in (8.0, 8.4, 8.8, 9.2, 9.6, None):
-            await rig.server.set_constants(sensor, Constants(since=NOON, sensitivity=sensitivity))
+            await rig.server.set_constants(
+                sensor, ConstantValues(since=NOON, sensitivity=sensitivity)
+            )
         await eventually(lambda: seen.changes and seen.changes[-1][2] == "BadNoData")
     assert seen.values(path) == [None, 8.0, 9.2, None]
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from plugin.service import presence
-from plugin.service.service import clock_from
+from plugin.service import status_file
+from plugin.service.loops import clock_from
 from plugin.store.journal import open_store
 from tests.adapters.opcua.faults import FaultyPlant, code
 from tests.command import started
@@ -47,7 +47,7 @@ def process(rig, scada, strike=None, later=0.0):
 
 
 def announced(rig, service):
-    status = presence.announced(rig.folder / "state")
+    status = status_file.announced(rig.folder / "state")
     return status if status.get("pid") == service.pid else {}
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from adapters.opcua import client
 from plugin.config import loader
 from plugin.service import worker
-from plugin.service.pace import Pace
-from plugin.service.service import running
+from plugin.service.loops import running
+from plugin.service.schedule import Pace
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.adapters.opcua.common import quick
 from tests.adapters.opcua.faults import FaultyPlant
@@ -88,8 +88,8 @@ async def written(service, scada, name):
     """Wait until the plant holds the sensor's constant in force, and the store knows it."""
 
     async def agrees():
-        constant = service.view.in_force[name]
-        holdings = await service.keeper.do(lambda store: store.journal.holdings(name))
+        constant = service.snapshot.in_force[name]
+        holdings = await service.store_thread.do(lambda store: store.journal.holdings(name))
         held = scada.value(f"{name}.sensitivity"), holdings[-1].responsivity if holdings else 0
         return constant.result and all(abs(v / constant.sensitivity - 1) < 1e-6 for v in held)
 

@@ -11,9 +11,9 @@ from tests.system.rig import Rig, written
 
 
 async def stored(service, name, start, end):
-    channel = service.view.job.channels[name]
+    channel = service.snapshot.job.channels[name]
     span = int(start // 60), int(end // 60)
-    return await service.keeper.do(
+    return await service.store_thread.do(
         lambda s: s.samples.read(s.samples.find(name, channel), *span).values
     )
 
@@ -60,16 +60,16 @@ async def test_the_gap_of_an_outage_is_filled_and_raises_one_alarm(tmp_path):
     ):
         await written(service, scada, "ghi")
         proxy.cut()
-        await eventually(lambda: service.board.standing)
+        await eventually(lambda: service.alarm_states.standing)
         rig.clock.now += DAY / 2
-        assert list(service.board.standing) == [(None, "PlantDisconnected")]
+        assert list(service.alarm_states.standing) == [(None, "PlantDisconnected")]
         assert (await read("Sensors.ghi.CorrectedIrradiance")).quality == "BadNoCommunication"
         proxy.restore()
         await rig.next_run(service, days=0.5)
         for name in ("dni", "dhi"):
             found = await stored(service, name, start, rig.clock.now)
             np.testing.assert_array_equal(found, logged(rig, name, start, rig.clock.now))
-        await eventually(lambda: not service.board.standing)
+        await eventually(lambda: not service.alarm_states.standing)
 
 
 async def test_one_bad_tag_does_not_stop_the_others(tmp_path):
@@ -78,7 +78,7 @@ async def test_one_bad_tag_does_not_stop_the_others(tmp_path):
     rig.tables = merged(rig.tables, {"sensors": {"spare": typo}})
     async with rig.scada() as scada, rig.service() as service, rig.reader() as read:
         assert await written(service, scada, "dhi") == pytest.approx(12.0, rel=0.003)
-        text = await eventually(lambda: service.board.standing.get(("spare", "SignalLost")))
+        text = await eventually(lambda: service.alarm_states.standing.get(("spare", "SignalLost")))
         assert "no such tag" in text
         assert (await read("Sensors.spare.Sensitivity")).quality.startswith("Bad")
         assert (await read("Sensors.spare.CorrectedIrradiance")).quality == "BadSensorFailure"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from plugin.service.holdings import Sight, note
+from plugin.control.plant_constants import Sight, note
 from plugin.store.journal import open_store
 from plugin.store.records import Constant
 from tests.cases import DAY, SPRING
@@ -66,11 +66,11 @@ async def test_the_service_goes_on_after_a_hung_worker_an_unseen_change_and_a_wr
         await scada.push("ghi.sensitivity", 10.15)
         scada.record("ghi", rig.plant.samples("ghi", 10.15).between(rig.clock.now + 1, AHEAD))
         await rig.next_run(service, days=5)
-        assert service.view.candidates["ghi"].sensitivity == pytest.approx(10.0, rel=0.002)
+        assert service.snapshot.candidates["ghi"].sensitivity == pytest.approx(10.0, rel=0.002)
 
         await rig.next_run(service, days=3650)
-        assert service.view.candidates["ghi"].entry.decision == "refused"
-        earliest = await service.keeper.do(lambda store: store.samples.earliest())
+        assert service.snapshot.candidates["ghi"].entry.decision == "refused"
+        earliest = await service.store_thread.do(lambda store: store.samples.earliest())
         assert earliest < (SPRING + DAY) / 60
         await rig.next_run(service, days=-3649)
-        assert service.view.candidates["ghi"].sensitivity == pytest.approx(10.0, rel=0.002)
+        assert service.snapshot.candidates["ghi"].sensitivity == pytest.approx(10.0, rel=0.002)

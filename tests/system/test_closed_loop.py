@@ -29,7 +29,7 @@ async def test_the_constants_settle_on_the_truth_and_stay_there(tmp_path):
             assert await written(service, scada, "ghi") == pytest.approx(10.0, rel=0.002)
             assert await written(service, scada, "dhi") == pytest.approx(12.0, rel=0.003)
             await rig.next_run(service, days=2)
-            assert {c.entry.decision for c in service.view.candidates.values()} == {"applied"}
+            assert {c.entry.decision for c in service.snapshot.candidates.values()} == {"applied"}
 
         for name in ("ghi", "dhi"):  # a clock that jumps during a write leaves the scale unknown
             await written(service, scada, name)
@@ -42,7 +42,7 @@ async def test_the_constants_settle_on_the_truth_and_stay_there(tmp_path):
         )
         assert scada.value("ghi") == pytest.approx(true, rel=0.01)
         assert (live.number, live.stamp) == (pytest.approx(true, rel=0.01), rig.clock.now)
-        assert service.board.standing == {}
+        assert service.alarm_states.standing == {}
 
 
 async def test_a_small_change_is_not_rewritten_and_a_restart_writes_nothing(tmp_path):
@@ -52,7 +52,7 @@ async def test_a_small_change_is_not_rewritten_and_a_restart_writes_nothing(tmp_
             first = await written(service, scada, "ghi")
             await written(service, scada, "dhi")
             await rig.next_run(service)
-            assert service.view.candidates["ghi"].entry.decision == "too small a change"
+            assert service.snapshot.candidates["ghi"].entry.decision == "too small a change"
         async with rig.service() as service, rig.reader() as read:
             assert (await read("Sensors.ghi.Sensitivity")).number == pytest.approx(first)
             await eventually(lambda: service.runs)
@@ -75,7 +75,9 @@ async def test_a_tag_that_the_plant_resets_is_written_again_and_its_samples_are_
             await eventually(lambda: service.runs)
             await written(service, scada, "ghi")
             await rig.next_run(service, days=6)
-            result = await service.keeper.do(lambda s: s.journal.result(s.journal.newest("ghi").id))
+            result = await service.store_thread.do(
+                lambda s: s.journal.result(s.journal.newest("ghi").id)
+            )
             assert result.sensitivity == pytest.approx(10.0, rel=0.002)
             assert (
                 result.removed["missing or bad quality"] > 4 * 700
@@ -86,7 +88,9 @@ async def test_nothing_is_written_while_the_config_and_the_plant_disagree(tmp_pa
     rig = Rig(tmp_path, sensors=(DNI, WATTS, DHI))
     rig.tables = merged(rig.tables, {"sensors": {"ghi": {"sensitivity": 10.1}}})
     async with rig.scada() as scada, rig.service() as service:
-        text = await eventually(lambda: service.board.standing.get(("ghi", "WriteBackFailed")))
+        text = await eventually(
+            lambda: service.alarm_states.standing.get(("ghi", "WriteBackFailed"))
+        )
         assert "10.3" in text and "sensors.ghi.sensitivity" in text
         await written(service, scada, "dhi")
         assert [name for name, _ in scada.writes] == ["dhi.sensitivity"]

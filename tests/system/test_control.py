@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from opcua_model.users import Role, add_user
+from opcua_model.users import AccessRole, add_user
 from plugin.config import access
 from plugin.simulator.server import tag_id
 from tests.cases import DHI, DNI, GHI
@@ -21,9 +21,9 @@ PENDING = "Sensors.ghi.Alarms.ApprovalPending"
 
 def staff(rig):
     for name, role in (
-        ("reader", Role.READ),
-        ("operator", Role.OPERATE),
-        ("engineer", Role.CALIBRATE),
+        ("reader", AccessRole.READ),
+        ("operator", AccessRole.OPERATE),
+        ("engineer", AccessRole.CALIBRATE),
     ):
         add_user(access.users_file(rig.config), name, role, password=PASSWORD)
 
@@ -53,7 +53,9 @@ async def test_an_alarm_is_seen_acknowledged_kept_over_a_restart_and_cleared_by_
 
         async with rig.scada() as scada:
             async with rig.service() as service:
-                await eventually(lambda: ("ghi", "ApprovalPending") in service.board.standing)
+                await eventually(
+                    lambda: ("ghi", "ApprovalPending") in service.alarm_states.standing
+                )
                 with pytest.raises(ScadaError):
                     async with login("operator", "a wrong password"):
                         pass
@@ -142,9 +144,9 @@ async def test_a_stopped_tracker_is_raised_between_calibrations(tmp_path):
     rig.plant.microvolts["dni"][start:] = 0
     async with rig.scada(), rig.service() as service, rig.reader() as read:
         await eventually(lambda: service.runs)
-        assert service.board.standing == {}
+        assert service.alarm_states.standing == {}
         rig.clock.now += 45 * 60
-        await eventually(lambda: ("dni", "TrackerFault") in service.board.standing)
+        await eventually(lambda: ("dni", "TrackerFault") in service.alarm_states.standing)
         await eventually(lambda: service.link.live.latest[tag_id("dni")][1] == 0)
         await service.publish()
         assert (await read("Sensors.dni.Alarms.TrackerFault.Active")).value is True

@@ -12,12 +12,12 @@ import pytest_asyncio
 from adapters.channel import Channel
 from adapters.opcua.results import Counts, Update
 from adapters.samples import Samples
-from plugin.service.backfill import register
-from plugin.service.keeper import keep
-from plugin.service.link import Link
-from plugin.service.recorder import Recorder
+from plugin.acquisition.backfill import register
+from plugin.acquisition.live import LiveRecorder
+from plugin.service.connection import PlantConnection
 from plugin.simulator.server import PlantTag, tag_id
 from plugin.store.database import StoreError
+from plugin.store.store_thread import open_in_thread
 from tests.adapters.opcua.common import START, quick, ramp
 from tests.adapters.opcua.faults import FaultyPlant
 from tests.cases import DAY
@@ -47,12 +47,12 @@ def plant(server):
 
 @asynccontextmanager
 async def linked(folder, endpoint, clock, channel=MEANS):
-    async with keep(folder) as keeper:
-        feeds = await keeper.do(lambda store: register(store, {"ghi": channel}))
-        link = Link(quick(endpoint), [], feeds, keeper, clock, QUICK)
+    async with open_in_thread(folder) as store_thread:
+        feeds = await store_thread.do(lambda store: register(store, {"ghi": channel}))
+        link = PlantConnection(quick(endpoint), [], feeds, store_thread, clock, QUICK)
         task = asyncio.create_task(link.keep_up())
         try:
-            yield link, keeper
+            yield link, store_thread
         finally:
             task.cancel()
             await asyncio.wait([task])
@@ -63,42 +63,42 @@ async def catch_up(link):
     await link.catch_up(START)
 
 
-async def stored(keeper, minutes):
-    return await keeper.do(lambda store: store.samples.read(1, FIRST, FIRST + minutes).values)
+async def stored(store_thread, minutes):
+    return await store_thread.do(lambda store: store.samples.read(1, FIRST, FIRST + minutes).values)
 
 
-async def assert_as_logged(keeper, minutes):
-    np.testing.assert_array_equal(await stored(keeper, minutes), LOGGED.value[:minutes])
+async def assert_as_logged(store_thread, minutes):
+    np.testing.assert_array_equal(await stored(store_thread, minutes), LOGGED.value[:minutes])
 
 
 async def test_a_historian_that_is_half_a_day_behind_is_asked_again(tmp_path, plant):
     plant.record("ghi", LOGGED.between(0, START + DAY / 2))
-    async with linked(tmp_path, plant.endpoint, Clock(NOW)) as (link, keeper):
+    async with linked(tmp_path, plant.endpoint, Clock(NOW)) as (link, store_thread):
         await catch_up(link)
         plant.record("ghi", LOGGED)
         await catch_up(link)
-        await assert_as_logged(keeper, 1439)
+        await assert_as_logged(store_thread, 1439)
 
 
 async def test_a_historian_that_starts_late_is_asked_again(tmp_path, plant):
     plant.history_status["ghi"], clock = "BadHistoryOperationUnsupported", Clock(NOW)
-    async with linked(tmp_path, plant.endpoint, clock) as (link, keeper):
+    async with linked(tmp_path, plant.endpoint, clock) as (link, store_thread):
         await catch_up(link)
         plant.mend()
         await catch_up(link)
         assert plant.requests["history_read"] == 0
         plant.now.now = clock.now = NOW + DAY / 2
         await catch_up(link)
-        await assert_as_logged(keeper, 2000)
+        await assert_as_logged(store_thread, 2000)
 
 
 async def test_our_clock_running_ahead_covers_nothing_that_is_yet_to_come(tmp_path, plant):
     async with linked(tmp_path, plant.endpoint, Clock(NOW + 20 * DAY)) as (link, _):
         await catch_up(link)
     plant.now.now = NOW + 25 * DAY
-    async with linked(tmp_path, plant.endpoint, plant.now) as (link, keeper):
+    async with linked(tmp_path, plant.endpoint, plant.now) as (link, store_thread):
         await catch_up(link)
-        await assert_as_logged(keeper, len(LOGGED))
+        await assert_as_logged(store_thread, len(LOGGED))
 
 
 async def test_after_both_clocks_ran_ahead_live_values_and_history_are_stored_again(
@@ -106,7 +106,7 @@ async def test_after_both_clocks_ran_ahead_live_values_and_history_are_stored_ag
 ):
     plant.record("ghi", LOGGED.between(0, NOW + 1))
     plant.now.now = NOW + 20 * DAY
-    async with linked(tmp_path, plant.endpoint, plant.now) as (link, keeper):
+    async with linked(tmp_path, plant.endpoint, plant.now) as (link, store_thread):
         await catch_up(link)
         before, plant.now.now = link.live, NOW
         await eventually(lambda: link.live not in (None, before), 30)
@@ -114,14 +114,14 @@ async def test_after_both_clocks_ran_ahead_live_values_and_history_are_stored_ag
         plant.record("ghi", LOGGED)
         plant.now.now = NOW + DAY
         await catch_up(link)
-        await assert_as_logged(keeper, 2879)
+        await assert_as_logged(store_thread, 2879)
 
 
 async def test_a_marker_that_joins_the_config_leaves_the_stored_means(tmp_path, plant):
     for channel in (MEANS, replace(MEANS, missing=(150.0,))):
-        async with linked(tmp_path, plant.endpoint, Clock(NOW), channel) as (link, keeper):
+        async with linked(tmp_path, plant.endpoint, Clock(NOW), channel) as (link, store_thread):
             await catch_up(link)
-            found = await stored(keeper, 52)
+            found = await stored(store_thread, 52)
     np.testing.assert_array_equal(found[49:], [149, math.nan, 151])
 
 
@@ -151,9 +151,9 @@ async def test_attempts_to_connect_slow_down(tmp_path, plant):
 async def recording(folder, channel=MEANS):
     """Gives a function that delivers live samples, by minute and value, at a minute."""
     clock = Clock(START)
-    async with keep(folder) as keeper:
-        feeds = await keeper.do(lambda store: register(store, {"ghi": channel}))
-        recorder = Recorder(feeds, keeper, clock)
+    async with open_in_thread(folder) as store_thread:
+        feeds = await store_thread.do(lambda store: register(store, {"ghi": channel}))
+        recorder = LiveRecorder(feeds, store_thread, clock)
 
         async def deliver(minute, minutes, values, counts=None):
             clock.now = START + 60 * minute
@@ -162,39 +162,39 @@ async def recording(folder, channel=MEANS):
             recorder.take(Update({TAG: samples}, {}, {TAG: clock.now}, counted))
             await recorder.flush()
 
-        yield deliver, keeper
+        yield deliver, store_thread
 
 
 async def test_late_samples_do_not_paint_over_the_minutes_between_them(tmp_path):
-    async with recording(tmp_path) as (deliver, keeper):
+    async with recording(tmp_path) as (deliver, store_thread):
         await deliver(40, range(40), LOGGED.value[:40])
         await deliver(41, [10, 20], [110, 120])
-        await assert_as_logged(keeper, 40)
+        await assert_as_logged(store_thread, 40)
 
 
 async def test_late_samples_outlast_a_store_that_fails(tmp_path):
-    async with recording(tmp_path) as (deliver, keeper):
+    async with recording(tmp_path) as (deliver, store_thread):
         await deliver(60, [0, 59], [100, 159])
-        keeper.store.database.execute("PRAGMA query_only = ON")
+        store_thread.store.database.execute("PRAGMA query_only = ON")
         with pytest.raises(StoreError):
             await deliver(60, range(1, 30), LOGGED.value[1:30])
-        keeper.store.database.execute("PRAGMA query_only = OFF")
+        store_thread.store.database.execute("PRAGMA query_only = OFF")
         await deliver(60, [60], [160])
-        await assert_as_logged(keeper, 30)
+        await assert_as_logged(store_thread, 30)
 
 
 async def test_a_value_held_across_a_break_does_not_replace_the_historians(tmp_path):
-    async with recording(tmp_path, replace(MEANS, hold=7200)) as (deliver, keeper):
+    async with recording(tmp_path, replace(MEANS, hold=7200)) as (deliver, store_thread):
         await deliver(10, range(10), LOGGED.value[:10])
-        means = replace(keeper.store.samples.read(1, FIRST, FIRST), values=LOGGED.value[:60])
-        keeper.store.samples.write(1, means)
-        keeper.store.samples.cover(1, FIRST, FIRST + 60)
+        means = replace(store_thread.store.samples.read(1, FIRST, FIRST), values=LOGGED.value[:60])
+        store_thread.store.samples.write(1, means)
+        store_thread.store.samples.cover(1, FIRST, FIRST + 60)
         await deliver(100, [99], [199], Counts(too_old=89))
-        await assert_as_logged(keeper, 60)
+        await assert_as_logged(store_thread, 60)
 
 
 async def test_a_clock_that_jumps_ten_years_does_not_make_ten_years_of_a_flag(tmp_path):
-    async with recording(tmp_path, Channel(TAG, state=True)) as (deliver, keeper):
+    async with recording(tmp_path, Channel(TAG, state=True)) as (deliver, store_thread):
         await deliver(1, [0], [1])
         await deliver(3650 * 1440, [1], [1])
-        assert keeper.store.database.value("SELECT count(*) FROM hours") < 8 * 24
+        assert store_thread.store.database.value("SELECT count(*) FROM hours") < 8 * 24

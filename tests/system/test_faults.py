@@ -9,8 +9,8 @@ import pytest_asyncio
 
 from adapters.errors import OperationError
 from adapters.opcua.link import BURST
-from plugin.engine.methods.table import METHODS
-from plugin.service import presence
+from plugin.engine.methods.catalogue import METHODS
+from plugin.service import status_file
 from plugin.simulator.server import tag_id
 from tests.cases import DAY
 from tests.support import eventually
@@ -36,13 +36,13 @@ async def twins(shared):
 
 
 def status_text(twins):
-    return presence.announced(twins.hit.rig.folder / "state").get("text", "")
+    return status_file.announced(twins.hit.rig.folder / "state").get("text", "")
 
 
 async def outage(twins):
     """Short enough for the last value to be held across it, if the service did not know better."""
     await twins.live(1, [twins.calm])
-    await eventually(lambda: (None, "PlantDisconnected") in twins.hit.service.board.standing)
+    await eventually(lambda: (None, "PlantDisconnected") in twins.hit.service.alarm_states.standing)
 
 
 async def test_a_plant_that_is_down_at_the_start(twins):
@@ -50,7 +50,7 @@ async def test_a_plant_that_is_down_at_the_start(twins):
     await twins.hit.plant_hold.close()
     twins.next_day()
     await twins.start_service()
-    await eventually(lambda: (None, "PlantDisconnected") in twins.hit.service.board.standing)
+    await eventually(lambda: (None, "PlantDisconnected") in twins.hit.service.alarm_states.standing)
     await twins.hit.start_plant()
     await twins.agree()
 
@@ -177,7 +177,7 @@ async def test_a_refused_write(twins):
     scada, service = twins.hit.scada, twins.hit.service
     held, scada.write_status = scada.value("ghi.sensitivity"), "BadUserAccessDenied"
     twins.next_day()
-    await eventually(lambda: ("ghi", "WriteBackFailed") in service.board.standing)
+    await eventually(lambda: ("ghi", "WriteBackFailed") in service.alarm_states.standing)
     assert scada.value("ghi.sensitivity") == held
     scada.write_status = None
     await twins.agree()
@@ -191,12 +191,14 @@ async def test_a_full_disk(twins):
         store.database.execute("VACUUM")
         store.database.query("PRAGMA max_page_count = 1")
 
-    await service.keeper.do(fill)
+    await service.store_thread.do(fill)
     twins.next_day()
     await eventually(lambda: "disk is full" in status_text(twins))
     await eventually(twins.calm.has_calibrated)
     assert (twins.hit.constants(), twins.hit.scada.writes) == (before, [])
-    await service.keeper.do(lambda store: store.database.query("PRAGMA max_page_count = 1000000"))
+    await service.store_thread.do(
+        lambda store: store.database.query("PRAGMA max_page_count = 1000000")
+    )
     await twins.agree()
     await eventually(lambda: "disk is full" not in status_text(twins))
 
@@ -214,7 +216,7 @@ async def test_an_exception_in_one_sensors_calibration(twins, monkeypatch):
         before, runs = twins.hit.constants(), service.runs
         twins.next_day()
         await eventually(lambda: service.runs > runs and twins.calm.has_calibrated())
-    assert "ZeroDivisionError" in service.view.candidates["dhi"].reasons[0]
+    assert "ZeroDivisionError" in service.snapshot.candidates["dhi"].reasons[0]
     expected = {"dhi": before["dhi"], "ghi": twins.calm.constants()["ghi"]}
     assert twins.hit.constants() == pytest.approx(expected, rel=1e-9)
     await twins.recover()

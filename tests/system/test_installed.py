@@ -1,18 +1,24 @@
-"""The demo, from a built wheel and far from the checkout."""
+"""The demo and the library, from a built wheel and far from the checkout."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from tests.cases import simulated
+from tests.command import heliocal
 from tests.support import ROOT
 
 SOURCES = ("adapters", "opcua_model", "plugin")
 
 
-def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("wheel")
     source, site = tmp_path / "source", tmp_path / "site"
     for name in SOURCES:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -22,7 +28,37 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     (wheel,) = (source / "dist").iterdir()
     shutil.unpack_archive(wheel, site, "zip")
+    return site
 
+
+@pytest.mark.parametrize("from_wheel", [True, False])
+def test_the_library_gives_what_the_command_prints(site, tmp_path, from_wheel):
+    config, file = simulated(days=10).write(tmp_path)
+    script = (
+        "import heliocal, json, pandas; print(heliocal.__file__)\n"
+        "frame = pandas.read_csv('data.csv', index_col=0, parse_dates=True)\n"
+        "print(json.dumps(heliocal.calibrate('plant.toml', frame)))"
+    )
+    environment = os.environ | {"PYTHONPATH": str(site) if from_wheel else ""}
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    place, document = done.stdout.splitlines()
+    assert Path(place).parent == (site if from_wheel else ROOT / "plugin") / "heliocal"
+    assert Path(place).with_name("py.typed").exists()
+    ours, printed = json.loads(document), heliocal("calibrate", config, file, "--json").json
+    assert ours["input_digest"] == printed["input_digest"]
+    assert ours["sensors"]["ghi"]["sensitivity"] == pytest.approx(
+        printed["sensors"]["ghi"]["sensitivity"], rel=1e-9
+    )
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(site, tmp_path):
     script = (
         "import plugin.cli; print(plugin.__file__); plugin.cli.main(['demo', '--report', 'r.html'])"
     )

@@ -17,7 +17,7 @@ from tests.support import ROOT
 SPARE_BYTES = 200_000_000  # on top of the loaded program
 CAPPED = f"""
 import json, resource, sys, psutil
-import plugin.cli.app
+import plugin.cli.commands.calibrate, plugin.cli.commands.run, pvlib, scipy.ndimage
 from tests.command import heliocal
 cap = psutil.Process().memory_info().vms + {SPARE_BYTES}
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

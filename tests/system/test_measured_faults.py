@@ -1,4 +1,4 @@
-"""Alarms on real stations, replayed day by day through the store, the policy and the board."""
+"""Alarms on real stations, replayed day by day through the store and the policy."""
 
 import pytest
 

@@ -48,4 +48,4 @@ async def test_every_constant_is_found_after_the_reference_has_left(tmp_path):
             node = "Sensitivity" if sensor.role == "direct" else "Candidate.Sensitivity"
             found = await read(f"Sensors.{sensor.id}.{node}")
             assert found.number == pytest.approx(sensor.true, rel=0.005), sensor.id
-        assert service.board.standing == {}
+        assert service.alarm_states.standing == {}

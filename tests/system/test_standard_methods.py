@@ -10,8 +10,8 @@ from plugin.simulator.instruments import Mount
 from plugin.simulator.server import PlantTag, tag_id
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.cases import DAY, DNI, GHI, SPRING, merged
-from tests.engine.methods.instruments import Shadowband
-from tests.engine.methods.setups import RSI_IDS, SKY, TEST, Shading, rsi_tables
+from tests.plugin.engine.methods.instruments import Shadowband
+from tests.plugin.engine.methods.setups import RSI_IDS, SKY, TEST, Shading, rsi_tables
 from tests.support import eventually
 from tests.system.rig import WATTS, Rig, written
 
@@ -37,9 +37,9 @@ async def test_a_plant_with_no_pyrheliometer_is_calibrated_by_iso9847(tmp_path, 
         assert await written(service, scada, "ghi") == approx(10.0, rel=0.003)
         await rig.next_run(service, days=2)  # over days that the plant made with our constant
         assert await written(service, scada, "ghi") == approx(10.0, rel=0.003)
-        assert service.view.in_force["ghi"].method == "iso9847"
+        assert service.snapshot.in_force["ghi"].method == "iso9847"
         assert (await read("Sensors.ghi.Sensitivity")).number == approx(10.0, rel=0.003)
-        assert service.board.standing == {}
+        assert service.alarm_states.standing == {}
 
 
 async def test_an_rsi_gets_its_factors_and_its_corrected_values_on_the_nodes(tmp_path):
@@ -69,7 +69,7 @@ async def test_an_rsi_gets_its_factors_and_its_corrected_values_on_the_nodes(tmp
             live = await read(f"Sensors.{name}.CorrectedIrradiance")
             assert live.number == approx(truth[role][index], rel=0.005)
             assert live.number != approx(signals[role][index], rel=0.005)
-        assert service.board.standing == {}
+        assert service.alarm_states.standing == {}
 
 
 async def test_the_alternating_method_reads_its_fast_samples_from_the_historian(tmp_path):
@@ -85,4 +85,4 @@ async def test_the_alternating_method_reads_its_fast_samples_from_the_historian(
     rig.tables = merged(rig.tables, {"sensors": sensors})
     async with rig.scada() as scada, rig.service() as service:
         assert await written(service, scada, "ghi") == approx(10.0, rel=0.003)
-        assert service.view.in_force["ghi"].method == "iso9846-alternating"
+        assert service.snapshot.in_force["ghi"].method == "iso9846-alternating"

@@ -62,20 +62,20 @@ class Side:
 
     async def minutes(self):
         channels, span = (
-            self.service.view.job.channels,
+            self.service.snapshot.job.channels,
             (int(SPRING // 60), int(self.rig.clock() // 60)),
         )
-        return await self.service.keeper.do(
+        return await self.service.store_thread.do(
             lambda s: [
                 s.samples.read(s.samples.find(n, channels[n]), *span).values for n in SIGNALS
             ]
         )
 
     def constants(self):
-        return {name: self.service.view.in_force[name].sensitivity for name in CALIBRATED}
+        return {name: self.service.snapshot.in_force[name].sensitivity for name in CALIBRATED}
 
     def has_calibrated(self):
-        in_force = self.service.view.in_force
+        in_force = self.service.snapshot.in_force
         return all(in_force[name].calibrated_at == self.rig.clock() for name in CALIBRATED)
 
 
@@ -135,7 +135,10 @@ class Twins:
 
         await eventually(lambda: in_use() == (1, 1, 1, len(SIGNALS)), 30)
         await eventually(
-            lambda: hit.service.board.standing.keys() == calm.service.board.standing.keys()
+            lambda: (
+                hit.service.alarm_states.standing.keys()
+                == calm.service.alarm_states.standing.keys()
+            )
         )
 
     async def recover(self):

@@ -7,9 +7,9 @@ import typer
 
 from adapters.errors import InputError
 from adapters.opcua.results import Listing, TagInfo
-from plugin.cli import console
+from plugin.cli import console, options
 from plugin.config.model import Security
-from plugin.onboarding import contact, tags
+from plugin.onboarding import contact, server_tags
 from plugin.onboarding.contact import Contact
 
 SecurityOption = Annotated[Security, typer.Option("--security", case_sensitive=False)]
@@ -20,7 +20,7 @@ _SHOWN = 200  # tags, on a terminal
 def plant_password(username: str | None, variable: str | None) -> str | None:
     if variable and not username:
         raise InputError("--password-env: a password needs a user. Add --username.")
-    return console.password(variable, f"Password of {username}") if username else None
+    return options.password(variable, f"Password of {username}") if username else None
 
 
 def browse(
@@ -32,12 +32,12 @@ def browse(
     root: Annotated[str, typer.Option(metavar="ID", help="The folder to start at.")] = "i=85",
     security: SecurityOption = "encrypted",
     username: Username = None,
-    password_env: console.PasswordVariable = None,
-    state: console.StateFolder = None,
+    password_env: options.PasswordVariable = None,
+    state: options.StateFolder = None,
     rate: Annotated[
         float, typer.Option(min=1, max=1000, metavar="N", help="Requests a second, at most.")
-    ] = tags.BROWSE_RATE,
-    as_json: console.AsJson = False,
+    ] = server_tags.BROWSE_RATE,
+    as_json: options.AsJson = False,
 ) -> None:
     """List and search a server's tags. Nothing is written to it.
 
@@ -55,7 +55,7 @@ def browse(
 
     with console.progress("Browsing"):
         everything = asyncio.run(listing())
-    found = tags.search(everything.tags, wanted or [])
+    found = server_tags.search(everything.tags, wanted or [])
     if as_json:
         console.print_json({"tags": [*map(_as_json, found)], "problems": everything.problems})
         return
@@ -85,6 +85,3 @@ def _row(tag: TagInfo) -> tuple[str, ...]:
     path = "" if tag.path and tag.path[-1] in tag.tag else f"\n  {'/'.join(tag.path)}"
     history = "yes" if tag.has_history else "no"
     return tag.tag + path, tag.type, tag.unit, console.reading(tag.reading), history
-
-
-COMMANDS = {"browse": browse}

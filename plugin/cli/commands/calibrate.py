@@ -1,48 +1,30 @@
 """`heliocal calibrate`: one calibration, which changes nothing."""
 
-import asyncio
-import time
-from collections.abc import Mapping
-from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adapters.errors import InputError
-from adapters.opcua import client
-from adapters.samples import Samples
-from plugin import job as jobs
-from plugin import planning, sources, summary
-from plugin.cli import console
-from plugin.config import access, loader
-from plugin.config.fields import method_name
+from plugin.acquisition.means import Means
+from plugin.cli import console, job_input, options, report_files
+from plugin.cli.options import Files, From, To
+from plugin.config import loader
 from plugin.config.model import Config
-from plugin.engine import words
-from plugin.engine.methods.table import METHODS
-from plugin.engine.results import Outcome, Result
+from plugin.control import one_off
+from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.model import phrases
+from plugin.engine.model.results import Outcome, Result
 from plugin.job import Finished, Job
-from plugin.report import output, reading
-from plugin.service import fast_samples
-from plugin.sources import Data
-
-Files = Annotated[
-    list[Path] | None,
-    typer.Argument(metavar="[FILE]...", help="Data files. Without any, the historian is read."),
-]
-From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Leave out earlier data.")]
-To = Annotated[
-    str | None, typer.Option("--to", metavar="TIME", help="Leave out data from here on.")
-]
+from plugin.report import assembly, json_output
 
 
 def calibrate(
-    path: console.ConfigPath,
+    path: options.ConfigPath,
     files: Files = None,
     start: From = None,
     end: To = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help=", ".join(METHODS))] = None,
-    as_json: console.AsJson = False,
+    as_json: options.AsJson = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write the certificates here.")
     ] = None,
@@ -60,80 +42,35 @@ def calibrate(
     heliocal calibrate plant.toml --from 2024-05-01 --to 2024-06-01 --json
     """
     config = loader.load(path)
-    try:
-        method = None if method is None else method_name(method)
-    except ValueError as error:
-        raise InputError(f"--method: {error}.") from None
-    span = console.moment("--from", start, config), console.moment("--to", end, config)
-    output.check(report, table)
-    finished, notes = once(config, files or [], *span, method, compare=report is not None)
+    method = options.method(method)
+    span = options.moment("--from", start, config), options.moment("--to", end, config)
+    report_files.check(report, table)
+
+    def once(job: Job, means: Means) -> tuple[Finished, list[str]]:
+        return one_off.calibrate(job, means, compare=report is not None), means.notes
+
+    finished, notes = job_input.work_on(config, files or [], span, method, once)
     if as_json:
-        console.print_json(summary.of_outcome(finished.outcome, finished.digest, notes))
+        console.print_json(json_output.of_outcome(finished.outcome, finished.digest, notes))
     else:
         show(config, finished.outcome)
     if report or table:
-        document = reading.fresh(config, finished, method, notes)
+        document = assembly.fresh(config, finished, method, notes)
         if table:
-            output.write_table(table, [document])
+            report_files.write_table(table, [document])
         if report:
-            output.write_page(report, document)
-
-
-def once(
-    config: Config,
-    files: list[Path],
-    start: float | None,
-    end: float | None,
-    method: str | None,
-    compare: bool = False,
-) -> tuple[Finished, list[str]]:
-    """The calibration, and the notes on its input."""
-    now = time.time()
-
-    def planned(data: Data) -> Job:
-        for line in data.notes:
-            console.note(line)
-        with sources.memory(config) as journal:
-            job = planning.plan(
-                config, data.start, data.end, now=now, journal=journal, method=method
-            )
-        if problem := planning.lacks_reference(job.plant):
-            raise InputError(problem)
-        return job
-
-    def compute(job: Job, data: Data, fast: Mapping[str, Samples]) -> tuple[Finished, list[str]]:
-        with console.progress("Calibrating"):
-            return jobs.calibrate(job, data.source, fast, compare), data.notes
-
-    async def from_historian() -> tuple[Finished, list[str]]:
-        access.require_tags(config)
-        async with AsyncExitStack() as scratch:
-            async with client.connect(access.link(config)) as session:
-                with console.progress("Reading the history") as advance:
-                    reading = sources.from_historian(config, session, now, start, end, advance)
-                    data = await scratch.enter_async_context(reading)
-                    job = planned(data)
-                    fast = await fast_samples.read(session, job)
-            return compute(job, data, fast)  # with the plant's session closed
-
-    if not files:
-        return asyncio.run(from_historian())
-    with console.progress("Reading the files"):
-        data = sources.from_files(config, files, start, end)
-    job = planned(data)
-    wanted = jobs.fast_signals(job)
-    return compute(job, data, {n: s for n, s in data.samples.items() if n in wanted})
+            report_files.write_page(report, document)
 
 
 def show(config: Config, outcome: Outcome) -> None:
     console.say(
-        f"{config.site.name}, {words.moment(outcome.start)} to {words.moment(outcome.end)}\n"
+        f"{config.site.name}, {phrases.moment(outcome.start)} to {phrases.moment(outcome.end)}\n"
     )
     headings = "Sensor", "Status", "Method", "µV/(W/m²)", "Factor", "U95 %", "Repeat. %"
     console.table(headings, map(_row, outcome.results.values()))
     lines = [line for result in outcome.results.values() for line in _remarks(result)]
     for finding in outcome.findings:
-        ended = "" if finding.end is None else f" (ended {words.date(finding.end)})"
+        ended = "" if finding.end is None else f" (ended {phrases.date(finding.end)})"
         lines.append(f"{finding.type} on {finding.sensor or 'the plant'}{ended}: {finding.message}")
     if lines:
         console.say("\n" + "\n".join(lines))
@@ -170,6 +107,3 @@ def _remarks(result: Result) -> list[str]:
             "irradiance. This is a check, not a calibration."
         )
     return remarks
-
-
-COMMANDS = {"calibrate": calibrate}

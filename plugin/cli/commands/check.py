@@ -9,24 +9,24 @@ from typing import Annotated, Any
 
 import typer
 
-from plugin import sources
-from plugin.cli import console
-from plugin.cli.commands.calibrate import Files, From, To
+from plugin.acquisition import data_files, importing
+from plugin.cli import console, options, process
+from plugin.cli.options import Files, From, To
 from plugin.config import access, loader
 from plugin.config.model import Config
-from plugin.engine import words
-from plugin.ledger import Ledger
-from plugin.onboarding import checking, contact, importing
+from plugin.control.ledger import Ledger
+from plugin.engine.model import phrases
+from plugin.onboarding import checking, contact
 from plugin.onboarding.checking import Report
-from plugin.service import presence
+from plugin.report.json_output import iso
+from plugin.service import status_file
 from plugin.store.journal import open_store
 from plugin.store.records import Action
-from plugin.summary import iso
 
 _LABELS = {"ok": "ok", "unknown": "unknown", "warning": "WARNING", "problem": "PROBLEM"}
 
 
-def check(path: console.ConfigPath, files: Files = None, as_json: console.AsJson = False) -> None:
+def check(path: options.ConfigPath, files: Files = None, as_json: options.AsJson = False) -> None:
     """Test a config against the plant and the sun. Nothing is written to the plant.
 
     With files, the plant is not contacted. The exit status is 0 if nothing blocks, 2 if the
@@ -37,7 +37,7 @@ def check(path: console.ConfigPath, files: Files = None, as_json: console.AsJson
     heliocal check plant.toml may.csv --json
     """
     config = loader.load(path)
-    console.set_up_logs(logging.ERROR)  # the report tells the warnings
+    process.set_up_logs(logging.ERROR)  # the report tells the warnings
     with console.progress("Checking") as advance:
         if files:
             report = checking.of_files(config, files)
@@ -74,7 +74,7 @@ def _show(path: Path, config: Config, report: Report) -> None:
     for name, sensor in config.sensors.items() if report.tags or report.spans else ():
         tag, span = report.tags.get(name), report.spans.get(name)
         value = console.reading(tag.reading) if tag and tag.exists else "-"
-        depth = words.span(span[1] - span[0]) if span else "none"
+        depth = phrases.span(span[1] - span[0]) if span else "none"
         rows.append((name, sensor.role, value, sensor.unit, depth))
     if rows:
         console.table(("Sensor", "Role", "Value", "Unit", "History"), rows)
@@ -95,11 +95,13 @@ def _show(path: Path, config: Config, report: Report) -> None:
         if found.lacks:
             console.paragraph(f"{name} cannot be calibrated: {found.lacks}.")
     count = len(report.problems)
-    console.say(f"\n{words.count(count, 'problem')} to correct." if count else "\nNothing blocks.")
+    console.say(
+        f"\n{phrases.count(count, 'problem')} to correct." if count else "\nNothing blocks."
+    )
 
 
 def import_files(
-    path: console.ConfigPath,
+    path: options.ConfigPath,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files.")],
     start: From = None,
     end: To = None,
@@ -116,17 +118,20 @@ def import_files(
     """
     config = loader.load(path)
     access.require_tags(config)
-    span = console.moment("--from", start, config), console.moment("--to", end, config)
+    span = options.moment("--from", start, config), options.moment("--to", end, config)
     with console.progress("Reading the files"):
-        data = sources.from_files(config, files, *span)
+        data = data_files.from_files(config, files, *span)
     for note in data.notes:
         console.note(note)
-    folder, period = config.store.path, f"{words.moment(data.start)} to {words.moment(data.end)}"
+    folder, period = (
+        config.store.path,
+        f"{phrases.moment(data.start)} to {phrases.moment(data.end)}",
+    )
     detail = f"{', '.join(file.name for file in files)}: {period}" + ", replacing" * replace
-    running = presence.is_running(folder)
-    behind = presence.announced(folder).get("clock_behind", 0.0) if running else 0.0
+    running = status_file.is_running(folder)
+    behind = status_file.announced(folder).get("clock_behind", 0.0) if running else 0.0
     importing.refuse_the_future(data, time.time())
-    line = Action(time.time() - behind, console.who(), importing.IMPORTED, detail=detail)
+    line = Action(time.time() - behind, options.who(), importing.IMPORTED, detail=detail)
     with open_store(folder) as store, console.progress("Storing") as advance:
         counts = list(importing.put(config, store, data, line, replace, advance))
         changed = any(count.new or (replace and count.differing) for count in counts)
@@ -148,6 +153,3 @@ def import_files(
         )
     elif running and changed:
         console.say("The service calibrates now.")
-
-
-COMMANDS = {"check": check, "import": import_files}

@@ -8,13 +8,12 @@ from typing import Annotated
 
 import typer
 
-from opcua_model.users import Role, add_user
+from opcua_model.users import AccessRole, add_user
 from opcua_model.values import ServerSettings
-from plugin.alarms import ALARMS
-from plugin.cli import console
+from plugin.cli import console, process, report_files
+from plugin.cli.demo_plant import Demo, free_endpoint, staged
 from plugin.config import access
-from plugin.demo import Demo, free_endpoint, staged
-from plugin.report import output
+from plugin.config.alarm_types import ALARMS
 
 
 def demo(
@@ -32,7 +31,7 @@ def demo(
     heliocal demo --report demo.html
     heliocal demo --serve
     """
-    output.check(report)
+    report_files.check(report)
 
     async def play(folder: Path) -> None:
         console.note("Starting a simulated plant with 200 days of history, and the service...")
@@ -43,13 +42,13 @@ def demo(
             await _show_curves(scene)
             await _show_alarms(scene)
             if report:
-                await asyncio.to_thread(output.write_page, report, scene.document())
+                await asyncio.to_thread(report_files.write_page, report, scene.document())
             if serve:
                 _invite(scene)
                 await asyncio.Event().wait()
 
     with tempfile.TemporaryDirectory(prefix="heliocal-demo-") as folder:
-        console.until_stopped(play(Path(folder)))
+        process.until_stopped(play(Path(folder)))
 
 
 async def _show_constants(scene: Demo) -> None:
@@ -110,12 +109,9 @@ async def _show_alarms(scene: Demo) -> None:
 
 def _invite(scene: Demo) -> None:
     password = secrets.token_urlsafe(12)
-    add_user(access.users_file(scene.config), "demo", Role.CALIBRATE, password=password)
+    add_user(access.users_file(scene.config), "demo", AccessRole.CALIBRATE, password=password)
     console.say(
         f"\nheliocal serves on {scene.config.server.endpoint}; anyone on this machine may read.\n"
         f"To acknowledge and approve, log in as demo with the password {password}\n"
         f"Or try: heliocal status {scene.path}\nCtrl+C stops it."
     )
-
-
-COMMANDS = {"demo": demo}

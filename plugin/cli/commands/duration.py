@@ -1,31 +1,26 @@
 """`heliocal duration`: how many days a calibration needs at this site."""
 
-import asyncio
 import calendar
-import time
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
 from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
 
 from adapters.errors import InputError
-from adapters.opcua import client
 from plugin import job as jobs
-from plugin import planning, sources, summary
-from plugin.cli import console
-from plugin.cli.commands.calibrate import Files, From, To
-from plugin.config import access, loader
-from plugin.config.fields import method_name
-from plugin.config.model import Config
-from plugin.engine.arrays import YEAR
-from plugin.engine.duration import CONFIDENCE, Analysis, Need
-from plugin.sources import Data
+from plugin.acquisition.means import Means
+from plugin.cli import console, job_input, options
+from plugin.cli.options import Files, From, To
+from plugin.config import loader
+from plugin.engine.analysis.duration import CONFIDENCE, Analysis, Need
+from plugin.engine.numerics.arrays import YEAR
+from plugin.job import Job
+from plugin.report import json_output
 
 
 def duration(
-    path: console.ConfigPath,
+    path: options.ConfigPath,
     files: Files = None,
     start: From = None,
     end: To = None,
@@ -38,7 +33,7 @@ def duration(
     keep_drift: Annotated[
         bool, typer.Option("--keep-drift", help="Do not take the sensors' drift out.")
     ] = False,
-    as_json: console.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Find how many days a calibration needs here, by the month in which it starts.
 
@@ -51,53 +46,21 @@ def duration(
     config = loader.load(path)
     if not 0 < tolerance <= 100:
         raise InputError("--tolerance: give a percentage above 0, such as 1.")
-    try:
-        asked = None if method is None else method_name(method)
-    except ValueError as error:
-        raise InputError(f"--method: {error}.") from None
-    span = console.moment("--from", start, config), console.moment("--to", end, config)
+    asked = options.method(method)
+    span = options.moment("--from", start, config), options.moment("--to", end, config)
 
-    def analyse(data: Data) -> None:
-        for line in data.notes:
-            console.note(line)
-        with sources.memory(config) as journal:
-            job = planning.plan(
-                config, data.start, data.end, now=time.time(), journal=journal, method=asked
-            )
-        if problem := planning.lacks_reference(job.plant):
-            raise InputError(problem)
-        with console.progress("Calibrating"):
-            found = jobs.durations(job, data.source, data.samples, tolerance, not keep_drift)
-        if as_json:
-            console.print_json(_document(data, found, tolerance, not keep_drift))
-        else:
-            _show(found, tolerance, not keep_drift)
+    def analyse(job: Job, means: Means) -> tuple[Means, dict[str, Analysis]]:
+        return means, jobs.durations(job, means.source, means.samples, tolerance, not keep_drift)
 
-    async def from_historian() -> None:
-        access.require_tags(config)
-        async with AsyncExitStack() as scratch:
-            async with client.connect(access.link(config)) as session:
-                with console.progress("Reading the history") as advance:
-                    reading = sources.from_historian(
-                        _yearly(config), session, time.time(), *span, advance
-                    )
-                    data = await scratch.enter_async_context(reading)
-            analyse(data)  # with the plant's session closed
-
-    if files:
-        analyse(sources.from_files(config, files, *span))
+    means, found = job_input.work_on(config, files or [], span, asked, analyse, YEAR)
+    if as_json:
+        console.print_json(_document(means, found, tolerance, not keep_drift))
     else:
-        asyncio.run(from_historian())
-
-
-def _yearly(config: Config) -> Config:
-    return config.model_copy(
-        update={"calibration": config.calibration.model_copy(update={"window": YEAR})}
-    )
+        _show(found, tolerance, not keep_drift)
 
 
 def _document(
-    data: Data, found: Mapping[str, Analysis], tolerance: float, drift_removed: bool
+    data: Means, found: Mapping[str, Analysis], tolerance: float, drift_removed: bool
 ) -> dict[str, Any]:
     def of(analysis: Analysis) -> dict[str, Any]:
         every, *months = [asdict(need) for need in analysis.needs] or [{}]
@@ -113,8 +76,8 @@ def _document(
         }
 
     return {
-        "from": summary.iso(data.start),
-        "to": summary.iso(data.end),
+        "from": json_output.iso(data.start),
+        "to": json_output.iso(data.end),
         "tolerance_percent": tolerance,
         "drift_removed": drift_removed,
         "sensors": {name: of(analysis) for name, analysis in found.items()},
@@ -151,6 +114,3 @@ def _row(need: Need, lengths: list[int]) -> tuple[str, ...]:
         str(need.days_needed or f"over {need.spreads[-1].days}"),
         *(console.number(largest.get(days), ".2f") for days in lengths),
     )
-
-
-COMMANDS = {"duration": duration}

@@ -13,14 +13,14 @@ import typer
 from adapters.errors import InputError
 from adapters.files.options import FileOptions
 from adapters.files.reader import survey
-from plugin.cli import console
+from plugin.cli import console, options
 from plugin.cli.commands.browse import SecurityOption, Username, plant_password
-from plugin.config import loader, reference
-from plugin.engine import words
-from plugin.engine.plant import RADIOMETERS
-from plugin.onboarding import contact, proposal, tag_list, tags
+from plugin.config import key_list, loader
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS
+from plugin.onboarding import contact, proposal, server_tags, tag_list
 from plugin.onboarding.contact import Contact
-from plugin.onboarding.draft import Draft, Given, Place
+from plugin.onboarding.draft import Draft, Given, KeyPath
 from plugin.onboarding.signal import Signal
 
 _ONE_STATION = 3  # radiometers
@@ -64,8 +64,8 @@ def init(
     ] = None,
     security: SecurityOption = "encrypted",
     username: Username = None,
-    password_env: console.PasswordVariable = None,
-    state: console.StateFolder = None,
+    password_env: options.PasswordVariable = None,
+    state: options.StateFolder = None,
 ) -> None:
     """Write a first config, with each guess marked.
 
@@ -77,7 +77,7 @@ def init(
     """
     if output.exists() and (not force or (Path(source).exists() and output.samefile(source))):
         raise InputError(f"{output} exists. Choose another --output, or add --force.")
-    keys: dict[Place, Any] = {
+    keys: dict[KeyPath, Any] = {
         ("site", "latitude"): latitude,
         ("site", "longitude"): longitude,
         ("site", "altitude"): altitude,
@@ -85,7 +85,7 @@ def init(
         ("store", "path"): state and _from(output, state),
     }
     plant: Contact | None = None
-    todo: dict[Place, str] = {}
+    todo: dict[KeyPath, str] = {}
     if server := source if contact.is_endpoint(source) else endpoint:
         folder = state or output.parent / contact.STATE
         plant = Contact(contact.checked(server), security, folder, username)
@@ -138,7 +138,7 @@ def _from(config: Path, folder: Path) -> str:
         return folder.absolute().as_posix()
 
 
-def _setting(text: str) -> tuple[Place, Any]:
+def _setting(text: str) -> tuple[KeyPath, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     place = tuple(key.split("."))
     if not equals or len(place) < 2 or not all(place):
@@ -151,7 +151,7 @@ def _setting(text: str) -> tuple[Place, Any]:
         return place, value
 
 
-def _from_file(path: Path, keys: dict[Place, Any], todo: dict[Place, str]) -> list[Signal]:
+def _from_file(path: Path, keys: dict[KeyPath, Any], todo: dict[KeyPath, str]) -> list[Signal]:
     options = loader.file_options({p[-1]: value for p, value in keys.items() if p[0] == "files"})
     with console.progress("Reading the file"):
         if (listed := tag_list.read(path, options)) is not None:
@@ -191,9 +191,13 @@ async def _from_server(
             for problem in everything.problems:
                 console.note(problem)
             found = everything.tags
-            signals = tags.measurements(found) if signals is None else tags.matched(signals, found)
+            signals = (
+                server_tags.measurements(found)
+                if signals is None
+                else server_tags.matched(signals, found)
+            )
         wanted = [signal for signal in proposal.promising(signals) if not len(signal.samples)]
-        filled = await tags.with_history(session, wanted, time.time())
+        filled = await server_tags.with_history(session, wanted, time.time())
     renewed = dict(zip(wanted, filled, strict=True))
     return [renewed.get(signal, signal) for signal in signals]
 
@@ -207,7 +211,7 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft) -> Non
         notes += [f"body: {name}" for name in filter(None, [sensor.keys.get("temperature")])]
         rows.append((sensor.id, sensor.role, sensor.keys.get("unit", "?"), ", ".join(notes)))
     console.table(("Sensor", "Role", "Unit", ""), rows)
-    console.paragraph(f"\nWrote {output} with {words.count(len(rows), 'sensor')}.")
+    console.paragraph(f"\nWrote {output} with {phrases.count(len(rows), 'sensor')}.")
     if waiting := [sensor.id for sensor in draft.waiting if sensor.role in RADIOMETERS]:
         console.paragraph(
             f"Commented out, because their plane is not known: {', '.join(waiting)}. Fill it in "
@@ -217,7 +221,7 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft) -> Non
     if len(unplaced) > _ONE_STATION:
         console.paragraph("All count as side by side. For those over 50 m apart, add [stations].")
     if selection.left_out:
-        count = words.count(len(selection.left_out), "similar signal")
+        count = phrases.count(len(selection.left_out), "similar signal")
         console.paragraph(f"Not taken: {count}. The end of the file says why.")
     if draft.todo:
         console.say("Fill in:")
@@ -238,7 +242,4 @@ def schema(
     heliocal schema > config.schema.json
     heliocal schema --markdown
     """
-    print(reference.markdown() if as_markdown else reference.schema_text(), end="")
-
-
-COMMANDS = {"init": init, "schema": schema}
+    print(key_list.markdown() if as_markdown else key_list.schema_text(), end="")

@@ -10,15 +10,15 @@ from adapters.errors import OperationError
 from adapters.opcua import client
 from adapters.opcua.errors import PlantError
 from adapters.samples import Samples
-from plugin.cli import console
+from plugin.acquisition import historian
+from plugin.cli import console, options, report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
-from plugin.engine import words
+from plugin.engine.model import phrases
 from plugin.job import Job, fast_signals
-from plugin.report import output, reading, recompute
+from plugin.report import assembly, recompute
 from plugin.report.document import Document
-from plugin.report.recompute import Comparison
-from plugin.service import fast_samples
+from plugin.report.recompute import Recomputed
 from plugin.store import database
 from plugin.store.journal import Store, open_store
 
@@ -27,7 +27,7 @@ _LARGEST_NUMBER = 2**63 - 1  # that SQLite holds
 
 
 def report(
-    path: console.ConfigPath,
+    path: options.ConfigPath,
     page: Annotated[
         Path | None,
         typer.Option(
@@ -64,18 +64,20 @@ def report(
     """
     config = loader.load(path)
     database.require(config.store.path)
-    output.check(page, table)
+    report_files.check(page, table)
     with open_store(config.store.path, read_only=True) as store:
         journal = store.journal
-        run = reading.choose_run(journal, result, sensor)
-        document = reading.stored(journal, run, sensor)
+        run = assembly.choose_run(journal, result, sensor)
+        document = assembly.stored(journal, run, sensor)
         if table is not None:
-            output.write_table(table, [document] if result else reading.every_run(journal, sensor))
+            report_files.write_table(
+                table, [document] if result else assembly.every_run(journal, sensor)
+            )
         if page is None and table is None and not verify:
             suffix = f"-{sensor}" if sensor else ""
-            page = Path(f"report-{words.date(document.outcome.end)}-run{run}{suffix}.html")
+            page = Path(f"report-{phrases.date(document.outcome.end)}-run{run}{suffix}.html")
         if page is not None:
-            output.write_page(page, reading.with_record(journal, document))
+            report_files.write_page(page, assembly.with_record(journal, document))
         if verify:
             _verify(config, store, journal.run(run).job, document)
 
@@ -91,7 +93,7 @@ def _verify(config: Config, store: Store, job: Job, document: Document) -> None:
         verdict = recompute.verify(store, job, document, fast)
     outcome = document.outcome
     console.say(
-        f"Run {document.run}, {words.moment(outcome.start)} to {words.moment(outcome.end)}\n"
+        f"Run {document.run}, {phrases.moment(outcome.start)} to {phrases.moment(outcome.end)}\n"
         f"Input digest {document.digest}: {'the same' if verdict.same_input else 'DIFFERS'}\n"
     )
     console.table(
@@ -110,7 +112,7 @@ def _verify(config: Config, store: Store, job: Job, document: Document) -> None:
         raise OperationError(f"Run {document.run} is not reproduced.")
 
 
-def _row(document: Document, comparison: Comparison) -> tuple[object, ...]:
+def _row(document: Document, comparison: Recomputed) -> tuple[object, ...]:
     name, differing = comparison.stored.sensor, len(comparison.differences)
     constants = (
         console.number(result.responsivity, "#.9g") if result and result.responsivity else "refused"
@@ -124,11 +126,8 @@ def _row(document: Document, comparison: Comparison) -> tuple[object, ...]:
 async def _fast_samples(config: Config, job: Job) -> dict[str, Samples]:
     try:
         async with client.connect(access.link(config)) as session:
-            return await fast_samples.read(session, job)
+            return await historian.fast_samples(session, job)
     except PlantError as error:
         raise OperationError(
             f"This run needs samples that only the historian has, so it was not verified. {error}"
         ) from error
-
-
-COMMANDS = {"report": report}

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -10,16 +11,16 @@ import structlog
 import typer
 
 from opcua_model.nodeset import nodeset as nodeset_xml
-from plugin.cli import console
+from plugin.cli import console, options, process
 from plugin.config import loader
-from plugin.service import memory, nodes
-from plugin.service.service import clock_from, running
+from plugin.service import memory, node_values
+from plugin.service.loops import clock_from, running
 
 log = structlog.get_logger()
 
 
 def run(
-    path: console.ConfigPath,
+    path: options.ConfigPath,
     now: Annotated[
         str | None,
         typer.Option(
@@ -37,8 +38,8 @@ def run(
     heliocal run plant.toml --now 2024-06-01T00:00:00Z
     """
     config = loader.load(path)
-    clock = clock_from(console.moment("--now", now, config))
-    console.set_up_logs(logging.INFO, as_json=not sys.stderr.isatty())
+    clock = clock_from(options.moment("--now", now, config))
+    process.set_up_logs(logging.INFO, as_json=not sys.stderr.isatty())
 
     async def serve() -> None:
         async with running(config, clock):
@@ -46,7 +47,9 @@ def run(
             await asyncio.Event().wait()
 
     memory.share_one_heap()
-    console.until_stopped(serve())
+    for slow in ("pvlib", "scipy.ndimage"):  # now, or their first use would hold up our server
+        import_module(slow)
+    process.until_stopped(serve())
     log.info("stopped")
 
 
@@ -65,11 +68,8 @@ def nodeset(
     heliocal nodeset -o heliocal.NodeSet2.xml
     heliocal nodeset plant.toml -o plant.NodeSet2.xml
     """
-    content = nodeset_xml(nodes.layout(loader.load(path)) if path else None).encode()
+    content = nodeset_xml(node_values.layout(loader.load(path)) if path else None).encode()
     if output is None:
         sys.stdout.buffer.write(content)
     else:
         console.save(output, content)
-
-
-COMMANDS = {"run": run, "nodeset": nodeset}

@@ -7,17 +7,17 @@ from typing import Annotated, Literal
 
 import typer
 
+from adapters.certificates.folders import Pki, TrustList
+from adapters.certificates.x509_files import Certificate, read_certificate
 from adapters.errors import InputError, OperationError
 from adapters.opcua import client
-from adapters.opcua.certificates import Certificate, read_certificate
 from adapters.opcua.errors import PlantError
-from adapters.opcua.settings import Settings
+from adapters.opcua.settings import LinkSettings
 from opcua_model import users
-from plugin.cli import console
+from plugin.cli import console, options
 from plugin.config import access, loader
-from plugin.engine import words
+from plugin.engine.model import phrases
 from plugin.onboarding import contact
-from plugin.pki import Pki, TrustList
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 Offer = tuple[str, TrustList, Certificate]  # whose it is, and where it would go
@@ -44,7 +44,7 @@ def trust(
     export: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save heliocal's own, as DER.")
     ] = None,
-    state: console.StateFolder = None,
+    state: options.StateFolder = None,
 ) -> None:
     """Show certificates with their fingerprints, and trust the plant or a client.
 
@@ -90,7 +90,7 @@ def _show(title: str, certificate: Certificate) -> None:
     console.say(f"{title}:")
     console.paragraph(certificate.subject, "  Subject  ")
     expired = " (expired)" if certificate.days_left() < 0 else ""
-    console.say(f"  Until    {words.date(certificate.valid_until)}{expired}")
+    console.say(f"  Until    {phrases.date(certificate.valid_until)}{expired}")
     console.say(f"  SHA-1    {certificate.sha1}\n  SHA-256  {certificate.sha256}")
 
 
@@ -111,7 +111,7 @@ def _untrusted(pki: Pki, endpoint: str | None) -> tuple[list[Offer], PlantError 
     servers, failure = pki.plant.waiting(), None
     try:
         if endpoint:
-            presented = asyncio.run(client.fetch_certificate(Settings(endpoint)))
+            presented = asyncio.run(client.fetch_certificate(LinkSettings(endpoint)))
             servers = [] if presented in pki.plant.accepted() else [presented]
     except PlantError as error:
         failure = error
@@ -142,13 +142,8 @@ def _remove(pki: Pki, fingerprint: str) -> None:
     found = _having(_trusted(pki), fingerprint)
     if not found:
         raise InputError("--remove: no trusted certificate has that fingerprint. List them first.")
-    for whose, _, certificate in found:
-        try:
-            Path(certificate.path or "").unlink(missing_ok=True)
-        except OSError as error:
-            raise OperationError(
-                f"Cannot delete {certificate.path}: {error.strerror}. Check its permissions."
-            ) from None
+    for whose, side, certificate in found:
+        side.distrust(certificate)
         _show(f"{whose}, no longer trusted from its next connection", certificate)
 
 
@@ -177,13 +172,13 @@ user = typer.Typer(
 
 @user.command("add")
 def add(
-    path: console.ConfigPath,
+    path: options.ConfigPath,
     name: Name,
     role: Annotated[
         Literal["read", "operate", "calibrate"],
         typer.Option(case_sensitive=False, help="Each includes those before it."),
     ] = "read",
-    password_env: console.PasswordVariable = None,
+    password_env: options.PasswordVariable = None,
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Log in by this instead of a password.")
     ] = None,
@@ -200,9 +195,10 @@ def add(
         raise InputError(f"There is a user {name!r}. Add --replace to change role or password.")
     password = None
     if password_env or not certificate:
-        password = console.password(password_env, f"New password of {name}", confirm=True)
+        password = options.password(password_env, f"New password of {name}", confirm=True)
+    der = read_certificate(certificate).der if certificate else None
     added = users.add_user(
-        file, name, users.Role[role.upper()], password=password, certificate=certificate
+        file, name, users.AccessRole[role.upper()], password=password, certificate=der
     )
     console.say(f"Added {name}, with the role {role}.")
     if added.fingerprint:
@@ -210,7 +206,7 @@ def add(
 
 
 @user.command("list")
-def list_users(path: console.ConfigPath) -> None:
+def list_users(path: options.ConfigPath) -> None:
     """List the users."""
     rows = []
     for found in users.read_users(access.users_file(loader.load(path))).values():
@@ -221,10 +217,7 @@ def list_users(path: console.ConfigPath) -> None:
 
 
 @user.command("remove")
-def remove_user(path: console.ConfigPath, name: Name) -> None:
+def remove_user(path: options.ConfigPath, name: Name) -> None:
     """Remove a user, whose open sessions can then call no method."""
     users.remove_user(access.users_file(loader.load(path)), name)
     console.say(f"Removed {name}.")
-
-
-COMMANDS = {"trust": trust, "user": user}

@@ -9,12 +9,13 @@ import typer
 
 from adapters.errors import InputError
 from adapters.opcua.settings import address
-from plugin import sources, summary
-from plugin.cli import console
+from plugin.acquisition import data_files
+from plugin.cli import console, options, process
 from plugin.config import loader, translate
-from plugin.engine.arrays import DAY
-from plugin.service.service import clock_from
-from plugin.simulator import replay
+from plugin.engine.numerics.arrays import DAY
+from plugin.report import json_output
+from plugin.service.loops import clock_from
+from plugin.simulator import recorded
 from plugin.simulator.server import PlantServer, tag_id
 from plugin.simulator.synthetic import SyntheticPlant
 
@@ -50,7 +51,7 @@ def simulate(
     except ValueError as error:
         raise InputError(f"--endpoint: {error}.") from None
     if path is None:
-        server = _synthetic(endpoint, days, seed, console.moment("--now", now), write_config)
+        server = _synthetic(endpoint, days, seed, options.moment("--now", now), write_config)
     elif not files or write_config:
         raise InputError("To replay, give a config and its files, and no --write-config.")
     else:
@@ -58,10 +59,12 @@ def simulate(
 
     async def serve() -> None:
         async with server:
-            console.say(f"Serving on {endpoint} from {summary.iso(server.now())}. Ctrl+C stops it.")
+            console.say(
+                f"Serving on {endpoint} from {json_output.iso(server.now())}. Ctrl+C stops it."
+            )
             await asyncio.Event().wait()
 
-    console.until_stopped(serve())
+    process.until_stopped(serve())
 
 
 def _synthetic(
@@ -84,16 +87,13 @@ def _synthetic(
 
 def _replay(endpoint: str, path: Path, files: list[Path], now: str | None) -> PlantServer:
     config = loader.load(path)
-    data = sources.read(config, files)
+    data = data_files.read(config, files)
     for line in data.notes:
         console.note(line)
-    start = console.moment("--now", now, config)
-    tags = replay.tags(config, data.samples)
+    start = options.moment("--now", now, config)
+    tags = recorded.tags(config, data.samples)
     console.table(
         ("Tag", "Values"), ((tag_id(tag.name), len(tag.history) or "writable") for tag in tags)
     )
-    end = sources.extent(data.samples, translate.channels(config))[1]
+    end = data_files.extent(data.samples, translate.channels(config))[1]
     return PlantServer(endpoint, tags, now=clock_from(start or end))
-
-
-COMMANDS = {"simulate": simulate}

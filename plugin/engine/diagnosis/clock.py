@@ -8,13 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plugin.engine import words
-from plugin.engine.arrays import DAY, HOUR, MINUTE, Floats, Groups, Mask, median, robust_deviation
 from plugin.engine.diagnosis.comparison import Comparison, Daily, comparisons
 from plugin.engine.diagnosis.survey import Survey, spells
-from plugin.engine.plant import RADIOMETERS, Sensor
-from plugin.engine.results import Finding
-from plugin.engine.sun import SECONDS_PER_DEGREE
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS, Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Floats,
+    Groups,
+    Mask,
+    median,
+    robust_deviation,
+)
+from plugin.engine.solar.position import SECONDS_PER_DEGREE
 
 MAX_OFFSET = 4 * MINUTE  # moves a global constant by up to 0.5 %
 GROSS_OFFSET = 30 * MINUTE  # dawn and dusk alone show this, under any sky
@@ -22,6 +31,14 @@ _MAX_PEER_OFFSET = 6 * MINUTE  # between two sensors, about one degree of tilt
 _LEVERAGE = 0.002 / MINUTE  # least range of (d cos / dt) / cos over a day's sun, in each second
 _MIN_BLOCKS = 12  # with sun, in a day
 _ANGLE_BIN = 5.0
+_LIT = {"global": 0.01, "diffuse": 0.015}  # of the way from the night's level to the peak
+_WHOLE_DAY = 0.99  # of its minutes
+_SHORTEST_DAY, _LONGEST_DAY, _ODD_DAY = 240, 1260, 100  # minutes of sun; and of light from those
+_CLEARS, _WELL_OVER = 0.7, 1.6  # of the limit
+# The most that a day may show: in itself, and as a share of what parts morning from afternoon.
+_BEND, _BEND_SHARE = 0.005, 0.25
+_COSINE_ERROR, _COSINE_ERROR_SHARE = 0.02, 0.2
+_ON_TIME = 0.35  # of the offset in question
 
 
 def dawn_and_dusk(survey: Survey) -> Daily:
@@ -38,10 +55,11 @@ def dawn_and_dusk(survey: Survey) -> Daily:
         if not np.isfinite(signal).any():
             continue
         night, peak = np.nanquantile(signal[::7], [0.1, 0.99])
-        lit = (signal > night + (0.01 if sensor.role == "global" else 0.015) * (peak - night)) * 1.0
-        complete = days.sum(np.isfinite(signal) * 1.0) > 0.99 * DAY / MINUTE
+        lit = (signal > night + _LIT[sensor.role] * (peak - night)) * 1.0
+        complete = days.sum(np.isfinite(signal) * 1.0) > _WHOLE_DAY * DAY / MINUTE
         # A day much shorter or longer than the sun's has snow or a frozen value in it.
-        plausible = (np.abs(days.sum(lit) - sun_up) < 100) & (sun_up > 240) & (sun_up < 1260)
+        plausible = (np.abs(days.sum(lit) - sun_up) < _ODD_DAY) & (sun_up > _SHORTEST_DAY)
+        plausible &= sun_up < _LONGEST_DAY
         phase = np.degrees(np.arctan2(days.sum(lit * sine), days.sum(lit * cosine)))
         offsets = np.where(np.isnan(offsets) & complete & plausible, phase, offsets)
     known = np.isfinite(offsets)
@@ -77,10 +95,12 @@ def asymmetry(comparison: Comparison) -> Daily:
         cosine_error = _shared(residual - days.spread(at_noon), comparison.angle[index], rate > 0)
 
     bend = y[1] - y[0] - offset * (x[0] - x[1])
-    judged = (leverage > _LEVERAGE) & (np.abs(bend) < 0.005 + 0.25 * np.abs(y[2] - y[0]))
+    judged = (leverage > _LEVERAGE) & (np.abs(bend) < _BEND + _BEND_SHARE * np.abs(y[2] - y[0]))
     # A loss on every morning would pass for a clock error on top of a large cosine error.
     shared = np.ptp(thirds.median(cosine_error).reshape(-1, 3), axis=1)
-    judged &= (shared < 0.02 + 0.2 * np.abs(y[2] - y[0])) | (np.abs(offset) < MAX_OFFSET)
+    judged &= (shared < _COSINE_ERROR + _COSINE_ERROR_SHARE * np.abs(y[2] - y[0])) | (
+        np.abs(offset) < MAX_OFFSET
+    )
     start = survey.time[np.searchsorted(survey.sun.day, days.keys)]
     return Daily(start[judged], offset[judged])
 
@@ -116,11 +136,11 @@ def _skew(survey: Survey, daily: Daily, limit: float, days: int) -> _Skew | None
     """
     size = np.abs(daily.level)
     blocks, last = np.zeros_like(survey.mistimed), None
-    for start, end in spells(daily.start, size > limit, size < 0.7 * limit):
+    for start, end in spells(daily.start, size > limit, size < _CLEARS * limit):
         inside = (daily.start >= start) & (daily.start < (end or np.inf))
         offset = median(daily.level[inside])
         alike = np.count_nonzero(np.abs(daily.level[inside] - offset) < abs(offset) / 2)
-        if abs(offset) > limit and alike >= days - (abs(offset) > 1.6 * limit):
+        if abs(offset) > limit and alike >= days - (abs(offset) > _WELL_OVER * limit):
             good = daily.start[daily.start < start]
             blocks |= survey.between(good[-1] + DAY if len(good) else -np.inf, end)
             last = start, end, offset
@@ -141,7 +161,7 @@ def _clock_offset(survey: Survey, skew: _Skew, doubt: str = "") -> Finding:
     minutes = round(abs(skew.offset) / MINUTE)
     message = (
         f"The stamps are about {minutes} minutes {'late' if skew.offset > 0 else 'early'} against "
-        f"the sun from {words.date(skew.start)}. Check the logger's clock, the time zone, "
+        f"the sun from {phrases.date(skew.start)}. Check the logger's clock, the time zone, "
         f"signals.label and site.longitude.{doubt}"
     )
     return Finding("ClockOffset", None, message, skew.start, skew.end, minutes=skew.offset / MINUTE)
@@ -182,7 +202,9 @@ def _dawn_is_on_time(survey: Survey, skew: _Skew) -> bool:
         return False
     centre = median(offsets)
     error = 1.25 * robust_deviation(offsets - centre) / np.sqrt(len(offsets))
-    return bool(centre / skew.offset < 0.35 and abs(centre - skew.offset) > 3 * error + 2 * MINUTE)
+    return bool(
+        centre / skew.offset < _ON_TIME and abs(centre - skew.offset) > 3 * error + 2 * MINUTE
+    )
 
 
 def levelling(survey: Survey) -> list[Finding]:
@@ -206,7 +228,7 @@ def _leaning(survey: Survey, sensor: Sensor, skew: _Skew) -> Finding:
     latitude = np.radians(survey.plant.site.latitude)
     degrees = abs(skew.offset) / SECONDS_PER_DEGREE * np.cos(latitude)
     message = (
-        f"Mornings differ from afternoons from {words.date(skew.start)}. Likeliest cause: bad "
+        f"Mornings differ from afternoons from {phrases.date(skew.start)}. Likeliest cause: bad "
         f"levelling, by about {degrees:.1f}° east-west. Level the sensor."
     )
     return Finding("SensorSuspect", sensor.id, message, skew.start, skew.end, "refuse")

@@ -6,17 +6,22 @@ from typing import Literal, cast
 
 import numpy as np
 
-from plugin.engine import pairing, transposition
-from plugin.engine.arrays import Floats, Groups, Ints, Mask, median, ratio
 from plugin.engine.diagnosis.survey import NEAR, Survey
-from plugin.engine.plant import RADIOMETERS, Plant, Sensor
-from plugin.engine.scale import SUNNY_DIRECT
+from plugin.engine.methods import partners
+from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
+from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median, ratio
+from plugin.engine.screening import sky
+from plugin.engine.solar import transposition
 
 Kind = Literal["closure", "peer", "transposition"]
 _PEERS = 2
 _MAX_ANGLE = 78.0
 _MIN_SUNNY_BLOCKS, _MIN_CLOUDY_BLOCKS = 10, 4  # for a day to have a level
 _ANGLE_BIN = 5.0
+# Beam over diffuse. A residual is a share of one of the two, so the other must be the smaller.
+_BEAM_LEADS, _LITTLE_BEAM = 1.5, 0.3
+_MIN_BEAM = 80.0  # W/m² in the plane: a winter's noon must still count
+_MOST_OF_THE_DATA = 0.8
 
 
 @dataclass(frozen=True)
@@ -93,17 +98,25 @@ class Comparison:
     @cached_property
     def sunny(self) -> Mask:
         if self.other.role == "direct":
-            shining = self.survey[self.other] > SUNNY_DIRECT
+            shining = sky.sunny(self.survey[self.other])
         else:
-            shining = self.survey.clearness(self.other) > 0.7
-        return self.comparable & shining & (self.beam > np.maximum(1.5 * self.diffuse, 80.0))
+            shining = sky.looks_sunny(self.survey.clearness(self.other))
+        return (
+            self.comparable
+            & shining
+            & (self.beam > np.maximum(_BEAM_LEADS * self.diffuse, _MIN_BEAM))
+        )
 
     @cached_property
     def cloudy(self) -> Mask:
         """Little beam, so a global and a diffuse sensor side by side must nearly agree."""
         if self.shaded is None or not self.near:
             return np.zeros_like(self.comparable)
-        return self.comparable & (self.beam < 0.3 * self.diffuse) & (self.diffuse > 50.0)
+        return (
+            self.comparable
+            & (self.beam < _LITTLE_BEAM * self.diffuse)
+            & (self.diffuse > sky.MIN_LIGHT)
+        )
 
     @cached_property
     def cloudy_residual(self) -> Floats:
@@ -178,14 +191,14 @@ def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
 def _of(survey: Survey, sensor: Sensor) -> list[Comparison]:
     plant = survey.plant
     found = []
-    partners = [] if sensor.role == "direct" else pairing.partners(plant, sensor)
-    if partners and (direct := _working_pyrheliometer(survey, sensor)):
-        shaded, unshaded = (sensor, partners[0])[:: 1 if sensor.role == "diffuse" else -1]
+    others = [] if sensor.role == "direct" else partners.partners(plant, sensor)
+    if others and (direct := _working_pyrheliometer(survey, sensor)):
+        shaded, unshaded = (sensor, others[0])[:: 1 if sensor.role == "diffuse" else -1]
         found.append(Comparison(survey, "closure", unshaded, direct, shaded))
     if sensor.role != "diffuse" and not any(closure.near for closure in found):
         found += [_peer(survey, sensor, peer) for peer in _peers(plant, sensor)]
     sources = transposition.sources(plant, sensor)
-    if sources and not partners:
+    if sources and not others:
         found.append(Comparison(survey, "transposition", sensor, sources.global_))
     return found
 
@@ -202,9 +215,13 @@ def _peer(survey: Survey, sensor: Sensor, peer: Sensor) -> Comparison:
 
 def _working_pyrheliometer(survey: Survey, sensor: Sensor) -> Sensor | None:
     """The nearest that has most of the data: a visiting reference has little."""
-    candidates = survey.plant.near(sensor, "direct")[: pairing.MAX_STANDARDS]
+    candidates = survey.plant.near(sensor, "direct")[: partners.MAX_STANDARDS]
     if len(candidates) < 2:
         return next(iter(candidates), None)
     counts = [int(np.count_nonzero(np.isfinite(survey[direct]))) for direct in candidates]
-    enough = (d for d, count in zip(candidates, counts, strict=True) if count >= 0.8 * max(counts))
+    enough = (
+        d
+        for d, count in zip(candidates, counts, strict=True)
+        if count >= _MOST_OF_THE_DATA * max(counts)
+    )
     return next(enough, None)

@@ -1,21 +1,28 @@
 """Shadows at fixed positions of the sun, and dew, frost or snow on one sensor."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from plugin.engine import words
-from plugin.engine.arrays import HOUR, MINUTE, Groups, Mask, median, trailing_count
 from plugin.engine.diagnosis.comparison import Comparison, comparisons
 from plugin.engine.diagnosis.survey import Survey, spells
-from plugin.engine.plant import HORIZONTAL, Sensor
-from plugin.engine.results import Finding
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import HORIZONTAL, Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats, Groups, Mask, median, trailing_count
+from plugin.engine.screening import sky
 
 _DIMMED = 0.8  # of what the sensor should read
 _AZIMUTH_BIN = 3.0
 _VISITS = 3  # sunny days in a row with a shadow at one position
 _COVERED_BLOCKS = 24  # two hours, within three
+_SOUND_BLOCKS = 9  # within an hour
+_BEAM_COUNTS = 0.4  # of the global, for two pyranometers to vouch for a pyrheliometer
+_SPIKE = 1.35  # of the clear sky
+_LOW_SUN, _HORIZON = 70.0, 87.0  # degrees of zenith
+_FROST = 2.0  # °C
+_EARLY_MORNING = -30.0  # degrees of hour angle
 
 
 @dataclass(frozen=True)
@@ -35,28 +42,31 @@ def _views(comparison: Comparison) -> Iterator[_View]:
     measured, beam, diffuse = comparison.measured, level * comparison.beam, comparison.diffuse
     usable = comparison.comparable
     if comparison.kind == "peer" and subject.role == "global" and subject.plane == HORIZONTAL:
-        usable = survey.sun.zenith < 87  # two pyranometers can be compared to the horizon
+        usable = survey.sun.zenith < _HORIZON  # two pyranometers can be compared to the horizon
     expected = beam + diffuse
-    seen = usable & (expected > 50) & np.isfinite(measured)
-    sunlit = _sunlit(survey, other, 0.6)
+    seen = usable & (expected > sky.MIN_LIGHT) & np.isfinite(measured)
+    sunlit = _sunlit(survey, other, sky.not_overcast)
     yield _View(subject, seen, seen & (measured < _DIMMED * expected), sunlit)
 
     implied = measured - diffuse
-    seen = usable & (implied > np.maximum(0.4 * measured, 50)) & np.isfinite(beam)
-    sunlit = _sunlit(survey, subject, 0.7)
+    seen = (
+        usable & (implied > np.maximum(_BEAM_COUNTS * measured, sky.MIN_LIGHT)) & np.isfinite(beam)
+    )
+    sunlit = _sunlit(survey, subject, sky.looks_sunny)
     if comparison.shaded is not None:
         seen &= sunlit
     yield _View(other, seen, seen & (beam < _DIMMED * implied), sunlit)
 
     if comparison.shaded is not None:
-        seen = usable & (measured > 50) & (beam < 10) & (survey.clearness(subject) < 0.6)
+        seen = usable & (measured > sky.MIN_LIGHT) & sky.beamless(beam)
+        seen &= sky.overcast(survey.clearness(subject))
         yield _View(comparison.shaded, seen, seen & (diffuse < _DIMMED * measured), ~usable)
 
 
-def _sunlit(survey: Survey, sensor: Sensor, least: float) -> Mask:
+def _sunlit(survey: Survey, sensor: Sensor, bright: Callable[[Floats], Mask]) -> Mask:
     """Near the clear sky. Far above it is a spike, except at the horizon, where the model fails."""
     clearness = survey.clearness(sensor)
-    return (clearness > least) & ((clearness < 1.35) | (survey.sun.zenith > 70))
+    return bright(clearness) & ((clearness < _SPIKE) | (survey.sun.zenith > _LOW_SUN))
 
 
 def check(survey: Survey) -> list[Finding]:
@@ -78,19 +88,23 @@ def _covered(survey: Survey, view: _View) -> list[Finding]:
     time = survey.time
     faulty = view.dim & (trailing_count(view.dim, time, 3 * HOUR) >= _COVERED_BLOCKS)
     clear = view.seen & ~view.dim
-    found = spells(time, faulty, clear & (trailing_count(clear, time, HOUR) >= 9))
+    found = spells(time, faulty, clear & (trailing_count(clear, time, HOUR) >= _SOUND_BLOCKS))
     if not found or _shadow_positions(survey, view).any():
         return []
     for start, end in found:
         survey.strike([view.sensor], survey.between(start - 3 * HOUR, end), "dew, snow or dirt")
     start, end = found[-1]
     first = survey.middle[np.searchsorted(time, start)]
-    if survey.field.temperature(view.sensor)[first] < 2:
+    if survey.field.temperature(view.sensor)[first] < _FROST:
         cause = "snow or frost"
     else:
-        cause = "dew" if survey.field.sun.hour_angle[first] < -30 else "dirt or an object on it"
+        cause = (
+            "dew"
+            if survey.field.sun.hour_angle[first] < _EARLY_MORNING
+            else "dirt or an object on it"
+        )
     message = (
-        f"Read over {1 - _DIMMED:.0%} low for hours at {words.moment(start)}. "
+        f"Read over {1 - _DIMMED:.0%} low for hours at {phrases.moment(start)}. "
         f"Likeliest cause: {cause}. Clean the sensor and check its ventilation."
     )
     return [Finding("SensorSuspect", view.sensor.id, message, start, end, "hold")]

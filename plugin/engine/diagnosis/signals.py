@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from plugin.engine import words
-from plugin.engine.arrays import DAY, HOUR, MINUTE, Floats, Mask, runs, trailing_count
 from plugin.engine.diagnosis.survey import NEAR, Survey, spells
-from plugin.engine.plant import RADIOMETERS, Sensor
-from plugin.engine.results import Finding
-from plugin.engine.sun import Sun
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS, Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, Mask, runs, trailing_count
+from plugin.engine.screening.sky import HIGH_SUN
+from plugin.engine.screening.zero_offset import TWILIGHT_ZENITH
+from plugin.engine.solar.position import Sun
 
 LOST_AFTER = 30 * MINUTE
 STUCK_AFTER = 30 * MINUTE
@@ -18,6 +20,9 @@ _DARK = 10.0  # W/m²: a signal may rest below this
 _FINE_RESOLUTION = 0.3  # W/m²: finer than this, no sky repeats a value for long
 _CLOUDS = 0.1  # a neighbour that departs from the clear sky by this much has seen cloud
 _MANY_LEVELS = 10
+_EVERY_NIGHT = 0.98  # of the nights' minutes
+_LOGGER_AWAKE, _BRIGHT_ZENITH, _NEVER_DARK_ZENITH = 85.0, 75.0, 72.0  # degrees
+_NO_SIGNAL, _NO_SIGNAL_BLOCKS = 1.5, 8  # W/m², and blocks of it within 45 minutes
 _STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have moved
 
 
@@ -31,9 +36,9 @@ def lost(survey: Survey) -> list[Finding]:
         gap = _last_long_gap(sensor, np.isnan(data[sensor.id]), survey.field.sun_all_day)
         if gap is not None:
             start, end = gap
-            length = f"for {words.span(end - start)} from" if end else "since"
+            length = f"for {phrases.span(end - start)} from" if end else "since"
             message = (
-                f"No valid value {length} {words.moment(start)}. Check the tag and the logger."
+                f"No valid value {length} {phrases.moment(start)}. Check the tag and the logger."
             )
             findings.append(Finding("SignalLost", sensor.id, message, start, end))
     ends = [finding.end or data.end for finding in findings]
@@ -51,9 +56,9 @@ def _last_long_gap(sensor: Sensor, missing: Mask, sun: Sun) -> tuple[float, floa
     time, due = sun.time, np.ones_like(missing)
     for start, end in sensor.excluded:
         due &= (time < start) | (time >= end)
-    night, day = missing[sun.zenith > 95], missing[sun.zenith < 80]
-    if len(night) > DAY / MINUTE / 2 and night.mean() > 0.98 and len(day) and not day.all():
-        due &= sun.zenith < 85  # a logger that sleeps at night
+    night, day = missing[sun.zenith > TWILIGHT_ZENITH], missing[sun.zenith < HIGH_SUN]
+    if len(night) > DAY / MINUTE / 2 and night.mean() > _EVERY_NIGHT and len(day) and not day.all():
+        due &= sun.zenith < _LOGGER_AWAKE  # a logger that sleeps at night
     time, missing = time[due], missing[due]
     least = (LOST_AFTER + sensor.interval) / MINUTE
     for first, stop in reversed(runs(missing)):
@@ -73,7 +78,7 @@ def stuck(survey: Survey) -> list[Finding]:
         if frozen:
             start, end = frozen[-1]
             message = (
-                f"The value did not change from {words.moment(start)} although the light did. "
+                f"The value did not change from {phrases.moment(start)} although the light did. "
                 "Check the logger and its link to the SCADA."
             )
             findings.append(Finding("SignalStuck", sensor.id, message, start, end))
@@ -83,7 +88,7 @@ def stuck(survey: Survey) -> list[Finding]:
 def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None]]:
     field = survey.field
     time = field.data.time
-    irradiance = field.data[sensor.id] / field.scales[sensor.id]
+    irradiance = field.data[sensor.id] / field.rough[sensor.id]
     step = np.abs(np.diff(irradiance))
     same = step < 1e-9
     least = max(STUCK_AFTER, 2 * sensor.interval + MINUTE, sensor.hold + 5 * MINUTE) / MINUTE
@@ -97,7 +102,7 @@ def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | 
         span = slice(first, last + 1)
         if _excluded(sensor, time[last]) or time[last] < (sensor.installed or -np.inf):
             continue
-        watts = irradiance[first] * field.scales[sensor.id] / (sensor.nominal or np.inf)
+        watts = irradiance[first] * field.rough[sensor.id] / (sensor.nominal or np.inf)
         coarse = max(resolution, float(watts != 0 and abs(watts - round(watts)) < 1e-4))
         if _should_have_moved(survey, sensor, span, float(irradiance[first]), coarse):
             moved_since = np.any(step[last:] >= 1e-9)
@@ -121,7 +126,7 @@ def _should_have_moved(
     if survey.mistimed[blocks].any():
         return False
     if abs(value) <= _DARK:
-        bright = int(np.count_nonzero(sun.zenith[span] < 75)) * MINUTE
+        bright = int(np.count_nonzero(sun.zenith[span] < _BRIGHT_ZENITH)) * MINUTE
         return bright >= (STUCK_AFTER if resolution < _FINE_RESOLUTION or value < 1 else 3 * HOUR)
     if resolution < _FINE_RESOLUTION:
         return True
@@ -143,20 +148,20 @@ def _relative_range(values: Floats) -> float:
 def dark(survey: Survey) -> list[Finding]:
     """A pyranometer near zero with the sun well up: even the darkest cloud lets more through."""
     findings = []
-    high = survey.sun.zenith < 72
+    high = survey.sun.zenith < _NEVER_DARK_ZENITH
     for sensor in survey.field.plant.having("global", "diffuse"):
         # A broken wire reads zero, not the offset that has been taken off.
-        offset = survey.field.offsets[sensor.id].summary.level / survey.field.scales[sensor.id]
-        nothing = high & (survey[sensor] < 1.5 + max(-offset, 0.0))
+        offset = survey.field.offsets[sensor.id].summary.level / survey.field.rough[sensor.id]
+        nothing = high & (survey[sensor] < _NO_SIGNAL + max(-offset, 0.0))
         if not nothing.any():
             continue
-        faulty = trailing_count(nothing, survey.time, 45 * MINUTE) >= 8
+        faulty = trailing_count(nothing, survey.time, 45 * MINUTE) >= _NO_SIGNAL_BLOCKS
         found = spells(survey.time, faulty & nothing, survey[sensor] > 3 * _DARK)
         for start, end in found:
             survey.strike([sensor], survey.between(start - 45 * MINUTE, end), "no signal")
         if found:
             message = (
-                f"Reads zero in daylight from {words.moment(found[-1][0])}. "
+                f"Reads zero in daylight from {phrases.moment(found[-1][0])}. "
                 "Check the cable, and that nothing covers the dome."
             )
             findings.append(Finding("SignalLost", sensor.id, message, *found[-1]))

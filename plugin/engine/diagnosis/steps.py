@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plugin.engine import words
-from plugin.engine.arrays import DAY, Floats, median, ratio, robust_deviation
 from plugin.engine.diagnosis.comparison import Comparison, Daily, comparisons
 from plugin.engine.diagnosis.survey import Survey
-from plugin.engine.plant import Sensor
-from plugin.engine.results import Finding
+from plugin.engine.diagnosis.suspects import alarm_for
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import DAY, Floats, median, ratio, robust_deviation
 
 # Days in a row, and the step that their median must show. Sound stations scatter by up to
 # 1 % from day to day.
@@ -22,6 +23,9 @@ _DAY_ERROR, _LASTING_ERROR = 0.007, 0.003  # of one day's level, and of any numb
 _RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall
 _LARGE_STEP = 0.05  # costs one unit of χ², so that the smaller explanation wins a tie
 _SETTLED_DAYS = 8
+_NEARER_THE_OLD = 0.4  # of a step
+_OVER_NOISE = 2.5  # standard deviations of the days before
+_USUAL_BEAM_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ def episodes(daily: Daily, widen: float = 1.0) -> list[Episode]:
             continue
         base, first = median(np.array(normal[-_BASE_DAYS[1] :])), day
         # It ends with two days that are nearer to the old level than to the new.
-        while day < len(level) and not np.all((level[day : day + 2] - base) / step < 0.4):
+        while day < len(level) and not np.all(
+            (level[day : day + 2] - base) / step < _NEARER_THE_OLD
+        ):
             day += 1
         end = float(daily.start[day]) if day < len(level) - 1 else None
         times = float(daily.start[first - 1]), float(daily.start[first]), end
@@ -73,8 +79,12 @@ def _step_at(ahead: Floats, normal: Floats, widen: float) -> float | None:
     noise = robust_deviation(normal - base)
     for days, size in _RULES:
         departures = ahead[:days] - base
-        step, limit = median(departures), max(size * widen, 2.5 * noise)
-        if len(departures) == days and abs(step) > limit and np.all(departures / step > 0.4):
+        step, limit = median(departures), max(size * widen, _OVER_NOISE * noise)
+        if (
+            len(departures) == days
+            and abs(step) > limit
+            and np.all(departures / step > _NEARER_THE_OLD)
+        ):
             return step
     return None
 
@@ -96,7 +106,7 @@ def explanations(comparison: Comparison, episode: Episode) -> list[tuple[Sensor,
     A pyrheliometer changes sunny days alone. A global sensor changes both kinds of day alike,
     and a diffuse sensor mostly the cloudy ones.
     """
-    share = comparison.beam_share if comparison.beam_share > 0 else 0.75
+    share = comparison.beam_share if comparison.beam_share > 0 else _USUAL_BEAM_SHARE
     effects = ((1 / share, 1.0), (-1.0, 0.0), (1 - 1 / share, -1.0))
     (sunny, sunny_error), (cloudy, cloudy_error) = (
         _change(daily, episode) for daily in (comparison.sunny_days, comparison.cloudy_days)
@@ -162,7 +172,7 @@ def _back_at_baseline(comparison: Comparison, episode: Episode) -> bool:
         trusted = sensor.constant if sensor.reference else trusted
         if trusted is None or comparison.kind == "transposition":
             return False
-        gains.append(survey.field.scales[sensor.id] / trusted)
+        gains.append(survey.field.rough[sensor.id] / trusted)
     expected = gains[1] * comparison.beam + gains[-1] * comparison.diffuse
     mismatch = ratio(gains[0] * comparison.measured, expected) - 1
     before, during = (
@@ -190,10 +200,9 @@ def _support(seen: list[tuple[Comparison, list[Episode]]], episode: Episode) -> 
 
 
 def _finding(survey: Survey, sensor: Sensor, change: float, episode: Episode) -> Finding:
-    trusted = sensor.reference or sensor.transfer is not None
-    kind = "ReferenceSuspect" if trusted else "SensorSuspect"
+    kind = alarm_for(sensor)
     step = f"{'Rose' if change > 0 else 'Fell'} by {abs(change):.1%} against the other sensors"
-    when = words.date(episode.start + DAY / 4)
+    when = phrases.date(episode.start + DAY / 4)
     settled = episode.days >= max(_SETTLED_DAYS, 2 * episode.days_before)
     if episode.recovery or (change > 0 and episode.end is None and settled):
         survey.strike([sensor], survey.between(-math.inf, episode.start), "before a rise")

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from plugin.engine.arrays import MINUTE, Floats, Groups, Mask
-from plugin.engine.field import Field
-from plugin.engine.planes import Orientation
-from plugin.engine.plant import RADIOMETERS, Plant, Sensor
-from plugin.engine.scale import clear_sky
+from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
+from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Mask
+from plugin.engine.screening.field import Field
+from plugin.engine.screening.sky import clear_sky
+from plugin.engine.solar.planes import Orientation
 
 BLOCK = 5 * MINUTE
 NEAR = 100.0  # m: within this, a block's clouds are the same for two sensors
@@ -38,7 +38,7 @@ class Survey:
         valid = np.isfinite(signal)
         count = self.blocks.sum(valid.astype(np.float64))
         total = self.blocks.sum(np.where(valid, signal, 0.0))
-        return total / np.where(count >= _MIN_MINUTES, count, np.nan) / self.field.scales[sensor.id]
+        return total / np.where(count >= _MIN_MINUTES, count, np.nan) / self.field.rough[sensor.id]
 
     def __getitem__(self, sensor: Sensor) -> Floats:
         return self.irradiance[sensor.id]

@@ -2,16 +2,24 @@
 
 import numpy as np
 
-from plugin.engine import pairing, words
-from plugin.engine.arrays import DAY, HOUR, MINUTE, Groups, Mask, trailing_count
 from plugin.engine.diagnosis.comparison import Comparison, comparisons
 from plugin.engine.diagnosis.survey import BLOCK, NEAR, Survey, spells
-from plugin.engine.plant import HORIZONTAL, Sensor
-from plugin.engine.results import Finding
-from plugin.engine.scale import BEAMLESS_DIRECT, SUNNY_DIRECT
+from plugin.engine.methods import partners
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import HORIZONTAL, Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Groups, Mask, ratio, trailing_count
+from plugin.engine.screening import sky
 
 _EVIDENCE_BLOCKS = 6  # within an hour
-_BRIGHT = 0.85  # of the clear sky: cloud that hides the sun seldom lets this much through
+_SOUND_BLOCKS = 5  # within an hour
+_SEES_SUN, _BLIND = 100.0, 20.0  # W/m² of direct irradiance
+_HIGH_SUN = 75.0  # degrees of zenith
+_SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
+_LIT_DIFFUSE, _HIDDEN_BEAM = 0.5, 0.6  # of the global at least; of the beam at most
+_LIT_BLOCKS = 5  # within 45 minutes
+_SUNNY_DAY_BLOCKS = 24
+_UNRELIABLE_DAYS = 3
 _UNRELIABLE_SHARE = 1 / 3  # of the sunny days
 
 
@@ -23,15 +31,17 @@ def lost_sun(survey: Survey) -> list[Finding]:
         if not faulty.any():
             continue
         # A stopped tracker still sees the sun cross its view for a few minutes a day.
-        sound = trailing_count(direct > 100, survey.time, HOUR) >= 5
-        found = spells(survey.time, faulty, sound & (direct > 100))
+        sound = trailing_count(direct > _SEES_SUN, survey.time, HOUR) >= _SOUND_BLOCKS
+        found = spells(survey.time, faulty, sound & (direct > _SEES_SUN))
         shaded = [s for s in survey.plant.near(sensor, "diffuse") if sensor.distance(s) <= NEAR]
         for start, end in found:
-            last_sun = survey.time[(survey.time < start) & sound & (direct > 100)].max(initial=0.0)
+            last_sun = survey.time[(survey.time < start) & sound & (direct > _SEES_SUN)].max(
+                initial=0.0
+            )
             period = survey.between(max(last_sun, start - DAY), end)
             survey.strike([sensor, *shaded], period, "tracker fault")
         message = (
-            f"The sun was out at {words.moment(found[-1][0])}, but the pyrheliometer did not see "
+            f"The sun was out at {phrases.moment(found[-1][0])}, but the pyrheliometer did not see "
             "it. Check the tracker, then the window and the cable."
         )
         findings.append(Finding("TrackerFault", sensor.id, message, *found[-1]))
@@ -41,25 +51,26 @@ def lost_sun(survey: Survey) -> list[Finding]:
 def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
     """Blocks that complete half an hour of sun which others saw, and this sensor did not."""
     plant, direct = survey.plant, survey[sensor]
-    high, blind = survey.sun.zenith < 75, direct < 2 * BEAMLESS_DIRECT
+    high, blind = survey.sun.zenith < _HIGH_SUN, direct < _BLIND
     proven, likely = np.zeros_like(high), np.zeros_like(high)
     for peer in plant.near(sensor, "direct")[:2]:
         if sensor.distance(peer) <= NEAR:
-            proven |= survey[peer] > SUNNY_DIRECT
+            proven |= sky.sunny(survey[peer])
     for unshaded in plant.near(sensor, "global", plane=HORIZONTAL)[:1]:
         if sensor.distance(unshaded) > NEAR:
             continue
-        likely = survey[unshaded] > _BRIGHT * survey.sun.clear_global
-        for shaded in pairing.partners(plant, unshaded)[:1]:
+        clearness = ratio(survey[unshaded], survey.sun.clear_global)
+        likely = clearness > sky.BRIGHT_CLEARNESS
+        for shaded in partners.partners(plant, unshaded)[:1]:
             if sensor.distance(shaded) <= NEAR:
                 # The shade still works, and the two pyranometers show a beam between them.
-                proven |= (survey[unshaded] > 0.6 * survey.sun.clear_global) & (
-                    survey[shaded] < 0.6 * survey[unshaded]
+                proven |= sky.not_overcast(clearness) & (
+                    survey[shaded] < _SHADE_WORKS * survey[unshaded]
                 )
     missed = high & blind & proven
     found = missed & (trailing_count(missed, survey.time, HOUR) >= _EVIDENCE_BLOCKS)
     # Brightness alone counts only when it is unbroken, with no trace of a beam.
-    bright = high & likely & (direct < BEAMLESS_DIRECT)
+    bright = high & likely & sky.beamless(direct)
     return found | (
         trailing_count(bright, survey.time, _EVIDENCE_BLOCKS * BLOCK) >= _EVIDENCE_BLOCKS
     )
@@ -76,26 +87,30 @@ def unshaded(survey: Survey) -> list[Finding]:
 
 def _unshaded(survey: Survey, sensor: Sensor, closure: Comparison) -> Finding | None:
     global_, beam, diffuse = closure.measured, closure.beam, closure.diffuse
-    shining = closure.comparable & (survey[closure.other] > SUNNY_DIRECT) & (beam > 100)
+    shining = closure.comparable & sky.sunny(survey[closure.other]) & (beam > sky.MIN_BEAM)
     # A covered global sensor also upsets the sum, but leaves the diffuse as low as it was.
-    lit = (global_ > beam) & (diffuse > 0.5 * global_) & (diffuse > global_ - 0.6 * beam)
+    lit = (
+        (global_ > beam)
+        & (diffuse > _LIT_DIFFUSE * global_)
+        & (diffuse > global_ - _HIDDEN_BEAM * beam)
+    )
     lit &= shining
-    faulty = lit & (trailing_count(lit, survey.time, 45 * MINUTE) >= 5)
+    faulty = lit & (trailing_count(lit, survey.time, 45 * MINUTE) >= _LIT_BLOCKS)
     if not faulty.any():
         return None
 
     # A shade that slips does so at the same hours daily, and leaks a little around them.
     days = Groups(survey.sun.day)
     bad_day = days.sum(faulty.astype(np.float64)) > 0
-    good_day = ~bad_day & (days.sum((shining & ~lit).astype(np.float64)) >= 24)
+    good_day = ~bad_day & (days.sum((shining & ~lit).astype(np.float64)) >= _SUNNY_DAY_BLOCKS)
     survey.strike([sensor], days.spread(bad_day), "sun on the diffuse sensor")
     start, end = spells(survey.time, faulty, days.spread(good_day) & shining)[-1]
     bad, total = int(bad_day.sum()), int((bad_day | good_day).sum())
-    unreliable = bad >= 3 and bad >= _UNRELIABLE_SHARE * total
+    unreliable = bad >= _UNRELIABLE_DAYS and bad >= _UNRELIABLE_SHARE * total
     message = (
-        f"The sun shone on the diffuse sensor on {bad} of {words.count(total, 'sunny day')}, last "
-        f"at {words.moment(survey.time[faulty][-1])}. Realign its shade ball or band."
+        f"The sun shone on the diffuse sensor on {bad} of {phrases.count(total, 'sunny day')}, "
+        f"last at {phrases.moment(survey.time[faulty][-1])}. Realign its shade ball or band."
     )
-    if unreliable and np.count_nonzero(good_day[np.flatnonzero(bad_day)[-1] :]) < 3:
+    if unreliable and np.count_nonzero(good_day[np.flatnonzero(bad_day)[-1] :]) < _UNRELIABLE_DAYS:
         return Finding("DiffuseUnshaded", sensor.id, message, start, None, "refuse")
     return Finding("DiffuseUnshaded", sensor.id, message, start, end)

@@ -1,3 +1,3 @@
-"""The calibration methods. Each is one module, and one line in `table`."""
+"""The calibration methods, and what they share. Each has one line in `catalogue`."""
 
 __all__: list[str] = []

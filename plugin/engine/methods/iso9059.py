@@ -9,14 +9,15 @@ of the rest (SFERA II D11.5, equations 4.1 and 4.2).
 from dataclasses import replace
 
 import numpy as np
-from pvlib import atmosphere
 
-from plugin.engine import budget, pairing, series, words
-from plugin.engine.arrays import Floats, Mask
-from plugin.engine.field import Field, Standard
-from plugin.engine.methods.base import Method, each
-from plugin.engine.plant import SIDE_BY_SIDE, Plant, Role, Sensor
-from plugin.engine.results import Condition, Estimate
+from plugin.engine.methods import budget, partners, series
+from plugin.engine.methods.interface import Method, each
+from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model.plant import SIDE_BY_SIDE, Plant, Role, Sensor
+from plugin.engine.model.results import Estimate, Requirement
+from plugin.engine.numerics.arrays import Floats, Mask
+from plugin.engine.screening.field import Field, Standard
+from plugin.engine.solar.atmosphere import linke_turbidity
 
 NAME = "iso9059"
 SERIES_MINUTES = 15
@@ -28,7 +29,6 @@ MAX_WIND = 5.0  # m/s. The standard only says "low".
 MAX_DISTANCE = 20.0  # m
 REJECT_PERCENT = 2.0
 _STEADY = 0.04  # range of the beam within a series: stands in for "no cloud near the sun"
-_LASTING = (0.3, 0.1)
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
@@ -36,20 +36,8 @@ def lacks(plant: Plant, sensor: Sensor) -> str | None:
     return None if present else "a reference pyrheliometer"
 
 
-def linke_turbidity(direct: Floats, zenith: Floats, top: Floats, altitude: float) -> Floats:
-    """From the direct normal irradiance and its value at the top of the atmosphere.
-
-    Ineichen and Perez (2002): T = 11.1 · ln(b · I0 / DNI) / air mass + 1.
-    """
-    relative = atmosphere.get_relative_airmass(zenith)
-    air_mass = atmosphere.get_absolute_airmass(relative, atmosphere.alt2pres(altitude))
-    b = 0.664 + 0.163 / np.exp(-altitude / 8000)
-    turbidity: Floats = 11.1 * np.log(b * top / np.maximum(direct, 1.0)) / air_mass + 1
-    return turbidity
-
-
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
-    references = [s for s in pairing.standards(field, sensor, "direct") if s.sensor.reference]
+    references = [s for s in partners.standards(field, sensor, "direct") if s.sensor.reference]
     return series.best([_against(field, sensor, reference) for reference in references])
 
 
@@ -85,16 +73,16 @@ def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
     count, days = len(kept.groups), kept.days(field)
     distance = sensor.distance(reference.sensor)
     beside = f"of steady sun beside {reference.sensor.id}"
+    terms = [budget.lasting_weather(days, uncertainties.PYRHELIOMETER_WEATHER)]
+    if distance > SIDE_BY_SIDE:
+        terms.append(uncertainties.OTHER_AIR)
     estimate = Estimate(
         NAME,
         reasons=tuple(
-            words.shortfall(days, days_needed, "day", beside)
-            or words.shortfall(count, MIN_SERIES, f"{minutes}-minute period", beside)
+            phrases.shortfall(days, days_needed, "day", beside)
+            or phrases.shortfall(count, MIN_SERIES, f"{minutes}-minute period", beside)
         ),
-        budget=(
-            budget.lasting_weather(days, *_LASTING),
-            *[budget.OTHER_AIR] * (distance > SIDE_BY_SIDE),
-        ),
+        budget=tuple(terms),
         rejected={"unsteady sun": len(taken.minute) - len(readings.minute)} | rejected,
         conditions=_conditions(count, days, least, distance, minutes, cloud, wind),
     )
@@ -123,22 +111,22 @@ def _conditions(
     minutes: int,
     cloud: Floats | None,
     wind: Floats | None,
-) -> tuple[Condition, ...]:
+) -> tuple[Requirement, ...]:
     def screened(weather: Floats | None) -> bool | None:
         return True if weather is not None and np.isfinite(weather).any() else None
 
     return (
-        Condition(f"At least {MIN_SERIES} series", count >= MIN_SERIES, str(count)),
-        Condition(f"{PREFERRED_SERIES} series, as recommended", count >= PREFERRED_SERIES),
-        Condition("Series of 10 to 20 minutes", minutes <= 20, f"{minutes} minutes"),
-        Condition("At least three days", days >= 3, str(days)),
-        Condition("Direct irradiance of 300 W/m² or more", count > 0, f"from {least:g} W/m²"),
-        Condition("Linke turbidity under 6", count > 0, "worked out from the reference"),
-        Condition("Cloud cover under 12.5 %", screened(cloud)),
-        Condition("No cloud within 15° of the sun", None, "a steady beam stands in for it"),
-        Condition(f"Low wind (taken as up to {MAX_WIND:g} m/s)", screened(wind)),
-        Condition("Instruments under 20 m apart", distance < MAX_DISTANCE, f"{distance:.0f} m"),
-        Condition("Windows cleaned and alignment checked before each series", None),
+        Requirement(f"At least {MIN_SERIES} series", count >= MIN_SERIES, str(count)),
+        Requirement(f"{PREFERRED_SERIES} series, as recommended", count >= PREFERRED_SERIES),
+        Requirement("Series of 10 to 20 minutes", minutes <= 20, f"{minutes} minutes"),
+        Requirement("At least three days", days >= 3, str(days)),
+        Requirement("Direct irradiance of 300 W/m² or more", count > 0, f"from {least:g} W/m²"),
+        Requirement("Linke turbidity under 6", count > 0, "worked out from the reference"),
+        Requirement("Cloud cover under 12.5 %", screened(cloud)),
+        Requirement("No cloud within 15° of the sun", None, "a steady beam stands in for it"),
+        Requirement(f"Low wind (taken as up to {MAX_WIND:g} m/s)", screened(wind)),
+        Requirement("Instruments under 20 m apart", distance < MAX_DISTANCE, f"{distance:.0f} m"),
+        Requirement("Windows cleaned and alignment checked before each series", None),
     )
 
 

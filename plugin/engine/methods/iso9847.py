@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plugin.engine import budget, pairing, series, words
-from plugin.engine.arrays import Floats, Mask
-from plugin.engine.field import Field, Standard
-from plugin.engine.methods.base import Method, each, lacks_reference
-from plugin.engine.plant import SIDE_BY_SIDE, Plant, Sensor
-from plugin.engine.results import Condition, Estimate, Term
-from plugin.engine.scale import clear_sky
-from plugin.engine.series import Readings
+from plugin.engine.methods import budget, partners, series
+from plugin.engine.methods.interface import Method, each, lacks_reference
+from plugin.engine.methods.series import Readings
+from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model.plant import SIDE_BY_SIDE, Plant, Sensor
+from plugin.engine.model.results import Estimate, Requirement
+from plugin.engine.numerics.arrays import Floats, Mask
+from plugin.engine.screening.field import Field, Standard
+from plugin.engine.screening.sky import clear_sky
 
 NAME = "iso9847"
 MAX_ZENITH = 70.0  # the sun more than 20° high
@@ -25,9 +26,8 @@ REJECT_PERCENT = 2.0
 MIN_HOURLY = 100.0  # W/m², under cloud
 MIN_BEAM_SHARE = 0.8
 MAX_DEVIATION_PERCENT = 0.5
-_SUNNY = 0.75  # of the clear sky: the threshold that may stand in for the clouds' distance
+_CLEAR_OF_CLOUD = 0.75  # of the clear sky: the standard lets it stand in for the clouds' distance
 _NOON = 15.0  # degrees of hour angle
-_LASTING = (0.6, 0.25)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,6 @@ SKIES = (
     Sky("unstable", minutes=5, min_series=15, min_days=5, steadiness=0.03),
     Sky("cloudy", minutes=60, min_series=50, min_days=10, steadiness=None),
 )
-_NO_SUN = Term("response to the beam, unseen under cloud", 1.0, weather=True)
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
@@ -52,7 +51,7 @@ def lacks(plant: Plant, sensor: Sensor) -> str | None:
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
-    references = pairing.standards(field, sensor, "global")[: pairing.MAX_STANDARDS]
+    references = partners.standards(field, sensor, "global")[: partners.MAX_STANDARDS]
     return series.best([_against(field, sensor, reference) for reference in references])
 
 
@@ -75,35 +74,41 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
     noon = bool(np.any(np.abs(field.sun.hour_angle[kept.minute]) < _NOON))
     under = f"under {sky.name} sky"
     reasons = (
-        words.shortfall(days, sky.min_days, "day", under)
-        or words.shortfall(count, sky.min_series, "hour" if cloudy else "steady period", under)
+        phrases.shortfall(days, sky.min_days, "day", under)
+        or phrases.shortfall(count, sky.min_series, "hour" if cloudy else "steady period", under)
         or ([] if noon else [f"no data near solar noon {under}"])
         or series.mostly_rejected(used)
     )
     apart = sensor.distance(reference.sensor) > SIDE_BY_SIDE
-    terms = *[_NO_SUN] * cloudy, *[budget.OTHER_AIR] * apart
+    terms = [budget.lasting_weather(days, uncertainties.PYRANOMETER_WEATHER)]
+    if cloudy:
+        terms.append(uncertainties.BEAM_UNSEEN)
+    if apart:
+        terms.append(uncertainties.OTHER_AIR)
     estimate = Estimate(
         NAME,
         reasons=tuple(reasons),
-        budget=(budget.lasting_weather(days, *_LASTING), *terms),
+        budget=tuple(terms),
         rejected=rejected,
         notes=(f"Procedure for {sky.name} sky",),
     )
     estimate = series.mean_factor(field, sensor, reference, readings, used, estimate)
     deviation = estimate.figures.get("deviation_between_series_percent")
     conditions = (
-        Condition(f"At least {sky.min_series} series {under}", count >= sky.min_series, str(count)),
-        Condition(f"At least {sky.min_days} days", days >= sky.min_days, str(days)),
-        Condition("Solar noon included", noon),
-        Condition("21 readings in each series", None, "only one-minute means are kept"),
-        Condition("Beam at least 80 % of the global", False if cloudy else beam_known or None),
-        Condition(
+        Requirement(
+            f"At least {sky.min_series} series {under}", count >= sky.min_series, str(count)
+        ),
+        Requirement(f"At least {sky.min_days} days", days >= sky.min_days, str(days)),
+        Requirement("Solar noon included", noon),
+        Requirement("21 readings in each series", None, "only one-minute means are kept"),
+        Requirement("Beam at least 80 % of the global", False if cloudy else beam_known or None),
+        Requirement(
             "Series agree within 0.5 % (standard deviation)",
             None if deviation is None else deviation < MAX_DEVIATION_PERCENT,
             "" if deviation is None else f"{deviation:.2f} %",
         ),
-        Condition("Side by side with the reference", not apart),
-        Condition("Horizon under 5°, domes clean, tilt checked", None),
+        Requirement("Side by side with the reference", not apart),
+        Requirement("Horizon under 5°, domes clean, tilt checked", None),
     )
     return replace(estimate, conditions=conditions)
 
@@ -120,7 +125,7 @@ def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tu
     if sky.steadiness is None:
         return _hourly(field, series.take(field, signal, irradiance, good, sky.minutes)), False
     clear = logged(clear_sky(sensor, field.sun, orientation))
-    sunny = irradiance > _SUNNY * clear
+    sunny = irradiance > _CLEAR_OF_CLOUD * clear
     minutes = series.length(sky.minutes, sensor, reference.sensor)
 
     def steady(where: Mask, tolerance: float) -> Readings:
@@ -132,7 +137,7 @@ def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tu
             taken.groups.spread(taken.groups.mean(where[taken.minute].astype(np.float64)) == 1)
         )
 
-    for pyrheliometer in pairing.standards(field, sensor, "direct")[:1]:
+    for pyrheliometer in partners.standards(field, sensor, "direct")[:1]:
         beam = logged(field.irradiance(pyrheliometer) * orientation.cosine)
         strong = steady(sunny & (beam >= MIN_BEAM_SHARE * irradiance), sky.steadiness)
         if len(strong.groups) >= sky.min_series and strong.days(field) >= max(sky.min_days, 3):

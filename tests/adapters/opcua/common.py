@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adapters.opcua.results import Counts, Outcome
-from adapters.opcua.settings import Settings
+from adapters.opcua.results import Counts, PageOutcome
+from adapters.opcua.settings import LinkSettings
 from adapters.samples import Samples, merge
 from tests.support import eventually
 
@@ -24,7 +24,7 @@ def quick(endpoint, **changes):
         "retry_interval": 0.2,
         "read_back_timeout": 0.2,
     }
-    return Settings(endpoint, **short | changes)
+    return LinkSettings(endpoint, **short | changes)
 
 
 async def read_history(session, tags, start, end):
@@ -35,7 +35,7 @@ async def read_history(session, tags, start, end):
         assert page.tag not in last, "a page came after the tag's last"
         parts[page.tag].append(page.samples)
         counts[page.tag] += page.counts
-        if page.outcome is not Outcome.MORE:
+        if page.outcome is not PageOutcome.MORE:
             last[page.tag] = page
     assert set(last) == set(tags)
     samples = {

@@ -6,7 +6,7 @@ from asyncua import ua
 from asyncua.common.utils import ServiceError
 
 from adapters.opcua.client import connect
-from adapters.opcua.results import Counts, Outcome
+from adapters.opcua.results import Counts, PageOutcome
 from adapters.samples import Samples
 from plugin.simulator.archive import encode
 from plugin.simulator.server import PlantTag, tag_id
@@ -40,7 +40,7 @@ async def test_all_values_arrive_once_and_in_order_however_they_are_paged(plant,
     async with connect(quick(plant.endpoint)) as session:
         samples, last, _ = await read_history(session, SIGNALS, START, END)
     assert_whole(samples)
-    assert {page.outcome for page in last.values()} == {Outcome.COMPLETE}
+    assert {page.outcome for page in last.values()} == {PageOutcome.COMPLETE}
 
 
 async def test_endless_empty_pages_end_as_a_failure_with_the_values_kept(plant):
@@ -48,7 +48,7 @@ async def test_endless_empty_pages_end_as_a_failure_with_the_values_kept(plant):
     async with connect(quick(plant.endpoint)) as session:
         samples, last, _ = await read_history(session, SIGNALS, START, END)
     assert_whole(samples)
-    assert last[A].outcome is Outcome.FAILED
+    assert last[A].outcome is PageOutcome.FAILED
     assert "nothing new" in last[A].problem
     assert plant.requests["history_read"] < 100
     assert plant.released == 6  # each tag's first read, and its second try
@@ -60,7 +60,7 @@ async def test_the_span_holds_its_start_and_not_its_end(plant):
         nothing, last, _ = await read_history(session, [A], START + 240, START + 60)
     assert samples[A].value.tolist() == [1, 2, 3]
     assert not counts[A]
-    assert (len(nothing[A]), last[A].outcome) == (0, Outcome.COMPLETE)
+    assert (len(nothing[A]), last[A].outcome) == (0, PageOutcome.COMPLETE)
 
 
 async def test_each_tag_has_its_own_outcome(plant):
@@ -75,14 +75,14 @@ async def test_each_tag_has_its_own_outcome(plant):
     assert "lacks the right" in last[B].problem
     assert "no such tag" in last[tag_id("typo")].problem
     assert "no namespace 'urn:elsewhere'" in last[others[2]].problem
-    assert before_its_time[A].outcome is Outcome.COMPLETE
+    assert before_its_time[A].outcome is PageOutcome.COMPLETE
 
 
 async def test_an_empty_answer_for_a_tag_that_keeps_nothing_is_no_history(plant):
     plant.history_status["setting"] = "Good"
     async with connect(quick(plant.endpoint)) as session:
         _, last, _ = await read_history(session, [tag_id("setting")], START, END)
-    assert last[tag_id("setting")].outcome is Outcome.NO_HISTORY
+    assert last[tag_id("setting")].outcome is PageOutcome.NO_HISTORY
 
 
 async def test_a_limit_that_the_server_does_not_announce_is_found(plant):
@@ -154,7 +154,7 @@ async def test_stray_stamps_are_counted_and_late_values_kept_apart(plant, monkey
     assert first.samples.value.tolist() == [0, 60]
     assert first.counts == Counts(too_old=1, in_future=1, out_of_order=1)
     assert (second.samples.value.tolist(), second.late.value.tolist()) == ([120], [30])
-    assert last.outcome is Outcome.COMPLETE
+    assert last.outcome is PageOutcome.COMPLETE
 
 
 @pytest.mark.parametrize("refusal", ["BadResponseTooLarge", "BadTimestampNotSupported"])

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adapters.opcua.certificates import read_certificate
+from adapters.certificates.folders import Pki
+from adapters.certificates.x509_files import read_certificate
 from adapters.opcua.client import connect, fetch_certificate
 from adapters.opcua.errors import (
     CertificateProblem,
@@ -17,8 +18,7 @@ from adapters.opcua.errors import (
     NoMatchingSecurity,
     WriteRefused,
 )
-from adapters.opcua.results import Outcome
-from plugin.pki import Pki
+from adapters.opcua.results import PageOutcome
 from plugin.simulator.server import tag_id
 from tests.adapters.opcua.common import START, Listener, assert_same, quick, ramp, read_history
 from tests.peer.historian import Historian, Tag, filler
@@ -92,8 +92,8 @@ async def test_history_is_whole_despite_a_reused_token_and_low_limits(clear):
         assert clear.counts()["cursors"] == 0
     for tag in SIGNALS:
         assert_same(samples[tag_id(tag.name)], tag.history)
-    assert [last[tag].outcome for tag in IDS] == [Outcome.COMPLETE] * 3
-    assert last[LIVE].outcome is Outcome.NO_HISTORY
+    assert [last[tag].outcome for tag in IDS] == [PageOutcome.COMPLETE] * 3
+    assert last[LIVE].outcome is PageOutcome.NO_HISTORY
     assert counts[tag_id("ghi")].bad_quality == 10
     assert [each.value.tolist() for each in before.values()] == [[6], [6.5], [1]]
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from asyncua import Client, ua
 
+from adapters.certificates.folders import Pki
 from adapters.opcua.client import connect, fetch_certificate
 from adapters.opcua.errors import CertificateProblem
-from adapters.opcua.results import Outcome
+from adapters.opcua.results import PageOutcome
 from adapters.opcua.stamps import to_datetime
 from adapters.samples import Samples
-from plugin.pki import Pki
 from plugin.simulator.server import PlantServer, PlantTag, tag_id
 from tests.adapters.opcua.common import START, Listener, quick, ramp, read_history
 from tests.support import free_endpoint
@@ -76,5 +76,5 @@ async def test_an_encrypted_plant_without_history(tmp_path):
         async with connect(settings) as session:
             _, last, _ = await read_history(session, [GHI], START, START + 600)
             info = (await session.describe([GHI]))[GHI]
-    assert last[GHI].outcome is Outcome.NO_HISTORY
+    assert last[GHI].outcome is PageOutcome.NO_HISTORY
     assert (info.reading.number, info.has_history) == (299, False)

@@ -10,7 +10,7 @@ from asyncua import ua
 from adapters.opcua import client
 from adapters.opcua.client import connect
 from adapters.opcua.errors import LinkLost, NoMatchingSecurity, Unreachable, WriteRefused
-from adapters.opcua.settings import Settings
+from adapters.opcua.settings import LinkSettings
 from plugin.simulator.server import PlantTag, tag_id
 from tests.adapters.opcua.common import START, quick, ramp
 from tests.proxy import Proxy
@@ -42,7 +42,7 @@ EVERY = [tag_id(tag.name) for tag in TAGS]
 )
 async def test_wrong_settings_are_refused(changes, words):
     with pytest.raises(ValueError, match=words) as refusal:
-        Settings(**{"endpoint": "opc.tcp://127.0.0.1"} | changes)
+        LinkSettings(**{"endpoint": "opc.tcp://127.0.0.1"} | changes)
     assert "secret" not in str(refusal.value)
 
 

@@ -2,7 +2,8 @@ import uuid
 
 import pytest
 
-from adapters.opcua.tags import check_tag, resolve, spell
+from adapters.opcua.tag_syntax import check_tag
+from adapters.opcua.tags import resolve, spell
 
 NAMESPACES = ["http://opcfoundation.org/UA/", "urn:server", "urn:plant", "urn:odd;50%"]
 GUID = "09087e75-8e5e-499b-954f-f2a9603db28a"

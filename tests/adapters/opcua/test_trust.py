@@ -6,10 +6,10 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from adapters.opcua.certificates import parse_certificates, read_folder, save_certificate
+from adapters.certificates.verification import verify_plant
+from adapters.certificates.x509_files import parse_certificates, read_folder, save_certificate
 from adapters.opcua.errors import CertificateProblem
-from adapters.opcua.settings import Settings
-from adapters.opcua.trust import verify_plant
+from adapters.opcua.settings import LinkSettings
 
 NOW, DAY = datetime.now(UTC), timedelta(days=1)
 
@@ -34,7 +34,7 @@ class Party:
 
 @pytest.fixture
 def verify(tmp_path):
-    settings = Settings("opc.tcp://SCADA", trusted=tmp_path, rejected=tmp_path / "rejected")
+    settings = LinkSettings("opc.tcp://SCADA", trusted=tmp_path, rejected=tmp_path / "rejected")
 
     def run(presented, trusted):
         for party in trusted:

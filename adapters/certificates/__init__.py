@@ -1,0 +1,3 @@
+"""Certificates and trust, for both OPC UA sides: our own, and whom we let in."""
+
+__all__: list[str] = []

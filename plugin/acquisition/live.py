@@ -1,0 +1,218 @@
+"""Live values into the store, with an honest record of where none are missing."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import structlog
+
+from adapters.minutes import DARK_HOLD, MINUTE, Minutes, Stream
+from adapters.opcua.results import Counts, Update
+from adapters.opcua.stamps import MAX_DELAY
+from adapters.samples import Samples, merge
+from plugin.acquisition.backfill import Feed, store_late
+from plugin.engine.numerics.arrays import DAY, runs
+from plugin.store.journal import Store
+from plugin.store.store_thread import StoreThread
+
+_MEMORY = 5 * MINUTE  # in which a late sample still finds its place
+_MAX_BUFFERED = 10_000  # samples of one tag, while the store cannot be written
+_MAX_OPEN = 7 * DAY  # of minutes that wait to be stored, however far the clock jumps
+_STREAMS_A_TURN = 20
+
+log = structlog.get_logger()
+
+
+@dataclass
+class _Track:
+    feed: Feed
+    stream: Stream
+    whole_from: int = 0  # from this minute on, no live sample has been missed
+    steady_until: float | None = None
+    newest: float = -math.inf
+    late: list[Samples] = field(default_factory=list)
+    counts: Counts = field(default_factory=Counts)
+    reported: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class _Write:
+    track: _Track
+    means: Minutes
+    whole_from: int
+    settled: int
+    late: Samples
+
+
+class LiveRecorder:
+    """Serves one subscription."""
+
+    def __init__(
+        self, feeds: list[Feed], store_thread: StoreThread, clock: Callable[[], float]
+    ) -> None:
+        self._store_thread, self._clock = store_thread, clock
+        now = clock()
+        self._tracks = {
+            feed.tag: _Track(feed, Stream(feed.channel, int(now // MINUTE), _MEMORY))
+            for feed in feeds
+        }
+        for track in self._tracks.values():
+            _interrupt(track, now)
+        self._flushing = asyncio.Lock()
+        self.latest: dict[str, tuple[float, float]] = {}  # stamp and raw value, by tag
+        self.problems: dict[str, str] = {}
+
+    def take(self, update: Update) -> None:
+        now, tracks = self._clock(), self._tracks
+        self.latest.update(update.latest)
+        for tag, counts in update.counts.items():
+            if counts.overflows:
+                _end_last_value(tracks[tag])
+        for tag, samples in update.samples.items():
+            track = tracks[tag]
+            closed = track.stream.open_from * MINUTE + track.feed.channel.lead
+            in_turn = max(closed, min(track.newest, now) - _MEMORY)
+            if samples.time[0] < in_turn and track.newest > -math.inf:
+                track.late.append(samples.between(now - MAX_DELAY, in_turn))
+            track.stream.add(samples)
+            track.newest = max(track.newest, samples.time[-1])
+        for tag, counts in update.counts.items():
+            tracks[tag].counts += counts
+        for tag in (*update.counts, *update.restored):
+            _interrupt(tracks[tag], now)
+        for tag, track in tracks.items():
+            track.steady_until = update.steady_until.get(tag)
+            if track.steady_until is None:
+                _interrupt(track, now)
+        for tag in update.problems.keys() - self.problems.keys():
+            log.warning(
+                "tag not delivered", sensor=tracks[tag].feed.sensor, problem=update.problems[tag]
+            )
+        self.problems = update.problems
+
+    def holds_until(self, tag: str) -> float | None:
+        """Up to when the tag's last value is known to have held, and is no sign of a dead tag."""
+        track = self._tracks[tag]
+        stream, steady = track.stream, track.steady_until
+        if steady is None or not len(stream.samples):
+            return None
+        patience = DARK_HOLD if stream.resting else track.feed.channel.hold
+        return min(steady, float(stream.samples.time[-1]) + patience)
+
+    async def flush(self) -> None:
+        """If the store cannot be written, the samples stay for the next call."""
+        async with self._flushing:
+            now, writes = self._clock(), []
+            for number, track in enumerate(self._tracks.values(), 1):
+                writes.append(_prepare(track, now))
+                if number % _STREAMS_A_TURN == 0:
+                    await asyncio.sleep(0)
+            try:
+                await self._store_thread.do(lambda store: _store(store, writes))
+            except BaseException:
+                for write in writes:
+                    _hold_back(write, now)
+                raise
+            for write in writes:
+                write.track.stream.forget(write.settled)
+
+
+def _interrupt(track: _Track, now: float) -> None:
+    """Something may have been missed: leave the time up to here to the historian."""
+    track.whole_from = int((now + 2 * track.feed.channel.interval) // MINUTE) + 2
+
+
+def _end_last_value(track: _Track) -> None:
+    """Samples were lost after it, so the silence that follows does not mean "unchanged"."""
+    if math.isfinite(track.newest):
+        stamp = track.newest + max(track.feed.channel.interval, 0.001)
+        track.stream.add(Samples(np.array([stamp]), np.array([np.nan])))
+
+
+def _prepare(track: _Track, now: float) -> _Write:
+    stream = track.stream
+    _report(track)
+    if not len(stream.samples):
+        _give_up(track, now - _MEMORY, now)
+    elif stream.open_from * MINUTE < now - _MAX_OPEN:
+        _give_up(track, now - _MAX_OPEN, now)
+    _repeat_if_steady(track)
+    stop = int(max(now, track.newest) // MINUTE) + 1
+    late, track.late = merge(track.late), []
+    return _Write(
+        track,
+        stream.means(stop, track.steady_until if stream.resting else None),
+        track.whole_from,
+        stream.settled(now),
+        late,
+    )
+
+
+def _hold_back(write: _Write, now: float) -> None:
+    """Keep what could not be stored, within bounds."""
+    track, late = write.track, write.late
+    track.late.append(Samples(late.time[-_MAX_BUFFERED:], late.value[-_MAX_BUFFERED:]))
+    if track.stream.buffered > _MAX_BUFFERED:
+        _give_up(track, now - _MEMORY, now)
+
+
+def _give_up(track: _Track, before: float, now: float) -> None:
+    track.stream.forget(int(before // MINUTE))
+    _interrupt(track, now)
+
+
+def _repeat_if_steady(track: _Track) -> None:
+    """A tag that reads show to be alive and unchanged is steady, however long it is silent."""
+    stream, channel = track.stream, track.feed.channel
+    if track.steady_until is None or not len(stream.samples) or stream.resting:
+        return
+    last, step = float(stream.samples.time[-1]), max(channel.interval, MINUTE)
+    silence = track.steady_until - last - channel.interval
+    if 0.75 * channel.hold < silence < channel.hold and silence >= step:
+        stamp = last + step * (silence // step)
+        stream.add(Samples(np.array([stamp]), stream.samples.value[-1:]))
+
+
+def _report(track: _Track) -> None:
+    """Each kind of trouble is logged when it begins, not every minute."""
+    counts, track.counts = replace(track.counts, real_time=0), Counts()
+    kinds = frozenset(name for name, number in vars(counts).items() if number)
+    if kinds - track.reported:
+        log.warning("live samples not usable", sensor=track.feed.sensor, samples=str(counts))
+    track.reported = kinds
+
+
+def _store(store: Store, writes: list[_Write]) -> None:
+    with store.database.transaction():
+        for write in writes:
+            series = write.track.feed.series
+            store.samples.write(series, _not_the_historians(store, write))
+            # Where live values left a gap, the historian may know better.
+            whole = write.means.between(max(write.whole_from, write.means.first), write.settled)
+            for first, stop in runs(np.isfinite(whole.values)):
+                store.samples.cover(series, whole.first + first, whole.first + stop)
+            if len(write.late):
+                _store_late(store, write)
+
+
+def _store_late(store: Store, write: _Write) -> None:
+    """The silence around a late sample did not mean "unchanged", so ask the historian for it."""
+    feed = write.track.feed
+    first, stop = store_late(store, feed, write.late)
+    reach = math.ceil(feed.channel.hold / MINUTE) + 1
+    stop = max(stop, write.means.first) if feed.channel.state else stop + reach
+    store.samples.uncover(feed.series, first - reach, stop)
+
+
+def _not_the_historians(store: Store, write: _Write) -> Minutes:
+    """Live means that bridge a break must not replace what the historian gave for it."""
+    means = write.means
+    doubtful = min(write.whole_from, means.stop)
+    if doubtful <= means.first:
+        return means
+    wanted = np.arange(means.first, means.stop) >= doubtful
+    for first, stop in store.samples.gaps(write.track.feed.series, means.first, doubtful):
+        wanted[first - means.first : stop - means.first] = True
+    return Minutes(means.first, np.where(wanted, means.values, np.nan))

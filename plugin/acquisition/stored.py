@@ -1,0 +1,33 @@
+"""The store's one-minute means as a job's source."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plugin.engine.numerics.arrays import Floats
+from plugin.job import Job, Source
+from plugin.store.journal import Store
+
+_DAY = 24 * 60  # minutes
+
+
+def stored_means(store: Store, job: Job) -> Source:
+    series = {name: store.samples.find(name, channel) for name, channel in job.channels.items()}
+
+    def source(name: str, first: int, stop: int) -> Floats:
+        end = max(first, min(stop, job.ends.get(name, stop)))
+        return store.samples.read(series[name], first, end).between(first, stop).values
+
+    return source
+
+
+def pinned(store: Store, job: Job) -> Job:
+    """The job, fixed to the means that have arrived, so that it can be repeated."""
+    source, tail, ends = stored_means(store, job), max(job.first, job.stop - _DAY), {}
+    for name in job.channels:
+        if len(known := np.flatnonzero(np.isfinite(source(name, tail, job.stop)))):
+            ends[name] = tail + int(known[-1]) + 1
+    earliest = max(job.curves_from, store.samples.earliest() or job.first)
+    return replace(
+        job, ends=ends, curves_from=earliest if earliest < job.first - _DAY else job.first
+    )

@@ -1,0 +1,99 @@
+"""Operators' actions on the command line. They go to the store, where the service finds them."""
+
+import time
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from plugin.cli import console, options
+from plugin.config import loader
+from plugin.config.model import Config
+from plugin.control.ledger import Ledger
+from plugin.service import status_file
+from plugin.store import database
+from plugin.store.journal import open_store
+
+SensorId = Annotated[str, typer.Argument(metavar="SENSOR", help="Its id in the config.")]
+CandidateId = Annotated[
+    int, typer.Argument(metavar="CANDIDATE", help="Its number, as `heliocal status` shows it.")
+]
+At = Annotated[str | None, typer.Option(metavar="TIME", help="When it was done. By default now.")]
+
+
+def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
+    folder = config.store.path
+    database.require(folder)
+    running = status_file.is_running(folder)
+    # A service started with --now lives in the past, and its record must too.
+    behind = status_file.announced(folder).get("clock_behind", 0.0) if running else 0.0
+    with open_store(folder, verify=not running) as store:
+        console.say(action(Ledger(config, store, lambda: time.time() - behind), options.who()))
+    if not running:
+        console.note("The service is not running. It will act on this when it starts.")
+
+
+def calibrate_now(path: options.ConfigPath) -> None:
+    """Ask the service to calibrate at once.
+
+    \b
+    heliocal calibrate-now plant.toml
+    """
+    _act(loader.load(path), lambda ledger, who: ledger.ask_for_calibration(who))
+
+
+def approve(path: options.ConfigPath, sensor: SensorId, candidate: CandidateId) -> None:
+    """Put a sensor's newest candidate in force.
+
+    \b
+    heliocal approve plant.toml ghi 42
+    """
+    _act(loader.load(path), lambda ledger, who: ledger.approve(who, sensor, candidate))
+
+
+def reject(path: options.ConfigPath, sensor: SensorId, candidate: CandidateId) -> None:
+    """Turn a sensor's newest candidate down.
+
+    \b
+    heliocal reject plant.toml ghi 42
+    """
+    _act(loader.load(path), lambda ledger, who: ledger.reject(who, sensor, candidate))
+
+
+def rollback(path: options.ConfigPath, sensor: SensorId) -> None:
+    """Return to the constant in force before. The next change then needs approval.
+
+    \b
+    heliocal rollback plant.toml ghi
+    """
+    _act(loader.load(path), lambda ledger, who: ledger.roll_back(who, sensor))
+
+
+def mark_cleaning(path: options.ConfigPath, sensor: SensorId, at: At = None) -> None:
+    """Record that a sensor was cleaned.
+
+    \b
+    heliocal mark-cleaning plant.toml dni --at 2024-05-02T08:30:00Z
+    """
+    config = loader.load(path)
+    when = options.moment("--at", at, config)
+    _act(config, lambda ledger, who: ledger.mark_cleaning(who, sensor, when))
+
+
+def mark_swap(
+    path: options.ConfigPath,
+    sensor: SensorId,
+    serial: Annotated[str, typer.Option(help="Of the new instrument.")] = "",
+    sensitivity: Annotated[
+        float | None, typer.Option(help="Of the new instrument, in µV/(W/m²), if known.")
+    ] = None,
+    at: At = None,
+) -> None:
+    """Record that another instrument has taken a sensor's place.
+
+    \b
+    heliocal mark-swap plant.toml ghi --serial 210345 --sensitivity 9.87
+    """
+    config = loader.load(path)
+    when = options.moment("--at", at, config)
+    _act(config, lambda ledger, who: ledger.mark_swap(who, sensor, serial, sensitivity, when))

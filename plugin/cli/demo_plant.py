@@ -1,0 +1,103 @@
+"""A simulated plant, the service and a client, joined by real sockets on loopback."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import tomlkit
+
+from adapters.certificates.folders import Pki
+from adapters.errors import OperationError
+from adapters.opcua import client
+from adapters.opcua.results import Value
+from adapters.opcua.session import Session
+from adapters.opcua.settings import LinkSettings
+from plugin.config import access, loader
+from plugin.config.model import Config
+from plugin.engine.numerics.arrays import DAY
+from plugin.report import assembly
+from plugin.report.document import Document
+from plugin.service.loops import clock_from, running
+from plugin.simulator.server import PlantServer
+from plugin.simulator.synthetic import SyntheticPlant
+from plugin.store.journal import open_store
+
+# A fixed day, so that the sun is up and the result is the same whenever the demo runs.
+NOW = datetime(2025, 7, 15, 10, tzinfo=UTC).timestamp()
+HISTORY, FUTURE = 200 * DAY, 14 * DAY
+_PATIENCE = 300.0  # s
+
+
+@dataclass(frozen=True)
+class Demo:
+    path: Path  # of the config
+    config: Config
+    plant: SyntheticPlant
+    scada: PlantServer
+    client: Session
+
+    async def read(self, *nodes: str) -> list[Value | None]:
+        """Our server's nodes, as a client of its own sees them."""
+        readings = await self.client.read(f"nsu=urn:heliocal;s={node}" for node in nodes)
+        return [each.value for each in readings.values()]
+
+    def document(self) -> Document:
+        """The service's newest calibration, for a report."""
+        with open_store(self.config.store.path, read_only=True) as store:
+            journal = store.journal
+            newest = assembly.stored(journal, assembly.choose_run(journal, None, None))
+            return assembly.with_record(journal, newest)
+
+    async def settled(self) -> None:
+        """Wait for a temperature curve on the nodes, and for every constant in the plant."""
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                while not await self._is_settled():
+                    await asyncio.sleep(0.2)
+        except TimeoutError:
+            (status,) = await self.read("Service.StatusText")
+            raise OperationError(f"The demo found no constant. Its status is: {status}") from None
+
+    async def _is_settled(self) -> bool:
+        names = [name for name, sensor in self.plant.sensors.items() if not sensor.reference]
+        nodes = (f"Sensors.{name}.Sensitivity" for name in names)
+        curve, *constants = await self.read("Sensors.ghi.Temperature.C1", *nodes)
+        written = (self.scada.value(f"{name}.sensitivity") for name in names)
+        return curve is not None and all(
+            isinstance(constant, float) and abs(held - constant) < 1e-5
+            for constant, held in zip(constants, written, strict=True)
+        )
+
+
+def free_endpoint() -> str:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@asynccontextmanager
+async def staged(folder: Path, endpoint: str) -> AsyncIterator[Demo]:
+    """The link to the plant is encrypted. Our own server, at `endpoint`, can be read by anyone."""
+    plant, plant_endpoint = SyntheticPlant(NOW - HISTORY, NOW + FUTURE), free_endpoint()
+    tables = plant.config(plant_endpoint)
+    tables["plant"]["security"] = "encrypted"
+    tables["server"]["endpoint"] = endpoint
+    for number, (name, sensor) in enumerate(plant.sensors.items(), start=1):
+        kind = "pyrheliometer" if sensor.role == "direct" else "pyranometer"
+        tables["sensors"][name] |= {"model": f"Simulated {kind}", "serial": f"SIM-{number:03}"}
+    path = folder / "demo.toml"
+    path.write_text(tomlkit.dumps(tables), encoding="utf-8")
+    config, theirs = loader.load(path), Pki(folder / "plant-pki")
+    access.pki(config).plant.trust(theirs.identity("simulated-plant").certificate)
+    theirs.clients.trust(access.identity(config).certificate)
+    clock = clock_from(NOW)
+    async with (
+        plant.server(plant_endpoint, clock, pki=theirs) as scada,
+        running(config, clock),
+        client.connect(LinkSettings(endpoint, security="none"), now=clock) as session,
+    ):
+        yield Demo(path, config, plant, scada, session)

@@ -1,0 +1,58 @@
+"""The job and the data of a command that works once: from files, or else from the historian."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from adapters.opcua import client
+from plugin.acquisition import data_files, historian
+from plugin.acquisition.means import Means
+from plugin.cli import console
+from plugin.config import access
+from plugin.config.model import Config
+from plugin.control import one_off
+from plugin.job import Job
+
+_Answer = TypeVar("_Answer")
+
+
+def work_on(
+    config: Config,
+    files: Sequence[Path],
+    span: tuple[float | None, float | None],
+    method: str | None,
+    work: Callable[[Job, Means], _Answer],
+    length: float | None = None,
+) -> _Answer:
+    """Where `span` has no start, the historian is read over `length`, by default one window."""
+    now = time.time()
+
+    def planned(means: Means) -> Job:
+        for line in means.notes:
+            console.note(line)
+        return one_off.plan(config, means, now, method)
+
+    def done(job: Job, means: Means) -> _Answer:
+        with console.progress("Calibrating"):
+            return work(job, means)
+
+    async def from_historian() -> _Answer:
+        access.require_tags(config)
+        async with AsyncExitStack() as scratch:
+            async with client.connect(access.link(config)) as session:
+                with console.progress("Reading the history") as advance:
+                    reading = historian.from_historian(config, session, now, *span, advance, length)
+                    means = await scratch.enter_async_context(reading)
+                    job = planned(means)
+                    means = replace(means, samples=await historian.fast_samples(session, job))
+            return done(job, means)  # with the plant's session closed
+
+    if not files:
+        return asyncio.run(from_historian())
+    with console.progress("Reading the files"):
+        means = data_files.from_files(config, files, *span)
+    return done(planned(means), means)

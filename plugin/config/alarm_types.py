@@ -1,0 +1,52 @@
+"""Every alarm type: where it lives, how grave it is, and what it means for a sensor's health."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from opcua_model.values import Health
+from plugin.engine.model.plant import RADIOMETERS, Role
+
+
+@dataclass(frozen=True)
+class Alarm:
+    name: str
+    description: str
+    severity: int  # 1 to 1000
+    health: Health
+    roles: tuple[Role, ...] = RADIOMETERS  # of the sensors that have it
+    plant_wide: bool = False  # the service has it too
+
+
+_FAILURE, _OFF_SPEC, _ATTEND = Health.FAILURE, Health.OFF_SPEC, Health.MAINTENANCE_REQUIRED
+ALARMS = {
+    alarm.name: alarm
+    for alarm in (
+        Alarm("PlantDisconnected", "No link to the plant's server", 800, _FAILURE, (), True),
+        Alarm("SignalLost", "No valid values", 700, _FAILURE, plant_wide=True),
+        Alarm("SignalStuck", "The value is frozen", 700, _FAILURE),
+        Alarm("TrackerFault", "The pyrheliometer misses the sun", 700, _FAILURE, ("direct",)),
+        Alarm(
+            "DiffuseUnshaded", "The sun shines on the diffuse sensor", 650, _FAILURE, ("diffuse",)
+        ),
+        Alarm("ReferenceSuspect", "The reference is in doubt", 600, _OFF_SPEC, plant_wide=True),
+        Alarm("ClockOffset", "The stamps do not match the sun", 550, _OFF_SPEC, (), True),
+        Alarm("SensorSuspect", "A step, dirt, a shadow or bad levelling", 500, _OFF_SPEC),
+        Alarm(
+            "WriteBackFailed", "A tag in the plant was not written", 500, _ATTEND, plant_wide=True
+        ),
+        Alarm("CalibrationDrift", "Outside its tolerance", 400, _OFF_SPEC),
+        Alarm("CalibrationDue", "The last calibration is too old", 300, _ATTEND),
+        Alarm("ApprovalPending", "A candidate awaits a decision", 250, _ATTEND),
+        Alarm("InsufficientData", "No accepted result for a long time", 200, _ATTEND),
+    )
+}
+# NAMUR NE 107 ranks the states in this order.
+_GRAVITY = (Health.NORMAL, _ATTEND, _OFF_SPEC, Health.CHECK_FUNCTION, _FAILURE)
+
+
+def types_for(role: Role) -> list[Alarm]:
+    return [alarm for alarm in ALARMS.values() if role in alarm.roles]
+
+
+def worst(states: Iterable[Health]) -> Health:
+    return max(states, key=_GRAVITY.index, default=Health.NORMAL)

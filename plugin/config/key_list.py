@@ -1,0 +1,118 @@
+"""The config's JSON Schema, and the reference of its keys, both from the model."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from plugin.config.model import Config
+
+Schema = dict[str, Any]
+
+MARK = "<!-- What follows is written by `python -m plugin.config.key_list docs`. -->"
+_TYPES = {"string": "text", "integer": "whole number", "boolean": "true or false"}
+_FORMATS = {"span": "duration", "time stamp": "time"}
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+
+
+def schema() -> Schema:
+    """For editors. It knows each key by itself; loading also checks the keys together."""
+    found: Schema = _for_toml(Config.model_json_schema())
+    draft = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": draft, **found, "title": "heliocal config"}
+
+
+def schema_text() -> str:
+    return json.dumps(schema(), indent=2) + "\n"
+
+
+def _for_toml(node: Any) -> Any:
+    """TOML has no null, and titles only repeat the keys."""
+    if isinstance(node, list):
+        return [_for_toml(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {
+        key: _for_toml(value)
+        for key, value in node.items()
+        if not (key == "title" and isinstance(value, str))
+        and not (key == "default" and (value is None or isinstance(value, dict)))
+    }
+    if "anyOf" in node:
+        kinds = [kind for kind in node.pop("anyOf") if kind != {"type": "null"}]
+        node = (kinds[0] if len(kinds) == 1 else {"anyOf": kinds}) | node
+    return node
+
+
+def markdown() -> str:
+    whole = schema()
+    lines = ["## Keys"]
+    for key, node in whole["properties"].items():
+        lines += _sections(key, node, whole["$defs"])
+    return "\n".join(lines) + "\n"
+
+
+def _inner(name: str, node: Schema) -> tuple[str, str] | None:
+    """The TOML heading and the definition of the table that a key holds, if it holds one."""
+    if "$ref" in node:
+        return f"[{name}]", node["$ref"]
+    if "$ref" in node.get("items", {}):
+        return f"[[{name}]]", node["items"]["$ref"]
+    for holder in (node.get("additionalProperties"), *node.get("patternProperties", {}).values()):
+        if isinstance(holder, dict) and "$ref" in holder:
+            return f"[{name}.ID]", holder["$ref"]
+    return None
+
+
+def _sections(name: str, node: Schema, definitions: Schema) -> Iterator[str]:
+    if (inner := _inner(name, node)) is None:
+        return
+    heading, table = inner[0], definitions[inner[1].rpartition("/")[2]]
+    yield from ("", f"### `{heading}`", "", _cell(table.get("description", "")), "")
+    yield from ("| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |")
+    for key, field in table["properties"].items():
+        if _inner(key, field) is None:
+            default = "required" if key in table.get("required", ()) else _default(field)
+            meaning = _cell(field.get("description", ""))
+            yield f"| `{key}` | {_kind(field)} | {default} | {meaning} |"
+    for key, field in table["properties"].items():
+        yield from _sections(f"{heading.strip('[]')}.{key}", field, definitions)
+
+
+def _default(field: Schema) -> str:
+    value = field.get("default")
+    return "" if value in (None, "", []) else f"`{json.dumps(value, ensure_ascii=False)}`"
+
+
+def _kind(field: Schema) -> str:
+    if "anyOf" in field:
+        return " or ".join(map(_kind, field["anyOf"]))
+    if choices := field.get("enum") or ([field["const"]] if "const" in field else None):
+        return ", ".join(f"`{json.dumps(choice)}`" for choice in choices)
+    if "prefixItems" in field:
+        return f"[{', '.join(map(_kind, field['prefixItems']))}]"
+    if field.get("type") == "array":
+        return f"list of {_kind(field['items'])}"
+    if field.get("type") == "object" or "$ref" in field:
+        return "table"
+    name = field.get("format") or field.get("type", "any")
+    bounds = ", ".join(f"{sign} {field[key]:g}" for key, sign in _BOUNDS.items() if key in field)
+    return f"{(_FORMATS | _TYPES).get(name, name)} {bounds}".rstrip()
+
+
+def _cell(text: str) -> str:
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+def page(present: str) -> str:
+    """The configuration page, with its generated part renewed."""
+    return f"{present.partition(MARK)[0]}{MARK}\n\n{markdown()}"
+
+
+if __name__ == "__main__":
+    import sys
+    from pathlib import Path
+
+    _docs = Path(sys.argv[1])
+    _page = _docs / "configuration.md"
+    _page.write_text(page(_page.read_text("utf-8")), "utf-8", newline="\n")
+    (_docs / "config.schema.json").write_text(schema_text(), "utf-8", newline="\n")

@@ -1,0 +1,150 @@
+"""Which alarms stand, and the health and status line that follow from them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from opcua_model.values import AlarmState, Health
+from plugin.config.alarm_types import ALARMS, worst
+from plugin.control.snapshot import Snapshot
+from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import Plant
+from plugin.engine.model.results import Finding
+from plugin.job import Job
+from plugin.store.records import OPEN, Decision
+
+AlarmKey = tuple[str | None, str]  # a sensor or None for the plant, and an alarm type
+# Only sun can show that these are over, so they outlast a watch that has seen none.
+_NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
+_CALIBRATED = ("automatic", "approved")
+_DRIFT_HYSTERESIS = 0.8  # of the tolerance, for CalibrationDrift to clear
+
+
+class AlarmStates:
+    def __init__(self, snapshot: Snapshot, saved: Iterable[AlarmState]) -> None:
+        """Saved alarms stand until there is news of them."""
+        self._snapshot = snapshot
+        self.standing: dict[AlarmKey, str] = {
+            (a.sensor, a.type): a.message for a in saved if a.active
+        }
+        self._watched: dict[AlarmKey, Finding] | None = None
+        self._by_owner: dict[str | None, list[str]] = {}
+        self._now = 0.0
+
+    def watched(self, findings: Iterable[Finding]) -> None:
+        self._watched = {(finding.sensor, finding.type): finding for finding in findings}
+
+    def with_hysteresis(self, job: Job) -> Job:
+        sensors = tuple(
+            replace(sensor, tolerance_percent=_DRIFT_HYSTERESIS * sensor.tolerance_percent)
+            if (sensor.id, "CalibrationDrift") in self.standing
+            else sensor
+            for sensor in job.plant.sensors
+        )
+        return replace(job, plant=Plant(job.plant.site, sensors))
+
+    def update(
+        self,
+        snapshot: Snapshot,
+        now: float,
+        disconnected: str | None,
+        write_problems: Mapping[str | None, str] | None,
+    ) -> None:
+        """`write_problems` is None while the plant's tags have not been looked at."""
+        self._snapshot, self._now = snapshot, now
+        found = {**self._from_calibration(), **self._from_watch(), **self._approvals()}
+        if write_problems is None:
+            found |= {k: text for k, text in self.standing.items() if k[1] == "WriteBackFailed"}
+        else:
+            found |= {(owner, "WriteBackFailed"): text for owner, text in write_problems.items()}
+        if disconnected is not None:
+            found = {
+                key: text
+                for key, text in found.items()
+                if key[1] != "SignalLost" or key in self.standing
+            }
+            found[None, "PlantDisconnected"] = disconnected
+        self.standing = {key: text for key, text in found.items() if self._exists(key)}
+        self._by_owner = defaultdict(list)
+        for owner, name in sorted(self.standing, key=lambda key: -ALARMS[key[1]].severity):
+            self._by_owner[owner].append(name)
+
+    def _exists(self, key: AlarmKey) -> bool:
+        """The config may have changed since an alarm was stored."""
+        owner, alarm = key[0], ALARMS.get(key[1])
+        if alarm is None or owner is None:
+            return alarm is not None and alarm.plant_wide
+        return (
+            owner in self._snapshot.in_force and self._snapshot.job.plant[owner].role in alarm.roles
+        )
+
+    def _from_calibration(self) -> dict[AlarmKey, str]:
+        found = {}
+        for finding in self._snapshot.findings:
+            candidate = self._snapshot.candidates.get(finding.sensor or "")
+            taken = candidate and candidate.entry.decision in (Decision.APPLIED, Decision.APPROVED)
+            cured = taken and finding.type in ("CalibrationDrift", "CalibrationDue")
+            if finding.active and finding.type not in QUICK_TYPES and not cured:
+                found[finding.sensor, finding.type] = finding.message
+        return found
+
+    def _from_watch(self) -> dict[AlarmKey, str]:
+        if self._watched is None:
+            return {key: text for key, text in self.standing.items() if key[1] in QUICK_TYPES}
+        older = {(f.sensor, f.type): f for f in self._snapshot.findings if f.type in _NEED_SUN}
+        lasting = {key: f for key, f in older.items() if f.effect == "refuse"}
+        return {key: f.message for key, f in (older | self._watched | lasting).items() if f.active}
+
+    def _approvals(self) -> dict[AlarmKey, str]:
+        """A candidate that a fault holds back from a calibrated sensor has that fault's alarm."""
+        found: dict[AlarmKey, str] = {}
+        for name, candidate in self._snapshot.candidates.items():
+            entry, constant = candidate.entry, self._snapshot.in_force[name]
+            explained = entry.decision is Decision.HELD and constant.source in _CALIBRATED
+            if (
+                entry.decision in OPEN
+                and not explained
+                and entry.data_end > constant.comparable_from
+            ):
+                detail = f" ({entry.detail})" if entry.detail else ""
+                found[name, "ApprovalPending"] = f"Approve or reject candidate {entry.id}{detail}."
+        return found
+
+    def state(self, owner: str | None) -> tuple[Health, str]:
+        """The NE 107 health and a line of text, of a sensor or of the whole plant."""
+        if owner is None:
+            return self._summary()
+        names = self._by_owner.get(owner, [])
+        shared = [
+            n for n in self._by_owner.get(None, []) if n in ("PlantDisconnected", "SignalLost")
+        ]
+        health = worst(ALARMS[name].health for name in (*shared, *names))
+        if shared or names:
+            key = (None, shared[0]) if shared else (owner, names[0])
+            more = f" (and {phrases.count(len(names) - 1, 'more alarm')})" * (len(names) > 1)
+            return health, f"{key[1]}: {self.standing[key]}{more}"
+        return self._calm_state(owner)
+
+    def _calm_state(self, name: str) -> tuple[Health, str]:
+        sensor, constant = self._snapshot.job.plant[name], self._snapshot.in_force[name]
+        candidate = self._snapshot.candidates.get(name)
+        if any(start <= self._now < end for start, end in sensor.excluded):
+            return Health.CHECK_FUNCTION, "Out of service: its data is excluded"
+        if sensor.reference:
+            return Health.NORMAL, "Reference"
+        if constant.result is not None and constant.calibrated_at is not None:
+            return Health.NORMAL, f"Calibrated on {phrases.date(constant.calibrated_at)}"
+        waiting = f": {candidate.reasons[0]}" if candidate and candidate.reasons else ""
+        return Health.NORMAL, f"Not calibrated yet{waiting}"
+
+    def _summary(self) -> tuple[Health, str]:
+        if not self.standing:
+            return (
+                Health.NORMAL,
+                f"No alarms on {phrases.count(len(self._snapshot.in_force), 'sensor')}",
+            )
+        owner, name = max(self.standing, key=lambda key: ALARMS[key[1]].severity)
+        gravest = f"{name} on {owner}" if owner else name
+        health = worst(ALARMS[name].health for _, name in self.standing)
+        return health, f"{phrases.count(len(self.standing), 'alarm')}, gravest {gravest}"

@@ -1,0 +1,41 @@
+"""A calibration outside the service, which changes nothing: the command's and the library's."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from adapters.errors import InputError
+from plugin import job as jobs
+from plugin.acquisition.means import Means
+from plugin.config.model import Config
+from plugin.control import planning
+from plugin.job import Finished, Job
+from plugin.store import database
+from plugin.store.journal import Journal, open_store
+
+
+@contextmanager
+def service_journal(config: Config) -> Iterator[Journal | None]:
+    """The service's journal, read-only, if it has one: it knows what was written to the plant."""
+    if not database.exists(config.store.path):
+        yield None
+        return
+    with open_store(config.store.path, read_only=True) as store:
+        yield store.journal
+
+
+def plan(
+    config: Config, means: Means, now: float, method: str | None = None, with_store: bool = True
+) -> Job:
+    """The job for all of `means`. Raises InputError if the plant has nothing to trust."""
+    with service_journal(config) if with_store else nullcontext() as journal:
+        job = planning.plan(config, means.start, means.end, now=now, journal=journal, method=method)
+    if problem := planning.lacks_reference(job.plant):
+        raise InputError(problem)
+    return job
+
+
+def calibrate(job: Job, means: Means, compare: bool = False) -> Finished:
+    """With `compare`, by every method that the instruments allow too."""
+    wanted = jobs.fast_signals(job)
+    fast = {name: samples for name, samples in means.samples.items() if name in wanted}
+    return jobs.calibrate(job, means.source, fast, compare)

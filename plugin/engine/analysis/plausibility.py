@@ -1,0 +1,281 @@
+"""Whether a setup looks right against the sun: location, clock, units and roles.
+
+A problem is a mistake in the config that the data proves. Faults of the instruments are warnings.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plugin.engine.analysis import site_and_clock
+from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.diagnosis import clock, fault_checks
+from plugin.engine.diagnosis.survey import Survey
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Role, Sensor
+from plugin.engine.model.settings import Settings
+from plugin.engine.numerics.arrays import MINUTE, Floats, Mask, median, ratio
+from plugin.engine.screening import sky
+from plugin.engine.screening.field import Field
+from plugin.engine.solar.position import Sun, locate
+
+# For each sensor, the other units that its tag might be in: signal there = signal × a + b.
+Units = Mapping[str, Mapping[str, tuple[float, float]]]
+
+TYPICAL_RESPONSIVITY = 10.0  # µV/(W/m²), where none is known
+_RESPONSIVITIES = (4.0, 120.0)  # µV/(W/m²), from thermopiles to silicon cells
+_BRIGHTEST = 2200.0  # W/m²
+# The peak of the darkest day, over the peak of a clear sky's global irradiance.
+_DIMMEST: dict[Role, float] = {"global": 0.025, "diffuse": 0.02, "direct": 0.02}
+_USUAL: dict[Role, float] = {"global": 1.0, "diffuse": 0.4, "direct": 1.0}
+_RANGES: dict[Role, tuple[float, float, str]] = {
+    "air_temperature": (-60.0, 50.0, "°C"),
+    "body_temperature": (-60.0, 70.0, "°C"),
+    "longwave": (40.0, 700.0, "W/m²"),
+}
+_NIGHT = 100.0  # degrees of zenith
+_DAY_OVER_NIGHT = 5.0  # the least, for a signal that is alive
+_FEW_VALUES = 20  # different ones, from a dead signal's last digit
+_ENOUGH = 90  # minutes
+_DIM = 15.0  # W/m²
+_HALF_CLEAR = 0.5  # the constants are still in doubt, so this is wider than any kind of sky
+_LOW_SUN = (65.0, 85.0)  # degrees of zenith
+# Diffuse over global. The second is more than the constants of two thermopiles differ.
+_SWAPPED, _SWAPPED_BY_ANY_CONSTANTS = 1.7, 3.0
+_OFF_SCALE = 1.25  # between the configured constant and what the other sensors say
+
+
+def judge(plant: Plant, data: Dataset, settings: Settings, units: Units) -> list[Remark]:
+    """Each stage works with what the earlier ones found, so one mistake gives one problem."""
+    remarks, site = site_and_clock.judge(plant, data, settings)
+    plant = replace(plant, site=site)
+    sun, signals = locate(site, data.time), dict(data.signals)
+    pyranometers_first = sorted(plant.sensors, key=lambda sensor: sensor.role == "direct")
+    on_units = []
+    for sensor in pyranometers_first:
+        logged = np.isfinite(data[sensor.id])
+        sunless = sensor.role == "direct" and not _sun_shone(plant, signals, sun, logged)
+        remark, signals[sensor.id] = _unit(sensor, data[sensor.id], sun, units, sunless)
+        on_units += [remark] if remark else []
+    if fitting := sum(s.role in (*RADIOMETERS, *_RANGES) for s in plant.sensors) - len(on_units):
+        text = f"The unit fits the size of {phrases.count(fitting, 'signal')}."
+        on_units.insert(0, Remark("ok", "units", text))
+    data = replace(data, signals=signals)
+    remarks += on_units + _roles(plant, data, sun)
+    if any(remark.level == "problem" for remark in remarks):
+        return remarks
+    return remarks + list(_instruments(Survey(Field(plant, data, settings))))
+
+
+def judge_present(
+    plant: Plant, time: float, values: Mapping[str, float], units: Units
+) -> list[Remark]:
+    """Without a history, one value of each signal can still be far too large."""
+    sun = locate(plant.site, np.full(_ENOUGH, time))
+    remarks = []
+    for name, value in values.items():
+        sensor = plant[name]
+        quiet = sensor.role == "direct" or sun.zenith[0] > 70
+        remark, _ = _unit(sensor, np.full(_ENOUGH, value), sun, units, quiet)
+        if remark and remark.level != "unknown":
+            too_large = sensor.role in RADIOMETERS and _watts(sensor, abs(value)) > _BRIGHTEST
+            remarks.append(remark if too_large else replace(remark, level="warning"))
+    return remarks
+
+
+def _watts(sensor: Sensor, signal: float) -> float:
+    return signal / (sensor.constant or TYPICAL_RESPONSIVITY)
+
+
+def _irradiance(sensor: Sensor, signals: Mapping[str, Floats]) -> Floats:
+    return signals[sensor.id] / (sensor.constant or TYPICAL_RESPONSIVITY)
+
+
+def _sun_shone(plant: Plant, signals: Mapping[str, Floats], sun: Sun, during: Mask) -> bool:
+    """Bright cloud can reach a clear sky's level too, but not for hours."""
+    during = during & (sun.zenith < sky.HIGH_SUN)
+    bright = [
+        (_irradiance(sensor, signals) > sky.CLOUDLESS_CLEARNESS * sun.clear_global) & during
+        for sensor in plant.having("global")
+        if sensor.constant and sensor.id in signals
+    ]
+    return bool(bright) and median(np.sum(bright, axis=1)) > 2 * _ENOUGH
+
+
+@dataclass(frozen=True)
+class _Size:
+    """A level that is out of its range, in the signal's own scale."""
+
+    level: float
+    low: float
+    usual: float
+    high: float
+    per_unit: float  # of the unit that the message speaks in
+    seen: str
+
+
+def _unit(
+    sensor: Sensor, signal: Floats, sun: Sun, units: Units, may_be_dark: bool
+) -> tuple[Remark | None, Floats]:
+    """What is wrong with the signal's size, and the signal in the unit that fits best."""
+    if sensor.role not in (*RADIOMETERS, *_RANGES):
+        return None, signal
+    if not np.isfinite(signal).any():
+        text = "It has no good values in this period. Check the signal and its quality."
+        return Remark("warning", "units", text, sensor.id), signal
+    if sensor.role in _RANGES:
+        low, high, unit = _RANGES[sensor.role]
+        level = median(signal[np.isfinite(signal)])
+        odd = _Size(level, low, (low + high) / 2, high, 1.0, f"It reads about {level:.4g} {unit}")
+        size = None if low <= level <= high else odd
+    else:
+        found = _radiometer_size(sensor, signal, sun, may_be_dark)
+        if isinstance(found, Remark):
+            return found, signal
+        size = found
+    if size is None:
+        return None, signal
+    remark, (gain, bias) = _other_unit(sensor, size, units.get(sensor.id, {}))
+    return remark, signal * gain + bias
+
+
+def _radiometer_size(
+    sensor: Sensor, signal: Floats, sun: Sun, may_be_dark: bool
+) -> _Size | Remark | None:
+    valid, direct = np.isfinite(signal), sensor.role == "direct"
+    day = valid & (sun.zenith < sky.HIGH_SUN)
+    judged = np.count_nonzero(day) >= _ENOUGH
+    clear = float(sun.clear_global[day].max()) if judged else 1000.0
+    least, most = (sensor.constant,) * 2 if sensor.constant else _RESPONSIVITIES
+    low, high = _DIMMEST[sensor.role] * clear * least, _BRIGHTEST * most
+    # A wrong unit is wrong all day long. An open circuit is not.
+    values = np.abs(signal[day if judged else valid])
+    middle, common, peak = np.quantile(values, [0.5, 0.97 if direct else 0.8, 0.99]).tolist()
+    if peak >= low and common <= high:
+        return None
+    if peak < low and (may_be_dark or not judged):
+        return Remark("unknown", "units", "There was too little sun to check its unit.", sensor.id)
+    night = np.abs(signal[valid & (sun.zenith > _NIGHT)])
+    if peak < low and len(night):
+        floor = max(_DAY_OVER_NIGHT * float(np.quantile(night, 0.75)), 0.05 * peak)
+        if (common if direct else middle) <= floor or len(np.unique(values)) < _FEW_VALUES:
+            text = "It reads little more by day than by night. Check the tag, wiring and tracker."
+            return Remark("warning", "units", text, sensor.id)
+    per_watt = sensor.constant or TYPICAL_RESPONSIVITY
+    seen = f"Its peak would be {_spelled(peak / per_watt)} W/m²"
+    return _Size(peak, low, _USUAL[sensor.role] * clear * per_watt, high, per_watt, seen)
+
+
+def _other_unit(
+    sensor: Sensor, size: _Size, units: Mapping[str, tuple[float, float]]
+) -> tuple[Remark, tuple[float, float]]:
+    key = f"sensors.{sensor.id}"
+    otherwise = "the tracker" if sensor.role == "direct" else "the wiring"
+    levels = {name: size.level * gain + bias for name, (gain, bias) in units.items()}
+    fitting = [name for name, level in levels.items() if size.low <= level <= size.high]
+    if not fitting:
+        text = f"{size.seen}, and no other unit fits. Check {key}.scale, its tag, and {otherwise}."
+        blocks = sensor.role in RADIOMETERS and size.level > size.high
+        return Remark("problem" if blocks else "warning", "units", text, sensor.id), (math.nan, 0)
+    best = min(fitting, key=lambda name: abs(math.log(abs(levels[name] / size.usual) or 1)))
+    cure = f'Set {key}.unit = "{best}", which gives {levels[best] / size.per_unit:.0f}.'
+    doubt = f" If the unit is right, check {otherwise}." if size.level < size.low else ""
+    return Remark("problem", "units", f"{size.seen}. {cure}{doubt}", sensor.id), units[best]
+
+
+def _spelled(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.2g}"
+
+
+def _roles(plant: Plant, data: Dataset, sun: Sun) -> list[Remark]:
+    signals = {sensor.id: data[sensor.id] for sensor in plant.sensors}
+    remarks: list[Remark] = []
+    judged = False
+    for diffuse in (sensor for sensor in plant.having("diffuse") if sensor.comparable):
+        partners = plant.near(diffuse, "global", plane=diffuse.plane)
+        verdicts = [(s, _swapped(plant, signals, sun, s, diffuse)) for s in partners[:8]]
+        judged |= any(verdict is not None for _, verdict in verdicts)
+        if partner := next((sensor for sensor, verdict in verdicts if verdict), None):
+            text = (
+                f"In the sun it reads far more than {partner.id}: global and diffuse are swapped. "
+                f"Exchange the tags or columns of {partner.id} and {diffuse.id}, or their roles."
+            )
+            remarks.append(Remark("problem", "roles", text, diffuse.id))
+    for sensor in plant.having("global") if not remarks else ():
+        remarks += _faces_the_sun(sensor, _irradiance(sensor, signals), sun)
+    if remarks:
+        return remarks
+    if judged:
+        return [Remark("ok", "roles", "In the sun, diffuse reads less than global.")]
+    why = "There was too little sun" if plant.having("diffuse") else "There is no diffuse sensor"
+    return [Remark("unknown", "roles", f"{why} to check the roles by.")]
+
+
+def _swapped(
+    plant: Plant, signals: Mapping[str, Floats], sun: Sun, global_: Sensor, diffuse: Sensor
+) -> bool | None:
+    """None when the sun never parted the two."""
+    total, shaded = _irradiance(global_, signals), _irradiance(diffuse, signals)
+    share = ratio(shaded, total)
+    usable: Mask = (sun.zenith < sky.HIGH_SUN) & (np.minimum(total, shaded) > _DIM)
+    known = bool(global_.constant and diffuse.constant)
+    for pyrheliometer in plant.near(global_, "direct")[:1]:
+        direct = _irradiance(pyrheliometer, signals)
+        overcast = usable & sky.beamless(direct)
+        if np.count_nonzero(overcast) >= _ENOUGH and not known:  # both then see the same light
+            share, known = share / median(share[overcast]), True
+            usable &= sky.sunny(direct)
+    if not known:
+        limit = _SWAPPED_BY_ANY_CONSTANTS
+    else:
+        limit = _SWAPPED
+        usable &= np.maximum(total, shaded) > _HALF_CLEAR * sun.clear_global
+    above, below = (np.count_nonzero(usable & side) for side in (share > limit, share < 1 / limit))
+    if max(above, below) < _ENOUGH / 2:
+        return None
+    return bool(above > 4 * below)
+
+
+def _faces_the_sun(sensor: Sensor, irradiance: Floats, sun: Sun) -> Iterator[Remark]:
+    """With a low sun, a pyrheliometer or a steep plane gets more than a level sensor can."""
+    if not sensor.constant or sensor.plane.tilt or sensor.plane.kind != "fixed":
+        return
+    low = (sun.zenith > _LOW_SUN[0]) & (sun.zenith < _LOW_SUN[1]) & np.isfinite(irradiance)
+    beyond = np.count_nonzero(
+        low & (irradiance > _OFF_SCALE * sun.extraterrestrial * sun.cos_zenith)
+    )
+    if beyond > max(_ENOUGH, 0.05 * np.count_nonzero(low)):
+        text = (
+            "With a low sun it reads more than a horizontal sensor can. If it is a pyrheliometer, "
+            f'set role = "direct"; if it is tilted or tracks, set sensors.{sensor.id}.plane; '
+            "otherwise check its sensitivity and scale."
+        )
+        yield Remark("problem", "roles", text, sensor.id)
+
+
+def _instruments(survey: Survey) -> Iterator[Remark]:
+    field = survey.field
+    for sensor in field.plant.having(*RADIOMETERS):
+        factor = field.rough[sensor.id] / (sensor.constant or math.nan)
+        if sensor.comparable and (factor > _OFF_SCALE or factor < 1 / _OFF_SCALE):
+            text = (
+                f"It reads about {factor:.2f} times what the reference implies. Check its role, "
+                "plane, sensitivity and scale, and those of the reference."
+            )
+            yield Remark("warning", "scale", text, sensor.id)
+    for finding in fault_checks.distinct(
+        fault_checks.run(survey, (*fault_checks.QUICK, *fault_checks.SLOW))
+    ):
+        offset = (finding.minutes or 0.0) * MINUTE if finding.type == "ClockOffset" else 0.0
+        if finding.active and abs(offset) > clock.GROSS_OFFSET:
+            doubt = "Dawn and dusk do not bear this out, so look for dew, frost or a lean too."
+            yield Remark("warning", "clock", f"{finding.message} {doubt}")
+        elif finding.active and offset:
+            tolerance = max(clock.MAX_OFFSET, abs(offset) / 4)
+            cures = site_and_clock.mistimed(field.plant.site, offset, tolerance)
+            since = f"Since {phrases.date(finding.start)}, by mornings against afternoons."
+            yield Remark("warning", "clock", f"{cures} {since}")
+        elif finding.active or finding.type == "ClockOffset":
+            yield Remark("warning", finding.type, finding.message, finding.sensor)

@@ -1,0 +1,143 @@
+"""What the results say when set beside the constants in use and the earlier results."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from plugin.engine.diagnosis.suspects import alarm_for
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
+from plugin.engine.model.results import Finding, Result
+from plugin.engine.numerics.arrays import DAY, YEAR
+
+LONG_SPELL = 30 * DAY  # without an accepted result
+# Percent. More than weather explains: from our own last result, and from a configured constant.
+_FROM_BASELINE, _FROM_CONFIGURED = 1.8, 2.5
+_SAME_SEASON = 15 * DAY
+_AGEING_PER_YEAR = 1.5  # percent, as ISO 9060 allows class B
+_TOGETHER = 0.75  # percent, or this share of the move, within which the sensors moved alike
+_TOGETHER_SHARE = 0.15
+_NEARLY_ALL = 0.8  # of the sensors
+CHECK_TOLERANCE_PERCENT = 5.0  # what a transposition can vouch for
+
+
+def _move(sensor: Sensor, responsivity: float, now: float) -> tuple[float, float] | None:
+    """Percent from the last trusted value, and how much of that needs no explanation."""
+    if sensor.baseline is not None:
+        age = max(now - sensor.baseline.time, 0.0) / YEAR
+        allowed = _FROM_BASELINE + _AGEING_PER_YEAR * age
+        return 100 * (responsivity / sensor.baseline.responsivity - 1), allowed
+    if sensor.constant:
+        return 100 * (responsivity / sensor.constant - 1), _FROM_CONFIGURED
+    return None
+
+
+def moves(plant: Plant, results: Mapping[str, Result], now: float) -> list[Finding]:
+    """A step that has left the window no longer shows in it. It still shows here."""
+    by_reference: dict[str, dict[str, tuple[float, float]]] = {}
+    for name, result in results.items():
+        move = result.responsivity and _move(plant[name], result.responsivity, now)
+        if move and result.estimate.chain:
+            by_reference.setdefault(result.estimate.chain[0].sensor, {})[name] = move
+    findings = []
+    for reference, moved in by_reference.items():
+        common = _common_move(list(moved.values()))
+        if common is not None:
+            known = any(sensor.id == reference for sensor in plant.sensors)
+            message = (
+                f"All {len(moved)} sensors calibrated against {reference} moved together by "
+                f"{common:+.1f} %. Clean it, and check its alignment, its constant and the "
+                "shade. If all is sound, approve the candidates."
+            )
+            suspect = reference if known else None
+            findings.append(
+                Finding("ReferenceSuspect", suspect, message, now, None, "hold", "brief")
+            )
+            continue
+        alone = {n: percent for n, (percent, allowed) in moved.items() if abs(percent) > allowed}
+        alone = {name: percent for name, percent in alone.items() if plant[name].baseline}
+        for name in sorted(moved.keys() - alone.keys()):
+            peers = [peer for peer in results[name].estimate.peers if peer in moved]
+            if not alone.keys() & peers and (fall := _fall(plant, name, peers, moved)):
+                alone[name] = fall
+        findings += [_moved(plant[name], alone[name], reference, now) for name in sorted(alone)]
+    return findings
+
+
+def _fall(
+    plant: Plant, name: str, peers: list[str], moved: Mapping[str, tuple[float, float]]
+) -> float | None:
+    """The fall against the sensor's partners. A season moves them all alike, and cannot hide it."""
+    own, times = plant[name].baseline, {peer: plant[peer].baseline for peer in peers}
+    alike = [
+        p
+        for p, known in times.items()
+        if own and known and abs(known.time - own.time) < _SAME_SEASON
+    ]
+    if not alike:
+        return None
+    percent = moved[name][0] - float(np.median([moved[peer][0] for peer in alike]))
+    return percent if percent < -_FROM_BASELINE else None
+
+
+def _moved(sensor: Sensor, percent: float, reference: str, now: float) -> Finding:
+    cause = "dirt" if percent < 0 else f"dirt on {reference}, or a swap"
+    since = phrases.date(sensor.baseline.time if sensor.baseline else now)
+    message = (
+        f"Moved by {percent:+.1f} % since {since}, faster than a sensor ages. "
+        f"Likeliest cause: {cause}. If all is sound, approve the candidate."
+    )
+    return Finding(alarm_for(sensor), sensor.id, message, now, None, "hold", "brief")
+
+
+def _common_move(moved: list[tuple[float, float]]) -> float | None:
+    percent, allowed = np.array(moved).T
+    common = float(np.median(percent))
+    alike = np.abs(percent - common) <= max(_TOGETHER, _TOGETHER_SHARE * abs(common))
+    together = len(moved) > 1 and np.mean(alike & (np.abs(percent) > allowed)) >= _NEARLY_ALL
+    return common if together else None
+
+
+def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
+    """The sensor is outside its tolerance against the constant in use."""
+    if result.responsivity and sensor.constant:
+        percent = 100 * (result.responsivity / sensor.constant - 1)
+        tolerance, basis = sensor.tolerance_percent, "with the constant in use"
+    elif result.check and result.check.deviation_percent is not None:
+        percent = result.check.deviation_percent
+        tolerance = max(sensor.tolerance_percent, CHECK_TOLERANCE_PERCENT)
+        basis = "against transposed irradiance, which is a check and no calibration"
+    else:
+        return None
+    if abs(percent) <= tolerance:
+        return None
+    message = (
+        f"Reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} {basis}. "
+        "That is outside its tolerance."
+    )
+    return Finding("CalibrationDrift", sensor.id, message, now)
+
+
+def due(plant: Plant, now: float) -> list[Finding]:
+    findings = []
+    for sensor in plant.having(*RADIOMETERS):
+        times = [known.time for known in (sensor.baseline, sensor.transfer) if known]
+        last = max(filter(None, [sensor.calibrated_at, *times]), default=None)
+        away = any(start <= now < end for start, end in sensor.excluded)
+        if last is not None and now > last + sensor.calibration_interval and not away:
+            action = "Send it to the laboratory" if sensor.reference else "Calibrate it"
+            message = (
+                f"Last calibrated on {phrases.date(last)}, over "
+                f"{phrases.span(sensor.calibration_interval)} ago. {action}."
+            )
+            start = last + sensor.calibration_interval
+            findings.append(Finding("CalibrationDue", sensor.id, message, start))
+    return findings
+
+
+def starved(result: Result, since: float, now: float) -> Finding | None:
+    """`since` is the time of the last accepted result, or the start of the data."""
+    if result.estimate.accepted or now - since < LONG_SPELL:
+        return None
+    message = f"No accepted result for {phrases.span(now - since)}: {result.estimate.reasons[0]}"
+    return Finding("InsufficientData", result.sensor, message, since + LONG_SPELL)

@@ -1,0 +1,98 @@
+"""Every method by name, and the choice among them."""
+
+from dataclasses import dataclass
+
+from plugin.engine.methods import iso9059, iso9847, partners
+from plugin.engine.methods.interface import Method, all_of
+from plugin.engine.methods.rsi import method as rsi
+from plugin.engine.methods.simultaneous import method as simultaneous
+from plugin.engine.methods.sun_and_shade import alternating, continuous, forgan, phases, similarity
+from plugin.engine.model.plant import Arrangement, Plant, Sensor
+
+# In order of preference: the shortest chain to a pyrheliometer comes first.
+METHODS = {
+    method.name: method
+    for method in (
+        iso9059.METHOD,
+        alternating.METHOD,
+        similarity.METHOD,
+        forgan.METHOD,
+        continuous.METHOD,
+        simultaneous.ROBUST,
+        simultaneous.LEAST_SQUARES,
+        iso9847.METHOD,
+        rsi.VIGKING,
+        rsi.DLR2008,
+        rsi.VIGNOLA,
+        rsi.KERN,
+    )
+}
+_NEEDS: dict[Arrangement, str] = {
+    "plain": "a sensor that is not shaded on and off, exchanged, or part of an RSI",
+    "shaded": "a shade that comes and goes (seen in the signal under sun, or named by `shade`)",
+    "exchanged": "an exchange of places between a global and a diffuse sensor (seen in their "
+    'signals under sun, or given as an event of type "exchange")',
+    "rsi": "a channel of a level rotating shadowband irradiometer (named in `rsi` of its global)",
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The method for a sensor and why, or what the plant lacks for it."""
+
+    method: Method
+    possible: bool
+    why: str
+
+
+def wanted(sensor: Sensor, asked: str | None) -> Method | None:
+    """`asked` holds for every sensor of a role that it can calibrate, before the sensor's own."""
+    named = (METHODS[name] for name in (asked, sensor.method) if name is not None)
+    return next((method for method in named if sensor.role in method.roles), None)
+
+
+def choose(plant: Plant, sensor: Sensor, asked: str | None = None) -> Choice:
+    if method := wanted(sensor, asked):
+        unsuited = None if method.arrangement == sensor.arrangement else _NEEDS[method.arrangement]
+        missing = all_of(unsuited, method.lacks(plant, sensor))
+        return Choice(
+            method, not missing, f"{method.name} needs {missing}" if missing else "asked for"
+        )
+    passed_over: list[str] = []
+    candidates = [method for method in _suited(sensor) if method.automatic]
+    for method in candidates:
+        missing = method.lacks(plant, sensor)
+        if missing is None:
+            why = "; ".join(["the best method that the instruments allow", *passed_over])
+            return Choice(method, True, why)
+        passed_over.append(f"{method.name} needs {missing}")
+    usual = simultaneous.ROBUST if simultaneous.ROBUST in candidates else candidates[0]
+    return Choice(usual, False, "; ".join(passed_over))
+
+
+def fast_signals(plant: Plant, asked: str | None) -> set[str]:
+    """The signals that the chosen methods need at their own rate.
+
+    It is asked before there is data, and so before a signal can show its shading.
+    """
+    needed: set[str | None] = set()
+    for sensor in plant.under_test:
+        method = choose(plant, sensor, asked).method
+        if method.fast and not method.lacks(plant, sensor):
+            pyrheliometers = plant.near(sensor, "direct")[: partners.MAX_STANDARDS]
+            needed |= {sensor.id, sensor.shade, *(direct.id for direct in pyrheliometers)}
+            if "annex-c" in sensor.options and (other := phases.companion(plant, sensor)):
+                needed.add(other.id)
+    return set(filter(None, needed))
+
+
+def _suited(sensor: Sensor) -> list[Method]:
+    return [
+        m
+        for m in METHODS.values()
+        if sensor.role in m.roles and m.arrangement == sensor.arrangement
+    ]
+
+
+def possible(plant: Plant, sensor: Sensor) -> list[Method]:
+    return [method for method in _suited(sensor) if not method.lacks(plant, sensor)]

@@ -1,0 +1,24 @@
+"""Which instruments can serve a sensor as its partners and references."""
+
+from plugin.engine.model.plant import SIDE_BY_SIDE, Plant, Role, Sensor
+from plugin.engine.screening.field import Field, Standard
+
+MAX_STANDARDS = 3
+
+
+def partners(plant: Plant, sensor: Sensor) -> list[Sensor]:
+    """The pyranometers of the other kind in the same plane, nearest first."""
+    other: Role = "diffuse" if sensor.role == "global" else "global"
+    return plant.near(sensor, other, plane=sensor.plane)
+
+
+def standards(field: Field, sensor: Sensor, role: Role) -> list[Standard]:
+    """The trusted instruments of a role, nearest first. Pyranometers must share the plane."""
+    near = field.plant.near(sensor, role, plane=None if role == "direct" else sensor.plane)
+    return [field.standards[other.id] for other in near if other.id in field.standards]
+
+
+def beside(field: Field, sensor: Sensor, role: Role) -> list[Standard]:
+    """Those of the trusted instruments that stand under the same clouds."""
+    near = [s for s in standards(field, sensor, role) if sensor.distance(s.sensor) <= SIDE_BY_SIDE]
+    return near[:MAX_STANDARDS]

@@ -1,0 +1,214 @@
+"""The line through one trio's records, and how well it fixes each of its two constants."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plugin.engine.methods import budget
+from plugin.engine.methods.record_summary import ComparedRecords
+from plugin.engine.methods.simultaneous import equations
+from plugin.engine.methods.simultaneous.records import Records, Trio
+from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model.plant import Sensor
+from plugin.engine.model.results import Term
+from plugin.engine.numerics import regression
+from plugin.engine.numerics.arrays import Floats, Groups, Mask, ratio, robust_deviation
+from plugin.engine.numerics.regression import Line
+from plugin.engine.screening import sky
+from plugin.engine.screening.field import Field
+
+MIN_RECORDS = 20  # [0071]
+MIN_CLOUDY_DAYS = 2
+SUNNY_MINUTES, CLOUDY_MINUTES = 60, 30  # for a day to count as having sun, or cloud
+MAX_SCATTER_PERCENT = 4.0  # of the steady records about the line
+MAX_OFF_LINE = 0.3  # of the sunny records, or of the cloudy ones
+_MIN_FOR_MEDIANS, _MIN_STEADY = 3, 6  # records
+_UNSTEADY = 2  # a kind of record, beside the steady ones with cloud (0) and with sun (1)
+_R_DIRECT = 1.0  # the records hold V_dir already in W/m²
+
+
+@dataclass(frozen=True)
+class TrioFit:
+    field: Field
+    trio: Trio
+    records: Records
+    robust: bool
+
+    @cached_property
+    def _coordinates(self) -> tuple[Floats, Floats]:
+        return equations.coordinates(self.records.beam, self.records.diffuse, self.records.global_)
+
+    @property
+    def x(self) -> Floats:
+        return self._coordinates[0]
+
+    @property
+    def y(self) -> Floats:
+        return self._coordinates[1]
+
+    @cached_property
+    def share(self) -> Floats:
+        diffuse = self.records.diffuse / self.field.rough[self.trio.diffuse.id]
+        return equations.beam_share(self.records.beam, diffuse)
+
+    @cached_property
+    def sunny(self) -> Mask:
+        return sky.mostly_beam(self.share)
+
+    @cached_property
+    def cloudy(self) -> Mask:
+        return sky.mostly_diffuse(self.share)
+
+    @cached_property
+    def line(self) -> Line:
+        if not self.robust or len(self.x) < _MIN_FOR_MEDIANS:
+            return regression.least_squares(self.x, self.y)
+        kinds = np.where(self.records.steady, self.sunny.astype(np.int64), _UNSTEADY)
+        return equations.robust_line(self.x, self.y, self.share, kinds)
+
+    @cached_property
+    def used(self) -> Mask:
+        return self.line.weights > 0
+
+    @cached_property
+    def days(self) -> Groups:
+        return Groups(self.field.sun.day[self.records.minute])
+
+    @cached_property
+    def scatter_percent(self) -> float:
+        """Of the steady sunny records, which distance and timing leave alone."""
+        chosen = self.sunny & self.records.steady
+        residuals = self.line.residuals(self.x, self.y)[
+            chosen if chosen.sum() >= _MIN_STEADY else self.sunny
+        ]
+        return 100 * robust_deviation(residuals) / max(abs(self.line.intercept), 1e-300)
+
+    def responsivity(self, sensor: Sensor) -> float:
+        r_diffuse, r_global = equations.responsivities(
+            self.line.slope, self.line.intercept, _R_DIRECT
+        )
+        return r_global if sensor.role == "global" else r_diffuse
+
+    @cached_property
+    def sunny_days(self) -> int:
+        return self._days_with(self.sunny, SUNNY_MINUTES)
+
+    @cached_property
+    def cloudy_days(self) -> int:
+        return self._days_with(self.cloudy, CLOUDY_MINUTES)
+
+    def _days_with(self, kind: Mask, least: int) -> int:
+        minutes = self.days.sum((self.records.length * kind).astype(np.float64))
+        return int(np.count_nonzero(minutes >= least))
+
+    def reasons(self, sensor: Sensor) -> list[str]:
+        """What the records lack for this sensor's constant."""
+        needed = self.field.settings.min_sunny_days
+        reasons = phrases.shortfall(self.sunny_days, needed, "day", "with sun")
+        if sensor.role == "diffuse":
+            reasons += phrases.shortfall(self.cloudy_days, MIN_CLOUDY_DAYS, "day", "with cloud")
+        reasons += phrases.shortfall(len(self.x), MIN_RECORDS, "valid record")
+        return reasons or self._misfit(sensor)
+
+    def _misfit(self, sensor: Sensor) -> list[str]:
+        direct, diffuse, global_ = (member.id for member in self.trio.sensors)
+        mismatch = f"{global_} does not match {direct} plus {diffuse}"
+        if not (self.line.slope < 0 < self.line.intercept):
+            return [f"{mismatch} at all: check that the roles are not swapped"]
+        if self.scatter_percent > MAX_SCATTER_PERCENT:
+            return [
+                f"{mismatch}: records scatter by {self.scatter_percent:.1f} %, "
+                f"{MAX_SCATTER_PERCENT:g} % allowed; check levelling, shading and the clock"
+            ]
+        for name, kind in (("sunny", self.sunny), ("cloudy", self.cloudy)):
+            needs_them = name == "sunny" or sensor.role == "diffuse"
+            if needs_them and (off := 1 - self.used[kind].mean()) > MAX_OFF_LINE:
+                return [f"{mismatch} in {off:.0%} of the {name} records: inspect all three"]
+        return []
+
+    def budget(self, sensor: Sensor) -> tuple[Term, ...]:
+        slopes, intercepts = self._without_each_day
+        is_global = sensor.role == "global"
+        sunny_days = self._days_with(self.sunny & self.used, SUNNY_MINUTES)
+        cloudy_days = self._days_with(self.cloudy & self.used, CLOUDY_MINUTES)
+        diffuse_share = float(1 - self.share[self.sunny].mean())
+        terms = [
+            *self.trio.standard.budget,
+            budget.day_to_day(intercepts if is_global else -slopes),
+            budget.lasting_weather(sunny_days, uncertainties.SIMULTANEOUS_WEATHER),
+            self._sun_height(sensor),
+            self._broken_cloud(sensor),
+            budget.zero_offset(self.field, sensor, self._typical_irradiance(sensor)),
+            *budget.band(self.trio.diffuse, diffuse_share if is_global else 1.0),
+            uncertainties.SIGNAL_CHAIN,
+        ]
+        if not is_global:
+            percent = uncertainties.KIND_OF_CLOUD_PERCENT / max(cloudy_days, 1) ** 0.5
+            terms.append(Term("kind of cloud", percent, weather=True))
+        elif cloudy_days < MIN_CLOUDY_DAYS:
+            percent = diffuse_share * uncertainties.SLOPE_WITHOUT_CLOUD_PERCENT
+            terms.append(Term("lack of cloud", percent, weather=True))
+        return tuple(terms)
+
+    def compared(self, sensor: Sensor) -> ComparedRecords:
+        records = self.records
+        if sensor.role == "global":
+            signal, irradiance = records.global_, records.beam - self.line.slope * records.diffuse
+        else:
+            signal, irradiance = (
+                records.diffuse,
+                self.line.intercept * records.global_ - records.beam,
+            )
+        return ComparedRecords(records.minute, signal, irradiance, self.used, self.sunny)
+
+    @cached_property
+    def _without_each_day(self) -> tuple[Floats, Floats]:
+        slopes, intercepts = regression.without_each(self.days, self.x, self.y, self.line.weights)
+        counts = self.days.sum(self.line.weights) > 0
+        return slopes[counts], intercepts[counts]
+
+    def _typical_irradiance(self, sensor: Sensor) -> float:
+        """The harmonic mean over the records that fix this constant: an offset acts as 1 / E."""
+        kind = self.sunny if sensor.role == "global" else self.cloudy
+        return 1 / float(
+            np.mean(ratio(np.ones(1), self.line.intercept * self.records.global_[kind]))
+        )
+
+    @cached_property
+    def _ends_only(self) -> Line:
+        return regression.least_squares(
+            self.x, self.y, self.line.weights * (self.sunny | self.cloudy)
+        )
+
+    def _broken_cloud(self, sensor: Sensor) -> Term:
+        """Thin cloud scatters light into the gap between the pyrheliometer's view and the shade.
+
+        That bends the middle of the line. A fit to its ends alone shows what it does.
+        """
+        ends, whole = self._ends_only, self.line
+        moved = (
+            ends.intercept / whole.intercept
+            if sensor.role == "global"
+            else ends.slope / whole.slope
+        )
+        return Term("broken cloud", 100 * abs(moved - 1), weather=True)
+
+    @cached_property
+    def _with_sun_height(self) -> tuple[float, float, float]:
+        cosine = self.field.orientation(self.trio.global_).cosine[self.records.minute]
+        return equations.line_with_sun_height(self.x, self.y, self.share, cosine, self.line.weights)
+
+    def _sun_height(self, sensor: Sensor) -> Term:
+        """The constant is a mean over the sun's heights in the window, and moves with them.
+
+        A low sun also means more diffuse light, so some of a cosine error passes for slope.
+        A fit that allows for the cosine shows by how much.
+        """
+        slope, intercept, gain = self._with_sun_height
+        if sensor.role == "global":
+            confusion = intercept / self.line.intercept - 1
+        else:
+            confusion = slope / self.line.slope - 1
+        season = gain / self.line.intercept * uncertainties.OTHER_SUN_HEIGHT
+        return Term("height of the sun", 100 * float(np.hypot(confusion, season)), weather=True)

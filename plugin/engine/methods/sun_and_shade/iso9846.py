@@ -1,0 +1,83 @@
+"""What the sun-and-shade methods share: the minimum of data, and ISO 9846's conditions."""
+
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec
+
+import numpy as np
+
+from plugin.engine.methods import budget, series
+from plugin.engine.methods.series import Readings
+from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model.plant import Sensor
+from plugin.engine.model.results import Estimate, Requirement, Term
+from plugin.engine.numerics.arrays import Mask
+from plugin.engine.screening.field import Field, Standard
+from plugin.engine.solar.atmosphere import linke_turbidity
+
+MIN_SERIES = 10
+MIN_DAYS = 3
+MAX_DISTANCE = 30.0  # m
+INCIDENCE_LIMITS = (60.0, 75.0)  # note 7 asks for the first; the second serves in winter
+_Arguments = ParamSpec("_Arguments")
+
+
+def highest_sun(
+    within: Callable[Concatenate[float, _Arguments], Estimate],
+    *arguments: _Arguments.args,
+    **keywords: _Arguments.kwargs,
+) -> Estimate:
+    """The estimate within the narrowest limit of incidence that has enough data."""
+    for limit in INCIDENCE_LIMITS:
+        estimate = within(limit, *arguments, **keywords)
+        if estimate.accepted:
+            break
+    return estimate
+
+
+def facing(field: Field, sensor: Sensor, limit: float) -> Mask:
+    angle = field.settings.zenith_limit
+    return (field.sun.zenith < angle) & (field.orientation(sensor).incidence < min(limit, angle))
+
+
+def reasons(
+    field: Field, kept: Readings, used: Mask, of: str, min_series: int = MIN_SERIES
+) -> tuple[str, ...]:
+    count = len(kept.groups)
+    return tuple(
+        series.mostly_rejected(used)
+        or phrases.shortfall(kept.days(field), field.settings.min_sunny_days, "day", of)
+        or ([] if count >= min_series else [f"{count} series {of}, {min_series} needed"])
+    )
+
+
+def terms(field: Field, kept: Readings) -> tuple[Term, ...]:
+    return budget.lasting_weather(
+        kept.days(field), uncertainties.PYRANOMETER_WEATHER
+    ), uncertainties.SHADE_GEOMETRY
+
+
+def conditions(
+    field: Field, sensor: Sensor, pyrheliometer: Standard, kept: Readings, limit: float
+) -> tuple[Requirement, ...]:
+    count, days, apart = len(kept.groups), kept.days(field), sensor.distance(pyrheliometer.sensor)
+    return (
+        Requirement(f"At least {MIN_SERIES} series (5.6.3)", count >= MIN_SERIES, str(count)),
+        Requirement("At least three days (5.6.3)", days >= MIN_DAYS, str(days)),
+        Requirement("Incidence under 60° (note 7)", limit <= 60, f"up to {limit:g}°"),
+        Requirement("Pyrheliometer under 30 m away (5.4)", apart < MAX_DISTANCE, f"{apart:.0f} m"),
+        Requirement("The shade hides the pyrheliometer's field of view (5.2.4)", None),
+        Requirement("Windows cleaned and instruments adjusted (5.6.1)", None),
+    )
+
+
+def turbidity(field: Field, pyrheliometer: Standard, kept: Readings) -> dict[str, float]:
+    """Its range, which clause 7 asks the certificate to state."""
+    sun, direct = field.sun[kept.minute], field.irradiance(pyrheliometer)[kept.minute]
+    linke = linke_turbidity(direct, sun.zenith, sun.extraterrestrial, field.plant.site.altitude)
+    linke = linke[np.isfinite(linke)]
+    if not len(linke):
+        return {}
+    return {
+        "linke_turbidity_lowest": float(linke.min()),
+        "linke_turbidity_highest": float(linke.max()),
+    }

@@ -1,0 +1,3 @@
+"""What the engine is told, what it assumes, and what it hands back."""
+
+__all__: list[str] = []

@@ -1,0 +1,32 @@
+"""Numbers and times as messages spell them."""
+
+from datetime import UTC, datetime
+
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def date(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d")
+
+
+def moment(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+def span(seconds: float) -> str:
+    if seconds >= 2 * DAY:
+        return count(round(seconds / DAY), "day")
+    if seconds >= 2 * HOUR:
+        return count(round(seconds / HOUR), "hour")
+    return count(round(seconds / MINUTE), "minute")
+
+
+def shortfall(have: int, need: int, noun: str, qualifier: str = "") -> list[str]:
+    """["2 days with sun, 3 needed"], or nothing when there are enough."""
+    if have >= need:
+        return []
+    return [f"{count(have, noun)} {qualifier}".rstrip() + f", {need} needed"]

@@ -1,0 +1,207 @@
+"""What the engine hands back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from plugin.engine.model.plant import Curve, RsiCorrection, TraceLink
+
+
+@dataclass(frozen=True)
+class Term:
+    """One line of an uncertainty budget, in percent at 95 %."""
+
+    name: str
+    percent: float
+    weather: bool = False  # another window of weather would change this part
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A requirement of a method's source. `met` is None where the data cannot tell."""
+
+    requirement: str
+    met: bool | None
+    observed: str = ""
+
+
+@dataclass(frozen=True)
+class Points:
+    """An even sample of the records behind an estimate, for plots."""
+
+    x_label: str
+    y_label: str
+    slope: float
+    intercept: float
+    time: tuple[float, ...]
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    residual_percent: tuple[float, ...]  # of the sensor's signal against what the fit expects
+    used: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
+class AngleBin:
+    angle: float  # of incidence, at the middle of the bin
+    morning: float | None  # responsivity relative to the constant
+    afternoon: float | None
+
+
+@dataclass(frozen=True)
+class Directional:
+    bins: tuple[AngleBin, ...]
+    at_45: float | None  # relative to the constant
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The data that an estimate rests on."""
+
+    start: float
+    end: float
+    records: int
+    days: int
+    irradiance: tuple[float, float]  # W/m², lowest and highest
+    zenith: tuple[float, float]
+    temperature: tuple[float, float, float] | None = None  # °C: lowest, weighted mean, highest
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One method's answer for one sensor. It is accepted when it has no reasons against it."""
+
+    method: str
+    responsivity: float | None = None
+    reasons: tuple[str, ...] = ()
+    budget: tuple[Term, ...] = ()
+    chain: tuple[TraceLink, ...] = ()  # up to, but without, this sensor
+    partners: tuple[str, ...] = ()
+    coverage: Coverage | None = None
+    rejected: dict[str, int] = field(default_factory=dict)  # records or readings, by rule
+    conditions: tuple[Requirement, ...] = ()
+    figures: dict[str, float] = field(default_factory=dict)  # what else the method reports
+    factors: dict[str, float] = field(default_factory=dict)  # of a shadowband irradiometer
+    notes: tuple[str, ...] = ()
+    points: Points | None = None
+    directional: Directional | None = None
+    correction: RsiCorrection | None = None  # of a shadowband irradiometer
+
+    @property
+    def peers(self) -> tuple[str, ...]:
+        """The partners that are fitted along with the sensor, and are no references."""
+        trusted = {link.sensor for link in self.chain}
+        return tuple(partner for partner in self.partners if partner not in trusted)
+
+    @property
+    def accepted(self) -> bool:
+        return self.responsivity is not None and not self.reasons
+
+    @property
+    def uncertainty_percent(self) -> float:
+        return math.hypot(*(term.percent for term in self.budget))
+
+    @property
+    def repeatability_percent(self) -> float:
+        return math.hypot(*(term.percent for term in self.budget if term.weather))
+
+
+@dataclass(frozen=True)
+class TemperatureClass:
+    temperature: float  # the mean of its records
+    records: int
+    plain: float | None  # relative responsivity from this class alone, as in the patent
+    separated: float | None  # the same with the sun's height taken out
+
+
+@dataclass(frozen=True)
+class TemperatureResponse:
+    fit: str
+    source: str | None = None  # the thermometer
+    curve: Curve | None = None
+    reason: str = ""  # why there is no curve
+    classes: tuple[TemperatureClass, ...] = ()
+
+
+@dataclass(frozen=True)
+class PlaneCheck:
+    """A comparison with transposed irradiance. It is never a calibration."""
+
+    against: tuple[str, ...]
+    days: int
+    deviation_percent: float | None  # with the constant in use; None without one
+    drift_percent_per_year: float | None
+    drift_uncertainty_percent_per_year: float | None
+
+
+@dataclass(frozen=True)
+class ZeroOffset:
+    """The signal in the dark, as of the end of the data: level + slope × net longwave."""
+
+    source: Literal["night", "longwave", "none"] = "none"
+    level: float = 0.0
+    slope: float = 0.0
+    uncertainty: float = 0.0  # W/m² at 95 %, of the offset in daylight
+
+
+@dataclass(frozen=True)
+class Result:
+    """Everything found for one sensor under test."""
+
+    sensor: str
+    estimate: Estimate  # with a curve, its responsivity holds at the curve's reference
+    choice: str = ""  # why this method
+    constant: float | None = None  # in use when the result was made
+    nominal: float | None = None
+    relative: bool = False
+    removed: dict[str, int] = field(default_factory=dict)  # daylight minutes, by rule
+    offset: ZeroOffset = field(default_factory=ZeroOffset)
+    temperature: TemperatureResponse | None = None
+    check: PlaneCheck | None = None
+    others: tuple[Estimate, ...] = ()  # by the other methods that the instruments allow
+
+    @property
+    def responsivity(self) -> float | None:
+        return self.estimate.responsivity if self.estimate.accepted else None
+
+    @property
+    def sensitivity(self) -> float | None:
+        """In µV/(W/m²)."""
+        return None if self.relative else self.responsivity
+
+    @property
+    def correction_factor(self) -> float | None:
+        """For readings made with the configured constant: old / new."""
+        return self.nominal / self.responsivity if self.nominal and self.responsivity else None
+
+    @property
+    def curve(self) -> Curve | None:
+        return self.temperature.curve if self.temperature and self.estimate.accepted else None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A condition found in the data. Without a sensor it concerns the whole plant."""
+
+    type: str
+    sensor: str | None
+    message: str
+    start: float
+    end: float | None = None  # None while it stands
+    # What it does while it stands: keep this sensor's result from being applied, or refuse it.
+    effect: Literal["none", "hold", "refuse"] = "none"
+    # For how long it stands when later windows no longer show it: see `diagnosis.carry_over`.
+    memory: Literal["none", "brief", "lasting"] = "none"
+    minutes: float | None = None  # of a clock offset: positive when the stamps are late
+
+    @property
+    def active(self) -> bool:
+        return self.end is None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    start: float
+    end: float
+    results: dict[str, Result]
+    findings: tuple[Finding, ...] = ()
+    offsets: dict[str, ZeroOffset] = field(default_factory=dict)  # references included

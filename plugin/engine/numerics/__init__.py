@@ -1,0 +1,3 @@
+"""Grouping of arrays, and straight lines. No physics."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The engine's entry points: screen, diagnose, estimate, judge."""
+
+__all__: list[str] = []

@@ -1,0 +1,161 @@
+"""The plant's daylight minutes after screening: what methods and diagnoses work on."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugin.engine.model.plant import (
+    RADIOMETERS,
+    SUN_FACING,
+    Dataset,
+    Plane,
+    Plant,
+    Sensor,
+    TraceLink,
+)
+from plugin.engine.model.results import Term
+from plugin.engine.model.settings import Settings
+from plugin.engine.numerics.arrays import Floats, Mask
+from plugin.engine.screening import zero_offset
+from plugin.engine.screening.rough_responsivity import RoughResponsivities
+from plugin.engine.solar import shadow_band
+from plugin.engine.solar.planes import Orientation, orient
+from plugin.engine.solar.position import locate
+
+_LOWEST = -30.0  # W/m². BSRN says −4, but real thermal offsets go below that.
+_HEADROOM = 1.2  # on BSRN's upper limits, since the responsivity is only rough
+_TEMPERATURES = (-70.0, 90.0)  # °C
+_ROUGH_STRIDE = 5  # minutes between the samples that set the rough responsivities
+
+
+@dataclass(frozen=True)
+class Standard:
+    """An instrument whose responsivity is trusted: by its certificate, or by transfer."""
+
+    sensor: Sensor
+    responsivity: float
+    chain: tuple[TraceLink, ...]
+    budget: tuple[Term, ...]
+
+
+class Field:
+    """Signals with their zero offset removed, and NaN wherever a rule struck a minute out.
+
+    Every array covers the minutes with the sun up, and matches `sun`. `data` and
+    `sun_all_day` keep the nights too. `rough` holds each radiometer's rough responsivity.
+    """
+
+    def __init__(self, plant: Plant, data: Dataset, settings: Settings) -> None:
+        self.plant, self.data, self.settings = plant, data, settings
+        self.sun_all_day = locate(plant.site, data.time)
+        self.daylight = np.flatnonzero(self.sun_all_day.zenith < 90)
+        self.sun = self.sun_all_day[self.daylight]
+        self.standards: dict[str, Standard] = {}
+        radiometers = plant.having(*RADIOMETERS)
+        self.orientations = {p: self._orient(p) for p in {s.plane for s in radiometers}}
+        self.signals = {sensor.id: self.auxiliary(sensor.id) for sensor in radiometers}
+        self.removed: dict[str, Counter[str]] = {sensor.id: Counter() for sensor in radiometers}
+        for sensor in radiometers:
+            self._remove_known_periods(sensor)
+        self.rough = self._rough_responsivities()
+        dark = zero_offset.dark_hours(self.sun_all_day)
+        self.offsets = {sensor.id: self._offset(sensor, dark) for sensor in radiometers}
+        for sensor in radiometers:
+            self._remove_impossible(sensor)
+            self._correct(sensor)
+
+    def auxiliary(self, sensor_id: str) -> Floats:
+        """Any signal's daylight minutes, as measured."""
+        return self.data[sensor_id][self.daylight]
+
+    def orientation(self, sensor: Sensor) -> Orientation:
+        return self.orientations[sensor.plane]
+
+    def temperature(self, sensor: Sensor) -> Floats:
+        thermometer = self.plant.thermometer(sensor)
+        if thermometer is None:
+            return np.full_like(self.sun.time, np.nan)
+        return self.reading_of(thermometer)
+
+    def reading_of(self, thermometer: Sensor) -> Floats:
+        values = self.auxiliary(thermometer.id)
+        return np.where((values > _TEMPERATURES[0]) & (values < _TEMPERATURES[1]), values, np.nan)
+
+    def irradiance(self, standard: Standard) -> Floats:
+        return self.signals[standard.sensor.id] / standard.responsivity
+
+    def gain(self, sensor: Sensor) -> Floats:
+        """The correction for a shadow band, and for a reference's known temperature curve."""
+        gain = np.ones_like(self.sun.time)
+        if sensor.shadow_band is not None:
+            latitude = self.plant.site.latitude
+            gain *= shadow_band.correction(sensor.shadow_band, latitude, self.sun.declination)
+        if sensor.reference and sensor.curve is not None:
+            gain /= sensor.curve.at(self.temperature(sensor))
+        return gain
+
+    def remove(self, sensor_id: str, minutes: Mask, rule: str) -> None:
+        """Strike minutes out, and count those that no earlier rule had taken."""
+        signal = self.signals[sensor_id]
+        if minutes.any() and (struck := int(np.count_nonzero(np.isfinite(signal[minutes])))):
+            self.removed[sensor_id][rule] += struck
+            signal[minutes] = np.nan
+
+    def _orient(self, plane: Plane) -> Orientation:
+        return orient(plane, self.sun, self.auxiliary(plane.angle) if plane.angle else None)
+
+    def _remove_known_periods(self, sensor: Sensor) -> None:
+        time = self.sun.time
+        if missing := int(np.count_nonzero(~np.isfinite(self.signals[sensor.id]))):
+            self.removed[sensor.id]["missing or bad quality"] = missing
+        if sensor.installed is not None:
+            self.remove(sensor.id, time < sensor.installed + sensor.interval, "before the swap")
+        for start, end in sensor.excluded:
+            self.remove(sensor.id, (time >= start) & (time < end), "excluded period")
+        if sensor.plane.stow is not None:
+            self.remove(sensor.id, self.auxiliary(sensor.plane.stow) != 0, "tracker stowed")
+        if sensor.plane.kind == "one_axis":
+            unknown = np.isnan(self.orientation(sensor).cosine)
+            self.remove(sensor.id, unknown, "tracker angle unknown")
+
+    def _rough_responsivities(self) -> dict[str, float]:
+        every = np.arange(0, len(self.daylight), _ROUGH_STRIDE)
+        orientations = {
+            plane: Orientation(full.tilt[every], full.azimuth[every], full.cosine[every])
+            for plane, full in self.orientations.items()
+        }
+        signals = {name: signal[every] for name, signal in self.signals.items()}
+        return RoughResponsivities(self.plant, signals, self.sun[every], orientations).of
+
+    def _offset(self, sensor: Sensor, dark: zero_offset.DarkHours) -> zero_offset.Offset:
+        if sensor.zero_offset == "none":
+            return zero_offset.NO_OFFSET
+        net = None
+        if sensor.zero_offset == "longwave":
+            net = zero_offset.net_longwave_at(self.plant, self.data, sensor)
+        signal, time = self.data[sensor.id], self.data.time
+        if sensor.installed is not None:
+            signal = np.where(time < sensor.installed, np.nan, signal)
+        return zero_offset.estimate(signal, time, dark, self.rough[sensor.id], net)
+
+    def _remove_impossible(self, sensor: Sensor) -> None:
+        """BSRN's physically possible limits (Long and Dutton, 2002).
+
+        A diffuse sensor gets the global limit: sun on it is a fault that has its own name.
+        """
+        highest = self.sun.extraterrestrial
+        if sensor.role != "direct" and sensor.plane != SUN_FACING:
+            facing = np.maximum(self.orientation(sensor).cosine, self.sun.cos_zenith)
+            highest = 1.5 * highest * facing**1.2 + 100
+        irradiance = self.signals[sensor.id] / self.rough[sensor.id]
+        impossible = (irradiance < _LOWEST) | (irradiance > _HEADROOM * highest)
+        self.remove(sensor.id, impossible, "physically impossible")
+
+    def _correct(self, sensor: Sensor) -> None:
+        signal = self.signals[sensor.id]
+        signal -= self.offsets[sensor.id].at(self.sun.time)
+        if sensor.shadow_band is not None or sensor.curve is not None:
+            gain = self.gain(sensor)
+            self.remove(sensor.id, np.isnan(gain), "no temperature for the known curve")
+            signal *= gain

@@ -1,0 +1,144 @@
+"""A first idea of each radiometer's responsivity, for thresholds that are set in W/m².
+
+It comes from the data wherever the data allows. Screening by the configured constants would
+reject a sensor for being miscalibrated, and make the answer depend on the starting value.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from plugin.engine.model.plant import RADIOMETERS, Plane, Plant, Sensor
+from plugin.engine.numerics.arrays import Floats, Mask, median, ratio
+from plugin.engine.screening import sky
+from plugin.engine.solar.planes import Orientation
+from plugin.engine.solar.position import Sun
+
+_MIN_SAMPLES = 10
+_PLAUSIBLE_REFINEMENT = (0.6, 1.3)
+_USUAL_DIFFUSE = 1.3  # of a clear sky's, while the sun is out
+_SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
+_DIMMEST = 30.0  # W/m²
+_FROZEN_SHARE = 0.1  # of all values
+
+
+def _unfrozen(signal: Floats) -> Floats:
+    """Without a value that fills much of the data, as a frozen one does. Zero is no such value."""
+    typical = median(signal[np.flatnonzero(signal[1:] == signal[:-1])])
+    frozen = signal == typical
+    return (
+        np.where(frozen, np.nan, signal)
+        if typical > 0 and frozen.mean() > _FROZEN_SHARE
+        else signal
+    )
+
+
+class RoughResponsivities:
+    """Works them out in the order of trust: references, pyrheliometers, global, diffuse."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        signals: Mapping[str, Floats],
+        sun: Sun,
+        orientations: Mapping[Plane, Orientation],
+    ) -> None:
+        self._plant, self._sun = plant, sun
+        self._orientations = orientations
+        self._signals = {name: _unfrozen(signal) for name, signal in signals.items()}
+        self._high_sun = sun.zenith < sky.HIGH_SUN
+        self.of: dict[str, float] = {}
+        radiometers = plant.having(*RADIOMETERS)
+        for sensor in sorted(
+            radiometers, key=lambda s: (not s.reference, RADIOMETERS.index(s.role))
+        ):
+            self.of[sensor.id] = self._find(sensor)
+
+    def _find(self, sensor: Sensor) -> float:
+        if sensor.reference and sensor.constant:
+            return sensor.constant
+        if sensor.arrangement in ("shaded", "exchanged"):  # only its brightest moments tell
+            return self._by_clear_sky(replace(sensor, role="global"), 0.99) or 1.0
+        by_role = {"global": self._by_beam, "diffuse": self._by_overcast}.get(sensor.role)
+        return (
+            self._by_reference(sensor)
+            or (by_role and by_role(sensor))
+            or (sensor.transfer and sensor.transfer.responsivity)
+            or sensor.constant
+            or self._by_clear_sky(sensor, 0.5 if sensor.role == "diffuse" else 0.95)
+            or 1.0
+        )
+
+    def _irradiance(self, sensor: Sensor) -> Floats:
+        return self._signals[sensor.id] / self.of[sensor.id]
+
+    def _typical(self, signal: Floats, expected: Floats, where: Mask) -> float | None:
+        where = where & self._high_sun & np.isfinite(signal) & (expected > 0)
+        value = median(signal[where] / expected[where])
+        return value if where.sum() >= _MIN_SAMPLES and value > 0 else None
+
+    def _direct(self, sensor: Sensor) -> Floats:
+        """Direct normal irradiance from the nearest pyrheliometer that has a value."""
+        direct = np.full_like(self._sun.zenith, np.nan)
+        for pyrheliometer in self._plant.near(sensor, "direct")[:3]:
+            if pyrheliometer.id in self.of:
+                direct = np.where(np.isnan(direct), self._irradiance(pyrheliometer), direct)
+        return direct
+
+    def _by_reference(self, sensor: Sensor) -> float | None:
+        for other in self._plant.near(sensor, sensor.role, plane=sensor.plane):
+            if other.reference:
+                expected = self._irradiance(other)
+                bright = expected > (
+                    sky.MIN_LIGHT if sensor.role == "diffuse" else sky.SUNNY_DIRECT
+                )
+                return self._typical(self._signals[sensor.id], expected, bright)
+        return None
+
+    def _by_beam(self, sensor: Sensor) -> float | None:
+        signal, direct = self._signals[sensor.id], self._direct(sensor)
+        beam = direct * self._orientations[sensor.plane].cosine
+        sunny = sky.sunny(direct) & (beam > sky.MIN_BEAM)
+        rough = self._typical(signal, beam + _USUAL_DIFFUSE * self._sun.clear_diffuse, sunny)
+        partners = self._plant.near(sensor, "diffuse", plane=sensor.plane)
+        if rough is None or not partners:
+            return rough
+        # With no beam both pyranometers see the same light, which puts them on one scale.
+        diffuse = self._signals[partners[0].id]
+        overcast = self._overcast(sensor, rough)
+        if common := self._typical(signal, diffuse, overcast):
+            diffuse = diffuse * common
+            refined = self._typical(
+                signal - diffuse, beam, sunny & (diffuse < _SHADE_WORKS * signal)
+            )
+        else:
+            refined = self._typical(
+                signal, beam + diffuse / (partners[0].constant or np.nan), sunny
+            )
+        low, high = _PLAUSIBLE_REFINEMENT
+        return refined if refined and low < refined / rough < high else rough
+
+    def _by_overcast(self, sensor: Sensor) -> float | None:
+        for partner in self._plant.near(sensor, "global", plane=sensor.plane)[:3]:
+            overcast = self._overcast(partner, self.of[partner.id])
+            if found := self._typical(
+                self._signals[sensor.id], self._irradiance(partner), overcast
+            ):
+                return found
+        return None
+
+    def _overcast(self, unshaded: Sensor, scale: float) -> Mask:
+        """No beam, and dull with it: a pyrheliometer that has lost the sun sees no beam either."""
+        irradiance = self._signals[unshaded.id] / scale
+        clear = sky.clear_sky(unshaded, self._sun, self._orientations[unshaded.plane])
+        dull = (irradiance > _DIMMEST) & sky.overcast(ratio(irradiance, clear))
+        return dull & sky.beamless(self._direct(unshaded))
+
+    def _by_clear_sky(self, sensor: Sensor, quantile: float) -> float | None:
+        signal = self._signals[sensor.id]
+        clear = sky.clear_sky(sensor, self._sun, self._orientations[sensor.plane])
+        where = self._high_sun & np.isfinite(signal) & (clear > 0)
+        if where.sum() < _MIN_SAMPLES:
+            return None
+        return max(float(np.quantile(signal[where] / clear[where], quantile)), 0.0)

@@ -1,0 +1,124 @@
+"""A radiometer's signal in the dark, carried into the day: EP 3 839 452 [0075]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugin.engine.model.plant import Dataset, Plant, Sensor
+from plugin.engine.model.results import ZeroOffset
+from plugin.engine.model.uncertainties import ZERO_OFFSET
+from plugin.engine.numerics.arrays import Floats, Groups, Ints, median, robust_deviation, runs
+from plugin.engine.solar.position import Sun
+
+NIGHT_ZENITH = 108.0
+TWILIGHT_ZENITH = 95.0  # the sky gives under 0.1 W/m²; serves where summer nights stay bright
+STEFAN_BOLTZMANN = 5.670374e-8  # W/(m² K⁴)
+
+_HOUR = 60  # minutes
+_MIN_MINUTES = 20
+# W/m². A dark hour is no offset but a fault when it is this large, unsteady or unusual.
+_MAX_LEVEL, _MAX_RANGE, _MAX_DEPARTURE = 40.0, 10.0, 12.0
+_MIN_LONGWAVE_RANGE = 25.0  # W/m² between the nights, to give a slope
+_MIN_LONGWAVE_HOURS = 6
+_NET_LONGWAVE = (-250.0, 50.0)  # W/m² that a sky can give
+
+
+@dataclass(frozen=True)
+class DarkHours:
+    """The minutes of the hour after each dusk and of the hour before each dawn."""
+
+    index: Ints
+    hour: Ints
+
+
+@dataclass(frozen=True)
+class Offset:
+    """The offset through time, in the signal's unit."""
+
+    summary: ZeroOffset
+    time: Floats
+    level: Floats
+
+    def at(self, time: Floats) -> Floats:
+        return np.interp(time, self.time, self.level)
+
+
+NO_OFFSET = Offset(ZeroOffset(uncertainty=ZERO_OFFSET["none"]), np.zeros(1), np.zeros(1))
+
+
+def dark_hours(sun: Sun) -> DarkHours:
+    hours = []
+    for start, stop in runs(sun.zenith > TWILIGHT_ZENITH):
+        zenith = sun.zenith[start:stop]
+        dark = start + np.flatnonzero(zenith > NIGHT_ZENITH)
+        if len(dark) < 2 * _HOUR:
+            dark = start + np.sort(np.argsort(-zenith, kind="stable")[: 2 * _HOUR])
+        length = min(_HOUR, len(dark) // 2)
+        hours += [dark[:length], dark[len(dark) - length :]]
+    if not hours:
+        return DarkHours(np.empty(0, np.int64), np.empty(0, np.int64))
+    numbers = np.repeat(np.arange(len(hours)), [len(hour) for hour in hours])
+    return DarkHours(np.concatenate(hours), numbers)
+
+
+def longwave_sources(plant: Plant, sensor: Sensor) -> tuple[Sensor, Sensor | None] | None:
+    """The pyrgeometer in the sensor's plane, with its thermometer if it logs downwelling."""
+    for pyrgeometer in plant.near(sensor, "net_longwave", "longwave", plane=sensor.plane):
+        if pyrgeometer.role == "net_longwave":
+            return pyrgeometer, None
+        if thermometer := plant.thermometer(pyrgeometer):
+            return pyrgeometer, thermometer
+    return None
+
+
+def net_longwave(downwelling: Floats, temperature: Floats) -> Floats:
+    """What the sky sends less what a black surface at this temperature in °C emits, in W/m²."""
+    return downwelling - STEFAN_BOLTZMANN * (temperature + 273.15) ** 4
+
+
+def net_longwave_at(plant: Plant, data: Dataset, sensor: Sensor) -> Floats | None:
+    sources = longwave_sources(plant, sensor)
+    if sources is None:
+        return None
+    pyrgeometer, thermometer = sources
+    signal = data[pyrgeometer.id]
+    net = signal if thermometer is None else net_longwave(signal, data[thermometer.id])
+    return np.where((net > _NET_LONGWAVE[0]) & (net < _NET_LONGWAVE[1]), net, np.nan)
+
+
+def estimate(
+    signal: Floats, time: Floats, dark: DarkHours, scale: float, net: Floats | None = None
+) -> Offset:
+    """Interpolate between the dark hours, or follow the net longwave where `net` is given.
+
+    `scale` is the signal for about 1 W/m², and serves only to tell offsets from faults.
+    """
+    present = np.isfinite(signal[dark.index])
+    index, hours = dark.index[present], Groups(dark.hour[present])
+    level = hours.mean(signal[index])
+    usable = (
+        (hours.size >= _MIN_MINUTES)
+        & (np.abs(level) < _MAX_LEVEL * scale)
+        & (hours.range(signal[index]) < _MAX_RANGE * scale)
+    )
+    usable &= np.abs(level - median(level[usable])) < _MAX_DEPARTURE * scale
+    if not np.any(level[usable]):  # no usable night, or a logger that clamps at zero
+        return NO_OFFSET
+    knots, level = hours.mean(time[index])[usable], level[usable]
+    # A sensor whose offset differs much from night to night also departs from it by day.
+    unsteadiness = robust_deviation(level - median(level)) / scale
+    uncertainty = float(np.hypot(ZERO_OFFSET["night"], unsteadiness))
+    nights = Offset(ZeroOffset("night", median(level[-4:]), 0.0, uncertainty), knots, level)
+    if net is None:
+        return nights
+    return _follow_longwave(nights, hours.mean(net[index])[usable], time, net)
+
+
+def _follow_longwave(nights: Offset, net_at_night: Floats, time: Floats, net: Floats) -> Offset:
+    """offset = level + slope × net longwave, fitted on the nights, which also fill its gaps."""
+    known = np.isfinite(net_at_night)
+    if known.sum() < _MIN_LONGWAVE_HOURS or np.ptp(net_at_night[known]) < _MIN_LONGWAVE_RANGE:
+        return nights
+    slope, level = np.polyfit(net_at_night[known], nights.level[known], 1)
+    summary = ZeroOffset("longwave", float(level), float(slope), ZERO_OFFSET["longwave"])
+    return Offset(summary, time, np.where(np.isfinite(net), level + slope * net, nights.at(time)))

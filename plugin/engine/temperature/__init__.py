@@ -1,0 +1,3 @@
+"""How a responsivity changes with temperature."""
+
+__all__: list[str] = []

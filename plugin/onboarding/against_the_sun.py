@@ -1,0 +1,97 @@
+"""The engine's view of a config: does it fit the sun, and what can be calibrated?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from adapters import units
+from plugin import job as jobs
+from plugin.config import translate
+from plugin.config.model import Config
+from plugin.config.rules import QUANTITIES
+from plugin.config.sensor import SensorTable
+from plugin.control import planning
+from plugin.engine.analysis import plausibility
+from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.methods import catalogue
+from plugin.engine.methods.arrangement import arranged
+from plugin.engine.model.plant import RADIOMETERS, Known, Plant
+from plugin.job import Job, Source
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """How one sensor can be calibrated."""
+
+    method: str | None  # that would be used
+    possible: tuple[str, ...]
+    lacks: str | None
+
+
+def against_the_sun(config: Config, job: Job, source: Source) -> tuple[list[Remark], Plant]:
+    """The remarks, and the plant as the data shows it to be arranged."""
+    data = jobs.dataset(job, source, job.first, job.stop)
+    plant = arranged(jobs.marked(job, source), data, job.settings)
+    return plausibility.judge(plant, data, job.settings, _other_units(config)), plant
+
+
+def at_present(config: Config, time: float, raw: Mapping[str, float]) -> list[Remark]:
+    channels, values = translate.channels(config), {}
+    for name, value in raw.items():
+        signal = value * channels[name].gain + channels[name].bias
+        values[name] = signal * _per_watt(config.sensors[name], config.sensors[name].unit)
+    return plausibility.judge_present(translate.plant(config), time, values, _other_units(config))
+
+
+def _per_watt(sensor: SensorTable, unit: str | None) -> float:
+    """The engine's signal for each µV or W/m² in this unit."""
+    if sensor.role not in RADIOMETERS or unit is None:
+        return 1.0
+    in_volts = units.UNITS[unit].quantity == "voltage"
+    if sensor.sensitivity:
+        return 1.0 if in_volts else sensor.sensitivity
+    if in_volts == translate.is_voltage(sensor):
+        return 1.0
+    return plausibility.TYPICAL_RESPONSIVITY ** (-1 if in_volts else 1)
+
+
+def _other_units(config: Config) -> plausibility.Units:
+    found: dict[str, dict[str, tuple[float, float]]] = {}
+    for name, sensor in config.sensors.items():
+        if sensor.unit is None:
+            continue
+        given, found[name] = units.UNITS[sensor.unit], {}
+        for other in units.names(*QUANTITIES.get(sensor.role, ())):
+            if other == "kW/m2" and translate.is_voltage(sensor):
+                continue  # it looks like a tenth of the millivolts, and is rarer by far
+            unit = units.UNITS[other]
+            gain = unit.factor / given.factor
+            gain *= _per_watt(sensor, other) / _per_watt(sensor, sensor.unit)
+            found[name][other] = gain, unit.offset - gain * given.offset
+    return found
+
+
+def prospects(plant: Plant) -> tuple[dict[str, Prospect], list[Remark]]:
+    """A field pyrheliometer that can be calibrated then serves the pyranometers."""
+    if problem := planning.lacks_reference(plant):
+        remarks = [Remark("problem", "methods", problem)]
+    else:
+        remarks = []
+    served = [
+        replace(sensor, transfer=sensor.transfer or Known(1.0, 0.0))
+        if sensor.role == "direct"
+        and not sensor.reference
+        and catalogue.choose(plant, sensor).possible
+        else sensor
+        for sensor in plant.sensors
+    ]
+    later, found = Plant(plant.site, tuple(served)), {}
+    for sensor in plant.under_test:
+        among = plant if sensor.role == "direct" else later
+        choice = catalogue.choose(among, sensor)
+        names = tuple(method.name for method in catalogue.possible(among, sensor))
+        method = choice.method.name if choice.possible else None
+        found[sensor.id] = Prospect(method, names, None if choice.possible else choice.why)
+    if not remarks and not any(prospect.method for prospect in found.values()):
+        text = "No sensor can be calibrated. Map or install what they lack."
+        remarks.append(Remark("problem", "methods", text))
+    return found, remarks

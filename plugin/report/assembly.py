@@ -1,0 +1,120 @@
+"""Makes documents: of a calibration that has just run, or of a run in the store."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from importlib.metadata import version
+
+from adapters.errors import InputError, OperationError
+from plugin.config import translate
+from plugin.config.model import Config
+from plugin.control import one_off
+from plugin.control.ledger import SWAP
+from plugin.engine.model.results import Outcome, Result
+from plugin.engine.numerics.arrays import MINUTE
+from plugin.job import Finished
+from plugin.report.document import Document, SensorHistory
+from plugin.store.journal import Journal
+
+
+def fresh(config: Config, finished: Finished, method: str | None, notes: list[str]) -> Document:
+    """With the history of each constant, if the service has a store."""
+    with one_off.service_journal(config) as journal:
+        histories = _histories(journal, finished.outcome.results.values()) if journal else {}
+    return Document(
+        finished.plant,
+        translate.settings(config, method),
+        finished.outcome,
+        finished.digest,
+        version("heliocal"),
+        tuple(notes),
+        histories,
+    )
+
+
+def choose_run(journal: Journal, result: int | None, sensor: str | None) -> int:
+    """The run that made this result, else the sensor's newest, else the newest."""
+    last = journal.last_run()
+    if last is None:
+        raise OperationError(
+            "The store holds no calibration yet. Wait for `heliocal run` to make one, "
+            "or use `heliocal calibrate --report`."
+        )
+    if result is None:
+        entry = None if sensor is None else journal.newest(sensor)
+        run = entry.run if entry else last[0]
+    elif entry := journal.entry(result):
+        run = entry.run
+    else:
+        raise InputError(
+            f"--result: there is no result {result}. `heliocal history` lists their numbers."
+        )
+    names = [each.sensor for each in journal.entries_of_run(run)]
+    if sensor is not None and sensor not in names:
+        raise InputError(
+            f"--sensor: there is no result for {sensor!r}. Use {', '.join(names[:12])}."
+        )
+    return run
+
+
+def stored(journal: Journal, number: int, sensor: str | None = None) -> Document:
+    """A run's results, with the last decision on each."""
+    run = journal.run(number)
+    entries = {e.sensor: e for e in journal.entries_of_run(number) if sensor in (None, e.sensor)}
+    results = {name: journal.result(entry.id) for name, entry in entries.items()}
+    outcome = Outcome(run.job.first * MINUTE, run.job.stop * MINUTE, results, run.findings)
+    return Document(
+        run.job.plant,
+        run.job.settings,
+        outcome,
+        run.digest,
+        run.version,
+        run=number,
+        entries=entries,
+    )
+
+
+def with_record(journal: Journal, document: Document) -> Document:
+    """Add who decided what on each result, and each constant's history up to now."""
+    numbers = {entry.id for entry in document.entries.values()}
+    ours = [action for action in journal.actions() if action.result in numbers]
+    return replace(
+        document,
+        histories=_histories(journal, document.outcome.results.values()),
+        actions={name: tuple(a for a in ours if a.sensor == name) for name in document.entries},
+    )
+
+
+def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:
+    """Oldest first, and one at a time: years of results do not fit in memory."""
+    last = journal.last_run()
+    for number in range(1, last[0] + 1 if last else 0):
+        if any(sensor in (None, entry.sensor) for entry in journal.entries_of_run(number)):
+            yield stored(journal, number, sensor)
+
+
+def _histories(journal: Journal, results: Iterable[Result]) -> dict[str, SensorHistory]:
+    swaps = [event for event in journal.events() if event.kind == SWAP]
+    return {
+        result.sensor: replace(
+            _history(journal, result),
+            swaps=tuple(swap.time for swap in swaps if swap.sensor == result.sensor),
+        )
+        for result in results
+    }
+
+
+def _history(journal: Journal, result: Result) -> SensorHistory:
+    """Only what is in this result's unit: a config may have gained a sensitivity since."""
+    constants = journal.constants(result.sensor)
+    starts = [constant.since for constant in constants]
+
+    def relative_at(time: float) -> bool:
+        # A run's data ends on the whole minute before it.
+        return constants[max(bisect_right(starts, time + MINUTE) - 1, 0)].relative
+
+    entries = journal.entries(result.sensor) if constants else []
+    return SensorHistory(
+        tuple(entry for entry in entries if relative_at(entry.data_end) == result.relative),
+        tuple(constant for constant in constants if constant.relative == result.relative),
+    )

@@ -1,0 +1,120 @@
+"""Values as a certificate spells them. What is not known is said to be so."""
+
+import math
+
+from plugin.engine.model.plant import SUN_FACING, Curve, Plane, Sensor
+from plugin.engine.model.results import Estimate, Result, ZeroOffset
+
+NOT_RECORDED = "not recorded"
+SENSITIVITY_UNIT = "µV/(W/m²)"
+_INSTRUMENTS = {
+    "direct": "Pyrheliometer",
+    "global": "Pyranometer, global",
+    "diffuse": "Pyranometer, diffuse",
+}
+_OFFSETS = {"night": "the nights", "longwave": "net longwave"}
+_POWERS = ("", "·d", "·d²", "·d³")
+
+
+def number(value: float | None, form: str = "#.5g", unit: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{format(value, form).replace('-', '−')}\N{NO-BREAK SPACE}{unit}".strip()
+
+
+def span(low: float, high: float, unit: str) -> str:
+    gap = "" if unit == "°" else "\N{NO-BREAK SPACE}"
+    return f"{number(low, 'z.0f')} to {number(high, 'z.0f')}{gap}{unit}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def figure(name: str, value: float) -> tuple[str, str]:
+    """One of a method's own figures, whose name is all that describes it."""
+    label = name.removesuffix("_percent")
+    text = number(value, ".0f" if float(value).is_integer() else ".4g")
+    if label != name:
+        text = number(value, "z.2f", "%")
+    return sentence(label.replace("_", " ")), text
+
+
+def uncertainty(estimate: Estimate) -> float | None:
+    """An empty budget means unknown, not zero."""
+    return estimate.uncertainty_percent if estimate.budget else None
+
+
+def repeatability(estimate: Estimate) -> float | None:
+    return estimate.repeatability_percent if any(t.weather for t in estimate.budget) else None
+
+
+def percent_from(value: float | None, base: float | None) -> float | None:
+    return 100 * (value / base - 1) if value and base else None
+
+
+def unit(result: Result) -> str:
+    """Of the responsivity."""
+    return "relative" if result.relative else SENSITIVITY_UNIT
+
+
+def instrument(sensor: Sensor) -> str:
+    return _INSTRUMENTS.get(sensor.role, sentence(sensor.role.replace("_", " ")))
+
+
+def position(sensor: Sensor) -> str:
+    east, north = sensor.position
+    facing = "follows the sun" if sensor.role == "direct" else _plane(sensor.plane)
+    if not (east or north):
+        return facing
+    across = f"{abs(east):.0f} m {'east' if east >= 0 else 'west'}"
+    along = f"{abs(north):.0f} m {'north' if north >= 0 else 'south'}"
+    return f"{facing}; {across} and {along} of the site's position"
+
+
+def _plane(plane: Plane) -> str:
+    angles = f"tilt {plane.tilt:g}°, azimuth {plane.azimuth:g}° from north"
+    if plane.kind == SUN_FACING.kind:
+        return "two-axis tracker, facing the sun"
+    if plane.kind == "one_axis":
+        backtracks = ", backtracking" * plane.backtrack
+        return f"one-axis tracker to ±{plane.max_angle:g}°{backtracks}; axis {angles}"
+    return f"fixed, {angles}" if plane.tilt else "horizontal, fixed"
+
+
+def shade(sensor: Sensor) -> str:
+    if band := sensor.shadow_band:
+        return f"band, width {band.width:g} at radius {band.radius:g}"
+    return NOT_RECORDED if is_shaded(sensor) else "none configured"
+
+
+def is_shaded(sensor: Sensor) -> bool:
+    """Always, or at times."""
+    return sensor.role == "diffuse" or not sensor.comparable
+
+
+def corrections(sensor: Sensor, offset: ZeroOffset | None, rsi: bool = False) -> str:
+    """`offset` is None where the store did not keep it, as for a reference."""
+    applied = []
+    if offset is None and sensor.zero_offset != "none":
+        applied.append(f"zero offset from {_OFFSETS[sensor.zero_offset]}, value {NOT_RECORDED}")
+    elif offset is not None and offset.source != "none":
+        signal = "W/m²" if sensor.relative else "µV"
+        level = number(offset.level, "z.1f", signal)
+        slope = f" {number(offset.slope, '+.3g')} × net longwave" if offset.slope else ""
+        applied.append(f"zero offset from {_OFFSETS[offset.source]} (last {level}{slope})")
+    if sensor.shadow_band is not None:
+        applied.append("shadow band, for an isotropic sky")
+    if rsi:
+        applied.append("the procedure's functions")
+    if sensor.reference and sensor.curve is not None:
+        applied.append("its known temperature response")
+    return "; ".join(applied) or "none"
+
+
+def polynomial(curve: Curve) -> str:
+    terms = (
+        f" {'−' if c < 0 else '+'}\N{NO-BREAK SPACE}{number(abs(c), '.3e')}{power}"
+        for c, power in zip(curve.coefficients[1:], _POWERS[1:], strict=False)
+    )
+    return f"R(T) = R × (1{''.join(terms)}), d = T − {number(curve.reference, 'g', '°C')}"

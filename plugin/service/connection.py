@@ -1,0 +1,177 @@
+"""The connection to the plant: kept up for ever, with everything that needs it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import nullcontext, suppress
+
+import structlog
+
+from adapters.minutes import MINUTE
+from adapters.opcua import client
+from adapters.opcua.errors import LinkLost, PlantError, RequestRefused
+from adapters.opcua.session import Session
+from adapters.opcua.settings import LinkSettings
+from adapters.opcua.stamps import CLOCK_STEP
+from adapters.opcua.subscription import Subscription
+from adapters.samples import Samples
+from plugin.acquisition import historian
+from plugin.acquisition.backfill import Backfill, Feed
+from plugin.acquisition.live import LiveRecorder
+from plugin.job import Job
+from plugin.service.schedule import Backoff, Pace
+from plugin.store.database import StoreError
+from plugin.store.store_thread import StoreThread
+
+_YOUNG = 30 * MINUTE
+
+log = structlog.get_logger()
+
+
+class PlantConnection:
+    def __init__(
+        self,
+        settings: LinkSettings,
+        writable: list[str],
+        feeds: list[Feed],
+        store_thread: StoreThread,
+        clock: Callable[[], float],
+        pace: Pace,
+    ) -> None:
+        self._settings, self._writable, self._feeds = settings, writable, feeds
+        self._store_thread, self._clock, self._pace = store_thread, clock, pace
+        self.state = "connecting"  # in words
+        self.down_since: float | None = time.monotonic()
+        self._up_since = 0.0
+        self.live: LiveRecorder | None = None
+        self.warnings: tuple[str, ...] = ()
+        self.store_problem: str | None = None
+        self._backfill: Backfill | None = None
+        self._session: Session | None = None
+        self._catching_up = asyncio.Lock()
+
+    @property
+    def connected(self) -> bool:
+        return self.live is not None
+
+    @property
+    def session(self) -> Session:
+        if self._session is None:
+            raise LinkLost(self.state)
+        return self._session
+
+    @property
+    def unread(self) -> frozenset[str]:
+        """The sensors whose history failed in the last `catch_up`."""
+        return frozenset(self._backfill.problems if self._backfill else ())
+
+    @property
+    def is_young(self) -> bool:
+        """Too few live values have come to show that an earlier gap is over."""
+        return self._clock() - self._up_since < _YOUNG
+
+    def delivers(self, sensor: str | None) -> bool:
+        """This sensor, or for None any, has a good and recent value."""
+        latest = self.live.latest if self.live else {}
+        values = (latest.get(feed.tag) for feed in self._feeds if sensor in (None, feed.sensor))
+        return any(v and math.isfinite(v[1]) and self._clock() - v[0] < _YOUNG for v in values)
+
+    async def keep_up(self, *duties: Callable[[Session], Coroutine[object, object, None]]) -> None:
+        """Connect, and again after any failure. Each duty runs for as long as a session lives."""
+        wait = Backoff(self._pace.first_retry, self._pace.last_retry)
+        self.down_since = time.monotonic()
+        while True:
+            began = time.monotonic()
+            try:
+                await self._serve(duties)
+            except* PlantError as failures:
+                self._note(str(failures.exceptions[0]))
+            except* Exception as failures:
+                log.error("the link failed unexpectedly", exc_info=failures)
+                self._note(f"The link failed: {failures.exceptions[0]!r}")
+            if time.monotonic() - began > 2 * self._pace.last_retry:
+                wait.reset()
+            await asyncio.sleep(wait.delay)
+            wait.failed()
+
+    def _note(self, problem: str) -> None:
+        if problem != self.state:
+            log.warning("no link to the plant", problem=problem)
+        self.state = problem
+
+    async def _serve(
+        self, duties: tuple[Callable[[Session], Coroutine[object, object, None]], ...]
+    ) -> None:
+        async with client.connect(
+            self._settings, now=self._clock, writable=self._writable
+        ) as session:
+            recorder = LiveRecorder(self._feeds, self._store_thread, self._clock)
+            subscription = await session.subscribe(feed.tag for feed in self._feeds)
+            self.live, self._backfill = recorder, Backfill(session, self._store_thread, self._clock)
+            self.state, self.down_since, self.warnings = "connected", None, session.warnings
+            self._session, self._up_since = session, self._clock()
+            log.info("connected", endpoint=self._settings.endpoint, security=session.security)
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._record(subscription, recorder))
+                    tasks.create_task(self._flush_regularly(recorder))
+                    for duty in duties:
+                        tasks.create_task(duty(session))
+            finally:
+                self.live = self._backfill = self._session = None
+                self.down_since = time.monotonic()
+                with suppress(LinkLost):
+                    recorder.take(subscription.drain())
+                await self._flush(recorder)
+
+    async def _record(self, subscription: Subscription, recorder: LiveRecorder) -> None:
+        before = self._clock()
+        while True:
+            now = self._clock()
+            if now < before - CLOCK_STEP:  # all that is known of the newest samples is void
+                raise LinkLost("The clock was set back, so the session starts anew.")
+            before = now
+            recorder.take(subscription.drain())
+            await asyncio.sleep(self._pace.tick)
+
+    async def _flush_regularly(self, recorder: LiveRecorder) -> None:
+        while True:
+            await asyncio.sleep(self._pace.flush)
+            await self._flush(recorder)
+
+    async def _flush(self, recorder: LiveRecorder) -> None:
+        try:
+            await recorder.flush()
+            self.store_problem = None
+        except StoreError as error:
+            if self.store_problem is None:
+                log.error("samples not stored", problem=str(error))
+            self.store_problem = str(error)
+
+    async def catch_up(self, start: float, end: float | None = None) -> int:
+        """Bring the store up to date over a span, by default up to now. Returns the means found.
+
+        Raises LinkLost or StoreError. A historian that refuses is no reason to stop.
+        """
+        # Spans up to now overlap, and would be read twice. An older one may take hours.
+        async with self._catching_up if end is None else nullcontext():
+            recorder, backfill = self.live, self._backfill
+            if recorder is None or backfill is None:
+                raise LinkLost(self.state)
+            await recorder.flush()
+            first, stop = math.floor(start / MINUTE), math.floor((end or self._clock()) / MINUTE)
+            try:
+                return await backfill.fill(self._feeds, first, stop)
+            except RequestRefused as refusal:
+                log.warning("history not read", problem=str(refusal))
+                return 0
+
+    async def fast(self, job: Job) -> dict[str, Samples]:
+        return await historian.fast_samples(self.session, job)
+
+    def problems(self) -> dict[str, str]:
+        """What is wrong with each sensor's tag, live or in the historian."""
+        live = self.live.problems if self.live else {}
+        found = dict(self._backfill.problems) if self._backfill else {}
+        return found | {feed.sensor: live[feed.tag] for feed in self._feeds if feed.tag in live}

@@ -1,0 +1,305 @@
+"""The service's loops, and how they are put together."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from adapters.errors import InputError, OperationError
+from adapters.opcua.session import Session
+from adapters.opcua.settings import LinkSettings
+from adapters.samples import Samples
+from opcua_model.server import ModelServer
+from opcua_model.values import AlarmState, Health, LiveValue, Quality, ServiceStatus
+from plugin.acquisition import backfill, stored
+from plugin.config import access, translate
+from plugin.config.model import Config
+from plugin.control import planning, snapshot
+from plugin.control.alarm_state import AlarmStates
+from plugin.control.ledger import Ledger
+from plugin.engine.model.results import Finding, ZeroOffset
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
+from plugin.job import Finished, Job
+from plugin.service import limits, memory, node_values, status_file, worker
+from plugin.service.connection import PlantConnection
+from plugin.service.corrected_irradiance import Corrector
+from plugin.service.publisher import Publisher
+from plugin.service.schedule import Backoff, Pace, Repeater, Timer
+from plugin.service.server_backend import ServerBackend
+from plugin.service.status_tags import StatusWriter
+from plugin.service.writeback import WriteBack
+from plugin.store.database import StoreError
+from plugin.store.store_thread import StoreThread, open_in_thread
+
+Clock = Callable[[], float]
+Calibrator = Callable[[Path, Job, Mapping[str, Samples]], Awaitable[Finished]]
+
+log = structlog.get_logger()
+
+
+def clock_from(start: float | None) -> Clock:
+    """The real clock, or one that runs on from `start`."""
+    if start is None:
+        return time.time
+    began = time.monotonic()
+    return lambda: start + time.monotonic() - began
+
+
+@asynccontextmanager
+async def running(
+    config: Config,
+    clock: Clock = time.time,
+    *,
+    pace: Pace | None = None,
+    link: LinkSettings | None = None,
+    calibrator: Calibrator = worker.calibrate_apart,
+) -> AsyncIterator["Service"]:
+    """The service, at work in the background until the block ends."""
+    access.require_tags(config)
+    limits.check_window(config)
+    with status_file.alone(config.store.path):
+        link = link or access.link(config)
+        async with open_in_thread(config.store.path) as store_thread:
+            ledger = Ledger(config, store_thread.store, clock)
+            await store_thread.do(lambda _: ledger.reconcile())
+            first = await store_thread.do(lambda store: snapshot.read(config, store, clock()))
+            if problem := planning.lacks_reference(first.job.plant):
+                raise InputError(problem)
+            feeds = await store_thread.do(
+                lambda store: backfill.register(store, first.job.channels)
+            )
+            saved = await store_thread.do(lambda store: store.journal.alarms())
+            writable = [tag for _, tag in translate.write_targets(config)]
+            plant = PlantConnection(link, writable, feeds, store_thread, clock, pace or Pace())
+            service = Service(
+                config, clock, pace or Pace(), store_thread, plant, first, saved, calibrator
+            )
+            await service.publish()
+            try:
+                async with service.server, asyncio.TaskGroup() as tasks:
+                    work = tasks.create_task(service.work())
+                    try:
+                        yield service
+                    finally:
+                        work.cancel()
+            except ExceptionGroup as group:  # the block's own error, as its caller expects it
+                raise group.exceptions[0] from None
+
+
+class Service:
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        pace: Pace,
+        store_thread: StoreThread,
+        link: PlantConnection,
+        first: snapshot.Snapshot,
+        saved: list[AlarmState],
+        calibrator: Calibrator,
+    ) -> None:
+        self._config, self._clock, self._pace, self._calibrator = config, clock, pace, calibrator
+        self.store_thread, self.link, self.snapshot = store_thread, link, first
+        self.ledger = Ledger(config, store_thread.store, clock)
+        self.alarm_states = AlarmStates(first, saved)
+        backend = ServerBackend(store_thread, self.ledger, clock, self._live, self.refresh)
+        self.server = ModelServer(
+            access.server(config), node_values.layout(config), backend, saved, clock
+        )
+        self._publisher = Publisher(self.server, self.alarm_states, config.store.path)
+        self._constants, self._status = WriteBack(config, store_thread, clock), StatusWriter(config)
+        self._offsets: dict[str, ZeroOffset] = {}
+        self._corrector = Corrector(first.job, first.in_force, self._offsets)
+        self._publishing = asyncio.Lock()
+        self._repeater = Repeater(pace)
+        self._run_timer = Timer(config.calibration.every, clock())
+        self._watch_timer, self._prune_timer = Timer(pace.watch, clock()), Timer(DAY, clock())
+        self._unread: frozenset[str] = frozenset()  # history that the last calibration lacked
+        self._more_data = 0  # counts the times that history came which calls for a calibration
+        self._store_changes: int | None = None  # by others, as of the snapshot; None if it is stale
+        self._answered = first.last_request, self._more_data
+        self._calibrating = False
+        self.runs = 0  # finished since the start
+
+    async def work(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.link.keep_up(self._write_back, self._fill_gaps))
+            for task in (self._calibrate_when_due, self._watch_when_due, self._prune_when_due):
+                tasks.create_task(self._repeater.repeat(task))
+            for task in (self._follow_the_store, self.publish):
+                tasks.create_task(self._repeater.repeat(task, self._pace.last_retry))
+
+    async def _calibrate_when_due(self) -> None:
+        began, asked = self._clock(), (self.snapshot.last_request, self._more_data)
+        if not self.link.connected or (
+            asked == self._answered and not self._run_timer.is_due(began)
+        ):
+            return
+        self._calibrating = True
+        try:
+            await self.link.catch_up(began - self._config.calibration.window)
+            self._unread = self.link.unread
+            await self.store_thread.do(lambda _: self.ledger.reconcile())
+            # The plant's constants may have changed unseen, and its W/m² with them.
+            await self._constants.observe(self.link.session, self.snapshot.in_force)
+            planned = await self.store_thread.do(
+                lambda store: snapshot.read(self._config, store, began)
+            )
+            loose = self.alarm_states.with_hysteresis(planned.job)
+            job = await self.store_thread.do(lambda store: stored.pinned(store, loose))
+            finished = await self._calibrate(job)
+            await self.store_thread.do(lambda _: self.ledger.enter(job, finished))
+        finally:
+            self._calibrating = False
+        self._run_timer.done(began)
+        self._answered = asked
+        self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
+        await self.refresh()
+        self.runs += 1
+        memory.give_back()
+        for name, candidate in self.snapshot.candidates.items():
+            entry = candidate.entry
+            log.info("calibrated", sensor=name, decision=entry.decision.value, detail=entry.detail)
+
+    async def _calibrate(self, job: Job) -> Finished:
+        fast, limit = await self.link.fast(job), self._pace.longest_calibration
+        try:
+            async with asyncio.timeout(limit):
+                return await self._calibrator(self._config.store.path, job, fast)
+        except TimeoutError:
+            raise OperationError(
+                f"The calibration was stopped after {limit / HOUR:g} hours. Check the machine's "
+                "load and memory, or shorten calibration.window."
+            ) from None
+
+    async def _prune_when_due(self) -> None:
+        if self._prune_timer.is_due(now := self._clock()):
+            await self.store_thread.do(lambda store: limits.prune(self._config, store.samples, now))
+            self._prune_timer.done(now)
+
+    async def _watch_when_due(self) -> None:
+        now = self._clock()
+        if not self.link.connected or not self._watch_timer.is_due(now):
+            return
+        await self.link.catch_up(now - self._pace.watch_window)
+        first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
+        job = replace(self.snapshot.job, first=first, stop=stop, curves_from=first)
+        finished = await self.store_thread.do(
+            lambda _: worker.watch_here(self._config.store.path, job)
+        )
+        self._offsets |= {n: o for n, o in finished.outcome.offsets.items() if o.source != "none"}
+        self.alarm_states.watched(self._explained(finished))
+        self._watch_timer.done(now)
+        if finished.plant.sensors != job.plant.sensors:
+            await self.store_thread.do(lambda _: self.ledger.notice(finished))
+            await self.refresh()
+
+    def _explained(self, finished: Finished) -> list[Finding]:
+        """A lost signal gets the server's reason. The gap that an outage left is none."""
+        problems, findings = self.link.problems(), []
+        for finding in finished.outcome.findings:
+            lost = finding.type == "SignalLost" and finding.active
+            if lost and finding.sensor in problems:
+                findings.append(
+                    replace(finding, message=f"{finding.message} ({problems[finding.sensor]})")
+                )
+            elif not (lost and self.link.is_young and self.link.delivers(finding.sensor)):
+                findings.append(finding)
+        return findings
+
+    async def _fill_gaps(self, _: Session) -> None:
+        """After the first calibration, the longer window of the temperature curves too."""
+        window, longer = (
+            self._config.calibration.window,
+            self._config.calibration.temperature.window,
+        )
+        while not self.runs:
+            await asyncio.sleep(self._pace.tick)
+        while True:
+            with suppress(StoreError):
+                now = self._clock()
+                await self.link.catch_up(now - window)
+                if self._unread - self.link.unread:
+                    self._unread, self._more_data = self.link.unread, self._more_data + 1
+                    self._watch_timer.next = now  # the gap may have raised SignalLost
+                if snapshot.wants_curves(self._config) and longer > window:
+                    found = await self.link.catch_up(now - longer, now - window)
+                    self._more_data += found > DAY / MINUTE
+            await asyncio.sleep(self._pace.recheck)
+
+    async def _write_back(self, session: Session) -> None:
+        self._status.forget()
+        synchronised, due = None, 0.0
+        wait = Backoff(self._pace.first_retry, self._pace.recheck)
+        while True:
+            retry = time.monotonic() >= due
+            if retry or self.snapshot.in_force != synchronised:
+                synchronised = self.snapshot.in_force
+                try:
+                    if await self._constants.synchronise(session, synchronised):
+                        await self.refresh()
+                    failing = bool(self._constants.problems or self._status.problems)
+                except StoreError:
+                    failing = True
+                if failing:
+                    wait.failed()
+                else:
+                    wait.reset()
+                due = time.monotonic() + (wait.delay if failing else self._pace.recheck)
+            await self._status.synchronise(session, self.alarm_states, retry)
+            await asyncio.sleep(self._pace.tick)
+
+    async def _follow_the_store(self) -> None:
+        """The command line acts on the store directly, and the service finds it there."""
+        changes = await self.store_thread.do(lambda store: store.database.changes_by_others())
+        if changes != self._store_changes:
+            self._store_changes = changes
+            await self.refresh()
+
+    async def refresh(self) -> None:
+        try:
+            self.snapshot = await self.store_thread.do(
+                lambda store: snapshot.read(self._config, store, self._clock())
+            )
+        except BaseException:
+            self._store_changes = None
+            raise
+        self._corrector = Corrector(self.snapshot.job, self.snapshot.in_force, self._offsets)
+        await self.publish()
+
+    async def publish(self) -> None:
+        async with self._publishing:
+            link, problems = self.link, None
+            if self._constants.checked:
+                problems = self._status.problems | self._constants.problems
+            down = link.down_since is not None and (
+                time.monotonic() - link.down_since > self._pace.disconnected_after
+                or (None, "PlantDisconnected") in self.alarm_states.standing
+            )
+            self.alarm_states.update(
+                self.snapshot, self._clock(), link.state if down else None, problems
+            )
+            health, text = self.alarm_states.state(None)
+            if failure := link.store_problem or self._repeater.failure:
+                health, text = Health.FAILURE, failure
+            status = ServiceStatus(
+                connected=link.connected,
+                connection_state=link.state,
+                health=health,
+                text=text,
+                calibrating=self._calibrating,
+                last_run=self.snapshot.last_run,
+                next_run=self._run_timer.next,
+            )
+            notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
+            await self._publisher.publish(self.snapshot, status, notes, self._clock())
+
+    def _live(self, sensor: str) -> LiveValue:
+        if self.link.live is None:
+            return LiveValue(None, None, Quality.NO_COMMUNICATION)
+        doubted = self.alarm_states.state(sensor)[0] in (Health.FAILURE, Health.OFF_SPEC)
+        return self._corrector.reading(sensor, self.link.live, self._clock(), doubted)

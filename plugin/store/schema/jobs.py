@@ -1,0 +1,182 @@
+"""The stored form of a job: the plant, the settings and the signals."""
+
+from typing import Literal
+
+from adapters.channel import Channel
+from plugin.engine.model.plant import (
+    Curve,
+    Known,
+    Plane,
+    Plant,
+    Rsi,
+    RsiCorrection,
+    Sensor,
+    ShadowBand,
+    Site,
+    TraceLink,
+)
+from plugin.engine.model.settings import Settings, TemperatureSettings
+from plugin.job import Job, Marker, PlantScale
+from plugin.store.schema.stored import Stored
+
+
+class StoredSite(Stored, of=Site):
+    name: str
+    latitude: float
+    longitude: float
+    altitude: float
+    clock_offset: float
+    albedo: float
+
+
+class StoredPlane(Stored, of=Plane):
+    kind: Literal["fixed", "one_axis", "two_axis"]
+    tilt: float
+    azimuth: float
+    max_angle: float
+    backtrack: bool
+    ground_coverage: float
+    angle: str | None
+    stow: str | None
+
+
+class StoredCurve(Stored, of=Curve):
+    reference: float
+    coefficients: tuple[float, ...]
+    range: tuple[float, float]
+    uncertainty_percent: float
+
+
+class StoredShadowBand(Stored, of=ShadowBand):
+    width: float
+    radius: float
+
+
+class StoredRsi(Stored, of=Rsi):
+    global_: str
+    diffuse: str | None
+    direct: str | None
+    functions: dict[str, tuple[tuple[float, float], ...]]
+
+
+class StoredRsiCorrection(Stored, of=RsiCorrection):
+    method: str
+    constants: tuple[float, float]
+    factors: dict[str, float]
+    functions: dict[str, tuple[tuple[float, float], ...]]
+
+
+class StoredTraceLink(Stored, of=TraceLink):
+    sensor: str
+    source: str
+    uncertainty_percent: float
+    time: float | None
+    scale: str
+
+
+class StoredKnown(Stored, of=Known):
+    responsivity: float
+    time: float
+    chain: tuple[StoredTraceLink, ...]
+
+
+class StoredSensor(Stored, of=Sensor):
+    id: str
+    role: str
+    constant: float | None
+    nominal: float | None
+    relative: bool
+    voltage: bool
+    reference: bool
+    uncertainty_percent: float | None
+    scale: str
+    curve: StoredCurve | None
+    model: str
+    serial: str
+    plane: StoredPlane
+    position: tuple[float, float]
+    interval: float
+    hold: float
+    temperature: str | None
+    shade: str | None
+    shaded_at_times: bool
+    slow_shade: bool
+    exchanges: tuple[tuple[float, str], ...]
+    exchanged_with: str | None
+    rsi: StoredRsi | None
+    correction: StoredRsiCorrection | None
+    shadow_band: StoredShadowBand | None
+    zero_offset: Literal["night", "longwave", "none"]
+    method: str | None
+    options: tuple[str, ...]
+    tolerance_percent: float
+    calibrated_at: float | None
+    calibration_interval: float
+    baseline: StoredKnown | None
+    transfer: StoredKnown | None
+    last_accepted: float | None
+    installed: float | None
+    cleanings: tuple[float, ...]
+    excluded: tuple[tuple[float, float], ...]
+
+
+class StoredPlant(Stored, of=Plant):
+    site: StoredSite
+    sensors: tuple[StoredSensor, ...]
+
+
+class StoredTemperatureSettings(Stored, of=TemperatureSettings):
+    fit: Literal["separated", "classes", "none"]
+    reference: float
+    class_width: float
+    degree: int
+
+
+class StoredSettings(Stored, of=Settings):
+    method: str | None
+    averaging: float | None
+    zenith_limit: float
+    min_valid_fraction: float
+    min_sunny_days: int
+    max_repeatability_percent: float
+    max_partners: int
+    temperature: StoredTemperatureSettings
+
+
+class StoredChannel(Stored, of=Channel):
+    tag: str | None
+    gain: float
+    bias: float
+    missing: tuple[float, ...]
+    valid: tuple[float, float] | None
+    interval: float
+    lead: float
+    hold: float
+    dark: tuple[float, float] | None
+    state: bool
+
+
+class StoredPlantScale(Stored, of=PlantScale):
+    start: float
+    end: float
+    responsivity: float | None
+    curve: StoredCurve | None
+
+
+class StoredMarker(Stored, of=Marker):
+    signal: str
+    kind: str
+    sensors: tuple[str, ...]
+
+
+class StoredJob(Stored, of=Job):
+    plant: StoredPlant
+    settings: StoredSettings
+    channels: dict[str, StoredChannel]
+    first: int
+    stop: int
+    curves_from: int
+    scales: dict[str, tuple[StoredPlantScale, ...]]
+    reported: dict[str, str]
+    markers: tuple[StoredMarker, ...]
+    ends: dict[str, int] = {}  # not in the first stores of format 1  # noqa: RUF012

@@ -1,0 +1,142 @@
+"""The stored form of a sensor's result, and of a finding."""
+
+from typing import Literal
+
+from plugin.engine.model.results import (
+    AngleBin,
+    Coverage,
+    Directional,
+    Estimate,
+    Finding,
+    PlaneCheck,
+    Points,
+    Requirement,
+    Result,
+    TemperatureClass,
+    TemperatureResponse,
+    Term,
+    ZeroOffset,
+)
+from plugin.store.schema.jobs import StoredCurve, StoredRsiCorrection, StoredTraceLink
+from plugin.store.schema.stored import Schema, Stored
+
+
+class StoredTerm(Stored, of=Term):
+    name: str
+    percent: float
+    weather: bool
+
+
+class StoredRequirement(Stored, of=Requirement):
+    requirement: str
+    met: bool | None
+    observed: str
+
+
+class StoredPoints(Stored, of=Points):
+    x_label: str
+    y_label: str
+    slope: float
+    intercept: float
+    time: tuple[float, ...]
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    residual_percent: tuple[float, ...]
+    used: tuple[bool, ...]
+
+
+class StoredAngleBin(Stored, of=AngleBin):
+    angle: float
+    morning: float | None
+    afternoon: float | None
+
+
+class StoredDirectional(Stored, of=Directional):
+    bins: tuple[StoredAngleBin, ...]
+    at_45: float | None
+
+
+class StoredCoverage(Stored, of=Coverage):
+    start: float
+    end: float
+    records: int
+    days: int
+    irradiance: tuple[float, float]
+    zenith: tuple[float, float]
+    temperature: tuple[float, float, float] | None
+
+
+class StoredEstimate(Stored, of=Estimate):
+    method: str
+    responsivity: float | None
+    reasons: tuple[str, ...]
+    budget: tuple[StoredTerm, ...]
+    chain: tuple[StoredTraceLink, ...]
+    partners: tuple[str, ...]
+    coverage: StoredCoverage | None
+    rejected: dict[str, int]
+    conditions: tuple[StoredRequirement, ...]
+    figures: dict[str, float]
+    factors: dict[str, float]
+    notes: tuple[str, ...]
+    points: StoredPoints | None
+    directional: StoredDirectional | None
+    correction: StoredRsiCorrection | None
+
+
+class StoredTemperatureClass(Stored, of=TemperatureClass):
+    temperature: float
+    records: int
+    plain: float | None
+    separated: float | None
+
+
+class StoredTemperatureResponse(Stored, of=TemperatureResponse):
+    fit: str
+    source: str | None
+    curve: StoredCurve | None
+    reason: str
+    classes: tuple[StoredTemperatureClass, ...]
+
+
+class StoredPlaneCheck(Stored, of=PlaneCheck):
+    against: tuple[str, ...]
+    days: int
+    deviation_percent: float | None
+    drift_percent_per_year: float | None
+    drift_uncertainty_percent_per_year: float | None
+
+
+class StoredZeroOffset(Stored, of=ZeroOffset):
+    source: Literal["night", "longwave", "none"]
+    level: float
+    slope: float
+    uncertainty: float
+
+
+class StoredResult(Stored, of=Result):
+    sensor: str
+    estimate: StoredEstimate
+    choice: str
+    constant: float | None
+    nominal: float | None
+    relative: bool
+    removed: dict[str, int]
+    offset: StoredZeroOffset
+    temperature: StoredTemperatureResponse | None
+    check: StoredPlaneCheck | None
+    others: tuple[StoredEstimate, ...]
+
+
+class StoredFinding(Stored, of=Finding):
+    type: str
+    sensor: str | None
+    message: str
+    start: float
+    end: float | None
+    effect: Literal["none", "hold", "refuse"]
+    memory: Literal["none", "brief", "lasting"] = "none"  # not in the first stores of format 1
+    minutes: float | None
+
+
+RESULT = Schema[Result]("result", StoredResult)

@@ -1,0 +1,18 @@
+"""The released stores. Never replace one: a new format gets a fixture of its own beside them.
+
+`format_1` is what `make_format_1` describes. `format_1_varied` has no samples, and the records
+that the first lacks: curves, a band, a tilted sensor, a transfer, a shadowband irradiometer, a
+written correction factor and a shelved alarm.
+"""
+
+import shutil
+from pathlib import Path
+
+from plugin.store.database import FILE_NAME
+
+
+def copy_of_format_1(folder, name="format_1"):
+    """The store's file, in `folder`/state."""
+    (folder / "state").mkdir()
+    released = Path(__file__).with_name(f"{name}.sqlite")
+    return Path(shutil.copyfile(released, folder / "state" / FILE_NAME))

@@ -1,0 +1,89 @@
+"""Stored records against JSON that plain sqlite3 takes from the released stores."""
+
+import json
+import math
+import sqlite3
+import zlib
+from contextlib import closing
+from dataclasses import dataclass
+
+import pytest
+from pydantic import Field
+
+from plugin.store.database import StoreError
+from plugin.store.journal import open_store
+from plugin.store.schema.entries import ALARM, CONSTANT, HOLDING, RUN
+from plugin.store.schema.results import RESULT
+from plugin.store.schema.stored import Schema, Stored
+from tests.plugin.store.fixture import copy_of_format_1
+
+TABLES = {
+    "runs": RUN,
+    "results": RESULT,
+    "constants": CONSTANT,
+    "holdings": HOLDING,
+    "alarms": ALARM,
+}
+
+
+def bodies(path, table):
+    with closing(sqlite3.connect(path)) as connection:
+        rows = connection.execute(f"SELECT body FROM {table}").fetchall()
+    return [zlib.decompress(body) if isinstance(body, bytes) else body for (body,) in rows]
+
+
+def holds(new, old):
+    """Every key of `old` is in `new`, with the same value."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("name", ["format_1", "format_1_varied"])
+def test_every_released_record_is_read_whole(tmp_path, name, table):
+    stored, schema = bodies(copy_of_format_1(tmp_path, name), table), TABLES[table]
+    assert stored
+    for body in stored:
+        assert holds(json.loads(schema.dump(schema.load(body))), json.loads(body))
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ("json_set(body, '$.colour', 1)", "a stored holding is unreadable"),
+        ("json_remove(body, '$.curve')", "a stored holding is unreadable"),
+        ("json_set(body, '$.schema', 'one')", "a stored holding is unreadable"),
+        ("'[]'", "a stored holding is unreadable"),
+        ("json_set(body, '$.schema', 99)", "a holding from a newer heliocal"),
+    ],
+)
+def test_what_the_schema_does_not_know_is_refused(tmp_path, change, complaint):
+    with open_store(copy_of_format_1(tmp_path).parent) as store:
+        store.database.execute(f"UPDATE holdings SET body = {change}")
+        with pytest.raises(StoreError, match=complaint):
+            store.journal.holdings("ghi")
+
+
+@dataclass(frozen=True)
+class Dome:
+    diameter: float = 50.0
+
+
+def test_a_field_cannot_be_renamed_without_its_stored_form():
+    with pytest.raises(TypeError, match=r"differ in \['diameter', 'size'\]"):
+
+        class StoredDome(Stored, of=Dome):
+            size: float
+
+
+def test_a_renamed_field_keeps_its_stored_key_and_old_versions_are_upgraded():
+    class StoredDome(Stored, of=Dome):
+        diameter: float = Field(alias="size")
+
+    schema = Schema("dome", StoredDome, (lambda old: {"size": 2 * old["radius"]},))
+    assert schema.load('{"radius": 16}') == Dome(32.0)
+    assert json.loads(schema.dump(Dome(32.0))) == {"size": 32.0, "schema": 2}
+    assert math.isnan(schema.load(schema.dump(Dome(math.nan))).diameter)

@@ -1,0 +1,19 @@
+"""A name has one meaning, and the map of the code lists all of it."""
+
+import re
+from collections import Counter
+
+from tests.support import ROOT
+
+SOURCES = [p for name in ("adapters", "opcua_model", "plugin") for p in (ROOT / name).rglob("*.py")]
+
+
+def test_no_two_classes_share_a_name():
+    texts = (path.read_text("utf-8") for path in SOURCES)
+    names = Counter(n for text in texts for n in re.findall(r"^class ([A-Z]\w+)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_architecture_page_names_every_package():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    assert {path.parent.name for path in SOURCES if f"{path.parent.name}/" not in page} == set()
