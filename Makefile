@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint soak bench accuracy peer
+.PHONY: demo test lint soak mutation bench accuracy peer
 
 demo: .venv/.run
 	$(BIN)/heliocal demo
@@ -18,6 +18,11 @@ lint: .venv/.dev
 
 soak: .venv/.dev peer
 	$(BIN)/pytest -m soak -s
+
+mutation: .venv/.dev
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[mutation]'
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 bench: .venv/.dev
 	$(BIN)/python -m tests.bench

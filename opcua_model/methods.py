@@ -47,6 +47,8 @@ SIGNATURES: dict[str, Signature] = {
     Operation.REJECT: Signature(AccessRole.CALIBRATE, ("integer",)),
     Operation.ROLL_BACK: Signature(AccessRole.CALIBRATE),
     Operation.MARK_SWAP: Signature(AccessRole.CALIBRATE, ("text", "number")),
+    Operation.MARK_CORRECTION: Signature(AccessRole.CALIBRATE, ("number",)),
+    Operation.MARK_SLIP: Signature(AccessRole.CALIBRATE),
     "Acknowledge": Signature(AccessRole.OPERATE, ("bytes", "text")),
     "AddComment": Signature(AccessRole.OPERATE, ("bytes", "text")),
     "TimedShelve": Signature(AccessRole.OPERATE, ("number",)),
@@ -209,8 +211,8 @@ def _arguments(
 
 def _command(action: Operation, path: str, user: str, arguments: list[Any]) -> Command:
     sensor = path.partition(".")[2] or None
-    if action is Operation.MARK_SWAP:
-        serial, sensitivity = arguments
+    if action in (Operation.MARK_SWAP, Operation.MARK_CORRECTION):
+        serial, sensitivity = arguments[0] if arguments[1:] else None, arguments[-1]
         if not 0 <= sensitivity < math.inf:
             raise fault("BadOutOfRange")
         return Command(action, user, sensor, serial=serial, sensitivity=float(sensitivity) or None)

@@ -142,6 +142,12 @@ SENSOR_TYPE = object_type(
         ("Serial", "String", "The serial number of the new instrument"),
         ("Sensitivity", "Double", "Its constant in µV/(W/m²), or 0 when unknown"),
     ),
+    method(
+        "MarkCorrection",
+        "Record that the plant was given another constant on purpose, for the same instrument",
+        ("Sensitivity", "Double", "In µV/(W/m²), or 0 for the one that Sensitivity shows"),
+    ),
+    method("MarkSlip", "Undo a change of the constant in the plant's tag that was a mistake"),
 )
 
 ALARM_TYPE = replace(

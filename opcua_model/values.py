@@ -201,6 +201,8 @@ class Operation(StrEnum):
     ROLL_BACK = "RollBack"
     MARK_CLEANING = "MarkCleaning"
     MARK_SWAP = "MarkSwap"
+    MARK_CORRECTION = "MarkCorrection"
+    MARK_SLIP = "MarkSlip"
 
 
 @dataclass(frozen=True)
@@ -212,7 +214,7 @@ class Command:
     sensor: str | None = None  # None for CALIBRATE_NOW
     candidate: int | None = None  # APPROVE and REJECT
     serial: str | None = None  # MARK_SWAP
-    sensitivity: float | None = None  # MARK_SWAP: above 0, or None when unknown
+    sensitivity: float | None = None  # MARK_SWAP, MARK_CORRECTION: above 0, or None when unknown
 
 
 class Backend(Protocol):

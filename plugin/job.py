@@ -13,7 +13,7 @@ from adapters.channel import Channel
 from adapters.samples import Samples
 from plugin.engine.analysis.duration import Analysis
 from plugin.engine.methods import catalogue
-from plugin.engine.model.plant import FOREVER, Curve, Dataset, Plant, Sensor
+from plugin.engine.model.plant import FOREVER, RADIOMETERS, Curve, Dataset, Plant, Sensor
 from plugin.engine.model.results import Outcome
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, runs
@@ -89,8 +89,19 @@ def calibrate(
         inside = samples.between(-np.inf if job.channels[name].state else data.start, data.end)
         digest.update(inside.time.round(3).tobytes() + inside.value.astype("<f4").tobytes())
         data = replace(data, fast={**data.fast, name: _at_own_rate(job, name, inside, data)})
+    plant = _with_reported_constants(job, plant, data)
     outcome = calibration.calibrate(plant, data, job.settings, earlier(), compare)
     return Finished(plant, outcome, digest.hexdigest())
+
+
+def _with_reported_constants(job: Job, plant: Plant, data: Dataset) -> Plant:
+    """Where a tag reports the plant's constant, its last value is the one in use."""
+    last = {name: data[tag][data[tag] > 0][-1:] for name, tag in job.reported.items()}
+    return plant.changed(
+        replace(plant[name], constant=float(value[0]))
+        for name, value in last.items()
+        if len(value) and not plant[name].reference
+    )
 
 
 def durations(
@@ -118,6 +129,9 @@ def dataset(job: Job, source: Source, first: int, stop: int) -> Dataset:
     """Signals as the instruments gave them: the plant's own constants are taken back out."""
     signals = {name: c.signal(source(name, first, stop)) for name, c in job.channels.items()}
     data = Dataset(first * MINUTE, stop - first, signals)
+    for sensor in job.plant.sensors:
+        if sensor.installed and sensor.role not in RADIOMETERS:  # those the engine screens itself
+            signals[sensor.id][data.time < sensor.installed] = np.nan
     for name in job.scales:
         signals[name] *= made_with(job, name, data.time, signals)
     return data

@@ -12,7 +12,7 @@ from plugin.control.alarm_state import AlarmStates
 from plugin.control.ledger import Ledger
 from plugin.service.schedule import Pace
 from plugin.store.journal import open_store
-from tests.cases import merged, write_config
+from tests.cases import write_config
 
 # These tell of the constant or of a decision, not of a fault in the field.
 ROUTINE = ("CalibrationDrift", "ApprovalPending")
@@ -23,8 +23,8 @@ class Replay:
         self.case, self.config, self.store = case, config, store
         self.now = case.time(0)
         self.ledger = Ledger(config, store, lambda: self.now)
-        self.ledger.reconcile()
-        self.snapshot = snapshot.read(config, store, self.now)
+        self.ledger.take_in()
+        self.snapshot = snapshot.read(self.ledger.record, self.now)
         self.alarm_states = AlarmStates(self.snapshot, [])
         self.raised = []  # (day, type, sensor, message)
         for feed in backfill.register(store, self.snapshot.job.channels):
@@ -32,10 +32,8 @@ class Replay:
 
     def calibrate(self, day):
         self.now = self.case.time(day)
-        self.ledger.reconcile()
-        job = self.alarm_states.with_hysteresis(
-            snapshot.read(self.config, self.store, self.now).job
-        )
+        self.ledger.before_a_run()
+        job = self.alarm_states.with_hysteresis(snapshot.read(self.ledger.record, self.now).job)
         job = replace(job, curves_from=job.first)
         self.ledger.enter(job, jobs.calibrate(job, stored.stored_means(self.store, job)))
         self.refresh()
@@ -52,7 +50,7 @@ class Replay:
         self._update(day)
 
     def refresh(self):
-        self.snapshot = snapshot.read(self.config, self.store, self.now)
+        self.snapshot = snapshot.read(self.ledger.record, self.now)
 
     def _update(self, day):
         before = set(self.alarm_states.standing)
@@ -72,8 +70,11 @@ class Replay:
 
 @contextmanager
 def replaying(case, folder):
-    tags = {name: {"tag": f"ns=2;s={name}"} for name in case.tables["sensors"]}
-    config = loader.load(write_config(folder, merged(case.tables, {"sensors": tags})))
+    """Past data does not change with our constants, so the plant reads the corrected values."""
+    tags = {name: {"tag": f"ns=2;s={name}", "write": None} for name in case.tables["sensors"]}
+    changes = {"sensors": tags, "calibration": {"plant_use": "reads_corrected"}}
+    case = case.configured(**changes)
+    config = loader.load(write_config(folder, case.tables))
     with open_store(config.store.path) as store:
         store.database.execute("PRAGMA synchronous = OFF")
         yield Replay(case, config, store)

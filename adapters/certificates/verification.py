@@ -8,11 +8,7 @@ from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 
 from adapters.certificates.folders import keep_rejected
-from adapters.certificates.x509_files import (
-    Certificate,
-    parse_certificates,
-    read_folder,
-)
+from adapters.certificates.x509_files import Certificate, parse_certificates, read_folder
 from adapters.opcua.errors import CertificateProblem
 from adapters.opcua.settings import LinkSettings, address
 from adapters.opcua.stamps import to_datetime

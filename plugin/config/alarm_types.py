@@ -22,6 +22,7 @@ ALARMS = {
     alarm.name: alarm
     for alarm in (
         Alarm("PlantDisconnected", "No link to the plant's server", 800, _FAILURE, (), True),
+        Alarm("ServiceFault", "The service cannot store or calibrate", 750, _FAILURE, (), True),
         Alarm("SignalLost", "No valid values", 700, _FAILURE, plant_wide=True),
         Alarm("SignalStuck", "The value is frozen", 700, _FAILURE),
         Alarm("TrackerFault", "The pyrheliometer misses the sun", 700, _FAILURE, ("direct",)),
@@ -30,11 +31,13 @@ ALARMS = {
         ),
         Alarm("ReferenceSuspect", "The reference is in doubt", 600, _OFF_SPEC, plant_wide=True),
         Alarm("ClockOffset", "The stamps do not match the sun", 550, _OFF_SPEC, (), True),
+        Alarm("ConstantChanged", "The plant's constant is not the one on record", 520, _ATTEND),
         Alarm("SensorSuspect", "A step, dirt, a shadow or bad levelling", 500, _OFF_SPEC),
         Alarm(
             "WriteBackFailed", "A tag in the plant was not written", 500, _ATTEND, plant_wide=True
         ),
         Alarm("CalibrationDrift", "Outside its tolerance", 400, _OFF_SPEC),
+        Alarm("RestartNeeded", "The config has changed", 350, _ATTEND, (), True),
         Alarm("CalibrationDue", "The last calibration is too old", 300, _ATTEND),
         Alarm("ApprovalPending", "A candidate awaits a decision", 250, _ATTEND),
         Alarm("InsufficientData", "No accepted result for a long time", 200, _ATTEND),

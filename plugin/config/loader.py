@@ -116,7 +116,22 @@ def from_tables(document: dict[str, Any], path: Path) -> Config:
         raise wrong(path, _explained(error.errors())) from None
     if found := list(rules.problems(config)):
         raise wrong(path, found)
+    config.as_written.update(_flattened(document, ""))
     return config
+
+
+def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            is_id = key in ("sensors", "stations", "planes")
+            yield from _flattened(item, f"{key}.{name if is_id else name.lower()}".lstrip("."))
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for number, item in enumerate(value, 1):
+            yield from _flattened(item, f"{key}[{number}]")
+    elif key == "plant.password_env":  # it may be the password itself, put here by mistake
+        yield key, "(set)"
+    else:
+        yield key, str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def file_options(keys: dict[str, Any]) -> FileOptions:

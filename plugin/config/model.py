@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, create_model
+from pydantic import Field, PrivateAttr, create_model
 
 from adapters.files.options import FileOptions
 from adapters.opcua.settings import LinkSettings as Link
@@ -27,6 +27,7 @@ from plugin.config.fields import (
 from plugin.config.sensor import (
     EventTable,
     PlaneTable,
+    PlantUse,
     SensorTable,
     SignalsTable,
     Station,
@@ -152,8 +153,11 @@ class CalibrationTable(Table):
     apply: Literal["automatic", "approve"] = "automatic"
     """With "approve", nothing changes until someone approves it."""
 
+    plant_use: PlantUse | None = None
+    """How the plant takes the constants that are not written to it: see above."""
+
     max_change_percent: Annotated[float, Field(gt=0, le=100)] = 5.0
-    """A larger change needs approval: from the constant in force, or the last a person set."""
+    """A larger change needs approval: from the plant's tag, what is in force, or a person's."""
 
     min_change_percent: Annotated[float, Field(ge=0, le=5)] = 0.2
     """A smaller change is not rewritten."""
@@ -221,3 +225,9 @@ class Config(Table):
     stations: dict[Id, Station] = {}  # noqa: RUF012
     planes: dict[Id, PlaneTable] = {}  # noqa: RUF012
     events: tuple[EventTable, ...] = ()
+    _as_written: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def as_written(self) -> dict[str, str]:
+        """Each dotted key that the file gives, with its value as text."""
+        return self._as_written

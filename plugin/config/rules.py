@@ -31,6 +31,7 @@ _THERMOMETERS: tuple[Role, ...] = ("body_temperature", "air_temperature")
 _RADIOMETER_KEYS = (
     *("reference", "uncertainty_percent", "temperature_curve", "earlier_sensitivities"),
     *("sensitivity_from", "method", "shadow_band", "shade", "write", "options", "rsi"),
+    "plant_use",
 )
 
 

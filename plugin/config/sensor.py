@@ -27,6 +27,7 @@ from plugin.engine.model.plant import Option, Plane, Role, Sensor
 from plugin.engine.model.settings import TemperatureSettings
 
 EventType = Literal["cleaning", "swap", "exclude"]
+PlantUse = Literal["scales_tag", "scales_tag_with_curve", "reads_corrected", "by_hand"]
 SLOW_HOLD = 2 * 3600.0  # s, for the weather and temperatures
 
 
@@ -180,6 +181,9 @@ class SensorTable(SignalsTable):
 
     sensitivity_from: Id | None = None
     """For a W/m² signal: the sensor of role `sensitivity` that reports the plant's constant."""
+
+    plant_use: PlantUse | None = None
+    """How the plant takes this sensor's constant. By default `calibration.plant_use`."""
 
     temperature: Id | None = None
     """The sensor that measures this one's body temperature."""

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from opcua_model.values import AlarmState, Health
 from plugin.config.alarm_types import ALARMS, worst
-from plugin.control.snapshot import Snapshot
+from plugin.control.instruments import Use
+from plugin.control.notices import AlarmKey
+from plugin.control.snapshot import Candidate, Snapshot
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
@@ -14,10 +16,10 @@ from plugin.engine.model.results import Finding
 from plugin.job import Job
 from plugin.store.records import OPEN, Decision
 
-AlarmKey = tuple[str | None, str]  # a sensor or None for the plant, and an alarm type
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
-_CALIBRATED = ("automatic", "approved")
+_FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")
+_CALIBRATED = ("automatic", "approved", "slip")
 _DRIFT_HYSTERESIS = 0.8  # of the tolerance, for CalibrationDrift to clear
 
 
@@ -50,10 +52,14 @@ class AlarmStates:
         now: float,
         disconnected: str | None,
         write_problems: Mapping[str | None, str] | None,
+        failure: str | None = None,
     ) -> None:
         """`write_problems` is None while the plant's tags have not been looked at."""
         self._snapshot, self._now = snapshot, now
-        found = {**self._from_calibration(), **self._from_watch(), **self._approvals()}
+        found = snapshot.notices | self._from_calibration(write_problems or {})
+        found |= self._from_watch() | self._approvals()
+        if failure:
+            found[None, "ServiceFault"] = failure
         if write_problems is None:
             found |= {k: text for k, text in self.standing.items() if k[1] == "WriteBackFailed"}
         else:
@@ -79,15 +85,67 @@ class AlarmStates:
             owner in self._snapshot.in_force and self._snapshot.job.plant[owner].role in alarm.roles
         )
 
-    def _from_calibration(self) -> dict[AlarmKey, str]:
+    def _from_calibration(self, write_problems: Mapping[str | None, str]) -> dict[AlarmKey, str]:
         found = {}
         for finding in self._snapshot.findings:
-            candidate = self._snapshot.candidates.get(finding.sensor or "")
+            name, message = finding.sensor, finding.message
+            if not finding.active or finding.type in QUICK_TYPES:
+                continue
+            candidate = self._snapshot.candidates.get(name or "")
             taken = candidate and candidate.entry.decision in (Decision.APPLIED, Decision.APPROVED)
-            cured = taken and finding.type in ("CalibrationDrift", "CalibrationDue")
-            if finding.active and finding.type not in QUICK_TYPES and not cured:
-                found[finding.sensor, finding.type] = finding.message
+            if finding.type == "CalibrationDue" and taken:
+                continue
+            if (
+                finding.type == "CalibrationDrift"
+                and name
+                and candidate
+                and candidate.entry.responsivity
+            ):
+                if not self._still_drifts(name, candidate, name in write_problems):
+                    continue
+                message = f"{message} {self._cure(name, candidate)}"
+            found[name, finding.type] = message
         return found
+
+    def _is_off(self, name: str, found: float | None, constant: float | None) -> bool:
+        limit = _DRIFT_HYSTERESIS * self._snapshot.job.plant[name].tolerance_percent
+        return not (found and constant) or 100 * abs((found or 0.0) / (constant or 1.0) - 1) > limit
+
+    def _in_use(self, name: str, candidate: Candidate) -> float | None:
+        job = self._snapshot.job
+        return candidate.in_use if name in job.reported else job.plant[name].constant
+
+    def _still_drifts(self, name: str, candidate: Candidate, unwritten: bool) -> bool:
+        """It is the plant's own reading that counts, and not what is in force here."""
+        constant, found = self._snapshot.in_force[name], candidate.entry.responsivity
+        on_its_way = self._snapshot.uses[name] is Use.WRITTEN and not unwritten
+        if on_its_way and constant.result == candidate.entry.id:
+            return False
+        current = candidate.entry.data_end > constant.comparable_from
+        return current and self._is_off(name, found, self._in_use(name, candidate))
+
+    def _cure(self, name: str, candidate: Candidate) -> str:
+        constant, use, entry = (
+            self._snapshot.in_force[name],
+            self._snapshot.uses[name],
+            candidate.entry,
+        )
+        undecided = self._is_off(name, entry.responsivity, constant.responsivity)
+        right = replace(constant, responsivity=entry.responsivity) if undecided else constant
+        theirs = replace(constant, responsivity=self._in_use(name, candidate))
+        kind = "correction factor" if constant.relative else "sensitivity"
+        if undecided and entry.decision is Decision.BLOCKED:
+            return f"Its result is held back: {entry.detail.rstrip('.')}."
+        steps = [f"Approve the candidate, whose {kind} is {right.shown:.5g}."] if undecided else []
+        if use is not Use.CORRECTED and not (undecided and use is Use.WRITTEN):
+            steps.append(
+                f"The plant is taken to use a {kind} of {theirs.shown or 0:.5g}: "
+                f"enter {right.shown:.5g} there"
+            )
+            steps[-1] += "." if use is Use.WRITTEN else ", and say so with mark-correction."
+        if use is Use.UNSAID:
+            steps.append(f"If it reads our nodes, set sensors.{name}.plant_use.")
+        return " ".join(steps)
 
     def _from_watch(self) -> dict[AlarmKey, str]:
         if self._watched is None:
@@ -104,7 +162,7 @@ class AlarmStates:
             explained = entry.decision is Decision.HELD and constant.source in _CALIBRATED
             if (
                 entry.decision in OPEN
-                and not explained
+                and not (explained or constant.question)
                 and entry.data_end > constant.comparable_from
             ):
                 detail = f" ({entry.detail})" if entry.detail else ""
@@ -116,15 +174,24 @@ class AlarmStates:
         if owner is None:
             return self._summary()
         names = self._by_owner.get(owner, [])
-        shared = [
-            n for n in self._by_owner.get(None, []) if n in ("PlantDisconnected", "SignalLost")
-        ]
+        shared = [n for n in self._by_owner.get(None, []) if n in _FAIL_EVERY_SENSOR]
         health = worst(ALARMS[name].health for name in (*shared, *names))
         if shared or names:
             key = (None, shared[0]) if shared else (owner, names[0])
             more = f" (and {phrases.count(len(names) - 1, 'more alarm')})" * (len(names) > 1)
             return health, f"{key[1]}: {self.standing[key]}{more}"
         return self._calm_state(owner)
+
+    def doubts_corrected(self, name: str) -> bool:
+        """Whether an alarm bears on our own corrected value, and not on the plant's alone."""
+        candidate, ours = self._snapshot.candidates.get(name), self._snapshot.in_force[name]
+        right = candidate and not self._is_off(
+            name, candidate.entry.responsivity, ours.responsivity
+        )
+        own = [n for n in self._by_owner.get(name, []) if not (right and n == "CalibrationDrift")]
+        shared = [n for n in self._by_owner.get(None, []) if n in _FAIL_EVERY_SENSOR]
+        grave = (Health.FAILURE, Health.OFF_SPEC)
+        return bool(ours.question) or any(ALARMS[n].health in grave for n in (*own, *shared))
 
     def _calm_state(self, name: str) -> tuple[Health, str]:
         sensor, constant = self._snapshot.job.plant[name], self._snapshot.in_force[name]
@@ -144,6 +211,8 @@ class AlarmStates:
                 Health.NORMAL,
                 f"No alarms on {phrases.count(len(self._snapshot.in_force), 'sensor')}",
             )
+        if failure := self.standing.get((None, "ServiceFault")):
+            return Health.FAILURE, failure
         owner, name = max(self.standing, key=lambda key: ALARMS[key[1]].severity)
         gravest = f"{name} on {owner}" if owner else name
         health = worst(ALARMS[name].health for _, name in self.standing)

@@ -1,128 +1,131 @@
-"""Every change to the constants in force. Each is one transaction, with its line in the record.
+"""Results and the decisions on them. Each change is one transaction, with its line in the record.
 
 The service, its OPC UA methods and the command line all go through here.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
 
 from opcua_model.errors import Refusal, RefusedError
-from plugin.config import translate
 from plugin.config.model import Config
-from plugin.control import policy
+from plugin.control import config_intake, dates_ahead, obstacles, policy, uptake
+from plugin.control.field_work import FieldWork
+from plugin.control.instruments import Use
+from plugin.control.plant_tags import PlantTags
+from plugin.control.record import CALIBRATE_NOW, TAKEN, Record
 from plugin.engine.diagnosis import carry_over
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import RADIOMETERS, Sensor
-from plugin.engine.model.results import Finding, Result
+from plugin.engine.model.plant import RADIOMETERS
+from plugin.engine.model.results import Finding, Outcome, Result
+from plugin.engine.numerics.arrays import DAY
 from plugin.job import Finished, Job
 from plugin.store.journal import Store
-from plugin.store.records import OPEN, SERVICE, Action, Constant, Decision, Entry, Event, Run
-
-CALIBRATE_NOW, CLEANING, SWAP = "calibrate now", "cleaning", "swap"
-# After any of these, the last calibration no longer describes the plant.
-CALLS_FOR_A_RUN = (CALIBRATE_NOW, CLEANING, SWAP, Decision.APPROVED)
-_SAME = 5e-4  # a constant copied from the nodes into the config, with four digits
-_SENSITIVITIES = (0.01, 100_000.0)  # µV/(W/m²)
+from plugin.store.records import OPEN, SERVICE, Constant, Decision, Entry, Run
 
 
 class Ledger:
     def __init__(self, config: Config, store: Store, clock: Callable[[], float]) -> None:
-        self._config, self._clock = config, clock
-        self._journal, self._transaction = store.journal, store.database.transaction
-        self._sensors = {s.id: s for s in translate.plant(config).having(*RADIOMETERS)}
-
-    def reconcile(self) -> None:
-        """Take in the config: new sensors, edited constants and swaps that have come to pass."""
-        with self._transaction():
-            for sensor in self._sensors.values():
-                self._take_in(sensor)
-                self._notice_swap(sensor.id, self._configured_swap(sensor.id), "config")
-
-    def _take_in(self, sensor: Sensor) -> None:
-        found = self._journal.in_force(sensor.id)
-        old = found[1] if found else None
-        if old and (old.configured, old.relative) == (sensor.constant, sensor.relative):
-            return
-        new = self._as_configured(sensor)
-        if old:
-            new = replace(new, comparable_from=new.since)
-        if old and old.relative == sensor.relative:
-            new = replace(new, serial=old.serial)
-            if old.responsivity and math.isclose(
-                old.responsivity, sensor.constant or 0, rel_tol=_SAME
-            ):
-                value = sensor.constant
-                new = replace(old, nominal=value, anchor=value, configured=value, previous=None)
-                new = replace(new, since=self._clock())
-        self._change(old, new, "config", "configured")
-
-    def _as_configured(self, sensor: Sensor) -> Constant:
-        value = sensor.constant
-        return Constant(
-            sensor.id,
-            self._clock(),
-            "configured",
-            responsivity=value,
-            nominal=value,
-            anchor=value,
-            configured=value,
-            relative=sensor.relative,
-            uncertainty_percent=sensor.uncertainty_percent,
-            calibrated_at=sensor.calibrated_at,
-            curve=sensor.curve,
+        self.record = Record(config, store, clock)
+        self.field_work = FieldWork(self.record)
+        self._journal, self._transaction, self._clock = (
+            store.journal,
+            self.record.transaction,
+            clock,
         )
 
-    def _notice_swap(self, name: str, time: float, who: str) -> None:
-        """A constant found for the old instrument must not stay in force for the new one."""
-        _, old = self._in_force(name)
-        of_the_old = old.result is not None and (old.calibrated_at or 0.0) <= time
-        if of_the_old or (old.source == "swap" and old.since < time):
-            new = replace(self._as_configured(self._sensors[name]), comparable_from=time)
-            self._change(old, new, who, SWAP, phrases.moment(time))
+    def take_in(self) -> None:
+        """Once, with a config that has just been read."""
+        with self._transaction():
+            config_intake.take_in(self.record)
+            self._notice_configured_swaps()
+
+    def before_a_run(self) -> None:
+        """What the passing of time, or a clock that was put right, has changed."""
+        with self._transaction():
+            dates_ahead.redate(self.record)
+            self._notice_configured_swaps()
+
+    def _notice_configured_swaps(self) -> None:
+        for event in self.record.config.events:
+            for name in (
+                event.sensors if event.type == "swap" and event.time <= self._clock() else ()
+            ):
+                self.field_work.notice_swap(config_intake.WHO, name, event.time)
 
     def notice(self, finished: Finished) -> None:
         """Keep the swaps that maintenance signals showed: the samples that show them will go."""
         with self._transaction():
-            configured = {(n, e.time) for e in self._config.events for n in e.sensors}
             for sensor in finished.plant.having(*RADIOMETERS):
-                if sensor.installed is not None:
-                    if (sensor.id, sensor.installed) not in configured:
-                        self._journal.add_event(Event(sensor.id, SWAP, sensor.installed))
-                    self._notice_swap(sensor.id, sensor.installed, SERVICE)
+                if (sensor.installed or 0.0) > self.record.instrument(sensor.id).data_from:
+                    self.field_work.notice_swap(SERVICE, sensor.id, sensor.installed or 0.0)
 
     def enter(self, job: Job, finished: Finished) -> None:
-        """Store a calibration's results, and apply those that the policy allows."""
+        """Store a calibration's results, and apply those that the policy allows.
+
+        If they show that the plant has taken a constant, they rest on the wrong scale. That is
+        stored instead, and calls for another run.
+        """
+        record = self.record
         with self._transaction():
             self.notice(finished)
-            last = self._journal.last_run()
-            before = self._journal.run(last[0]).findings if last else ()
+            if self._notice_uptake(finished.outcome):
+                return
+            before = record.last_findings()
             outcome = carry_over.carried(before, finished.outcome, finished.plant, self._overruled)
             run = Run(job, finished.digest, version("heliocal"), outcome.findings)
             number = self._journal.add_run(self._clock(), run)
+            shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
+            pairs = policy.single_pairs(outcome.results, finished.plant)
             for name, result in outcome.results.items():
                 entry = self._journal.add_result(number, outcome.end, result)
-                row, old = self._in_force(name)
-                decision, why = policy.decide(
-                    result, outcome.findings, outcome.end, old, self._config.calibration
+                row, old = record.in_force(name)
+                situation = policy.Situation(
+                    findings=outcome.findings,
+                    data_end=outcome.end,
+                    in_force=old,
+                    held=PlantTags(record, name).held
+                    if record.configured[name].constant_tags
+                    else None,
+                    takes_curve="coefficients" in (record.configured[name].constant_tags or {}),
+                    obstacle=shared or obstacles.of_result(record, name, result),
+                    tolerance_percent=record.radiometers[name].tolerance_percent,
+                    paired_with=pairs.get(name),
                 )
-                if self._swapped_since(name, finished.plant[name].installed):
-                    decision, why = Decision.REFUSED, "the sensor was swapped during the run"
+                decision, why = policy.decide(result, situation, record.config.calibration)
                 new = self._from_result(result, entry, outcome.end, row, old)
                 if decision is Decision.APPLIED:
                     self._journal.put_in_force(new)
-                self._record(SERVICE, decision, name, entry, old.shown, new.shown, why)
+                record.line(SERVICE, decision, name, entry, old.shown, new.shown, why)
+
+    def _notice_uptake(self, outcome: Outcome) -> bool:
+        record, noticed = self.record, False
+        for name in filter(lambda name: obstacles.scale_is_unseen(record, name), outcome.results):
+            use, plant = Use(record.instrument(name).use or Use.UNSAID), record.plant_constant(name)
+            if plant is None:
+                continue
+            offered = uptake.offers(self._journal.constants(name), plant)
+            if row := uptake.taken(outcome.results[name], use, plant, offered, outcome.end):
+                self._journal.add_plant_constant(name, row)
+                old, new = (replace(offered[-1], responsivity=r.responsivity) for r in (plant, row))
+                detail = f"by {phrases.date(row.since)}"
+                record.line(SERVICE, TAKEN, name, None, old.shown, new.shown, detail)
+                noticed = True
+        return noticed
 
     def _overruled(self, finding: Finding) -> bool:
-        """A person has approved a result that this fault had held back."""
-        names = self._sensors if finding.type == "ReferenceSuspect" else [finding.sensor or ""]
-        constants = (constant for name in names for constant in self._journal.constants(name))
-        return any(c.source == "approved" and c.since >= finding.start for c in constants)
-
-    def _swapped_since(self, name: str, time: float | None) -> bool:
-        swaps = [e.time for e in self._journal.events() if (e.sensor, e.kind) == (name, SWAP)]
-        return max(swaps, default=0.0) > (time or 0.0)
+        """A person has approved a result in spite of it, or a change of scale explains it."""
+        everyone = finding.type == "ReferenceSuspect"
+        for name in self.record.radiometers if everyone else [finding.sensor or ""]:
+            constants, rows = self._journal.constants(name), self.record.plant_rows(name)
+            if any(c.source == "approved" and c.since >= finding.start for c in constants):
+                return True
+            told = (row for row in rows if row.witness != "tag" and row.since)
+            if any(
+                (row.unknown_from or 0.0) - DAY <= finding.start <= row.since + DAY for row in told
+            ):
+                return True
+        return False
 
     def _from_result(
         self, result: Result, entry: int, data_end: float, row: int, old: Constant
@@ -140,130 +143,59 @@ class Ledger:
             factors=result.estimate.factors,
             result=entry,
             previous=row,
+            needs_approval="",
         )
 
     def approve(self, who: str, name: str, candidate: int) -> str:
+        record = self.record
         with self._transaction():
-            entry, (row, old) = self._open_candidate(name, candidate), self._in_force(name)
-            if entry.data_end <= max(old.comparable_from, self._configured_swap(name)):
+            (row, old), entry = record.in_force(name), self._open_candidate(name, candidate)
+            result = self._journal.result(entry.id)
+            if entry.data_end <= max(old.comparable_from, record.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
-            new = self._from_result(
-                self._journal.result(entry.id), entry.id, entry.data_end, row, old
-            )
+            if why := obstacles.of_plant(record) or obstacles.of_result(record, name, result):
+                raise RefusedError(f"Candidate {candidate} cannot be put in force: {why}")
+            new = self._from_result(result, entry.id, entry.data_end, row, old)
             new = replace(new, source="approved", anchor=new.responsivity)
             self._journal.put_in_force(new)
-            self._record(who, Decision.APPROVED, name, entry.id, old.shown, new.shown)
+            record.line(who, Decision.APPROVED, name, entry.id, old.shown, new.shown)
         return f"Candidate {candidate} is in force for {name}."
-
-    def _configured_swap(self, name: str) -> float:
-        swaps = (e.time for e in self._config.events if e.type == "swap" and name in e.sensors)
-        return max((time for time in swaps if time <= self._clock()), default=0.0)
 
     def reject(self, who: str, name: str, candidate: int) -> str:
         with self._transaction():
-            entry, (_, old) = self._open_candidate(name, candidate), self._in_force(name)
+            (_, old), entry = self.record.in_force(name), self._open_candidate(name, candidate)
             refused = replace(old, responsivity=entry.responsivity)
-            self._record(who, Decision.REJECTED, name, entry.id, old.shown, refused.shown)
+            self.record.line(who, Decision.REJECTED, name, entry.id, old.shown, refused.shown)
         return f"Candidate {candidate} for {name} is rejected."
 
     def _open_candidate(self, name: str, candidate: int) -> Entry:
-        self._sensor(name)
         entry = self._journal.newest(name)
         if entry is None or entry.id != candidate:
             newest = f"The newest is {entry.id}." if entry else "It has none yet."
             message = f"{candidate} is not the newest candidate for {name}. {newest}"
             raise RefusedError(message, Refusal.NOT_FOUND)
         if entry.decision not in OPEN:
-            raise RefusedError(f"Candidate {candidate} is not open: it stands as {entry.decision}.")
+            why = f" ({entry.detail})" if entry.decision is Decision.BLOCKED else ""
+            raise RefusedError(
+                f"Candidate {candidate} is not open: it stands as {entry.decision}{why}."
+            )
         return entry
 
     def roll_back(self, who: str, name: str) -> str:
         """Automatic applying then waits for an approval, or it would undo this the next day."""
         with self._transaction():
-            _, old = self._in_force(name)
-            if old.previous is None:
+            _, old = self.record.in_force(name)
+            if old.question:
+                raise RefusedError(
+                    f"{old.question} Say first whether that was a swap, a correction or a slip."
+                )
+            earlier = None if old.previous is None else self._journal.constant(old.previous)
+            if earlier is None or earlier.responsivity is None:
                 raise RefusedError(f"{name} has no earlier constant to go back to.")
-            earlier = self._journal.constant(old.previous)
             new = replace(earlier, since=max(self._clock(), old.since), source="rollback")
-            self._change(old, replace(new, anchor=new.responsivity), who, "rolled back")
+            self.record.change(old, replace(new, anchor=new.responsivity), who, "rolled back")
         return f"{name} is back at its earlier constant."
 
-    def mark_cleaning(self, who: str, name: str, time: float | None = None) -> str:
-        self._sensor(name)
-        time = self._past(time)
-        with self._transaction():
-            self._journal.add_event(Event(name, CLEANING, time))
-            self._record(who, CLEANING, name, detail=phrases.moment(time))
-        return f"{name} is marked as cleaned at {phrases.moment(time)}."
-
-    def mark_swap(
-        self, who: str, name: str, serial: str, sensitivity: float | None, time: float | None = None
-    ) -> str:
-        sensor, time = self._sensor(name), self._past(time)
-        self._check_sensitivity(sensor, sensitivity)
-        with self._transaction():
-            _, old = self._in_force(name)
-            new = replace(self._as_configured(sensor), source="swap", serial=serial, curve=None)
-            value = sensitivity or (1.0 if sensor.relative else None)
-            new = replace(new, responsivity=value, anchor=value, calibrated_at=None)
-            # A factor that the plant applies to its tag keeps referring to the plant's constant.
-            if not self._config.sensors[name].write.correction_factor:
-                new = replace(new, nominal=value)
-            self._journal.add_event(Event(name, SWAP, time, sensitivity))
-            new = replace(new, comparable_from=time)
-            self._change(old, new, who, SWAP, f"{phrases.moment(time)}, serial {serial}")
-        return f"{name} is marked as swapped at {phrases.moment(time)}."
-
-    def _check_sensitivity(self, sensor: Sensor, sensitivity: float | None) -> None:
-        low, high = _SENSITIVITIES
-        if sensitivity is None and sensor.reference and not sensor.relative:
-            problem = f"{sensor.id} is a reference: give the new instrument's sensitivity."
-        elif sensitivity is not None and sensor.relative:
-            problem = f"{sensor.id} has no sensitivity in the config. Mark the swap without one."
-        elif sensitivity is not None and not low <= sensitivity <= high:
-            problem = f"{sensitivity} is no sensitivity. Give it in µV/(W/m²)."
-        else:
-            return
-        raise RefusedError(problem, Refusal.BAD_ARGUMENT)
-
     def ask_for_calibration(self, who: str) -> str:
-        self._record(who, CALIBRATE_NOW)
+        self.record.line(who, CALIBRATE_NOW)
         return "A calibration is asked for."
-
-    def _past(self, time: float | None) -> float:
-        if time is not None and time > self._clock():
-            message = f"{phrases.moment(time)} has not come yet. Mark it once it is done."
-            raise RefusedError(message, Refusal.BAD_ARGUMENT)
-        return self._clock() if time is None else time
-
-    def _sensor(self, name: str) -> Sensor:
-        if name not in self._sensors:
-            known = ", ".join(list(self._sensors)[:12])
-            raise RefusedError(f"There is no radiometer {name!r}. Use {known}.", Refusal.NOT_FOUND)
-        return self._sensors[name]
-
-    def _in_force(self, name: str) -> tuple[int, Constant]:
-        found = self._journal.in_force(self._sensor(name).id)
-        if found is None:
-            raise RefusedError(f"The service has not yet run with {name}. Start it first.")
-        return found
-
-    def _change(
-        self, old: Constant | None, new: Constant, who: str, action: str, detail: str = ""
-    ) -> None:
-        self._journal.put_in_force(new)
-        self._record(who, action, new.sensor, None, old.shown if old else None, new.shown, detail)
-
-    def _record(
-        self,
-        who: str,
-        action: str,
-        sensor: str | None = None,
-        result: int | None = None,
-        old: float | None = None,
-        new: float | None = None,
-        detail: str = "",
-    ) -> None:
-        self._journal.record(
-            Action(self._clock(), who, str(action), sensor, result, old, new, detail)
-        )

@@ -7,7 +7,7 @@ from adapters.errors import InputError
 from plugin import job as jobs
 from plugin.acquisition.means import Means
 from plugin.config.model import Config
-from plugin.control import planning
+from plugin.control import instruments, planning
 from plugin.job import Finished, Job
 from plugin.store import database
 from plugin.store.journal import Journal, open_store
@@ -20,6 +20,7 @@ def service_journal(config: Config) -> Iterator[Journal | None]:
         yield None
         return
     with open_store(config.store.path, read_only=True) as store:
+        instruments.bind(store.journal, config)
         yield store.journal
 
 

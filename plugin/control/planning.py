@@ -1,20 +1,21 @@
 """Puts a job together from the config and from what the store remembers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
+from plugin.control import instruments, plant_constants
 from plugin.engine.methods import budget
 from plugin.engine.model.plant import FOREVER, RADIOMETERS, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job, Marker, PlantScale, with_event
 from plugin.store.journal import Journal
-from plugin.store.records import Decision, Entry, Event, Holding
+from plugin.store.records import Constant, Decision, Entry, PlantConstant
 
-SETTLING = 2 * MINUTE  # for the plant to take a new constant into use
+_BRIEF = 10 * MINUTE
 _BASELINE_LAG = 30 * DAY
 _TRUSTED = (Decision.APPLIED, Decision.UNCHANGED, Decision.APPROVED, Decision.PENDING)
 
@@ -28,10 +29,15 @@ def plan(
     journal: Journal | None = None,
     method: str | None = None,
     curves_from: float | None = None,
+    as_recorded: bool = False,
 ) -> Job:
-    """The job for the data from `start` to `end`. `now` says which swaps have taken place."""
+    """The job for the data from `start` to `end`. `now` says which swaps have taken place.
+
+    The service plans `as_recorded`: its config may be older than the record. Anyone else's may be
+    newer, and counts where the two differ.
+    """
     plant, channels = translate.plant(config), translate.channels(config)
-    recorded = journal.events() if journal else []
+    recorded = [event for event in journal.events() if event.kind != "swap"] if journal else []
     sensors = {sensor.id: sensor for sensor in plant.sensors}
     everyone = tuple(translate.radiometers(config))
     events = [
@@ -46,30 +52,54 @@ def plan(
             # A reference's constant is today's instrument's, and fits no data from before it came.
             if kind != "swap" or time <= (now if sensors[name].reference else end):
                 sensors[name] = with_event(sensors[name], kind, time, until)
-    if journal is not None:
-        for name in everyone:
-            sensors[name] = _remembered(journal, sensors[name], end)
+    rows: dict[str, list[PlantConstant]] = {}
+    for name, configured in instruments.as_configured(config).items() if journal else ():
+        instrument = journal.instrument(name) if journal else None
+        if journal is None or instrument is None:
+            continue
+        if not (as_recorded or instruments.same_signal(instrument, configured)):
+            continue
+        sensor = sensors[name]
+        if instrument.data_from and (
+            as_recorded or sensor.reference or instrument.data_from <= end
+        ):
+            sensor = with_event(sensor, "swap", instrument.data_from)
+        if (found := journal.in_force(name)) and name in everyone:
+            constant, use = found[1], (instrument if as_recorded else configured).use
+            known = plant_constants.rows_of(journal, name, config.sensors[name], use)
+            if as_recorded or (constant.configured, constant.relative) == (
+                sensor.constant,
+                sensor.relative,
+            ):
+                rows[name] = known
+                sensor = replace(sensor, serial=instrument.serial or sensor.serial)
+                sensor = _remembered(
+                    journal, _with_constant(sensor, constant, use, known), constant, end
+                )
+            elif constant.relative == sensor.relative and known and known[-1].witness == "tag":
+                rows[name] = known  # the plant's tag is the truth, whatever the config now says
+        sensors[name] = sensor
 
     in_watts = {
         n: t for n, t in translate.radiometers(config).items() if not translate.is_voltage(t)
     }
     first, stop = math.floor(start / MINUTE), math.floor(end / MINUTE)
+    earliest = first if curves_from is None else min(math.floor(curves_from / MINUTE), first)
+    scales = {
+        name: scales_from(earliest * MINUTE, table, channels[name].interval, rows.get(name, []))
+        for name, table in in_watts.items()
+    }
+    for name, periods in scales.items():
+        if not in_watts[name].sensitivity_from:
+            sensors[name] = _without_unknown_scale(sensors[name], periods)
     return Job(
         plant=Plant(plant.site, tuple(sensors.values())),
         settings=translate.settings(config, method),
         channels=channels,
         first=first,
         stop=stop,
-        curves_from=first if curves_from is None else min(math.floor(curves_from / MINUTE), first),
-        scales={
-            name: _scales(
-                table,
-                channels[name].interval,
-                [event for event in recorded if event.sensor == name],
-                journal.holdings(name) if journal else [],
-            )
-            for name, table in in_watts.items()
-        },
+        curves_from=earliest,
+        scales=scales,
         reported={n: t.sensitivity_from for n, t in in_watts.items() if t.sensitivity_from},
         markers=tuple(
             Marker(name, table.event, table.sensors or everyone)
@@ -90,17 +120,43 @@ def lacks_reference(plant: Plant) -> str | None:
     )
 
 
-def _remembered(journal: Journal, sensor: Sensor, end: float) -> Sensor:
-    in_force = journal.in_force(sensor.id)
-    # After an edit of the config, the config is right until the service has taken it in.
-    if in_force is None or (in_force[1].configured, in_force[1].relative) != (
-        sensor.constant,
-        sensor.relative,
-    ):
-        return sensor
-    constant = in_force[1]
-    sensor = replace(sensor, constant=constant.responsivity, nominal=constant.nominal)
-    sensor = replace(sensor, serial=constant.serial or sensor.serial)
+def scales_from(
+    start: float, table: SensorTable, interval: float, rows: Sequence[PlantConstant]
+) -> tuple[PlantScale, ...]:
+    return tuple(p for p in plant_constants.scales(table, interval, rows) if p.end > start)
+
+
+def _without_unknown_scale(sensor: Sensor, scales: Sequence[PlantScale]) -> Sensor:
+    """A long time of unknown scale is left out on purpose, and is no lost signal."""
+    for period in scales:
+        end = (
+            period.end
+            if period.end == FOREVER
+            else period.end - plant_constants.SETTLING - sensor.interval
+        )
+        if period.responsivity is None and end - period.start > _BRIEF:
+            sensor = with_event(sensor, "exclude", period.start, end)
+    return sensor
+
+
+def _with_constant(
+    sensor: Sensor, constant: Constant, use: str | None, rows: Sequence[PlantConstant]
+) -> Sensor:
+    sensor = replace(sensor, nominal=constant.nominal, relative=constant.relative)
+    if not sensor.reference:
+        in_use = plant_constants.in_use(use, sensor.voltage, constant, rows)
+        return replace(sensor, constant=in_use or constant.responsivity, curve=constant.curve)
+    if constant.source == "configured":
+        sensor = replace(
+            sensor,
+            uncertainty_percent=constant.uncertainty_percent or sensor.uncertainty_percent,
+            calibrated_at=constant.calibrated_at,
+            curve=constant.curve,
+        )
+    return replace(sensor, constant=constant.responsivity or sensor.constant)
+
+
+def _remembered(journal: Journal, sensor: Sensor, constant: Constant, end: float) -> Sensor:
     if sensor.reference:
         return sensor
     if sensor.rsi and constant.result is not None:
@@ -134,25 +190,3 @@ def _baseline(trusted: list[Entry]) -> Known | None:
         if entry.decision is Decision.APPROVED:
             break
     return Known(chosen.responsivity, chosen.data_end) if chosen.responsivity else None
-
-
-def _scales(
-    table: SensorTable, interval: float, events: list[Event], holdings: list[Holding]
-) -> tuple[PlantScale, ...]:
-    """Which constant made each of a W/m² signal's values."""
-    scales = [PlantScale(0.0, FOREVER, table.sensitivity or 1.0)]
-    changed = table.write.applied and len(holdings) > 1
-    if changed:
-        scales = [PlantScale(0.0, FOREVER, holdings[0].responsivity, holdings[0].curve)]
-    for earlier in sorted(table.earlier_sensitivities, key=lambda entry: -entry.until):
-        scales.append(PlantScale(0.0, earlier.until, earlier.sensitivity))
-        scales.append(PlantScale(earlier.until - interval, earlier.until + interval, None))
-    if changed:
-        for before, after in pairwise(holdings):
-            settled = after.since + SETTLING + interval
-            scales.append(PlantScale(before.until - interval - MINUTE, settled, None))
-            scales.append(PlantScale(settled, FOREVER, after.responsivity, after.curve))
-    elif not (table.write.applied and (table.write.sensitivity or table.write.correction_factor)):
-        # Whoever swapped the instrument gave the plant its constant.
-        scales += [PlantScale(e.time, FOREVER, e.sensitivity) for e in events if e.sensitivity]
-    return tuple(scales)

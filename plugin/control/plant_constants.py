@@ -1,86 +1,109 @@
-"""What the plant's constant tags hold, and since when: that says which constant made its W/m²."""
+"""Which constant the plant has made its reading with, and when. The store's rows say so."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
-from adapters.opcua.stamps import is_real_time
-from plugin.engine.model.plant import Curve
+import numpy as np
+
+from plugin.config.sensor import SensorTable
+from plugin.control.instruments import Use
+from plugin.engine.model.plant import FOREVER, Curve
+from plugin.engine.numerics.arrays import MINUTE, Floats
+from plugin.job import PlantScale
 from plugin.store.journal import Journal
-from plugin.store.records import Constant, Holding
+from plugin.store.records import Constant, PlantConstant
 
-Values = dict[str, tuple[float | None, ...]]
-UNBOUNDED = (-100.0, 100.0)  # °C
-_AS_WRITTEN = 5e-4  # relative: the most that a tag's type rounds a constant
-
-
-@dataclass(frozen=True)
-class Sight:
-    """One reading of the tags. Clocks disagree, so its time lies between two."""
-
-    values: Values
-    earliest: float
-    latest: float
+SAME = 5e-4  # relative: a constant copied with four digits, or rounded by its tag's type
+ALIKE = 0.003  # relative: mistaking one for the other spoils no result
+SETTLING = 2 * MINUTE  # for the plant to take a new constant into use
+UNBOUNDED = (-100.0, 100.0)  # °C: the range of a curve whose tags give none
+_USUAL_TEMPERATURES = (0.0, 40.0)
 
 
-def note(
-    journal: Journal, constant: Constant, seen: Sight, reference: float, ours: bool
-) -> tuple[list[Holding], bool]:
-    """Store a sight, which may follow a write of `ours`. Returns all holdings, and if it is new."""
-    name, values = constant.sensor, seen.values
-    holdings = journal.holdings(name)
-    last = holdings[-1] if holdings else None
-    if last and _unreadable(values):
-        return holdings, False
-    same = last is not None and _same(last.values, values)
-    if last and len(holdings) > 1 and not is_real_time(last.since):
-        same = not is_real_time(seen.latest) and same  # dated ahead, so date it anew
-    if last and len(holdings) == 1 and _unreadable(last.values):
-        same = not (ours or _was_in_force(journal, constant, values))
-    if last is None or (same and len(holdings) == 1):
-        # Until they first change, the plant is taken to use the configured constant.
-        new = Holding(values, seen.earliest, seen.earliest, constant.configured)
-    elif same:
-        new = replace(last, values=values, until=max(last.since, seen.earliest))
-    else:
-        if not is_real_time(last.until):  # noted by a clock that ran ahead
-            last = replace(last, until=min(last.since, seen.earliest))
-            journal.save_holding(name, last, replaces_last=True)
-        new = _holding(values, max(seen.latest, last.until), constant, reference)
-    journal.save_holding(name, new, replaces_last=same)
-    return [*holdings[: len(holdings) - same], new], not same
+def near(one: float | None, other: float | None, within: float = SAME) -> bool:
+    return bool(one and other and math.isclose(one, other, rel_tol=within))
 
 
-def _unreadable(values: Values) -> bool:
-    return all(value is None for held in values.values() for value in held)
+def curve_values(*curves: Curve | None) -> list[Floats]:
+    """Each curve over the temperatures that any of them covers. No curve is a flat one."""
+    bounded = [curve.range for curve in curves if curve and curve.range != UNBOUNDED]
+    ends = np.ravel(bounded or [_USUAL_TEMPERATURES])
+    temperature = np.linspace(ends.min(), ends.max(), 11)
+    return [curve.at(temperature) if curve else np.ones_like(temperature) for curve in curves]
 
 
-def _same(before: Values, now: Values) -> bool:
-    """A tag that joins or leaves the config is no change in the plant."""
-    shared = before.keys() & now.keys()
-    return bool(shared) and all(before[key] == now[key] for key in shared)
+def curves_differ(one: Curve | None, other: Curve | None) -> float:
+    """The most that a reading would change, as a fraction."""
+    first, second = curve_values(one, other)
+    return float(np.abs(second / first - 1).max())
 
 
-def _was_in_force(journal: Journal, constant: Constant, values: Values) -> bool:
-    held = responsivity(values, constant) or math.nan
-    found = [c.responsivity for c in journal.constants(constant.sensor) if c.source != "configured"]
-    return any(math.isclose(held, value or math.nan, rel_tol=_AS_WRITTEN) for value in found)
+def rows_of(
+    journal: Journal, name: str, table: SensorTable, use: str | None
+) -> list[PlantConstant]:
+    """The rows that bear on the reading, oldest first."""
+    rows: list[PlantConstant] = []
+    for row in journal.plant_constants(name):
+        if row.witness == "tag" and row.tag is None and not table.write.applied:
+            continue  # format 1 kept a displayed tag like any other
+        if row.witness == "display" or (row.witness == "data" and use == Use.CORRECTED):
+            continue
+        if row.unknown_from is None:
+            row = replace(row, unknown_from=rows[-1].until) if rows else from_the_start(row)
+        rows.append(row)
+    return rows
 
 
-def responsivity(values: Values, constant: Constant) -> float | None:
-    if "sensitivity" in values:
-        value = values["sensitivity"][0]
-    else:
-        factor = values.get("correction_factor", (None,))[0]
-        value = constant.nominal / factor if factor and constant.nominal else None
-    return value if value and value > 0 else None
+def from_the_start(row: PlantConstant) -> PlantConstant:
+    return replace(row, unknown_from=0.0, since=0.0)
 
 
-def _holding(values: Values, time: float, constant: Constant, reference: float) -> Holding:
-    terms = tuple(term or 0.0 for term in values.get("coefficients", ()))
-    low, high = values.get("temperature_range", UNBOUNDED)
-    limits = UNBOUNDED if low is None or high is None else (low, high)
-    curve = Curve(reference, terms, limits) if any(terms[1:]) else None
-    half_written = any(values.get("updating", ()))
-    return Holding(
-        values, time, time, None if half_written else responsivity(values, constant), curve
+def last_known(rows: Sequence[PlantConstant]) -> PlantConstant | None:
+    return next((row for row in reversed(rows) if row.responsivity), None)
+
+
+def in_use(
+    use: str | None, voltage: bool, constant: Constant, rows: Sequence[PlantConstant]
+) -> float | None:
+    """The constant behind the reading that the plant works with."""
+    if use == Use.CORRECTED or (voltage and use and Use(use).follows_nodes):
+        return constant.responsivity
+    known = last_known(rows)
+    return known.responsivity if known else None
+
+
+def scales(table: SensorTable, interval: float, rows: Sequence[PlantConstant]) -> list[PlantScale]:
+    """Which constant made each of a W/m² signal's values, as periods that do not overlap."""
+    periods = [PlantScale(0.0, FOREVER, table.sensitivity or 1.0)]
+    whole_past = max((n for n, row in enumerate(rows) if not row.unknown_from), default=-1)
+    if whole_past >= 0:
+        periods = _with_row(periods, rows[whole_past], interval)
+    for earlier in sorted(table.earlier_sensitivities, key=lambda entry: -entry.until):
+        periods = _laid_over(periods, PlantScale(0.0, earlier.until, earlier.sensitivity))
+        change = PlantScale(earlier.until - interval, earlier.until + interval, None)
+        periods = _laid_over(periods, change)
+    for row in rows[whole_past + 1 :]:
+        periods = _with_row(periods, row, interval)
+    return periods
+
+
+def _with_row(periods: list[PlantScale], row: PlantConstant, interval: float) -> list[PlantScale]:
+    settled = row.since + SETTLING + interval if row.since else 0.0
+    last = periods[-1]
+    hardly_differs = (
+        row.unknown_from
+        and near(last.responsivity, row.responsivity, ALIKE)
+        and curves_differ(last.curve, row.curve) < ALIKE
     )
+    if hardly_differs:
+        return _laid_over(periods, PlantScale(row.since, FOREVER, row.responsivity, row.curve))
+    doubted = max((row.unknown_from or 0.0) - interval - MINUTE, 0.0)
+    periods = _laid_over(periods, PlantScale(doubted, FOREVER, None))
+    return _laid_over(periods, PlantScale(settled, FOREVER, row.responsivity, row.curve))
+
+
+def _laid_over(periods: list[PlantScale], new: PlantScale) -> list[PlantScale]:
+    before = [replace(p, end=min(p.end, new.start)) for p in periods if p.start < new.start]
+    after = [replace(p, start=max(p.start, new.end)) for p in periods if p.end > new.end]
+    return [*before, new, *after]

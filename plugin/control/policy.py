@@ -1,31 +1,64 @@
 """Whether a result is applied."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from plugin.config.model import CalibrationTable
+from plugin.control.obstacles import MAY_HAVE_TAKEN
+from plugin.control.plant_constants import curve_values
+from plugin.control.write_gate import Scaling, too_large
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
-from plugin.engine.model.plant import Curve
+from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding, Result
-from plugin.engine.numerics.arrays import DAY, Floats
+from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import Constant, Decision
 
 _STALE = 3 * DAY
+_CONFIRMS_PERCENT = 0.5  # a result this near to a constant bears it out
 _CUTS_DATA = {*QUICK_TYPES, "ClockOffset"}
 
 
-def decide(
-    result: Result,
-    findings: Iterable[Finding],
-    data_end: float,
-    in_force: Constant,
-    limits: CalibrationTable,
-) -> tuple[Decision, str]:
+@dataclass(frozen=True)
+class Situation:
+    findings: Sequence[Finding]
+    data_end: float
+    in_force: Constant
+    held: Scaling | None = None  # by the plant's tags
+    takes_curve: bool = False  # those include coefficients
+    obstacle: str | None = None
+    tolerance_percent: float = Sensor.tolerance_percent
+    paired_with: str | None = None  # see `single_pairs`
+
+
+def single_pairs(results: Mapping[str, Result], plant: Plant) -> dict[str, str]:
+    """Each sensor that is compared with one of its own kind alone, which serves no other.
+
+    The two show that they differ, and not which of them is wrong.
+    """
+    accepted = {name: r.estimate for name, r in results.items() if r.estimate.accepted}
+    served = Counter(estimate.chain[0].sensor for estimate in accepted.values() if estimate.chain)
+    alone = {name: e.partners[0] for name, e in accepted.items() if len(e.partners) == 1}
+    return {
+        name: partner
+        for name, partner in alone.items()
+        if served[partner] == 1 and plant[partner].role == plant[name].role
+    }
+
+
+def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tuple[Decision, str]:
     """The decision, and its reason."""
+    findings, data_end, in_force = situation.findings, situation.data_end, situation.in_force
     new = result.responsivity
     if new is None:
         return Decision.REFUSED, "; ".join(result.estimate.reasons)
+    change = _change_percent(result, in_force)
+    # The first result always counts as a change: it replaces a constant with no budget or date.
+    unchanged = in_force.result is not None and change < limits.min_change_percent
+    if situation.obstacle and not (unchanged and situation.obstacle == MAY_HAVE_TAKEN):
+        return Decision.BLOCKED, situation.obstacle
     active = [finding for finding in findings if finding.active]
     standing = [finding for finding in active if finding.effect != "none"]
     # One sound partner is enough. With none, an error in dating a fault reaches this constant too.
@@ -36,21 +69,32 @@ def decide(
             return Decision.HELD, f"{finding.type} stands on {finding.sensor or 'the plant'}"
     if in_force.result is not None and data_end < (in_force.calibrated_at or 0.0) - DAY:
         return Decision.HELD, "its data is older than that of the constant in force"
-
-    # The first result always counts as a change: it replaces a constant with no budget or date.
-    if (
-        in_force.result is not None
-        and _change_percent(result, in_force) < limits.min_change_percent
-    ):
+    if unchanged:
         return Decision.UNCHANGED, ""
     if in_force.result is not None and (fault := _cut_short(result, active, data_end)):
         return Decision.HELD, f"{fault.type} has left it only older data"
-    for name, old in (("in force", in_force.responsivity), ("that a person set", in_force.anchor)):
-        if old and abs(percent := 100 * (new / old - 1)) > limits.max_change_percent:
-            return Decision.OVER_LIMIT, f"{percent:+.1f} % from the constant {name}"
+    if why := _over_limit(result, new, situation, limits.max_change_percent):
+        return Decision.OVER_LIMIT, why
     if in_force.source == "rollback":
         return Decision.HELD, "a person rolled the last change back"
+    if in_force.needs_approval and change > _CONFIRMS_PERCENT:
+        return Decision.PENDING, in_force.needs_approval
     return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
+
+
+def _over_limit(result: Result, new: float, situation: Situation, limit: float) -> str | None:
+    in_force, partner = situation.in_force, situation.paired_with
+    base = in_force.anchor or result.constant
+    if partner and base and abs(percent := 100 * (new / base - 1)) > situation.tolerance_percent:
+        return f"{percent:+.1f} % by {partner} alone, and either of the two may be the wrong one"
+    for name, old in (("in force", in_force.responsivity), ("that a person set", in_force.anchor)):
+        if old and abs(percent := 100 * (new / old - 1)) > limit:
+            return f"{percent:+.1f} % from the constant {name}"
+    if (held := situation.held) is None:
+        return None
+    return too_large(
+        held, Scaling(new, result.curve if situation.takes_curve else held.curve), limit
+    )
 
 
 def _cut_short(result: Result, active: list[Finding], data_end: float) -> Finding | None:
@@ -65,13 +109,8 @@ def _change_percent(result: Result, in_force: Constant) -> float:
     """The most that a reading would change, at any temperature that either curve covers."""
     if not (result.responsivity and in_force.responsivity):
         return np.inf
-    ends = [end for curve in (result.curve, in_force.curve) if curve for end in curve.range]
-    temperature = np.linspace(min(ends, default=0.0), max(ends, default=0.0), 11)
-
-    def at(curve: Curve | None) -> Floats:
-        return curve.at(temperature) if curve else np.ones_like(temperature)
-
-    ratios = result.responsivity * at(result.curve) / (in_force.responsivity * at(in_force.curve))
+    new_curve, old_curve = curve_values(result.curve, in_force.curve)
+    ratios = result.responsivity * new_curve / (in_force.responsivity * old_curve)
     factors = [
         new / in_force.factors.get(name, 1.0) for name, new in result.estimate.factors.items()
     ]

@@ -19,6 +19,7 @@ from plugin.acquisition.means import Means
 from plugin.config import access, translate
 from plugin.config.model import Config
 from plugin.control import one_off, planning
+from plugin.control.plant_constants import ALIKE, near
 from plugin.engine.analysis.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
@@ -28,7 +29,6 @@ from plugin.onboarding import against_the_sun, server_tags
 LOOK_BACK = 14 * DAY  # in the historian
 _CLOCKS_AGREE = MINUTE
 _STALE = DAY
-_CONSTANTS_AGREE = 0.003
 _FRACTIONAL = ("Double", "Float", "Number", "BaseDataType")
 # What the tag for each key under `write` must be able to hold.
 _TARGETS = {
@@ -130,8 +130,8 @@ async def _tags(config: Config, session: Session, report: Report) -> None:
     def unusable(key: str, tag: TagInfo) -> str | None:
         if tag.exists and not tag.problem:
             return None
-        near = [] if tag.exists else server_tags.near(tag.tag, known)
-        hint = f" Did you mean {' or '.join(near)}?" if near else ""
+        similar = [] if tag.exists else server_tags.near(tag.tag, known)
+        hint = f" Did you mean {' or '.join(similar)}?" if similar else ""
         return f"{key} = {tag.tag}: {tag.problem}.{hint}"
 
     on_tags, on_targets = [], []
@@ -186,13 +186,15 @@ def _unfit_target(key: str, tag: TagInfo) -> str | None:
 def _other_constant(config: Config, name: str, tag: TagInfo) -> Iterator[Remark]:
     sensor, held = config.sensors[name], tag.reading.number
     with one_off.service_journal(config) as journal:
-        ours = journal is not None and len(journal.holdings(name)) > 1
-    if ours or not sensor.sensitivity or not held > 0:
-        return
-    if abs(held / sensor.sensitivity - 1) > _CONSTANTS_AGREE:
+        rows = journal.plant_constants(name) if journal else []
+    known = [row.responsivity for row in rows if row.values and row.responsivity][-1:]
+    expected = next(iter(known), sensor.sensitivity)
+    if expected and held > 0 and not near(held, expected, ALIKE):
+        whose = "heliocal last saw" if known else f"sensors.{name}.sensitivity is"
         text = (
-            f"The plant's tag holds {held:.5g}, but sensors.{name}.sensitivity is "
-            f"{sensor.sensitivity:.5g}. Give the constant that the plant really uses."
+            f"The plant's tag holds {held:.5g}, but {whose} {expected:.5g}. The service will write "
+            "nothing until it is told why. If the plant has always used the tag's value, put that "
+            "in the config. If it was changed, start the service first and answer ConstantChanged."
         )
         yield Remark("warning", "write", text, name)
 

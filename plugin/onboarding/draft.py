@@ -24,6 +24,13 @@ _HEADER = (
     "# A first config, from `heliocal init`. Fill in each TODO and confirm each guess.",
     "# Then run `heliocal check`. `heliocal schema --markdown` lists every key.",
 )
+PLANT_USES = {
+    "scales_tag": "the SCADA reads Sensitivity or CorrectionFactor, and scales its tag with it",
+    "scales_tag_with_curve": "the same, with the temperature coefficients",
+    "reads_corrected": "it reads CorrectedIrradiance, and its own tag stays as it is",
+    "by_hand": "somebody types the constant in",
+}
+PLANT_USE_HINT = f"how the plant takes a constant: {', '.join(PLANT_USES)}"
 KeyPath = tuple[str, ...]
 
 
@@ -42,6 +49,7 @@ class _Entry:
     value: Any = None  # None while it is to be filled in
     guess: str = ""
     todo: str = ""
+    hint: str = ""  # for a key that may stay unset
 
 
 class Draft:
@@ -49,7 +57,7 @@ class Draft:
         self._selection, self._given = selection, given
         self._tables: dict[KeyPath, dict[str, _Entry]] = {}
         self._places: dict[tuple[object, ...], str] = {}
-        self.reference = _reference(selection.sensors, given)
+        self.references = _references(selection.sensors, given)
         self.waiting = self._without_a_plane()  # written as comments
         self._put(("site", "latitude"), todo="degrees north")
         self._put(("site", "longitude"), todo="degrees east, negative in the Americas")
@@ -58,6 +66,8 @@ class Draft:
         self._timing()
         for proposal in selection.sensors:
             self._sensor(proposal)
+        if any(proposal.signal.tag for proposal in selection.sensors):
+            self._put(("calibration", "plant_use"), hint=PLANT_USE_HINT)
         for place, value in given.keys.items():
             self._put(place, value)
 
@@ -70,8 +80,10 @@ class Draft:
             if entry.todo and not self._is_waiting(place)
         }
 
-    def _put(self, place: KeyPath, value: Any = None, guess: str = "", todo: str = "") -> None:
-        self._tables.setdefault(place[:-1], {})[place[-1]] = _Entry(value, guess, todo)
+    def _put(
+        self, place: KeyPath, value: Any = None, guess: str = "", todo: str = "", hint: str = ""
+    ) -> None:
+        self._tables.setdefault(place[:-1], {})[place[-1]] = _Entry(value, guess, todo, hint)
 
     def _without_a_plane(self) -> list[Proposal]:
         """They wait, so that the others can start. If no work is left, they stop the loading."""
@@ -87,7 +99,7 @@ class Draft:
             if ("planes", p.id, "type") not in self._given.keys
         ]
         others = [p for p in sensors if p.role in RADIOMETERS and p not in unknown]
-        if self.reference in unknown or len(others) < 2:
+        if all(p in unknown for p in self.references) or len(others) < 2:
             return []
         owned = {proposal.keys.get("temperature") for proposal in unknown}
         owned -= {proposal.keys.get("temperature") for proposal in others}
@@ -134,6 +146,10 @@ class Draft:
                 self._plane(proposal),
                 proposal.plane_guess if proposal.plane else "",
             )
+        if len(self.references) > 1 and proposal is self.references[0]:
+            ids = ", ".join(each.id for each in self.references[:_SHOWN_LEFT_OUT])
+            what = f"true, with uncertainty_percent, on the one of {ids} that you trust"
+            self._put((*here, "reference"), todo=what)
         if keys.get("reference"):
             if "uncertainty_percent" not in keys:
                 self._put((*here, "uncertainty_percent"), todo="from its certificate, k = 2")
@@ -197,8 +213,8 @@ class Draft:
         for key, entry in self._tables[place].items():
             name = tomlkit.key(key).as_string()
             line = f"# {name} =" if entry.value is None else f"{name} = {_spelled(entry.value)}"
-            if entry.todo:
-                line += f"  # TODO: {entry.todo}"
+            if entry.todo or entry.hint:
+                line += f"  # TODO: {entry.todo}" if entry.todo else f"  # {entry.hint}"
             yield line + (f"  # guess, from {entry.guess}" if entry.guess else "")
 
 
@@ -211,8 +227,11 @@ def _spelled(value: Any) -> str:
     return holder.as_string()[1:-1]
 
 
-def _reference(sensors: list[Proposal], given: Given) -> Proposal:
-    """A certificate is never given to one of several instruments by a guess."""
+def _references(sensors: list[Proposal], given: Given) -> list[Proposal]:
+    """The reference, or else the equals among which a person must choose it.
+
+    A guess may take the very instrument that is wrong, and pass its error on to all the others.
+    """
     radiometers = [proposal for proposal in sensors if proposal.role in RADIOMETERS]
     if given.reference is not None:
         likely, why = [_named(radiometers, given.reference)], ""
@@ -221,17 +240,18 @@ def _reference(sensors: list[Proposal], given: Given) -> Proposal:
         marked = [p for p in direct or radiometers if naming.says_reference(p.signal)]
         level = [p for p in radiometers if p.role == "global" and p.plane is None]
         likely = marked or direct or level or radiometers
-        why = "the name" if marked else f"its role, as the first of {len(likely)}"
-        why = "its role" if len(likely) == 1 and not marked else why
+        why = "the name" if marked else "its role"
     else:
         why = ""
     if given.certificate and len(likely) > 1:
         ids = ", ".join(proposal.id for proposal in likely[:12])
         raise InputError(f"Whose certificate is that? Add --reference with one of {ids}.")
+    if why and len(likely) > 1:
+        return likely
     likely[0].keys |= {"reference": True, **given.certificate}
     if why:
         likely[0].guesses["reference"] = why
-    return likely[0]
+    return likely[:1]
 
 
 def _named(radiometers: list[Proposal], wanted: str) -> Proposal:

@@ -1,7 +1,7 @@
 """Makes documents: of a calibration that has just run, or of a run in the store."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -9,18 +9,19 @@ from adapters.errors import InputError, OperationError
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import one_off
-from plugin.control.ledger import SWAP
+from plugin.control.record import SWAP
 from plugin.engine.model.results import Outcome, Result
 from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Finished
 from plugin.report.document import Document, SensorHistory
 from plugin.store.journal import Journal
+from plugin.store.records import Entry
 
 
 def fresh(config: Config, finished: Finished, method: str | None, notes: list[str]) -> Document:
     """With the history of each constant, if the service has a store."""
     with one_off.service_journal(config) as journal:
-        histories = _histories(journal, finished.outcome.results.values()) if journal else {}
+        histories = _histories(journal, finished.outcome.results, {}) if journal else {}
     return Document(
         finished.plant,
         translate.settings(config, method),
@@ -60,8 +61,11 @@ def choose_run(journal: Journal, result: int | None, sensor: str | None) -> int:
 def stored(journal: Journal, number: int, sensor: str | None = None) -> Document:
     """A run's results, with the last decision on each."""
     run = journal.run(number)
-    entries = {e.sensor: e for e in journal.entries_of_run(number) if sensor in (None, e.sensor)}
-    results = {name: journal.result(entry.id) for name, entry in entries.items()}
+    chosen = (e for e in journal.entries_of_run(number) if sensor in (None, e.sensor))
+    pairs = [(entry, journal.result(entry.id)) for entry in chosen]
+    # A run keeps the ids of its day, and an entry has the present one.
+    entries = {result.sensor: entry for entry, result in pairs}
+    results = {result.sensor: result for _, result in pairs}
     outcome = Outcome(run.job.first * MINUTE, run.job.stop * MINUTE, results, run.findings)
     return Document(
         run.job.plant,
@@ -80,8 +84,10 @@ def with_record(journal: Journal, document: Document) -> Document:
     ours = [action for action in journal.actions() if action.result in numbers]
     return replace(
         document,
-        histories=_histories(journal, document.outcome.results.values()),
-        actions={name: tuple(a for a in ours if a.sensor == name) for name in document.entries},
+        histories=_histories(journal, document.outcome.results, document.entries),
+        actions={
+            name: tuple(a for a in ours if a.result == e.id) for name, e in document.entries.items()
+        },
     )
 
 
@@ -93,15 +99,15 @@ def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:
             yield stored(journal, number, sensor)
 
 
-def _histories(journal: Journal, results: Iterable[Result]) -> dict[str, SensorHistory]:
-    swaps = [event for event in journal.events() if event.kind == SWAP]
-    return {
-        result.sensor: replace(
-            _history(journal, result),
-            swaps=tuple(swap.time for swap in swaps if swap.sensor == result.sensor),
-        )
-        for result in results
-    }
+def _histories(
+    journal: Journal, results: Mapping[str, Result], entries: Mapping[str, Entry]
+) -> dict[str, SensorHistory]:
+    swaps, found = [event for event in journal.events() if event.kind == SWAP], {}
+    for then, result in results.items():
+        name = entries[then].sensor if then in entries else then
+        times = tuple(swap.time for swap in swaps if swap.sensor == name)
+        found[then] = replace(_history(journal, replace(result, sensor=name)), swaps=times)
+    return found
 
 
 def _history(journal: Journal, result: Result) -> SensorHistory:

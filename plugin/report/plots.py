@@ -17,7 +17,7 @@ MAX_OVERVIEW = 60  # sensors whose names fit across a page
 _LONGEST_NAME = 20  # characters
 _MARGIN = 0.5  # beyond the used points' range, in which rejected ones are still shown
 _LEAST_SCALE_PERCENT = 0.25
-_NOT_APPLIED = (*OPEN, Decision.REJECTED, Decision.REFUSED)
+_NOT_APPLIED = (*OPEN, Decision.BLOCKED, Decision.REJECTED, Decision.REFUSED)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 
 from adapters.samples import Samples
@@ -98,6 +98,8 @@ def _other_input(
 
 
 def _compare(stored: Result, recomputed: Result | None) -> Recomputed:
+    if recomputed and not stored.days:  # format 1 did not keep them
+        recomputed = replace(recomputed, days=())
     old = dict(_leaves(asdict(stored), ""))
     new = dict(_leaves(asdict(recomputed), "")) if recomputed else {}
     names = old | new

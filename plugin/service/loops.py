@@ -14,7 +14,7 @@ from adapters.opcua.session import Session
 from adapters.opcua.settings import LinkSettings
 from adapters.samples import Samples
 from opcua_model.server import ModelServer
-from opcua_model.values import AlarmState, Health, LiveValue, Quality, ServiceStatus
+from opcua_model.values import AlarmState, LiveValue, Quality, ServiceStatus
 from plugin.acquisition import backfill, stored
 from plugin.config import access, translate
 from plugin.config.model import Config
@@ -25,6 +25,7 @@ from plugin.engine.model.results import Finding, ZeroOffset
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 from plugin.job import Finished, Job
 from plugin.service import limits, memory, node_values, status_file, worker
+from plugin.service.config_watch import ConfigWatch
 from plugin.service.connection import PlantConnection
 from plugin.service.corrected_irradiance import Corrector
 from plugin.service.publisher import Publisher
@@ -33,6 +34,7 @@ from plugin.service.server_backend import ServerBackend
 from plugin.service.status_tags import StatusWriter
 from plugin.service.writeback import WriteBack
 from plugin.store.database import StoreError
+from plugin.store.journal import Store
 from plugin.store.store_thread import StoreThread, open_in_thread
 
 Clock = Callable[[], float]
@@ -54,29 +56,39 @@ async def running(
     config: Config,
     clock: Clock = time.time,
     *,
+    path: Path | None = None,
     pace: Pace | None = None,
     link: LinkSettings | None = None,
     calibrator: Calibrator = worker.calibrate_apart,
 ) -> AsyncIterator["Service"]:
-    """The service, at work in the background until the block ends."""
+    """The service, at work in the background until the block ends. `path` is the config's file."""
     access.require_tags(config)
     limits.check_window(config)
     with status_file.alone(config.store.path):
         link = link or access.link(config)
         async with open_in_thread(config.store.path) as store_thread:
             ledger = Ledger(config, store_thread.store, clock)
-            await store_thread.do(lambda _: ledger.reconcile())
-            first = await store_thread.do(lambda store: snapshot.read(config, store, clock()))
+            await store_thread.do(lambda _: ledger.take_in())
+            await store_thread.do(lambda _: ledger.before_a_run())
+            first = await store_thread.do(lambda _: snapshot.read(ledger.record, clock()))
             if problem := planning.lacks_reference(first.job.plant):
                 raise InputError(problem)
             feeds = await store_thread.do(
                 lambda store: backfill.register(store, first.job.channels)
             )
-            saved = await store_thread.do(lambda store: store.journal.alarms())
+            saved = await store_thread.do(lambda store: _saved_alarms(store, config))
             writable = [tag for _, tag in translate.write_targets(config)]
             plant = PlantConnection(link, writable, feeds, store_thread, clock, pace or Pace())
             service = Service(
-                config, clock, pace or Pace(), store_thread, plant, first, saved, calibrator
+                config,
+                clock,
+                pace or Pace(),
+                store_thread,
+                plant,
+                first,
+                saved,
+                calibrator,
+                ConfigWatch(path, config, clock) if path else None,
             )
             await service.publish()
             try:
@@ -90,6 +102,15 @@ async def running(
                 raise group.exceptions[0] from None
 
 
+def _saved_alarms(store: Store, config: Config) -> list[AlarmState]:
+    """Those of a sensor that has left the config, or was renamed, end here."""
+    saved = store.journal.alarms()
+    for state in saved:
+        if state.active and state.sensor is not None and state.sensor not in config.sensors:
+            store.journal.save_alarm(replace(state, active=False, acknowledged=True))
+    return saved
+
+
 class Service:
     def __init__(
         self,
@@ -101,6 +122,7 @@ class Service:
         first: snapshot.Snapshot,
         saved: list[AlarmState],
         calibrator: Calibrator,
+        config_watch: ConfigWatch | None,
     ) -> None:
         self._config, self._clock, self._pace, self._calibrator = config, clock, pace, calibrator
         self.store_thread, self.link, self.snapshot = store_thread, link, first
@@ -110,8 +132,11 @@ class Service:
         self.server = ModelServer(
             access.server(config), node_values.layout(config), backend, saved, clock
         )
-        self._publisher = Publisher(self.server, self.alarm_states, config.store.path)
-        self._constants, self._status = WriteBack(config, store_thread, clock), StatusWriter(config)
+        self._publisher = Publisher(self.server, self.alarm_states, config)
+        self._constants, self._status = (
+            WriteBack(self.ledger.record, store_thread),
+            StatusWriter(config),
+        )
         self._offsets: dict[str, ZeroOffset] = {}
         self._corrector = Corrector(first.job, first.in_force, self._offsets)
         self._publishing = asyncio.Lock()
@@ -122,7 +147,7 @@ class Service:
         self._more_data = 0  # counts the times that history came which calls for a calibration
         self._store_changes: int | None = None  # by others, as of the snapshot; None if it is stale
         self._answered = first.last_request, self._more_data
-        self._calibrating = False
+        self._calibrating, self._config_watch = False, config_watch
         self.runs = 0  # finished since the start
 
     async def work(self) -> None:
@@ -143,12 +168,10 @@ class Service:
         try:
             await self.link.catch_up(began - self._config.calibration.window)
             self._unread = self.link.unread
-            await self.store_thread.do(lambda _: self.ledger.reconcile())
+            await self.store_thread.do(lambda _: self.ledger.before_a_run())
             # The plant's constants may have changed unseen, and its W/m² with them.
-            await self._constants.observe(self.link.session, self.snapshot.in_force)
-            planned = await self.store_thread.do(
-                lambda store: snapshot.read(self._config, store, began)
-            )
+            await self._constants.observe(self.link.session)
+            planned = await self.store_thread.do(lambda _: snapshot.read(self.ledger.record, began))
             loose = self.alarm_states.with_hysteresis(planned.job)
             job = await self.store_thread.do(lambda store: stored.pinned(store, loose))
             finished = await self._calibrate(job)
@@ -237,10 +260,10 @@ class Service:
         wait = Backoff(self._pace.first_retry, self._pace.recheck)
         while True:
             retry = time.monotonic() >= due
-            if retry or self.snapshot.in_force != synchronised:
-                synchronised = self.snapshot.in_force
+            if retry or (self.snapshot.in_force, self.runs) != synchronised:
+                synchronised = self.snapshot.in_force, self.runs
                 try:
-                    if await self._constants.synchronise(session, synchronised):
+                    if await self._constants.synchronise(session):
                         await self.refresh()
                     failing = bool(self._constants.problems or self._status.problems)
                 except StoreError:
@@ -256,14 +279,16 @@ class Service:
     async def _follow_the_store(self) -> None:
         """The command line acts on the store directly, and the service finds it there."""
         changes = await self.store_thread.do(lambda store: store.database.changes_by_others())
-        if changes != self._store_changes:
+        watch = self._config_watch
+        edited = await self.store_thread.do(watch.look) if watch else False
+        if edited or changes != self._store_changes:
             self._store_changes = changes
             await self.refresh()
 
     async def refresh(self) -> None:
         try:
             self.snapshot = await self.store_thread.do(
-                lambda store: snapshot.read(self._config, store, self._clock())
+                lambda _: snapshot.read(self.ledger.record, self._clock())
             )
         except BaseException:
             self._store_changes = None
@@ -280,12 +305,10 @@ class Service:
                 time.monotonic() - link.down_since > self._pace.disconnected_after
                 or (None, "PlantDisconnected") in self.alarm_states.standing
             )
-            self.alarm_states.update(
-                self.snapshot, self._clock(), link.state if down else None, problems
-            )
+            failure = link.store_problem or self._repeater.failure
+            disconnected = link.state if down else None
+            self.alarm_states.update(self.snapshot, self._clock(), disconnected, problems, failure)
             health, text = self.alarm_states.state(None)
-            if failure := link.store_problem or self._repeater.failure:
-                health, text = Health.FAILURE, failure
             status = ServiceStatus(
                 connected=link.connected,
                 connection_state=link.state,
@@ -301,5 +324,5 @@ class Service:
     def _live(self, sensor: str) -> LiveValue:
         if self.link.live is None:
             return LiveValue(None, None, Quality.NO_COMMUNICATION)
-        doubted = self.alarm_states.state(sensor)[0] in (Health.FAILURE, Health.OFF_SPEC)
+        doubted = self.alarm_states.doubts_corrected(sensor)
         return self._corrector.reading(sensor, self.link.live, self._clock(), doubted)

@@ -3,19 +3,21 @@
 import asyncio
 import time
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from opcua_model.server import ModelServer
 from opcua_model.values import SensorStatus, ServiceStatus
-from plugin.control.alarm_state import AlarmKey, AlarmStates
+from plugin.config.model import Config
+from plugin.control.alarm_state import AlarmStates
+from plugin.control.notices import AlarmKey
 from plugin.control.snapshot import Snapshot
 from plugin.service import node_values, status_file
 
 
 class Publisher:
-    def __init__(self, server: ModelServer, alarm_states: AlarmStates, folder: Path) -> None:
-        self._server, self._alarm_states, self._folder = server, alarm_states, folder
+    def __init__(self, server: ModelServer, alarm_states: AlarmStates, config: Config) -> None:
+        self._server, self._alarm_states, self._folder = server, alarm_states, config.store.path
+        self._digest, self._announced_at = status_file.digest(config), 0.0
         self._snapshot: Snapshot | None = None
         self._alarms: dict[AlarmKey, str] = {
             (a.sensor, a.type): a.message for a in server.alarms() if a.active
@@ -51,8 +53,13 @@ class Publisher:
 
         announcement = asdict(service) | {
             "problems": problems,
+            "config": self._digest,
+            "fault": standing.get((None, "ServiceFault")),
             "clock_behind": round(time.time() - now),
         }
-        if announcement != self._announced:
+        if (
+            announcement != self._announced
+            or time.monotonic() - self._announced_at > status_file.EVERY
+        ):
             await asyncio.to_thread(status_file.announce, self._folder, announcement)
-            self._announced = announcement
+            self._announced, self._announced_at = announcement, time.monotonic()

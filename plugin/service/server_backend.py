@@ -53,9 +53,15 @@ class ServerBackend:
             case Operation.ROLL_BACK:
                 return ledger.roll_back(who, name)
             case Operation.MARK_CLEANING:
-                return ledger.mark_cleaning(who, name)
+                return ledger.field_work.mark_cleaning(who, name)
             case Operation.MARK_SWAP:
-                return ledger.mark_swap(who, name, command.serial or "", command.sensitivity)
+                return ledger.field_work.mark_swap(
+                    who, name, command.serial or "", command.sensitivity
+                )
+            case Operation.MARK_CORRECTION:
+                return ledger.field_work.mark_correction(who, name, command.sensitivity)
+            case Operation.MARK_SLIP:
+                return ledger.field_work.mark_slip(who, name)
 
     async def record_alarm(self, state: AlarmState, action: AlarmAction | None) -> None:
         def save(store: Store) -> None:

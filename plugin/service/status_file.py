@@ -1,7 +1,10 @@
 """One service for each store, and the file in which it says what it is doing."""
 
+import hashlib
 import json
 import os
+import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,9 +13,14 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from adapters.errors import OperationError
+from plugin.config.model import Config
+from plugin.engine.model import phrases
+from plugin.store import database
 
 _LOCK, _STATUS = "service.lock", "status.json"
 _PATIENCE = 2.0  # s: `heliocal status` holds the lock for an instant
+EVERY, _SILENT = 30.0, 180.0  # s between two reports, and without one
+_ROOM = 8192  # bytes
 
 
 @contextmanager
@@ -54,12 +62,43 @@ def is_running(folder: Path) -> bool:
         ) from None
 
 
+def require_current(folder: Path, running: bool) -> None:
+    """A store must not be migrated under a service of the version before."""
+    if running and database.is_outdated(folder):
+        raise OperationError(
+            "An older heliocal is running on this store. Restart the service first."
+        )
+
+
+def digest(config: Config) -> str:
+    return hashlib.sha256(json.dumps(config.as_written, sort_keys=True).encode()).hexdigest()
+
+
 def announce(folder: Path, status: dict[str, Any]) -> None:
-    """A full disk must not stop the service, so a failure here is passed over."""
+    """A full disk is when this matters most, so the file keeps room to be rewritten in place."""
+    whole = {"pid": os.getpid(), "written": time.time(), **status}
     draft = folder / f"{_STATUS}.new"
-    with suppress(OSError):
-        draft.write_text(json.dumps({"pid": os.getpid(), **status}), encoding="utf-8")
+    try:
+        draft.write_bytes(json.dumps(whole).encode().ljust(_ROOM))
         draft.replace(folder / _STATUS)
+    except OSError:
+        with suppress(OSError), (folder / _STATUS).open("r+b") as file:
+            size = os.fstat(file.fileno()).st_size
+            file.write(json.dumps(whole | {"problems": []}).encode().ljust(size))
+
+
+def trouble(folder: Path, status: dict[str, Any]) -> str | None:
+    """What keeps a running service from its work, though its store may not be able to say so."""
+    if fault := status.get("fault"):
+        return str(fault)
+    if shutil.disk_usage(folder).free < _ROOM:
+        return f"The disk of {folder} is full, so nothing is stored or written. Free some space."
+    if (silence := time.time() - status.get("written", time.time())) > _SILENT:
+        return (
+            f"The service has not reported for {phrases.span(silence)}, so what is shown may be "
+            "out of date. Check the free space and its log."
+        )
+    return None
 
 
 def announced(folder: Path) -> dict[str, Any]:

@@ -1,19 +1,19 @@
-"""Opens the store's file, refuses one that is damaged or too new, and backs it up."""
+"""Opens the store's file, refuses one that is damaged or too new, migrates it and backs it up."""
 
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from adapters.errors import InputError, OperationError
+from plugin.store import formats
+from plugin.store.formats import FORMAT
 
 FILE_NAME = "heliocal.sqlite"
-FORMAT = 1
 APPLICATION_ID = 0x48434C31  # "HCL1"
-APPEND_ONLY = ("runs", "results", "constants", "actions", "events")
 LOG_LIMIT = 16 << 20  # bytes that the write-ahead log shrinks back to, once no reader needs it
 _BUSY_TIMEOUT = 30.0  # s, while another process writes
 
@@ -33,11 +33,27 @@ class Database:
             if not read_only and not self.path.exists():
                 _create(self.path)
             with closing(_connect(self.path, "ro")) as probe:
-                self._check(probe, verify)
+                found = self._check(probe, verify)
             self._connection = _connect(self.path, "ro" if read_only else "rw")
             self._connection.execute("PRAGMA synchronous = FULL")
             self._connection.execute("PRAGMA foreign_keys = ON")
             self._connection.execute(f"PRAGMA journal_size_limit = {LOG_LIMIT}")
+        if found < FORMAT:
+            try:
+                self._migrate(found, read_only)
+            except BaseException:
+                self.close()
+                raise
+
+    def _migrate(self, found: int, read_only: bool) -> None:
+        """A reader gets the new tables for itself alone, and leaves the file as it is."""
+        if not read_only:
+            self._copy(self.path.with_name(f"{FILE_NAME}.format{found}"))
+        with self._explained(), self.transaction(write=not read_only):
+            try:  # another process may have been first
+                formats.upgrade(self._connection, self.value("PRAGMA user_version"), read_only)
+            except (zlib.error, ValueError, TypeError, KeyError) as error:
+                raise self.damaged("a stored record is unreadable") from error
 
     def close(self) -> None:
         self._connection.close()
@@ -81,12 +97,17 @@ class Database:
         return int(self.value("PRAGMA data_version"))
 
     def back_up(self, target: Path) -> None:
-        """A consistent copy, even while the service writes."""
-        partial = target.with_name(target.name + ".partial")
+        """A consistent copy, even while the service writes. It knows that it is one."""
+        current = self.value("PRAGMA user_version") == FORMAT
+        self._copy(target, "INSERT OR IGNORE INTO marks VALUES ('backup')" if current else "")
+
+    def _copy(self, target: Path, then: str = "") -> None:
+        partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
         partial.unlink(missing_ok=True)
         try:
             with self._explained(target), closing(sqlite3.connect(partial)) as copy:
                 self._connection.backup(copy)
+                copy.executescript(then)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
@@ -97,7 +118,8 @@ class Database:
             "or move the file away to start anew from the historian."
         )
 
-    def _check(self, probe: sqlite3.Connection, verify: bool) -> None:
+    def _check(self, probe: sqlite3.Connection, verify: bool) -> int:
+        """Returns its format."""
         application, version = (
             probe.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version")
@@ -111,6 +133,7 @@ class Database:
             )
         if verify and (verdict := probe.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(" ".join(verdict.split()))
+        return int(version)
 
     @contextmanager
     def _explained(self, path: Path | None = None) -> Iterator[None]:
@@ -131,6 +154,12 @@ class Database:
 
 def exists(folder: Path) -> bool:
     return (folder / FILE_NAME).exists()
+
+
+def is_outdated(folder: Path) -> bool:
+    """Opening it to write would migrate it."""
+    with closing(Database(folder, read_only=True)) as database:
+        return bool(database.value("PRAGMA user_version") < FORMAT)
 
 
 def require(folder: Path) -> None:
@@ -155,17 +184,11 @@ def _create(path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{path.name}.{os.getpid()}.new")
     draft.unlink(missing_ok=True)
-    guards = [
-        f"CREATE TRIGGER {table}_no_{change} BEFORE {change} ON {table} "
-        f"BEGIN SELECT RAISE(ABORT, '{table} is append-only'); END;"
-        for table in APPEND_ONLY
-        for change in ("update", "delete")
-    ]
-    schema = files("plugin.store").joinpath("format_1.sql").read_text("utf-8")
     with closing(_connect(draft, "rwc")) as connection:
-        connection.executescript("\n".join(["BEGIN;", schema, *guards, "COMMIT;"]))
+        connection.execute("BEGIN")
+        formats.upgrade(connection, 0)
+        connection.execute("COMMIT")
         connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        connection.execute(f"PRAGMA user_version = {FORMAT}")
         connection.execute("PRAGMA journal_mode = WAL")
     if path.exists():  # another process was first
         draft.unlink()

@@ -1,18 +1,29 @@
-"""Results, constants, actions and alarm states in the store."""
+"""Instruments, results, constants, actions and alarm states in the store."""
 
+import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from opcua_model.values import AlarmState
 from plugin.engine.model.results import Result
 from plugin.store.database import Database, StoreError
-from plugin.store.records import Action, Constant, Decision, Entry, Event, Holding, Run
+from plugin.store.records import (
+    Action,
+    Constant,
+    Decision,
+    Entry,
+    Event,
+    Instrument,
+    PlantConstant,
+    Run,
+)
 from plugin.store.samples import SampleStore
-from plugin.store.schema.entries import ALARM, CONSTANT, HOLDING, RUN
+from plugin.store.schema.entries import ALARM, CONSTANT, INSTRUMENT, PLANT_CONSTANT, RUN
 from plugin.store.schema.results import RESULT
 from plugin.store.schema.stored import NewerSchemaError, Schema
 
@@ -24,15 +35,72 @@ _ENTRIES = f"""
         SELECT max(id) FROM actions INDEXED BY actions_by_result
         WHERE result = r.id AND action IN ({_DECISIONS}))
 """
+# Control reads the same few records many times over, and none of them can be changed.
+_load_text = lru_cache(maxsize=1024)(Schema.load)
+
+
+@lru_cache(maxsize=4)
+def _load_packed(schema: Schema[_Record], body: bytes) -> _Record:
+    return schema.load(zlib.decompress(body))
 
 
 class Journal:
     def __init__(self, database: Database) -> None:
         self._db = database
+        self._keys: dict[str, str] | None = None
+        self._names: dict[str, str] = {}
+
+    def bind(self, keys: Mapping[str, str]) -> None:
+        """Say which instrument each sensor id means. Any other id means the last that had it."""
+        rows = sorted(self.instruments().values(), key=lambda each: (each.in_config, each.since))
+        self._keys = {each.name: each.key for each in rows} | dict(keys)
+        self._names = {key: name for name, key in (*self._keys.items(), *keys.items())}
+
+    def _key(self, sensor: str) -> str:
+        if self._keys is None:
+            self.bind({})
+        return (self._keys or {}).get(sensor, sensor)
+
+    def _name(self, key: str) -> str:
+        """The present id. An instrument whose id another has taken is marked as former."""
+        taken = self._key(key) != key
+        return self._names.get(key) or (f"{key} (former)" if taken else key)
+
+    def instruments(self) -> dict[str, Instrument]:
+        """Each as it stands, by key."""
+        sql = "SELECT sensor, body FROM instruments GROUP BY sensor HAVING id = max(id) ORDER BY id"
+        return {key: self._load(INSTRUMENT, body) for key, body in self._db.query(sql)}
+
+    def instrument(self, sensor: str) -> Instrument | None:
+        sql = "SELECT body FROM instruments WHERE sensor = ? ORDER BY id DESC LIMIT 1"
+        body = self._db.value(sql, self._key(sensor))
+        return None if body is None else self._load(INSTRUMENT, body)
+
+    def add_instrument(self, instrument: Instrument) -> None:
+        sql = "INSERT INTO instruments VALUES (NULL, ?, ?)"
+        self._db.execute(sql, instrument.key, INSTRUMENT.dump(instrument).decode())
+
+    def last_config(self) -> dict[str, str] | None:
+        keys = self._db.value("SELECT keys FROM configs ORDER BY id DESC LIMIT 1")
+        try:
+            return None if keys is None else dict(json.loads(keys))
+        except (ValueError, TypeError) as error:
+            raise self._db.damaged("a stored config is unreadable") from error
+
+    def add_config(self, time: float, keys: Mapping[str, str]) -> None:
+        self._db.execute("INSERT INTO configs VALUES (NULL, ?, ?)", time, json.dumps(keys))
+
+    def was_restored(self) -> bool:
+        """True once, in a store that was made as a backup."""
+        restored = bool(self._db.value("SELECT 1 FROM marks WHERE name = 'backup'"))
+        if restored:
+            self._db.execute("DELETE FROM marks WHERE name = 'backup'")
+        return restored
 
     def _load(self, schema: Schema[_Record], body: str | bytes) -> _Record:
         try:
-            return schema.load(zlib.decompress(body) if isinstance(body, bytes) else body)
+            load = _load_packed if isinstance(body, bytes) else _load_text
+            return cast(_Record, load(schema, body))
         except NewerSchemaError as error:
             raise StoreError(
                 f"{self._db.path} holds a {schema.name} from a newer heliocal: {error}. "
@@ -58,7 +126,7 @@ class Journal:
         return self._db.execute(
             "INSERT INTO results (run, sensor, data_end, responsivity, method, body) "
             "VALUES (?, ?, ?, ?, ?, ?)",
-            *(run, result.sensor, data_end, result.responsivity, result.estimate.method),
+            *(run, self._key(result.sensor), data_end, result.responsivity, result.estimate.method),
             zlib.compress(RESULT.dump(result)),
         )
 
@@ -67,7 +135,9 @@ class Journal:
 
     def entries(self, sensor: str, after: float = 0.0) -> list[Entry]:
         """A sensor's results from data that ends after this time, in the order they were made."""
-        return self._entries("r.sensor = ? AND r.data_end > ? ORDER BY r.id", sensor, after)
+        return self._entries(
+            "r.sensor = ? AND r.data_end > ? ORDER BY r.id", self._key(sensor), after
+        )
 
     def entries_of_run(self, run: int) -> list[Entry]:
         return self._entries("r.run = ? ORDER BY r.id", run)
@@ -76,34 +146,50 @@ class Journal:
         return next(iter(self._entries("r.id = ?", number)), None)
 
     def newest(self, sensor: str) -> Entry | None:
-        return next(iter(self._entries("r.sensor = ? ORDER BY r.id DESC LIMIT 1", sensor)), None)
+        return next(
+            iter(self._entries("r.sensor = ? ORDER BY r.id DESC LIMIT 1", self._key(sensor))), None
+        )
 
     def _entries(self, condition: str, *values: object) -> list[Entry]:
         rows = self._db.query(f"{_ENTRIES} WHERE {condition}", *values)
-        return [Entry(*row[:6], Decision(row[6]), row[7]) for row in rows]  # type: ignore[call-arg]
+        return [
+            Entry(number, run, self._name(key), end, value, method, Decision(decision), detail)
+            for number, run, key, end, value, method, decision, detail in rows
+        ]
 
     def put_in_force(self, constant: Constant) -> None:
         sql = "INSERT INTO constants (sensor, body) VALUES (?, ?)"
-        self._db.execute(sql, constant.sensor, CONSTANT.dump(constant).decode())
+        self._db.execute(sql, self._key(constant.sensor), CONSTANT.dump(constant).decode())
 
     def in_force(self, sensor: str) -> tuple[int, Constant] | None:
         """With its row."""
-        sql = "SELECT id, body FROM constants WHERE sensor = ? ORDER BY id DESC LIMIT 1"
         return next(
-            ((row, self._load(CONSTANT, body)) for row, body in self._db.query(sql, sensor)), None
+            iter(self._constants("sensor = ? ORDER BY id DESC LIMIT 1", self._key(sensor))), None
         )
 
     def constant(self, row: int) -> Constant:
-        return self._load(CONSTANT, self._db.value("SELECT body FROM constants WHERE id = ?", row))
+        return self._constants("id = ?", row)[0][1]
 
     def constants(self, sensor: str) -> list[Constant]:
-        rows = self._db.query("SELECT body FROM constants WHERE sensor = ? ORDER BY id", sensor)
-        return [self._load(CONSTANT, body) for (body,) in rows]
+        return [found for _, found in self._constants("sensor = ? ORDER BY id", self._key(sensor))]
+
+    def _constants(self, condition: str, value: object) -> list[tuple[int, Constant]]:
+        rows = self._db.query(f"SELECT id, sensor, body FROM constants WHERE {condition}", value)
+        return [
+            (row, replace(self._load(CONSTANT, body), sensor=self._name(key)))
+            for row, key, body in rows
+        ]
 
     def record(self, action: Action) -> None:
         self._db.execute(
             "INSERT INTO actions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-            *(action.time, action.who, action.action, action.sensor, action.result),
+            *(
+                action.time,
+                action.who,
+                action.action,
+                action.sensor and self._key(action.sensor),
+                action.result,
+            ),
             *(action.old, action.new, action.detail),
         )
 
@@ -112,9 +198,10 @@ class Journal:
         rows = self._db.query(
             "SELECT time, who, action, sensor, result, old, new, detail FROM actions "
             "WHERE ? IS NULL OR sensor = ? ORDER BY id DESC LIMIT ?",
-            *(sensor, sensor, -1 if limit is None else limit),
+            *(sensor, sensor and self._key(sensor), -1 if limit is None else limit),
         )
-        return [Action(*row) for row in reversed(rows)]
+        lines = (Action(*row) for row in reversed(rows))
+        return [replace(line, sensor=line.sensor and self._name(line.sensor)) for line in lines]
 
     def last_action(self, *actions: str) -> int:
         """The line number of the newest action of these kinds, or 0."""
@@ -123,20 +210,28 @@ class Journal:
 
     def add_event(self, event: Event) -> None:
         sql = "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)"
-        self._db.execute(sql, event.sensor, event.kind, event.time, event.sensitivity)
+        self._db.execute(sql, self._key(event.sensor), event.kind, event.time, event.sensitivity)
 
     def events(self) -> list[Event]:
-        return [Event(*row) for row in self._db.query("SELECT * FROM events ORDER BY time")]
+        rows = self._db.query("SELECT * FROM events ORDER BY time")
+        return [Event(self._name(key), kind, time, value) for key, kind, time, value in rows]
 
-    def holdings(self, sensor: str) -> list[Holding]:
-        rows = self._db.query("SELECT body FROM holdings WHERE sensor = ? ORDER BY id", sensor)
-        return [self._load(HOLDING, body) for (body,) in rows]
+    def plant_constants(self, sensor: str) -> list[PlantConstant]:
+        sql = "SELECT body FROM holdings WHERE sensor = ? ORDER BY id"
+        return [
+            self._load(PLANT_CONSTANT, body) for (body,) in self._db.query(sql, self._key(sensor))
+        ]
 
-    def save_holding(self, sensor: str, holding: Holding, replaces_last: bool) -> None:
-        last = self._db.value("SELECT max(id) FROM holdings WHERE sensor = ?", sensor)
-        sql = "INSERT OR REPLACE INTO holdings VALUES (?, ?, ?)"
+    def add_plant_constant(self, sensor: str, found: PlantConstant) -> None:
+        sql = "INSERT INTO holdings VALUES (NULL, ?, ?)"
+        self._db.execute(sql, self._key(sensor), PLANT_CONSTANT.dump(found).decode())
+
+    def renew_plant_constant(self, sensor: str, position: int, found: PlantConstant) -> None:
+        """Replace the row at this position in `plant_constants`."""
+        row = "SELECT id FROM holdings WHERE sensor = ? ORDER BY id LIMIT 1 OFFSET ?"
+        body = PLANT_CONSTANT.dump(found).decode()
         self._db.execute(
-            sql, last if replaces_last else None, sensor, HOLDING.dump(holding).decode()
+            f"UPDATE holdings SET body = ? WHERE id = ({row})", body, self._key(sensor), position
         )
 
     def save_alarm(self, state: AlarmState) -> bool:

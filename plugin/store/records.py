@@ -5,10 +5,19 @@ from enum import StrEnum
 from typing import Literal
 
 from plugin.engine.model.plant import Curve
-from plugin.engine.model.results import Finding
+from plugin.engine.model.results import Finding, Responsive
 from plugin.job import Job
 
 SERVICE = "heliocal"  # who acts when no person does
+
+ConstantSource = Literal[
+    "configured", "plant", "automatic", "approved", "swap", "correction", "slip", "rollback"
+]
+# Who says that the plant uses a constant. A "display" tag holds one that makes no reading.
+Witness = Literal["config", "person", "data", "tag", "display"]
+# Why the tags changed, if it was no write of ours. "restored": the record has a hole here.
+TagChange = Literal["", "reset", "person", "restored"]
+TagValues = dict[str, tuple[float | None, ...]]  # by the key under `write`; None if unreadable
 
 
 class Decision(StrEnum):
@@ -20,6 +29,7 @@ class Decision(StrEnum):
     PENDING = "awaiting approval"
     OVER_LIMIT = "over the limit, awaiting approval"
     HELD = "held, awaiting approval"
+    BLOCKED = "held back"  # an approval would not make it safe
     APPROVED = "approved"
     REJECTED = "rejected"
 
@@ -52,12 +62,12 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Constant:
+class Constant(Responsive):
     """What is in force for a sensor from `since` on."""
 
     sensor: str
     since: float
-    source: Literal["configured", "swap", "automatic", "approved", "rollback"]
+    source: ConstantSource
     responsivity: float | None
     nominal: float | None  # what the correction factor refers to
     anchor: float | None  # the last value that a person set
@@ -71,15 +81,9 @@ class Constant:
     serial: str = ""
     result: int | None = None
     comparable_from: float = 0.0  # earlier results are of another instrument, or another scale
-    previous: int | None = None  # the row that a rollback returns to
-
-    @property
-    def sensitivity(self) -> float | None:
-        return None if self.relative else self.responsivity
-
-    @property
-    def correction_factor(self) -> float | None:
-        return self.nominal / self.responsivity if self.nominal and self.responsivity else None
+    previous: int | None = None  # the row that a rollback, or a slip, returns to
+    question: str = ""  # what was found in the plant's tags, while nobody has said why
+    needs_approval: str = ""  # why the next change does
 
     @property
     def shown(self) -> float | None:
@@ -110,11 +114,42 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Holding:
-    """The plant's constant tags were seen with these values at both times, and at no other."""
+class Instrument:
+    """What stands behind one signal from `since` on. Each change adds a row with the same key."""
 
-    values: dict[str, tuple[float | None, ...]]  # by the key under `write`
+    key: str  # under which the store files all that it knows of it. It survives a rename
+    name: str  # its id in the config
     since: float
-    until: float
-    responsivity: float | None  # that they stand for; None if they make no sense
+    tag: str | None
+    # The rest of the config is None where a format 1 store did not keep it.
+    role: str | None = None
+    conversion: tuple[float, float, bool] | None = None  # gain, bias, and whether it is a voltage
+    constant_tags: dict[str, tuple[str, ...]] | None = None  # by the key under `write`
+    use: str | None = None  # how the plant takes its constant
+    reference: bool = False
+    configured_serial: str | None = None
+    earlier_until: float = 0.0  # the end of the config's `earlier_sensitivities`
+    in_config: bool = True
+    serial: str = ""
+    installed: float = 0.0  # when this very instrument came
+    data_from: float = 0.0  # no earlier sample is used for it
+
+
+@dataclass(frozen=True)
+class PlantConstant:
+    """The plant makes its reading with this constant from `since` on.
+
+    Nobody knows what it used from `unknown_from` until then. Later rows overrule earlier ones.
+    """
+
+    witness: Witness
+    unknown_from: float | None  # None in format 1: from the `until` of the row before
+    since: float
+    responsivity: float | None  # None if it is not known
     curve: Curve | None = None
+    or_else: float | None = None  # what it still uses, if it has not yet followed a swap
+    # Of the plant's tags:
+    until: float = 0.0  # when they were last seen so
+    values: TagValues = field(default_factory=dict)
+    tag: str | None = None  # that holds the constant. None in format 1
+    cause: TagChange = ""

@@ -13,7 +13,7 @@ _WITNESSES = 5  # series whose hours are counted, since that means reading them
 
 
 class SampleStore:
-    """A sensor's samples belong to its tag: mapping it to another tag starts a new series.
+    """Samples belong to their tag: a renamed sensor keeps them, and another tag has its own.
 
     Minutes are counted from 1970 UTC. A span runs from `first` up to, but not at, `stop`.
     """
@@ -22,8 +22,9 @@ class SampleStore:
         self._db = database
 
     def find(self, sensor: str, channel: Channel) -> int | None:
-        sql = "SELECT id FROM series WHERE sensor = ? AND tag = ?"
-        series: int | None = self._db.value(sql, sensor, channel.tag or "")
+        """Format 1 began a series for each rename. Of those, the one of this id serves."""
+        sql = "SELECT id FROM series WHERE tag = ? ORDER BY sensor = ? DESC, id DESC"
+        series: int | None = self._db.value(sql, channel.tag or f"no tag: {sensor}", sensor)
         return series
 
     def register(self, sensor: str, channel: Channel) -> int:
@@ -35,7 +36,7 @@ class SampleStore:
             series = self.find(sensor, channel)
             if series is None:
                 sql = "INSERT INTO series (sensor, tag, timing) VALUES (?, ?, ?)"
-                return self._db.execute(sql, sensor, channel.tag or "", timing)
+                return self._db.execute(sql, sensor, channel.tag or f"no tag: {sensor}", timing)
             if self._db.value("SELECT timing FROM series WHERE id = ?", series) != timing:
                 self._db.execute("UPDATE series SET timing = ? WHERE id = ?", timing, series)
                 self._db.execute("DELETE FROM spans WHERE series = ?", series)
@@ -81,6 +82,12 @@ class SampleStore:
         sql = "SELECT min((SELECT min(hour) FROM hours WHERE series = s.id)) FROM series AS s"
         hour = self._db.value(sql)
         return None if hour is None else int(hour) * _HOUR
+
+    def has_any_after(self, minute: int) -> bool:
+        sql = (
+            "SELECT 1 FROM series AS s WHERE (SELECT max(hour) FROM hours WHERE series = s.id) > ?"
+        )
+        return bool(self._db.value(sql, minute // _HOUR))
 
     def start_of_newest(self, hours: int) -> int:
         """A minute after which some series has this many stored hours, or 0."""

@@ -64,7 +64,9 @@ class Rig:
 
     def service(self, endpoint=None, calibrator=in_a_thread, pace=QUICK, **link):
         settings = quick(endpoint or self.endpoint, **link)
-        return running(self.config, self.clock, pace=pace, link=settings, calibrator=calibrator)
+        return running(
+            self.config, self.clock, path=self.path, pace=pace, link=settings, calibrator=calibrator
+        )
 
     @asynccontextmanager
     async def reader(self):
@@ -89,7 +91,7 @@ async def written(service, scada, name):
 
     async def agrees():
         constant = service.snapshot.in_force[name]
-        holdings = await service.store_thread.do(lambda store: store.journal.holdings(name))
+        holdings = await service.store_thread.do(lambda store: store.journal.plant_constants(name))
         held = scada.value(f"{name}.sensitivity"), holdings[-1].responsivity if holdings else 0
         return constant.result and all(abs(v / constant.sensitivity - 1) < 1e-6 for v in held)
 

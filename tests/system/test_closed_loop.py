@@ -69,7 +69,7 @@ async def test_a_tag_that_the_plant_resets_is_written_again_and_its_samples_are_
         async with client.connect(
             quick(rig.endpoint), writable=[tag_id("ghi.sensitivity")]
         ) as other:
-            await other.write(tag_id("ghi.sensitivity"), 10.15)
+            await other.write(tag_id("ghi.sensitivity"), 10.3)
         rig.clock.now += 5 * 86400
         async with rig.service() as service:
             await eventually(lambda: service.runs)
@@ -82,18 +82,6 @@ async def test_a_tag_that_the_plant_resets_is_written_again_and_its_samples_are_
             assert (
                 result.removed["missing or bad quality"] > 4 * 700
             )  # nobody knows when it changed
-
-
-async def test_nothing_is_written_while_the_config_and_the_plant_disagree(tmp_path):
-    rig = Rig(tmp_path, sensors=(DNI, WATTS, DHI))
-    rig.tables = merged(rig.tables, {"sensors": {"ghi": {"sensitivity": 10.1}}})
-    async with rig.scada() as scada, rig.service() as service:
-        text = await eventually(
-            lambda: service.alarm_states.standing.get(("ghi", "WriteBackFailed"))
-        )
-        assert "10.3" in text and "sensors.ghi.sensitivity" in text
-        await written(service, scada, "dhi")
-        assert [name for name, _ in scada.writes] == ["dhi.sensitivity"]
 
 
 async def test_a_curve_is_written_under_its_flag(tmp_path):

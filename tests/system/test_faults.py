@@ -1,5 +1,6 @@
 """After each fault, minutes and constants equal an undisturbed twin's, and nothing has leaked."""
 
+import asyncio
 import math
 import time
 from dataclasses import replace
@@ -13,6 +14,7 @@ from plugin.engine.methods.catalogue import METHODS
 from plugin.service import status_file
 from plugin.simulator.server import tag_id
 from tests.cases import DAY
+from tests.command import heliocal
 from tests.support import eventually
 from tests.system.rig import in_a_thread
 from tests.system.twins import STEP, twins_in
@@ -194,6 +196,8 @@ async def test_a_full_disk(twins):
     await service.store_thread.do(fill)
     twins.next_day()
     await eventually(lambda: "disk is full" in status_text(twins))
+    shown = await asyncio.to_thread(heliocal, "status", twins.hit.rig.folder / "plant.toml")
+    assert "disk is full" in " ".join(shown.out.split()) and "No alarms" not in shown.out
     await eventually(twins.calm.has_calibrated)
     assert (twins.hit.constants(), twins.hit.scada.writes) == (before, [])
     await service.store_thread.do(

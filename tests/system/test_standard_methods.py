@@ -28,9 +28,8 @@ class WithTags(SyntheticPlant):
 @pytest.mark.parametrize(("mount", "step"), [(Mount(), 60), (Mount(tilt=30), 900)])
 async def test_a_plant_with_no_pyrheliometer_is_calibrated_by_iso9847(tmp_path, mount, step):
     standard = replace(GHI, id="standard", true=9.0, configured=9.0, reference=True, mount=mount)
-    plant = SyntheticPlant(
-        SPRING, SPRING + 10 * DAY, (standard, replace(WATTS, mount=mount)), step=step
-    )
+    field = replace(WATTS, mount=mount, configured=10.15)  # a pair further apart needs a person
+    plant = SyntheticPlant(SPRING, SPRING + 10 * DAY, (standard, field), step=step)
     rig = Rig(tmp_path, history=6, plant=plant, calibration={"min_change_percent": 0})
     async with rig.scada() as scada, rig.service() as service, rig.reader() as read:
         await eventually(lambda: service.runs)

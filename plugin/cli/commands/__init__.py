@@ -18,6 +18,11 @@ COMMANDS = {
     "rollback": ("actions.rollback", "Return to the constant in force before."),
     "mark-cleaning": ("actions.mark_cleaning", "Record that a sensor was cleaned."),
     "mark-swap": ("actions.mark_swap", "Record that another instrument took a sensor's place."),
+    "mark-correction": (
+        "actions.mark_correction",
+        "Record a constant given to the plant on purpose.",
+    ),
+    "mark-slip": ("actions.mark_slip", "Undo a mistaken change of the plant's constant."),
     "backup": ("status.backup", "Copy the store, with its certificates and users."),
     "calibrate": ("calibrate.calibrate", "Calibrate once, and change nothing."),
     "report": ("report.report", "Write the certificates of a stored calibration."),

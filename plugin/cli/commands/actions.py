@@ -10,6 +10,7 @@ from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
 from plugin.control.ledger import Ledger
+from plugin.control.notices import RESTART
 from plugin.service import status_file
 from plugin.store import database
 from plugin.store.journal import open_store
@@ -27,8 +28,13 @@ def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
     running = status_file.is_running(folder)
     # A service started with --now lives in the past, and its record must too.
     behind = status_file.announced(folder).get("clock_behind", 0.0) if running else 0.0
+    status_file.require_current(folder, running)
     with open_store(folder, verify=not running) as store:
-        console.say(action(Ledger(config, store, lambda: time.time() - behind), options.who()))
+        ledger = Ledger(config, store, lambda: time.time() - behind)
+        ledger.take_in()
+        console.say(action(ledger, options.who()))
+    if running and status_file.announced(folder).get("config", "") != status_file.digest(config):
+        console.note(RESTART)
     if not running:
         console.note("The service is not running. It will act on this when it starts.")
 
@@ -77,7 +83,7 @@ def mark_cleaning(path: options.ConfigPath, sensor: SensorId, at: At = None) -> 
     """
     config = loader.load(path)
     when = options.moment("--at", at, config)
-    _act(config, lambda ledger, who: ledger.mark_cleaning(who, sensor, when))
+    _act(config, lambda ledger, who: ledger.field_work.mark_cleaning(who, sensor, when))
 
 
 def mark_swap(
@@ -91,9 +97,47 @@ def mark_swap(
 ) -> None:
     """Record that another instrument has taken a sensor's place.
 
+    While ConstantChanged stands, the sensitivity is by default the one in the plant's tag.
+
     \b
     heliocal mark-swap plant.toml ghi --serial 210345 --sensitivity 9.87
     """
     config = loader.load(path)
     when = options.moment("--at", at, config)
-    _act(config, lambda ledger, who: ledger.mark_swap(who, sensor, serial, sensitivity, when))
+    _act(
+        config,
+        lambda ledger, who: ledger.field_work.mark_swap(who, sensor, serial, sensitivity, when),
+    )
+
+
+def mark_correction(
+    path: options.ConfigPath,
+    sensor: SensorId,
+    sensitivity: Annotated[
+        float | None, typer.Option(help="In µV/(W/m²). By default the one in force.")
+    ] = None,
+    at: At = None,
+) -> None:
+    """Record that the plant was given another constant on purpose, for the same instrument.
+
+    It answers ConstantChanged, and tells of a constant that was typed in by hand.
+
+    \b
+    heliocal mark-correction plant.toml ghi
+    heliocal mark-correction plant.toml ghi --sensitivity 9.87 --at 2024-05-02T08:30:00Z
+    """
+    config = loader.load(path)
+    when = options.moment("--at", at, config)
+    _act(
+        config,
+        lambda ledger, who: ledger.field_work.mark_correction(who, sensor, sensitivity, when),
+    )
+
+
+def mark_slip(path: options.ConfigPath, sensor: SensorId) -> None:
+    """Say that the plant's constant tag was changed by mistake, and have it put back.
+
+    \b
+    heliocal mark-slip plant.toml ghi
+    """
+    _act(loader.load(path), lambda ledger, who: ledger.field_work.mark_slip(who, sensor))

@@ -129,6 +129,7 @@ def import_files(
     )
     detail = f"{', '.join(file.name for file in files)}: {period}" + ", replacing" * replace
     running = status_file.is_running(folder)
+    status_file.require_current(folder, running)
     behind = status_file.announced(folder).get("clock_behind", 0.0) if running else 0.0
     importing.refuse_the_future(data, time.time())
     line = Action(time.time() - behind, options.who(), importing.IMPORTED, detail=detail)

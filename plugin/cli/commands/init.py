@@ -16,11 +16,12 @@ from adapters.files.reader import survey
 from plugin.cli import console, options
 from plugin.cli.commands.browse import SecurityOption, Username, plant_password
 from plugin.config import key_list, loader
+from plugin.config.sensor import PlantUse
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import contact, proposal, server_tags, tag_list
 from plugin.onboarding.contact import Contact
-from plugin.onboarding.draft import Draft, Given, KeyPath
+from plugin.onboarding.draft import PLANT_USE_HINT, PLANT_USES, Draft, Given, KeyPath
 from plugin.onboarding.signal import Signal
 
 _ONE_STATION = 3  # radiometers
@@ -56,6 +57,10 @@ def init(
             help="For sensors whose plane is not known. Or horizontal, one_axis or two_axis.",
         ),
     ] = None,
+    plant_use: Annotated[
+        PlantUse | None,
+        typer.Option(case_sensitive=False, help="How the plant takes a constant. Else it asks."),
+    ] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any config key.")
     ] = None,
@@ -82,6 +87,7 @@ def init(
         ("site", "longitude"): longitude,
         ("site", "altitude"): altitude,
         ("signals", "timezone"): timezone,
+        ("calibration", "plant_use"): plant_use,
         ("store", "path"): state and _from(output, state),
     }
     plant: Contact | None = None
@@ -118,13 +124,31 @@ def init(
         todo["plant", "endpoint"] = "such as opc.tcp://scada:4840"
     for sensor in (sensor for sensor in selection.sensors if plant and not sensor.signal.tag):
         todo["sensors", sensor.id, "tag"] = "the server has no one tag of this name"
+    unsaid = ("calibration", "plant_use") not in keys
+    unsaid &= any(sensor.signal.tag for sensor in selection.sensors)
+    if unsaid and console.interactive() and (answer := _ask_plant_use()):
+        keys["calibration", "plant_use"], unsaid = answer, False
     draft = Draft(selection, Given(keys, trusted, certificate, mount), todo)
     if not draft.todo:
         loader.parse(draft.text(), output)
     console.save(output, draft.text().encode())
     _summarise(output, selection, draft)
+    if unsaid:
+        console.paragraph(
+            f"Unless you add `write` tags, set calibration.plant_use, {PLANT_USE_HINT}."
+        )
     if username and not password_env:
         console.say(f"The config takes the password from the variable {_PASSWORD_VARIABLE}.")
+
+
+def _ask_plant_use() -> str | None:
+    console.say("How will the plant take heliocal's constants?")
+    for number, meaning in enumerate(PLANT_USES.values(), 1):
+        console.paragraph(meaning, f"  {number}  ")
+    console.say("  0  heliocal writes them to its tags, or it is not decided")
+    while not 0 <= (chosen := typer.prompt("Number", 0, type=int)) <= len(PLANT_USES):
+        console.say(f"Give 0 to {len(PLANT_USES)}.")
+    return str([*PLANT_USES][chosen - 1]) if chosen else None
 
 
 def _present(values: dict[Any, Any]) -> dict[Any, Any]:

@@ -14,6 +14,7 @@ from plugin.acquisition import historian
 from plugin.cli import console, options, report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
+from plugin.control import instruments
 from plugin.engine.model import phrases
 from plugin.job import Job, fast_signals
 from plugin.report import assembly, recompute
@@ -67,6 +68,7 @@ def report(
     report_files.check(page, table)
     with open_store(config.store.path, read_only=True) as store:
         journal = store.journal
+        instruments.bind(journal, config)
         run = assembly.choose_run(journal, result, sensor)
         document = assembly.stored(journal, run, sensor)
         if table is not None:

@@ -42,7 +42,7 @@ def run(
     process.set_up_logs(logging.INFO, as_json=not sys.stderr.isatty())
 
     async def serve() -> None:
-        async with running(config, clock):
+        async with running(config, clock, path=path):
             memory.settle()
             await asyncio.Event().wait()
 

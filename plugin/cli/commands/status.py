@@ -8,9 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from adapters.errors import InputError, OperationError
+from opcua_model.values import AlarmState
 from plugin.cli import console, options
 from plugin.config import access, loader
-from plugin.control import snapshot
+from plugin.control import instruments, snapshot
+from plugin.control.notices import RESTART
+from plugin.control.record import Record
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.service import status_file
@@ -31,13 +34,24 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
     running = status_file.is_running(folder)
     service = status_file.announced(folder) if running else {}
     with open_store(folder, read_only=True) as store:
-        seen = snapshot.read(config, store, time.time() - service.get("clock_behind", 0.0))
+        instruments.bind(store.journal, config)
+        now = time.time() - service.get("clock_behind", 0.0)
+        seen = snapshot.read(Record(config, store, lambda: now), now)
         alarms = [alarm for alarm in store.journal.alarms() if alarm.active]
+    trouble = status_file.trouble(folder, service) if running else None
+    if trouble and not any(alarm.type == "ServiceFault" for alarm in alarms):
+        alarms.append(
+            AlarmState(sensor=None, type="ServiceFault", message=trouble, acknowledged=False)
+        )
+    restart = bool(service) and service.get("config") != status_file.digest(config)
+    if restart and not any(alarm.type == "RestartNeeded" for alarm in alarms):
+        service["problems"] = [*service.get("problems", []), RESTART]
     document = {
         "running": running,
         "connection": service.get("connection_state"),
         "calibrating": service.get("calibrating", False),
-        "status": service.get("text"),
+        "status": trouble or service.get("text"),
+        "restart_needed": restart,
         "problems": service.get("problems", []),
         "last_run": iso(seen.last_run),
         "next_run": iso(service.get("next_run")),
@@ -70,6 +84,7 @@ def _sensor(seen: snapshot.Snapshot, name: str) -> dict[str, Any]:
     return {
         "sensitivity": constant.sensitivity,
         "correction_factor": constant.correction_factor,
+        "plant_use": seen.uses[name],
         "calibrated_at": iso(constant.calibrated_at),
         "candidate": candidate,
     }
@@ -125,6 +140,7 @@ def history(
     config = loader.load(path)
     database.require(config.store.path)
     with open_store(config.store.path, read_only=True) as store:
+        instruments.bind(store.journal, config)
         actions = store.journal.actions(sensor, last) if (sensor or "").isprintable() else []
     if sensor is not None and sensor not in config.sensors and not actions:
         raise InputError(

@@ -1,6 +1,6 @@
 """What the results say when set beside the constants in use and the earlier results."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -19,6 +19,35 @@ _TOGETHER = 0.75  # percent, or this share of the move, within which the sensors
 _TOGETHER_SHARE = 0.15
 _NEARLY_ALL = 0.8  # of the sensors
 CHECK_TOLERANCE_PERCENT = 5.0  # what a transposition can vouch for
+
+
+def judge(
+    plant: Plant,
+    results: Mapping[str, Result],
+    findings: list[Finding],
+    served: Collection[str],
+    start: float,
+    end: float,
+) -> list[Finding]:
+    """The alarms that `findings` do not explain. `served` are the sensors that have a method."""
+    # An RSI's channels share one photodiode, so their moving together says nothing of a reference.
+    echoes = [s.id for s in plant.under_test if s.rsi and s.role != "global"]
+    found = moves(plant, {n: r for n, r in results.items() if n not in echoes}, end)
+    for name in echoes:
+        found += moves(plant, {name: results[name]}, end)
+    standing = [finding for finding in (*findings, *found) if finding.active]
+    doubted = any(finding.type == "ReferenceSuspect" for finding in standing)
+    faulty = {finding.sensor for finding in standing if finding.effect != "none"}
+    for name, result in results.items():
+        sensor = plant[name]
+        if not doubted and name not in faulty:
+            found += filter(None, [drift(sensor, result, end)])
+        concerned = {None, name, *result.estimate.partners}
+        expected = name in served and sensor.transfer is None
+        if expected and not any(finding.sensor in concerned for finding in standing):
+            since = sensor.last_accepted or start
+            found += filter(None, [starved(result, since, end)])
+    return found + due(plant, end)
 
 
 def _move(sensor: Sensor, responsivity: float, now: float) -> tuple[float, float] | None:

@@ -147,14 +147,14 @@ class Sensor:
 
     id: str
     role: Role
-    constant: float | None = None  # the responsivity in use
+    constant: float | None = None  # the responsivity that makes the plant's reading
     nominal: float | None = None  # the configured one, which correction factors refer to
     relative: bool = False
     voltage: bool = False  # it is logged as a voltage
     reference: bool = False
     uncertainty_percent: float | None = None  # of a reference's certificate, k = 2
     scale: str = "WRR"
-    curve: Curve | None = None  # a reference's known temperature response
+    curve: Curve | None = None  # a reference's known temperature response, or the one in force
     model: str = ""
     serial: str = ""
 
@@ -182,7 +182,9 @@ class Sensor:
     transfer: Known | None = None  # a field pyrheliometer's last comparison with a reference
     last_accepted: float | None = None  # or, before any result, when data began
 
-    installed: float | None = None  # earlier samples came from another instrument
+    installed: float | None = (
+        None  # earlier samples came from another instrument, or by another way
+    )
     cleanings: tuple[float, ...] = ()
     excluded: tuple[tuple[float, float], ...] = ()
 

@@ -2,9 +2,36 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from plugin.engine.model.plant import Curve, RsiCorrection, TraceLink
+
+# For each day that could be judged: its start, and the logarithm of the signal over what the
+# other sensors imply. Only the differences between days have a meaning.
+Levels = tuple[tuple[float, float], ...]
+
+
+class Responsive:
+    """The two ways to state a responsivity, for whatever has one."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def responsivity(self) -> float | None: ...
+        @property
+        def nominal(self) -> float | None: ...
+        @property
+        def relative(self) -> bool: ...
+
+    @property
+    def sensitivity(self) -> float | None:
+        """In µV/(W/m²)."""
+        return None if self.relative else self.responsivity
+
+    @property
+    def correction_factor(self) -> float | None:
+        """For readings made with the nominal constant: old / new."""
+        return self.nominal / self.responsivity if self.nominal and self.responsivity else None
 
 
 @dataclass(frozen=True)
@@ -144,7 +171,7 @@ class ZeroOffset:
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Responsive):
     """Everything found for one sensor under test."""
 
     sensor: str
@@ -158,20 +185,11 @@ class Result:
     temperature: TemperatureResponse | None = None
     check: PlaneCheck | None = None
     others: tuple[Estimate, ...] = ()  # by the other methods that the instruments allow
+    days: Levels = ()  # from before any slow fault was struck out
 
     @property
     def responsivity(self) -> float | None:
         return self.estimate.responsivity if self.estimate.accepted else None
-
-    @property
-    def sensitivity(self) -> float | None:
-        """In µV/(W/m²)."""
-        return None if self.relative else self.responsivity
-
-    @property
-    def correction_factor(self) -> float | None:
-        """For readings made with the configured constant: old / new."""
-        return self.nominal / self.responsivity if self.nominal and self.responsivity else None
 
     @property
     def curve(self) -> Curve | None:

@@ -58,12 +58,14 @@ def calibrate(
     for sensor in plant.under_test:
         estimate = _explained(estimates[sensor.id], sensor, findings)
         result = _result(field, sensor, estimate, choices[sensor.id])
+        result = replace(result, days=found.days.get(sensor.id, ()))
         try:
             results[sensor.id] = _completed(result, found, curves, compare)
         except Exception as error:  # noqa: BLE001
             results[sensor.id] = replace(result, estimate=estimation.failed(estimate.method, error))
 
-    findings += _judged(plant, data, results, choices, findings)
+    served = {name for name, choice in choices.items() if choice.possible}
+    findings += result_alarms.judge(plant, results, findings, served, data.start, data.end)
     offsets = {name: offset.summary for name, offset in field.offsets.items()}
     return Outcome(data.start, data.end, results, fault_checks.distinct(findings), offsets)
 
@@ -101,6 +103,9 @@ def _completed(
         )
     if result.estimate.accepted and field.settings.temperature.fit != "none":
         response = curves.response(field, sensor)
+        if response.curve is None and sensor.curve is not None:
+            why = f"the curve in force is kept: {response.reason}"
+            response = replace(response, curve=sensor.curve, reason=why)
         temperatures = _temperatures(field, sensor, result.estimate)
         estimate, response = collection.at_reference(result.estimate, response, temperatures)
         result = replace(result, estimate=estimate, temperature=response)
@@ -156,32 +161,3 @@ def _others(
     methods = [m for m in catalogue.possible(field.plant, sensor) if m is not choice.method]
     estimates = (estimation.run(field, method, [sensor], unfit)[sensor.id] for method in methods)
     return tuple(replace(estimate, points=None, directional=None) for estimate in estimates)
-
-
-def _judged(
-    plant: Plant,
-    data: Dataset,
-    results: Mapping[str, Result],
-    choices: Mapping[str, catalogue.Choice],
-    findings: list[Finding],
-) -> list[Finding]:
-    # An RSI's channels share one photodiode, so their moving together says nothing of a reference.
-    echoes = [s.id for s in plant.under_test if s.rsi and s.role != "global"]
-    found = result_alarms.moves(
-        plant, {n: r for n, r in results.items() if n not in echoes}, data.end
-    )
-    for name in echoes:
-        found += result_alarms.moves(plant, {name: results[name]}, data.end)
-    standing = [finding for finding in (*findings, *found) if finding.active]
-    doubted = any(finding.type == "ReferenceSuspect" for finding in standing)
-    faulty = {finding.sensor for finding in standing if finding.effect != "none"}
-    for name, result in results.items():
-        sensor = plant[name]
-        if not doubted and name not in faulty:
-            found += filter(None, [result_alarms.drift(sensor, result, data.end)])
-        concerned = {None, name, *result.estimate.partners}
-        served = choices[name].possible and sensor.transfer is None
-        if served and not any(finding.sensor in concerned for finding in standing):
-            since = sensor.last_accepted or data.start
-            found += filter(None, [result_alarms.starved(result, since, data.end)])
-    return found + result_alarms.due(plant, data.end)

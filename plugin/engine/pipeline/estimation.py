@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from plugin.engine.analysis import daily_levels
 from plugin.engine.diagnosis import fault_checks
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.methods import budget, catalogue
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.methods.interface import Method
 from plugin.engine.model.plant import RADIOMETERS, Dataset, Known, Plant, Sensor
-from plugin.engine.model.results import Estimate, Finding
+from plugin.engine.model.results import Estimate, Finding, Levels
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.screening.field import Field
@@ -26,10 +27,11 @@ class Estimation:
     estimates: dict[str, Estimate]
     choices: dict[str, catalogue.Choice]
     transfers: dict[str, Known]
+    days: dict[str, Levels]
 
 
 def estimate(plant: Plant, data: Dataset, settings: Settings) -> Estimation:
-    survey, findings = screened(plant, data, settings)
+    survey, findings, days = screened(plant, data, settings)
     field, plant = survey.field, survey.field.plant
     unfit = {f.sensor: f for f in findings if f.active and f.effect == "refuse"}
     field.standards = {s.id: budget.certified(s) for s in plant.having(*RADIOMETERS) if s.reference}
@@ -39,13 +41,17 @@ def estimate(plant: Plant, data: Dataset, settings: Settings) -> Estimation:
     transfers = _transfer(field, estimates)
     more = _estimate(field, [s for s in plant.under_test if s.id not in estimates], unfit)
     return Estimation(
-        plant, survey, findings, unfit, estimates | more[0], choices | more[1], transfers
+        plant, survey, findings, unfit, estimates | more[0], choices | more[1], transfers, days
     )
 
 
-def screened(plant: Plant, data: Dataset, settings: Settings) -> tuple[Survey, list[Finding]]:
+def screened(
+    plant: Plant, data: Dataset, settings: Settings
+) -> tuple[Survey, list[Finding], dict[str, Levels]]:
     survey = Survey(Field(arranged(plant, data, settings), data, settings))
-    return survey, fault_checks.run(survey, (*fault_checks.QUICK, *fault_checks.SLOW))
+    findings = fault_checks.run(survey, fault_checks.QUICK)
+    days = daily_levels.of_all(survey)
+    return survey, findings + fault_checks.run(survey, fault_checks.SLOW), days
 
 
 def _estimate(

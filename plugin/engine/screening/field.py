@@ -155,7 +155,7 @@ class Field:
     def _correct(self, sensor: Sensor) -> None:
         signal = self.signals[sensor.id]
         signal -= self.offsets[sensor.id].at(self.sun.time)
-        if sensor.shadow_band is not None or sensor.curve is not None:
+        if sensor.shadow_band is not None or (sensor.reference and sensor.curve is not None):
             gain = self.gain(sensor)
             self.remove(sensor.id, np.isnan(gain), "no temperature for the known curve")
             signal *= gain

@@ -1,9 +1,9 @@
-"""The stored form of a run, a constant, what the plant's tags held, and an alarm."""
+"""The stored form of a run, a constant, an instrument, the plant's constant, and an alarm."""
 
 from typing import Literal
 
 from opcua_model.values import AlarmState
-from plugin.store.records import Constant, Holding, Run
+from plugin.store.records import Constant, Instrument, PlantConstant, Run
 from plugin.store.schema.jobs import StoredCurve, StoredJob
 from plugin.store.schema.results import StoredFinding
 from plugin.store.schema.stored import Schema, Stored
@@ -19,7 +19,9 @@ class StoredRun(Stored, of=Run):
 class StoredConstant(Stored, of=Constant):
     sensor: str
     since: float
-    source: Literal["configured", "swap", "automatic", "approved", "rollback"]
+    source: Literal[
+        "configured", "plant", "automatic", "approved", "swap", "correction", "slip", "rollback"
+    ]
     responsivity: float | None
     nominal: float | None
     anchor: float | None
@@ -34,14 +36,39 @@ class StoredConstant(Stored, of=Constant):
     result: int | None
     comparable_from: float
     previous: int | None
+    question: str
+    needs_approval: str
 
 
-class StoredHolding(Stored, of=Holding):
-    values: dict[str, tuple[float | None, ...]]
+class StoredInstrument(Stored, of=Instrument):
+    key: str
+    name: str
     since: float
-    until: float
+    tag: str | None
+    role: str | None
+    conversion: tuple[float, float, bool] | None
+    constant_tags: dict[str, tuple[str, ...]] | None
+    use: str | None
+    reference: bool
+    configured_serial: str | None
+    earlier_until: float
+    in_config: bool
+    serial: str
+    installed: float
+    data_from: float
+
+
+class StoredPlantConstant(Stored, of=PlantConstant):
+    witness: Literal["config", "person", "data", "tag", "display"]
+    unknown_from: float | None
+    since: float
     responsivity: float | None
     curve: StoredCurve | None
+    or_else: float | None
+    until: float
+    values: dict[str, tuple[float | None, ...]]
+    tag: str | None
+    cause: Literal["", "reset", "person", "restored"]
 
 
 class StoredAlarmState(Stored, of=AlarmState):
@@ -59,7 +86,19 @@ class StoredAlarmState(Stored, of=AlarmState):
     one_shot: bool
 
 
+_NOT_IN_A_FIRST_HOLDING = {
+    "witness": "tag",
+    "unknown_from": None,
+    "or_else": None,
+    "tag": None,
+    "cause": "",
+}
 RUN = Schema[Run]("run", StoredRun)
-CONSTANT = Schema[Constant]("constant", StoredConstant)
-HOLDING = Schema[Holding]("holding", StoredHolding)
+CONSTANT = Schema[Constant](
+    "constant", StoredConstant, (lambda first: first | {"question": "", "needs_approval": ""},)
+)
+PLANT_CONSTANT = Schema[PlantConstant](
+    "holding", StoredPlantConstant, (lambda first: first | _NOT_IN_A_FIRST_HOLDING,)
+)
+INSTRUMENT = Schema[Instrument]("instrument", StoredInstrument)
 ALARM = Schema[AlarmState]("alarm", StoredAlarmState)

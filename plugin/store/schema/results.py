@@ -126,6 +126,7 @@ class StoredResult(Stored, of=Result):
     temperature: StoredTemperatureResponse | None
     check: StoredPlaneCheck | None
     others: tuple[StoredEstimate, ...]
+    days: tuple[tuple[float, float], ...]
 
 
 class StoredFinding(Stored, of=Finding):
@@ -139,4 +140,4 @@ class StoredFinding(Stored, of=Finding):
     minutes: float | None
 
 
-RESULT = Schema[Result]("result", StoredResult)
+RESULT = Schema[Result]("result", StoredResult, (lambda first: first | {"days": []},))

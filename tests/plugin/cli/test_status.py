@@ -109,3 +109,14 @@ def test_a_backup_has_what_is_committed_and_nothing_half_done(config, tmp_path):
 def test_a_backup_overwrites_nothing(config, tmp_path, target):
     answer = heliocal("backup", config, tmp_path / target)
     assert answer.status == 2 and "Choose" in answer.err
+
+
+def test_a_disk_too_full_for_a_new_status_file_still_gets_its_fault_shown(config, tmp_path):
+    folder = tmp_path / "state"
+    with status_file.alone(folder):
+        status_file.announce(folder, {"text": "No alarms on 3 sensors"})
+        (folder / "status.json.new").symlink_to("/dev/full")
+        status_file.announce(folder, {"text": "No alarms", "fault": "The disk is full."})
+        status = heliocal("status", config, "--json").json
+    assert status["status"] == "The disk is full."
+    assert "ServiceFault" in [alarm["type"] for alarm in status["alarms"]]

@@ -106,7 +106,7 @@ def test_what_is_no_config_is_refused_by_name(tmp_path, content):
 def test_the_ways_of_saving_a_config_give_the_same_one(tmp_path, save):
     expected = loader.load(write_config(tmp_path, GOOD))
     (tmp_path / "saved.toml").write_bytes(save(tomlkit.dumps(GOOD)))
-    assert loader.load(tmp_path / "saved.toml") == expected
+    assert loader.load(tmp_path / "saved.toml").model_dump() == expected.model_dump()
 
 
 def test_a_legacy_code_page_is_not_assumed_silently(tmp_path):

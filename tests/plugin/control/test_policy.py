@@ -1,206 +1,162 @@
-"""What gets applied, through the real store."""
+"""Each rule of the policy by itself. Unless said, 10.0 is in force and the result is 10.1."""
 
-import sqlite3
 from dataclasses import replace
 
 import pytest
 
-from opcua_model.errors import RefusedError
-from plugin.config import loader
-from plugin.control.ledger import Ledger
-from plugin.store.records import Decision
-from tests.cases import DHI, DNI, GHI, merged, simulated, write_config
-from tests.replay import replaying
+from plugin.config.model import CalibrationTable
+from plugin.control import policy
+from plugin.control.obstacles import MAY_HAVE_TAKEN
+from plugin.control.write_gate import Scaling
+from plugin.engine.model.plant import Curve, Plant, Sensor, Site, TraceLink
+from plugin.engine.model.results import Coverage, Estimate, Finding, Result, TemperatureResponse
+from plugin.store.records import Constant, Decision
+from tests.cases import DAY
 
-APPROVE = {"calibration": {"apply": "approve"}}
-
-
-def plant(configured=10.1, days=24):
-    return simulated(DNI, replace(GHI, configured=configured), DHI, days=days)
-
-
-def test_the_first_result_is_applied_and_a_like_one_is_not(tmp_path):
-    with replaying(plant(10.0), tmp_path) as service:
-        assert service.calibrate(2)["ghi"].decision is Decision.REFUSED
-        assert service.in_force("ghi").sensitivity == 10.0
-        first = service.calibrate(15)["ghi"]
-        assert (first.decision, service.calibrate(16)["ghi"].decision) == (
-            Decision.APPLIED,
-            Decision.UNCHANGED,
-        )
-        assert service.in_force("ghi").sensitivity == first.responsivity
+NOW = 100 * DAY
+IN_FORCE = Constant("ghi", 0.0, "automatic", 10.0, 10.0, 10.0, 10.0, calibrated_at=NOW, result=1)
+FIRST = {"result": None, "source": "configured"}
+STEEP = Curve(20.0, (1.0, 0.003), (0.0, 40.0))  # 6 % at its ends
+APPLIED, SMALL = (Decision.APPLIED, ""), (Decision.UNCHANGED, "")
 
 
-def test_a_change_over_the_limit_waits_for_its_own_approval(tmp_path):
-    with replaying(plant(10.6), tmp_path) as service:
-        older, newer = service.calibrate(15)["ghi"], service.calibrate(16)["ghi"]
-        assert (newer.decision, service.in_force("ghi").sensitivity) == (Decision.OVER_LIMIT, 10.6)
-        assert service.alarms == {("ApprovalPending", "ghi"), ("CalibrationDrift", "ghi")}
-        with pytest.raises(RefusedError, match=f"The newest is {newer.id}"):
-            service.ledger.approve("ana", "ghi", older.id)
-        service.ledger.approve("ana", "ghi", newer.id)
-        with pytest.raises(RefusedError, match="not open"):
-            service.ledger.approve("ana", "ghi", newer.id)
-        service.refresh()
-        assert (service.in_force("ghi").sensitivity, service.alarms) == (newer.responsivity, set())
-        line = service.store.journal.actions("ghi")[-1]
-        assert (line.who, line.action, line.old, line.new) == (
-            "ana",
-            "approved",
-            10.6,
-            newer.responsivity,
-        )
+def result(value=10.1, sensor="ghi", partners=("dni", "dhi"), age=0.0, curve=None, **more):
+    coverage = Coverage(0.0, NOW - age, 1, 1, (0, 0), (0, 0))
+    chain = (TraceLink(partners[0], "certificate", 1.0),)
+    estimate = Estimate("m", value, chain=chain, partners=partners, coverage=coverage, **more)
+    return Result(sensor, estimate, constant=10.0, temperature=TemperatureResponse("", curve=curve))
 
 
-def test_in_approval_mode_nothing_changes_by_itself_or_when_rejected(tmp_path):
-    with replaying(plant().configured(**APPROVE), tmp_path) as service:
-        entry = service.calibrate(15)["ghi"]
-        assert entry.decision is Decision.PENDING
-        service.ledger.reject("ana", "ghi", entry.id)
-        service.refresh()
-        assert (service.in_force("ghi").sensitivity, service.alarms) == (
-            10.1,
-            {("ApprovalPending", "dhi")},
-        )
+def decide(new=None, old=None, faults=(), limits=None, **situation):
+    situation = policy.Situation(faults, NOW, replace(IN_FORCE, **old or {}), **situation)
+    return policy.decide(new or result(), situation, CalibrationTable(**limits or {}))
 
 
-def test_small_steps_cannot_add_up_past_the_limit(tmp_path):
-    case = plant(10.4, days=70).configured(calibration={"window": "20d"})
-    with replaying(case.scaled("ghi", 1 - 0.0003 * case.day), tmp_path) as service:
-        decisions = [service.calibrate(day)["ghi"].decision for day in range(20, 71, 10)]
-        assert (decisions[0], decisions[-1]) == (Decision.APPLIED, Decision.OVER_LIMIT)
-        assert service.in_force("ghi").sensitivity > 0.95 * 10.4
+def fault(sensor, kind="SensorSuspect", effect="hold", end=None):
+    return Finding(kind, sensor, "", 0.0, end, effect)
 
 
-def test_a_rollback_is_not_undone_by_the_next_run(tmp_path):
-    with replaying(plant(), tmp_path) as service:
-        with pytest.raises(RefusedError, match="no earlier constant"):
-            service.ledger.roll_back("ana", "ghi")
-        service.calibrate(15)
-        service.ledger.roll_back("ana", "ghi")
-        assert service.calibrate(16)["ghi"].decision is Decision.HELD
-        assert (service.in_force("ghi").sensitivity, service.alarms) == (
-            10.1,
-            {("ApprovalPending", "ghi")},
-        )
-
-
-def test_old_history_does_not_replace_a_newer_constant(tmp_path):
-    with replaying(plant(), tmp_path) as service:
-        service.calibrate(22)
-        assert service.calibrate(15)["ghi"].decision is Decision.HELD
-
-
-@pytest.mark.parametrize("how", ["method", "config"])
-def test_a_swap_drops_the_old_instruments_constant_and_data(tmp_path, how):
-    case = plant(days=36).scaled("ghi", 1.03, start=15)
-    swap = {"events": [{"type": "swap", "time": case.stamp(15), "sensors": ["ghi"]}]}
-    with replaying(case.configured(**swap) if how == "config" else case, tmp_path) as service:
-        assert service.calibrate(14.9)["ghi"].decision is Decision.APPLIED
-        service.now = case.time(15)
-        if how == "method":
-            service.ledger.mark_swap("ana", "ghi", "SN 2", 10.1)
-        assert service.calibrate(16)["ghi"].decision is Decision.REFUSED
-        assert service.in_force("ghi").sensitivity == 10.1
-        assert service.calibrate(35)["ghi"].decision is Decision.APPLIED
-        assert service.in_force("ghi").sensitivity == pytest.approx(10.3, rel=0.002)
-
-
-def test_a_reference_cannot_be_swapped_for_an_unknown_one(tmp_path):
-    with replaying(plant(), tmp_path) as service, pytest.raises(RefusedError, match="give the new"):
-        service.ledger.mark_swap("ana", "dni", "SN 2", None)
-
-
-@pytest.mark.parametrize(("edited", "kept"), [(None, True), (9.7, False)])
-def test_an_edited_constant_overrules_ours_unless_it_is_ours(tmp_path, edited, kept):
-    with replaying(plant(), tmp_path) as service:
-        found = service.calibrate(15)["ghi"].responsivity
-        value = edited or round(found, 3)
-        tables = merged(service.case.tables, {"sensors": {"ghi": {"sensitivity": value}}})
-        Ledger(
-            loader.load(write_config(tmp_path, tables)), service.store, lambda: service.now
-        ).reconcile()
-        constant = service.in_force("ghi")
-        assert (constant.sensitivity, constant.result is not None) == (found if kept else 9.7, kept)
-        assert constant.correction_factor == pytest.approx(1, abs=1e-4)
+def test_a_result_with_reasons_against_it_is_refused():
+    assert decide(result(reasons=("a", "b"))) == (Decision.REFUSED, "a; b")
 
 
 @pytest.mark.parametrize(
-    "sql", ["DELETE FROM actions", "UPDATE results SET method = ''", "DELETE FROM constants"]
+    ("new", "old", "expected"),
+    [
+        (result(10.0199), {}, SMALL),
+        (result(9.9799), {}, APPLIED),
+        (result(10.0), FIRST, APPLIED),
+        (result(10.0), {"responsivity": None}, APPLIED),
+        (result(10.0, curve=STEEP), {}, APPLIED),
+        (result(10.0), {"curve": STEEP}, APPLIED),
+        (result(10.0, curve=STEEP), {"curve": STEEP}, SMALL),
+        (result(10.0, factors={"global": 1.0}), {}, SMALL),
+        (result(10.0, factors={"global": 1.04}), {}, APPLIED),
+        (result(10.0, factors={"global": 1.04}), {"factors": {"global": 1.04}}, SMALL),
+    ],
 )
-def test_the_record_cannot_be_changed(tmp_path, sql):
-    with replaying(plant(), tmp_path) as service:
-        service.calibrate(15)
-        with pytest.raises(sqlite3.IntegrityError, match="append-only"):
-            service.store.database.execute(sql)
+def test_a_change_is_the_most_that_any_reading_would_move(new, old, expected):
+    assert decide(new, old) == expected
 
 
-@pytest.mark.parametrize("remedy", ["approval", "cleaning", "unrecorded cleaning"])
-def test_a_step_holds_after_it_has_left_the_window_until_it_is_dealt_with(tmp_path, remedy):
-    case = plant(10.0, days=100).configured(calibration={"window": "20d"})
-    case = case.scaled("ghi", 0.97, 25, 100 if remedy == "approval" else 60)
-    with replaying(case, tmp_path) as service:
-        entries = [service.calibrate(day)["ghi"] for day in range(20, 61, 4)]
-        assert (entries[-1].decision, service.alarms) == (Decision.HELD, {("SensorSuspect", "ghi")})
-        assert "Fell by 3.0%" in service.alarm_states.standing["ghi", "SensorSuspect"]
-        assert service.in_force("ghi").sensitivity == pytest.approx(10, rel=0.002)
-        if remedy == "approval":
-            service.ledger.approve("ana", "ghi", entries[-1].id)
-        elif remedy == "cleaning":
-            service.ledger.mark_cleaning("ana", "ghi")
-        truth = 9.7 if remedy == "approval" else 10
-        for day in range(61, 90, 2):
-            service.calibrate(day)
-            assert service.in_force("ghi").sensitivity == pytest.approx(truth, rel=0.003)
-        assert service.alarms == set()
+def test_with_no_smallest_change_every_result_is_applied():
+    assert decide(result(10.0), limits={"min_change_percent": 0}) == APPLIED
 
 
-def test_sensors_that_are_all_off_alike_at_commissioning_wait_for_a_person(tmp_path):
-    with replaying(
-        plant(10.0).configured(sensors={"dhi": {"sensitivity": 12.0}}).scaled("dni", 0.96), tmp_path
-    ) as service:
-        entries = service.calibrate(15)
-        assert service.alarms == {
-            ("ReferenceSuspect", "dni"),
-            *(("ApprovalPending", name) for name in entries),
-        }
-        for name, entry in entries.items():
-            service.ledger.approve("ana", name, entry.id)
-        service.calibrate(16)
-        assert service.alarms == set()
+def test_an_obstacle_comes_first():
+    assert decide(result(10.0), obstacle="why") == (Decision.BLOCKED, "why")
+    assert decide(obstacle=MAY_HAVE_TAKEN) == (Decision.BLOCKED, MAY_HAVE_TAKEN)
+    assert decide(result(10.0), obstacle=MAY_HAVE_TAKEN) == SMALL
 
 
-def test_the_trend_of_an_ageing_sensor_is_published(tmp_path):
-    case = simulated(days=200, step=300.0)
-    with replaying(case.scaled("ghi", 1 - 0.02 * case.day / 365.25), tmp_path) as service:
-        service.calibrate(30)
-        assert service.snapshot.trends == {}
-        for day in range(45, 200, 15):
-            service.calibrate(day)
-        trends = service.snapshot.trends
-        assert [trends[name].percent_per_year for name in ("ghi", "dhi")] == pytest.approx(
-            [-2, 0], abs=0.2
-        )
-        assert 1 < trends["ghi"].uncertainty_percent_per_year < 3
-        assert service.raised == []
+@pytest.mark.parametrize(
+    ("faults", "partners", "held"),
+    [
+        ([fault("ghi")], ("dni", "dhi"), True),
+        ([fault("far", "ReferenceSuspect")], ("dni", "dhi"), True),
+        ([fault("dhi")], ("dni", "dhi"), True),
+        ([fault("dhi")], ("dni", "dhi", "dhi_2"), False),
+        ([fault("far")], ("dni", "dhi"), False),
+        ([fault("ghi", effect="none"), fault("ghi", end=1.0)], ("dni", "dhi"), False),
+    ],
+)
+def test_a_standing_fault_holds_the_results_that_it_touches(faults, partners, held):
+    why = f"{faults[0].type} stands on {faults[0].sensor}"
+    expected = (Decision.HELD, why) if held else APPLIED
+    assert decide(result(partners=partners), faults=faults) == expected
 
 
-def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
-    case = plant(10.22, days=45).configured(calibration={"apply": "approve", "window": "15d"})
-    case = case.scaled("ghi", 1.004, 15, 30).scaled("ghi", 1.008, 30)
-    with replaying(case, tmp_path) as service:
-        for day, stands in ((15, True), (30, True), (45, False)):  # 2.15, 1.76 and 1.37 % low
-            service.calibrate(day)
-            assert (("CalibrationDrift", "ghi") in service.alarms) is stands
+def test_older_data_does_not_replace_a_result():
+    assert decide(old={"calibrated_at": NOW + DAY}) == APPLIED
+    assert decide(old={"calibrated_at": NOW + DAY + 1})[0] is Decision.HELD
+    assert decide(old={"calibrated_at": NOW + 9 * DAY} | FIRST) == APPLIED
 
 
-def test_the_last_days_before_a_lasting_fault_do_not_replace_a_constant(tmp_path):
-    case = plant(days=40).configured(calibration={"min_change_percent": 0})
-    with replaying(case.scaled("dni", 0, 25), tmp_path) as service:
-        assert service.calibrate(25)["ghi"].decision is Decision.APPLIED
-        entry = service.calibrate(38)["ghi"]
-        assert (entry.decision, entry.detail) == (
-            Decision.HELD,
-            "TrackerFault has left it only older data",
-        )
-        assert service.alarms == {("TrackerFault", "dni")}
+@pytest.mark.parametrize(
+    ("cause", "age", "old", "held"),
+    [
+        *((fault(name, "SignalLost", "none"), 3, {}, True) for name in ("ghi", "dni")),
+        (fault(None, "ClockOffset", "none"), 3, {}, True),
+        (fault("ghi", "SignalLost", "none"), 2.9, {}, False),
+        (fault("ghi", "SignalLost", "none"), 3, FIRST, False),
+        (fault("far", "SignalLost", "none"), 3, {}, False),
+        (fault("ghi", "CalibrationDue", "none"), 3, {}, False),
+    ],
+)
+def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, age, old, held):
+    expected = (Decision.HELD, f"{cause.type} has left it only older data") if held else APPLIED
+    assert decide(result(age=age * DAY), old, [cause]) == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "situation", "why"),
+    [
+        ({"responsivity": 8.0, "anchor": 8.0}, {"held": Scaling(8.0)}, None),  # 25 % exactly
+        ({"responsivity": 7.99}, {}, "+25.2 % from the constant in force"),
+        ({"anchor": 13.4}, {}, "-25.4 % from the constant that a person set"),
+        ({}, {"held": Scaling(7.99)}, "+25.2 % from the constant in the plant's tag"),
+        ({"anchor": 8.0}, {"paired_with": "ref", "tolerance_percent": 25}, None),
+        (
+            {"anchor": 9.8},
+            {"paired_with": "ref"},
+            "+2.0 % by ref alone, and either of the two may be the wrong one",
+        ),
+    ],
+)
+def test_a_large_change_needs_a_person(old, situation, why):
+    found = decide(result(10.0), FIRST | old, limits={"max_change_percent": 25}, **situation)
+    assert found == ((Decision.OVER_LIMIT, why) if why else APPLIED)
+
+
+def test_a_pair_without_a_persons_constant_is_measured_from_the_one_in_use():
+    assert decide(result(10.3), {"anchor": None}, paired_with="ref")[0] is Decision.OVER_LIMIT
+
+
+def test_a_curve_counts_against_the_tags_only_if_it_is_written():
+    steep = result(curve=STEEP)
+    assert decide(steep, held=Scaling(10.0), takes_curve=True)[0] is Decision.OVER_LIMIT
+    assert decide(steep, held=Scaling(10.0)) == decide(held=Scaling(10.0, STEEP)) == APPLIED
+
+
+def test_a_persons_word_is_not_replaced_unasked():
+    assert decide(old={"source": "rollback"})[0] is Decision.HELD
+    assert decide(old={"needs_approval": "why"}) == (Decision.PENDING, "why")
+    assert decide(result(10.0499), {"needs_approval": "why"}) == APPLIED
+    assert decide(limits={"apply": "approve"}) == (Decision.PENDING, "")
+
+
+@pytest.mark.parametrize(
+    ("partners", "expected"),
+    [
+        ({"a": ("ref",)}, {"a": "ref"}),
+        ({"a": ("ref",), "b": ("ref",)}, {}),
+        ({"a": ("ref", "b")}, {}),
+        ({"a": ("dni",)}, {}),
+    ],
+)
+def test_a_single_pair_is_two_of_a_kind_with_no_third(partners, expected):
+    roles = {"ref": "global", "a": "global", "b": "global", "c": "global", "dni": "direct"}
+    plant = Plant(Site("", 38.0, -8.0), tuple(Sensor(name, role) for name, role in roles.items()))
+    results = {name: result(sensor=name, partners=own) for name, own in partners.items()}
+    results["c"] = result(sensor="c", partners=("ref",), reasons=("no sun",))
+    assert policy.single_pairs(results, plant) == expected

@@ -1,11 +1,13 @@
 """`init` on files and tag lists. The names' meanings are model-labelled."""
 
+import io
 import json
 import tomllib
 
 import openpyxl
 import pytest
 
+from plugin.cli import console
 from plugin.onboarding import proposal
 from plugin.onboarding.signal import Signal
 from tests.command import heliocal
@@ -162,6 +164,29 @@ def test_a_certificate_is_not_given_to_one_of_several_by_a_guess(tmp_path):
     assert answer.status == 2 and "--reference with one of dni_1, dni_2" in answer.err
     sensors = init(tmp_path, file, "--uncertainty", 1, "--reference", "DNI_2")["sensors"]
     assert [name for name, sensor in sensors.items() if "reference" in sensor] == ["dni_2"]
+
+
+def test_the_reference_is_never_guessed_among_equals(tmp_path):
+    rows = [["Node ID", "Unit"], ["ns=2;s=GHI_1", "W/m2"], ["ns=2;s=GHI_2", "W/m2"]]
+    sensors = init(tmp_path, save(tmp_path, rows), *SITE)["sensors"]
+    assert [table.get("reference") for table in sensors.values()] == [None, None]
+    assert "on the one of ghi_1, ghi_2 that you trust" in (tmp_path / "p.toml").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("options", "typed", "expected"),
+    [
+        (["--plant-use", "by_hand"], None, "by_hand"),
+        ([], "9\n3\n", "reads_corrected"),
+        ([], "\n", None),
+        ([], None, None),
+    ],
+)
+def test_it_asks_how_the_plant_takes_a_constant(tmp_path, monkeypatch, options, typed, expected):
+    monkeypatch.setattr(console, "interactive", lambda: typed is not None)
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    tables = init(tmp_path, save(tmp_path, ROWS), *SITE, *options)
+    assert tables["calibration"].get("plant_use") == expected
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):

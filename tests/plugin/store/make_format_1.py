@@ -38,8 +38,8 @@ async def make(folder):
         await act(service.ledger.approve, "ghi", service.snapshot.candidates["ghi"].entry.id)
         await written(service, scada, "ghi")
         await rig.next_run(service)
-        await act(service.ledger.mark_cleaning, "ghi", rig.clock.now - DAY / 2)
-        await act(service.ledger.mark_swap, "dhi", "S-2", 11.5)
+        await act(service.ledger.field_work.mark_cleaning, "ghi", rig.clock.now - DAY / 2)
+        await act(service.ledger.field_work.mark_swap, "dhi", "S-2", 11.5)
         await service.server.set_alarm("dni", "CalibrationDue", True, "Send it to the lab.")
     with open_store(folder / "state") as store:
         curve = Curve(20.0, (1.0, -0.001, 2e-05), (4.0, 31.0))

@@ -10,7 +10,8 @@ import pytest
 from adapters.channel import Channel
 from adapters.minutes import Minutes
 from plugin.engine.model.results import Estimate, Result
-from plugin.store.database import APPEND_ONLY, FILE_NAME, LOG_LIMIT, StoreError
+from plugin.store.database import FILE_NAME, LOG_LIMIT, StoreError
+from plugin.store.formats import FORMAT
 from plugin.store.journal import open_store
 from plugin.store.records import Action
 from tests.command import heliocal
@@ -32,7 +33,10 @@ def overwrite(path, at, content):
 
 
 HARM = {
-    "newer": (lambda path: execute(path, "PRAGMA user_version = 2"), "from a newer heliocal"),
+    "newer": (
+        lambda path: execute(path, f"PRAGMA user_version = {FORMAT + 1}"),
+        "from a newer heliocal",
+    ),
     "foreign": (lambda path: execute(path, "PRAGMA application_id = 7"), "not heliocal's"),
     "empty": (lambda path: path.write_bytes(b""), "is damaged"),
     "text": (lambda path: path.write_bytes(b"time,ghi\n" * 999), "is damaged"),
@@ -66,12 +70,16 @@ def test_damage_anywhere_is_a_store_error_at_worst(tmp_path):
             for number in range(1, 6):
                 store.journal.run(number), store.journal.result(2 * number - 1)
                 store.samples.read(number, 29065680, 29072880)
-            store.journal.constants("ghi"), store.journal.holdings("ghi"), store.journal.alarms()
+            (
+                store.journal.constants("ghi"),
+                store.journal.plant_constants("ghi"),
+                store.journal.alarms(),
+            )
             noticed -= 1
     assert noticed > 20
 
 
-@pytest.mark.parametrize("table", APPEND_ONLY)
+@pytest.mark.parametrize("table", ["runs", "results", "constants", "actions", "events"])
 @pytest.mark.parametrize("change", ["DELETE FROM {}", "UPDATE {} SET rowid = -rowid"])
 def test_results_and_the_record_are_append_only_in_a_new_store(tmp_path, table, change):
     old = copy_of_format_1(tmp_path)

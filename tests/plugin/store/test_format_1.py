@@ -9,7 +9,7 @@ from plugin.control import snapshot
 from plugin.control.ledger import Ledger
 from plugin.engine.model.plant import Curve
 from plugin.store.journal import open_store
-from plugin.store.records import Action, Event, Holding
+from plugin.store.records import Action, Event
 from tests.plugin.store.fixture import copy_of_format_1
 from tests.plugin.store.make_format_1 import config_in
 
@@ -109,11 +109,13 @@ def test_the_record_events_holdings_and_alarms(store):
         Event("ghi", "cleaning", NOON + 43200),
         Event("dhi", "swap", NEXT_NOON, 11.5),
     ]
-    assert journal.holdings("ghi") == [
-        Holding({"sensitivity": (10.300000190734863,)}, NOON, NOON, 10.3),
-        Holding({"sensitivity": (10.00063705444336,)}, NOON, NEXT_NOON, 10.00063705444336),
+    assert [
+        (c.values, c.since, c.until, c.responsivity) for c in journal.plant_constants("ghi")
+    ] == [
+        ({"sensitivity": (10.300000190734863,)}, NOON, NOON, 10.3),
+        ({"sensitivity": (10.00063705444336,)}, NOON, NEXT_NOON, 10.00063705444336),
     ]
-    assert [holding.responsivity for holding in journal.holdings("dhi")] == [
+    assert [holding.responsivity for holding in journal.plant_constants("dhi")] == [
         11.9,
         12.001090049743652,
         11.5,
@@ -127,8 +129,9 @@ def test_the_record_events_holdings_and_alarms(store):
 
 def test_the_service_takes_it_over_and_changes_nothing(store, tmp_path):
     config = loader.load(config_in(tmp_path))
-    Ledger(config, store, lambda: NEXT_NOON).reconcile()
+    ledger = Ledger(config, store, lambda: NEXT_NOON)
+    ledger.take_in()
     for feed in backfill.register(store, translate.channels(config)):
         assert store.samples.gaps(feed.series, FIRST, COVERED) == []
-    assert snapshot.read(config, store, NEXT_NOON).in_force["ghi"].sensitivity == GHI
+    assert snapshot.read(ledger.record, NEXT_NOON).in_force["ghi"].sensitivity == GHI
     assert len(store.journal.actions()) == 24

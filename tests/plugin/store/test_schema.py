@@ -12,7 +12,7 @@ from pydantic import Field
 
 from plugin.store.database import StoreError
 from plugin.store.journal import open_store
-from plugin.store.schema.entries import ALARM, CONSTANT, HOLDING, RUN
+from plugin.store.schema.entries import ALARM, CONSTANT, PLANT_CONSTANT, RUN
 from plugin.store.schema.results import RESULT
 from plugin.store.schema.stored import Schema, Stored
 from tests.plugin.store.fixture import copy_of_format_1
@@ -21,7 +21,7 @@ TABLES = {
     "runs": RUN,
     "results": RESULT,
     "constants": CONSTANT,
-    "holdings": HOLDING,
+    "holdings": PLANT_CONSTANT,
     "alarms": ALARM,
 }
 
@@ -64,7 +64,7 @@ def test_what_the_schema_does_not_know_is_refused(tmp_path, change, complaint):
     with open_store(copy_of_format_1(tmp_path).parent) as store:
         store.database.execute(f"UPDATE holdings SET body = {change}")
         with pytest.raises(StoreError, match=complaint):
-            store.journal.holdings("ghi")
+            store.journal.plant_constants("ghi")
 
 
 @dataclass(frozen=True)

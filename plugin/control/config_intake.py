@@ -1,0 +1,232 @@
+"""Takes a config into the record: new sensors, renames, edited constants and other wiring.
+
+Only a config that has just been read from its file comes here. So a service that has run for a
+while never undoes what a command took in.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+from plugin.config import translate
+from plugin.control import instruments
+from plugin.control.instruments import Use, takes_a_factor
+from plugin.control.plant_constants import ALIKE, near
+from plugin.control.record import CONFIG_CHANGED, CONFIGURED, SWAP, Record
+from plugin.engine.model.plant import Sensor
+from plugin.store.records import Constant, Event, Instrument, PlantConstant
+
+WHO = "config"
+_REWIRED = "its signal was mapped anew: check that the tags under `write` belong to it"
+
+
+def take_in(record: Record) -> None:
+    """Afterwards the record's journal goes by this config's ids."""
+    journal, now = record.journal, record.clock()
+    with record.transaction():
+        known = journal.instruments()
+        keys = instruments.match(record.configured, known)
+        journal.bind(keys)
+        for key in sorted(known.keys() - keys.values()):
+            if known[key].in_config:
+                journal.add_instrument(replace(known[key], since=now, in_config=False))
+        _note_changes(record, {known[k].name: n for n, k in keys.items() if k in known})
+        restored = journal.was_restored()
+        for sensor in translate.plant(record.config).sensors:
+            key = keys[sensor.id]
+            _take_sensor(record, sensor, known.get(key), key)
+            if restored:
+                _doubt_the_tags(record, sensor.id)
+
+
+def _note_changes(record: Record, renamed: Mapping[str, str]) -> None:
+    """One line for each sensor that changed, and one for the rest of the config."""
+    before, after = record.journal.last_config(), record.config.as_written
+    if before != after:
+        record.journal.add_config(record.clock(), after)
+    changes: defaultdict[str | None, list[str]] = defaultdict(list)
+    for old, new in renamed.items():
+        if old != new:
+            changes[new].append(f"renamed from {old}")
+    before = after if before is None else {_renamed(key, renamed): v for key, v in before.items()}
+    for key in {**before, **after}:
+        if before.get(key) != after.get(key):
+            owner = key.split(".")[1] if key.startswith("sensors.") else None
+            changes[owner].append(
+                f"{key}: {before.get(key, 'not set')} → {after.get(key, 'not set')}"
+            )
+    for owner, lines in changes.items():
+        record.line(WHO, CONFIG_CHANGED, owner, detail="; ".join(lines))
+
+
+def _renamed(key: str, renamed: Mapping[str, str]) -> str:
+    table, *rest = key.split(".")
+    if table == "sensors":
+        rest[0] = renamed.get(rest[0], rest[0])
+    return ".".join([table, *rest])
+
+
+def _take_sensor(record: Record, sensor: Sensor, old: Instrument | None, key: str) -> None:
+    name, now = sensor.id, record.clock()
+    configured = record.configured[name]
+    new = instruments.renewed(old, configured) if old else replace(configured, key=key)
+    rewired = old is not None and not instruments.same_signal(old, new)
+    swapped = False
+    if old and new.configured_serial not in ("", old.configured_serial):
+        # Naming an instrument that had no serial, or the one of a marked swap, changes nothing.
+        swapped = old.configured_serial is not None and old.serial not in ("", sensor.serial)
+        first_sight = old.configured_serial is None and old.serial
+        new = new if first_sight else replace(new, serial=sensor.serial)
+    if swapped:
+        record.journal.add_event(Event(name, SWAP, now))
+    if old and (swapped or new.tag != (old.tag or new.tag)):
+        new = replace(new, installed=now)
+    ends_period = rewired or swapped
+    if name in record.radiometers:
+        ends_period |= _take_constant(record, sensor, old or new, new, rewired, swapped)
+    if ends_period:
+        new = replace(new, data_from=now)
+    if new != old:
+        record.journal.add_instrument(replace(new, since=now))
+
+
+def _take_constant(
+    record: Record, sensor: Sensor, old: Instrument, new: Instrument, rewired: bool, swapped: bool
+) -> bool:
+    """Returns whether older data may no longer be used."""
+    name, found = sensor.id, record.journal.in_force(sensor.id)
+    if found is None or not record.plant_rows(name):
+        _first_plant_constant(record, sensor)
+    if found is None:
+        first = Constant(name, record.clock(), "configured", None, None, None, None)
+        record.change(None, _as_configured(record, first, sensor, 0.0), WHO, CONFIGURED)
+        return False
+    was = constant = found[1]
+    ends_period = False
+    if (was.configured, was.relative) != (sensor.constant, sensor.relative):
+        constant, ends_period = _edited(record, sensor, was, old, new, rewired or swapped)
+    elif sensor.reference and not old.reference:
+        constant = _as_configured(record, was, sensor, record.clock())
+    elif (swapped or rewired) and not sensor.reference:
+        constant = record.as_the_plant_has_it(was)
+    if sensor.reference and constant.source == "configured":
+        certificate = _as_configured(record, constant, sensor, constant.comparable_from)
+        constant = replace(
+            certificate,
+            since=constant.since,
+            question=constant.question,
+            previous=constant.previous,
+        )
+    if rewired and not sensor.reference and old.constant_tags and _same_tags(old, new):
+        constant = replace(constant, needs_approval=_REWIRED)
+    if swapped:
+        constant = replace(constant, serial=new.serial)
+    if constant != was:
+        constant = replace(constant, since=max(record.clock(), was.since))
+        record.change(was, constant, WHO, SWAP if swapped else CONFIGURED)
+    return ends_period
+
+
+def _same_tags(old: Instrument, new: Instrument) -> bool:
+    return old.constant_tags in (None, new.constant_tags)
+
+
+def _as_configured(
+    record: Record, old: Constant, sensor: Sensor, comparable_from: float
+) -> Constant:
+    return replace(
+        record.uncalibrated(old, "configured", sensor.constant),
+        nominal=sensor.constant,
+        configured=sensor.constant,
+        relative=sensor.relative,
+        uncertainty_percent=sensor.uncertainty_percent,
+        calibrated_at=sensor.calibrated_at,
+        curve=sensor.curve,
+        comparable_from=comparable_from,
+    )
+
+
+def _first_plant_constant(record: Record, sensor: Sensor) -> None:
+    """The config's word holds for all the past. A format 1 store may know of a later swap."""
+    said = [c for c in record.journal.constants(sensor.id) if c.source in ("configured", "swap")]
+    first = said[-1].configured if said else sensor.constant
+    record.journal.add_plant_constant(sensor.id, PlantConstant("config", 0.0, 0.0, first))
+    if said and said[-1].source == "swap" and said[-1].responsivity:
+        time = said[-1].comparable_from
+        row = PlantConstant("person", time, time, said[-1].responsivity)
+        record.journal.add_plant_constant(sensor.id, row)
+
+
+def _edited(
+    record: Record, sensor: Sensor, was: Constant, old: Instrument, new: Instrument, other: bool
+) -> tuple[Constant, bool]:
+    """What an edited `sensitivity` puts in force, and whether it ends the period of data.
+
+    `other` says that the same edit has brought another instrument or another signal.
+    """
+    name, now, value = sensor.id, record.clock(), sensor.constant
+    rows, plant = record.plant_rows(name), record.plant_constant(name)
+    watched = new.use == Use.WRITTEN and _same_tags(old, new) and rows[-1].witness == "tag"
+    renamed_unit = was.relative != sensor.relative
+    fresh = _as_configured(record, was, sensor, now)
+    if sensor.reference and not renamed_unit and value == was.responsivity:
+        return fresh, False  # the config catches up with a marked swap
+    if watched and takes_a_factor(new) and value and was.nominal and plant:
+        copied = not (other or renamed_unit) and near(value, plant.responsivity, ALIKE)
+        if not copied and not near(value, was.nominal):
+            return _rebased(record, fresh, was, rows[-1], value / was.nominal, other), True
+        kept = record.as_the_plant_has_it(was) if other else was
+        # If the logger was given the copied value too, the reading has stepped.
+        return replace(kept, configured=value), copied
+    if renamed_unit and not other and value and was.nominal:
+        return _rebased(record, fresh, was, rows[-1], value / was.nominal, other), True
+
+    keeps_factor = new.use is not None and Use(new.use).follows_nodes
+    kept = replace(
+        was, configured=value, nominal=was.nominal if keeps_factor else value, previous=None
+    )
+    if not (other or sensor.reference):
+        if plant and near(value, plant.responsivity, ALIKE):
+            return replace(kept, anchor=value, question=""), False  # it catches up with the plant
+        if watched and near(value, was.nominal):
+            return replace(was, configured=value), False  # it catches up with a marked swap
+    dated = new.earlier_until > old.earlier_until
+    ours = not (other or sensor.reference) and near(value, was.responsivity)
+    if not watched:
+        since = new.earlier_until if dated else now
+        doubted = since if dated else (plant.since if plant and ours else 0.0)
+        record.journal.add_plant_constant(name, PlantConstant("config", doubted, since, value))
+    return (replace(kept, anchor=value), False) if ours else (fresh, not dated)
+
+
+def _rebased(
+    record: Record, fresh: Constant, was: Constant, row: PlantConstant, ratio: float, other: bool
+) -> Constant:
+    """The constant that factors refer to has changed, and no factor has: none is rewritten."""
+    moved = row.responsivity and row.responsivity * ratio
+    rebased = replace(row, responsivity=moved, unknown_from=0.0, since=record.clock())
+    record.journal.add_plant_constant(fresh.sensor, rebased)
+    if other or not was.responsivity:
+        return fresh
+    return replace(
+        was,
+        responsivity=was.responsivity * ratio,
+        anchor=was.responsivity * ratio,
+        nominal=fresh.nominal,
+        configured=fresh.configured,
+        relative=fresh.relative,
+        comparable_from=fresh.comparable_from,
+        previous=None,
+        question="",
+    )
+
+
+def _doubt_the_tags(record: Record, name: str) -> None:
+    """A backup does not know what became of the plant's tags after it was made."""
+    seen = [row for row in record.journal.plant_constants(name) if row.values]
+    if seen and record.configured[name].constant_tags:
+        last = seen[-1]
+        hole = PlantConstant(
+            last.witness, last.until, last.until, None, tag=last.tag, cause="restored"
+        )
+        record.journal.add_plant_constant(name, replace(hole, until=last.until))

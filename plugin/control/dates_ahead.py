@@ -1,0 +1,51 @@
+"""Entries that were dated while the host's clock ran ahead, and would hold up all later results."""
+
+from dataclasses import replace
+
+from adapters.opcua.stamps import CLOCK_STEP
+from plugin.control.record import REDATED, Record
+from plugin.engine.model import phrases
+from plugin.engine.numerics.arrays import DAY, MINUTE
+from plugin.store.records import SERVICE, Constant, Instrument
+
+
+def latest_date(instrument: Instrument, constant: Constant | None) -> float:
+    """Of those that results are measured against."""
+    dates = [instrument.data_from]
+    if constant is not None:
+        dates.append(constant.comparable_from)
+        dates.append(constant.calibrated_at or 0.0 if constant.result else 0.0)
+    return max(dates)
+
+
+def redate(record: Record) -> None:
+    """They are on record, so they have happened by now.
+
+    If the store holds samples from later than now, that time did come: it is our clock that is
+    set back, as `run --now` does, and nothing is changed.
+    """
+    journal, now = record.journal, record.clock()
+    if record.store.samples.has_any_after(int((now + DAY) // MINUTE)):
+        return
+    for name in record.configured:
+        instrument = record.instrument(name)
+        constant = record.in_force(name)[1] if name in record.radiometers else None
+        rows = record.plant_rows(name) if constant else []
+        if rows and rows[-1].witness != "tag" and rows[-1].since > now + CLOCK_STEP:
+            journal.add_plant_constant(name, replace(rows[-1], unknown_from=0.0, since=now))
+        ahead = max(latest_date(instrument, constant), constant.since if constant else 0.0)
+        if ahead <= now + CLOCK_STEP:
+            continue
+        installed, data_from = min(instrument.installed, now), min(instrument.data_from, now)
+        journal.add_instrument(
+            replace(instrument, since=now, installed=installed, data_from=data_from)
+        )
+        if constant is not None:
+            calibrated = constant.calibrated_at
+            new = replace(
+                constant,
+                since=now,
+                calibrated_at=min(calibrated or now, now) if constant.result else calibrated,
+                comparable_from=min(constant.comparable_from, now),
+            )
+            record.change(constant, new, SERVICE, REDATED, f"it was dated {phrases.moment(ahead)}")

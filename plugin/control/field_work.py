@@ -1,0 +1,172 @@
+"""What people say that they did: cleanings, swaps, corrections and slips.
+
+The last three are also the answers to a constant that was changed in the plant's tag.
+"""
+
+from dataclasses import replace
+
+from opcua_model.errors import Refusal, RefusedError
+from plugin.control.instruments import Use, takes_a_factor
+from plugin.control.plant_constants import ALIKE, near
+from plugin.control.plant_tags import PlantTags
+from plugin.control.record import CLEANING, CORRECTION, SLIP, SWAP, Record
+from plugin.engine.model import phrases
+from plugin.store.records import Constant, Event, PlantConstant
+
+_SENSITIVITIES = (0.01, 100_000.0)  # µV/(W/m²)
+
+
+class FieldWork:
+    def __init__(self, record: Record) -> None:
+        self._record, self._journal = record, record.journal
+
+    def mark_cleaning(self, who: str, name: str, time: float | None = None) -> str:
+        time = self._past(time)
+        with self._record.transaction():
+            self._record.in_force(name)
+            self._journal.add_event(Event(name, CLEANING, time))
+            self._record.line(who, CLEANING, name, detail=phrases.moment(time))
+        return f"{name} is marked as cleaned at {phrases.moment(time)}."
+
+    def mark_swap(
+        self, who: str, name: str, serial: str, sensitivity: float | None, time: float | None = None
+    ) -> str:
+        record, time = self._record, self._past(time)
+        with record.transaction():
+            (_, old), instrument = record.in_force(name), record.instrument(name)
+            self._check(old, sensitivity)
+            if sensitivity is None and instrument.reference and not old.relative:
+                problem = f"{name} is a reference: give the new instrument's sensitivity."
+                raise RefusedError(problem, Refusal.BAD_ARGUMENT)
+            value = sensitivity or (1.0 if old.relative else self._entered(old))
+            new = replace(
+                record.uncalibrated(old, "swap", value),
+                serial=serial,
+                nominal=value or old.nominal,
+                comparable_from=self._past_all_results(name, time),
+            )
+            advice = self._plant_after_swap(old, new, time)
+            self._installed(name, time, serial, sensitivity)
+            record.change(old, new, who, SWAP, f"{phrases.moment(time)}, serial {serial}")
+        return f"{name} is marked as swapped at {phrases.moment(time)}.{advice}"
+
+    def _past_all_results(self, name: str, swapped: float) -> float:
+        """Results from between a swap and the word of it rest on the old instrument's data too."""
+        until = min(swapped + self._record.config.calibration.window, self._record.clock())
+        ends = (entry.data_end for entry in self._journal.entries(name, swapped))
+        return max((end for end in ends if end <= until), default=swapped)
+
+    def _entered(self, old: Constant) -> float | None:
+        """The sensitivity that somebody has put in the plant's tag, if that is in question."""
+        if not old.question or takes_a_factor(self._record.instrument(old.sensor)):
+            return None
+        held = PlantTags(self._record, old.sensor).held
+        return held.responsivity if held else None
+
+    def _plant_after_swap(self, old: Constant, new: Constant, time: float) -> str:
+        """Whoever swaps an instrument is taken to give the plant's logger its constant."""
+        record, name = self._record, old.sensor
+        instrument, rows = record.instrument(name), record.plant_rows(name)
+        if takes_a_factor(instrument):
+            if rows[-1].responsivity and old.nominal and new.nominal:
+                moved = rows[-1].responsivity * new.nominal / old.nominal
+                row = replace(rows[-1], responsivity=moved, unknown_from=time, since=time)
+                self._journal.add_plant_constant(name, row)
+            return " The plant's factor stays until a calibration has seen the new reading."
+        if instrument.use != Use.WRITTEN and new.responsivity:
+            before = record.plant_constant(name)
+            kept = before.responsivity if before else None
+            or_else = None if near(kept, new.responsivity, ALIKE) else kept
+            row = PlantConstant("person", time, time, new.responsivity, or_else=or_else)
+            self._journal.add_plant_constant(name, row)
+        return ""
+
+    def _installed(self, name: str, time: float, serial: str, sensitivity: float | None) -> None:
+        instrument, now = self._record.instrument(name), self._record.clock()
+        ended = instrument.data_from if instrument.data_from <= now else 0.0
+        self._journal.add_instrument(
+            replace(
+                instrument, since=now, serial=serial, installed=time, data_from=max(time, ended)
+            )
+        )
+        self._journal.add_event(Event(name, SWAP, time, sensitivity))
+
+    def notice_swap(self, who: str, name: str, time: float) -> None:
+        """One that the config's events or a maintenance signal tell of."""
+        record = self._record
+        (_, old), instrument = record.in_force(name), record.instrument(name)
+        if time <= instrument.installed:
+            return
+        self._installed(name, time, instrument.serial, None)
+        if instrument.reference:
+            return
+        of_the_old = old.question or (old.calibrated_at or old.since) <= time
+        new = record.as_the_plant_has_it(old) if of_the_old and old.source != "configured" else old
+        new = replace(new, comparable_from=self._past_all_results(name, time))
+        record.change(old, new, who, SWAP, phrases.moment(time))
+
+    def mark_correction(
+        self, who: str, name: str, sensitivity: float | None = None, time: float | None = None
+    ) -> str:
+        """The instrument is the same, and the plant has been given another constant on purpose."""
+        record, dated, time = self._record, time is not None, self._past(time)
+        with record.transaction():
+            (_, old), instrument = record.in_force(name), record.instrument(name)
+            self._check(old, sensitivity)
+            if instrument.reference:
+                raise RefusedError(f"{name} is a reference: put its certificate in the config.")
+            if old.question:
+                return self._keep_the_tag(who, old, sensitivity)
+            if instrument.use == Use.WRITTEN:
+                raise RefusedError(
+                    f"No change of {name}'s tag is in question. Enter the constant in the plant "
+                    "first, and answer when ConstantChanged asks."
+                )
+            value = sensitivity or old.responsivity
+            if value is None:
+                raise RefusedError(f"{name} has no constant yet: give the plant's sensitivity.")
+            ours, before = near(value, old.responsivity), record.plant_constant(name)
+            doubted = time if dated else (before.since if before and ours else 0.0)
+            self._journal.add_plant_constant(name, PlantConstant("person", doubted, time, value))
+            new = old if ours else record.uncalibrated(old, "correction", value)
+            record.change(old, replace(new, anchor=value), who, CORRECTION, phrases.moment(time))
+        return f"The plant is taken to use {new.shown:.5g} for {name} from {phrases.moment(time)}."
+
+    def _keep_the_tag(self, who: str, old: Constant, sensitivity: float | None) -> str:
+        held = PlantTags(self._record, old.sensor).held
+        if held is None or (sensitivity and not near(sensitivity, held.responsivity, ALIKE)):
+            raise RefusedError(f"{old.question} Enter the right constant there first.")
+        new = self._record.uncalibrated(old, "correction", held.responsivity)
+        new = replace(new, curve=held.curve, needs_approval="a person corrected the constant")
+        self._record.change(old, new, who, CORRECTION)
+        return f"{old.sensor} keeps the plant's {new.shown:.5g}."
+
+    def mark_slip(self, who: str, name: str) -> str:
+        """The plant's tag was changed by mistake, and gets back what was in force."""
+        record = self._record
+        with record.transaction():
+            _, old = record.in_force(name)
+            if not old.question or old.previous is None:
+                raise RefusedError(f"No change of {name}'s tag is in question.")
+            earlier = self._journal.constant(old.previous)
+            if earlier.responsivity is None:
+                raise RefusedError(f"{name} had no constant before. Enter one in the plant.")
+            new = replace(earlier, since=record.clock(), source="slip")
+            record.change(old, new, who, SLIP)
+        return f"{name} is back at {new.shown:.5g}, which is written to the plant."
+
+    def _check(self, old: Constant, sensitivity: float | None) -> None:
+        low, high = _SENSITIVITIES
+        if sensitivity is not None and old.relative:
+            problem = f"{old.sensor} has no sensitivity in the config. Mark it without one."
+            raise RefusedError(problem, Refusal.BAD_ARGUMENT)
+        if sensitivity is not None and not low <= sensitivity <= high:
+            problem = f"{sensitivity} is no sensitivity. Give it in µV/(W/m²)."
+            raise RefusedError(problem, Refusal.BAD_ARGUMENT)
+
+    def _past(self, time: float | None) -> float:
+        now = self._record.clock()
+        if time is not None and time > now:
+            message = f"{phrases.moment(time)} has not come yet. Mark it once it is done."
+            raise RefusedError(message, Refusal.BAD_ARGUMENT)
+        return now if time is None else time

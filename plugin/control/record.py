@@ -1,0 +1,120 @@
+"""What all of control does with the store: look an instrument up, and put a change on record."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from opcua_model.errors import Refusal, RefusedError
+from plugin.config import translate
+from plugin.config.model import Config
+from plugin.control import instruments, plant_constants
+from plugin.engine.model.results import Finding
+from plugin.store.journal import Store
+from plugin.store.records import (
+    Action,
+    Constant,
+    ConstantSource,
+    Decision,
+    Instrument,
+    PlantConstant,
+)
+
+CALIBRATE_NOW, CLEANING, SWAP, CORRECTION, SLIP = (
+    "calibrate now",
+    "cleaning",
+    "swap",
+    "correction",
+    "slip",
+)
+CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
+    "configured",
+    "config changed",
+    "taken by the plant",
+    "dated anew",
+)
+# After any of these, the last calibration no longer describes the plant.
+CALLS_FOR_A_RUN = (CALIBRATE_NOW, CLEANING, SWAP, CORRECTION, SLIP, TAKEN, Decision.APPROVED)
+
+
+class Record:
+    """The store as one config sees it. The caller holds the transaction."""
+
+    def __init__(self, config: Config, store: Store, clock: Callable[[], float]) -> None:
+        self.config, self.store, self.clock = config, store, clock
+        self.journal, self.transaction = store.journal, store.database.transaction
+        self.configured = instruments.as_configured(config)
+        self.radiometers = translate.radiometers(config)
+
+    def in_force(self, name: str) -> tuple[int, Constant]:
+        if name not in self.radiometers:
+            known = ", ".join(list(self.radiometers)[:12])
+            raise RefusedError(f"There is no radiometer {name!r}. Use {known}.", Refusal.NOT_FOUND)
+        found = self.journal.in_force(name)
+        if found is None:
+            raise RefusedError(f"The service has not yet run with {name}. Start it first.")
+        return found
+
+    def instrument(self, name: str) -> Instrument:
+        return self.journal.instrument(name) or self.configured[name]
+
+    def is_stale(self, name: str) -> bool:
+        """A newer config than ours has wired this sensor otherwise."""
+        return not instruments.same_wiring(self.instrument(name), self.configured[name])
+
+    def plant_rows(self, name: str) -> list[PlantConstant]:
+        table, use = self.config.sensors[name], self.instrument(name).use
+        return plant_constants.rows_of(self.journal, name, table, use)
+
+    def plant_constant(self, name: str) -> PlantConstant | None:
+        """The last that the plant is known to have used."""
+        return plant_constants.last_known(self.plant_rows(name))
+
+    def last_findings(self) -> tuple[Finding, ...]:
+        """Of the last run, under the ids that their tags have in our config."""
+        last = self.journal.last_run()
+        if last is None:
+            return ()
+        run, by_tag = self.journal.run(last[0]), {i.tag: n for n, i in self.configured.items()}
+        names = {old: by_tag.get(channel.tag, old) for old, channel in run.job.channels.items()}
+        return tuple(replace(f, sensor=f.sensor and names.get(f.sensor)) for f in run.findings)
+
+    def uncalibrated(self, old: Constant, source: ConstantSource, value: float | None) -> Constant:
+        """A constant that owes nothing to our results, and that no earlier result may replace."""
+        now = self.clock()
+        return Constant(
+            old.sensor,
+            now,
+            source,
+            responsivity=value,
+            nominal=old.nominal,
+            anchor=value,
+            configured=old.configured,
+            relative=old.relative,
+            serial=old.serial,
+            comparable_from=now,
+        )
+
+    def as_the_plant_has_it(self, old: Constant) -> Constant:
+        """With nothing known of an instrument, our nodes must leave the plant's reading alone."""
+        known = self.plant_constant(old.sensor)
+        new = self.uncalibrated(old, "plant", known.responsivity if known else None)
+        return replace(new, curve=known.curve if known else None)
+
+    def change(
+        self, old: Constant | None, new: Constant, who: str, action: str, detail: str = ""
+    ) -> None:
+        self.journal.put_in_force(new)
+        self.line(who, action, new.sensor, None, old.shown if old else None, new.shown, detail)
+
+    def line(
+        self,
+        who: str,
+        action: str,
+        sensor: str | None = None,
+        result: int | None = None,
+        old: float | None = None,
+        new: float | None = None,
+        detail: str = "",
+    ) -> None:
+        self.journal.record(
+            Action(self.clock(), who, str(action), sensor, result, old, new, detail)
+        )

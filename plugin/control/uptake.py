@@ -1,0 +1,113 @@
+"""What a result's days say of the plant: how it reads now, and whether it has taken a constant.
+
+A plant that is not written to may scale its W/m² tag with a constant from our nodes, at a time
+that nobody tells us. Its reading then steps by the very amount that the constant was to mend.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from plugin.control.instruments import Use
+from plugin.control.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
+from plugin.control.write_gate import NewestDay
+from plugin.engine.analysis.daily_levels import scatter
+from plugin.engine.model.plant import Curve
+from plugin.engine.model.results import Result
+from plugin.engine.numerics.arrays import DAY, Floats, median
+from plugin.store.records import Constant, PlantConstant
+
+PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
+_DAYS_AFTER, _DAYS_BEFORE = 3, 12
+_CLEAR = 3.0  # standard deviations of one day
+
+
+def newest_day(result: Result) -> NewestDay | None:
+    if not (result.responsivity and result.days):
+        return None
+    level = np.array(result.days)[:, 1]
+    responsivity = result.responsivity * math.exp(level[-1] - median(level))
+    return NewestDay(responsivity, max(_CLEAR * scatter(level), ALIKE))
+
+
+def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:
+    """What our nodes have shown since about when the plant's constant was last known."""
+    since = (plant.unknown_from or plant.since) - PATIENCE
+    shown = [c for c in constants[:-1] if c.since >= since and c.relative == constants[-1].relative]
+    return [constant for constant in (*shown, constants[-1]) if constant.responsivity]
+
+
+def taken(
+    result: Result, use: Use, plant: PlantConstant, offered: Sequence[Constant], now: float
+) -> PlantConstant | None:
+    """The constant that the plant has taken since `plant`, if the days show one."""
+    days = np.array([day for day in result.days if day[0] > plant.since - PATIENCE]).reshape(-1, 2)
+    time, level = days.T
+    coverage = result.estimate.coverage
+    warmth = coverage.temperature[1] if coverage and coverage.temperature else None
+
+    def curve_of(offer: Constant) -> Curve | None:
+        return offer.curve if use is Use.SCALES_WITH_CURVE else plant.curve
+
+    def step(old: float, offer: Constant) -> float:
+        before, after = (
+            c.at(warmth) if c and warmth else 1.0 for c in (plant.curve, curve_of(offer))
+        )
+        return math.log(old * before / ((offer.responsivity or old) * after))
+
+    noise = _CLEAR * scatter(level)
+    for split in range(1, len(level) - _DAYS_AFTER + 1):
+        matches = [
+            (misfit, old, offer)
+            for old in filter(None, (plant.responsivity, plant.or_else))
+            for offer in offered
+            if time[split] + DAY > max(offer.since, plant.since) and abs(step(old, offer)) > noise
+            if (misfit := _misfit(level, split, step(old, offer))) is not None
+        ]
+        if matches:
+            _, old, offer = min(matches, key=lambda match: match[0])
+            doubted = plant.since if old == plant.or_else else float(time[split - 1])
+            since = float(time[split]) + DAY
+            return PlantConstant("data", doubted, since, offer.responsivity, curve_of(offer))
+
+    # A change too small to show is taken on the config's word.
+    due = [offer for offer in offered if now - offer.since > PATIENCE][-1:]
+    for offer in due if use.follows_nodes and plant.responsivity else ():
+        unseen = abs(step(plant.responsivity or 0.0, offer)) <= noise
+        new = (
+            not near(offer.responsivity, plant.responsivity)
+            or curves_differ(plant.curve, curve_of(offer)) > SAME
+        )
+        if unseen and new and offer.since + PATIENCE > plant.since:
+            since = offer.since + PATIENCE
+            return PlantConstant("data", offer.since, since, offer.responsivity, curve_of(offer))
+    return None
+
+
+def _misfit(level: Floats, split: int, step: float) -> float | None:
+    """How far the days are from a step of this size at `split`, as a share of it. None if far."""
+    shares = (level - median(level[max(split - _DAYS_BEFORE, 0) : split])) / step
+    after = shares[split : split + _DAYS_AFTER]
+    misfit = abs(median(after) - 1)
+    lasts = after.min() > 0.5 and shares[-1] > 0.5 and shares[split - 1] <= 0.5
+    return misfit if lasts and misfit < 1 / 3 else None
+
+
+def may_undo(result: Result, in_force: Constant, plant: PlantConstant) -> bool:
+    """The result would be the same if the plant's constant were not the one on record.
+
+    Had the plant taken what is in force, results would return towards its old constant, and
+    applying them would undo the correction. A move further away is safe in either case.
+    """
+    new, ours, theirs = result.responsivity, in_force.responsivity, plant.responsivity
+    if not (new and ours and theirs):
+        return False
+    if plant.or_else and abs(math.log(new * plant.or_else / theirs / ours)) < abs(
+        math.log(new / ours)
+    ):
+        return True
+    new_curve, our_curve, their_curve = curve_values(result.curve, in_force.curve, plant.curve)
+    offered = np.log(ours * our_curve / (theirs * their_curve))
+    moved = np.log(new * new_curve / (ours * our_curve))
+    return bool(np.any((np.abs(offered) > ALIKE) & (moved * np.sign(offered) < -SAME)))

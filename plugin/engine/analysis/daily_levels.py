@@ -1,0 +1,48 @@
+"""How each sensor read against the others, day by day.
+
+A window's constant is a mean, and hides what happened in its last days. These levels show it.
+"""
+
+import numpy as np
+
+from plugin.engine.diagnosis.comparison import Comparison, Daily, comparisons
+from plugin.engine.diagnosis.survey import Survey
+from plugin.engine.model.results import Levels
+from plugin.engine.numerics.arrays import Floats, robust_deviation
+
+_LEAST_SCATTER = 0.001
+
+
+def of_all(survey: Survey) -> dict[str, Levels]:
+    """From each sensor's first comparison. A sensor that has none is left out."""
+    found: dict[str, Daily] = {}
+    for comparison in comparisons(survey, "closure", "peer"):
+        if len(comparison.sunny_days.level):
+            found.setdefault(comparison.subject.id, _unshaded(comparison))
+            if comparison.shaded:
+                found.setdefault(comparison.shaded.id, _shaded(comparison))
+    return {
+        name: tuple(zip(daily.start.tolist(), daily.level.round(5).tolist(), strict=True))
+        for name, daily in found.items()
+    }
+
+
+def _unshaded(comparison: Comparison) -> Daily:
+    """The comparison's residual is a share of the beam, and a level is one of all the light."""
+    sunny = comparison.sunny_days
+    return Daily(sunny.start, sunny.level * comparison.beam_share)
+
+
+def _shaded(comparison: Comparison) -> Daily:
+    """Under cloud it is seen against the global sensor, whose own level is put back."""
+    cloudy, unshaded = comparison.cloudy_days, _unshaded(comparison)
+    return Daily(
+        cloudy.start, np.interp(cloudy.start, unshaded.start, unshaded.level) - cloudy.level
+    )
+
+
+def scatter(level: Floats) -> float:
+    """The standard deviation of one day, from neighbouring days, so that a step adds nothing."""
+    if len(level) < 2:
+        return _LEAST_SCATTER
+    return max(robust_deviation(np.diff(level)) / 2**0.5, _LEAST_SCATTER)

@@ -1,0 +1,20 @@
+-- What format 2 adds. In every table but `series` and `alarms`, `sensor` is now an instrument's
+-- key: the id that it first had, which a rename leaves alone.
+
+-- Append-only. The last row of each key is the instrument as it stands.
+CREATE TABLE instruments (
+    id INTEGER PRIMARY KEY,
+    sensor TEXT NOT NULL,
+    body TEXT NOT NULL
+);
+CREATE INDEX instruments_by_sensor ON instruments (sensor, id);
+-- Append-only. Each config as it was written: a JSON object of dotted keys and their texts.
+CREATE TABLE configs (
+    id INTEGER PRIMARY KEY,
+    time REAL NOT NULL,
+    keys TEXT NOT NULL
+);
+-- "backup" in a copy that has not been started from yet.
+CREATE TABLE marks (
+    name TEXT PRIMARY KEY
+);

@@ -1,0 +1,67 @@
+"""The store's tables in each format, and the way from one format to the next."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable
+from dataclasses import replace
+from importlib.resources import files
+
+from plugin.store.records import Instrument
+from plugin.store.schema.entries import CONSTANT, INSTRUMENT, RUN
+
+FORMAT = 2
+_APPEND_ONLY = {
+    1: ("runs", "results", "constants", "actions", "events"),
+    2: ("instruments", "configs"),
+}
+
+
+def upgrade(connection: sqlite3.Connection, found: int, temporary: bool = False) -> None:
+    """From the format `found`, which is 0 for an empty file. The caller holds the transaction.
+
+    With `temporary`, the new tables last as long as the connection, and the file is only read.
+    """
+    for number in range(found + 1, FORMAT + 1):
+        script = files("plugin.store").joinpath(f"format_{number}.sql").read_text("utf-8")
+        if temporary:
+            script = script.replace("CREATE TABLE", "CREATE TEMP TABLE")
+        for statement in (*script.split(";\n"), *_guards(_APPEND_ONLY[number])):
+            connection.execute(statement)
+    if found == 1:
+        rows = [(each.key, INSTRUMENT.dump(each).decode()) for each in _instruments(connection)]
+        connection.executemany("INSERT INTO instruments VALUES (NULL, ?, ?)", rows)
+    if not temporary:
+        connection.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def _guards(tables: Iterable[str]) -> list[str]:
+    return [
+        f"CREATE TRIGGER {table}_no_{change} BEFORE {change} ON {table} "
+        f"BEGIN SELECT RAISE(ABORT, '{table} is append-only'); END"
+        for table in tables
+        for change in ("update", "delete")
+    ]
+
+
+def _instruments(connection: sqlite3.Connection) -> Iterable[Instrument]:
+    """Format 1 knew a sensor by its id. Its last run says how the signal was read."""
+    found = {
+        name: Instrument(name, name, 0.0, tag or None, in_config=False)
+        for name, tag in connection.execute("SELECT sensor, tag FROM series ORDER BY id")
+    }
+    for (body,) in connection.execute("SELECT body FROM runs ORDER BY id DESC LIMIT 1"):
+        job = RUN.load(zlib.decompress(body)).job
+        for sensor in job.plant.sensors:
+            channel, name = job.channels[sensor.id], sensor.id
+            conversion = channel.gain, channel.bias, sensor.voltage
+            known = Instrument(name, name, 0.0, channel.tag, sensor.role, conversion)
+            found[name] = replace(known, reference=sensor.reference, serial=sensor.serial)
+    for name, body in connection.execute(
+        "SELECT sensor, body FROM constants GROUP BY sensor HAVING id = max(id)"
+    ):
+        known = found.get(name, Instrument(name, name, 0.0, None, in_config=False))
+        found[name] = replace(known, serial=CONSTANT.load(body).serial or known.serial)
+    swaps = "SELECT sensor, max(time) FROM events WHERE kind = 'swap' GROUP BY sensor"
+    for name, time in connection.execute(swaps):
+        found[name] = replace(found[name], installed=time, data_from=time)
+    return found.values()

@@ -1,0 +1,116 @@
+"""The plant's side: instruments, their loggers and tags, and the historian. It knows the truth."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from adapters.opcua.errors import WriteRefused
+from adapters.opcua.results import Reading
+from plugin.simulator.instruments import Radiometer
+from tests.cases import MINUTES_A_DAY, simulated
+
+DAYS = 60  # of weather, which then repeats with the sun a little out of place
+AT = (600, 660, 720)  # the minutes of each day at which the ideal engine looks
+TEMPERATURES = np.array([10.0, 20.0, 30.0])  # at those minutes
+
+
+@cache
+def sky():
+    """Irradiances in W/m², as instruments of unit sensitivity give them."""
+    roles = {"dni": "direct", "ghi": "global", "dhi": "diffuse"}
+    case = simulated(
+        *(Radiometer(n, r, 1.0, 1.0, thermal_offset=0) for n, r in roles.items()), days=DAYS, seed=3
+    )
+    air = np.interp(np.arange(case.minutes) % MINUTES_A_DAY, AT, TEMPERATURES)
+    return case.first, {name: 1000 * case.means[name] for name in roles} | {"air": air}
+
+
+@dataclass
+class Mast:
+    """One pyranometer, and all that makes its reading."""
+
+    name: str
+    true: float
+    logger: float  # the constant that it divides by, unless a sensitivity tag gives one
+    slope: float = 0.0  # of the true responsivity, for each K
+    gateway: float = 1.0  # a gain between the reading and the tag
+    voltage: bool = False  # the tag shows mV, and the reading is made elsewhere
+    tags: dict = field(default_factory=dict)  # what its writable tags hold, by their last name
+    curve: tuple = (1.0,)  # that it applies, unless a tag gives one
+
+    def tag(self, part=""):
+        return f"ns=2;s={self.name}" + (f".{part}" if part else "")
+
+    def constant(self, temperature=20.0):
+        terms = self.tags.get("coefficients", self.curve)
+        terms = terms if any(terms) else (1.0,)
+        factor = self.tags.get("correction_factor", 1.0) or np.nan
+        value = (self.tags.get("sensitivity", self.logger) or np.nan) / factor
+        return value * np.polyval(terms[::-1], temperature - 20.0)
+
+    def responsivity(self, temperature=20.0):
+        return self.true * (1 + self.slope * (temperature - 20.0))
+
+    def signal(self, irradiance, temperature):
+        microvolts = irradiance * self.responsivity(temperature)
+        return self.gateway * microvolts / (1000.0 if self.voltage else self.constant(temperature))
+
+
+class Scada:
+    """Stands in for a session with the plant's server, and keeps the history."""
+
+    def __init__(self, *masts):
+        self.masts, self.reference, self.diffuse = masts, 8.0, 12.0
+        self.first, self.light = sky()
+        self.minute = self.first
+        self.history = {}
+        self.unreadable = self.read_only = False
+        self.writes = []
+
+    @property
+    def now(self):
+        return self.minute * 60.0
+
+    def advance(self, minutes):
+        index = (np.arange(minutes) + self.minute - self.first) % (DAYS * MINUTES_A_DAY)
+        dni, ghi, dhi, air = (values[index] for values in self.light.values())
+        signals = {mast.tag(): mast.signal(ghi, air) for mast in self.masts}
+        signals["ns=2;s=dni"], signals["ns=2;s=air"] = dni * self.reference / 1000, air
+        signals["ns=2;s=dhi"] = dhi * self.diffuse / 1000
+        start = self.minute - self.first
+        for tag, values in signals.items():
+            kept = self.history.get(tag, np.empty(0))
+            if len(kept) < start + minutes:
+                kept = self.history[tag] = np.append(kept, np.full(start + 2 * minutes, np.nan))
+            kept[start : start + minutes] = values
+        self.minute += minutes
+
+    def logged(self, tag, minutes):
+        index = minutes - self.first
+        known = (index >= 0) & (minutes < self.minute)
+        return np.where(known, self.history[tag][np.where(known, index, 0)], np.nan)
+
+    def _setting(self, tag):
+        name, _, part = tag.removeprefix("ns=2;s=").partition(".")
+        return next((mast.tags for mast in self.masts if mast.name == name), {}), part
+
+    async def server_time(self):
+        return self.now
+
+    async def read(self, tags):
+        found = {}
+        for tag in tags:
+            held, part = self._setting(tag)
+            value = None if self.unreadable else held.get(part)
+            number = value if isinstance(value, float) else np.nan
+            found[tag] = Reading(value, number, "Good", self.now)
+        return found
+
+    async def write(self, tag, value):
+        if self.read_only:
+            raise WriteRefused(f"Writing {value!r} to {tag} failed: the tag is read-only.")
+        held, part = self._setting(tag)
+        single = np.float32(value).tolist()
+        held[part] = tuple(single) if isinstance(single, list) else single
+        self.writes.append((part, held[part]))

@@ -1,0 +1,274 @@
+"""What people tell the ledger, and what it then puts in force. The true constant is 10.0."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from opcua_model.errors import Refusal, RefusedError
+from tests.cases import DAY, MINUTES_A_DAY
+
+
+def refused(action, *arguments):
+    with pytest.raises(RefusedError) as refusal:
+        action(*arguments)
+    return refusal.value
+
+
+def test_a_result_is_in_force_with_all_that_it_rests_on(plant):
+    world = plant("coefficients").start()
+    new, entry = world.in_force, world.candidate.entry
+    assert (new.source, new.since, new.calibrated_at) == ("automatic", world.clock(), world.clock())
+    assert (new.result, new.method, new.uncertainty_percent) == (entry.id, "simultaneous", 1.0)
+    assert (new.nominal, new.anchor, new.factors) == (10.3, 10.3, {})
+    (line,) = world.lines("applied")
+    assert (line.who, line.result, line.old, line.new) == ("heliocal", entry.id, 10.3, approx(10))
+
+
+def test_only_the_newest_open_candidate_can_be_approved(plant):
+    world = plant(constant=10.8).start()
+    older = world.candidate.entry.id
+    world.days()
+    newest = world.candidate.entry.id
+    error = refused(world.ledger.approve, "ana", "ghi", older)
+    assert (f"The newest is {newest}." in str(error), error.refusal) == (True, Refusal.NOT_FOUND)
+    assert world.scada.writes == []
+    world.approve()
+    assert world.scada.writes == [("sensitivity", approx(10.0))]
+    (line,) = world.lines("approved")
+    assert (line.who, line.result, line.old, line.new) == ("ana", newest, 10.8, approx(10.0))
+    assert "not open" in str(refused(world.approve))
+
+
+def test_a_rejected_candidate_is_never_written(plant):
+    world = plant(constant=10.8).start()
+    number = world.candidate.entry.id
+    world.ledger.reject("ana", "ghi", number)
+    assert "it stands as rejected" in str(refused(world.ledger.approve, "ana", "ghi", number))
+    (line,) = world.lines("rejected")
+    assert (line.who, line.result, line.old, line.new) == ("ana", number, 10.8, approx(10.0))
+
+
+@pytest.mark.parametrize(
+    ("change", "why"),
+    [
+        (lambda world: world.ledger.field_work.mark_swap("ana", "ghi", "B", 11.0), "from before"),
+        (lambda world: world.edit("dni", restart=False, scale=2.0), "restart the service"),
+        (lambda world: setattr(world.scada, "unreadable", True), "cannot be read"),
+    ],
+)
+def test_a_candidate_that_events_have_overtaken_cannot_be_approved(plant, change, why):
+    world = plant(constant=10.8).start()
+    number = world.candidate.entry.id
+    world.calibrate = lambda: None
+    change(world)
+    world.minutes()
+    assert why in str(refused(world.ledger.approve, "ana", "ghi", number))
+
+
+@pytest.mark.parametrize(("true", "written"), [(9.82, True), (9.78, False)])
+def test_the_limit_counts_from_the_value_that_a_person_last_set(plant, true, written):
+    world = plant(calibration={"max_change_percent": 2}).start()
+    world.approve()
+    for world.mast.true in (9.9, true):
+        world.later(15)
+    assert world.mast.tags["sensitivity"] == approx(true if written else 9.9)
+
+
+def test_a_rollback_is_written_and_holds_until_an_approval(plant):
+    world = plant().start()
+    with world.command() as ledger:
+        ledger.roll_back("ana", "ghi")
+    world.days()
+    assert [value for _, value in world.scada.writes] == approx([10.0, 10.3])
+    assert world.candidate.entry.detail == "a person rolled the last change back"
+    world.approve()
+    assert world.mast.tags["sensitivity"] == approx(10.0)
+
+
+@pytest.mark.parametrize(
+    ("change", "why"),
+    [
+        (
+            lambda world: world.ledger.field_work.mark_swap("ana", "dni", "R2", 8.1),
+            "dni was swapped or changed during the run",
+        ),
+        (
+            lambda world: world.ledger.field_work.mark_correction(
+                "ana", "ghi", 10.1, world.clock() - 3 * DAY
+            ),
+            "the plant's constant for ghi was changed during the run",
+        ),
+    ],
+)
+def test_a_result_is_held_back_if_its_ground_moves_during_the_run(plant, change, why):
+    world = plant("by_hand", calibration={"apply": "approve"}).start()
+    job = world.snapshot.job
+    change(world)
+    world.ledger.enter(job, world.engine(job, world.scada))
+    world.refresh()
+    assert (world.candidate.entry.decision, world.candidate.entry.detail) == ("held back", why)
+
+
+def test_a_result_that_the_newest_day_contradicts_is_not_in_force(plant):
+    world = plant()
+    world.mast.true = 10.3
+    world.later(1)
+    assert (world.scada.writes, world.in_force.sensitivity) == ([], 10.3)
+    assert "held back (on the newest day" in str(refused(world.approve))
+
+
+def test_a_step_holds_results_until_a_person_approves_one(plant):
+    world = plant().start()
+    world.mast.true = 9.6
+    world.later(5)
+    world.later(12)
+    assert world.candidate.entry.detail == "SensorSuspect stands on ghi"
+    world.approve()
+    world.days()
+    assert (world.mast.tags["sensitivity"], world.alarms) == (approx(9.6), {})
+
+
+def test_a_marked_swap_is_written_at_once_and_ends_the_old_instruments_data(plant):
+    world = plant().start()
+    world.mast.true, swapped = 14.4, world.clock()
+    world.days()
+    world.mark("swap", "B", 14.5, swapped)
+    new = world.in_force
+    assert (world.mast.tags["sensitivity"], new.serial, new.correction_factor) == (14.5, "B", 1.0)
+    assert world.snapshot.job.plant["ghi"].installed == swapped
+    assert "no earlier constant" in str(refused(world.ledger.roll_back, "ana", "ghi"))
+    world.later(3)
+    assert world.mast.tags["sensitivity"] == approx(14.4)
+
+
+@pytest.mark.parametrize("how", ["mark", "event"])
+def test_results_from_before_a_late_word_of_a_swap_are_no_measure_for_the_new_one(plant, how):
+    world = plant().start()
+    world.mast.true, swapped = 10.4, world.clock()
+    world.days()
+    world.mark("swap", "B", None, swapped) if how == "mark" else world.event("swap", swapped)
+    world.later(3)
+    assert (world.mast.tags["sensitivity"], world.alarms) == (approx(10.4), {})
+
+
+def test_a_swap_without_its_constant_writes_nothing_and_takes_what_is_typed(plant):
+    world = plant().start()
+    world.mast.true = 11.5
+    world.mark("swap", "B", None)
+    assert (len(world.scada.writes), world.in_force.sensitivity) == (1, None)
+    world.enter(11.4)
+    world.minutes()
+    assert (world.in_force.sensitivity, world.alarms) == (approx(11.4), {})
+    world.later(4)
+    assert world.mast.tags["sensitivity"] == approx(11.5)
+
+
+def test_a_swap_without_its_constant_is_still_measured_from_the_tag(plant):
+    world = plant().start()
+    world.mast.true = 11.5
+    world.mark("swap", "B", None)
+    world.later(4)
+    assert world.candidate.entry.detail == "+15.0 % from the constant in the plant's tag"
+
+
+@pytest.mark.parametrize(("way", "value"), [("factor", 11.5), ("factor alone", None)])
+def test_after_a_swap_a_factor_refers_to_the_new_instrument(plant, way, value):
+    world = plant(way).start()
+    world.minutes()
+    world.mast.true, world.mast.logger = 11.4, 11.5
+    world.mark("swap", "B", value)
+    assert len(world.scada.writes) == 1
+    world.later(4)
+    assert world.mast.tags["correction_factor"] == approx(11.5 / 11.4)
+
+
+@pytest.mark.parametrize("typed", [True, False])
+def test_a_plant_that_is_not_written_to_may_not_have_followed_a_swap(plant, typed):
+    world = plant("by_hand", constant=10.0).start()
+    world.minutes()
+    world.mast.true, world.mast.logger = 10.3, 10.4 if typed else 10.0
+    world.mark("swap", "B", 10.4)
+    world.later(4)
+    assert world.in_force.sensitivity == approx(10.3 if typed else 10.4)
+    assert ("ConstantChanged" in world.alarms) is not typed
+
+
+def test_a_swap_in_the_configs_events_counts_once_it_has_come(plant):
+    world = plant().start()
+    world.event("swap", world.clock() + DAY / 2)
+    assert world.in_force.source == "automatic"
+    world.days()
+    assert (world.in_force.source, world.in_force.sensitivity) == ("plant", approx(10.0))
+    assert (world.candidate.entry.decision, len(world.lines("swap"))) == ("refused", 1)
+
+
+def test_a_swap_that_a_maintenance_signal_shows_is_kept(plant):
+    world = plant().start()
+    world.minutes()
+    job, finished = world.snapshot.job, world.engine(world.snapshot.job, world.scada)
+    sensors = tuple(replace(s, installed=world.clock()) for s in job.plant.sensors)
+    world.ledger.notice(replace(finished, plant=replace(job.plant, sensors=sensors)))
+    world.refresh()
+    assert world.snapshot.job.plant["ghi"].installed == world.clock()
+    assert [world.snapshot.in_force[n].source for n in ("ghi", "dni")] == ["plant", "configured"]
+
+
+def test_a_cleaning_reaches_the_next_job(plant):
+    world = plant().start()
+    world.mark("cleaning", world.clock() - DAY)
+    assert world.snapshot.job.plant["ghi"].cleanings == (world.clock() - DAY,)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_constant_that_was_typed_in_by_hand_is_taken_out_of_the_data(plant, dated):
+    world = plant("by_hand", constant=10.0).start()
+    world.mast.logger, typed = 10.15, world.clock()
+    world.scada.advance(9 * MINUTES_A_DAY)
+    world.mark("correction", 10.15, typed if dated else None)
+    assert world.candidate.sensitivity == (approx(10.0) if dated else None)
+    assert world.later(4).in_force.sensitivity == approx(10.0)
+
+
+@pytest.mark.parametrize(
+    ("way", "mark", "why"),
+    [
+        ("sensitivity", ("slip",), "No change of ghi's tag is in question"),
+        ("sensitivity", ("correction", 10.1), "No change of ghi's tag is in question"),
+        ("sensitivity", ("swap", "B", 0.005), "is no sensitivity"),
+        ("by_hand", ("correction", 1e6), "is no sensitivity"),
+        ("factor alone", ("swap", "B", 10.0), "Mark it without one"),
+        ("sensitivity", ("swap", "B", 10.0, 4e9), "has not come yet"),
+    ],
+)
+def test_a_mark_that_makes_no_sense_is_refused(plant, way, mark, why):
+    world = plant(way).start()
+    before = world.in_force
+    assert why in str(refused(world.mark, *mark))
+    assert world.in_force == before
+
+
+@pytest.mark.parametrize("way", ["scales_tag", "scales_tag_with_curve", "by_hand"])
+def test_the_data_shows_when_the_plant_has_taken_our_constant(plant, way):
+    world = plant(way).start()
+    world.days()
+    world.scada_reads_our_nodes()
+    world.later(4)
+    (line,) = world.lines("taken by the plant")
+    assert (line.old, line.new) == (10.3, approx(10.0))
+    world.later(10)
+    assert (world.in_force.sensitivity, world.alarms) == (approx(10.0), {})
+
+
+def test_unsaid_a_plant_that_takes_our_constant_is_not_corrected_twice(plant):
+    world = plant("scales_tag, unsaid").start()
+    world.scada_reads_our_nodes()
+    world.later(15)
+    assert world.in_force.sensitivity == approx(10.0)
+    assert "set sensors.ghi.plant_use" in world.alarms["ConstantChanged"]
+
+
+def test_a_plant_that_reads_our_corrected_value_follows_every_result(plant):
+    world = plant("reads_corrected").start()
+    world.mast.true = 10.15
+    assert (world.later(15).in_force.sensitivity, world.alarms) == (approx(10.15), {})

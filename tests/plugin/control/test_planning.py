@@ -1,0 +1,142 @@
+"""What a job is given from the config and from the record."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from plugin.control import planning
+from plugin.engine.model.plant import FOREVER, Known, TraceLink
+from plugin.engine.model.results import Coverage, Estimate, Result
+from plugin.job import Marker
+from plugin.store.records import Action, Decision
+from tests.cases import DAY
+
+CHAIN = (TraceLink("dni", "certificate", 1.0),)
+
+
+def planned(world, end=None, **options):
+    now = world.clock()
+    options["journal"] = world.store and world.store.journal
+    return planning.plan(world.config, now - 9 * DAY, end or now, now=now, **options)
+
+
+def add_result(world, name, day, value, decision):
+    journal, end = world.store.journal, world.clock() + day * DAY
+    coverage = Coverage(0.0, end, 1, 1, (0, 0), (0, 0))
+    result = Result(name, Estimate("m", value, chain=CHAIN, coverage=coverage))
+    number = journal.add_result(1, end, result)
+    journal.record(Action(end, "heliocal", decision, name, number))
+
+
+def test_the_configs_events_and_signals_reach_the_job(plant):
+    world = plant()
+    now, stamp = world.clock(), world.stamp
+    world.tables["events"] = [
+        {"type": "cleaning", "time": stamp(now - DAY)},
+        {"type": "exclude", "time": stamp(now - 9), "until": stamp(now), "sensors": ["dhi"]},
+        {"type": "swap", "time": stamp(now - DAY), "sensors": ["dhi"]},
+        {"type": "swap", "time": stamp(now), "sensors": ["ghi", "dni"]},
+        {"type": "swap", "time": stamp(now + 1), "sensors": ["dni"]},
+        {"type": "exchange", "time": stamp(now - 5 * DAY), "sensors": ["ghi", "dhi"]},
+    ]
+    world.keys["sensitivity_from"] = "constant"
+    world.tables["sensors"] |= {
+        "constant": {"role": "sensitivity", "unit": "uV/(W/m2)", "tag": "ns=2;s=c"},
+        "door": {"role": "maintenance", "event": "cleaning", "tag": "ns=2;s=d"},
+        "key": {"role": "maintenance", "event": "swap", "tag": "ns=2;s=k", "sensors": ["dhi"]},
+    }
+    del world.keys["write"]
+    job = planned(world, now - DAY, method="simultaneous", curves_from=now - 20 * DAY)
+    assert [job.plant[name].installed for name in ("ghi", "dhi", "dni")] == [None, now - DAY, now]
+    assert {job.plant[name].cleanings for name in ("ghi", "dhi", "dni")} == {(now - DAY,)}
+    assert (job.plant["dhi"].excluded, job.plant["ghi"].excluded) == (((now - 9, now),), ())
+    assert (job.curves_from * 60, job.settings.method) == (now - 20 * DAY, "simultaneous")
+    assert (job.reported, job.markers) == (
+        {"ghi": "constant"},
+        (Marker("door", "cleaning", ("dni", "ghi", "dhi")), Marker("key", "swap", ("dhi",))),
+    )
+
+
+def test_the_scales_reach_back_as_far_as_the_curves_data(plant):
+    world = plant().start().later(10)
+    assert [scale.responsivity for scale in planned(world).scales["ghi"]] == [approx(10.0)]
+    job = planned(world, curves_from=world.clock() - 20 * DAY)
+    assert [scale.responsivity for scale in job.scales["ghi"]] == [approx(10.3), None, approx(10)]
+
+
+def test_only_a_long_time_of_unknown_scale_is_excluded(plant):
+    world = plant().start()
+    assert planned(world).plant["ghi"].excluded == ()
+    seen = world.clock()
+    world.enter(10.15)
+    world.later(1)
+    assert planned(world).plant["ghi"].excluded == ((seen - 120, world.clock()),)
+    world.enter(0.0)
+    world.minutes(1)
+    assert planned(world).plant["ghi"].excluded[-1][1] == FOREVER
+
+
+def test_a_sensor_has_the_constant_that_the_plant_uses_and_our_curve(plant):
+    world = plant("scales_tag_with_curve").start()
+    sensor = planned(world).plant["ghi"]
+    assert (sensor.constant, sensor.nominal, sensor.curve) == (10.3, 10.3, world.in_force.curve)
+    world.mark("swap", "B", 11.5)
+    sensor = planned(world).plant["ghi"]
+    assert (sensor.constant, sensor.nominal, sensor.serial) == (11.5, 11.5, "B")
+
+
+def test_a_running_service_takes_a_new_references_certificate_from_the_record(plant):
+    world = plant().start()
+    curve = {"coefficients": [1.0, 0.001], "reference": 20.0}
+    keys = {"uncertainty_percent": 0.6, "calibrated": "2025-03-01", "temperature_curve": curve}
+    world.edit("dni", restart=False, sensitivity=8.12, **keys)
+    dni = world.snapshot.job.plant["dni"]
+    assert (dni.constant, dni.uncertainty_percent, dni.calibrated_at) == (8.12, 0.6, 1740787200)
+    assert dni.curve.coefficients == (1.0, 0.001)
+
+
+@pytest.mark.parametrize(
+    ("decisions", "day"),
+    [
+        ({10: Decision.APPLIED, 20: Decision.UNCHANGED, 50: Decision.PENDING}, 20),
+        ({20: Decision.APPLIED, 30: Decision.APPROVED, 50: Decision.APPLIED}, 30),
+        ({20: Decision.HELD, 40: Decision.APPLIED, 90: Decision.REJECTED}, 40),
+        ({40: Decision.APPLIED, 101: Decision.APPLIED}, 40),
+    ],
+)
+def test_the_baseline_is_a_trusted_result_from_up_to_a_month_before(plant, decisions, day):
+    world = plant().start()
+    for when, decision in decisions.items():
+        add_result(world, "ghi", when, 10 + when / 1000, decision)
+    add_result(world, "ghi", 95, None, Decision.REFUSED)
+    sensor, now = planned(world, world.clock() + 100 * DAY).plant["ghi"], world.clock()
+    assert (sensor.baseline, sensor.transfer) == (Known(10 + day / 1000, now + day * DAY), None)
+    assert sensor.last_accepted == now + max(d for d in decisions if d < 100) * DAY
+
+
+def test_results_that_a_person_has_rolled_back_are_no_baseline(plant):
+    world = plant().start()
+    world.ledger.roll_back("ana", "ghi")
+    assert planned(world).plant["ghi"].baseline is None
+
+
+def test_a_field_pyrheliometer_passes_on_its_last_trusted_result(plant):
+    second = {"role": "direct", "unit": "mV", "tag": "ns=2;s=second", "sensitivity": 7.0}
+    world = plant().start()
+    world.tables["sensors"]["second"] = second
+    with world.command():
+        add_result(world, "second", -2, 7.1, Decision.APPLIED)
+        add_result(world, "second", -1, 7.2, Decision.APPLIED)
+    transfer = planned(world).plant["second"].transfer
+    assert (transfer.responsivity, [link.sensor for link in transfer.chain]) == (
+        7.2,
+        ["dni", "second"],
+    )
+
+
+def test_a_plant_with_nothing_to_trust_is_told_which_sensor_to_name(plant):
+    sensors = planned(plant()).plant
+    assert planning.lacks_reference(sensors) is None
+    untrusted = tuple(replace(sensor, reference=False) for sensor in reversed(sensors.sensors))
+    assert "sensors.dni.reference" in planning.lacks_reference(replace(sensors, sensors=untrusted))

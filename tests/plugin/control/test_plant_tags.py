@@ -1,0 +1,352 @@
+"""What is written to a plant's tags, and what is left. The true constant is 10.0."""
+
+import pytest
+from pytest import approx
+
+from opcua_model.errors import RefusedError
+from tests.cases import DAY, MINUTES_A_DAY
+
+CURVE = approx((1.0, -0.001, 0.0), abs=1e-7)
+
+
+def held(world):
+    return next(iter(world.mast.tags.values()))
+
+
+def then(world, value, part=None):
+    """The writes that follow once this is typed into the plant."""
+    world.scada.writes.clear()
+    world.enter(value, part)
+    world.minutes()
+    return world.scada.writes
+
+
+@pytest.mark.parametrize(
+    ("way", "writes"),
+    [
+        ("sensitivity", [("sensitivity", approx(10.0))]),
+        ("voltage", [("sensitivity", approx(10.0))]),
+        ("displayed", [("sensitivity", approx(10.0))]),
+        ("factor", [("correction_factor", approx(1.03))]),
+        ("factor alone", [("correction_factor", approx(1.03))]),
+        *(
+            (way, [("updating", 1.0), (key, approx(new)), ("coefficients", CURVE), ("updating", 0)])
+            for way, key, new in [
+                ("coefficients", "sensitivity", 10.0),
+                ("factor and coefficients", "correction_factor", 1.03),
+            ]
+        ),
+    ],
+)
+def test_what_was_written_is_taken_out_of_the_data_so_it_is_written_once(plant, way, writes):
+    world = plant(way).start()
+    assert sorted(world.scada.writes[1:-1]) == sorted(writes[1:-1], key=lambda write: write[0])
+    assert (world.scada.writes[0], world.scada.writes[-1]) == (writes[0], writes[-1])
+    world.later(10)
+    assert (len(world.scada.writes), world.alarms) == (len(writes), {})
+    assert world.candidate.entry.decision == "too small a change"
+    assert max(world.error(), world.corrected_error()) < 1e-3
+
+
+def test_a_write_is_on_record_with_its_result(plant):
+    world = plant().start()
+    (line,) = world.lines("written")
+    assert (line.who, line.result, line.old, line.new, line.detail) == (
+        *("heliocal", world.in_force.result, approx(10.3), approx(10.0)),
+        "ns=2;s=met.sensitivity",
+    )
+
+
+@pytest.mark.parametrize(
+    ("way", "value", "right"),
+    [
+        *(("sensitivity", value, 10.0) for value in (0.0, 10.3)),
+        *(("factor", value, 1.03) for value in (0.0, 1.0)),
+        ("displayed", 10.3, 10.0),
+    ],
+)
+def test_a_reset_is_put_back(plant, way, value, right):
+    world = plant(way).start()
+    assert [written for _, written in then(world, value)] == [approx(right)]
+    (line,) = world.lines("found")
+    assert (line.old, line.new, line.detail) == (approx(right), approx(value), "a reset")
+    assert world.alarms == {}
+
+
+@pytest.mark.parametrize("terms", [(0.0, 0.0, 0.0), (1.0, 0.0, 0.0)])
+def test_a_curve_that_was_reset_is_put_back(plant, terms):
+    world = plant("coefficients").start()
+    assert then(world, terms, "coefficients")[1] == ("coefficients", CURVE)
+
+
+def test_another_curve_is_a_persons_word(plant):
+    world = plant("coefficients").start()
+    assert then(world, (1.0, 0.0005, 0.0), "coefficients") == []
+    assert "holds other values than were written" in world.alarms["ConstantChanged"]
+    world.mark("correction")
+    assert (world.scada.writes, world.in_force.curve.coefficients[1]) == ([], approx(0.0005))
+
+
+def test_a_write_that_was_cut_short_is_finished(plant):
+    world = plant("coefficients").start()
+    world.enter(1.0, "updating")
+    assert then(world, (1.0, 0.0005, 0.0), "coefficients")[1] == ("coefficients", CURVE)
+    assert then(world, 1.0, "updating") == [("updating", 0.0)]
+
+
+def test_an_old_value_that_is_entered_again_and_again_is_meant(plant):
+    world = plant().start()
+    assert [len(then(world, 10.3)) for _ in range(3)] == [1, 1, 0]
+    assert "holds 10.3, where it held 10." in world.alarms["ConstantChanged"]
+
+
+def test_resets_that_are_rare_or_to_zero_are_always_put_back(plant):
+    world = plant().start()
+    assert [len(then(world, value)) for value in (0, 0, 0, 10.3, 10.3)] == [1] * 5
+    world.later(31)
+    assert [len(then(world, 10.3)) for _ in range(3)] == [1, 1, 0]
+
+
+def test_the_constant_of_the_instrument_before_is_no_reset(plant):
+    world = plant().start()
+    world.minutes()
+    world.mast.true = 10.2
+    world.mark("swap", "B", 10.2)
+    assert then(world, 10.0) == []
+    assert "ConstantChanged" in world.alarms
+
+
+@pytest.mark.parametrize("way", ["sensitivity", "voltage", "factor", "displayed"])
+def test_a_slip_is_put_back_once_a_person_says_so(plant, way):
+    world = plant(way).start()
+    right, before = held(world), world.in_force
+    assert then(world, 10 * right) == then(world, 7 * right) == []
+    world.days()
+    assert (world.scada.writes, world.candidate.entry.decision) == ([], "held back")
+    assert world.in_force.responsivity == approx(world.mast.constant(), rel=0.04)
+    world.mark("slip")
+    assert (held(world), world.in_force.result, world.alarms) == (right, before.result, {})
+
+
+def test_a_tag_that_is_changed_back_ends_the_question(plant):
+    world = plant().start()
+    before = world.in_force
+    assert then(world, 11.0) == then(world, 10.0) == []
+    assert (world.in_force.result, world.in_force.question) == (before.result, "")
+
+
+def test_nothing_is_put_back_while_a_question_is_open(plant):
+    world = plant().start()
+    assert then(world, 11.0) == then(world, 0.0) == then(world, 10.3) == []
+    assert (world.in_force.sensitivity, list(world.alarms)) == (approx(10.3), ["ConstantChanged"])
+    with pytest.raises(RefusedError, match="Say first"), world.command() as ledger:
+        ledger.roll_back("ana", "ghi")
+
+
+def test_a_correction_stays_until_a_person_approves_another(plant):
+    world = plant().start()
+    then(world, 10.15)
+    with pytest.raises(RefusedError, match="Enter the right constant there first"):
+        world.mark("correction", 10.2)
+    world.mark("correction", 10.16)
+    world.days()
+    assert (world.scada.writes, world.in_force.sensitivity) == ([], approx(10.15))
+    assert "a person corrected the constant" in world.alarms["ApprovalPending"]
+    assert then(world, 0.0) == [("sensitivity", approx(10.15))]
+    world.approve()
+    assert held(world) == approx(10.0)
+
+
+def test_a_tag_that_disagrees_at_first_sight_makes_the_past_unknown(plant):
+    world = plant()
+    world.enter(10.1)
+    world.start()
+    assert "holds 10.1, but 10.3 is on record" in world.alarms["ConstantChanged"]
+    assert (world.scada.writes, world.candidate.entry.decision) == ([], "refused")
+    world.edit(sensitivity=10.1)
+    world.days(4)
+    assert (held(world), world.alarms) == (approx(10.0), {})
+
+
+def test_a_curve_that_nobody_told_of_is_asked_about(plant):
+    world = plant("coefficients")
+    world.enter((1.0, 0.001, 0.0), "coefficients")
+    assert (world.start().scada.writes, "ConstantChanged" in world.alarms) == ([], True)
+
+
+def test_a_new_tag_that_holds_zero_takes_the_first_result(plant):
+    world = plant()
+    world.enter(0.0)
+    assert world.start().scada.writes == [("sensitivity", approx(10.0))]
+
+
+def test_a_tag_at_zero_gets_back_the_constant_that_it_had_before_any_result(plant):
+    world = plant(constant=10.8).start()
+    assert then(world, 0.0) == [("sensitivity", approx(10.8))]
+
+
+def test_a_sensor_without_a_sensitivity_takes_the_tags(plant):
+    world = plant("voltage", sensors={"ghi": {"sensitivity": None}}, constant=10.8).start()
+    assert (world.scada.writes, world.in_force.sensitivity) == ([], approx(10.8))
+    assert world.candidate.entry.decision == "over the limit, awaiting approval"
+
+
+def test_an_unreadable_tag_is_an_unknown_scale(plant):
+    world = plant().start()
+    world.scada.unreadable = True
+    world.enter(10.3)
+    world.days(2)
+    assert "cannot be read" in world.alarms["WriteBackFailed"]
+    assert world.candidate.entry.decision == "held back"
+    world.scada.advance(9 * MINUTES_A_DAY)
+    world.enter(10.0)
+    world.scada.unreadable = False
+    world.start()
+    assert (len(world.scada.writes), world.alarms) == (1, {})
+    assert world.candidate.sensitivity == approx(10.0)
+
+
+def test_nothing_is_in_force_until_the_tag_has_been_read(plant):
+    world = plant()
+    world.scada.unreadable = True
+    assert world.start().in_force.sensitivity == 10.3
+    world.scada.unreadable = False
+    world.days()
+    assert world.scada.writes == [("sensitivity", approx(10.0))]
+
+
+def test_a_refused_write_is_told_once_and_tried_again(plant):
+    world = plant()
+    world.scada.read_only = True
+    world.start().days()
+    assert "read-only" in world.alarms["WriteBackFailed"]
+    assert "enter 10 there" in world.alarms["CalibrationDrift"]
+    assert len(world.lines("write failed")) == 1
+    world.scada.read_only = False
+    world.minutes()
+    assert (held(world), world.alarms) == (approx(10.0), {})
+
+
+def test_a_write_that_has_waited_is_judged_by_the_newest_day(plant):
+    world = plant()
+    world.scada.read_only = True
+    world.start()
+    world.mast.true = 10.3  # swapped, and nobody has said so
+    world.days()
+    world.scada.read_only = False
+    world.minutes()
+    assert (world.scada.writes, world.in_force.sensitivity) == ([], approx(10.3))
+    assert "10 was not written (on the newest day" in world.alarms["ConstantChanged"]
+
+
+def test_an_old_value_is_not_put_back_while_a_fault_stands(plant):
+    world = plant().start()
+    world.days()
+    world.mast.true = 9.0
+    world.days(4)
+    assert then(world, 10.3) == []
+    assert "SensorSuspect stands" in world.alarms["ConstantChanged"]
+
+
+def test_after_a_long_stop_a_reset_awaits_a_calibration(plant):
+    world = plant().start()
+    world.mast.true = 10.3  # swapped for one whose constant is our old one
+    world.enter(10.3)
+    world.scada.advance(2 * MINUTES_A_DAY)
+    world.minutes()
+    assert held(world) == approx(10.3)
+
+
+def test_a_reset_beyond_the_limit_is_put_back_only_if_a_person_had_approved(plant):
+    world = plant(constant=10.8).start()
+    world.approve()
+    assert then(world, 10.8) == [("sensitivity", approx(10.0))]
+    world.mast.true = 9.9
+    world.later(14)
+    assert (world.in_force.source, held(world)) == ("automatic", approx(9.9))
+    assert then(world, 10.8) == []
+    assert "-8.3 % from the constant in the plant's tag" in world.alarms["ConstantChanged"]
+
+
+def test_a_rolled_back_value_is_not_put_back_over_a_better_one(plant):
+    world = plant().start()
+    with world.command() as ledger:
+        ledger.roll_back("ana", "ghi")
+    assert held(world) == approx(10.3)
+    world.scada.reference = 9.1
+    world.edit("dni", sensitivity=9.1)
+    assert world.candidate.entry.decision == "refused"
+    assert then(world, 10.0) == []
+
+
+@pytest.mark.parametrize("restore", [False, True])
+def test_after_a_lost_store_nothing_is_written_until_the_plant_and_the_record_agree(plant, restore):
+    world = plant(calibration={"apply": "approve"}).start()
+    world.back_up()
+    world.approve()
+    world.tables["calibration"]["apply"] = "automatic"
+    world.lose_the_store(restore)
+    world.start().days(4)
+    assert (len(world.scada.writes), list(world.alarms)) == (1, ["ConstantChanged"])
+    world.mark("correction")
+    world.days()
+    assert (held(world), world.in_force.source, world.alarms) == (approx(10.0), "automatic", {})
+
+
+def test_after_a_restore_an_old_value_is_no_reset(plant):
+    world = plant().start()
+    world.back_up()
+    world.lose_the_store(restore=True)
+    world.enter(10.3)
+    world.start().days()
+    assert (len(world.scada.writes), "ConstantChanged" in world.alarms) == (1, True)
+
+
+def test_a_restore_that_agrees_with_the_plant_goes_on(plant):
+    world = plant().start()
+    world.back_up()
+    world.lose_the_store(restore=True)
+    assert world.start().alarms == {}
+    assert then(world, 10.3) == [("sensitivity", approx(10.0))]
+
+
+@pytest.mark.parametrize("changed_meanwhile", [False, True])
+def test_a_sight_by_a_clock_that_ran_ahead_does_not_postpone_a_change(plant, changed_meanwhile):
+    world = plant().start()
+    world.ahead = 400 * DAY
+    world.minutes()
+    if changed_meanwhile:
+        then(world, 10.15)
+    world.ahead = 0.0
+    then(world, 10.15)
+    world.later(10)
+    assert world.candidate.sensitivity == approx(10.0)
+    assert world.snapshot.job.scales["ghi"][-1].start < world.clock() - 9 * DAY
+
+
+def test_the_reference_is_never_written_over_and_its_changed_tag_holds_all_results(plant):
+    world = plant(sensors={"dni": {"write": {"sensitivity": "ns=2;s=spare.sensitivity"}}})
+    world.spare.tags["sensitivity"] = 8.1
+    world.start()
+    assert (world.scada.writes, world.snapshot.in_force["dni"].sensitivity) == ([], 8.0)
+    assert "the constant of the reference dni" in world.candidate.entry.detail
+    with pytest.raises(RefusedError, match="put its certificate in the config"):
+        world.ledger.field_work.mark_correction("ana", "dni")
+
+
+def test_tags_that_join_the_config_are_filled_in(plant):
+    world = plant("coefficients", sensors={"ghi": {"write": {"coefficients": None}}}).start()
+    assert world.mast.tags["coefficients"] == (1.0, 0.0, 0.0)
+    world.edit(**world.wiring(world.mast))
+    assert (world.mast.tags["coefficients"], world.alarms) == (CURVE, {})
+
+
+def test_write_back_ends_and_the_plant_keeps_what_it_was_given(plant):
+    world = plant("coefficients").start()
+    world.edit(write=None)
+    world.later(10)
+    assert (world.candidate.entry.decision, world.alarms) == ("too small a change", {})
+    world.scada.writes.clear()
+    world.enter(10.15)
+    world.edit(**world.wiring(world.mast))
+    assert (world.scada.writes, "ConstantChanged" in world.alarms) == ([], True)
