@@ -154,7 +154,7 @@ class CalibrationTable(Table):
     """With "approve", nothing changes until someone approves it."""
 
     plant_use: PlantUse | None = None
-    """How the plant takes the constants that are not written to it: see above."""
+    """How the plant takes the constants that are not written to it."""
 
     max_change_percent: Annotated[float, Field(gt=0, le=100)] = 5.0
     """A larger change needs approval: from the plant's tag, what is in force, or a person's."""
