@@ -21,7 +21,7 @@ soak: .venv/.dev peer
 
 mutation: .venv/.dev
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[mutation]'
-	$(BIN)/mutmut run
+	PATH="$(CURDIR)/$(BIN):$$PATH" mutmut run
 	$(BIN)/mutmut results
 
 bench: .venv/.dev

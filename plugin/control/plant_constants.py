@@ -50,13 +50,10 @@ def rows_of(
         if row.witness == "display" or (row.witness == "data" and use == Use.CORRECTED):
             continue
         if row.unknown_from is None:
-            row = replace(row, unknown_from=rows[-1].until) if rows else from_the_start(row)
+            since = row.since if rows else 0.0
+            row = replace(row, unknown_from=rows[-1].until if rows else 0.0, since=since)
         rows.append(row)
     return rows
-
-
-def from_the_start(row: PlantConstant) -> PlantConstant:
-    return replace(row, unknown_from=0.0, since=0.0)
 
 
 def last_known(rows: Sequence[PlantConstant]) -> PlantConstant | None:

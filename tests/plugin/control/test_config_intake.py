@@ -11,6 +11,12 @@ def installed(world):
     return world.snapshot.job.plant[world.running_as].installed
 
 
+def scales(world):
+    now, journal = world.clock(), world.store.journal
+    job = planning.plan(world.config, now - 30 * DAY, now, now=now, journal=journal)
+    return [(scale.start, scale.responsivity) for scale in job.scales["ghi"]]
+
+
 def test_each_change_is_a_dated_line_that_says_what_changed(plant):
     world = plant().start()
     world.minutes()
@@ -62,6 +68,7 @@ def test_the_config_may_catch_up_with_a_marked_swap(plant):
     swapped = installed(world.later(4))
     world.edit(serial="B", sensitivity=11.5)
     assert (installed(world), world.in_force.sensitivity) == (swapped, approx(11.4))
+    assert world.in_force.configured == 11.5
 
 
 def test_write_tags_that_stay_when_the_signal_moves_need_a_person(plant):
@@ -81,12 +88,44 @@ def test_a_running_service_writes_nothing_to_a_sensor_that_was_wired_anew(plant)
     assert (len(world.scada.writes), "RestartNeeded" in world.alarms) == (1, True)
 
 
-def test_an_edited_sensitivity_is_not_written_over_the_plants(plant):
-    world = plant().start()
-    world.edit(sensitivity=10.6)
-    assert (len(world.scada.writes), world.in_force.sensitivity) == (1, 10.6)
-    world.later(4)
-    assert (len(world.scada.writes), world.candidate.sensitivity) == (1, approx(10.0))
+KEPT, NEW, PLANTS = "automatic", "configured", "plant"
+SWAP = {"serial": "B"}
+
+
+@pytest.mark.parametrize(
+    ("way", "value", "keys", "source", "numbers", "plants", "new_period"),
+    [  # `numbers` are the responsivity, the nominal and the anchor. Before, 10.0, 10.3 and 10.3
+        ("sensitivity", 10.02, {}, KEPT, (10.0, 10.02, 10.02), 10.0, False),
+        ("sensitivity", 10.6, {}, NEW, (10.6, 10.6, 10.6), 10.0, True),
+        ("sensitivity", 10.0, SWAP, NEW, (10.0, 10.0, 10.0), 10.0, True),
+        ("sensitivity", 10.6, {"write": None}, NEW, (10.6, 10.6, 10.6), 10.6, True),
+        ("displayed", 10.6, {}, NEW, (10.6, 10.6, 10.6), 10.6, True),
+        ("by_hand", 10.001, {}, KEPT, (10.0, 10.001, 10.001), 10.001, False),
+        ("by_hand", 10.001, SWAP, NEW, (10.001, 10.001, 10.001), 10.001, True),
+        ("scales_tag", 10.001, {}, KEPT, (10.0, 10.3, 10.001), 10.001, False),
+        ("by_hand", None, {}, KEPT, (10 / 10.3, 1.0, 10 / 10.3), 1.0, True),
+        ("factor", 10.02, {}, KEPT, (10.0, 10.3, 10.3), 10.0, True),
+        ("factor", 20.6, {}, KEPT, (20.0, 20.6, 20.0), 20.0, True),
+        ("factor", 10.0, SWAP, NEW, (10.0, 10.0, 10.0), 10 / 1.03, True),
+        ("factor", 10.301, {}, KEPT, (10.0, 10.3, 10.3), 10.0, False),
+        ("factor", 10.301, SWAP, PLANTS, (10.0, 10.3, 10.0), 10.0, True),
+        ("factor alone", 0.971, {}, KEPT, (0.971 / 1.03, 0.971, 0.971 / 1.03), 0.971 / 1.03, True),
+    ],
+)
+def test_what_an_edited_sensitivity_means(
+    plant, way, value, keys, source, numbers, plants, new_period
+):
+    world = plant(way).start()
+    world.minutes()
+    writes = len(world.scada.writes)
+    world.edit(restart=False, sensitivity=value, **keys)
+    new, record = world.in_force, world.ledger.record
+    assert (new.source, new.configured, new.relative) == (source, value or 1.0, value is None)
+    assert (new.responsivity, new.nominal, new.anchor) == approx(numbers)
+    assert record.plant_constant("ghi").responsivity == approx(plants)
+    assert (installed(world) is not None, len(world.scada.writes)) == (new_period, writes)
+    # A rollback would bring back a constant that rests on the old value.
+    assert (new.previous is None) is not (source == KEPT and new.nominal == new.anchor == 10.3)
 
 
 @pytest.mark.parametrize("way", ["factor", "factor alone"])
@@ -96,6 +135,32 @@ def test_an_edited_sensitivity_rewrites_no_factor(plant, way):
     assert world.in_force.correction_factor == approx(1.03)
     world.later(4)
     assert (len(world.scada.writes), world.candidate.correction_factor) == (1, approx(1.03))
+
+
+def test_a_curves_older_data_is_not_read_with_a_constant_that_came_later(plant):
+    world = plant("factor").start()
+    world.minutes()
+    world.edit(restart=False, sensitivity=20.6)
+    assert scales(world) == [(0, None), (world.clock() + 180, approx(20.0))]
+    assert world.in_force.comparable_from == world.clock()
+
+
+@pytest.mark.parametrize("told", ["config", "mark"])
+@pytest.mark.parametrize("ours", [True, False])
+def test_an_undated_word_of_the_plants_constant_leaves_its_past_unknown(plant, told, ours):
+    """Our own constant cannot have been typed in before the one that was last told of."""
+    world = plant("by_hand").start()
+    world.mark("correction", 10.4, last_told := world.clock() - 12 * DAY)
+    world.minutes()
+    value = world.in_force.responsivity if ours else 10.2
+    if told == "config":
+        world.edit(restart=False, sensitivity=value)
+    else:
+        world.mark("correction", value)
+    assert scales(world)[-2:] == [
+        (last_told - 120 if ours else 0, None),
+        (world.clock() + 180, value),
+    ]
 
 
 @pytest.mark.parametrize("value", [10.0, 10.15])
@@ -115,6 +180,7 @@ def test_a_dated_edit_keeps_the_older_data(plant):
     world.scada.advance(2 * MINUTES_A_DAY)
     world.edit(sensitivity=10.15, earlier_sensitivities=[{"sensitivity": 10.3, "until": until}])
     assert (installed(world), world.candidate.sensitivity) == (None, approx(10.0))
+    assert scales(world)[-1] == (until.timestamp() + 180, 10.15)
 
 
 @pytest.mark.parametrize("how", ["config", "mark", "mark and config"])

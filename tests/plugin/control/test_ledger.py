@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
+from plugin.engine.model.results import Finding
+from plugin.store.records import Run
 from tests.cases import DAY, MINUTES_A_DAY
 
 
@@ -37,7 +39,11 @@ def test_only_the_newest_open_candidate_can_be_approved(plant):
     assert world.scada.writes == [("sensitivity", approx(10.0))]
     (line,) = world.lines("approved")
     assert (line.who, line.result, line.old, line.new) == ("ana", newest, 10.8, approx(10.0))
+    assert (world.in_force.anchor, world.in_force.calibrated_at) == (approx(10.0), world.clock())
     assert "not open" in str(refused(world.approve))
+    world.ledger.roll_back("ana", "ghi")
+    world.minutes()
+    assert world.mast.tags["sensitivity"] == approx(10.8)
 
 
 def test_a_rejected_candidate_is_never_written(plant):
@@ -118,6 +124,51 @@ def test_a_result_that_the_newest_day_contradicts_is_not_in_force(plant):
     assert "held back (on the newest day" in str(refused(world.approve))
 
 
+def test_after_a_rollback_the_limit_counts_from_the_constant_that_came_back(plant):
+    world = plant().start()
+    world.mast.true = 9.9
+    world.later(15).ledger.roll_back("ana", "ghi")
+    (line,) = world.lines("rolled back")
+    world.refresh()
+    assert (line.old, line.new, world.in_force.anchor) == approx((9.9, 10.0, 10.0))
+
+
+@pytest.mark.parametrize(
+    ("kind", "sensor", "days_after", "told", "stands"),
+    [
+        ("SensorSuspect", "ghi", 0.0, "approval", False),
+        ("SensorSuspect", "ghi", 0.1, "approval", True),
+        ("SensorSuspect", "dhi", 0.0, "approval", True),
+        ("ReferenceSuspect", "dni", 0.0, "approval", False),
+        *(("SensorSuspect", "ghi", days, "constant", abs(days) > 1) for days in (-1.1, -1, 1, 1.1)),
+        ("SensorSuspect", "ghi", 0.0, "tag", True),
+    ],
+)
+def test_a_remembered_step_ends_with_an_approval_or_a_told_change_of_the_constant(
+    plant, kind, sensor, days_after, told, stands
+):
+    world = plant("sensitivity" if told == "tag" else "by_hand", constant=10.8).start()
+    now, job = world.clock(), world.snapshot.job
+    if told == "approval":
+        world.approve()
+    elif told == "constant":
+        world.mark("correction", 10.7, now)
+    else:
+        world.enter(10.7)
+        world.minutes(1)
+    step = Finding(kind, sensor, "A step.", now + days_after * DAY, None, "hold", "lasting")
+    world.store.journal.add_run(now, Run(job, "", "", (step,)))
+    world.calibrate()
+    assert (step in world.snapshot.findings) is stands
+
+
+def test_a_calibration_can_be_asked_for(plant):
+    world = plant().start()
+    with world.command() as ledger:
+        ledger.ask_for_calibration("ana")
+    assert [entry.id for entry in world.store.journal.entries("ghi")] == [1, 2]
+
+
 def test_a_step_holds_results_until_a_person_approves_one(plant):
     world = plant().start()
     world.mast.true = 9.6
@@ -152,6 +203,57 @@ def test_results_from_before_a_late_word_of_a_swap_are_no_measure_for_the_new_on
     assert (world.mast.tags["sensitivity"], world.alarms) == (approx(10.4), {})
 
 
+@pytest.mark.parametrize(
+    ("way", "typed", "expected"), [("sensitivity", 11.5, 11.5), ("factor", 1.0625, None)]
+)
+def test_a_swap_that_answers_a_question_takes_a_sensitivity_from_the_tag(
+    plant, way, typed, expected
+):
+    world = plant(way).start()
+    world.enter(typed)
+    world.minutes()
+    world.mark("swap", "B", None)
+    assert (world.in_force.sensitivity, world.alarms, len(world.scada.writes)) == (expected, {}, 1)
+
+
+@pytest.mark.parametrize(("way", "constant"), [("factor", 11.5 / 1.03), ("by_hand", 11.5)])
+def test_the_plants_constant_changes_at_the_time_of_a_swap(plant, way, constant):
+    world = plant(way).start()
+    world.minutes(60)
+    world.mark("swap", "B", 11.5, swapped := world.clock() - 600)
+    *_, gap, last = world.snapshot.job.scales["ghi"]
+    assert (gap.start, last.start, last.responsivity) == (
+        swapped - 120,
+        swapped + 180,
+        approx(constant),
+    )
+
+
+@pytest.mark.parametrize(("certificate", "or_else"), [(10.32, None), (10.34, 10.3)])
+def test_only_a_constant_that_matters_may_have_been_forgotten(plant, certificate, or_else):
+    world = plant("by_hand").start()
+    world.mark("swap", "B", certificate)
+    assert world.ledger.record.plant_constant("ghi").or_else == or_else
+
+
+@pytest.mark.parametrize(
+    ("constant", "days_ago", "source"),
+    [(10.3, 0, "plant"), (10.3, 20, "automatic"), (10.8, 0, "configured")],
+)
+def test_a_swap_in_the_config_ends_only_a_result_from_before_it(plant, constant, days_ago, source):
+    world = plant(constant=constant).start()
+    world.event("swap", world.clock() - days_ago * DAY, restart=False)
+    assert world.in_force.source == source
+
+
+@pytest.mark.parametrize(("value", "source"), [(10.001, "automatic"), (10.15, "correction")])
+def test_a_correction_replaces_our_constant_unless_it_is_ours(plant, value, source):
+    world = plant("by_hand").start()
+    world.ledger.field_work.mark_correction("ana", "ghi", value)
+    world.refresh()
+    assert (world.in_force.source, world.in_force.anchor) == (source, value)
+
+
 def test_a_swap_without_its_constant_writes_nothing_and_takes_what_is_typed(plant):
     world = plant().start()
     world.mast.true = 11.5
@@ -160,6 +262,7 @@ def test_a_swap_without_its_constant_writes_nothing_and_takes_what_is_typed(plan
     world.enter(11.4)
     world.minutes()
     assert (world.in_force.sensitivity, world.alarms) == (approx(11.4), {})
+    assert (world.in_force.nominal, world.in_force.comparable_from) == (10.3, world.clock() - 600)
     world.later(4)
     assert world.mast.tags["sensitivity"] == approx(11.5)
 
@@ -218,6 +321,9 @@ def test_a_cleaning_reaches_the_next_job(plant):
     world = plant().start()
     world.mark("cleaning", world.clock() - DAY)
     assert world.snapshot.job.plant["ghi"].cleanings == (world.clock() - DAY,)
+    assert [(line.who, line.detail) for line in world.lines("cleaning")] == [
+        ("ana", "2025-04-14 13:00 UTC")
+    ]
 
 
 @pytest.mark.parametrize("dated", [True, False])
@@ -266,6 +372,15 @@ def test_unsaid_a_plant_that_takes_our_constant_is_not_corrected_twice(plant):
     world.later(15)
     assert world.in_force.sensitivity == approx(10.0)
     assert "set sensors.ghi.plant_use" in world.alarms["ConstantChanged"]
+
+
+def test_unsaid_results_wait_once_the_plant_is_seen_to_have_taken_one(plant):
+    world = plant("scales_tag, unsaid").start()
+    world.scada_reads_our_nodes()
+    world.later(4).mast.true = 9.9
+    assert world.later(15).in_force.sensitivity == approx(10.0)
+    world.edit(plant_use="scales_tag")
+    assert world.in_force.sensitivity == approx(9.9)
 
 
 def test_a_plant_that_reads_our_corrected_value_follows_every_result(plant):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from plugin.config.sensor import SensorTable
-from plugin.control.plant_constants import curves_differ, in_use, scales
+from plugin.control.plant_constants import curves_differ, in_use, rows_of, scales
 from plugin.engine.model.plant import FOREVER, Curve
 from plugin.store.records import Constant, PlantConstant
 
@@ -79,3 +79,14 @@ def test_curves_differ_by_the_most_at_any_temperature_that_they_cover():
 def test_our_constant_is_in_use_only_where_the_plant_takes_it_at_once(use, voltage, expected):
     ours = Constant("ghi", 0.0, "automatic", 10.0, 10.3, 10.3, 10.3)
     assert in_use(use, voltage, ours, [FIRST, replace(FIRST, responsivity=None)]) == expected
+
+
+@pytest.mark.parametrize("applied", [True, False])
+def test_a_format_1_stores_sights_follow_each_other(plant, applied):
+    world = plant().start()
+    journal = world.store.journal
+    for since, until, value in ((100.0, 200.0, 10.3), (300.0, 400.0, 10.0)):
+        journal.add_plant_constant("old", PlantConstant("tag", None, since, value, until=until))
+    table = SensorTable(role="global", unit="W/m2", write={"applied": applied})
+    found = [(row.unknown_from, row.since) for row in rows_of(journal, "old", table, None)]
+    assert found == [(0.0, 0.0), (200.0, 300.0)] * applied

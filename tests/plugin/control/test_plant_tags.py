@@ -188,6 +188,7 @@ def test_a_tag_at_zero_gets_back_the_constant_that_it_had_before_any_result(plan
 def test_a_sensor_without_a_sensitivity_takes_the_tags(plant):
     world = plant("voltage", sensors={"ghi": {"sensitivity": None}}, constant=10.8).start()
     assert (world.scada.writes, world.in_force.sensitivity) == ([], approx(10.8))
+    assert world.in_force.correction_factor == 1.0
     assert world.candidate.entry.decision == "over the limit, awaiting approval"
 
 
