@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
 from tests.support import HELIOCAL
 
@@ -25,7 +25,7 @@ def cpu(*command):
 def rows():
     pvlib, helping = cpu(sys.executable, "-c", "import pvlib"), cpu(*HELIOCAL, "--help")
     with tempfile.TemporaryDirectory() as folder:
-        copy_of_format_1(Path(folder))
+        copy_of_released(Path(folder))
         status = cpu(*HELIOCAL, "status", config_in(Path(folder)))
     measured = f"{helping / pvlib:.2f}× ({helping:.2f} s; `status` {status:.2f} s)"
     return [("`--help`", "Under 0.5× the CPU of `import pvlib`", measured, helping < pvlib / 2)]

@@ -7,7 +7,7 @@ import pytest
 
 from plugin.cli.commands import COMMANDS
 from tests.command import heliocal
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
 from tests.support import ROOT
 
@@ -39,7 +39,7 @@ def test_the_help_loads_no_library_of_ours_but_typer():
     [(["status"], "not running"), (["history"], "approved"), (["approve", "ghi", 9], "not open")],
 )
 def test_a_command_on_the_store_loads_no_heavy_library(tmp_path, command, answer):
-    copy_of_format_1(tmp_path)
+    copy_of_released(tmp_path)
     modules, said = loaded(command[0], config_in(tmp_path), *command[1:])
     assert answer in said
     assert not modules & HEAVY

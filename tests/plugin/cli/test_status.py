@@ -8,13 +8,13 @@ from plugin.service import status_file
 from plugin.store.journal import open_store
 from plugin.store.records import Action
 from tests.command import heliocal
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
 
 
 @pytest.fixture
 def config(tmp_path):
-    copy_of_format_1(tmp_path)
+    copy_of_released(tmp_path)
     return config_in(tmp_path)
 
 

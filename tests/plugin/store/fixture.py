@@ -2,7 +2,7 @@
 
 `format_1` is what `make_format_1` describes. `format_1_varied` has no samples, and the records
 that the first lacks: curves, a band, a tilted sensor, a transfer, a shadowband irradiometer, a
-written correction factor and a shelved alarm.
+written correction factor and a shelved alarm. `format_2` is what `make_format_2` describes.
 """
 
 import shutil
@@ -11,7 +11,7 @@ from pathlib import Path
 from plugin.store.database import FILE_NAME
 
 
-def copy_of_format_1(folder, name="format_1"):
+def copy_of_released(folder, name="format_1"):
     """The store's file, in `folder`/state."""
     (folder / "state").mkdir()
     released = Path(__file__).with_name(f"{name}.sqlite")

@@ -15,7 +15,7 @@ from plugin.store.formats import FORMAT
 from plugin.store.journal import open_store
 from plugin.store.records import Action
 from tests.command import heliocal
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
 
 PAGE = 4096
@@ -47,7 +47,7 @@ HARM = {
 
 @pytest.mark.parametrize("harm", HARM)
 def test_the_service_refuses_a_damaged_or_newer_store_and_leaves_it_untouched(tmp_path, harm):
-    path, (do, message) = copy_of_format_1(tmp_path), HARM[harm]
+    path, (do, message) = copy_of_released(tmp_path), HARM[harm]
     do(path)
     before, config = path.read_bytes(), config_in(tmp_path)
     with pytest.raises(StoreError, match=message), open_store(path.parent, verify=True):
@@ -60,7 +60,7 @@ def test_the_service_refuses_a_damaged_or_newer_store_and_leaves_it_untouched(tm
 
 
 def test_damage_anywhere_is_a_store_error_at_worst(tmp_path):
-    path, dice, noticed = copy_of_format_1(tmp_path), random.Random(1), 0
+    path, dice, noticed = copy_of_released(tmp_path), random.Random(1), 0
     sound = path.read_bytes()
     for _ in range(150):
         path.write_bytes(sound)
@@ -82,7 +82,7 @@ def test_damage_anywhere_is_a_store_error_at_worst(tmp_path):
 @pytest.mark.parametrize("table", ["runs", "results", "constants", "actions", "events"])
 @pytest.mark.parametrize("change", ["DELETE FROM {}", "UPDATE {} SET rowid = -rowid"])
 def test_results_and_the_record_are_append_only_in_a_new_store(tmp_path, table, change):
-    old = copy_of_format_1(tmp_path)
+    old = copy_of_released(tmp_path)
     with open_store(tmp_path / "new") as store:
         pass
     copy = f"ATTACH '{old}' AS old; INSERT INTO {table} SELECT * FROM old.{table};"
@@ -131,6 +131,6 @@ def test_a_result_with_odd_numbers_can_be_read_back(tmp_path):
         "count": np.int64(3),
         "small": np.float32(0.5),
     }
-    with open_store(copy_of_format_1(tmp_path).parent) as store:
+    with open_store(copy_of_released(tmp_path).parent) as store:
         number = store.journal.add_result(1, 0.0, Result("ghi", Estimate("any", figures=figures)))
         assert store.journal.result(number).estimate.figures == pytest.approx(figures, nan_ok=True)

@@ -10,7 +10,7 @@ from plugin.control.ledger import Ledger
 from plugin.engine.model.plant import Curve
 from plugin.store.journal import open_store
 from plugin.store.records import Action, Event
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
 
 NOON, NEXT_NOON = 1744286400.0, 1744372800.0  # 10 and 11 April 2025
@@ -20,7 +20,7 @@ GHI, DHI = 10.000636639303385, 12.001090162095625
 
 @pytest.fixture
 def store(tmp_path):
-    with open_store(copy_of_format_1(tmp_path).parent, verify=True) as opened:
+    with open_store(copy_of_released(tmp_path).parent, verify=True) as opened:
         yield opened
 
 

@@ -14,7 +14,7 @@ from plugin.store.formats import FORMAT
 from plugin.store.journal import open_store
 from tests.cases import write_config
 from tests.command import heliocal
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in, rig_in
 
 NEXT_NOON, GHI = 1744372800.0, 10.000636639303385
@@ -30,7 +30,7 @@ def content(path):
 
 @pytest.mark.parametrize("name", ["format_1", "format_1_varied"])
 def test_it_is_backed_up_first_and_no_row_changes(tmp_path, name):
-    path = copy_of_format_1(tmp_path, name)
+    path = copy_of_released(tmp_path, name)
     before = content(path)
     with open_store(path.parent):
         pass
@@ -40,7 +40,7 @@ def test_it_is_backed_up_first_and_no_row_changes(tmp_path, name):
 
 
 def test_a_migration_that_fails_half_way_leaves_format_1(tmp_path):
-    path = copy_of_format_1(tmp_path)
+    path = copy_of_released(tmp_path)
     with closing(sqlite3.connect(path)) as db, db:
         db.execute("INSERT INTO constants (sensor, body) VALUES ('ghi', '{}')")
     before = content(path)
@@ -51,14 +51,14 @@ def test_a_migration_that_fails_half_way_leaves_format_1(tmp_path):
 
 @pytest.mark.parametrize("command", ["status", "history"])
 def test_a_reader_leaves_the_old_format_alone(tmp_path, command):
-    path = copy_of_format_1(tmp_path)
+    path = copy_of_released(tmp_path)
     before = path.read_bytes()
     assert "ghi" in heliocal(command, config_in(tmp_path)).out
     assert path.read_bytes() == before
 
 
 def test_it_is_not_migrated_under_a_service_of_the_version_before(tmp_path):
-    path = copy_of_format_1(tmp_path)
+    path = copy_of_released(tmp_path)
     with status_file.alone(path.parent):
         answer = heliocal("calibrate-now", config_in(tmp_path))
     assert (answer.status, content(path)[0]) == (1, 1)
@@ -66,7 +66,7 @@ def test_it_is_not_migrated_under_a_service_of_the_version_before(tmp_path):
 
 
 def test_a_rename_at_the_upgrade_keeps_constants_and_swaps(tmp_path):
-    path, tables = copy_of_format_1(tmp_path), rig_in(tmp_path).tables
+    path, tables = copy_of_released(tmp_path), rig_in(tmp_path).tables
     for old, new in (("ghi", "roof"), ("dhi", "shaded")):
         tables["sensors"][new] = tables["sensors"].pop(old)
     with open_store(path.parent) as store:

@@ -9,7 +9,7 @@ from plugin.config import loader
 from plugin.service import limits
 from plugin.store.journal import open_store
 from tests.cases import DAY, merged, write_config
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import rig_in
 
 NAN = float("nan")
@@ -63,7 +63,7 @@ def test_retention_prunes_samples_and_nothing_else(
     }
     config = loader.load(write_config(tmp_path, merged(rig_in(tmp_path).tables, changes)))
     kept = "runs", "results", "constants", "actions", "events", "holdings", "alarms"
-    with open_store(copy_of_format_1(tmp_path).parent) as store:
+    with open_store(copy_of_released(tmp_path).parent) as store:
         before = [store.database.query(f"SELECT * FROM {table}") for table in kept]
         limits.prune(config, store.samples, 60 * STOP + days_later * DAY)
         assert [store.database.query(f"SELECT * FROM {table}") for table in kept] == before

@@ -6,16 +6,17 @@ import sqlite3
 import zlib
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import product
 
 import pytest
 from pydantic import Field
 
 from plugin.store.database import StoreError
 from plugin.store.journal import open_store
-from plugin.store.schema.entries import ALARM, CONSTANT, PLANT_CONSTANT, RUN
+from plugin.store.schema.entries import ALARM, CONSTANT, INSTRUMENT, PLANT_CONSTANT, RUN
 from plugin.store.schema.results import RESULT
 from plugin.store.schema.stored import Schema, Stored
-from tests.plugin.store.fixture import copy_of_format_1
+from tests.plugin.store.fixture import copy_of_released
 
 TABLES = {
     "runs": RUN,
@@ -23,6 +24,7 @@ TABLES = {
     "constants": CONSTANT,
     "holdings": PLANT_CONSTANT,
     "alarms": ALARM,
+    "instruments": INSTRUMENT,
 }
 
 
@@ -41,10 +43,15 @@ def holds(new, old):
     return new == old
 
 
-@pytest.mark.parametrize("table", TABLES)
-@pytest.mark.parametrize("name", ["format_1", "format_1_varied"])
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        *product(("format_1", "format_1_varied"), [t for t in TABLES if t != "instruments"]),
+        *product(("format_2",), [t for t in TABLES if t != "alarms"]),
+    ],
+)
 def test_every_released_record_is_read_whole(tmp_path, name, table):
-    stored, schema = bodies(copy_of_format_1(tmp_path, name), table), TABLES[table]
+    stored, schema = bodies(copy_of_released(tmp_path, name), table), TABLES[table]
     assert stored
     for body in stored:
         assert holds(json.loads(schema.dump(schema.load(body))), json.loads(body))
@@ -61,7 +68,7 @@ def test_every_released_record_is_read_whole(tmp_path, name, table):
     ],
 )
 def test_what_the_schema_does_not_know_is_refused(tmp_path, change, complaint):
-    with open_store(copy_of_format_1(tmp_path).parent) as store:
+    with open_store(copy_of_released(tmp_path).parent) as store:
         store.database.execute(f"UPDATE holdings SET body = {change}")
         with pytest.raises(StoreError, match=complaint):
             store.journal.plant_constants("ghi")
