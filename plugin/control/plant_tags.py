@@ -87,20 +87,16 @@ class PlantTags:
                 self._first_sight(sight)
             return not is_unreadable(sight.values)
         position, last = [*sights.items()][-1]
-        ahead = [row for row in sights.values() if row.since > sight.latest + FUTURE_TOLERANCE]
         unchanged = last.values == sight.values or all(
             map(is_unreadable, (last.values, sight.values))
         )
-        if unchanged and last not in ahead:
+        if unchanged and last.since <= sight.latest + FUTURE_TOLERANCE:
             until = max(last.since, sight.earliest)
             self._journal.renew_plant_constant(self._name, position, replace(last, until=until))
             return False
         # A clock that ran ahead says nothing of when the tags were last seen.
         seen = last.until if last.until <= sight.latest + FUTURE_TOLERANCE else last.since
-        doubted = min(
-            seen, sight.earliest, *(row.unknown_from or 0.0 for row in ahead[:1] if last in ahead)
-        )
-        row = self._row(sight, doubted)
+        row = self._row(sight, min(seen, sight.earliest))
         if unchanged:
             row = replace(row, cause=last.cause)
         elif not (written or is_unreadable(sight.values)):
@@ -254,7 +250,7 @@ class PlantTags:
         emptied = last.responsivity is None and is_zero(last.values[self._key])
         as_it_was = emptied and held is not None and near(held.responsivity, constant.responsivity)
         if not (constant.responsivity and (self._is_written(constant) or as_it_was)):
-            if last.cause == "reset" and not emptied:
+            if last.cause == "reset" and not (emptied or self._holds(last.values, constant)):
                 self._ask(last, f"holds {self._spelled(last.values)} again")
             empty = f"The plant's tag {self._tag} holds 0. Enter the instrument's constant there."
             return Due(problem=empty if emptied and held else None)

@@ -66,7 +66,8 @@ class Scada:
         self.minute = self.first
         self.history = {}
         self.unreadable = self.read_only = False
-        self.writes = []
+        self.on_write = lambda part: None  # something else happens in the plant at that moment
+        self.writes, self.stamp, self.ahead = [], None, 0.0
 
     @property
     def now(self):
@@ -96,15 +97,17 @@ class Scada:
         return next((mast.tags for mast in self.masts if mast.name == name), {}), part
 
     async def server_time(self):
-        return self.now
+        return self.now + self.ahead
 
     async def read(self, tags):
         found = {}
         for tag in tags:
             held, part = self._setting(tag)
             value = None if self.unreadable else held.get(part)
-            number = value if isinstance(value, float) else np.nan
-            found[tag] = Reading(value, number, "Good", self.now)
+            number = value if isinstance(value, float | int) else np.nan
+            found[tag] = Reading(
+                value, number, "Good", self.now if self.stamp is None else self.stamp
+            )
         return found
 
     async def write(self, tag, value):
@@ -112,5 +115,7 @@ class Scada:
             raise WriteRefused(f"Writing {value!r} to {tag} failed: the tag is read-only.")
         held, part = self._setting(tag)
         single = np.float32(value).tolist()
+        single = round(single) if isinstance(held.get(part), int) else single
         held[part] = tuple(single) if isinstance(single, list) else single
         self.writes.append((part, held[part]))
+        self.on_write(part)

@@ -242,6 +242,12 @@ class World:
         standing = self.alarm_states.standing.items()
         return {kind: text for (owner, kind), text in standing if owner in (None, self.running_as)}
 
+    @property
+    def scales(self):
+        """From when the plant is taken to use each constant, in seconds from now."""
+        periods = self.snapshot.job.scales[self.running_as]
+        return [(each.start and each.start - self.clock(), each.responsivity) for each in periods]
+
     def lines(self, action):
         return [
             line for line in self.store.journal.actions(self.running_as) if line.action == action

@@ -99,6 +99,7 @@ SWAP = {"serial": "B"}
         ("sensitivity", 10.6, {}, NEW, (10.6, 10.6, 10.6), 10.0, True),
         ("sensitivity", 10.0, SWAP, NEW, (10.0, 10.0, 10.0), 10.0, True),
         ("sensitivity", 10.6, {"write": None}, NEW, (10.6, 10.6, 10.6), 10.6, True),
+        ("sensitivity", 10.6, {"write": {"applied": False}}, NEW, (10.6, 10.6, 10.6), 10.6, True),
         ("displayed", 10.6, {}, NEW, (10.6, 10.6, 10.6), 10.6, True),
         ("by_hand", 10.001, {}, KEPT, (10.0, 10.001, 10.001), 10.001, False),
         ("by_hand", 10.001, SWAP, NEW, (10.001, 10.001, 10.001), 10.001, True),
@@ -135,6 +136,37 @@ def test_an_edited_sensitivity_rewrites_no_factor(plant, way):
     assert world.in_force.correction_factor == approx(1.03)
     world.later(4)
     assert (len(world.scada.writes), world.candidate.correction_factor) == (1, approx(1.03))
+
+
+def test_until_the_tag_has_been_read_the_config_says_what_the_plant_uses(plant):
+    world = plant()
+    world.scada.unreadable = True
+    world.start().edit(sensitivity=10.6)
+    assert world.scales[-1] == (180, 10.6)
+
+
+def test_a_new_sensitivity_answers_for_a_factor_that_was_changed_with_it(plant):
+    world = plant("factor").start()
+    world.enter(1.0625)
+    world.minutes()
+    world.edit(sensitivity=11.5)
+    assert (world.in_force.correction_factor, world.alarms) == (approx(1.0625), {})
+
+
+def test_the_time_since_a_backup_is_of_unknown_scale(plant):
+    world = plant().start()
+    world.minutes(60)
+    world.back_up()
+    world.lose_the_store(restore=True)
+    assert world.start().scales[-2:] == [(-DAY - 120, None), (180, approx(10.0))]
+
+
+def test_a_restore_leaves_a_plant_alone_that_is_no_longer_written_to(plant):
+    world = plant().start()
+    world.edit(write=None)
+    world.back_up()
+    world.lose_the_store(restore=True)
+    assert world.start().scales[-1][1] == approx(10.0)
 
 
 def test_a_curves_older_data_is_not_read_with_a_constant_that_came_later(plant):
@@ -180,7 +212,7 @@ def test_a_dated_edit_keeps_the_older_data(plant):
     world.scada.advance(2 * MINUTES_A_DAY)
     world.edit(sensitivity=10.15, earlier_sensitivities=[{"sensitivity": 10.3, "until": until}])
     assert (installed(world), world.candidate.sensitivity) == (None, approx(10.0))
-    assert scales(world)[-1] == (until.timestamp() + 180, 10.15)
+    assert world.scales == [(0, 10.3), (-2 * DAY - 120, None), (-2 * DAY + 180, 10.15)]
 
 
 @pytest.mark.parametrize("how", ["config", "mark", "mark and config"])

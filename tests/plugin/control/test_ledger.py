@@ -116,6 +116,23 @@ def test_a_result_is_held_back_if_its_ground_moves_during_the_run(plant, change,
     assert (world.candidate.entry.decision, world.candidate.entry.detail) == ("held back", why)
 
 
+def test_our_own_write_during_a_run_holds_nothing_back(plant):
+    world = plant(constant=10.8).start()
+    job = world.snapshot.job
+    world.approve()
+    world.ledger.enter(job, world.engine(job, world.scada))
+    assert world.store.journal.newest("ghi").decision == "too small a change"
+
+
+def test_a_result_is_set_against_the_plants_tag_as_well_as_against_what_is_in_force(plant):
+    world = plant().start()
+    world.mast.true = 10.3
+    world.mark("swap", "B", None)  # so none is in force
+    world.scada.advance(5 * MINUTES_A_DAY)
+    world.mast.true = 10.0
+    assert world.later(1).candidate.entry.detail.startswith("on the newest day")
+
+
 def test_a_result_that_the_newest_day_contradicts_is_not_in_force(plant):
     world = plant()
     world.mast.true = 10.3
@@ -244,6 +261,55 @@ def test_a_swap_in_the_config_ends_only_a_result_from_before_it(plant, constant,
     world = plant(constant=constant).start()
     world.event("swap", world.clock() - days_ago * DAY, restart=False)
     assert world.in_force.source == source
+
+
+@pytest.mark.parametrize("how", ["mark", "event"])
+def test_results_count_from_a_swap_that_is_told_of_late(plant, how):
+    world = plant(constant=10.8).start()
+    swapped = world.clock() + 60
+    world.scada.advance(5 * MINUTES_A_DAY)
+    world.mark("swap", "B", None, swapped) if how == "mark" else world.event("swap", swapped)
+    assert world.in_force.comparable_from == swapped
+    world.approve()
+    assert world.mast.tags["sensitivity"] == approx(10.0)
+
+
+@pytest.mark.parametrize(("ahead", "days_ago"), [(0, 0), (DAY, 3)])
+def test_a_late_word_of_a_swap_reopens_no_period_unless_its_end_is_still_to_come(
+    plant, ahead, days_ago
+):
+    world = plant().start()
+    world.ahead = ahead
+    world.edit(scale=1.01)
+    world.ahead = 0.0
+    world.ledger.field_work.mark_swap("ana", "ghi", "B", 10.0, world.clock() - 3 * DAY)
+    assert world.ledger.record.instrument("ghi").data_from == world.clock() - days_ago * DAY
+
+
+def test_a_swapped_sensor_without_a_sensitivity_starts_from_a_factor_of_one(plant):
+    world = plant("by_hand", sensors={"ghi": {"sensitivity": None}}).start()
+    world.mark("swap", "B", None)
+    assert (world.in_force.responsivity, world.in_force.correction_factor) == (1.0, 1.0)
+    assert "give the new" in str(
+        refused(world.ledger.field_work.mark_swap, "ana", "dni", "R", None)
+    )
+
+
+@pytest.mark.parametrize("action", ["slip", "rollback", "changed back"])
+def test_a_constant_that_comes_back_is_in_force_from_now(plant, action):
+    world = plant().start()
+    if action != "rollback":
+        world.enter(11.0)
+    world.minutes()
+    world.scada.advance(10)
+    if action == "slip":
+        world.mark("slip")
+    elif action == "rollback":
+        world.ledger.roll_back("ana", "ghi")
+    else:
+        world.enter(10.0)
+    world.minutes(0)
+    assert (world.in_force.since, world.in_force.question) == (world.clock(), "")
 
 
 @pytest.mark.parametrize(("value", "source"), [(10.001, "automatic"), (10.15, "correction")])

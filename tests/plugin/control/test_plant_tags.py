@@ -128,10 +128,11 @@ def test_a_slip_is_put_back_once_a_person_says_so(plant, way):
     assert (held(world), world.in_force.result, world.alarms) == (right, before.result, {})
 
 
-def test_a_tag_that_is_changed_back_ends_the_question(plant):
-    world = plant().start()
-    before = world.in_force
-    assert then(world, 11.0) == then(world, 10.0) == []
+@pytest.mark.parametrize("constant", [10.3, 10.8])
+def test_a_tag_that_is_changed_back_ends_the_question(plant, constant):
+    world = plant(constant=constant).start()
+    before, value = world.in_force, held(world)
+    assert then(world, 11.0) == then(world, value) == []
     assert (world.in_force.result, world.in_force.question) == (before.result, "")
 
 
@@ -351,3 +352,140 @@ def test_write_back_ends_and_the_plant_keeps_what_it_was_given(plant):
     world.enter(10.15)
     world.edit(**world.wiring(world.mast))
     assert (world.scada.writes, "ConstantChanged" in world.alarms) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("terms", "asks"), [((1.0, -0.001, 0.0), False), ((1.0, 0.0005, 0.0), True)]
+)
+def test_a_curve_in_tags_that_join_the_config_must_be_ours(plant, terms, asks):
+    world = plant("coefficients", sensors={"ghi": {"write": {"coefficients": None}}}).start()
+    world.enter(terms, "coefficients")
+    world.edit(**world.wiring(world.mast))
+    assert ("ConstantChanged" in world.alarms, world.mast.tags["coefficients"]) == (
+        asks,
+        approx(terms),
+    )
+
+
+def test_any_other_tag_that_joins_the_config_is_overwritten(plant):
+    world = plant().start()
+    world.mast.tags["shown"] = 7.0
+    world.edit(write={"correction_factor": world.mast.tag("shown")})
+    assert (world.mast.tags["shown"], world.alarms) == (approx(1.03), {})
+
+
+def test_an_old_value_is_asked_about_if_we_have_no_constant_to_put_back(plant):
+    world = plant().start()
+    world.edit(sensitivity=10.6)
+    assert then(world, 0.0) == []
+    assert "holds 0. Enter the instrument's constant" in world.alarms["WriteBackFailed"]
+    assert then(world, 10.3) == []
+    assert "holds 10.3 again" in world.alarms["ConstantChanged"]
+
+
+def test_a_value_that_the_gate_refuses_is_not_written_to_an_empty_tag(plant):
+    world = plant(calibration={"max_change_percent": 3.5})
+    world.scada.read_only = True
+    world.start().tables["calibration"]["max_change_percent"] = 2
+    world.scada.read_only = False
+    world.enter(0.0)
+    assert "10 was not written (-2.9 %" in world.start().alarms["WriteBackFailed"]
+    assert world.scada.writes == []
+
+
+@pytest.mark.parametrize("written", [True, False])
+def test_the_gate_judges_a_curve_only_if_it_is_written(plant, written):
+    world = plant("coefficients", constant=10.0)
+    world.mast.slope = -0.003
+    world.scada.read_only = True
+    world.later(14).tables["calibration"]["max_change_percent"] = 2
+    world.scada.read_only = False
+    world.enter(0.0)
+    world.edit(write={} if written else {"coefficients": None})
+    assert bool(world.scada.writes) is not written
+
+
+def test_a_steep_curve_that_stays_in_the_plant_does_not_stop_a_write(plant):
+    world = plant("coefficients", constant=10.0, calibration={"max_change_percent": 2})
+    world.mast.slope = -0.003
+    world.later(14).approve()
+    world.edit(write={"coefficients": None})
+    world.mast.true = 9.9
+    assert world.later(15).mast.tags["sensitivity"] == approx(9.9)
+
+
+def test_a_persons_order_is_written_though_a_fault_stands(plant):
+    world = plant().start()
+    world.mast.true = 9.0
+    world.later(4).scada.read_only = True
+    world.ledger.roll_back("ana", "ghi")
+    world.days()
+    world.scada.read_only = False
+    world.minutes()
+    assert held(world) == approx(10.3)
+
+
+def test_the_old_instruments_days_do_not_judge_the_new_ones_constant(plant):
+    world = plant().start()
+    world.minutes()
+    world.mast.true = 10.3
+    world.mark("swap", "B", 10.1)
+    world.enter(10.15)
+    world.minutes()
+    world.mark("correction")
+    assert then(world, 10.1) == [("sensitivity", approx(10.15))]
+
+
+def test_a_short_array_gets_all_the_terms_and_single_tags_one_each(plant):
+    world = plant("coefficients", calibration={"apply": "approve"})
+    world.enter((1.0,), "coefficients")
+    world.start().mark("swap", "B", 10.1)
+    assert world.mast.tags["coefficients"] == (1.0, 0.0, 0.0)
+    world = plant("coefficients")
+    world.mast.tags |= {f"c{n}": 0.0 for n in range(3)}
+    world.edit(write={"coefficients": [world.mast.tag(f"c{n}") for n in range(3)]})
+    assert tuple(world.mast.tags[f"c{n}"] for n in range(3)) == CURVE
+
+
+def test_a_question_ends_only_when_the_curve_is_back_too(plant):
+    world = plant("coefficients").start()
+    for terms in ((1.0, 0.0005, 0.0), (1.0, 0.0, 0.0)):
+        then(world, terms, "coefficients")
+        assert world.in_force.question
+    then(world, (1.0, -0.001, 0.0), "coefficients")
+    assert not world.in_force.question
+
+
+@pytest.mark.parametrize(("terms", "back"), [((0.0,) * 3, True), ((1.0, 0.0005, 0.0), False)])
+def test_empty_coefficients_are_a_flat_curve(plant, terms, back):
+    world = plant("coefficients", constant=10.8).start()
+    then(world, 12.0)
+    world.enter(terms, "coefficients")
+    then(world, 10.8)
+    assert bool(world.in_force.question) is not back
+
+
+def test_a_tag_is_written_as_exactly_as_its_type_allows(plant):
+    world = plant().start()
+    assert then(world, 10.002) == [("sensitivity", approx(10.0))]
+    world = plant("voltage", constant=5100.0)
+    world.mast.true, world.mast.tags["sensitivity"] = 5000.4, 5100
+    world.later(15).minutes()
+    assert world.scada.writes == [("sensitivity", 5000)]
+
+
+def test_a_value_that_is_typed_just_after_our_write_is_a_persons(plant):
+    world = plant()
+    world.scada.on_write = lambda _: world.enter(11.5)
+    world.start().minutes()
+    assert (held(world), len(world.scada.writes)) == (11.5, 1)
+    assert "ConstantChanged" in world.alarms
+
+
+def test_a_write_that_is_refused_half_way_leaves_the_scale_unknown_and_is_finished_later(plant):
+    world = plant("coefficients")
+    world.scada.on_write = lambda part: setattr(world.scada, "read_only", part == "sensitivity")
+    assert world.start().scales[-1][1] is None
+    world.scada.on_write, world.scada.read_only = lambda _: None, False
+    world.minutes()
+    assert (world.mast.tags["coefficients"], world.alarms) == (CURVE, {})
