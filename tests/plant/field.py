@@ -66,6 +66,7 @@ class Scada:
         self.minute = self.first
         self.history = {}
         self.unreadable = self.read_only = False
+        self.bad = set()  # tags that keep their value, with bad quality
         self.on_write = lambda part: None  # something else happens in the plant at that moment
         self.writes, self.stamp, self.ahead = [], None, 0.0
 
@@ -105,9 +106,8 @@ class Scada:
             held, part = self._setting(tag)
             value = None if self.unreadable else held.get(part)
             number = value if isinstance(value, float | int) else np.nan
-            found[tag] = Reading(
-                value, number, "Good", self.now if self.stamp is None else self.stamp
-            )
+            problem = "bad quality" if part in self.bad else None
+            found[tag] = Reading(value, number, "Good", self.stamp or self.now, problem)
         return found
 
     async def write(self, tag, value):

@@ -1,9 +1,13 @@
 """Edits of the config, as the record takes them in. The true constant is 10.0."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
 from plugin.control import planning
+from plugin.store.journal import open_store
+from plugin.store.records import Constant, Instrument
 from tests.cases import DAY, MINUTES_A_DAY
 
 
@@ -268,3 +272,77 @@ def test_a_one_off_job_for_the_time_before_a_swap_has_the_old_instruments_data(p
     job = planning.plan(world.config, now - 9 * DAY, now - DAY, now=now, journal=journal)
     assert [job.plant[name].installed for name in ("ghi", "dni")] == [None, now]
     assert (job.first * 60, job.stop * 60) == (now - 9 * DAY, now - DAY)
+
+
+def as_in_format_1(world, *constants):
+    """It has constants, and nothing on the plant's own or on the config's serial."""
+    with open_store(world.folder / "state") as store:
+        store.journal.add_instrument(Instrument("ghi", "ghi", 0.0, world.mast.tag(), serial="B"))
+        for source, value, configured, since in constants:
+            new = Constant("ghi", since, source, value, value, value, configured)
+            store.journal.put_in_force(replace(new, comparable_from=since))
+    return world.start()
+
+
+@pytest.mark.parametrize("swap", [True, False])
+def test_an_upgrade_takes_the_plants_constant_from_the_last_word_of_a_person(plant, swap):
+    world = plant("by_hand", constant=10.1)
+    now = world.clock()
+    said = [
+        ("configured", 9.0, 9.0, 1.0),
+        ("swap", None, 9.0, 2.0),
+        ("configured", 10.1, 10.1, 3.0),
+    ]
+    said += [("swap", 11.5, 10.1, now - DAY)] * swap + [("automatic", 10.0, 10.1, now)]
+    changes = [(-DAY - 120, None), (-DAY + 180, 11.5)] * swap
+    assert as_in_format_1(world, *said).scales == [(0, 10.1), *changes]
+    assert world.snapshot.job.plant["ghi"].serial == "B"
+
+
+def test_an_edit_at_the_upgrade_is_an_edit(plant):
+    world = as_in_format_1(plant("by_hand", constant=10.1), ("configured", 9.0, 9.0, 1.0))
+    assert world.scales == [(0, None), (180, 10.1)]
+
+
+@pytest.mark.parametrize("swapped", [True, False])
+def test_what_the_instrument_before_had_in_the_tag_is_no_reset(plant, swapped):
+    world = plant().start()
+    world.minutes()
+    keys = {"serial": "B"} if swapped else {"tag": world.spare.tag()}
+    world.edit(**keys)
+    instrument = world.ledger.record.instrument("ghi")
+    assert (instrument.installed, instrument.since) == (world.clock(), world.clock())
+    assert (instrument.serial, len(world.lines("swap"))) == ("B" if swapped else "A", swapped)
+    assert (world.in_force.serial, world.in_force.since) == ("B" * swapped, world.clock())
+
+
+def test_a_sensor_that_leaves_the_config_is_no_longer_written_to(plant):
+    world = plant(sensors={"dhi": {"write": {"sensitivity": "ns=2;s=spare.sensitivity"}}})
+    world.spare.tags["sensitivity"] = 12.0
+    world.start().scada.writes.clear()
+    del world.tables["sensors"]["dhi"]
+    world.saved(restart=False)
+    world.spare.tags["sensitivity"] = 0.0
+    world.minutes()
+    assert world.scada.writes == []
+    assert "sensors.dhi.unit: mV → not set" in world.store.journal.actions("dhi")[-1].detail
+
+
+def test_a_new_sensor_that_takes_an_old_id_starts_with_nothing(plant):
+    world = plant().start()
+    world.tables["sensors"]["roof"] = world.keys
+    world.tables["sensors"]["ghi"] = {"role": "global", "unit": "W/m2", "tag": world.spare.tag()}
+    with world.command() as ledger:
+        sources = [ledger.record.in_force(name)[1].source for name in ("roof", "ghi")]
+        assert (sources, ledger.record.instrument("ghi").key) == (
+            ["automatic", "configured"],
+            "ghi#2",
+        )
+    assert world.store.journal.instruments()["ghi"].name == "roof"
+
+
+def test_a_question_about_the_references_tag_outlasts_a_restart(plant):
+    world = plant(sensors={"dni": {"write": {"sensitivity": "ns=2;s=spare.sensitivity"}}})
+    world.spare.tags["sensitivity"] = 8.1
+    asked = world.start().snapshot.in_force["dni"]
+    assert (world.later(1).snapshot.in_force["dni"], world.scada.writes) == (asked, [])

@@ -489,3 +489,9 @@ def test_a_write_that_is_refused_half_way_leaves_the_scale_unknown_and_is_finish
     world.scada.on_write, world.scada.read_only = lambda _: None, False
     world.minutes()
     assert (world.mast.tags["coefficients"], world.alarms) == (CURVE, {})
+
+
+def test_an_array_of_bad_quality_is_unreadable(plant):
+    world = plant("coefficients")
+    world.scada.bad = {"coefficients"}
+    assert (world.start().scada.writes, "WriteBackFailed" in world.alarms) == ([], True)
