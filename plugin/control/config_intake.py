@@ -119,6 +119,8 @@ def _take_constant(
         )
     if rewired and not sensor.reference and old.constant_tags and _same_tags(old, new):
         constant = replace(constant, needs_approval=_REWIRED)
+    if not new.constant_tags:  # a question about tags ends with them
+        constant = replace(constant, question="")
     if swapped:
         constant = replace(constant, serial=new.serial)
     if constant != was:

@@ -346,3 +346,11 @@ def test_a_question_about_the_references_tag_outlasts_a_restart(plant):
     world.spare.tags["sensitivity"] = 8.1
     asked = world.start().snapshot.in_force["dni"]
     assert (world.later(1).snapshot.in_force["dni"], world.scada.writes) == (asked, [])
+
+
+def test_a_question_about_a_tag_ends_when_the_tag_leaves_the_config(plant):
+    world = plant().start()
+    world.enter(11.5)
+    world.minutes()
+    world.edit(write=None)
+    assert (world.in_force.sensitivity, world.in_force.question) == (11.5, "")
