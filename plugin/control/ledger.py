@@ -5,6 +5,7 @@ The service, its OPC UA methods and the command line all go through here.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from importlib.metadata import version
 
 from opcua_model.errors import Refusal, RefusedError
@@ -22,6 +23,8 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.job import Finished, Job
 from plugin.store.journal import Store
 from plugin.store.records import OPEN, SERVICE, Constant, Decision, Entry, Run
+
+_version = cache(partial(version, "heliocal"))  # of the code that runs, whatever is installed later
 
 
 class Ledger:
@@ -73,7 +76,7 @@ class Ledger:
                 return
             before = record.last_findings()
             outcome = carry_over.carried(before, finished.outcome, finished.plant, self._overruled)
-            run = Run(job, finished.digest, version("heliocal"), outcome.findings)
+            run = Run(job, finished.digest, _version(), outcome.findings)
             number = self._journal.add_run(self._clock(), run)
             shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
             pairs = policy.single_pairs(outcome.results, finished.plant)

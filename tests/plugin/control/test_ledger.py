@@ -6,8 +6,9 @@ import pytest
 from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
+from plugin.engine.model.plant import TraceLink
 from plugin.engine.model.results import Finding
-from plugin.store.records import Run
+from plugin.store.records import Decision, Run
 from tests.cases import DAY, MINUTES_A_DAY
 
 
@@ -459,3 +460,75 @@ def test_a_voltage_does_not_change_with_what_the_plant_takes(plant):
     world = plant("voltage", sensors={"ghi": {"write": None}}).start()
     world.mast.true = 10.15
     assert world.later(15).in_force.sensitivity == approx(10.15)
+
+
+def finish_with(world, **changes):
+    """A run whose estimate is changed so."""
+    job = world.snapshot.job
+    finished = world.engine(job, world.scada)
+    result = finished.outcome.results["ghi"]
+    results = {"ghi": replace(result, estimate=replace(result.estimate, **changes))}
+    world.ledger.enter(job, replace(finished, outcome=replace(finished.outcome, results=results)))
+    world.refresh()
+    return world.candidate.entry.decision
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "decision"), [(2, Decision.OVER_LIMIT), (4, Decision.APPLIED)]
+)
+def test_a_single_pair_is_trusted_within_the_sensors_tolerance(plant, tolerance, decision):
+    other = {"role": "global", "unit": "W/m2", "tag": "ns=2;s=spare", "reference": True}
+    world = plant("reads_corrected", calibration={"apply": "approve"}).start()
+    job = world.snapshot.job
+    finished = world.engine(job, world.scada)
+    world.tables["calibration"]["apply"] = "automatic"
+    world.tables["sensors"]["other"] = other | {"uncertainty_percent": 1.0}
+    world.keys["tolerance_percent"] = tolerance
+    world.engine = lambda job, _: replace(finished, plant=job.plant)
+    with world.command() as world.ledger:
+        world.refresh()
+        chain = (TraceLink("other", "certificate", 1.0),)
+        assert finish_with(world, partners=("other",), chain=chain) is decision
+
+
+def test_a_results_factors_go_into_force_with_it(plant):
+    world = plant("reads_corrected").start()
+    finish_with(world, factors={"global": 1.04})
+    assert world.in_force.factors == {"global": 1.04}
+
+
+@pytest.mark.parametrize(("written", "decision"), [(True, Decision.OVER_LIMIT), (False, "applied")])
+def test_a_curve_that_the_gate_would_refuse_is_not_put_in_force(plant, written, decision):
+    world = plant("coefficients", constant=10.0, calibration={"max_change_percent": 2})
+    world.mast.slope = -0.003
+    world.scada.advance(14 * MINUTES_A_DAY)
+    world.edit(write={} if written else {"coefficients": None})
+    assert world.candidate.entry.decision == decision
+
+
+def test_a_first_result_is_the_anchor_where_no_person_has_set_one(plant):
+    world = plant("voltage", sensors={"ghi": {"sensitivity": None, "write": None}}).start()
+    assert world.in_force.anchor == approx(10.0)
+
+
+def test_an_approval_ends_the_need_for_more(plant):
+    world = plant().start()
+    world.enter(10.15)
+    world.minutes()
+    world.mark("correction")
+    world.later(1).approve()
+    world.mast.true = 9.9
+    assert world.later(15).mast.tags["sensitivity"] == approx(9.9)
+
+
+@pytest.mark.parametrize("way", ["sensitivity", "scales_tag"])
+def test_a_step_is_laid_on_the_plant_only_where_no_tag_would_show_it(plant, way):
+    """The reading steps as if the plant had taken our constant. That run is not kept."""
+    world = plant(way)
+    world.scada.read_only = True
+    world.start().days()
+    world.mast.gateway = 1.03
+    runs = world.store.journal.last_run()[0]
+    world.later(4)
+    assert len(world.lines("taken by the plant")) == (way == "scales_tag")
+    assert world.store.journal.last_run()[0] == runs + 1

@@ -87,6 +87,7 @@ def test_a_format_1_stores_sights_follow_each_other(plant, applied):
     journal = world.store.journal
     for since, until, value in ((100.0, 200.0, 10.3), (300.0, 400.0, 10.0)):
         journal.add_plant_constant("old", PlantConstant("tag", None, since, value, until=until))
+    journal.add_plant_constant("old", PlantConstant("person", 500.0, 500.0, 9.9))
     table = SensorTable(role="global", unit="W/m2", write={"applied": applied})
     found = [(row.unknown_from, row.since) for row in rows_of(journal, "old", table, None)]
-    assert found == [(0.0, 0.0), (200.0, 300.0)] * applied
+    assert found == [(0.0, 0.0), (200.0, 300.0)] * applied + [(500.0, 500.0)]

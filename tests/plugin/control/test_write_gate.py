@@ -50,7 +50,13 @@ def test_no_approval_lets_the_newest_day_get_worse(held, wanted, passes, approve
 
 
 def test_the_refusal_gives_both_errors():
-    assert refusal(Scaling(8.0), Scaling(5.0), 50, False, NewestDay(10.0, 0.003)) == (
+    assert refusal(Scaling(8.0), Scaling(4.0), 60, False, NewestDay(10.0, 0.003)) == (
         "on the newest day the reading was 25.0 % off, and with this constant it would have "
-        "been 100.0 %"
+        "been 150.0 %"
     )
+
+
+@pytest.mark.parametrize(("newest", "passes"), [(9.75, True), (9.65, False)])
+def test_a_wide_margin_does_not_excuse_a_day_that_is_far_from_the_result(newest, passes):
+    why = refusal(Scaling(9.9), Scaling(10.0), 5, False, NewestDay(newest, 0.2))
+    assert (why is None) is passes
