@@ -28,7 +28,8 @@ def newest_day(result: Result) -> NewestDay | None:
         return None
     level = np.array(result.days)[:, 1]
     responsivity = result.responsivity * math.exp(level[-1] - median(level))
-    return NewestDay(responsivity, max(_CLEAR * scatter(level), ALIKE))
+    # Its margin is from the days before it, or a step would excuse itself.
+    return NewestDay(responsivity, max(_CLEAR * scatter(level[:-1]), ALIKE))
 
 
 def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:
@@ -68,6 +69,8 @@ def taken(
         if matches:
             _, old, offer = min(matches, key=lambda match: match[0])
             doubted = plant.since if old == plant.or_else else float(time[split - 1])
+            if curves_differ(plant.curve, curve_of(offer)) > ALIKE:  # a day's level hides a curve
+                doubted = min(doubted, offer.since)
             since = float(time[split]) + DAY
             return PlantConstant("data", doubted, since, offer.responsivity, curve_of(offer))
 

@@ -532,3 +532,19 @@ def test_a_step_is_laid_on_the_plant_only_where_no_tag_would_show_it(plant, way)
     world.later(4)
     assert len(world.lines("taken by the plant")) == (way == "scales_tag")
     assert world.store.journal.last_run()[0] == runs + 1
+
+
+def test_a_curve_may_have_been_taken_long_before_the_step_that_shows_its_constant(plant):
+    world = plant("scales_tag_with_curve").start()
+    world.mast.curve = world.in_force.curve.coefficients
+    world.later(10).scada_reads_our_nodes()
+    assert world.later(4).in_force.curve.coefficients[1] == approx(-0.001)
+
+
+def test_the_third_day_of_three_is_no_noise(plant):
+    world = plant("reads_corrected", constant=10.0).start()
+    world.mast.true = 9.85
+    world.mark("swap", "B", 10.0)
+    world.scada.advance(2 * MINUTES_A_DAY)
+    world.mast.true = 10.1
+    assert world.later(1).candidate.entry.detail.startswith("on the newest day")

@@ -126,6 +126,7 @@ def test_a_field_pyrheliometer_passes_on_its_last_trusted_result(plant):
     world = plant().start()
     world.tables["sensors"]["second"] = second
     with world.command():
+        add_result(world, "second", -3, 7.0, Decision.APPLIED)
         add_result(world, "second", -2, 7.1, Decision.APPLIED)
         add_result(world, "second", -1, 7.2, Decision.APPLIED)
     transfer = planned(world).plant["second"].transfer
@@ -140,3 +141,19 @@ def test_a_plant_with_nothing_to_trust_is_told_which_sensor_to_name(plant):
     assert planning.lacks_reference(sensors) is None
     untrusted = tuple(replace(sensor, reference=False) for sensor in reversed(sensors.sensors))
     assert "sensors.dni.reference" in planning.lacks_reference(replace(sensors, sensors=untrusted))
+
+
+def test_the_wait_for_a_first_result_counts_from_the_first_run(plant):
+    world = plant().start()
+    for day in (3, 5):
+        add_result(world, "dhi", day, None, Decision.REFUSED)
+    assert (
+        planned(world, world.clock() + 9 * DAY).plant["dhi"].last_accepted
+        == world.clock() + 3 * DAY
+    )
+
+
+def test_a_running_service_learns_that_a_sensor_now_has_a_sensitivity(plant):
+    world = plant("factor alone").start()
+    world.edit(restart=False, sensitivity=10.3)
+    assert not world.snapshot.job.plant["ghi"].relative

@@ -5,6 +5,7 @@ from pytest import approx
 
 from opcua_model.errors import RefusedError
 from tests.cases import DAY, MINUTES_A_DAY
+from tests.plant.world import finish
 
 CURVE = approx((1.0, -0.001, 0.0), abs=1e-7)
 
@@ -46,6 +47,15 @@ def test_what_was_written_is_taken_out_of_the_data_so_it_is_written_once(plant, 
     assert (len(world.scada.writes), world.alarms) == (len(writes), {})
     assert world.candidate.entry.decision == "too small a change"
     assert max(world.error(), world.corrected_error()) < 1e-3
+
+
+def test_a_round_says_whether_anything_has_changed(plant):
+    world = plant(sensors={"dhi": {"write": {"sensitivity": "ns=2;s=spare.sensitivity"}}})
+    world.spare.tags["sensitivity"] = 12.0
+    world.start()
+    assert not finish(world.write_back.synchronise(world.scada))
+    world.enter(11.0)
+    assert finish(world.write_back.synchronise(world.scada))
 
 
 def test_a_write_is_on_record_with_its_result(plant):
