@@ -157,3 +157,18 @@ def test_a_running_service_learns_that_a_sensor_now_has_a_sensitivity(plant):
     world = plant("factor alone").start()
     world.edit(restart=False, sensitivity=10.3)
     assert not world.snapshot.job.plant["ghi"].relative
+
+
+@pytest.mark.parametrize("change", ["new", "rewired", "gone"])
+def test_a_sensor_that_the_record_does_not_know_leaves_the_others_as_recorded(plant, change):
+    world = plant().start().later(10)
+    sensors = world.tables["sensors"]
+    if change == "new":
+        extra = {"role": "air_temperature", "unit": "degC", "tag": "ns=2;s=new"}
+        world.tables["sensors"] = {"first": extra} | sensors
+    elif change == "rewired":
+        sensors["dni"]["scale"] = 2.0
+    else:
+        world.ledger.field_work.mark_cleaning("ana", "dhi")
+        del sensors["dhi"]
+    assert planned(world).scales["ghi"][-1].responsivity == approx(10.0)
