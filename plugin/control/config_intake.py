@@ -192,12 +192,17 @@ def _edited(
             return replace(kept, anchor=value, question=""), False  # it catches up with the plant
         if watched and near(value, was.nominal):
             return replace(was, configured=value), False  # it catches up with a marked swap
+    # A sensitivity says nothing of a curve, and the next result would write a flat one.
+    curve = plant.curve if plant and (watched or not other) else None
+    if not sensor.reference:
+        fresh = replace(fresh, curve=curve if other else was.curve)
     dated = new.earlier_until > old.earlier_until
     ours = not (other or sensor.reference) and near(value, was.responsivity)
     if not watched:
         since = new.earlier_until if dated else now
         doubted = since if dated else (plant.since if plant and ours else 0.0)
-        record.journal.add_plant_constant(name, PlantConstant("config", doubted, since, value))
+        row = PlantConstant("config", doubted, since, value, curve)
+        record.journal.add_plant_constant(name, row)
     return (replace(kept, anchor=value), False) if ours else (fresh, not dated)
 
 
@@ -209,7 +214,7 @@ def _rebased(
     rebased = replace(row, responsivity=moved, unknown_from=0.0, since=record.clock())
     record.journal.add_plant_constant(fresh.sensor, rebased)
     if other or not was.responsivity:
-        return fresh
+        return replace(fresh, curve=fresh.curve or row.curve)
     return replace(
         was,
         responsivity=was.responsivity * ratio,

@@ -127,9 +127,11 @@ class FieldWork:
                 raise RefusedError(f"{name} has no constant yet: give the plant's sensitivity.")
             ours, before = near(value, old.responsivity), record.plant_constant(name)
             doubted = time if dated else (before.since if before and ours else 0.0)
-            self._journal.add_plant_constant(name, PlantConstant("person", doubted, time, value))
+            row = PlantConstant("person", doubted, time, value, before.curve if before else None)
+            self._journal.add_plant_constant(name, row)
             new = old if ours else record.uncalibrated(old, "correction", value)
-            record.change(old, replace(new, anchor=value), who, CORRECTION, phrases.moment(time))
+            new = replace(new, anchor=value, curve=old.curve)
+            record.change(old, new, who, CORRECTION, phrases.moment(time))
         return f"The plant is taken to use {new.shown:.5g} for {name} from {phrases.moment(time)}."
 
     def _keep_the_tag(self, who: str, old: Constant, sensitivity: float | None) -> str:

@@ -26,8 +26,9 @@ _CLEAR = 3.0  # standard deviations of one day
 def newest_day(result: Result) -> NewestDay | None:
     if not (result.responsivity and result.days):
         return None
-    level = np.array(result.days)[:, 1]
-    responsivity = result.responsivity * math.exp(level[-1] - median(level))
+    (start, level), coverage = np.array(result.days).T, result.estimate.coverage
+    used = level[(start > coverage.start - DAY) & (start <= coverage.end)] if coverage else level
+    responsivity = result.responsivity * math.exp(level[-1] - median(used if len(used) else level))
     # Its margin is from the days before it, or a step would excuse itself.
     return NewestDay(responsivity, max(_CLEAR * scatter(level[:-1]), ALIKE))
 

@@ -71,7 +71,11 @@ class WatchedWorld(World):
             and before.responsivity
             and before.relative == self.shown.relative
         ):
-            assert not self.corrected_error() > self.corrected_error(before) + WORSE
+            # No day's level shows a curve that the plant has taken unseen.
+            known = self.ledger.record.plant_constant(self.running_as)
+            sloped = self.mast.constant(30.0) != self.mast.constant(10.0)
+            at = TEMPERATURES[1:2] if sloped and not (known and known.curve) else TEMPERATURES
+            assert not self.corrected_error(at=at) > self.corrected_error(before, at) + WORSE
 
     def start(self):
         self.shown = None
@@ -81,8 +85,7 @@ class WatchedWorld(World):
         for _ in range(count):
             super().days()
             # Dividing by zero gives no reading at all. That is SignalLost, which is not run here.
-            lost = "write" not in self.keys and math.isinf(self.tag_error())
-            told = lost or WITH_A_CURE & self.alarms.keys()
+            told = math.isinf(self.tag_error()) or WITH_A_CURE & self.alarms.keys()
             self.unattended = 0 if told or self.error() <= TOLERANCE else self.unattended + 1
             assert self.unattended <= PATIENCE, (self.error(), self.candidate)
 

@@ -258,18 +258,16 @@ class World:
         errors = 100 * (self.mast.responsivity(TEMPERATURES) / self.mast.constant(TEMPERATURES) - 1)
         return float(np.abs(np.nan_to_num(errors, nan=np.inf)).max())
 
-    def corrected_error(self, constant=None):
+    def corrected_error(self, constant=None, at=TEMPERATURES):
         """Of CorrectedIrradiance, in the same way."""
         constant, job, name = constant or self.in_force, self.snapshot.job, self.running_as
-        scale = self.mast.constant(TEMPERATURES)
+        scale = self.mast.constant(at)
         if name in job.scales:
-            scale = made_with(job, name, np.full(3, self.clock() + 600), {"air": TEMPERATURES})
-        ours = (constant.responsivity or np.nan) * (
-            constant.curve.at(TEMPERATURES) if constant.curve else 1
-        )
+            scale = made_with(job, name, np.full(len(at), self.clock() + 600), {"air": at})
+        ours = (constant.responsivity or np.nan) * (constant.curve.at(at) if constant.curve else 1)
         ratio = (
-            self.mast.responsivity(TEMPERATURES)
-            / self.mast.constant(TEMPERATURES)
+            self.mast.responsivity(at)
+            / self.mast.constant(at)
             * np.nan_to_num(scale / ours, nan=1.0)
         )
         return float(np.abs(100 * (ratio - 1)).max())

@@ -354,3 +354,31 @@ def test_a_question_about_a_tag_ends_when_the_tag_leaves_the_config(plant):
     world.minutes()
     world.edit(write=None)
     assert (world.in_force.sensitivity, world.in_force.question) == (11.5, "")
+
+
+@pytest.mark.parametrize("keys", [{}, SWAP])
+@pytest.mark.parametrize("way", ["coefficients", "factor and coefficients"])
+def test_an_edited_sensitivity_does_not_flatten_the_plants_curve(plant, way, keys):
+    world = plant(way).start()
+    world.edit(sensitivity=10.2, **keys)
+    assert world.later(4).in_force.source == "automatic"
+    assert world.mast.tags["coefficients"][1] == approx(-0.001)
+
+
+@pytest.mark.parametrize("told", ["config", "mark", "swap"])
+def test_a_word_of_the_plants_sensitivity_leaves_its_curve(plant, told):
+    world = plant("coefficients").start()
+    world.edit(write=None)
+    if told == "mark":
+        world.mark("correction", 10.2)
+    else:
+        world.edit(sensitivity=10.2, **(SWAP if told == "swap" else {}))
+    curves = world.in_force.curve, world.ledger.record.plant_constant("ghi").curve
+    assert [bool(curve) for curve in curves] == [told != "swap"] * 2
+
+
+def test_a_references_curve_is_its_certificates(plant):
+    curve = {"coefficients": [1.0, 0.001]}
+    world = plant(sensors={"dni": {"temperature_curve": curve}}).start()
+    world.edit("dni", sensitivity=8.1, temperature_curve=None)
+    assert world.snapshot.in_force["dni"].curve is None
