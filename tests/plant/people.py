@@ -19,6 +19,7 @@ from opcua_model.errors import RefusedError
 from plugin.store.records import OPEN
 from tests.cases import DAY, merged
 from tests.plant import engines
+from tests.plant.field import TEMPERATURES
 from tests.plant.world import WAYS, World
 
 WORSE, TOLERANCE, PATIENCE = 0.5, 2.0, 10  # percent, percent, sunny days
