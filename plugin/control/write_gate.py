@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from plugin.control.plant_constants import ALIKE, curves_differ
 from plugin.engine.model.plant import Curve
 
-_ANY_WEATHER = 0.03  # sound stations scatter by up to 1 % from day to day
+ANY_WEATHER = 0.03  # sound stations scatter by up to 1 % from day to day
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def worsens(held: float | None, wanted: float, newest: NewestDay | None) -> str 
         return None
     before, after = (abs(newest.responsivity / constant - 1) for constant in (held, wanted))
     # A few days with a step among them make a margin that no weather would.
-    if after - before > (newest.margin if after < _ANY_WEATHER else ALIKE):
+    if after - before > (newest.margin if after < ANY_WEATHER else ALIKE):
         return (
             f"on the newest day the reading was {100 * before:.1f} % off, and with this constant "
             f"it would have been {100 * after:.1f} %"

@@ -86,7 +86,9 @@ class WatchedWorld(World):
         for _ in range(count):
             super().days()
             # Dividing by zero gives no reading at all. That is SignalLost, which is not run here.
-            told = math.isinf(self.tag_error()) or WITH_A_CURE & self.alarms.keys()
+            # And nothing shows what a plant makes of a voltage, unless its tag is in the config.
+            unseen = self.mast.voltage and "write" not in self.keys
+            told = unseen or math.isinf(self.tag_error()) or WITH_A_CURE & self.alarms.keys()
             self.unattended = 0 if told or self.error() <= TOLERANCE else self.unattended + 1
             assert self.unattended <= PATIENCE, (self.error(), self.candidate)
 

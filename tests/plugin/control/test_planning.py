@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from plugin.control import planning
-from plugin.engine.model.plant import FOREVER, Known, TraceLink
+from plugin.engine.model.plant import FOREVER, Known, RsiCorrection, TraceLink
 from plugin.engine.model.results import Coverage, Estimate, Result
 from plugin.job import Marker
 from plugin.store.records import Action, Decision
@@ -172,3 +172,12 @@ def test_a_sensor_that_the_record_does_not_know_leaves_the_others_as_recorded(pl
         world.ledger.field_work.mark_cleaning("ana", "dhi")
         del sensors["dhi"]
     assert planned(world).scales["ghi"][-1].responsivity == approx(10.0)
+
+
+def test_a_shadowband_irradiometer_has_the_correction_that_is_in_force(plant):
+    world = plant("reads_corrected").start()
+    journal, correction = world.store.journal, RsiCorrection("m", (1.0, 1.0), {"global": 1.04})
+    number = journal.add_result(1, 0.0, Result("ghi", Estimate("m", 10.0, correction=correction)))
+    journal.put_in_force(replace(world.in_force, result=number))
+    world.keys["rsi"] = {}
+    assert planned(world).plant["ghi"].correction == correction

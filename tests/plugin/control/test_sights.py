@@ -131,3 +131,30 @@ def test_only_a_change_vouches_for_a_tag_in_a_format_1_store(plant, sights, held
         world.store.journal.add_plant_constant("ghi", row)
     found = PlantTags(world.ledger.record, "ghi").held
     assert (found and found.responsivity) == held
+
+
+def test_what_was_told_while_the_tag_was_unwatched_is_no_surprise(plant):
+    world = plant().start()
+    world.edit(write=None)
+    world.enter(10.15)
+    world.mark("correction", 10.15)
+    world.edit(**world.wiring(world.mast))
+    assert "ConstantChanged" not in world.alarms
+
+
+def test_a_reset_that_was_dated_ahead_is_still_a_reset(plant):
+    world = plant().start()
+    world.scada.read_only = True
+    world.enter(10.3)
+    for world.ahead in (3000.0, 0.0):
+        world.minutes()
+    assert [row.cause for row in world.ledger.record.plant_rows("ghi")[-2:]] == ["reset"] * 2
+
+
+def test_a_first_constant_that_is_typed_into_an_empty_tag_is_taken(plant):
+    keys = {"sensors": {"ghi": {"sensitivity": None}}, "calibration": {"apply": "approve"}}
+    world = plant("voltage", **keys)
+    world.enter(0.0)
+    world.start().enter(10.2)
+    world.minutes()
+    assert (world.in_force.sensitivity, world.scada.writes) == (approx(10.2), [])

@@ -9,9 +9,13 @@ from plugin.engine.model.results import Coverage, Estimate, Result
 from tests.cases import DAY
 
 
-def test_it_is_measured_from_the_days_that_the_result_rests_on():
-    """Three days gave 10.0. The five after them are 20 % lower, and were left out."""
-    days = tuple((day * DAY, 0.0 if day < 3 else math.log(0.8)) for day in range(8))
-    coverage = Coverage(0.3 * DAY, 2.7 * DAY, 1, 3, (0, 0), (0, 0))
+@pytest.mark.parametrize(
+    ("levels", "last_used", "expected"),
+    [([1, 1, 1, *[0.8] * 5], 2, 8.0), ([1, 1, 1, *[0.8] * 5, 0.98], 8, 9.8)],
+)
+def test_it_is_measured_from_the_days_that_the_result_rests_on(levels, last_used, expected):
+    """The result is 10.0. The days that are 20 % low were left out."""
+    days = tuple((day * DAY, math.log(level)) for day, level in enumerate(levels))
+    coverage = Coverage(0.3 * DAY, (last_used + 0.7) * DAY, 1, 3, (0, 0), (0, 0))
     result = Result("ghi", Estimate("m", 10.0, coverage=coverage), days=days)
-    assert uptake.newest_day(result).responsivity == pytest.approx(8.0)
+    assert uptake.newest_day(result).responsivity == pytest.approx(expected)
