@@ -181,3 +181,14 @@ def test_a_shadowband_irradiometer_has_the_correction_that_is_in_force(plant):
     journal.put_in_force(replace(world.in_force, result=number))
     world.keys["rsi"] = {}
     assert planned(world).plant["ghi"].correction == correction
+
+
+def test_a_plant_that_reads_our_corrected_value_never_took_a_constant(plant):
+    """A step that was laid on it was the sensor's. The newer of config and record says so."""
+    world = plant("scales_tag").start()
+    world.scada_reads_our_nodes()
+    assert world.later(4).scales[-1][1] == approx(10.0)
+    world.keys["plant_use"] = "reads_corrected"
+    assert planned(world).scales["ghi"][-1].responsivity == 10.3
+    world.saved(restart=False)
+    assert world.scales == [(0, 10.3)]
