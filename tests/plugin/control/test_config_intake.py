@@ -299,6 +299,11 @@ def test_an_upgrade_takes_the_plants_constant_from_the_last_word_of_a_person(pla
     assert world.snapshot.job.plant["ghi"].serial == "B"
 
 
+def test_an_upgrade_after_a_swap_without_a_constant_keeps_the_configs(plant):
+    said = ("configured", 10.3, 10.3, 1.0), ("swap", None, 10.3, 2.0)
+    assert as_in_format_1(plant("by_hand"), *said).scales == [(0, 10.3)]
+
+
 def test_an_edit_at_the_upgrade_is_an_edit(plant):
     world = as_in_format_1(plant("by_hand", constant=10.1), ("configured", 9.0, 9.0, 1.0))
     assert world.scales == [(0, None), (180, 10.1)]
