@@ -387,3 +387,9 @@ def test_a_references_curve_is_its_certificates(plant):
     world = plant(sensors={"dni": {"temperature_curve": curve}}).start()
     world.edit("dni", sensitivity=8.1, temperature_curve=None)
     assert world.snapshot.in_force["dni"].curve is None
+
+
+def test_our_curve_outlasts_an_edited_sensitivity_though_the_plant_has_none(plant):
+    world = plant("scales_tag_with_curve").start()
+    world.edit(sensitivity=10.2)
+    assert world.in_force.curve.coefficients[1] == approx(-0.001)

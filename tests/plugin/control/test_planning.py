@@ -102,6 +102,7 @@ def test_a_running_service_takes_a_new_references_certificate_from_the_record(pl
         ({10: Decision.APPLIED, 20: Decision.UNCHANGED, 50: Decision.PENDING}, 20),
         ({20: Decision.APPLIED, 30: Decision.APPROVED, 50: Decision.APPLIED}, 30),
         ({20: Decision.HELD, 40: Decision.APPLIED, 90: Decision.REJECTED}, 40),
+        ({100: Decision.APPLIED}, 100),
         ({40: Decision.APPLIED, 101: Decision.APPLIED}, 40),
     ],
 )
@@ -112,7 +113,7 @@ def test_the_baseline_is_a_trusted_result_from_up_to_a_month_before(plant, decis
     add_result(world, "ghi", 95, None, Decision.REFUSED)
     sensor, now = planned(world, world.clock() + 100 * DAY).plant["ghi"], world.clock()
     assert (sensor.baseline, sensor.transfer) == (Known(10 + day / 1000, now + day * DAY), None)
-    assert sensor.last_accepted == now + max(d for d in decisions if d < 100) * DAY
+    assert sensor.last_accepted == now + max(d for d in decisions if d <= 100) * DAY
 
 
 def test_results_that_a_person_has_rolled_back_are_no_baseline(plant):

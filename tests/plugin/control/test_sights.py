@@ -133,13 +133,14 @@ def test_only_a_change_vouches_for_a_tag_in_a_format_1_store(plant, sights, held
     assert (found and found.responsivity) == held
 
 
-def test_what_was_told_while_the_tag_was_unwatched_is_no_surprise(plant):
+@pytest.mark.parametrize(("found", "asks"), [(10.15, False), (10.3, True)])
+def test_a_tag_that_was_unwatched_must_hold_what_was_told_meanwhile(plant, found, asks):
     world = plant().start()
     world.edit(write=None)
-    world.enter(10.15)
+    world.enter(found)
     world.mark("correction", 10.15)
     world.edit(**world.wiring(world.mast))
-    assert "ConstantChanged" not in world.alarms
+    assert ("ConstantChanged" in world.alarms, len(world.scada.writes)) == (asks, 1)
 
 
 def test_a_reset_that_was_dated_ahead_is_still_a_reset(plant):
