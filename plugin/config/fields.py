@@ -195,7 +195,8 @@ UnitName = Annotated[str, AfterValidator(_unit), _text(enum=list(units.UNITS))]
 MethodName = Annotated[str, AfterValidator(method_name), _text(enum=list(METHODS))]
 Id = Annotated[str, AfterValidator(_identifier)]
 Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
-Sensitivity = Annotated[float, Field(ge=0.01, le=100_000)]
+SENSITIVITIES = (0.01, 100_000)  # µV/(W/m²)
+Sensitivity = Annotated[float, Field(ge=SENSITIVITIES[0], le=SENSITIVITIES[1])]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 

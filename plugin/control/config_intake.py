@@ -233,7 +233,8 @@ def _doubt_the_tags(record: Record, name: str) -> None:
     seen = [row for row in record.journal.plant_constants(name) if row.values]
     if seen and record.configured[name].constant_tags:
         last = seen[-1]
+        time = last.until
         hole = PlantConstant(
-            last.witness, last.until, last.until, None, tag=last.tag, cause="restored"
+            last.witness, time, time, None, until=time, tag=last.tag, cause="restored"
         )
-        record.journal.add_plant_constant(name, replace(hole, until=last.until))
+        record.journal.add_plant_constant(name, hole)

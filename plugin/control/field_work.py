@@ -6,14 +6,13 @@ The last three are also the answers to a constant that was changed in the plant'
 from dataclasses import replace
 
 from opcua_model.errors import Refusal, RefusedError
+from plugin.config.fields import SENSITIVITIES
 from plugin.control.instruments import Use, takes_a_factor
 from plugin.control.plant_constants import ALIKE, near
 from plugin.control.plant_tags import PlantTags
 from plugin.control.record import CLEANING, CORRECTION, SLIP, SWAP, Record
 from plugin.engine.model import phrases
 from plugin.store.records import Constant, Event, PlantConstant
-
-_SENSITIVITIES = (0.01, 100_000.0)  # µV/(W/m²)
 
 
 class FieldWork:
@@ -158,7 +157,7 @@ class FieldWork:
         return f"{name} is back at {new.shown:.5g}, which is written to the plant."
 
     def _check(self, old: Constant, sensitivity: float | None) -> None:
-        low, high = _SENSITIVITIES
+        low, high = SENSITIVITIES
         if sensitivity is not None and old.relative:
             problem = f"{old.sensor} has no sensitivity in the config. Mark it without one."
             raise RefusedError(problem, Refusal.BAD_ARGUMENT)

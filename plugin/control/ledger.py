@@ -5,14 +5,11 @@ The service, its OPC UA methods and the command line all go through here.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
-from importlib.metadata import version
 
 from opcua_model.errors import Refusal, RefusedError
 from plugin.config.model import Config
 from plugin.control import config_intake, dates_ahead, obstacles, policy, uptake
 from plugin.control.field_work import FieldWork
-from plugin.control.instruments import Use
 from plugin.control.plant_tags import PlantTags
 from plugin.control.record import CALIBRATE_NOW, TAKEN, Record
 from plugin.engine.diagnosis import carry_over
@@ -23,8 +20,7 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.job import Finished, Job
 from plugin.store.journal import Store
 from plugin.store.records import OPEN, SERVICE, Constant, Decision, Entry, Run
-
-_version = cache(partial(version, "heliocal"))  # of the code that runs, whatever is installed later
+from plugin.version import version
 
 
 class Ledger:
@@ -76,7 +72,7 @@ class Ledger:
                 return
             before = record.last_findings()
             outcome = carry_over.carried(before, finished.outcome, finished.plant, self._overruled)
-            run = Run(job, finished.digest, _version(), outcome.findings)
+            run = Run(job, finished.digest, version(), outcome.findings)
             number = self._journal.add_run(self._clock(), run)
             shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
             pairs = policy.single_pairs(outcome.results, finished.plant)
@@ -104,7 +100,7 @@ class Ledger:
     def _notice_uptake(self, outcome: Outcome) -> bool:
         record, noticed = self.record, False
         for name in filter(lambda name: obstacles.scale_is_unseen(record, name), outcome.results):
-            use, plant = Use(record.instrument(name).use or Use.UNSAID), record.plant_constant(name)
+            use, plant = record.use(name), record.plant_constant(name)
             if plant is None:
                 continue
             offered = uptake.offers(self._journal.constants(name), plant)

@@ -7,6 +7,7 @@ from opcua_model.errors import Refusal, RefusedError
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import instruments, plant_constants
+from plugin.control.instruments import Use
 from plugin.engine.model.results import Finding
 from plugin.store.journal import Store
 from plugin.store.records import (
@@ -55,6 +56,9 @@ class Record:
 
     def instrument(self, name: str) -> Instrument:
         return self.journal.instrument(name) or self.configured[name]
+
+    def use(self, name: str) -> Use:
+        return Use(self.instrument(name).use or Use.UNSAID)
 
     def is_stale(self, name: str) -> bool:
         """A newer config than ours has wired this sensor otherwise."""

@@ -70,7 +70,7 @@ def read(record: Record, now: float) -> Snapshot:
             in_force=in_force,
             candidates=candidates,
             notices=notices.of_record(record, in_force, entries, now),
-            uses={name: Use(record.instrument(name).use or Use.UNSAID) for name in in_force},
+            uses={name: record.use(name) for name in in_force},
             trends={name: trend for name, trend in trends.items() if trend},
             findings=findings,
             last_run=last_run[1] if last_run else None,

@@ -11,10 +11,10 @@ import numpy as np
 
 from plugin.control.instruments import Use
 from plugin.control.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
-from plugin.control.write_gate import ANY_WEATHER, NewestDay
+from plugin.control.write_gate import NewestDay
 from plugin.engine.analysis.daily_levels import scatter
 from plugin.engine.model.plant import Curve
-from plugin.engine.model.results import Coverage, Result
+from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import DAY, Floats, median
 from plugin.store.records import Constant, PlantConstant
 
@@ -26,20 +26,10 @@ _CLEAR = 3.0  # standard deviations of one day
 def newest_day(result: Result) -> NewestDay | None:
     if not (result.responsivity and result.days):
         return None
-    start, level = np.array(result.days).T
-    usual = _level_of_result(start, level, result.estimate.coverage)
-    responsivity = result.responsivity * math.exp(level[-1] - usual)
+    level = np.array(result.days)[:, 1]
+    responsivity = result.responsivity * math.exp(level[-1])
     # Its margin is from the days before it, or a step would excuse itself.
     return NewestDay(responsivity, max(_CLEAR * scatter(level[:-1]), ALIKE))
-
-
-def _level_of_result(start: Floats, level: Floats, coverage: Coverage | None) -> float:
-    """The days of a fault may be the most, but the first and the last that were used are sound."""
-    used = level[(start > coverage.start - DAY) & (start <= coverage.end)] if coverage else level
-    if not len(used):
-        return median(level)
-    low, high = sorted(used[[0, -1]])
-    return median(used[(used > low - ANY_WEATHER) & (used < high + ANY_WEATHER)])
 
 
 def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:

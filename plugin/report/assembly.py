@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from importlib.metadata import version
 
 from adapters.errors import InputError, OperationError
 from plugin.config import translate
@@ -16,6 +15,7 @@ from plugin.job import Finished
 from plugin.report.document import Document, SensorHistory
 from plugin.store.journal import Journal
 from plugin.store.records import Entry
+from plugin.version import version
 
 
 def fresh(config: Config, finished: Finished, method: str | None, notes: list[str]) -> Document:
@@ -27,7 +27,7 @@ def fresh(config: Config, finished: Finished, method: str | None, notes: list[st
         translate.settings(config, method),
         finished.outcome,
         finished.digest,
-        version("heliocal"),
+        version(),
         tuple(notes),
         histories,
     )

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
-from importlib.metadata import version
 
 from adapters.samples import Samples
 from plugin import job as jobs
@@ -15,6 +14,7 @@ from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Job
 from plugin.report.document import Document
 from plugin.store.journal import Store
+from plugin.version import version
 
 # Another processor, or another number of threads, adds in another order.
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-10
@@ -62,7 +62,7 @@ def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Sample
     comparisons = tuple(_compare(r, again.outcome.results.get(n)) for n, r in results.items())
     causes = [] if same_input else [_other_input(job, document, earliest, fast)]
     if any(each.differences for each in comparisons) or not same_input:
-        if document.version != (ours := version("heliocal")):
+        if document.version != (ours := version()):
             causes.append(
                 f"The run was made by heliocal {document.version}, and this is {ours}. "
                 "Verify it with the version that made it."

@@ -1,13 +1,12 @@
 """The application's records as the values that our server publishes."""
 
-from importlib.metadata import version
-
 from opcua_model import values
 from plugin.config import translate
 from plugin.config.alarm_types import ALARMS, Alarm, types_for
 from plugin.config.model import Config
 from plugin.control.snapshot import Candidate
 from plugin.store.records import Constant
+from plugin.version import version
 
 
 def layout(config: Config) -> values.PlantLayout:
@@ -23,7 +22,7 @@ def layout(config: Config) -> values.PlantLayout:
             for name, table in translate.radiometers(config).items()
         ),
         service_alarms=tuple(_alarm_type(alarm) for alarm in ALARMS.values() if alarm.plant_wide),
-        version=version("heliocal"),
+        version=version(),
     )
 
 

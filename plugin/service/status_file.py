@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -62,12 +62,15 @@ def is_running(folder: Path) -> bool:
         ) from None
 
 
-def require_current(folder: Path, running: bool) -> None:
-    """A store must not be migrated under a service of the version before."""
-    if running and database.is_outdated(folder):
+def service_clock(folder: Path) -> Callable[[], float]:
+    """For a command that writes to the record. A service started with --now lives in the past."""
+    running = is_running(folder)
+    if running and database.is_outdated(folder):  # it must not be migrated under that service
         raise OperationError(
             "An older heliocal is running on this store. Restart the service first."
         )
+    behind: float = announced(folder).get("clock_behind", 0.0) if running else 0.0
+    return lambda: time.time() - behind
 
 
 def digest(config: Config) -> str:

@@ -1,4 +1,4 @@
-"""Reads the plant's constant tags, and writes to them what `control.plant_tags` allows.
+"""Reads the plant's constant tags, and writes to them what `control.tag_writes` allows.
 
 Nothing here remembers what it meant to write. Each round reads the tags, stores what they
 hold, and writes what differs. So a crash at any point loses nothing and writes nothing twice,
@@ -17,9 +17,10 @@ from adapters.opcua.session import Session
 from adapters.opcua.stamps import is_real_time
 from plugin.acquisition.backfill import plant_time
 from plugin.control.plant_constants import SAME
-from plugin.control.plant_tags import Due, PlantTags, Sight
 from plugin.control.record import Record
+from plugin.control.tag_changes import Sight, TagChanges
 from plugin.control.tag_values import FLAG, constant_key
+from plugin.control.tag_writes import Due, TagWrites
 from plugin.store.records import SERVICE, TagValues
 from plugin.store.store_thread import StoreThread
 
@@ -130,8 +131,9 @@ class WriteBack:
             with record.transaction():
                 if record.is_stale(name):
                     return False, Due()
-                tags, (before, _constant) = PlantTags(record, name), record.in_force(name)
-                news, due = tags.observe(sight), tags.due() if ask else Due()
+                before, _constant = record.in_force(name)
+                news = TagChanges(record, name).observe(sight)
+                due = TagWrites(record, name).due() if ask else Due()
                 return news or record.in_force(name)[0] != before, due
 
         return await self._store_thread.do(save)
@@ -146,7 +148,7 @@ class WriteBack:
 
         def save(_: object) -> None:
             with record.transaction():
-                PlantTags(record, name).observe(sight, written=ours)
+                TagChanges(record, name).observe(sight, written=ours)
                 result = record.in_force(name)[1].result
                 record.line(SERVICE, "written", name, result, old, new, ", ".join(tags))
 

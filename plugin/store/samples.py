@@ -24,7 +24,7 @@ class SampleStore:
     def find(self, sensor: str, channel: Channel) -> int | None:
         """Format 1 began a series for each rename. Of those, the one of this id serves."""
         sql = "SELECT id FROM series WHERE tag = ? ORDER BY sensor = ? DESC, id DESC"
-        series: int | None = self._db.value(sql, channel.tag or f"no tag: {sensor}", sensor)
+        series: int | None = self._db.value(sql, _tag(sensor, channel), sensor)
         return series
 
     def register(self, sensor: str, channel: Channel) -> int:
@@ -36,7 +36,7 @@ class SampleStore:
             series = self.find(sensor, channel)
             if series is None:
                 sql = "INSERT INTO series (sensor, tag, timing) VALUES (?, ?, ?)"
-                return self._db.execute(sql, sensor, channel.tag or f"no tag: {sensor}", timing)
+                return self._db.execute(sql, sensor, _tag(sensor, channel), timing)
             if self._db.value("SELECT timing FROM series WHERE id = ?", series) != timing:
                 self._db.execute("UPDATE series SET timing = ? WHERE id = ?", timing, series)
                 self._db.execute("DELETE FROM spans WHERE series = ?", series)
@@ -142,3 +142,7 @@ class SampleStore:
     def _add(self, series: int, first: int, stop: int) -> None:
         if first < stop:
             self._db.execute("INSERT INTO spans VALUES (?, ?, ?)", series, first, stop)
+
+
+def _tag(sensor: str, channel: Channel) -> str:
+    return channel.tag or f"no tag: {sensor}"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from plugin import job as jobs
+from plugin.engine.analysis import daily_levels
 from plugin.engine.diagnosis import result_alarms, steps
 from plugin.engine.diagnosis.comparison import Daily
 from plugin.engine.model.plant import Curve, TraceLink
@@ -94,7 +95,7 @@ def _result(job, sensor, starts, table):
             partners=("dni", "dhi"),
             coverage=Coverage(first, last + DAY / 4, 0, 0, (0, 0), (0, 0), (10.0, 20.0, 30.0)),
         )
-    days = tuple(zip(starts.tolist(), level.tolist(), strict=True))
+    days = daily_levels.from_the_sound(Daily(starts, level), Daily(starts[kept], level[kept]))
     warmth = TemperatureResponse("separated", curve=curve)
     known = sensor.constant, sensor.nominal, sensor.relative
     return Result(sensor.id, estimate, "", *known, temperature=warmth, days=days), findings

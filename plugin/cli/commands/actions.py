@@ -1,6 +1,5 @@
 """Operators' actions on the command line. They go to the store, where the service finds them."""
 
-import time
 from collections.abc import Callable
 from typing import Annotated
 
@@ -25,12 +24,9 @@ At = Annotated[str | None, typer.Option(metavar="TIME", help="When it was done. 
 def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
     folder = config.store.path
     database.require(folder)
-    running = status_file.is_running(folder)
-    # A service started with --now lives in the past, and its record must too.
-    behind = status_file.announced(folder).get("clock_behind", 0.0) if running else 0.0
-    status_file.require_current(folder, running)
+    running, clock = status_file.is_running(folder), status_file.service_clock(folder)
     with open_store(folder, verify=not running) as store:
-        ledger = Ledger(config, store, lambda: time.time() - behind)
+        ledger = Ledger(config, store, clock)
         ledger.take_in()
         console.say(action(ledger, options.who()))
     if running and status_file.announced(folder).get("config", "") != status_file.digest(config):

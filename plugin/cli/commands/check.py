@@ -128,11 +128,9 @@ def import_files(
         f"{phrases.moment(data.start)} to {phrases.moment(data.end)}",
     )
     detail = f"{', '.join(file.name for file in files)}: {period}" + ", replacing" * replace
-    running = status_file.is_running(folder)
-    status_file.require_current(folder, running)
-    behind = status_file.announced(folder).get("clock_behind", 0.0) if running else 0.0
+    running, clock = status_file.is_running(folder), status_file.service_clock(folder)
     importing.refuse_the_future(data, time.time())
-    line = Action(time.time() - behind, options.who(), importing.IMPORTED, detail=detail)
+    line = Action(clock(), options.who(), importing.IMPORTED, detail=detail)
     with open_store(folder) as store, console.progress("Storing") as advance:
         counts = list(importing.put(config, store, data, line, replace, advance))
         changed = any(count.new or (replace and count.differing) for count in counts)

@@ -8,12 +8,12 @@ import numpy as np
 from plugin.engine.diagnosis.comparison import Comparison, Daily, comparisons
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.results import Levels
-from plugin.engine.numerics.arrays import Floats, robust_deviation
+from plugin.engine.numerics.arrays import Floats, median, robust_deviation
 
 _LEAST_SCATTER = 0.001
 
 
-def of_all(survey: Survey) -> dict[str, Levels]:
+def of_all(survey: Survey) -> dict[str, Daily]:
     """From each sensor's first comparison. A sensor that has none is left out."""
     found: dict[str, Daily] = {}
     for comparison in comparisons(survey, "closure", "peer"):
@@ -21,10 +21,14 @@ def of_all(survey: Survey) -> dict[str, Levels]:
             found.setdefault(comparison.subject.id, _unshaded(comparison))
             if comparison.shaded:
                 found.setdefault(comparison.shaded.id, _shaded(comparison))
-    return {
-        name: tuple(zip(daily.start.tolist(), daily.level.round(5).tolist(), strict=True))
-        for name, daily in found.items()
-    }
+    return found
+
+
+def from_the_sound(every: Daily, sound: Daily | None) -> Levels:
+    """Every day, measured from the days that a result can rest on. A fault's may be the most."""
+    kept = np.isin(every.start, sound.start) if sound else False
+    level = every.level - median(every.level[kept] if np.any(kept) else every.level)
+    return tuple(zip(every.start.tolist(), level.round(5).tolist(), strict=True))
 
 
 def _unshaded(comparison: Comparison) -> Daily:

@@ -182,9 +182,7 @@ class Sensor:
     transfer: Known | None = None  # a field pyrheliometer's last comparison with a reference
     last_accepted: float | None = None  # or, before any result, when data began
 
-    installed: float | None = (
-        None  # earlier samples came from another instrument, or by another way
-    )
+    installed: float | None = None  # earlier samples are another instrument's, or wired otherwise
     cleanings: tuple[float, ...] = ()
     excluded: tuple[tuple[float, float], ...] = ()
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from plugin.engine.model.plant import Curve, RsiCorrection, TraceLink
 
 # For each day that could be judged: its start, and the logarithm of the signal over what the
-# other sensors imply. Only the differences between days have a meaning.
+# other sensors imply. Zero is the middle of the days that no fault has struck out.
 Levels = tuple[tuple[float, float], ...]
 
 

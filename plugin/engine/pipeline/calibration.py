@@ -49,7 +49,7 @@ def calibrate(
     if settings.temperature.fit != "none":
         curves.add(field)
         for dataset in earlier:
-            older = estimation.screened(configured, dataset, settings)[0].field
+            older = estimation.screened(configured, dataset, settings)
             older.standards = field.standards
             estimation.limit_history(older, found.transfers)
             curves.add(older)

@@ -31,7 +31,12 @@ class Estimation:
 
 
 def estimate(plant: Plant, data: Dataset, settings: Settings) -> Estimation:
-    survey, findings, days = screened(plant, data, settings)
+    survey = _surveyed(plant, data, settings)
+    findings = fault_checks.run(survey, fault_checks.QUICK)
+    every_day = daily_levels.of_all(survey)
+    findings += fault_checks.run(survey, fault_checks.SLOW)
+    sound = daily_levels.of_all(survey)
+    days = {n: daily_levels.from_the_sound(each, sound.get(n)) for n, each in every_day.items()}
     field, plant = survey.field, survey.field.plant
     unfit = {f.sensor: f for f in findings if f.active and f.effect == "refuse"}
     field.standards = {s.id: budget.certified(s) for s in plant.having(*RADIOMETERS) if s.reference}
@@ -45,13 +50,15 @@ def estimate(plant: Plant, data: Dataset, settings: Settings) -> Estimation:
     )
 
 
-def screened(
-    plant: Plant, data: Dataset, settings: Settings
-) -> tuple[Survey, list[Finding], dict[str, Levels]]:
-    survey = Survey(Field(arranged(plant, data, settings), data, settings))
-    findings = fault_checks.run(survey, fault_checks.QUICK)
-    days = daily_levels.of_all(survey)
-    return survey, findings + fault_checks.run(survey, fault_checks.SLOW), days
+def screened(plant: Plant, data: Dataset, settings: Settings) -> Field:
+    """With every fault struck out."""
+    survey = _surveyed(plant, data, settings)
+    fault_checks.run(survey, (*fault_checks.QUICK, *fault_checks.SLOW))
+    return survey.field
+
+
+def _surveyed(plant: Plant, data: Dataset, settings: Settings) -> Survey:
+    return Survey(Field(arranged(plant, data, settings), data, settings))
 
 
 def _estimate(
