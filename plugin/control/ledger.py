@@ -87,6 +87,7 @@ class Ledger:
                     if record.configured[name].constant_tags
                     else None,
                     takes_curve="coefficients" in (record.configured[name].constant_tags or {}),
+                    voltage=finished.plant[name].voltage,
                     obstacle=shared or obstacles.of_result(record, name, result),
                     tolerance_percent=record.radiometers[name].tolerance_percent,
                     paired_with=pairs.get(name),

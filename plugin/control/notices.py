@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from adapters.opcua.stamps import CLOCK_STEP
+from plugin.config import translate
 from plugin.control import dates_ahead, obstacles
 from plugin.control.instruments import Use
 from plugin.control.record import Record
@@ -20,7 +21,8 @@ def of_record(
     if record.journal.last_config() not in (None, record.config.as_written):
         found[None, "RestartNeeded"] = RESTART
     for name, constant in in_force.items():
-        if text := _question(constant) or _uptake(record, constant, entries.get(name)):
+        text = _question(constant) or _unknown_scale(record, name)
+        if text := text or _uptake(record, constant, entries.get(name)):
             found[name, "ConstantChanged"] = text
         ahead = dates_ahead.latest_date(record.instrument(name), constant)
         if ahead > now + CLOCK_STEP:
@@ -39,6 +41,19 @@ def _question(constant: Constant) -> str | None:
         f"{constant.question} It is left as it is, and nothing is written. Say what it was: "
         "another instrument (mark-swap), a constant that is meant (mark-correction), or a "
         "mistake to undo (mark-slip)."
+    )
+
+
+def _unknown_scale(record: Record, name: str) -> str | None:
+    """The plant's tags left the config while they were unreadable, or zero."""
+    table, rows = record.radiometers[name], record.plant_rows(name)
+    if translate.is_voltage(table) or table.sensitivity_from or record.use(name) is Use.WRITTEN:
+        return None
+    if not rows or rows[-1].responsivity:
+        return None
+    return (
+        "The constant that the plant uses is not known, so its data cannot be used. "
+        "Give that constant to mark-correction."
     )
 
 

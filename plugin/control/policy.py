@@ -28,6 +28,7 @@ class Situation:
     in_force: Constant
     held: Scaling | None = None  # by the plant's tags
     takes_curve: bool = False  # those include coefficients
+    voltage: bool = False
     obstacle: str | None = None
     tolerance_percent: float = Sensor.tolerance_percent
     paired_with: str | None = None  # see `single_pairs`
@@ -87,7 +88,14 @@ def _over_limit(result: Result, new: float, situation: Situation, limit: float) 
     base = in_force.anchor or result.constant
     if partner and base and abs(percent := 100 * (new / base - 1)) > situation.tolerance_percent:
         return f"{percent:+.1f} % by {partner} alone, and either of the two may be the wrong one"
-    for name, old in (("in force", in_force.responsivity), ("that a person set", in_force.anchor)):
+    # After a swap without a constant, only a voltage may turn out to have any at all.
+    known = in_force.responsivity or situation.held
+    configured = None if known or situation.voltage else in_force.nominal
+    for name, old in (
+        ("in force", in_force.responsivity),
+        ("that a person set", in_force.anchor),
+        ("that is configured", configured),
+    ):
         if old and abs(percent := 100 * (new / old - 1)) > limit:
             return f"{percent:+.1f} % from the constant {name}"
     if (held := situation.held) is None:

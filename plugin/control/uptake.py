@@ -20,6 +20,7 @@ from plugin.store.records import Constant, PlantConstant
 
 PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
 _DAYS_AFTER, _DAYS_BEFORE = 3, 12
+_DAYS_FOR_A_SCATTER = 8
 _CLEAR = 3.0  # standard deviations of one day
 
 
@@ -28,8 +29,9 @@ def newest_day(result: Result) -> NewestDay | None:
         return None
     level = np.array(result.days)[:, 1]
     responsivity = result.responsivity * math.exp(level[-1])
-    # Its margin is from the days before it, or a step would excuse itself.
-    return NewestDay(responsivity, max(_CLEAR * scatter(level[:-1]), ALIKE))
+    # Its margin is from the days before it, and from enough of them that a step is no scatter.
+    weather = _CLEAR * scatter(level[:-1]) if len(level) > _DAYS_FOR_A_SCATTER else 0.0
+    return NewestDay(responsivity, max(weather, ALIKE))
 
 
 def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:

@@ -139,11 +139,11 @@ class World:
 
     def days(self, count=1):
         for _ in range(count):
+            if self.way.startswith("scales_tag") and self.scada.now // DAY % 7 == 0:
+                self.scada_reads_our_nodes()
             self.scada.advance(MINUTES_A_DAY)
             self.synchronise()
             self.calibrate()
-            if self.way.startswith("scales_tag") and self.scada.now // DAY % 7 == 0:
-                self.scada_reads_our_nodes()
 
     def later(self, days):
         """The service is stopped meanwhile."""

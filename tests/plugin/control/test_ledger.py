@@ -548,3 +548,33 @@ def test_the_third_day_of_three_is_no_noise(plant):
     world.scada.advance(2 * MINUTES_A_DAY)
     world.mast.true = 10.1
     assert world.later(1).candidate.entry.detail.startswith("on the newest day")
+
+
+def test_three_days_that_all_differ_give_the_newest_no_margin(plant):
+    world = plant("reads_corrected", constant=10.0).start()
+    world.mark("swap", "B", 9.88)
+    for true in (10.0, 10.17, 9.88):
+        world.mast.true = true * 10.0 / 9.88
+        world.days()
+    assert world.candidate.entry.decision is Decision.BLOCKED
+    assert world.in_force.sensitivity == 9.88
+
+
+def test_after_a_bare_swap_a_reading_that_is_far_off_needs_a_person(plant):
+    world = plant("reads_corrected").start()
+    world.mark("swap", "B", None)
+    world.mast.gateway = 0.001
+    world.days(11)
+    assert (world.candidate.entry.decision, world.in_force.result) == (Decision.OVER_LIMIT, None)
+
+
+def test_a_scale_that_is_left_unknown_is_asked_for(plant):
+    world = plant().start()
+    world.scada.unreadable = True
+    world.days()
+    world.edit(write=None)
+    assert "Give that constant to mark-correction" in world.alarms["ConstantChanged"]
+    world.mark("correction")
+    world.days(11)
+    assert world.alarms == {}
+    assert world.candidate.entry.responsivity == pytest.approx(10.0)
