@@ -51,7 +51,7 @@ class TagWrites(PlantTags):
             wanted,
             record.config.calibration.max_change_percent,
             constant.source in PERSONS,
-            self._newest_day(constant) if judged else None,
+            self._newest_day() if judged else None,
         ) or (self._fault(constant) if judged else None)
         if refusal is None:
             return Due(values)
@@ -67,8 +67,8 @@ class TagWrites(PlantTags):
         patience = self._record.config.calibration.every + HOUR
         return run is not None and self._record.clock() - run[1] > patience
 
-    def _newest_day(self, constant: Constant) -> NewestDay | None:
-        entries = self._journal.entries(self._name, constant.comparable_from)
+    def _newest_day(self) -> NewestDay | None:
+        entries = self._journal.entries(self._name, self._instrument.data_from)
         accepted = [entry.id for entry in entries if entry.responsivity]
         return uptake.newest_day(self._journal.result(accepted[-1])) if accepted else None
 

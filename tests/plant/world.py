@@ -270,12 +270,17 @@ class World:
             / self.mast.constant(at)
             * np.nan_to_num(scale / ours, nan=1.0)
         )
+        if self.reads_corrected:  # it is made from the tag, with whatever gain the gateway has
+            ratio *= self.mast.gateway * job.channels[name].gain
         return float(np.abs(100 * (ratio - 1)).max())
+
+    @property
+    def reads_corrected(self):
+        return self.way.startswith("reads_corrected") or self.way == "displayed"
 
     def error(self):
         """Of the reading that the plant works with."""
-        corrected = self.way.startswith("reads_corrected") or self.way == "displayed"
-        return self.corrected_error() if corrected else self.tag_error()
+        return self.corrected_error() if self.reads_corrected else self.tag_error()
 
 
 def _tables(ghi):

@@ -505,3 +505,17 @@ def test_an_array_of_bad_quality_is_unreadable(plant):
     world = plant("coefficients")
     world.scada.bad = {"coefficients"}
     assert (world.start().scada.writes, "WriteBackFailed" in world.alarms) == ([], True)
+
+
+def test_a_rolled_back_constant_is_not_put_back_against_the_results_before_it(plant):
+    world = plant().start()
+    world.enter(10.4)
+    world.days()
+    world.edit(sensitivity=10.4)
+    with world.command() as ledger:
+        ledger.roll_back("ana", "ghi")
+    assert world.mast.tags["sensitivity"] == pytest.approx(10.4)
+    world.enter(10.0)
+    world.minutes()
+    assert world.mast.tags["sensitivity"] == 10.0
+    assert "on the newest day" in world.alarms["ConstantChanged"]
