@@ -4,7 +4,7 @@ Files, history and the store all come in here as raw one-minute means.
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,15 +13,15 @@ from adapters.channel import Channel
 from adapters.samples import Samples
 from plugin.engine.analysis.duration import Analysis
 from plugin.engine.methods import catalogue
+from plugin.engine.model.observations import Link, Observed
 from plugin.engine.model.plant import FOREVER, RADIOMETERS, Curve, Dataset, Plant, Sensor
 from plugin.engine.model.results import Outcome
 from plugin.engine.model.settings import Settings
-from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, runs
+from plugin.engine.numerics.arrays import MINUTE, Floats, runs
 from plugin.engine.pipeline import calibration
 
 # A sensor's raw means from one minute up to another, counted from 1970 UTC.
 Source = Callable[[str, int, int], Floats]
-_SLICE = round(30 * DAY / MINUTE)  # of the temperature window, read at a time
 
 
 @dataclass(frozen=True)
@@ -50,51 +50,67 @@ class Job:
     channels: dict[str, Channel]
     first: int  # minute
     stop: int
-    curves_from: int  # the first minute of the temperature window
+    record_from: int  # the first minute whose observations may count
     # For each W/m² radiometer. Later entries overrule earlier ones.
     scales: dict[str, tuple[PlantScale, ...]] = field(default_factory=dict)
     reported: dict[str, str] = field(default_factory=dict)  # the signal that gives its scale
     markers: tuple[Marker, ...] = ()
     # The minute at which each signal's stored means ended. Those that came later are not input.
     ends: dict[str, int] = field(default_factory=dict)
+    watch_from: int | None = None  # of a daily run: the first minute that it looks for faults in
 
 
 @dataclass(frozen=True)
 class Finished:
     plant: Plant  # with what the maintenance signals said
     outcome: Outcome
-    digest: str  # SHA-256 of the raw means
+    digest: str  # SHA-256 of the raw means, and of the observations from before them
+    observed: dict[Link, Observed] = field(default_factory=dict)  # what a daily run adds to them
+
+
+class Digested:
+    """A source that keeps a digest of all that was read from it."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._hash = source, hashlib.sha256()
+
+    def __call__(self, sensor: str, first: int, stop: int) -> Floats:
+        means = self._source(sensor, first, stop)
+        self.add(f"{sensor} {first} {stop}".encode())
+        self.add(np.nan_to_num(means, nan=np.inf).astype("<f4").tobytes())
+        return means
+
+    def add(self, data: bytes) -> None:
+        self._hash.update(data)
+
+    @property
+    def digest(self) -> str:
+        return self._hash.hexdigest()
 
 
 def calibrate(
     job: Job, source: Source, fast: Mapping[str, Samples] | None = None, compare: bool = False
 ) -> Finished:
     """`fast` holds the raw samples of the signals that `fast_signals` names."""
-    digest = hashlib.sha256()
-
-    def digested(sensor: str, first: int, stop: int) -> Floats:
-        means = source(sensor, first, stop)
-        digest.update(f"{sensor} {first} {stop}".encode())
-        digest.update(np.nan_to_num(means, nan=np.inf).astype("<f4").tobytes())
-        return means
-
-    def earlier() -> Iterator[Dataset]:
-        for stop in range(job.first, job.curves_from, -_SLICE):
-            yield dataset(job, digested, max(stop - _SLICE, job.curves_from), stop)
-
+    digested = Digested(source)
     plant = marked(job, digested)
-    data = dataset(job, digested, job.first, job.stop)
-    for name, samples in sorted((fast or {}).items()):
+    data = with_fast(job, dataset(job, digested, job.first, job.stop), fast or {}, digested)
+    plant = with_reported_constants(job, plant, data)
+    return Finished(
+        plant, calibration.calibrate(plant, data, job.settings, compare), digested.digest
+    )
+
+
+def with_fast(job: Job, data: Dataset, fast: Mapping[str, Samples], digested: Digested) -> Dataset:
+    for name, samples in sorted(fast.items()):
         # A state holds until it changes, however long ago it was set.
         inside = samples.between(-np.inf if job.channels[name].state else data.start, data.end)
-        digest.update(inside.time.round(3).tobytes() + inside.value.astype("<f4").tobytes())
+        digested.add(inside.time.round(3).tobytes() + inside.value.astype("<f4").tobytes())
         data = replace(data, fast={**data.fast, name: _at_own_rate(job, name, inside, data)})
-    plant = _with_reported_constants(job, plant, data)
-    outcome = calibration.calibrate(plant, data, job.settings, earlier(), compare)
-    return Finished(plant, outcome, digest.hexdigest())
+    return data
 
 
-def _with_reported_constants(job: Job, plant: Plant, data: Dataset) -> Plant:
+def with_reported_constants(job: Job, plant: Plant, data: Dataset) -> Plant:
     """Where a tag reports the plant's constant, its last value is the one in use."""
     last = {name: data[tag][data[tag] > 0][-1:] for name, tag in job.reported.items()}
     return plant.changed(
@@ -173,26 +189,33 @@ def made_with(job: Job, name: str, time: Floats, signals: Mapping[str, Floats]) 
 def marked(job: Job, source: Source) -> Plant:
     """The plant, with the events that its maintenance signals show."""
     sensors = {sensor.id: sensor for sensor in job.plant.sensors}
-    first = min(job.first, job.curves_from)
+    first = min(job.first, job.record_from)
     for marker in job.markers:
         signal = job.channels[marker.signal].signal(source(marker.signal, first, job.stop))
-        for start, stop in runs(np.abs(signal) > 0):
-            period = (first + start) * MINUTE, (first + stop) * MINUTE
-            for name in marker.sensors:
-                sensor = with_event(sensors[name], "exclude", *period)
-                finished = first + stop < job.stop
-                if marker.kind != "exclude" and finished:
-                    sensor = with_event(sensor, marker.kind, period[1])
-                sensors[name] = sensor
+        spans = [((first + a) * MINUTE, (first + b) * MINUTE) for a, b in runs(np.abs(signal) > 0)]
+        done = [end for _, end in spans if end < job.stop * MINUTE]
+        for name in marker.sensors:
+            sensor = replace(sensors[name], excluded=(*sensors[name].excluded, *spans))
+            if marker.kind == "cleaning":
+                sensor = with_cleanings(sensor, done)
+            elif marker.kind != "exclude" and done:
+                sensor = with_event(sensor, marker.kind, done[-1])
+            sensors[name] = sensor
     return Plant(job.plant.site, tuple(sensors.values()))
+
+
+def with_cleanings(sensor: Sensor, times: Iterable[float]) -> Sensor:
+    return replace(sensor, cleanings=tuple(sorted({*sensor.cleanings, *times})))
 
 
 def with_event(sensor: Sensor, kind: str, time: float, until: float | None = None) -> Sensor:
     if kind == "exclude":
         return replace(sensor, excluded=(*sensor.excluded, (time, until or FOREVER)))
     if kind == "cleaning":
-        return replace(sensor, cleanings=tuple(sorted({*sensor.cleanings, time})))
+        return with_cleanings(sensor, [time])
     if time <= (sensor.installed or 0.0):
         return sensor
     # What was known of the old instrument says nothing of the new one.
-    return replace(sensor, installed=time, baseline=None, transfer=None, last_accepted=time)
+    return replace(
+        sensor, installed=time, baseline=None, transfer=None, vouched=(), last_accepted=time
+    )

@@ -104,7 +104,7 @@ def aftermath(case, fault, start, folder):
     worst = 0.0
     with replaying(planted(case, fault, start).part(first, last - first), folder) as replay:
         for day in days:
-            for name, entry in replay.calibrate(day - first).items():
+            for name, entry in replay.day(day - first).items():
                 if entry.decision == "applied" and day > start:
                     sound = case.part(max(day - 30, 0), min(day, 30)).calibrate().results[name]
                     worst = np.fmax(worst, abs(percent_off(sound, entry.responsivity)))
@@ -120,7 +120,7 @@ def alarms_in_replay(case, folder, watches_a_day=1):
         for day in range(1, case.days + 1):
             for number in range(1, watches_a_day):
                 replay.watch(day - 1 + number / watches_a_day)
-            replay.calibrate(day)
+            replay.day(day)
         return replay.raised
 
 

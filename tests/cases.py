@@ -18,6 +18,7 @@ from plugin.acquisition import data_files
 from plugin.acquisition.means import Means
 from plugin.config import loader
 from plugin.control import one_off
+from plugin.control.replay import replaying
 from plugin.simulator.instruments import Radiometer
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.support import DATA
@@ -114,6 +115,10 @@ class Case:
 
     def calibrate(self, method=None, compare=False):
         return one_off.calibrate(self.job(method), self.whole, compare).outcome
+
+    def replay(self):
+        with replaying(self.config, self.job(), self.whole) as service:
+            return service.run()
 
     def watch(self):
         return jobs.watch(self.job(), self.source).outcome

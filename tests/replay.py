@@ -1,63 +1,45 @@
-"""A case fed day by day through the real store, ledger and alarms, without the network."""
+"""A case in the product's own replay, which a test can step through and act upon."""
 
 from contextlib import contextmanager
 from dataclasses import replace
 
-from adapters.minutes import Minutes
 from plugin import job as jobs
-from plugin.acquisition import backfill, stored
 from plugin.config import loader
 from plugin.control import snapshot
-from plugin.control.alarm_state import AlarmStates
-from plugin.control.ledger import Ledger
-from plugin.service.schedule import Pace
+from plugin.control.replay import Replay
+from plugin.daily_job import WATCH
 from plugin.store.journal import open_store
-from tests.cases import write_config
+from tests.cases import DAY, write_config
 
 # These tell of the constant or of a decision, not of a fault in the field.
 ROUTINE = ("CalibrationDrift", "ApprovalPending")
 
 
-class Replay:
+class Stepped(Replay):
     def __init__(self, case, config, store):
-        self.case, self.config, self.store = case, config, store
-        self.now = case.time(0)
-        self.ledger = Ledger(config, store, lambda: self.now)
-        self.ledger.take_in()
-        self.snapshot = snapshot.read(self.ledger.record, self.now)
-        self.alarm_states = AlarmStates(self.snapshot, [])
-        self.raised = []  # (day, type, sensor, message)
-        for feed in backfill.register(store, self.snapshot.job.channels):
-            store.samples.write(feed.series, Minutes(case.first, case.means[feed.sensor]))
+        super().__init__(config, case.job(), case.whole, store)
+        self.case = case
 
-    def calibrate(self, day):
-        self.now = self.case.time(day)
-        self.ledger.before_a_run()
-        job = self.alarm_states.with_hysteresis(snapshot.read(self.ledger.record, self.now).job)
-        job = replace(job, curves_from=job.first)
-        self.ledger.enter(job, jobs.calibrate(job, stored.stored_means(self.store, job)))
-        self.refresh()
-        self.watch(day)
+    def day(self, day):
+        """Calibrate then, and give each sensor's newest entry."""
+        self.calibrate(self.case.time(day))
         return {name: candidate.entry for name, candidate in self.snapshot.candidates.items()}
 
     def watch(self, day):
         self.now = self.case.time(day)
-        first, stop = int(self.now - Pace.watch_window) // 60, int(self.now) // 60
-        job = replace(self.snapshot.job, first=first, stop=stop, curves_from=first)
-        self.alarm_states.watched(
-            jobs.watch(job, stored.stored_means(self.store, job)).outcome.findings
-        )
-        self._update(day)
+        first, stop = int(self.now - WATCH) // 60, int(self.now) // 60
+        job = replace(self.snapshot.job, first=first, stop=stop, record_from=first)
+        self.alarm_states.watched(jobs.watch(job, self.case.source).outcome.findings)
+        self._note_alarms(iter(()))
 
     def refresh(self):
         self.snapshot = snapshot.read(self.ledger.record, self.now)
 
-    def _update(self, day):
-        before = set(self.alarm_states.standing)
-        self.alarm_states.update(self.snapshot, self.now, None, {})
-        for (sensor, kind), text in self.alarm_states.standing.items():
-            if (sensor, kind) not in before and kind not in ROUTINE:
-                self.raised.append((day, kind, sensor, text))
+    @property
+    def raised(self):
+        """The fault alarms so far, as (day, type, sensor, message)."""
+        faults = (alarm for alarm in self.found.alarms if alarm.type not in ROUTINE)
+        return [((a.start - self.case.time(0)) / DAY, a.type, a.sensor, a.message) for a in faults]
 
     @property
     def alarms(self):
@@ -70,11 +52,9 @@ class Replay:
 
 @contextmanager
 def replaying(case, folder):
-    """Past data does not change with our constants, so the plant reads the corrected values."""
     tags = {name: {"tag": f"ns=2;s={name}", "write": None} for name in case.tables["sensors"]}
-    changes = {"sensors": tags, "calibration": {"plant_use": "reads_corrected"}}
-    case = case.configured(**changes)
+    case = case.configured(sensors=tags, calibration={"plant_use": "reads_corrected"})
     config = loader.load(write_config(folder, case.tables))
     with open_store(config.store.path) as store:
         store.database.execute("PRAGMA synchronous = OFF")
-        yield Replay(case, config, store)
+        yield Stepped(case, config, store)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from plugin.daily_job import Kept
 from plugin.engine.numerics.arrays import Floats
 from plugin.job import Job, Source
 from plugin.store.journal import Store
@@ -27,7 +28,13 @@ def pinned(store: Store, job: Job) -> Job:
     for name in job.channels:
         if len(known := np.flatnonzero(np.isfinite(source(name, tail, job.stop)))):
             ends[name] = tail + int(known[-1]) + 1
-    earliest = max(job.curves_from, store.samples.earliest() or job.first)
-    return replace(
-        job, ends=ends, curves_from=earliest if earliest < job.first - _DAY else job.first
+    return replace(job, ends=ends)
+
+
+def kept(store: Store, job: Job) -> Kept:
+    earliest = store.samples.earliest()
+    return Kept(
+        store.journal.observations.read,
+        store.samples.revisions,
+        job.stop if earliest is None else earliest,
     )

@@ -35,6 +35,7 @@ from plugin.config.sensor import (
 )
 from plugin.engine.model.plant import Site
 from plugin.engine.model.settings import Settings, TemperatureSettings
+from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY
 
 MAX_SENSORS = 2000
@@ -129,7 +130,7 @@ class TemperatureTable(Table):
     """"classes" is the patent's plain fit, which mistakes the sun's height for temperature."""
 
     window: Annotated[Duration, within("1d", "3y")] = duration(365 * DAY)
-    """How far back the service looks for a curve."""
+    """How much history the service fetches for a first curve. Its record then grows by itself."""
 
     reference: Annotated[float, Field(ge=-30, le=50)] = TemperatureSettings.reference
     """The temperature in °C at which the sensitivity holds."""
@@ -141,11 +142,40 @@ class TemperatureTable(Table):
     """Of the polynomial."""
 
 
+def _fields_of(owner: type[Any], kind: Any = None, but: str = "") -> dict[str, Any]:
+    """A dataclass of another layer owns these keys, with their defaults and descriptions."""
+    (definition,) = ast.parse(inspect.getsource(owner)).body
+    described = {
+        ast.unparse(field.target): ast.literal_eval(text.value)
+        for field, text in pairwise(ast.iter_child_nodes(definition))
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+    return {
+        field.name: (kind or field.type, Field(field.default, description=described[field.name]))
+        for field in dataclasses.fields(owner)
+        if field.name != but
+    }
+
+
+FilesTable = create_model(
+    "FilesTable",
+    __base__=Table,
+    __doc__="How to read data files. Whatever is left out is detected.",
+    **_fields_of(FileOptions, but="timezone"),
+)
+UncertaintyTable = create_model(
+    "UncertaintyTable",
+    __base__=Table,
+    __doc__="The assumed lines of the budget: in percent with k = 2, unless said otherwise.",
+    **_fields_of(Assumed, Annotated[float, Field(ge=0, le=50)]),
+)
+
+
 class CalibrationTable(Table):
     """How constants are found, and when they are applied."""
 
     window: Annotated[Duration, within("1d", "2y")] = duration(30 * DAY)
-    """How much data each calibration uses."""
+    """Of `calibrate`, of plots and of the first backfill. A result needs sun within it."""
 
     every: Annotated[Duration, within("1s", "1y")] = duration(DAY)
     """The time between the service's calibrations."""
@@ -160,13 +190,13 @@ class CalibrationTable(Table):
     """A larger change needs approval: from the plant's tag, what is in force, or a person's."""
 
     min_change_percent: Annotated[float, Field(ge=0, le=5)] = 0.2
-    """A smaller change is not rewritten."""
+    """A smaller change is never made, even if it is more than weather could explain."""
 
     method: MethodName | None = None
     """For the sensors that name none. By default the best that the instruments allow."""
 
     averaging: Annotated[Duration | None, within("1min", "4h")] = None
-    """The length of a record. By default it follows the data, the distances and the sky."""
+    """Of a window's records. By default it follows the data, the distances and the sky."""
 
     zenith_limit: Annotated[float, Field(ge=40, le=90)] = Settings.zenith_limit
     """Records with the sun further from the zenith, or from a plane's normal, are left out."""
@@ -183,32 +213,10 @@ class CalibrationTable(Table):
     """A constant that other weather could change by more is refused."""
 
     max_partners: Annotated[int, Field(ge=1, le=100)] = Settings.max_partners
-    """Each pyranometer is fitted with this many of its nearest partners."""
+    """Each pyranometer is fitted with this many of its nearest partners. Its record keeps two."""
 
     temperature: TemperatureTable = TemperatureTable()
-
-
-def _file_fields() -> dict[str, Any]:
-    """The readers own these keys, with their defaults and descriptions."""
-    (definition,) = ast.parse(inspect.getsource(FileOptions)).body
-    described = {
-        ast.unparse(field.target): ast.literal_eval(text.value)
-        for field, text in pairwise(ast.iter_child_nodes(definition))
-        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
-    }
-    return {
-        field.name: (field.type, Field(field.default, description=described[field.name]))
-        for field in dataclasses.fields(FileOptions)
-        if field.name != "timezone"
-    }
-
-
-FilesTable = create_model(
-    "FilesTable",
-    __base__=Table,
-    __doc__="How to read data files. Whatever is left out is detected.",
-    **_file_fields(),
-)
+    uncertainty: UncertaintyTable = UncertaintyTable()
 
 
 class Config(Table):

@@ -168,7 +168,7 @@ class SensorTable(SignalsTable):
     """The constant in use today, in µV/(W/m²)."""
 
     uncertainty_percent: Annotated[float, Field(gt=0, le=20)] | None = None
-    """Of a reference's certificate, with k = 2."""
+    """Of its certificate, with k = 2. A reference needs it. For another, a result must beat it."""
 
     radiometric_scale: str = Sensor.scale
     """The scale that a reference's certificate is on."""

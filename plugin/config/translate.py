@@ -24,6 +24,7 @@ from plugin.engine.model.plant import (
     Site,
 )
 from plugin.engine.model.settings import Settings, TemperatureSettings
+from plugin.engine.model.uncertainties import Assumed
 
 METRES_PER_DEGREE = 111_195.0
 _STATES = ("stow", "shade_state", "sensitivity", "maintenance")
@@ -91,6 +92,11 @@ def settings(config: Config, method: str | None = None) -> Settings:
         temperature=TemperatureSettings(
             warmth.fit, warmth.reference, warmth.class_width, warmth.degree
         ),
+        uncertainty={
+            key: value
+            for key, value in dict(table.uncertainty).items()
+            if value != getattr(Assumed, key)
+        },
     )
 
 

@@ -20,6 +20,7 @@ from plugin.store.records import OPEN, Decision
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
 _FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")
 _CALIBRATED = ("automatic", "approved", "slip")
+_HOLD_NOTHING = ("CalibrationDrift", "CalibrationDue", "InsufficientData")
 _DRIFT_HYSTERESIS = 0.8  # of the tolerance, for CalibrationDrift to clear
 
 
@@ -57,13 +58,14 @@ class AlarmStates:
         """`write_problems` is None while the plant's tags have not been looked at."""
         self._snapshot, self._now = snapshot, now
         found = snapshot.notices | self._from_calibration(write_problems or {})
-        found |= self._from_watch() | self._approvals()
+        found = self._from_watch() | found
         if failure:
             found[None, "ServiceFault"] = failure
         if write_problems is None:
             found |= {k: text for k, text in self.standing.items() if k[1] == "WriteBackFailed"}
         else:
             found |= {(owner, "WriteBackFailed"): text for owner, text in write_problems.items()}
+        found |= self._waiting(found)
         if disconnected is not None:
             found = {
                 key: text
@@ -89,7 +91,7 @@ class AlarmStates:
         found = {}
         for finding in self._snapshot.findings:
             name, message = finding.sensor, finding.message
-            if not finding.active or finding.type in QUICK_TYPES:
+            if not finding.active or (finding.type in QUICK_TYPES and not finding.from_record):
                 continue
             candidate = self._snapshot.candidates.get(name or "")
             taken = candidate and candidate.entry.decision in (Decision.APPLIED, Decision.APPROVED)
@@ -151,23 +153,34 @@ class AlarmStates:
         if self._watched is None:
             return {key: text for key, text in self.standing.items() if key[1] in QUICK_TYPES}
         older = {(f.sensor, f.type): f for f in self._snapshot.findings if f.type in _NEED_SUN}
-        lasting = {key: f for key, f in older.items() if f.effect == "refuse"}
+        lasting = {key: f for key, f in older.items() if f.active and f.effect == "refuse"}
         return {key: f.message for key, f in (older | self._watched | lasting).items() if f.active}
 
-    def _approvals(self) -> dict[AlarmKey, str]:
-        """A candidate that a fault holds back from a calibrated sensor has that fault's alarm."""
-        found: dict[AlarmKey, str] = {}
+    def _waiting(self, found: Mapping[AlarmKey, str]) -> dict[AlarmKey, str]:
+        """Whatever is held has an alarm: that of the fault which holds it, or else its own."""
+        waiting: dict[AlarmKey, str] = {}
+        faulty = {name for name, kind in found if kind not in _HOLD_NOTHING}
+        doubted = any(kind == "ReferenceSuspect" for _, kind in found)
         for name, candidate in self._snapshot.candidates.items():
             entry, constant = candidate.entry, self._snapshot.in_force[name]
-            explained = entry.decision is Decision.HELD and constant.source in _CALIBRATED
-            if (
-                entry.decision in OPEN
-                and not (explained or constant.question)
-                and entry.data_end > constant.comparable_from
-            ):
+            if constant.question or entry.data_end <= constant.comparable_from:
+                continue
+            explained = doubted or bool(faulty & {None, name, *candidate.partners})
+            far = self._is_off(name, entry.responsivity, constant.responsivity)
+            # A first result that is far off is worth a decision, whatever fault stands.
+            first = far and constant.source not in _CALIBRATED
+            left_to_the_fault = entry.decision is Decision.HELD and explained and not first
+            if entry.decision in OPEN and not left_to_the_fault:
                 detail = f" ({entry.detail})" if entry.detail else ""
-                found[name, "ApprovalPending"] = f"Approve or reject candidate {entry.id}{detail}."
-        return found
+                waiting[name, "ApprovalPending"] = (
+                    f"Approve or reject candidate {entry.id}{detail}."
+                )
+            told = explained or (name, "CalibrationDrift") in found
+            if entry.decision is Decision.BLOCKED and far and not told:
+                waiting[name, "InsufficientData"] = (
+                    f"Candidate {entry.id} is held back for now: {entry.detail}."
+                )
+        return waiting
 
     def state(self, owner: str | None) -> tuple[Health, str]:
         """The NE 107 health and a line of text, of a sensor or of the whole plant."""
@@ -202,6 +215,8 @@ class AlarmStates:
             return Health.NORMAL, "Reference"
         if constant.result is not None and constant.calibrated_at is not None:
             return Health.NORMAL, f"Calibrated on {phrases.date(constant.calibrated_at)}"
+        if sensor.baseline is not None:
+            return Health.NORMAL, f"Confirmed on {phrases.date(sensor.baseline.time)}"
         waiting = f": {candidate.reasons[0]}" if candidate and candidate.reasons else ""
         return Health.NORMAL, f"Not calibrated yet{waiting}"
 

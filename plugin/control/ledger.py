@@ -8,15 +8,13 @@ from dataclasses import replace
 
 from opcua_model.errors import Refusal, RefusedError
 from plugin.config.model import Config
-from plugin.control import config_intake, dates_ahead, obstacles, policy, uptake
+from plugin.control import config_intake, dates_ahead, obstacles, policy, uptake, withdrawal
 from plugin.control.field_work import FieldWork
 from plugin.control.plant_tags import PlantTags
 from plugin.control.record import CALIBRATE_NOW, TAKEN, Record
-from plugin.engine.diagnosis import carry_over
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
-from plugin.engine.model.results import Finding, Outcome, Result
-from plugin.engine.numerics.arrays import DAY
+from plugin.engine.model.results import Outcome, Result
 from plugin.job import Finished, Job
 from plugin.store.journal import Store
 from plugin.store.records import OPEN, SERVICE, Constant, Decision, Entry, Run
@@ -68,16 +66,18 @@ class Ledger:
         record = self.record
         with self._transaction():
             self.notice(finished)
-            if self._notice_uptake(finished.outcome):
+            for link, observed in finished.observed.items():
+                self._journal.observations.write(link, observed)
+            if self._notice_uptake(outcome := finished.outcome):
                 return
-            before = record.last_findings()
-            outcome = carry_over.carried(before, finished.outcome, finished.plant, self._overruled)
             run = Run(job, finished.digest, version(), outcome.findings)
             number = self._journal.add_run(self._clock(), run)
             shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
             pairs = policy.single_pairs(outcome.results, finished.plant)
             for name, result in outcome.results.items():
                 entry = self._journal.add_result(number, outcome.end, result)
+                if not shared:
+                    withdrawal.review(record, name, result, outcome.findings)
                 row, old = record.in_force(name)
                 situation = policy.Situation(
                     findings=outcome.findings,
@@ -88,7 +88,8 @@ class Ledger:
                     else None,
                     takes_curve="coefficients" in (record.configured[name].constant_tags or {}),
                     voltage=finished.plant[name].voltage,
-                    obstacle=shared or obstacles.of_result(record, name, result),
+                    obstacle=shared or obstacles.of_sensor(record, name),
+                    objection=obstacles.of_change(record, name, result),
                     tolerance_percent=record.radiometers[name].tolerance_percent,
                     paired_with=pairs.get(name),
                 )
@@ -112,20 +113,6 @@ class Ledger:
                 record.line(SERVICE, TAKEN, name, None, old.shown, new.shown, detail)
                 noticed = True
         return noticed
-
-    def _overruled(self, finding: Finding) -> bool:
-        """A person has approved a result in spite of it, or a change of scale explains it."""
-        everyone = finding.type == "ReferenceSuspect"
-        for name in self.record.radiometers if everyone else [finding.sensor or ""]:
-            constants, rows = self._journal.constants(name), self.record.plant_rows(name)
-            if any(c.source == "approved" and c.since >= finding.start for c in constants):
-                return True
-            told = (row for row in rows if row.witness != "tag" and row.since)
-            if any(
-                (row.unknown_from or 0.0) - DAY <= finding.start <= row.since + DAY for row in told
-            ):
-                return True
-        return False
 
     def _from_result(
         self, result: Result, entry: int, data_end: float, row: int, old: Constant
@@ -153,7 +140,8 @@ class Ledger:
             result = self._journal.result(entry.id)
             if entry.data_end <= max(old.comparable_from, record.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
-            if why := obstacles.of_plant(record) or obstacles.of_result(record, name, result):
+            why = obstacles.of_plant(record) or obstacles.of_sensor(record, name)
+            if why := why or obstacles.of_change(record, name, result):
                 raise RefusedError(f"Candidate {candidate} cannot be put in force: {why}")
             new = self._from_result(result, entry.id, entry.data_end, row, old)
             new = replace(new, source="approved", anchor=new.responsivity)

@@ -8,7 +8,8 @@ from plugin.control import dates_ahead, obstacles
 from plugin.control.instruments import Use
 from plugin.control.record import Record
 from plugin.engine.model import phrases
-from plugin.store.records import Constant, Decision, Entry
+from plugin.engine.numerics.arrays import DAY
+from plugin.store.records import TRUSTED, Constant, Decision, Entry
 
 AlarmKey = tuple[str | None, str]  # a sensor or None for the plant, and an alarm type
 RESTART = "The config has changed since the service started. Restart the service."
@@ -24,6 +25,8 @@ def of_record(
         text = _question(constant) or _unknown_scale(record, name)
         if text := text or _uptake(record, constant, entries.get(name)):
             found[name, "ConstantChanged"] = text
+        if text := _withdrawn(record, constant):
+            found[name, "CalibrationDue"] = text
         ahead = dates_ahead.latest_date(record.instrument(name), constant)
         if ahead > now + CLOCK_STEP:
             found[None, "ClockOffset"] = (
@@ -41,6 +44,18 @@ def _question(constant: Constant) -> str | None:
         f"{constant.question} It is left as it is, and nothing is written. Say what it was: "
         "another instrument (mark-swap), a constant that is meant (mark-correction), or a "
         "mistake to undo (mark-slip)."
+    )
+
+
+def _withdrawn(record: Record, constant: Constant) -> str | None:
+    """It stands until a later day's result has borne the constant out, or replaced it."""
+    if constant.source != "withdrawn":
+        return None
+    if record.journal.first(constant.sensor, constant.since + DAY, *TRUSTED):
+        return None
+    return (
+        f"Its constant rested on a fault, and was withdrawn on {phrases.date(constant.since)}. "
+        f"{constant.shown:.5g} is in force again. A later result will replace or confirm it."
     )
 
 

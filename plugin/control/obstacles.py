@@ -32,7 +32,7 @@ def during_the_run(record: Record, job: Job, finished: Finished) -> str | None:
         if record.instrument(name).data_from > (sensor.installed or 0.0):
             return f"{name} was swapped or changed during the run"
         if name in job.scales:
-            start = min(job.first, job.curves_from) * MINUTE
+            start = min(job.first, job.record_from) * MINUTE
             table, interval = record.radiometers[name], job.channels[name].interval
             now = planning.scales_from(start, table, interval, record.plant_rows(name))
             if past(now) != past(job.scales[name]):
@@ -53,22 +53,24 @@ def awaits_plant_use(record: Record, name: str) -> bool:
     return record.instrument(name).use == Use.UNSAID and bool(rows) and rows[-1].witness == "data"
 
 
-def of_result(record: Record, name: str, result: Result) -> str | None:
+def of_sensor(record: Record, name: str) -> str | None:
+    if question := record.in_force(name)[1].question:
+        return question
+    return PlantTags(record, name).unreadable() if record.configured[name].constant_tags else None
+
+
+def of_change(record: Record, name: str, result: Result, to: float | None = None) -> str | None:
+    """What speaks against a change to the result, or `to` another responsivity."""
     _, constant = record.in_force(name)
     if result.responsivity is None:
         return None
-    if constant.question:
-        return constant.question
     replaced = [constant.responsivity]
-    if record.configured[name].constant_tags:
-        tags = PlantTags(record, name)
-        if problem := tags.unreadable():
-            return problem
-        replaced.append(tags.held.responsivity if tags.held else None)
+    if record.configured[name].constant_tags and (held := PlantTags(record, name).held):
+        replaced.append(held.responsivity)
     if scale_is_unseen(record, name):
         plant = record.plant_constant(name)
         if awaits_plant_use(record, name) or (plant and uptake.may_undo(result, constant, plant)):
             return MAY_HAVE_TAKEN
     newest = uptake.newest_day(result)
-    reasons = (write_gate.worsens(old, result.responsivity, newest) for old in replaced)
+    reasons = (write_gate.worsens(old, to or result.responsivity, newest) for old in replaced)
     return next(filter(None, reasons), None)

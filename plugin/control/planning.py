@@ -1,6 +1,7 @@
 """Puts a job together from the config and from what the store remembers."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,13 +12,12 @@ from plugin.control import instruments, plant_constants
 from plugin.engine.methods import budget
 from plugin.engine.model.plant import FOREVER, RADIOMETERS, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE
-from plugin.job import Job, Marker, PlantScale, with_event
+from plugin.job import Job, Marker, PlantScale, with_cleanings, with_event
 from plugin.store.journal import Journal
-from plugin.store.records import Constant, Decision, Entry, PlantConstant
+from plugin.store.records import ACCEPTED, TRUSTED, Constant, PlantConstant
 
 _BRIEF = 10 * MINUTE
-_BASELINE_LAG = 30 * DAY
-_TRUSTED = (Decision.APPLIED, Decision.UNCHANGED, Decision.APPROVED, Decision.PENDING)
+_CLEAN_FOR = 90 * DAY  # after which a cleaning says nothing of the dirt
 
 
 def plan(
@@ -28,7 +28,7 @@ def plan(
     now: float,
     journal: Journal | None = None,
     method: str | None = None,
-    curves_from: float | None = None,
+    record_from: float | None = None,
     as_recorded: bool = False,
 ) -> Job:
     """The job for the data from `start` to `end`. `now` says which swaps have taken place.
@@ -37,17 +37,18 @@ def plan(
     newer, and counts where the two differ.
     """
     plant, channels = translate.plant(config), translate.channels(config)
-    recorded = [event for event in journal.events() if event.kind != "swap"] if journal else []
-    sensors = {sensor.id: sensor for sensor in plant.sensors}
+    cleanings: defaultdict[str, list[float]] = defaultdict(list)
+    for event in journal.events((record_from or start) - _CLEAN_FOR) if journal else ():
+        if event.kind == "cleaning":
+            cleanings[event.sensor].append(event.time)
+    sensors = {s.id: with_cleanings(s, cleanings[s.id]) for s in plant.sensors}
     everyone = tuple(translate.radiometers(config))
     events = [
         (e.sensors or everyone, e.type, e.time, e.until)
         for e in config.events
         if e.type != "exchange"
     ]
-    for names, kind, time, until in events + [
-        ((e.sensor,), e.kind, e.time, None) for e in recorded
-    ]:
+    for names, kind, time, until in events:
         for name in filter(sensors.__contains__, names):
             # A reference's constant is today's instrument's, and fits no data from before it came.
             if kind != "swap" or time <= (now if sensors[name].reference else end):
@@ -84,7 +85,7 @@ def plan(
         n: t for n, t in translate.radiometers(config).items() if not translate.is_voltage(t)
     }
     first, stop = math.floor(start / MINUTE), math.floor(end / MINUTE)
-    earliest = first if curves_from is None else min(math.floor(curves_from / MINUTE), first)
+    earliest = first if record_from is None else min(math.floor(record_from / MINUTE), first)
     scales = {
         name: scales_from(earliest * MINUTE, table, channels[name].interval, rows.get(name, []))
         for name, table in in_watts.items()
@@ -98,7 +99,7 @@ def plan(
         channels=channels,
         first=first,
         stop=stop,
-        curves_from=earliest,
+        record_from=earliest,
         scales=scales,
         reported={n: t.sensitivity_from for n, t in in_watts.items() if t.sensitivity_from},
         markers=tuple(
@@ -161,32 +162,24 @@ def _remembered(journal: Journal, sensor: Sensor, constant: Constant, end: float
         return sensor
     if sensor.rsi and constant.result is not None:
         sensor = replace(sensor, correction=journal.result(constant.result).estimate.correction)
+    name, until = sensor.id, end + MINUTE
     since = max(sensor.installed or 0.0, constant.comparable_from)
-    entries = [e for e in journal.entries(sensor.id, since) if e.data_end <= end + MINUTE]
-    accepted = [entry.data_end for entry in entries if entry.responsivity]
-    began = entries[0].data_end if entries else end
-    sensor = replace(sensor, last_accepted=max(accepted, default=began))
+    accepted = journal.last(name, since, until, *ACCEPTED) or journal.first(name, since)
+    approvals = [c.since for c in journal.constants(name) if c.source == "approved"]
+    # An edited constant leaves the instrument's record as it is, and what was vouched for in it.
+    first = journal.first(name, sensor.installed or 0.0, *TRUSTED)
+    vouched = (*([first.data_end] if first else []), *approvals)
+    sensor = replace(
+        sensor,
+        last_accepted=min(accepted.data_end, end) if accepted else end,
+        vouched=tuple(time for time in vouched if (sensor.installed or 0.0) < time <= until),
+    )
     if constant.source == "rollback":  # a person has overruled the results before it
-        entries = [entry for entry in entries if entry.data_end > constant.since]
-    trusted = [entry for entry in entries if entry.decision in _TRUSTED]
-    if not trusted:
+        since = max(since, constant.since)
+    trusted = journal.last(name, since, until, *TRUSTED)
+    if trusted is None or trusted.responsivity is None:
         return sensor
     if sensor.role == "direct" and sensor.comparable:
-        estimate = journal.result(trusted[-1].id).estimate
-        sensor = replace(sensor, transfer=budget.as_known(sensor.id, estimate))
-    return replace(sensor, baseline=_baseline(trusted))
-
-
-def _baseline(trusted: list[Entry]) -> Known | None:
-    """A trusted result from up to a month before the last one, but not from before an approval.
-
-    Yesterday's result shares nearly all its data with today's, and would follow any slow fault.
-    """
-    chosen = trusted[-1]
-    for entry in reversed(trusted):
-        if entry.data_end < trusted[-1].data_end - _BASELINE_LAG:
-            break
-        chosen = entry
-        if entry.decision is Decision.APPROVED:
-            break
-    return Known(chosen.responsivity, chosen.data_end) if chosen.responsivity else None
+        estimate = journal.result(trusted.id).estimate
+        sensor = replace(sensor, transfer=budget.as_known(name, estimate))
+    return replace(sensor, baseline=Known(trusted.responsivity, trusted.data_end))

@@ -10,7 +10,7 @@ from plugin.control.tag_values import agree, is_unreadable, is_zero
 from plugin.control.write_gate import Scaling
 from plugin.store.records import SERVICE, Constant, PlantConstant, TagValues
 
-OURS = ("automatic", "approved")
+OURS = ("automatic", "approved", "withdrawn")
 PERSONS = ("approved", "swap", "correction", "slip", "rollback")
 
 

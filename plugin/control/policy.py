@@ -4,15 +4,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from plugin.config.model import CalibrationTable
-from plugin.control.obstacles import MAY_HAVE_TAKEN
-from plugin.control.plant_constants import curve_values
+from plugin.control import warrant
 from plugin.control.write_gate import Scaling, too_large
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding, Result
+from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import Constant, Decision
 
@@ -30,6 +28,7 @@ class Situation:
     takes_curve: bool = False  # those include coefficients
     voltage: bool = False
     obstacle: str | None = None
+    objection: str | None = None  # to a change
     tolerance_percent: float = Sensor.tolerance_percent
     paired_with: str | None = None  # see `single_pairs`
 
@@ -55,11 +54,16 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     new = result.responsivity
     if new is None:
         return Decision.REFUSED, "; ".join(result.estimate.reasons)
-    change = _change_percent(result, in_force)
-    # The first result always counts as a change: it replaces a constant with no budget or date.
-    unchanged = in_force.result is not None and change < limits.min_change_percent
-    if situation.obstacle and not (unchanged and situation.obstacle == MAY_HAVE_TAKEN):
-        return Decision.BLOCKED, situation.obstacle
+    ageing = Assumed(**dict(limits.uncertainty)).ageing_per_year
+    unchanged = not warrant.is_warranted(
+        result, in_force, limits.min_change_percent, ageing, data_end
+    )
+    doubted_rise = not unchanged and warrant.may_be_dirt(result, in_force)
+    unchanged |= (
+        doubted_rise and warrant.change_percent(result, in_force) <= situation.tolerance_percent
+    )
+    if obstacle := situation.obstacle or (None if unchanged else situation.objection):
+        return Decision.BLOCKED, obstacle
     active = [finding for finding in findings if finding.active]
     standing = [finding for finding in active if finding.effect != "none"]
     # One sound partner is enough. With none, an error in dating a fault reaches this constant too.
@@ -78,7 +82,9 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
         return Decision.OVER_LIMIT, why
     if in_force.source == "rollback":
         return Decision.HELD, "a person rolled the last change back"
-    if in_force.needs_approval and change > _CONFIRMS_PERCENT:
+    if doubted_rise:
+        return Decision.PENDING, "a dirty pyrheliometer would look the same; a fortnight will tell"
+    if in_force.needs_approval and warrant.change_percent(result, in_force) > _CONFIRMS_PERCENT:
         return Decision.PENDING, in_force.needs_approval
     return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
 
@@ -111,15 +117,3 @@ def _cut_short(result: Result, active: list[Finding], data_end: float) -> Findin
     if coverage is None or data_end - coverage.end < _STALE:
         return None
     return next((f for f in active if f.sensor in involved and f.type in _CUTS_DATA), None)
-
-
-def _change_percent(result: Result, in_force: Constant) -> float:
-    """The most that a reading would change, at any temperature that either curve covers."""
-    if not (result.responsivity and in_force.responsivity):
-        return np.inf
-    new_curve, old_curve = curve_values(result.curve, in_force.curve)
-    ratios = result.responsivity * new_curve / (in_force.responsivity * old_curve)
-    factors = [
-        new / in_force.factors.get(name, 1.0) for name, new in result.estimate.factors.items()
-    ]
-    return 100 * float(np.abs(np.append(ratios, factors) - 1).max())

@@ -32,6 +32,7 @@ CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
     "taken by the plant",
     "dated anew",
 )
+WITHDRAWN = "withdrawn"
 # After any of these, the last calibration no longer describes the plant.
 CALLS_FOR_A_RUN = (CALIBRATE_NOW, CLEANING, SWAP, CORRECTION, SLIP, TAKEN, Decision.APPROVED)
 
@@ -77,8 +78,11 @@ class Record:
         last = self.journal.last_run()
         if last is None:
             return ()
-        run, by_tag = self.journal.run(last[0]), {i.tag: n for n, i in self.configured.items()}
-        names = {old: by_tag.get(channel.tag, old) for old, channel in run.job.channels.items()}
+        run = self.journal.run(last[0])
+        by_tag = {each.tag: name for name, each in self.configured.items() if each.tag}
+        names = {
+            old: by_tag.get(channel.tag or "", old) for old, channel in run.job.channels.items()
+        }
         return tuple(replace(f, sensor=f.sensor and names.get(f.sensor)) for f in run.findings)
 
     def uncalibrated(self, old: Constant, source: ConstantSource, value: float | None) -> Constant:

@@ -1,8 +1,6 @@
 """What the store says of the plant now, read in one go."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from plugin.config import translate
 from plugin.config.model import Config
@@ -10,15 +8,13 @@ from plugin.control import notices, planning
 from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
 from plugin.control.record import CALLS_FOR_A_RUN, Record
-from plugin.engine.analysis import drift
-from plugin.engine.model.results import Finding, Result
-from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
-from plugin.engine.numerics.arrays import YEAR
+from plugin.daily_job import MEMORY, WATCH
+from plugin.engine.model.results import Finding, Result, Trend
+from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
-from plugin.store.journal import Journal
-from plugin.store.records import Constant, Decision, Entry
+from plugin.store.records import Constant, Entry
 
-_TREND_SPAN = 3 * YEAR
+_SHOW_AT_ONCE = ("SignalLost", "SignalStuck")  # whenever they began
 
 
 @dataclass(frozen=True)
@@ -30,6 +26,8 @@ class Candidate:
     uncertainty_percent: float | None
     repeatability_percent: float | None
     in_use: float | None  # the plant's constant, as the run found it
+    trend: Trend | None
+    partners: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,6 @@ class Snapshot:
     candidates: dict[str, Candidate]
     notices: dict[AlarmKey, str]  # the alarms that the record itself gives rise to
     uses: dict[str, Use]
-    trends: dict[str, drift.Trend]
     findings: tuple[Finding, ...]  # of the last calibration
     last_run: float | None
     last_request: int  # the newest line of the record that calls for a calibration
@@ -48,34 +45,47 @@ class Snapshot:
 def read(record: Record, now: float) -> Snapshot:
     config, journal, limits = record.config, record.journal, record.config.calibration
     with record.transaction(write=False):
-        curves_from = now - limits.temperature.window if wants_curves(config) else None
+        findings, last_run = record.last_findings(), journal.last_run()
         job = planning.plan(
             config,
             now - limits.window,
             now,
             now=now,
             journal=journal,
-            curves_from=curves_from,
+            record_from=_record_from(record, findings, now),
             as_recorded=True,
         )
+        watch_from = _watch_from(findings, last_run[1] if last_run else 0.0, now)
+        job = replace(job, watch_from=max(int(watch_from // MINUTE), job.first))
         names = translate.radiometers(config)
         in_force = {name: found[1] for name in names if (found := journal.in_force(name))}
         entries = {name: entry for name in names if (entry := journal.newest(name))}
-        trends = {name: _trend(journal, in_force[name], now, limits.window) for name in entries}
-        last_run = journal.last_run()
         candidates = {n: _candidate(e, journal.result(e.id)) for n, e in entries.items()}
-        findings = record.last_findings()
         return Snapshot(
             job=job,
             in_force=in_force,
             candidates=candidates,
             notices=notices.of_record(record, in_force, entries, now),
             uses={name: record.use(name) for name in in_force},
-            trends={name: trend for name, trend in trends.items() if trend},
             findings=findings,
             last_run=last_run[1] if last_run else None,
             last_request=journal.last_action(*CALLS_FOR_A_RUN),
         )
+
+
+def _record_from(record: Record, findings: tuple[Finding, ...], now: float) -> float:
+    """A fault that lasts keeps the days before it in memory, or it would become the normal."""
+    limits = record.config.calibration
+    standing = (f.start for f in findings if f.active and f.from_record and f.effect != "none")
+    memory = max(MEMORY, limits.window, limits.temperature.window)
+    return min(now - memory, min(standing, default=now) - MEMORY / 2)
+
+
+def _watch_from(findings: tuple[Finding, ...], last_run: float, now: float) -> float:
+    """Back to the last run, and to the start of each fault whose end only minutes can show."""
+    standing = (f for f in findings if f.active and not f.from_record)
+    began = (f.start for f in standing if f.type not in _SHOW_AT_ONCE)
+    return min(now - WATCH, min([last_run, *began]) - 2 * DAY)
 
 
 def wants_curves(config: Config) -> bool:
@@ -93,18 +103,6 @@ def _candidate(entry: Entry, result: Result) -> Candidate:
         estimate.uncertainty_percent if estimate.accepted else None,
         estimate.repeatability_percent if estimate.accepted else None,
         result.constant,
+        result.trend,
+        estimate.partners,
     )
-
-
-def _trend(journal: Journal, constant: Constant, now: float, window: float) -> drift.Trend | None:
-    entries = journal.entries(constant.sensor, max(constant.comparable_from, now - _TREND_SPAN))
-    doubted = (Decision.HELD, Decision.BLOCKED, Decision.REJECTED)
-    points = sorted(
-        (e.data_end, e.responsivity)
-        for e in entries
-        if e.responsivity and e.decision not in doubted
-    )
-    if not points:
-        return None
-    time, values = np.array(points).T
-    return drift.trend(time, values, window, WINDOW_FLOOR_PERCENT)

@@ -7,8 +7,9 @@ from plugin.control.plant_constants import near
 from plugin.control.plant_tags import OURS, PERSONS, PlantTags
 from plugin.control.tag_values import is_zero
 from plugin.control.write_gate import NewestDay, Scaling
+from plugin.engine.model.plant import FOREVER
 from plugin.engine.numerics.arrays import HOUR
-from plugin.store.records import Constant, TagValues
+from plugin.store.records import ACCEPTED, Constant, TagValues
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,8 @@ class TagWrites(PlantTags):
         return run is not None and self._record.clock() - run[1] > patience
 
     def _newest_day(self) -> NewestDay | None:
-        entries = self._journal.entries(self._name, self._instrument.data_from)
-        accepted = [entry.id for entry in entries if entry.responsivity]
-        return uptake.newest_day(self._journal.result(accepted[-1])) if accepted else None
+        last = self._journal.last(self._name, self._instrument.data_from, FOREVER, *ACCEPTED)
+        return uptake.newest_day(self._journal.result(last.id)) if last else None
 
     def _fault(self, constant: Constant) -> str | None:
         """One that has shown since the constant was decided on."""

@@ -12,16 +12,23 @@ import numpy as np
 from plugin.control.instruments import Use
 from plugin.control.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
 from plugin.control.write_gate import NewestDay
-from plugin.engine.analysis.daily_levels import scatter
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import Result
-from plugin.engine.numerics.arrays import DAY, Floats, median
+from plugin.engine.numerics.arrays import DAY, Floats, median, robust_deviation
 from plugin.store.records import Constant, PlantConstant
 
 PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
 _DAYS_AFTER, _DAYS_BEFORE = 3, 12
 _DAYS_FOR_A_SCATTER = 8
+_LEAST_SCATTER = 0.001
 _CLEAR = 3.0  # standard deviations of one day
+
+
+def scatter(level: Floats) -> float:
+    """The standard deviation of one day, from neighbouring days, so that a step adds nothing."""
+    if len(level) < 2:
+        return _LEAST_SCATTER
+    return max(robust_deviation(np.diff(level)) / math.sqrt(2), _LEAST_SCATTER)
 
 
 def newest_day(result: Result) -> NewestDay | None:

@@ -1,6 +1,6 @@
-"""In-place pyranometer calibration, for data in a pandas frame. See `calibrate`."""
+"""In-place pyranometer calibration, for data in a pandas frame. See `calibrate` and `replay`."""
 
 # This folder is installed as the top-level package `heliocal`: see pyproject.toml.
-from plugin.api import InputError, calibrate
+from plugin.api import InputError, calibrate, replay
 
-__all__ = ["InputError", "calibrate"]
+__all__ = ["InputError", "calibrate", "replay"]

@@ -10,11 +10,11 @@ from plugin.config.model import Config
 from plugin.config.rules import QUANTITIES
 from plugin.config.sensor import SensorTable
 from plugin.control import planning
-from plugin.engine.analysis import plausibility
 from plugin.engine.analysis.site_and_clock import Remark
 from plugin.engine.methods import catalogue
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant
+from plugin.engine.pipeline import plausibility
 from plugin.job import Job, Source
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal, TypedDict, cast
 
 from plugin.engine.model.plant import TraceLink
-from plugin.engine.model.results import Directional, Finding, Outcome, PlaneCheck, Result
+from plugin.engine.model.results import Directional, Finding, Outcome, PlaneCheck, Result, Term
 
 
 class TemperatureJson(TypedDict):
@@ -98,10 +98,7 @@ def _sensor(result: Result) -> SensorJson:
         ],
         "method_reason": result.choice,
         "factors": (estimate.factors or None) if accepted else None,
-        "budget": [
-            {"name": term.name, "percent": term.percent, "repeatability": term.weather}
-            for term in estimate.budget
-        ],
+        "budget": [_term(term) for term in estimate.budget],
         "traceability": [_link(link) for link in estimate.chain],
         "partners": list(estimate.partners),
         "records": estimate.coverage.records if estimate.coverage else 0,
@@ -124,6 +121,18 @@ def _temperature(result: Result) -> TemperatureJson | None:
         "range": list(curve.range),
         "uncertainty_percent": curve.uncertainty_percent,
         "source": result.temperature.source if result.temperature else None,
+    }
+
+
+def _term(term: Term) -> dict[str, Any]:
+    return {
+        "name": term.name,
+        "percent": term.percent,
+        "repeatability": term.weather,
+        "type": term.type,
+        "distribution": term.distribution,
+        "coverage_factor": term.coverage_factor,
+        "standard_percent": term.standard_percent,
     }
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 
 from adapters.samples import Samples
+from plugin import daily_job
 from plugin import job as jobs
 from plugin.acquisition import stored
 from plugin.engine.methods.catalogue import METHODS
@@ -56,7 +57,11 @@ def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Sample
     """`document` holds the stored results of `job` that are to be compared."""
     results = document.outcome.results
     compare = any(result.others for result in results.values())
-    again = jobs.calibrate(job, stored.stored_means(store, job), fast, compare)
+    source = stored.stored_means(store, job)
+    if job.watch_from is None:  # from before there was a record of each day
+        again = jobs.calibrate(job, source, fast, compare)
+    else:
+        again = daily_job.calibrate(job, source, stored.kept(store, job), fast, compare)
     earliest = store.samples.earliest()
     same_input = again.digest == document.digest
     comparisons = tuple(_compare(r, again.outcome.results.get(n)) for n, r in results.items())
@@ -80,8 +85,7 @@ def _other_input(
 ) -> str:
     # A window may begin before the samples ever did. These times are known to have had some.
     covered = (result.estimate.coverage for result in document.outcome.results.values())
-    had = [coverage.start for coverage in covered if coverage]
-    had += [job.curves_from * MINUTE] * (job.curves_from < job.first)
+    had = [max(coverage.start, job.first * MINUTE) for coverage in covered if coverage]
     if earliest is None or (had and earliest * MINUTE > min(had)):
         left = f"those before {phrases.moment(earliest * MINUTE)}" if earliest else "any"
         return (
@@ -98,8 +102,6 @@ def _other_input(
 
 
 def _compare(stored: Result, recomputed: Result | None) -> Recomputed:
-    if recomputed and not stored.days:  # format 1 did not keep them
-        recomputed = replace(recomputed, days=())
     old = dict(_leaves(asdict(stored), ""))
     new = dict(_leaves(asdict(recomputed), "")) if recomputed else {}
     names = old | new

@@ -210,7 +210,7 @@ class Service:
             return
         await self.link.catch_up(now - self._pace.watch_window)
         first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
-        job = replace(self.snapshot.job, first=first, stop=stop, curves_from=first)
+        job = replace(self.snapshot.job, first=first, stop=stop, record_from=first)
         finished = await self.store_thread.do(
             lambda _: worker.watch_here(self._config.store.path, job)
         )

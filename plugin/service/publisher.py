@@ -43,7 +43,7 @@ class Publisher:
                 await server.set_candidate(name, node_values.candidate(candidate))
             self._snapshot = snapshot
         for name in snapshot.in_force:
-            trend = snapshot.trends.get(name)
+            trend = found.trend if (found := snapshot.candidates.get(name)) else None
             rates = (trend.percent_per_year, trend.uncertainty_percent_per_year) if trend else ()
             status = SensorStatus(*self._alarm_states.state(name), *rates)
             if self._statuses.get(name) != status:

@@ -9,7 +9,8 @@ import structlog
 from adapters.errors import OperationError
 from adapters.opcua.errors import LinkLost
 from adapters.opcua.stamps import CLOCK_STEP
-from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
+from plugin.daily_job import WATCH
+from plugin.engine.numerics.arrays import HOUR, MINUTE
 
 log = structlog.get_logger()
 
@@ -28,7 +29,7 @@ class Pace:
     longest_calibration: float = 6 * HOUR
     # Seconds on the service's clock.
     watch: float = 10 * MINUTE
-    watch_window: float = 4 * DAY
+    watch_window: float = WATCH
 
 
 class Backoff:

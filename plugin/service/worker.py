@@ -15,8 +15,9 @@ from typing import cast
 
 from adapters.errors import OperationError
 from adapters.samples import Samples
+from plugin import daily_job
 from plugin import job as jobs
-from plugin.acquisition.stored import stored_means
+from plugin.acquisition.stored import kept, stored_means
 from plugin.engine.model.results import Result
 from plugin.job import Finished, Job
 from plugin.service import memory
@@ -45,7 +46,9 @@ class _Packed(Mapping[str, Result]):
 def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
     """Each read stands alone: one long transaction would let the store's log grow meanwhile."""
     with open_store(folder, read_only=True) as store:
-        return jobs.calibrate(job, stored_means(store, job), fast, compare=True)
+        return daily_job.calibrate(
+            job, stored_means(store, job), kept(store, job), fast, certify=True
+        )
 
 
 def watch_here(folder: Path, job: Job) -> Finished:

@@ -18,3 +18,17 @@ CREATE TABLE configs (
 CREATE TABLE marks (
     name TEXT PRIMARY KEY
 );
+-- The daily observations of each link, whose instruments' keys are a JSON list, in pages of 32 days.
+-- `body` has a little-endian 32-bit basis for each day, and then the rows of `schema.observations`.
+CREATE TABLE observations (
+    link TEXT NOT NULL,
+    page INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    PRIMARY KEY (link, page)
+);
+-- How often the samples of each day of UTC have changed.
+CREATE TABLE revisions (
+    day INTEGER PRIMARY KEY,
+    number INTEGER NOT NULL
+);
+CREATE INDEX results_by_time ON results (sensor, data_end);

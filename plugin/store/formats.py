@@ -23,9 +23,11 @@ def upgrade(connection: sqlite3.Connection, found: int, temporary: bool = False)
     """
     for number in range(found + 1, FORMAT + 1):
         script = files("plugin.store").joinpath(f"format_{number}.sql").read_text("utf-8")
+        statements = script.split(";\n")
         if temporary:
-            script = script.replace("CREATE TABLE", "CREATE TEMP TABLE")
-        for statement in (*script.split(";\n"), *_guards(_APPEND_ONLY[number])):
+            tables = (each for each in statements if "CREATE TABLE" in each)
+            statements = [each.replace("CREATE TABLE", "CREATE TEMP TABLE") for each in tables]
+        for statement in (*statements, *_guards(_APPEND_ONLY[number])):
             connection.execute(statement)
     if found == 1:
         rows = [(each.key, INSTRUMENT.dump(each).decode()) for each in _instruments(connection)]

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from opcua_model.values import AlarmState
+from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Result
 from plugin.store.database import Database, StoreError
+from plugin.store.observations import ObservationStore
 from plugin.store.records import (
     Action,
     Constant,
@@ -36,7 +38,7 @@ _ENTRIES = f"""
         WHERE result = r.id AND action IN ({_DECISIONS}))
 """
 # Control reads the same few records many times over, and none of them can be changed.
-_load_text = lru_cache(maxsize=1024)(Schema.load)
+_load_text = lru_cache(maxsize=4096)(Schema.load)
 
 
 @lru_cache(maxsize=4)
@@ -49,6 +51,7 @@ class Journal:
         self._db = database
         self._keys: dict[str, str] | None = None
         self._names: dict[str, str] = {}
+        self.observations = ObservationStore(database, self._key)
 
     def bind(self, keys: Mapping[str, str]) -> None:
         """Say which instrument each sensor id means. Any other id means the last that had it."""
@@ -139,6 +142,22 @@ class Journal:
             "r.sensor = ? AND r.data_end > ? ORDER BY r.id", self._key(sensor), after
         )
 
+    def first(self, sensor: str, after: float, *decisions: Decision) -> Entry | None:
+        """The result from the earliest data that ends after this time, with any of `decisions`."""
+        return self._one(sensor, after, FOREVER, decisions, "r.data_end, r.id")
+
+    def last(self, sensor: str, after: float, until: float, *decisions: Decision) -> Entry | None:
+        """Likewise from the latest data that ends by `until`."""
+        return self._one(sensor, after, until, decisions, "r.data_end DESC, r.id DESC")
+
+    def _one(
+        self, sensor: str, after: float, until: float, decisions: Sequence[Decision], order: str
+    ) -> Entry | None:
+        among = ", ".join(f"'{decision}'" for decision in decisions or Decision)
+        period = "r.sensor = ? AND r.data_end > ? AND r.data_end <= ?"
+        condition = f"{period} AND a.action IN ({among}) ORDER BY {order} LIMIT 1"
+        return next(iter(self._entries(condition, self._key(sensor), after, until)), None)
+
     def entries_of_run(self, run: int) -> list[Entry]:
         return self._entries("r.run = ? ORDER BY r.id", run)
 
@@ -212,8 +231,8 @@ class Journal:
         sql = "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)"
         self._db.execute(sql, self._key(event.sensor), event.kind, event.time, event.sensitivity)
 
-    def events(self) -> list[Event]:
-        rows = self._db.query("SELECT * FROM events ORDER BY time")
+    def events(self, after: float = -FOREVER) -> list[Event]:
+        rows = self._db.query("SELECT * FROM events WHERE time > ? ORDER BY time", after)
         return [Event(self._name(key), kind, time, value) for key, kind, time, value in rows]
 
     def plant_constants(self, sensor: str) -> list[PlantConstant]:

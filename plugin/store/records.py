@@ -11,7 +11,15 @@ from plugin.job import Job
 SERVICE = "heliocal"  # who acts when no person does
 
 ConstantSource = Literal[
-    "configured", "plant", "automatic", "approved", "swap", "correction", "slip", "rollback"
+    "configured",
+    "plant",
+    "automatic",
+    "approved",
+    "swap",
+    "correction",
+    "slip",
+    "rollback",
+    "withdrawn",
 ]
 # Who says that the plant uses a constant. A "display" tag holds one that makes no reading.
 Witness = Literal["config", "person", "data", "tag", "display"]
@@ -35,6 +43,9 @@ class Decision(StrEnum):
 
 
 OPEN = (Decision.PENDING, Decision.OVER_LIMIT, Decision.HELD)
+# The result was sound, and no fault stood.
+TRUSTED = (Decision.APPLIED, Decision.UNCHANGED, Decision.APPROVED, Decision.PENDING)
+ACCEPTED = tuple(decision for decision in Decision if decision is not Decision.REFUSED)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from adapters.channel import Channel
 from adapters.minutes import Minutes
+from plugin.engine.numerics.arrays import Ints
 from plugin.store.database import Database
 
 _HOUR = 60  # minutes
@@ -61,6 +62,18 @@ class SampleStore:
             changed = np.flatnonzero(~same.all(axis=1)).tolist()
             rows = [(series, hours[row], new[row].tobytes()) for row in changed]
             self._db.execute_many("INSERT OR REPLACE INTO hours VALUES (?, ?, ?)", rows)
+            self._db.execute_many(
+                "INSERT INTO revisions VALUES (?, 1) ON CONFLICT DO UPDATE SET number = number + 1",
+                [(day,) for day in {hours[row] // 24 for row in changed}],
+            )
+
+    def revisions(self, days: range) -> Ints:
+        """For each day of UTC, a number that changes whenever any of its samples does."""
+        found = np.zeros(len(days), np.int64)
+        sql = "SELECT day, number FROM revisions WHERE day >= ? AND day < ?"
+        for day, number in self._db.query(sql, days.start, days.stop):
+            found[day - days.start] = number
+        return found
 
     def _hours(
         self, series: int | None, first: int, stop: int

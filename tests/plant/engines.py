@@ -1,85 +1,110 @@
 """From a job to its results: by the real engine, or by a quick one for which each day is sunny."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from plugin import daily_job
 from plugin import job as jobs
-from plugin.engine.analysis import daily_levels
-from plugin.engine.diagnosis import result_alarms, steps
+from plugin.engine.diagnosis import result_alarms
 from plugin.engine.diagnosis.comparison import Daily
+from plugin.engine.history import episodes
+from plugin.engine.history.constants import Constants
+from plugin.engine.model.observations import OBSERVATION, OVERCAST, SUNNY, Link
 from plugin.engine.model.plant import Curve, TraceLink
 from plugin.engine.model.results import (
     Coverage,
     Estimate,
-    Finding,
     Outcome,
     Result,
     TemperatureResponse,
     Term,
 )
+from plugin.engine.pipeline import daily
+from plugin.engine.solar.position import midnight
 from tests.cases import DAY, MINUTES_A_DAY
 from tests.plant.field import AT, DAYS, TEMPERATURES
 
 CURVE_DAYS = 8
+BEAM_SHARE = 0.8
 
 
-def real(job, scada):
+def real(job, scada, journal):
     def source(name, first, stop):
         return scada.logged(job.channels[name].tag, np.arange(first, stop))
 
-    return jobs.calibrate(job, source)
+    def revisions(days):
+        return np.clip(scada.minute - np.array(days) * MINUTES_A_DAY, 0, MINUTES_A_DAY)
+
+    return daily_job.calibrate(
+        job, source, daily_job.Kept(journal.observations.read, revisions, scada.first)
+    )
 
 
-def ideal(job, scada):
-    """It knows the global irradiance from the reference alone.
+def ideal(job, scada, journal):
+    """It knows the light, and reads all the history anew each time.
 
-    It takes the plant's constants out with the job's own scales. Like the real engine it is not
-    moved by an odd day, and it has that engine's rules for steps, moves and drift.
+    It takes the plant's constants out with the job's own scales. Its constant is the median of
+    the sound days. Episodes, moves and drift are the real engine's.
     """
-    days = np.arange(job.first // MINUTES_A_DAY, job.stop // MINUTES_A_DAY + 1) * MINUTES_A_DAY
-    minutes = (days[:, None] + np.array(AT)).ravel()
-    minutes = minutes[(minutes >= job.first) & (minutes < job.stop)]
+    (sensor,) = job.plant.having("global")
+    days, responses = _responses(job, scada, (sensor.id, "dni", "dhi"))
+    start, end = job.first * 60.0, job.stop * 60.0
+    link, no_dawn = Link("closure", sensor.id, "dni", "dhi"), Daily(np.empty(0), np.empty(0))
+    record = {link: _observations(days, *responses[:, :, 1])}
+    found = episodes.find(job.plant, job.settings, record, end, lambda: no_dawn)
+    starts = midnight(job.plant.site, days)
+    offered = Constants(found, job.settings, end, end - start).offered & {sensor.id, "dni"}
+    kept = found.sound(link, starts + DAY / 2)
+    for name in offered:
+        kept = starts >= found.standing[name].departure.full
+    faults = [
+        f for f in found.findings if f.active and f.effect == "refuse" and f.sensor not in offered
+    ]
+    table = responses[0] / responses[1] * job.plant["dni"].constant
+    result = _result(job, sensor, starts + DAY / 4, table, kept, [f.message for f in faults])
+    results, findings = {sensor.id: result}, found.findings
+    judged = job.plant.changed(daily.without_old_baselines(job.plant, results, found, end - start))
+    findings += result_alarms.judge(judged, results, findings, results, start, end)
+    return jobs.Finished(job.plant, Outcome(start, end, results, tuple(findings)), "")
+
+
+def _responses(job, scada, names):
+    """The whole days, and each sensor's signal over the light at their three minutes."""
+    first, stop = max(job.record_from, scada.first), min(job.stop, scada.minute)
+    days = np.arange(first // MINUTES_A_DAY, stop // MINUTES_A_DAY + 1)
+    minutes = (days[:, None] * MINUTES_A_DAY + np.array(AT)).ravel()
     time, index = minutes * 60.0 + 30, (minutes - scada.first) % (DAYS * MINUTES_A_DAY)
     signals = {}
-    for name in ("air", *(sensor.id for sensor in job.plant.sensors if sensor.id != "air")):
+    for name in ("air", *names):
         sensor, channel = job.plant[name], job.channels[name]
         signal = channel.signal(scada.logged(channel.tag, minutes))
         if name in job.scales:
             signal *= jobs.made_with(job, name, time, signals)
-        for start, end in ((0, sensor.installed or 0), *sensor.excluded):
+        for start, end in ((0, sensor.installed or 0), (stop * 60.0, np.inf), *sensor.excluded):
             signal[(time >= start) & (time < end)] = np.nan
         signals[name] = signal
-    trust = signals["dni"] / job.plant["dni"].constant / scada.light["dni"][index]
-    (sensor,) = job.plant.having("global")
-    found = signals[sensor.id] / (trust * scada.light["ghi"][index])
-    whole = [
-        day
-        for day in days
-        if np.isfinite(found[minutes // MINUTES_A_DAY * MINUTES_A_DAY == day]).sum() == len(AT)
-    ]
-    table = np.array(
-        [found[minutes // MINUTES_A_DAY * MINUTES_A_DAY == day] for day in whole]
-    ).reshape(-1, len(AT))
-    starts = np.array(whole) * 60.0 + DAY / 4
-    result, findings = _result(job, sensor, starts, table)
-    start, end, results = job.first * 60.0, job.stop * 60.0, {sensor.id: result}
-    findings += result_alarms.judge(job.plant, results, findings, results, start, end)
-    return jobs.Finished(job.plant, Outcome(start, end, results, tuple(findings)), "")
+    lights = [scada.light[light][index] for light in ("ghi", "dni", "dhi")]
+    table = np.array([signals[n] / light for n, light in zip(names, lights, strict=True)])
+    table = table.reshape(len(names), len(days), len(AT))
+    whole = np.isfinite(table).all(axis=(0, 2))
+    return days[whole], table[:, whole]
 
 
-def _result(job, sensor, starts, table):
-    level = np.log(table.mean(axis=1))
-    findings, kept = [], np.ones(len(starts), dtype=bool)
-    for episode in steps.episodes(Daily(starts, level)):
-        text = "A step. Likeliest cause: dirt, a swap or a changed constant. If so, record it."
-        findings = [
-            Finding(
-                "SensorSuspect", sensor.id, text, episode.start, episode.end, "refuse", "lasting"
-            )
-        ]
-        kept &= (starts < episode.start) | (starts >= (episode.end or np.inf))
-    reasons = [finding.message for finding in findings if finding.active]
+def _observations(days, global_, direct, diffuse):
+    rows = np.zeros((len(days), 2), OBSERVATION)
+    rows["day"], rows["sky"] = days[:, None], (SUNNY, OVERCAST)
+    rows["minutes"], rows["irradiance"], rows["cosine"] = 120, 600, 0.7
+    rows["temperature"] = rows["shaded_temperature"] = 20.0
+    rows["x"] = (diffuse / global_)[:, None] * (1 - BEAM_SHARE, 1)
+    rows["y"] = (direct / global_)[:, None] * (BEAM_SHARE, 0)
+    return rows.ravel()
+
+
+def _result(job, sensor, starts, table, kept, reasons):
     reasons += ["too few days with sun"] * int(kept.sum() < job.settings.min_sunny_days)
-    estimate, curve = Estimate("simultaneous", reasons=tuple(reasons)), None
+    reasons += ["no sun of late"] * int(starts.max(initial=0) < job.first * 60)
+    estimate, curve, days = Estimate("simultaneous", reasons=tuple(reasons)), None, ()
     if not reasons:
         cold, value, warm = np.median(table[kept], axis=0).tolist()
         if job.settings.temperature.fit != "none":
@@ -90,12 +115,14 @@ def _result(job, sensor, starts, table):
         estimate = Estimate(
             "simultaneous",
             value,
-            budget=(Term("all", 1.0, True),),
+            budget=(Term("weather", 0.5, True), Term("the rest", 0.866)),
             chain=(TraceLink("dni", "certificate", 1.0),),
-            partners=("dni", "dhi"),
             coverage=Coverage(first, last + DAY / 4, 0, 0, (0, 0), (0, 0), (10.0, 20.0, 30.0)),
+            figures={"sunny_days": float(kept.sum())},
         )
-    days = daily_levels.from_the_sound(Daily(starts, level), Daily(starts[kept], level[kept]))
+        levels = np.log(table[:, 1] / value).round(5)
+        days = tuple(zip(starts.tolist(), levels.tolist(), strict=True))[-30:]
     warmth = TemperatureResponse("separated", curve=curve)
     known = sensor.constant, sensor.nominal, sensor.relative
-    return Result(sensor.id, estimate, "", *known, temperature=warmth, days=days), findings
+    estimate = replace(estimate, partners=("dni", "dhi"))
+    return Result(sensor.id, estimate, "", *known, temperature=warmth, from_record=True, days=days)

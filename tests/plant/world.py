@@ -133,7 +133,7 @@ class World:
             finish(self.write_back.observe(self.scada))
             self.refresh()
             job = self.alarm_states.with_hysteresis(self.snapshot.job)
-            self.ledger.enter(job, self.engine(job, self.scada))
+            self.ledger.enter(job, self.engine(job, self.scada, self.store.journal))
             self.refresh()
         self.synchronise()
 

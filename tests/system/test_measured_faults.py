@@ -37,10 +37,10 @@ def test_a_planted_fault_raises_its_alarm_and_never_becomes_a_constant(
     case = measured(name).part(first, 90)
     with replaying(planted(case, fault, 40), tmp_path) as service:
         for day in (30, 35, 40):
-            service.calibrate(day)
+            service.day(day)
         assert service.raised == []
         for day in (*range(41, 52), *range(52, 90, 3)):
-            for sensor, entry in service.calibrate(day).items():
+            for sensor, entry in service.day(day).items():
                 if entry.decision == "applied":
                     sound = case.part(day - 30, 30).calibrate().results[sensor].responsivity
                     assert entry.responsivity == pytest.approx(sound, rel=0.01)

@@ -25,6 +25,7 @@ COMMANDS = {
     "mark-slip": ("actions.mark_slip", "Undo a mistaken change of the plant's constant."),
     "backup": ("status.backup", "Copy the store, with its certificates and users."),
     "calibrate": ("calibrate.calibrate", "Calibrate once, and change nothing."),
+    "replay": ("replay.replay", "Show what the service would have done with past data."),
     "report": ("report.report", "Write the certificates of a stored calibration."),
     "duration": ("duration.duration", "Find how many days a calibration needs here."),
     "simulate": ("simulate.simulate", "Serve a plant with history: synthetic, or from files."),

@@ -1,20 +1,13 @@
 """The trend of a responsivity over time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from plugin.engine.methods import budget
+from plugin.engine.model.results import Trend
 from plugin.engine.numerics import regression
 from plugin.engine.numerics.arrays import YEAR, Floats, Groups
 
 MIN_PERIODS = 3
-
-
-@dataclass(frozen=True)
-class Trend:
-    percent_per_year: float
-    uncertainty_percent_per_year: float  # at 95 %
 
 
 def trend(time: Floats, values: Floats, period: float, floor_percent: float) -> Trend | None:

@@ -2,22 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, cast
+from typing import cast
 
 import numpy as np
 
 from plugin.engine.diagnosis.survey import NEAR, Survey
 from plugin.engine.methods import partners
+from plugin.engine.model.observations import Kind
 from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
-from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median, ratio
+from plugin.engine.numerics.arrays import Floats, Mask, ratio
 from plugin.engine.screening import sky
 from plugin.engine.solar import transposition
 
-Kind = Literal["closure", "peer", "transposition"]
 _PEERS = 2
 _MAX_ANGLE = 78.0
-_MIN_SUNNY_BLOCKS, _MIN_CLOUDY_BLOCKS = 10, 4  # for a day to have a level
-_ANGLE_BIN = 5.0
 # Beam over diffuse. A residual is a share of one of the two, so the other must be the smaller.
 _BEAM_LEADS, _LITTLE_BEAM = 1.5, 0.3
 _MIN_BEAM = 80.0  # W/m² in the plane: a winter's noon must still count
@@ -81,9 +79,19 @@ class Comparison:
 
     @cached_property
     def angle(self) -> Floats:
-        if self.subject.role == "direct" or self.subject.plane.kind != "fixed":
+        """Of incidence. For an instrument that follows the sun, the zenith angle."""
+        if not self.subject.is_fixed:
             return self.survey.sun.zenith
         return self.survey.orientations[self.subject.plane].incidence
+
+    @cached_property
+    def rate(self) -> Floats:
+        """(d cos / dt) / cos in 1/s. A lean, or stamps that are late, change the beam with it."""
+        cosine = self.survey.cosine(self.subject)
+        if not self.subject.is_fixed or len(cosine) < 2:
+            return np.zeros_like(cosine)
+        change = np.gradient(self.survey.orientations[self.subject.plane].cosine, self.survey.time)
+        return np.asarray(change / np.maximum(cosine, 0.1))
 
     @cached_property
     def comparable(self) -> Mask:
@@ -119,47 +127,12 @@ class Comparison:
         )
 
     @cached_property
-    def cloudy_residual(self) -> Floats:
-        return ratio(self.measured - self.beam, self.diffuse) - 1
-
-    @cached_property
-    def beam_share(self) -> float:
-        return median(self.beam[self.sunny] / (self.beam + self.diffuse)[self.sunny])
-
-    @cached_property
-    def sunny_days(self) -> Daily:
-        """Daily medians, with the part that follows the sun's angle taken out.
-
-        Otherwise a day with sun only at noon would differ from one with sun only at evening.
-        """
-        index = self._on_full_days(self.sunny, _MIN_SUNNY_BLOCKS)
-        days, residual = Groups(self.survey.sun.day[index]), _log(self.residual[index])
-        number = (self.angle[index] // _ANGLE_BIN).astype(np.int64)
-        order = np.argsort(number, kind="stable")
-        bins, profile = Groups(number[order]), np.zeros_like(residual)
-        for _ in range(3):
-            within_day = residual - days.spread(days.median(residual - profile))
-            profile[order] = bins.spread(bins.median(within_day[order]))
-        return Daily(self._day_starts(days), days.median(residual - profile))
-
-    @cached_property
-    def cloudy_days(self) -> Daily:
-        index = self._on_full_days(self.cloudy, _MIN_CLOUDY_BLOCKS)
-        days = Groups(self.survey.sun.day[index])
-        return Daily(self._day_starts(days), days.median(_log(self.cloudy_residual[index])))
-
-    def _on_full_days(self, blocks: Mask, least: int) -> Ints:
-        index = np.flatnonzero(blocks)
-        days = Groups(self.survey.sun.day[index])
-        return index[days.spread(days.size >= least)]
-
-    def _day_starts(self, days: Groups) -> Floats:
-        return self.survey.time[np.searchsorted(self.survey.sun.day, days.keys)]
-
-
-def _log(residual: Floats) -> Floats:
-    """In logarithms a step has one size whatever the sensor's scale."""
-    return np.log(np.clip(1 + residual, 0.05, 20.0))
+    def overcast(self) -> Mask:
+        """No beam: they must agree. Two unshaded pyranometers too, if they stand side by side."""
+        if self.kind == "peer" and self.subject.role == "global" and self.near:
+            dull = sky.overcast(self.survey.clearness(self.other))
+            return self.comparable & dull & (self.beam > sky.MIN_HOURLY)
+        return self.cloudy & (self.beam < sky.OVERCAST_SHARE * self.measured)
 
 
 def transposed(survey: Survey, sensor: Sensor, corrections: dict[str, float]) -> Floats:

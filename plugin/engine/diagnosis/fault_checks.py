@@ -5,7 +5,7 @@ Each check strikes its periods out before the next one looks, so one cause gives
 
 from collections.abc import Callable, Iterable
 
-from plugin.engine.diagnosis import clock, obstruction, signals, soiling, steps, suspects, tracker
+from plugin.engine.diagnosis import clock, obstruction, signals, suspects, tracker
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.results import Finding
 
@@ -21,16 +21,8 @@ QUICK: tuple[FaultCheck, ...] = (
     tracker.unshaded,
 )
 QUICK_TYPES = frozenset({"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"})
-SLOW: tuple[FaultCheck, ...] = (
-    clock.fine,
-    clock.levelling,
-    soiling.between_cleanings,
-    steps.between_instruments,
-    soiling.steady_loss,
-    suspects.disagreeing_references,
-    obstruction.check,
-    steps.against_transposition,
-)
+# These need a few days, and come after the episodes of the record.
+SLOW: tuple[FaultCheck, ...] = (suspects.disagreeing_references, obstruction.check)
 _WEIGHT = {"none": 0, "hold": 1, "refuse": 2}
 
 
@@ -39,14 +31,6 @@ def run(survey: Survey, checks: Iterable[FaultCheck]) -> list[Finding]:
 
 
 def distinct(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """One finding for each type and sensor: the gravest that stands, else the last that did."""
-
-    def rank(finding: Finding) -> tuple[float, ...]:
-        return (1, _WEIGHT[finding.effect]) if finding.end is None else (0, finding.end)
-
-    kept: dict[tuple[str, str | None], Finding] = {}
-    for finding in findings:
-        key = finding.type, finding.sensor
-        if key not in kept or rank(finding) > rank(kept[key]):
-            kept[key] = finding
-    return tuple(kept.values())
+    """Each episode once. Of those that stand with one type and sensor, the gravest comes last."""
+    kept = {(f.type, f.sensor, f.start, f.end): f for f in findings}.values()
+    return tuple(sorted(kept, key=lambda finding: _WEIGHT[finding.effect] * finding.active))

@@ -1,6 +1,8 @@
 """What the results say when set beside the constants in use and the earlier results."""
 
+import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +14,7 @@ from plugin.engine.numerics.arrays import DAY, YEAR
 
 LONG_SPELL = 30 * DAY  # without an accepted result
 # Percent. More than weather explains: from our own last result, and from a configured constant.
-_FROM_BASELINE, _FROM_CONFIGURED = 1.8, 2.5
-_SAME_SEASON = 15 * DAY
+_FROM_BASELINE, _FROM_CONFIGURED = 1.8, 2.6
 _AGEING_PER_YEAR = 1.5  # percent, as ISO 9060 allows class B
 _TOGETHER = 0.75  # percent, or this share of the move, within which the sensors moved alike
 _TOGETHER_SHARE = 0.15
@@ -45,27 +46,41 @@ def judge(
         concerned = {None, name, *result.estimate.partners}
         expected = name in served and sensor.transfer is None
         if expected and not any(finding.sensor in concerned for finding in standing):
-            since = sensor.last_accepted or start
+            ended = (
+                f.end for f in findings if f.end and f.effect != "none" and f.sensor in concerned
+            )
+            since = max([sensor.last_accepted or start, *ended])
             found += filter(None, [starved(result, since, end)])
-    return found + due(plant, end)
+    return [replace(finding, from_record=True) for finding in found + due(plant, end)]
 
 
-def _move(sensor: Sensor, responsivity: float, now: float) -> tuple[float, float] | None:
+def _move(sensor: Sensor, result: Result, now: float) -> tuple[float, float] | None:
     """Percent from the last trusted value, and how much of that needs no explanation."""
+    if (responsivity := result.responsivity) is None:
+        return None
+    season = result.estimate.season_percent
+    coverage = result.estimate.coverage
+    if (
+        sensor.baseline
+        and result.from_record
+        and coverage
+        and coverage.start < sensor.baseline.time
+    ):
+        return 0.0, math.inf  # both are of one record, whose episodes have the say
     if sensor.baseline is not None:
         age = max(now - sensor.baseline.time, 0.0) / YEAR
-        allowed = _FROM_BASELINE + _AGEING_PER_YEAR * age
+        allowed = math.hypot(_FROM_BASELINE, season) + _AGEING_PER_YEAR * age
         return 100 * (responsivity / sensor.baseline.responsivity - 1), allowed
     if sensor.constant:
-        return 100 * (responsivity / sensor.constant - 1), _FROM_CONFIGURED
+        return 100 * (responsivity / sensor.constant - 1), math.hypot(_FROM_CONFIGURED, season)
     return None
 
 
 def moves(plant: Plant, results: Mapping[str, Result], now: float) -> list[Finding]:
-    """A step that has left the window no longer shows in it. It still shows here."""
+    """A change between two records, as when the reference is replaced, shows in neither."""
     by_reference: dict[str, dict[str, tuple[float, float]]] = {}
     for name, result in results.items():
-        move = result.responsivity and _move(plant[name], result.responsivity, now)
+        move = _move(plant[name], result, now)
         if move and result.estimate.chain:
             by_reference.setdefault(result.estimate.chain[0].sensor, {})[name] = move
     findings = []
@@ -79,34 +94,12 @@ def moves(plant: Plant, results: Mapping[str, Result], now: float) -> list[Findi
                 "shade. If all is sound, approve the candidates."
             )
             suspect = reference if known else None
-            findings.append(
-                Finding("ReferenceSuspect", suspect, message, now, None, "hold", "brief")
-            )
+            findings.append(Finding("ReferenceSuspect", suspect, message, now, None, "hold"))
             continue
         alone = {n: percent for n, (percent, allowed) in moved.items() if abs(percent) > allowed}
         alone = {name: percent for name, percent in alone.items() if plant[name].baseline}
-        for name in sorted(moved.keys() - alone.keys()):
-            peers = [peer for peer in results[name].estimate.peers if peer in moved]
-            if not alone.keys() & peers and (fall := _fall(plant, name, peers, moved)):
-                alone[name] = fall
         findings += [_moved(plant[name], alone[name], reference, now) for name in sorted(alone)]
     return findings
-
-
-def _fall(
-    plant: Plant, name: str, peers: list[str], moved: Mapping[str, tuple[float, float]]
-) -> float | None:
-    """The fall against the sensor's partners. A season moves them all alike, and cannot hide it."""
-    own, times = plant[name].baseline, {peer: plant[peer].baseline for peer in peers}
-    alike = [
-        p
-        for p, known in times.items()
-        if own and known and abs(known.time - own.time) < _SAME_SEASON
-    ]
-    if not alike:
-        return None
-    percent = moved[name][0] - float(np.median([moved[peer][0] for peer in alike]))
-    return percent if percent < -_FROM_BASELINE else None
 
 
 def _moved(sensor: Sensor, percent: float, reference: str, now: float) -> Finding:
@@ -116,7 +109,7 @@ def _moved(sensor: Sensor, percent: float, reference: str, now: float) -> Findin
         f"Moved by {percent:+.1f} % since {since}, faster than a sensor ages. "
         f"Likeliest cause: {cause}. If all is sound, approve the candidate."
     )
-    return Finding(alarm_for(sensor), sensor.id, message, now, None, "hold", "brief")
+    return Finding(alarm_for(sensor), sensor.id, message, now, None, "hold")
 
 
 def _common_move(moved: list[tuple[float, float]]) -> float | None:
@@ -132,6 +125,8 @@ def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
     if result.responsivity and sensor.constant:
         percent = 100 * (result.responsivity / sensor.constant - 1)
         tolerance, basis = sensor.tolerance_percent, "with the constant in use"
+        if result.from_record:
+            tolerance = max(tolerance, result.bar_percent)
     elif result.check and result.check.deviation_percent is not None:
         percent = result.check.deviation_percent
         tolerance = max(sensor.tolerance_percent, CHECK_TOLERANCE_PERCENT)

@@ -31,6 +31,7 @@ class Survey:
             for plane, full in field.orientations.items()
         }
         self.derived: dict[str, object] = {}  # holds until the next strike
+        self._temperatures: dict[str | None, Floats] = {}
         self.irradiance = {s.id: self._mean(s) for s in field.plant.having(*RADIOMETERS)}
 
     def _mean(self, sensor: Sensor) -> Floats:
@@ -50,6 +51,13 @@ class Survey:
             return cosine
         logged = Groups((self.time // sensor.interval).astype(np.int64))
         return logged.spread(logged.mean(cosine))
+
+    def temperature(self, sensor: Sensor) -> Floats:
+        thermometer = self.field.plant.thermometer(sensor)
+        name = thermometer.id if thermometer else None
+        if name not in self._temperatures:
+            self._temperatures[name] = self.field.temperature(sensor)[self.middle]
+        return self._temperatures[name]
 
     def clearness(self, sensor: Sensor) -> Floats:
         """The sensor's irradiance over that of a clear sky."""

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from plugin.engine.diagnosis.comparison import Comparison
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.plant import Sensor
@@ -36,7 +38,8 @@ def disagreeing_references(survey: Survey) -> list[Finding]:
 def _against(survey: Survey, sensor: Sensor, peer: Sensor) -> list[Finding]:
     """The lower of the two is blamed, since faults lower a signal."""
     comparison = Comparison(survey, "peer", sensor, peer)
-    residual = comparison.residual[comparison.sunny][-_RECENT_BLOCKS:]
+    recent = np.flatnonzero(comparison.sunny)[-_RECENT_BLOCKS:]
+    residual = comparison.residual[recent]
     certificates = (each.uncertainty_percent or 0.0 for each in (sensor, peer))
     limit = min(math.hypot(*certificates, _FIELD_ERROR_PERCENT), _MAX_DIFFERENCE_PERCENT)
     if len(residual) < _MIN_BLOCKS or not (percent := -100 * median(residual)) > limit:
@@ -45,4 +48,6 @@ def _against(survey: Survey, sensor: Sensor, peer: Sensor) -> list[Finding]:
         f"Reads {percent:.1f} % below the reference {peer.id}. "
         "Clean both, and check their alignment and their constants."
     )
-    return [Finding(alarm_for(sensor), sensor.id, message, survey.field.data.end, None, "hold")]
+    return [
+        Finding(alarm_for(sensor), sensor.id, message, float(survey.time[recent[0]]), None, "hold")
+    ]

@@ -17,6 +17,7 @@ _SEES_SUN, _BLIND = 100.0, 20.0  # W/m² of direct irradiance
 _HIGH_SUN = 75.0  # degrees of zenith
 _SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
 _LIT_DIFFUSE, _HIDDEN_BEAM = 0.5, 0.6  # of the global at least; of the beam at most
+_NO_HAZE = 1.15  # of the global: in haze the diffuse is high too, but the sum still closes
 _LIT_BLOCKS = 5  # within 45 minutes
 _SUNNY_DAY_BLOCKS = 24
 _UNRELIABLE_DAYS = 3
@@ -93,6 +94,7 @@ def _unshaded(survey: Survey, sensor: Sensor, closure: Comparison) -> Finding | 
         (global_ > beam)
         & (diffuse > _LIT_DIFFUSE * global_)
         & (diffuse > global_ - _HIDDEN_BEAM * beam)
+        & (beam + diffuse > _NO_HAZE * global_)
     )
     lit &= shining
     faulty = lit & (trailing_count(lit, survey.time, 45 * MINUTE) >= _LIT_BLOCKS)

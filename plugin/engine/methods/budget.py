@@ -1,17 +1,47 @@
 """The lines of an uncertainty budget that all methods share. Percent, at 95 %."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from plugin.engine.model import uncertainties
 from plugin.engine.model.plant import Known, Sensor, TraceLink
 from plugin.engine.model.results import Estimate, Term
+from plugin.engine.model.settings import Settings
+from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import YEAR, Floats
 from plugin.engine.screening.field import Field, Standard
 
 UNDETERMINED = 100.0  # percent
+
+
+# What would shrink each line that weather or season can make the largest.
+_ADVICE = {
+    "day-to-day scatter": "the days disagree, so clean the instruments and wait for more of them",
+    "weather that lasts": "more sunny days are needed",
+    "height of the sun": "the response changes with the sun's height, which more days will not "
+    "mend: level the pyranometer, or use one with a smaller directional error",
+    "directional response": "sun at about 45° is needed",
+    "broken cloud": "days with a steady sky, clear or overcast, are needed",
+    "kind of cloud": "more overcast days are needed",
+    "beam under overcast": "more overcast days are needed",
+    "lack of cloud": "overcast days are needed",
+    "difference between partners": "inspect the partners, which disagree",
+    "change between the days": "the level is still moving, so clean the instruments and wait",
+    "drift": "newer days with sun are needed",
+    "response to the beam, unseen under cloud": "sunny days are needed",
+}
+
+
+def limit(name: str, percent: float, weather: bool = False) -> Term:
+    """A line of which only a bound is known."""
+    return Term(name, percent, weather, "B", "rectangular")
+
+
+def observed(name: str, percent: float) -> Term:
+    """A line that the data itself gives, and so other weather would change."""
+    return Term(name, percent, True, "A")
 
 
 def certified(sensor: Sensor) -> Standard:
@@ -23,14 +53,14 @@ def certified(sensor: Sensor) -> Standard:
     return Standard(sensor, sensor.constant, (link,), (Term("reference certificate", percent),))
 
 
-def transferred(sensor: Sensor, known: Known, now: float) -> Standard:
+def transferred(sensor: Sensor, known: Known, now: float, assumed: Assumed) -> Standard:
     """A field pyrheliometer, trusted at the constant that a reference gave it."""
     certificate, total = known.chain[0].uncertainty_percent, known.chain[-1].uncertainty_percent
     age = max(now - known.time, 0.0) / YEAR
     terms = (
         Term("reference certificate", certificate),
         Term("transfer to the field pyrheliometer", math.sqrt(max(total**2 - certificate**2, 0))),
-        Term("age of the transfer", uncertainties.AGEING_PERCENT_PER_YEAR * age),
+        limit("age of the transfer", assumed.ageing_per_year * age),
     )
     return Standard(sensor, known.responsivity, known.chain, terms)
 
@@ -51,7 +81,7 @@ def reference_sky(field: Field, sky: Standard, share: float, irradiance: float) 
     return (
         Term("diffuse reference certificate", share * sky.chain[-1].uncertainty_percent),
         Term("zero offset of the diffuse reference", 100 * remaining / max(irradiance, 1.0)),
-        *band(sky.sensor, share),
+        *band(field.settings.assumed, sky.sensor, share),
     )
 
 
@@ -69,17 +99,20 @@ def day_to_day(left_out: Floats) -> Term:
     """
     days = len(left_out)
     if days < 2 or not np.all(np.isfinite(left_out)) or not left_out.mean() > 0:
-        return Term("day-to-day scatter", UNDETERMINED, weather=True)
+        return observed("day-to-day scatter", UNDETERMINED)
     relative = math.sqrt((days - 1) * left_out.var()) / left_out.mean()
-    return Term(
-        "day-to-day scatter", min(100 * student(days) * float(relative), UNDETERMINED), True
-    )
+    percent = min(100 * student(days) * float(relative), UNDETERMINED)
+    return Term("day-to-day scatter", percent, True, "A", "t", student(days))
 
 
-def lasting_weather(days: int, weather: uncertainties.CorrelatedWeather) -> Term:
+def lasting_weather(days: int, one_day: float, lasting: float) -> Term:
     """What the days of a window have in common, and so no scatter between them can show."""
-    percent = math.hypot(weather.floor_percent, weather.one_day_percent / math.sqrt(max(days, 1)))
-    return Term("weather that lasts", percent, weather=True)
+    return Term("weather that lasts", math.hypot(lasting, one_day / math.sqrt(max(days, 1))), True)
+
+
+def pyranometer_weather(field: Field, days: int) -> Term:
+    assumed = field.settings.assumed
+    return lasting_weather(days, assumed.pyranometer_day, assumed.pyranometer_lasting)
 
 
 def zero_offset(field: Field, sensor: Sensor, irradiance: float) -> Term:
@@ -88,26 +121,46 @@ def zero_offset(field: Field, sensor: Sensor, irradiance: float) -> Term:
     return Term("zero offset", 100 * remaining / max(irradiance, 1.0))
 
 
-def band(diffuse: Sensor, share: float) -> tuple[Term, ...]:
+def other_air(assumed: Assumed) -> Term:
+    return limit("distance from the reference", assumed.other_air)
+
+
+def beam_unseen(assumed: Assumed) -> Term:
+    return limit("response to the beam, unseen under cloud", assumed.beam_unseen, weather=True)
+
+
+def band(assumed: Assumed, diffuse: Sensor, share: float) -> tuple[Term, ...]:
     """`share` is the part of the result that rests on this sensor's band correction."""
     if diffuse.shadow_band is None:
         return ()
-    return (Term("shadow band", share * uncertainties.SHADOW_BAND_PERCENT),)
+    return (limit("shadow band", share * assumed.shadow_band),)
 
 
-def judge(field: Field, estimate: Estimate) -> Estimate:
+def of_mean(estimates: Sequence[Estimate], mean: float) -> tuple[Term, ...]:
+    """Pairs share their weather and their reference, so averaging shrinks no line."""
+    lines: dict[str, Term] = {}
+    for term in (term for estimate in estimates for term in estimate.budget):
+        before = lines[term.name].percent if term.name in lines else 0.0
+        lines[term.name] = replace(term, percent=before + term.percent / len(estimates))
+    if len(estimates) == 1:
+        return tuple(lines.values())
+    farthest = max(abs((estimate.responsivity or mean) / mean - 1) for estimate in estimates)
+    return (*lines.values(), observed("difference between partners", 100 * farthest))
+
+
+def judge(settings: Settings, estimate: Estimate) -> Estimate:
     """Refuse an estimate that has its minimum of data, yet is not determined by it."""
     if estimate.reasons:
         return estimate
     if estimate.responsivity is None or not 0 < estimate.responsivity < math.inf:
         reason = "the signals do not follow the sun as they should: check roles, units and wiring"
         return replace(estimate, responsivity=None, reasons=(reason,))
-    found, limit = estimate.repeatability_percent, field.settings.max_repeatability_percent
-    if found <= limit:
+    found, most = estimate.repeatability_percent, settings.max_repeatability_percent
+    if found <= most:
         return estimate
     largest = max((term for term in estimate.budget if term.weather), key=lambda t: t.percent)
     reason = (
-        f"other weather could change the constant by {found:.1f} %, {limit:g} % allowed "
-        f"(mostly {largest.name}): more days with both sun and cloud are needed"
+        f"other weather could change the constant by {found:.1f} %, {most:g} % allowed "
+        f"(mostly {largest.name}): {_ADVICE.get(largest.name, 'more days are needed')}"
     )
     return replace(estimate, reasons=(reason,))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from plugin.engine.model.plant import SIDE_BY_SIDE, Arrangement, Plant, Role, Sensor
 from plugin.engine.model.results import Estimate
@@ -19,6 +20,9 @@ class Method:
     automatic: bool = True  # may be chosen without being asked for
     fast: bool = False  # needs `Dataset.fast`: samples at the source's own rate
     arrangement: Arrangement = "plain"  # of the sensors that it can calibrate
+    # How a method that runs continuously reads the daily observations: both pyranometers from a
+    # pyrheliometer, one from the sum of two references, or an instrument from one of its kind.
+    continuous: Literal["both", "sum", "peer"] | None = None
 
 
 def each(

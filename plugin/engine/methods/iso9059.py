@@ -12,7 +12,7 @@ import numpy as np
 
 from plugin.engine.methods import budget, partners, series
 from plugin.engine.methods.interface import Method, each
-from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import SIDE_BY_SIDE, Plant, Role, Sensor
 from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.numerics.arrays import Floats, Mask
@@ -73,9 +73,10 @@ def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
     count, days = len(kept.groups), kept.days(field)
     distance = sensor.distance(reference.sensor)
     beside = f"of steady sun beside {reference.sensor.id}"
-    terms = [budget.lasting_weather(days, uncertainties.PYRHELIOMETER_WEATHER)]
+    assumed = field.settings.assumed
+    terms = [budget.lasting_weather(days, assumed.pyrheliometer_day, assumed.pyrheliometer_lasting)]
     if distance > SIDE_BY_SIDE:
-        terms.append(uncertainties.OTHER_AIR)
+        terms.append(budget.other_air(field.settings.assumed))
     estimate = Estimate(
         NAME,
         reasons=tuple(
@@ -136,4 +137,5 @@ METHOD = Method(
     ("direct",),
     lacks,
     each(calibrate),
+    continuous="peer",
 )

@@ -13,17 +13,16 @@ import numpy as np
 from plugin.engine.methods import budget, partners, series
 from plugin.engine.methods.interface import Method, each, lacks_reference
 from plugin.engine.methods.series import Readings
-from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import SIDE_BY_SIDE, Plant, Sensor
 from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.numerics.arrays import Floats, Mask
 from plugin.engine.screening.field import Field, Standard
-from plugin.engine.screening.sky import clear_sky
+from plugin.engine.screening.sky import MIN_HOURLY, clear_sky
 
 NAME = "iso9847"
 MAX_ZENITH = 70.0  # the sun more than 20° high
 REJECT_PERCENT = 2.0
-MIN_HOURLY = 100.0  # W/m², under cloud
 MIN_BEAM_SHARE = 0.8
 MAX_DEVIATION_PERCENT = 0.5
 _CLEAR_OF_CLOUD = 0.75  # of the clear sky: the standard lets it stand in for the clouds' distance
@@ -80,11 +79,11 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
         or series.mostly_rejected(used)
     )
     apart = sensor.distance(reference.sensor) > SIDE_BY_SIDE
-    terms = [budget.lasting_weather(days, uncertainties.PYRANOMETER_WEATHER)]
+    terms = [budget.pyranometer_weather(field, days)]
     if cloudy:
-        terms.append(uncertainties.BEAM_UNSEEN)
+        terms.append(budget.beam_unseen(field.settings.assumed))
     if apart:
-        terms.append(uncertainties.OTHER_AIR)
+        terms.append(budget.other_air(field.settings.assumed))
     estimate = Estimate(
         NAME,
         reasons=tuple(reasons),
@@ -159,4 +158,5 @@ METHOD = Method(
     ("global",),
     lacks,
     each(calibrate),
+    continuous="peer",
 )

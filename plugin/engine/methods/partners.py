@@ -12,6 +12,20 @@ def partners(plant: Plant, sensor: Sensor) -> list[Sensor]:
     return plant.near(sensor, other, plane=sensor.plane)
 
 
+def in_turn(plant: Plant, sensor: Sensor, most: int) -> list[Sensor]:
+    """At most this many partners, so that the work stays in proportion to the plant.
+
+    Neighbours are taken from the sensor's own place in the plant, so that no few carry all.
+    """
+    candidates = partners(plant, sensor)
+    close = [other for other in candidates if sensor.distance(other) <= SIDE_BY_SIDE]
+    if len(close) <= most:
+        return candidates[:most]
+    turn = sum(other.id < sensor.id for other in plant.having(sensor.role))
+    step = 1 if sensor.role == "global" else -1  # so that both ask for the same pairs
+    return [close[(turn + step * k) % len(close)] for k in range(most)]
+
+
 def standards(field: Field, sensor: Sensor, role: Role) -> list[Standard]:
     """The trusted instruments of a role, nearest first. Pyranometers must share the plane."""
     near = field.plant.near(sensor, role, plane=None if role == "direct" else sensor.plane)

@@ -6,10 +6,9 @@ import numpy as np
 
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import AngleBin, Coverage, Directional, Points
-from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, ratio
+from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median, ratio
 from plugin.engine.screening.field import Field
 
-MAX_POINTS = 400
 BIN_WIDTH = 2.0  # degrees
 
 
@@ -43,7 +42,14 @@ def coverage(field: Field, sensor: Sensor, evidence: ComparedRecords) -> Coverag
         irradiance=(float(irradiance.min()), float(irradiance.max())),
         zenith=(float(zenith.min()), float(zenith.max())),
         temperature=temperatures,
+        incidence=_incidence(field, sensor, evidence.minute[evidence.used & evidence.sunny]),
     )
+
+
+def _incidence(field: Field, sensor: Sensor, minute: Ints) -> float | None:
+    if not (sensor.is_fixed and len(minute)):
+        return None
+    return median(field.orientation(sensor).incidence[minute])
 
 
 def points(
@@ -61,8 +67,8 @@ def points(
     shown = np.flatnonzero(np.isfinite(residual + x + y))
     if not len(shown) or not np.isfinite(slope + intercept):
         return None
-    if len(shown) > MAX_POINTS:
-        shown = shown[np.linspace(0, len(shown) - 1, MAX_POINTS).astype(np.int64)]
+    if len(shown) > field.max_points:
+        shown = shown[np.linspace(0, len(shown) - 1, field.max_points).astype(np.int64)]
     return Points(
         x_label,
         y_label,

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from plugin.engine.methods import budget, record_summary
-from plugin.engine.model import uncertainties
 from plugin.engine.model.plant import Sensor, logged_minutes, whole_intervals
-from plugin.engine.model.results import Estimate, Term
+from plugin.engine.model.results import Estimate
 from plugin.engine.numerics import regression
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, median, ratio
 from plugin.engine.screening import sky
@@ -206,7 +205,7 @@ def completed(
     )
     kept, responsivity = readings.where(used), estimate.responsivity
     if responsivity is None or not len(kept.minute):
-        return budget.judge(field, replace(estimate, responsivity=None))
+        return budget.judge(field.settings, replace(estimate, responsivity=None))
     if left_out is None:
         left_out = without_each_day(field, kept.minute, kept.factor)
     height = trend(kept, field.sun.cos_zenith) or 0.0
@@ -214,8 +213,7 @@ def completed(
         *standard.budget,
         budget.day_to_day(left_out),
         *estimate.budget,
-        Term("height of the sun", abs(height) * uncertainties.OTHER_SUN_HEIGHT, weather=True),
-        uncertainties.SIGNAL_CHAIN,
+        budget.observed("height of the sun", abs(height) * field.settings.assumed.other_sun_height),
     )
     means = kept.groups.mean(kept.factor) * responsivity
     within = kept.factor * responsivity - kept.groups.spread(means)
@@ -236,7 +234,7 @@ def completed(
         points=record_summary.points(field, shown, responsivity),
         directional=record_summary.directional(field, sensor, shown, responsivity),
     )
-    return budget.judge(field, estimate)
+    return budget.judge(field.settings, estimate)
 
 
 def best(estimates: list[Estimate]) -> Estimate:

@@ -180,6 +180,8 @@ class Sensor:
     calibration_interval: float = 2 * YEAR
     baseline: Known | None = None  # the last result that was applied or confirmed the constant
     transfer: Known | None = None  # a field pyrheliometer's last comparison with a reference
+    # When the instrument was taken as it then read: at its first sound result, and each approval.
+    vouched: tuple[float, ...] = ()
     last_accepted: float | None = None  # or, before any result, when data began
 
     installed: float | None = None  # earlier samples are another instrument's, or wired otherwise
@@ -198,6 +200,11 @@ class Sensor:
     def comparable(self) -> bool:
         """Its signal always follows its role, so that it can vouch for other sensors."""
         return self.arrangement == "plain"
+
+    @property
+    def is_fixed(self) -> bool:
+        """It is a pyranometer that does not follow the sun."""
+        return self.role != "direct" and self.plane.kind == "fixed"
 
     def distance(self, other: "Sensor") -> float:
         return math.dist(self.position, other.position)

@@ -7,8 +7,14 @@ from typing import TYPE_CHECKING, Literal
 from plugin.engine.model.plant import Curve, RsiCorrection, TraceLink
 
 # For each day that could be judged: its start, and the logarithm of the signal over what the
-# other sensors imply. Zero is the middle of the days that no fault has struck out.
+# other sensors imply. Zero is the result.
 Levels = tuple[tuple[float, float], ...]
+
+
+DISTANCE, LOW_SUN = "distance from 45°", "seasons of a low sun"  # lines of the budget
+SETTLED_PERCENT = 0.9  # a result with a wider margin is still moving as days come in
+_SETTLED_DAYS, _MOST_BARS = 10, 2.5  # with sun; and times its margin
+_LEAST_BAR_PERCENT = 0.6  # so that a drift of 2 % a year takes three or four changes
 
 
 class Responsive:
@@ -36,11 +42,18 @@ class Responsive:
 
 @dataclass(frozen=True)
 class Term:
-    """One line of an uncertainty budget, in percent at 95 %."""
+    """One line of an uncertainty budget, as the GUM (JCGM 100:2008) has it."""
 
     name: str
-    percent: float
+    percent: float  # expanded, to 95 %
     weather: bool = False  # another window of weather would change this part
+    type: Literal["A", "B"] = "B"  # from the scatter of the data, or from anything else
+    distribution: Literal["normal", "rectangular", "t"] = "normal"
+    coverage_factor: float = 2.0
+
+    @property
+    def standard_percent(self) -> float:
+        return self.percent / self.coverage_factor
 
 
 @dataclass(frozen=True)
@@ -91,6 +104,7 @@ class Coverage:
     irradiance: tuple[float, float]  # W/m², lowest and highest
     zenith: tuple[float, float]
     temperature: tuple[float, float, float] | None = None  # °C: lowest, weighted mean, highest
+    incidence: float | None = None  # of the beam on a fixed plane, where it fixed the constant
 
 
 @dataclass(frozen=True)
@@ -130,6 +144,18 @@ class Estimate:
     @property
     def repeatability_percent(self) -> float:
         return math.hypot(*(term.percent for term in self.budget if term.weather))
+
+    @property
+    def season_percent(self) -> float:
+        """What another season could explain."""
+        return math.hypot(
+            *(term.percent for term in self.budget if term.name in (DISTANCE, LOW_SUN))
+        )
+
+    @property
+    def margin_percent(self) -> float:
+        """What other weather, or another season, could explain."""
+        return math.hypot(self.repeatability_percent, self.season_percent)
 
 
 @dataclass(frozen=True)
@@ -171,6 +197,12 @@ class ZeroOffset:
 
 
 @dataclass(frozen=True)
+class Trend:
+    percent_per_year: float
+    uncertainty_percent_per_year: float  # at 95 %
+
+
+@dataclass(frozen=True)
 class Result(Responsive):
     """Everything found for one sensor under test."""
 
@@ -184,8 +216,11 @@ class Result(Responsive):
     offset: ZeroOffset = field(default_factory=ZeroOffset)
     temperature: TemperatureResponse | None = None
     check: PlaneCheck | None = None
-    others: tuple[Estimate, ...] = ()  # by the other methods that the instruments allow
-    days: Levels = ()  # from before any slow fault was struck out
+    others: tuple[Estimate, ...] = ()  # of the window, by the methods that the instruments allow
+    # Of a result from the instrument's whole record:
+    from_record: bool = False
+    days: Levels = ()  # those of the last window, the days of a fault included
+    trend: Trend | None = None
 
     @property
     def responsivity(self) -> float | None:
@@ -194,6 +229,14 @@ class Result(Responsive):
     @property
     def curve(self) -> Curve | None:
         return self.temperature.curve if self.temperature and self.estimate.accepted else None
+
+    @property
+    def bar_percent(self) -> float:
+        """The difference from a constant that it must show: more while it is still moving."""
+        weather, days = self.estimate.repeatability_percent, self.estimate.figures.get("sunny_days")
+        young = _SETTLED_DAYS / days if self.from_record and days else 1.0
+        factor = min(max((weather / SETTLED_PERCENT) ** 2, young, 1.0), _MOST_BARS)
+        return max(math.hypot(weather * factor, self.estimate.season_percent), _LEAST_BAR_PERCENT)
 
 
 @dataclass(frozen=True)
@@ -207,8 +250,7 @@ class Finding:
     end: float | None = None  # None while it stands
     # What it does while it stands: keep this sensor's result from being applied, or refuse it.
     effect: Literal["none", "hold", "refuse"] = "none"
-    # For how long it stands when later windows no longer show it: see `diagnosis.carry_over`.
-    memory: Literal["none", "brief", "lasting"] = "none"
+    from_record: bool = False  # or from results. Otherwise the minutes at hand must show it
     minutes: float | None = None  # of a clock offset: positive when the stamps are late
 
     @property

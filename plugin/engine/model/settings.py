@@ -1,7 +1,10 @@
 """The choices that a calibration leaves to its user, with their defaults."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
+
+from plugin.engine.model.uncertainties import Assumed
 
 
 @dataclass(frozen=True)
@@ -22,3 +25,8 @@ class Settings:
     max_repeatability_percent: float = 1.5
     max_partners: int = 4
     temperature: TemperatureSettings = field(default_factory=TemperatureSettings)
+    uncertainty: dict[str, float] = field(default_factory=dict, hash=False)  # other than assumed
+
+    @cached_property
+    def assumed(self) -> Assumed:
+        return Assumed(**self.uncertainty)

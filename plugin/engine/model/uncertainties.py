@@ -1,49 +1,118 @@
-"""Every uncertainty that is assumed, and not taken from the data or a certificate.
-
-All are Type B. Unless a line says otherwise, they are in percent of the constant, at 95 %.
-"""
+"""Every uncertainty that is assumed, and not taken from the data or a certificate."""
 
 from dataclasses import dataclass
 
-from plugin.engine.model.results import Term
-
 
 @dataclass(frozen=True)
-class CorrelatedWeather:
-    """The error that the days of one window share, and so no scatter between them can show."""
+class Assumed:
+    """The Type B lines of a budget. Each is twice its standard uncertainty, in percent of the
+    constant, unless it says otherwise."""
 
-    one_day_percent: float  # falls with the root of the number of days
-    floor_percent: float  # stays, however many days there are
+    signal_chain: float = 0.1
+    """The logger and the cable."""
+
+    ageing_per_year: float = 0.8
+    """Of a reference since its certificate, or a pyrheliometer since its transfer."""
+
+    reference_age: float = 1.0
+    """In years: taken for a reference that has no `calibrated` date."""
+
+    reference_temperature: float = 0.017
+    """For each K from 20 °C, of a reference that has no `temperature_curve`."""
+
+    levelling: float = 0.35
+    """With the sun at 45°, where it is 0.2° of tilt. It grows with the tangent."""
+
+    direction: float = 1.5
+    """A pyranometer's directional error as mounted, of the beam. It gives the distance from 45°."""
+
+    low_sun: float = 2.2
+    """Of a record whose sun has not come near 45°: snow, frost, and a lean to the north."""
+
+    compression: float = 0.3
+    """Of a history that keeps changes only. Left out if every signal has an `interval`."""
+
+    other_air: float = 0.2
+    """For a reference that is over 50 m away."""
+
+    other_sun_height: float = 0.08
+    """By which the mean cosine of another window may differ. A pure number."""
+
+    zero_offset_night: float = 1.0
+    """In W/m²: what is left by day of an offset that the nights gave."""
+
+    zero_offset_longwave: float = 0.7
+    """In W/m²: the same, where it follows a pyrgeometer."""
+
+    zero_offset_none: float = 4.0
+    """In W/m²: the same, where none is taken off."""
+
+    shadow_band: float = 4.0
+    """Of the diffuse: the sky is brighter near the sun than Drummond's."""
+
+    temperature_curve: float = 0.15
+    """The least of a fitted curve."""
+
+    simultaneous_day: float = 0.9
+    """The weather of one day, in the simultaneous method. It falls with the root of the days."""
+
+    simultaneous_lasting: float = 0.55
+    """The weather that the days of a window share, in that method."""
+
+    overcast_lasting: float = 0.3
+    """The weather that the overcast days of a month share, in the record."""
+
+    kind_of_cloud: float = 0.4
+    """For a single day, on the diffuse alone."""
+
+    beam_under_overcast: float = 0.4
+    """On a diffuse constant from the record, which takes under 2 % of beam for none."""
+
+    slope_without_cloud: float = 6.0
+    """How far the diffuse's part can be off if no day had cloud."""
+
+    pyranometer_day: float = 0.6
+    """The weather of one day, in sun-and-shade and in a comparison of pyranometers."""
+
+    pyranometer_lasting: float = 0.25
+    """The weather that the days of a window share, in those methods."""
+
+    pyrheliometer_day: float = 0.3
+    """The weather of one day, in a comparison of pyrheliometers."""
+
+    pyrheliometer_lasting: float = 0.1
+    """The weather that the days of a window share, in that method."""
+
+    shade_geometry: float = 0.2
+    """The shade and the pyrheliometer hide different skies."""
+
+    unlike_pyranometers: float = 0.1
+    """In the similarity method."""
+
+    beam_unseen: float = 1.0
+    """The response to the beam, in a comparison under cloud."""
+
+    rsi_day: float = 1.5
+    """The weather of one day, for a rotating shadowband irradiometer."""
+
+    rsi_lasting: float = 0.4
+    """The weather that the days of a window share, for an RSI."""
+
+    rsi_seasons_global: float = 1.5
+    """The spectrum of other seasons. SFERA II D11.5, chapter 7, finds up to 2.5 %."""
+
+    rsi_seasons_direct: float = 2.0
+    """The same for the direct channel."""
+
+    rsi_seasons_diffuse: float = 3.0
+    """The same for the diffuse channel."""
+
+    rsi_no_thermometer: float = 1.2
+    """15 K at 0.08 % each."""
 
 
-# All methods.
-SIGNAL_CHAIN = Term("signal chain", 0.1)
-OTHER_AIR = Term("distance from the reference", 0.2)
-AGEING_PERCENT_PER_YEAR = 0.8  # the instability that ISO 9060 allows a class A radiometer
-OTHER_SUN_HEIGHT = 0.08  # by which the mean cosine of another window may differ
-ZERO_OFFSET = {"night": 1.0, "longwave": 0.7, "none": 4.0}  # W/m² that are left of it by day
-SHADOW_BAND_PERCENT = 4.0  # of the diffuse: the sky is brighter near the sun than Drummond's
-TEMPERATURE_CURVE_FLOOR_PERCENT = 0.15
+# These are no lines of a budget.
 RECORD_SCATTER = 0.007  # one standard deviation, as a fraction, between sound instruments
-
-# The simultaneous method.
-SIMULTANEOUS_WEATHER = CorrelatedWeather(one_day_percent=0.9, floor_percent=0.55)
-KIND_OF_CLOUD_PERCENT = 0.4  # for a single day, on the diffuse alone
-SLOPE_WITHOUT_CLOUD_PERCENT = 6.0  # how far a slope from clear records alone can be off
-
-# Sun and shade, and comparisons with a reference of the same kind.
-PYRANOMETER_WEATHER = CorrelatedWeather(one_day_percent=0.6, floor_percent=0.25)
-PYRHELIOMETER_WEATHER = CorrelatedWeather(one_day_percent=0.3, floor_percent=0.1)
-SHADE_GEOMETRY = Term("shade and pyrheliometer hide different skies", 0.2)
-UNLIKE_PYRANOMETERS = Term("the two pyranometers are not quite alike", 0.1)
-BEAM_UNSEEN = Term("response to the beam, unseen under cloud", 1.0, weather=True)
-
-# Rotating shadowband irradiometers. SFERA II D11.5, chapter 7, finds calibrations of a month up
-# to 2.5 % from the long-term one, the diffuse most.
-RSI_WEATHER = CorrelatedWeather(one_day_percent=1.5, floor_percent=0.4)
-RSI_OTHER_SEASONS_PERCENT = {"global": 1.5, "direct": 2.0, "diffuse": 3.0}
-RSI_NO_THERMOMETER = Term("temperature, which is not measured", 1.2)  # 15 K at 0.08 % each
-
-# Trends: the least standard deviation of one period's value.
+# Trends: the least standard deviation of one period's value, in percent.
 WINDOW_FLOOR_PERCENT = 0.3
 TRANSPOSED_WEEK_FLOOR_PERCENT = 0.7

@@ -46,10 +46,11 @@ class Groups:
         medians: Floats = (ranked[rows, (self.size - 1) // 2] + ranked[rows, self.size // 2]) / 2
         return medians
 
+    def max(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, self.first) if len(self) else np.empty(0)
+
     def range(self, values: Floats) -> Floats:
-        if not len(self):
-            return np.empty(0)
-        return np.maximum.reduceat(values, self.first) - np.minimum.reduceat(values, self.first)
+        return self.max(values) + self.max(-values)
 
     def spread(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
         """One value for each group, repeated for each of its members."""
@@ -64,6 +65,14 @@ def median(values: Floats) -> float:
     middle = count // 2
     ranked = np.partition(values, middle)
     return float(ranked[middle] if count % 2 else (ranked[:middle].max() + ranked[middle]) / 2)
+
+
+def running_median(values: Floats, reach: int) -> Floats:
+    """Of each value and `reach` neighbours on each side. The ends take the nearest full window."""
+    if len(values) <= 2 * reach + 1:
+        return np.full(len(values), median(values))
+    windows = np.lib.stride_tricks.sliding_window_view(values, 2 * reach + 1)
+    return np.pad(np.partition(windows, reach, axis=1)[:, reach], reach, mode="edge")
 
 
 def robust_deviation(residuals: Floats) -> float:

@@ -97,3 +97,8 @@ def _solve(sums: Floats) -> tuple[Floats, Floats]:
     determinant = np.where(determinant > 1e-12 * total * sum_xx, determinant, np.nan)
     slope = (total * sum_xy - sum_x * sum_y) / determinant
     return slope, (sum_y * sum_xx - sum_x * sum_xy) / determinant
+
+
+def solve(normal: Floats, evidence: Floats) -> Floats:
+    """The coefficients, from normal equations."""
+    return np.asarray(np.linalg.solve(normal, evidence), dtype=np.float64)

@@ -1,137 +1,89 @@
-"""One calibration of a whole plant: screen, diagnose, estimate, and judge."""
+"""One calibration of a whole plant over a window: screen, diagnose, estimate, and judge."""
 
-from collections.abc import Iterable, Mapping
+import sys
 from dataclasses import replace
-
-import numpy as np
 
 from plugin.engine.analysis import duration, plane_of_array, reference_ratios
 from plugin.engine.diagnosis import fault_checks, result_alarms
-from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.methods import catalogue
-from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.plant import Dataset, Plant, Sensor
-from plugin.engine.model.results import Estimate, Finding, Outcome, Result
+from plugin.engine.model.results import Estimate, Outcome, Result, TemperatureResponse
 from plugin.engine.model.settings import Settings
-from plugin.engine.numerics.arrays import Floats
-from plugin.engine.pipeline import estimation
-from plugin.engine.screening import sky
+from plugin.engine.pipeline import estimation, screening
+from plugin.engine.pipeline.estimation import Estimation, Unfit
+from plugin.engine.pipeline.screening import Screened
 from plugin.engine.screening.field import Field
 from plugin.engine.temperature import collection
 
 
 def watch(plant: Plant, data: Dataset, settings: Settings) -> Outcome:
     """Only the faults that an hour of data can show, and the zero offsets."""
-    field = Field(arranged(plant, data, settings), data, settings)
-    findings = fault_checks.distinct(fault_checks.run(Survey(field), fault_checks.QUICK))
-    quick = tuple(finding for finding in findings if finding.type in fault_checks.QUICK_TYPES)
-    offsets = {name: offset.summary for name, offset in field.offsets.items()}
-    return Outcome(data.start, data.end, {}, quick, offsets)
+    survey, findings = screening.surveyed(plant, data, settings)
+    quick = fault_checks.distinct(f for f in findings if f.type in fault_checks.QUICK_TYPES)
+    return Outcome(data.start, data.end, {}, quick, survey.field.offset_summaries)
 
 
-def calibrate(
-    plant: Plant,
-    data: Dataset,
-    settings: Settings,
-    earlier: Iterable[Dataset] = (),
-    compare: bool = False,
-) -> Outcome:
-    """Calibrate every radiometer that is not a reference.
+def calibrate(plant: Plant, data: Dataset, settings: Settings, compare: bool = False) -> Outcome:
+    """Calibrate every radiometer that is not a reference, from `data` alone.
 
-    `earlier` lengthens the window of the temperature curves alone. With `compare`, each result
-    also carries the estimates of the other methods that the instruments allow.
+    With `compare`, each result also carries the estimates of the other methods that the
+    instruments allow.
     """
-    configured, found = plant, estimation.estimate(plant, data, settings)
-    plant, field = found.plant, found.survey.field
-    estimates, choices, findings = found.estimates, found.choices, found.findings
-
-    curves = collection.Collector(estimates)
-    if settings.temperature.fit != "none":
-        curves.add(field)
-        for dataset in earlier:
-            older = estimation.screened(configured, dataset, settings)
-            older.standards = field.standards
-            estimation.limit_history(older, found.transfers)
-            curves.add(older)
-
-    results = {}
-    for sensor in plant.under_test:
-        estimate = _explained(estimates[sensor.id], sensor, findings)
-        result = _result(field, sensor, estimate, choices[sensor.id])
-        result = replace(result, days=found.days.get(sensor.id, ()))
-        try:
-            results[sensor.id] = _completed(result, found, curves, compare)
-        except Exception as error:  # noqa: BLE001
-            results[sensor.id] = replace(result, estimate=estimation.failed(estimate.method, error))
-
-    served = {name for name, choice in choices.items() if choice.possible}
-    findings += result_alarms.judge(plant, results, findings, served, data.start, data.end)
-    offsets = {name: offset.summary for name, offset in field.offsets.items()}
-    return Outcome(data.start, data.end, results, fault_checks.distinct(findings), offsets)
+    screened = screening.screened(plant, data, settings)
+    found, served = results(screened, compare)
+    field, findings = screened.survey.field, screened.findings
+    findings += result_alarms.judge(field.plant, found, findings, served, data.start, data.end)
+    return Outcome(
+        data.start, data.end, found, fault_checks.distinct(findings), field.offset_summaries
+    )
 
 
-def durations(
-    plant: Plant, data: Dataset, settings: Settings, tolerance_percent: float, remove_drift: bool
-) -> dict[str, duration.Analysis]:
-    """How many days each sensor needs. It is first calibrated over all the data."""
-    found = estimation.estimate(plant, data, settings)
-    field, analyses = found.survey.field, {}
+def results(screened: Screened, compare: bool) -> tuple[dict[str, Result], set[str]]:
+    """Of the screened window. With them, the sensors that have a method."""
+    field, unfit = screened.survey.field, screened.unfit
+    found = estimation.estimate(field, unfit)
+    responses = collection.responses(field, found.estimates)
+    estimates = _at_reference(field, found, responses, unfit)
+    done = {}
     for sensor in field.plant.under_test:
-        estimate = found.estimates[sensor.id]
-        if estimate.accepted:
-            seen = reference_ratios.of_sensor(field, sensor, found.estimates)
-            analyses[sensor.id] = duration.analyse(seen, tolerance_percent, remove_drift)
-        else:
-            why = f"the calibration over all the data is refused: {'; '.join(estimate.reasons)}"
-            analyses[sensor.id] = duration.Analysis((why,))
-    return analyses
+        name, choice = sensor.id, found.choices[sensor.id]
+        result = Result(name, estimation.explained(estimates[name], name, screened.findings))
+        result = described(replace(result, temperature=responses.get(name)), field, choice)
+        try:
+            if not choice.possible:
+                check = plane_of_array.against_transposition(
+                    screened.survey, sensor, found.estimates
+                )
+                result = replace(result, check=check)
+            others = _others(field, sensor, choice, unfit) if compare else ()
+            done[name] = replace(result, others=others)
+        except Exception as error:  # noqa: BLE001
+            done[name] = replace(result, estimate=estimation.failed(result.estimate.method, error))
+    return done, {name for name, choice in found.choices.items() if choice.possible}
 
 
-def _completed(
-    result: Result, found: estimation.Estimation, curves: collection.Collector, compare: bool
-) -> Result:
-    """With its check, its temperature curve and the other methods' estimates."""
-    field, sensor, choice = (
-        found.survey.field,
-        found.plant[result.sensor],
-        found.choices[result.sensor],
-    )
-    if not choice.possible:
-        result = replace(
-            result,
-            check=plane_of_array.against_transposition(found.survey, sensor, found.estimates),
-        )
-    if result.estimate.accepted and field.settings.temperature.fit != "none":
-        response = curves.response(field, sensor)
-        if response.curve is None and sensor.curve is not None:
-            why = f"the curve in force is kept: {response.reason}"
-            response = replace(response, curve=sensor.curve, reason=why)
-        temperatures = _temperatures(field, sensor, result.estimate)
-        estimate, response = collection.at_reference(result.estimate, response, temperatures)
-        result = replace(result, estimate=estimate, temperature=response)
-    return (
-        replace(result, others=_others(field, sensor, choice, found.unfit)) if compare else result
-    )
+def _at_reference(
+    field: Field, found: Estimation, responses: dict[str, TemperatureResponse], unfit: Unfit
+) -> dict[str, Estimate]:
+    """Each method again, with every signal divided by its curve.
+
+    That states a constant at the curve's reference, and keeps a partner's curve out of it.
+    """
+    curves = {name: response.curve for name, response in responses.items() if response.curve}
+    if not curves:
+        return found.estimates
+    with collection.flattened(field, curves):
+        again = estimation.estimate(field, unfit).estimates
+    return {
+        name: collection.with_curve(estimate, curves[name]) if name in curves else estimate
+        for name, estimate in again.items()
+    }
 
 
-def _explained(estimate: Estimate, sensor: Sensor, findings: list[Finding]) -> Estimate:
-    """When data is missing because of a fault, the fault is what the operator needs to hear."""
-    if estimate.accepted:
-        return estimate
-    concerned = {None, sensor.id, *estimate.partners}
-    faults = [f for f in findings if f.active and f.sensor in concerned]
-    # Gaps come last: a plant without history begins with one, and only needs to wait.
-    first = (
-        estimation.as_reason(f) for f in faults if f.type != "SignalLost" and estimate.partners
-    )
-    reasons = (*first, *estimate.reasons, *map(estimation.as_reason, faults))
-    return replace(estimate, reasons=tuple(dict.fromkeys(reasons)))
-
-
-def _result(field: Field, sensor: Sensor, estimate: Estimate, choice: catalogue.Choice) -> Result:
-    return Result(
-        sensor.id,
-        estimate,
+def described(result: Result, field: Field, choice: catalogue.Choice) -> Result:
+    sensor = field.plant[result.sensor]
+    return replace(
+        result,
         choice=choice.why,
         constant=sensor.constant,
         nominal=sensor.nominal,
@@ -141,23 +93,28 @@ def _result(field: Field, sensor: Sensor, estimate: Estimate, choice: catalogue.
     )
 
 
-def _temperatures(field: Field, sensor: Sensor, estimate: Estimate) -> Floats:
-    """The temperatures of the records that fixed the constant: sunny ones, but for a diffuse."""
-    if estimate.points is None:
-        return np.empty(0)
-    points = estimate.points
-    minute = np.searchsorted(field.sun.time, np.array(points.time)[np.array(points.used)])
-    if sensor.role == "global":
-        clearness = field.signals[sensor.id][minute] / field.sun.clear_global[minute]
-        sunny = sky.looks_sunny(clearness / field.rough[sensor.id])
-        minute = minute[sunny] if sunny.any() else minute
-    temperatures: Floats = field.temperature(sensor)[minute]
-    return temperatures
-
-
 def _others(
-    field: Field, sensor: Sensor, choice: catalogue.Choice, unfit: Mapping[str | None, Finding]
+    field: Field, sensor: Sensor, choice: catalogue.Choice, unfit: Unfit
 ) -> tuple[Estimate, ...]:
     methods = [m for m in catalogue.possible(field.plant, sensor) if m is not choice.method]
     estimates = (estimation.run(field, method, [sensor], unfit)[sensor.id] for method in methods)
     return tuple(replace(estimate, points=None, directional=None) for estimate in estimates)
+
+
+def durations(
+    plant: Plant, data: Dataset, settings: Settings, tolerance_percent: float, remove_drift: bool
+) -> dict[str, duration.Analysis]:
+    """How many days each sensor needs. It is first calibrated over all the data."""
+    screened = screening.screened(plant, data, settings)
+    field, analyses = screened.survey.field, {}
+    field.max_points = sys.maxsize  # a sensor that is shaded at times is judged by its readings
+    estimates = estimation.estimate(field, screened.unfit).estimates
+    for sensor in field.plant.under_test:
+        estimate = estimates[sensor.id]
+        if estimate.accepted:
+            seen = reference_ratios.of_sensor(field, sensor, estimates)
+            analyses[sensor.id] = duration.analyse(seen, tolerance_percent, remove_drift)
+        else:
+            why = f"the calibration over all the data is refused: {'; '.join(estimate.reasons)}"
+            analyses[sensor.id] = duration.Analysis((why,))
+    return analyses

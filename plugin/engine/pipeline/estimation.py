@@ -1,69 +1,44 @@
-"""Each sensor's estimate by its method: pyrheliometers first, so that they can serve the rest."""
+"""Each sensor's result by its method: pyrheliometers first, so that they can serve the rest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from plugin.engine.analysis import daily_levels
-from plugin.engine.diagnosis import fault_checks
-from plugin.engine.diagnosis.survey import Survey
-from plugin.engine.methods import budget, catalogue
-from plugin.engine.methods.arrangement import arranged
+from plugin.engine.methods import budget, catalogue, installation
 from plugin.engine.methods.interface import Method
-from plugin.engine.model.plant import RADIOMETERS, Dataset, Known, Plant, Sensor
-from plugin.engine.model.results import Estimate, Finding, Levels
-from plugin.engine.model.settings import Settings
+from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor
+from plugin.engine.model.results import Estimate, Finding
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.screening.field import Field
 
 TRANSFER_REACHES_BACK = 60 * DAY  # EP 3 839 452 [0092]
+Unfit = Mapping[str | None, Finding]
+Work = Callable[[Field, Method, Sequence[Sensor]], dict[str, Estimate]]
 
 
 @dataclass(frozen=True)
 class Estimation:
-    plant: Plant  # as the data shows it to be arranged
-    survey: Survey
-    findings: list[Finding]
-    unfit: dict[str | None, Finding]  # the faults that refuse a sensor
     estimates: dict[str, Estimate]
     choices: dict[str, catalogue.Choice]
-    transfers: dict[str, Known]
-    days: dict[str, Levels]
 
 
-def estimate(plant: Plant, data: Dataset, settings: Settings) -> Estimation:
-    survey = _surveyed(plant, data, settings)
-    findings = fault_checks.run(survey, fault_checks.QUICK)
-    every_day = daily_levels.of_all(survey)
-    findings += fault_checks.run(survey, fault_checks.SLOW)
-    sound = daily_levels.of_all(survey)
-    days = {n: daily_levels.from_the_sound(each, sound.get(n)) for n, each in every_day.items()}
-    field, plant = survey.field, survey.field.plant
-    unfit = {f.sensor: f for f in findings if f.active and f.effect == "refuse"}
+def over_the_window(field: Field, method: Method, sensors: Sequence[Sensor]) -> dict[str, Estimate]:
+    return method.calibrate(field, sensors)
+
+
+def estimate(field: Field, unfit: Unfit, work: Work = over_the_window) -> Estimation:
+    """Afterwards the field has its standards, and its plant the transfers."""
+    plant = field.plant
     field.standards = {s.id: budget.certified(s) for s in plant.having(*RADIOMETERS) if s.reference}
-
     pyrheliometers = [s for s in plant.under_test if s.role == "direct" and s.comparable]
-    estimates, choices = _estimate(field, pyrheliometers, unfit)
-    transfers = _transfer(field, estimates)
-    more = _estimate(field, [s for s in plant.under_test if s.id not in estimates], unfit)
-    return Estimation(
-        plant, survey, findings, unfit, estimates | more[0], choices | more[1], transfers, days
+    first = _estimate(field, pyrheliometers, unfit, work)
+    _transfer(field, first.estimates)
+    rest = _estimate(
+        field, [s for s in plant.under_test if s.id not in first.estimates], unfit, work
     )
+    return Estimation(first.estimates | rest.estimates, first.choices | rest.choices)
 
 
-def screened(plant: Plant, data: Dataset, settings: Settings) -> Field:
-    """With every fault struck out."""
-    survey = _surveyed(plant, data, settings)
-    fault_checks.run(survey, (*fault_checks.QUICK, *fault_checks.SLOW))
-    return survey.field
-
-
-def _surveyed(plant: Plant, data: Dataset, settings: Settings) -> Survey:
-    return Survey(Field(arranged(plant, data, settings), data, settings))
-
-
-def _estimate(
-    field: Field, sensors: Sequence[Sensor], unfit: Mapping[str | None, Finding]
-) -> tuple[dict[str, Estimate], dict[str, catalogue.Choice]]:
+def _estimate(field: Field, sensors: Sequence[Sensor], unfit: Unfit, work: Work) -> Estimation:
     choices = {s.id: catalogue.choose(field.plant, s, field.settings.method) for s in sensors}
     estimates = {
         name: Estimate(choice.method.name, reasons=(choice.why,))
@@ -73,30 +48,40 @@ def _estimate(
     for method in catalogue.METHODS.values():
         chosen = [s for s in sensors if choices[s.id].method is method and choices[s.id].possible]
         if chosen:
-            estimates |= run(field, method, chosen, unfit)
-    return estimates, choices
+            estimates |= run(field, method, chosen, unfit, work)
+    return Estimation(estimates, choices)
 
 
 def run(
-    field: Field, method: Method, sensors: Sequence[Sensor], unfit: Mapping[str | None, Finding]
+    field: Field,
+    method: Method,
+    sensors: Sequence[Sensor],
+    unfit: Unfit,
+    work: Work = over_the_window,
 ) -> dict[str, Estimate]:
     """A method's estimates. An error in one sensor's work refuses that sensor and no other."""
     try:
-        estimates = method.calibrate(field, sensors)
+        estimates = work(field, method, sensors)
     except Exception as error:  # noqa: BLE001
         if len(sensors) > 1:
-            return {s.id: run(field, method, [s], unfit)[s.id] for s in sensors}
+            return {s.id: run(field, method, [s], unfit, work)[s.id] for s in sensors}
         return {sensors[0].id: failed(method.name, error)}
-    for name, estimate in estimates.items():
-        references = [link.sensor for link in estimate.chain if link.source == "certificate"]
-        faults = [unfit[member] for member in (name, *references) if member in unfit]
-        # A shade that fails daily also leaks unseen, into the partner's constant.
-        shades = [unfit.get(p) for p in estimate.partners if field.plant[p].role == "diffuse"]
-        if shades and all(shade and shade.type == "DiffuseUnshaded" for shade in shades):
-            faults += filter(None, shades)
-        reasons = tuple(as_reason(fault) for fault in faults)
-        estimates[name] = replace(estimate, reasons=reasons + estimate.reasons)
+    plant = field.plant
+    for name, found in estimates.items():
+        reasons = tuple(map(as_reason, _faults(plant, name, found, unfit))) + found.reasons
+        found = installation.with_its_lines(plant, plant[name], found, field.settings.assumed)
+        estimates[name] = replace(found, reasons=reasons)
     return estimates
+
+
+def _faults(plant: Plant, name: str, estimate: Estimate, unfit: Unfit) -> list[Finding]:
+    references = [link.sensor for link in estimate.chain if link.source == "certificate"]
+    faults = [unfit[member] for member in (name, *references) if member in unfit]
+    # A shade that fails daily also leaks unseen, into the partner's constant.
+    shades = [unfit.get(p) for p in estimate.partners if plant[p].role == "diffuse"]
+    if shades and all(shade and shade.type == "DiffuseUnshaded" for shade in shades):
+        faults += filter(None, shades)
+    return faults
 
 
 def failed(method: str, error: Exception) -> Estimate:
@@ -108,23 +93,30 @@ def as_reason(finding: Finding) -> str:
     return f"{finding.sensor or 'all sensors'}: {finding.message}"
 
 
-def _transfer(field: Field, estimates: Mapping[str, Estimate]) -> dict[str, Known]:
+def explained(estimate: Estimate, sensor: str, findings: Sequence[Finding]) -> Estimate:
+    """When data is missing because of a fault, the fault is what the operator needs to hear."""
+    if estimate.accepted:
+        return estimate
+    concerned = {None, sensor, *estimate.partners}
+    faults = [f for f in findings if f.active and f.sensor in concerned]
+    # Gaps come last: a plant without history begins with one, and only needs to wait.
+    first = (as_reason(f) for f in faults if f.type != "SignalLost" and estimate.partners)
+    reasons = (*first, *estimate.reasons, *map(as_reason, faults))
+    return replace(estimate, reasons=tuple(dict.fromkeys(reasons)))
+
+
+def _transfer(field: Field, estimates: Mapping[str, Estimate]) -> None:
     """Let the field pyrheliometers serve as references: [0090] and [0091]."""
-    transfers = {}
+    transfers: dict[str, Known] = {}
     for name, estimate in estimates.items():
         sensor = field.plant[name]
-        known = budget.as_known(name, estimate) or sensor.transfer
-        if known is not None:
+        if known := budget.as_known(name, estimate) or sensor.transfer:
             transfers[name] = known
-            field.standards[name] = budget.transferred(sensor, known, field.data.end)
+            field.standards[name] = budget.transferred(
+                sensor, known, field.data.end, field.settings.assumed
+            )
+            too_old = field.sun.time < known.time - TRANSFER_REACHES_BACK
+            field.remove(name, too_old, "over 60 days before its calibration")
     field.plant = field.plant.changed(
         replace(field.plant[name], transfer=known) for name, known in transfers.items()
     )
-    limit_history(field, transfers)
-    return transfers
-
-
-def limit_history(field: Field, transfers: Mapping[str, Known]) -> None:
-    for name, known in transfers.items():
-        too_old = field.sun.time < known.time - TRANSFER_REACHES_BACK
-        field.remove(name, too_old, "over 60 days before its calibration")

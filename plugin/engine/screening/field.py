@@ -14,7 +14,7 @@ from plugin.engine.model.plant import (
     Sensor,
     TraceLink,
 )
-from plugin.engine.model.results import Term
+from plugin.engine.model.results import Term, ZeroOffset
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import Floats, Mask
 from plugin.engine.screening import zero_offset
@@ -23,6 +23,7 @@ from plugin.engine.solar import shadow_band
 from plugin.engine.solar.planes import Orientation, orient
 from plugin.engine.solar.position import locate
 
+MAX_POINTS = 400  # that a plot is given
 _LOWEST = -30.0  # W/m². BSRN says −4, but real thermal offsets go below that.
 _HEADROOM = 1.2  # on BSRN's upper limits, since the responsivity is only rough
 _TEMPERATURES = (-70.0, 90.0)  # °C
@@ -51,6 +52,7 @@ class Field:
         self.sun_all_day = locate(plant.site, data.time)
         self.daylight = np.flatnonzero(self.sun_all_day.zenith < 90)
         self.sun = self.sun_all_day[self.daylight]
+        self.max_points = MAX_POINTS
         self.standards: dict[str, Standard] = {}
         radiometers = plant.having(*RADIOMETERS)
         self.orientations = {p: self._orient(p) for p in {s.plane for s in radiometers}}
@@ -64,6 +66,10 @@ class Field:
         for sensor in radiometers:
             self._remove_impossible(sensor)
             self._correct(sensor)
+
+    @property
+    def offset_summaries(self) -> dict[str, ZeroOffset]:
+        return {name: offset.summary for name, offset in self.offsets.items()}
 
     def auxiliary(self, sensor_id: str) -> Floats:
         """Any signal's daylight minutes, as measured."""
@@ -130,14 +136,16 @@ class Field:
 
     def _offset(self, sensor: Sensor, dark: zero_offset.DarkHours) -> zero_offset.Offset:
         if sensor.zero_offset == "none":
-            return zero_offset.NO_OFFSET
+            return zero_offset.none(self.settings.assumed)
         net = None
         if sensor.zero_offset == "longwave":
             net = zero_offset.net_longwave_at(self.plant, self.data, sensor)
         signal, time = self.data[sensor.id], self.data.time
         if sensor.installed is not None:
             signal = np.where(time < sensor.installed, np.nan, signal)
-        return zero_offset.estimate(signal, time, dark, self.rough[sensor.id], net)
+        return zero_offset.estimate(
+            signal, time, dark, self.rough[sensor.id], net, self.settings.assumed
+        )
 
     def _remove_impossible(self, sensor: Sensor) -> None:
         """BSRN's physically possible limits (Long and Dutton, 2002).

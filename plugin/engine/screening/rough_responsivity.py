@@ -17,6 +17,7 @@ from plugin.engine.solar.position import Sun
 
 _MIN_SAMPLES = 10
 _PLAUSIBLE_REFINEMENT = (0.6, 1.3)
+_CLOSES = 0.1
 _USUAL_DIFFUSE = 1.3  # of a clear sky's, while the sun is out
 _SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
 _DIMMEST = 30.0  # W/m²
@@ -107,17 +108,20 @@ class RoughResponsivities:
         # With no beam both pyranometers see the same light, which puts them on one scale.
         diffuse = self._signals[partners[0].id]
         overcast = self._overcast(sensor, rough)
+        refined = by_sum = self._typical(
+            signal, beam + diffuse / (partners[0].constant or np.nan), sunny
+        )
         if common := self._typical(signal, diffuse, overcast):
             diffuse = diffuse * common
             refined = self._typical(
                 signal - diffuse, beam, sunny & (diffuse < _SHADE_WORKS * signal)
             )
-        else:
-            refined = self._typical(
-                signal, beam + diffuse / (partners[0].constant or np.nan), sunny
-            )
         low, high = _PLAUSIBLE_REFINEMENT
-        return refined if refined and low < refined / rough < high else rough
+        if refined and low < refined / rough < high:
+            return refined
+        # Haze defeats the guess of the diffuse, but the sum then closes by the constants in use.
+        closes = by_sum and sensor.constant and abs(by_sum / sensor.constant - 1) < _CLOSES
+        return by_sum if closes else rough
 
     def _by_overcast(self, sensor: Sensor) -> float | None:
         for partner in self._plant.near(sensor, "global", plane=sensor.plane)[:3]:

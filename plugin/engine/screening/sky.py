@@ -23,8 +23,10 @@ OVERCAST_CLEARNESS, SUNNY_CLEARNESS = 0.6, 0.7
 # Cloud that hides the sun seldom lets the first through for half an hour, or the second for hours.
 BRIGHT_CLEARNESS, CLOUDLESS_CLEARNESS = 0.85, 0.9
 HIGH_SUN = 80.0  # degrees of zenith, up to which the clear-sky models hold
+OVERCAST_SHARE = 0.02  # up to which two pyranometers are taken to see the same light
 MIN_BEAM = 100.0  # W/m² in a plane, for the beam to stand out from the diffuse's errors
 MIN_LIGHT = 50.0  # W/m², for a ratio of two pyranometers to stand out from their offsets
+MIN_HOURLY = 100.0  # W/m², for a comparison under cloud: ISO 9847
 
 
 def sunny(direct: Floats) -> Mask:

@@ -6,7 +6,7 @@ import numpy as np
 
 from plugin.engine.model.plant import Dataset, Plant, Sensor
 from plugin.engine.model.results import ZeroOffset
-from plugin.engine.model.uncertainties import ZERO_OFFSET
+from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, median, robust_deviation, runs
 from plugin.engine.solar.position import Sun
 
@@ -43,7 +43,8 @@ class Offset:
         return np.interp(time, self.time, self.level)
 
 
-NO_OFFSET = Offset(ZeroOffset(uncertainty=ZERO_OFFSET["none"]), np.zeros(1), np.zeros(1))
+def none(assumed: Assumed) -> Offset:
+    return Offset(ZeroOffset(uncertainty=assumed.zero_offset_none), np.zeros(1), np.zeros(1))
 
 
 def dark_hours(sun: Sun) -> DarkHours:
@@ -87,7 +88,12 @@ def net_longwave_at(plant: Plant, data: Dataset, sensor: Sensor) -> Floats | Non
 
 
 def estimate(
-    signal: Floats, time: Floats, dark: DarkHours, scale: float, net: Floats | None = None
+    signal: Floats,
+    time: Floats,
+    dark: DarkHours,
+    scale: float,
+    net: Floats | None,
+    assumed: Assumed,
 ) -> Offset:
     """Interpolate between the dark hours, or follow the net longwave where `net` is given.
 
@@ -103,22 +109,24 @@ def estimate(
     )
     usable &= np.abs(level - median(level[usable])) < _MAX_DEPARTURE * scale
     if not np.any(level[usable]):  # no usable night, or a logger that clamps at zero
-        return NO_OFFSET
+        return none(assumed)
     knots, level = hours.mean(time[index])[usable], level[usable]
     # A sensor whose offset differs much from night to night also departs from it by day.
     unsteadiness = robust_deviation(level - median(level)) / scale
-    uncertainty = float(np.hypot(ZERO_OFFSET["night"], unsteadiness))
+    uncertainty = float(np.hypot(assumed.zero_offset_night, unsteadiness))
     nights = Offset(ZeroOffset("night", median(level[-4:]), 0.0, uncertainty), knots, level)
     if net is None:
         return nights
-    return _follow_longwave(nights, hours.mean(net[index])[usable], time, net)
+    return _follow_longwave(nights, hours.mean(net[index])[usable], time, net, assumed)
 
 
-def _follow_longwave(nights: Offset, net_at_night: Floats, time: Floats, net: Floats) -> Offset:
+def _follow_longwave(
+    nights: Offset, net_at_night: Floats, time: Floats, net: Floats, assumed: Assumed
+) -> Offset:
     """offset = level + slope × net longwave, fitted on the nights, which also fill its gaps."""
     known = np.isfinite(net_at_night)
     if known.sum() < _MIN_LONGWAVE_HOURS or np.ptp(net_at_night[known]) < _MIN_LONGWAVE_RANGE:
         return nights
     slope, level = np.polyfit(net_at_night[known], nights.level[known], 1)
-    summary = ZeroOffset("longwave", float(level), float(slope), ZERO_OFFSET["longwave"])
+    summary = ZeroOffset("longwave", float(level), float(slope), assumed.zero_offset_longwave)
     return Offset(summary, time, np.where(np.isfinite(net), level + slope * net, nights.at(time)))

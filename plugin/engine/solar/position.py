@@ -51,8 +51,12 @@ class Sun:
 
     @cached_property
     def clear_diffuse(self) -> Floats:
-        """A typical clear-sky diffuse irradiance in W/m². Real ones are half to twice this."""
-        return 110.0 * np.sqrt(self.cos_zenith)
+        return clear_diffuse(self.cos_zenith)
+
+
+def clear_diffuse(cos_zenith: Floats) -> Floats:
+    """A typical clear-sky diffuse irradiance in W/m². Real ones are half to twice this."""
+    return 110.0 * np.sqrt(cos_zenith)
 
 
 def locate(site: Site, time: Floats) -> Sun:
@@ -89,6 +93,16 @@ def locate(site: Site, time: Floats) -> Sun:
         extraterrestrial=SOLAR_CONSTANT / distance**2,
         day=((true_time + site.longitude * SECONDS_PER_DEGREE) // DAY).astype(np.int64),
     )
+
+
+def day_at(site: Site, time: float) -> int:
+    """As `Sun.day` counts."""
+    return int((time - site.clock_offset + site.longitude * SECONDS_PER_DEGREE) // DAY)
+
+
+def midnight(site: Site, day: Ints) -> Floats:
+    """The time at which each of these days begins."""
+    return day * DAY + site.clock_offset - site.longitude * SECONDS_PER_DEGREE
 
 
 def _ephemeris(time: Floats) -> tuple[Floats, Floats, Floats]:

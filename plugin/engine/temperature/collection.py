@@ -1,6 +1,7 @@
-"""Gathers the records for temperature curves, and restates constants at the reference."""
+"""Gathers a window's records for its temperature curves, and takes curves out of signals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal
 
@@ -9,54 +10,53 @@ import numpy as np
 from plugin.engine.methods import partners
 from plugin.engine.methods.simultaneous.records import MIN_GLOBAL, RecordMaker, Trio
 from plugin.engine.methods.simultaneous.records import trios as trios_of
-from plugin.engine.model.plant import Sensor
+from plugin.engine.model.plant import Curve, Sensor
 from plugin.engine.model.results import Estimate, TemperatureResponse, Term
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints
 from plugin.engine.screening.field import Field
 from plugin.engine.temperature import curve_fit
-from plugin.engine.temperature.curve_fit import Observations
+from plugin.engine.temperature.curve_fit import WarmRecords
 
 _PEER_RECORD = 10 * MINUTE
 
 
-class Collector:
-    """Keeps the records of each sensor with its closest partners, from one field after another.
+def responses(field: Field, estimates: Mapping[str, Estimate]) -> dict[str, TemperatureResponse]:
+    """Of the sensors with an accepted estimate."""
+    if field.settings.temperature.fit == "none":
+        return {}
+    collector = _Collector(field, estimates)
+    return {n: collector.response(field.plant[n], e) for n, e in estimates.items() if e.accepted}
 
-    A year of minutes for a large plant does not fit in memory. A year of records does.
-    """
 
-    def __init__(self, estimates: Mapping[str, Estimate]) -> None:
-        self._estimates = estimates
-        self._parts: dict[str, list[Observations]] = {}
-        self._responsivities: dict[str, float] = {}
+class _Collector:
+    def __init__(self, field: Field, estimates: Mapping[str, Estimate]) -> None:
+        self._field, self._maker = field, RecordMaker(field)
+        accepted = {n: e.responsivity for n, e in estimates.items() if e.accepted}
+        self._responsivities = {n: accepted.get(n) or scale for n, scale in field.rough.items()}
 
-    def add(self, field: Field) -> None:
-        """The first field must be the newest: its responsivities serve for all."""
-        if not self._responsivities:
-            accepted = {n: e.responsivity for n, e in self._estimates.items() if e.accepted}
-            self._responsivities = {n: accepted.get(n) or scale for n, scale in field.rough.items()}
-        maker = RecordMaker(field)
-        for name, estimate in self._estimates.items():
-            sensor = field.plant[name]
-            if estimate.accepted and not estimate.factors and field.plant.thermometer(sensor):
-                seen = self._observe(field, maker, sensor, estimate)
-                self._parts.setdefault(name, []).extend(seen)
-
-    def response(self, field: Field, sensor: Sensor) -> TemperatureResponse:
+    def response(self, sensor: Sensor, estimate: Estimate) -> TemperatureResponse:
+        """Where the window gives no curve, the one in force is kept."""
+        field = self._field
         settings, thermometer = field.settings.temperature, field.plant.thermometer(sensor)
         if thermometer is None:
             return TemperatureResponse(settings.fit, reason="no temperature is mapped")
-        if not self._parts.get(sensor.id):
-            return TemperatureResponse(
-                settings.fit, thermometer.id, reason="no records for a curve"
+        found = TemperatureResponse(settings.fit, reason="no records for a curve")
+        if not estimate.factors and (parts := self._observe(field, self._maker, sensor, estimate)):
+            side: Literal["global", "diffuse"] = "diffuse" if sensor.role == "diffuse" else "global"
+            floor = field.settings.assumed.temperature_curve
+            found = curve_fit.response(curve_fit.joined(parts), side, settings, floor)
+        if found.curve is None and sensor.curve is not None:
+            found = replace(
+                found, curve=sensor.curve, reason=f"the curve in force is kept: {found.reason}"
             )
-        side: Literal["global", "diffuse"] = "diffuse" if sensor.role == "diffuse" else "global"
-        seen = curve_fit.joined(self._parts[sensor.id])
-        return replace(curve_fit.response(seen, side, settings), source=thermometer.id)
+        measured = np.isfinite(field.temperature(sensor)[np.isfinite(field.signals[sensor.id])])
+        if found.curve and measured.mean() <= 0.5:
+            found = replace(found, curve=None, reason="the window has too few temperatures")
+        return replace(found, source=thermometer.id)
 
     def _observe(
         self, field: Field, maker: RecordMaker, sensor: Sensor, estimate: Estimate
-    ) -> list[Observations]:
+    ) -> list[WarmRecords]:
         trios = [] if sensor.role == "direct" else trios_of(field, sensor)
         used = {sensor.id, *estimate.partners}
         trios = [trio for trio in trios if all(member.id in used for member in trio.sensors)]
@@ -70,15 +70,13 @@ class Collector:
             return []
         return [self._of_peer(field, sensor, field.irradiance(peers[0]))]
 
-    def _of_trio(
-        self, field: Field, maker: RecordMaker, sensor: Sensor, trio: Trio
-    ) -> Observations:
+    def _of_trio(self, field: Field, maker: RecordMaker, sensor: Sensor, trio: Trio) -> WarmRecords:
         records = maker.records(trio)
         measured = records.global_ / self._responsivities[trio.global_.id]
         diffuse = records.diffuse / self._responsivities[trio.diffuse.id]
         return _observations(field, sensor, records.minute, measured, records.beam, diffuse)
 
-    def _of_peer(self, field: Field, sensor: Sensor, reference: Floats) -> Observations:
+    def _of_peer(self, field: Field, sensor: Sensor, reference: Floats) -> WarmRecords:
         signal = field.signals[sensor.id] / self._responsivities[sensor.id]
         bright = (reference > 5 * MIN_GLOBAL) & (field.sun.zenith < field.settings.zenith_limit)
         minute = np.flatnonzero(bright & (signal > 0))
@@ -91,26 +89,37 @@ class Collector:
 
 def _observations(
     field: Field, sensor: Sensor, minute: Ints, measured: Floats, beam: Floats, diffuse: Floats
-) -> Observations:
+) -> WarmRecords:
     sun = field.sun
     east = np.sin(np.radians(sun.zenith[minute])) * np.sin(np.radians(sun.azimuth[minute]))
     fixed = sensor.role != "direct" and sensor.plane.kind == "fixed"
     cosine = field.orientation(sensor).cosine if fixed else sun.cos_zenith
     warmth = field.temperature(sensor)[minute]
-    return Observations(sun.time[minute], warmth, measured, beam, diffuse, cosine[minute], east)
+    return WarmRecords(sun.time[minute], warmth, measured, beam, diffuse, cosine[minute], east)
 
 
-def at_reference(
-    estimate: Estimate, response: TemperatureResponse, temperatures: Floats
-) -> tuple[Estimate, TemperatureResponse]:
-    """Restate a constant that is a mean over the window's temperatures at the curve's reference."""
-    curve, known = response.curve, temperatures[np.isfinite(temperatures)]
-    if curve is None or estimate.responsivity is None:
-        return estimate, response
-    if 2 * len(known) <= len(temperatures):
-        return estimate, replace(response, curve=None, reason="the window has too few temperatures")
-    distance = abs(float(known.mean()) - curve.reference)
+@contextmanager
+def flattened(field: Field, curves: Mapping[str, Curve]) -> Iterator[None]:
+    """Meanwhile the field's signals are as they would be at their curves' reference."""
+    measured = dict(field.signals)
+    for name, curve in curves.items():
+        temperature = field.temperature(field.plant[name])
+        known = np.isfinite(temperature)
+        filled = np.interp(field.sun.time, field.sun.time[known], temperature[known])
+        field.signals[name] = measured[name] / curve.at(filled)
+    try:
+        yield
+    finally:
+        field.signals = measured
+
+
+def with_curve(estimate: Estimate, curve: Curve) -> Estimate:
+    """With the uncertainty of carrying it from the window's temperature to the reference."""
+    if not (estimate.coverage and estimate.coverage.temperature):
+        return estimate
+    distance = abs(estimate.coverage.temperature[1] - curve.reference)
     reach = max(abs(end - curve.reference) for end in curve.range)
-    term = Term("temperature curve", curve.uncertainty_percent * min(distance / reach, 1.0))
-    responsivity = estimate.responsivity / float(curve.at(known).mean())
-    return replace(estimate, responsivity=responsivity, budget=(*estimate.budget, term)), response
+    term = Term(
+        "temperature curve", curve.uncertainty_percent * min(distance / reach, 1.0), type="A"
+    )
+    return replace(estimate, budget=(*estimate.budget, term))

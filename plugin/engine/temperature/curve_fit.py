@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 
 from plugin.engine.diagnosis.comparison import Daily
-from plugin.engine.diagnosis.steps import episodes
+from plugin.engine.diagnosis.steps import departures
 from plugin.engine.methods import budget
 from plugin.engine.methods.simultaneous import equations
 from plugin.engine.model import phrases, uncertainties
@@ -42,7 +42,7 @@ _WEEK = 7 * DAY
 
 
 @dataclass(frozen=True)
-class Observations:
+class WarmRecords:
     """Records in W/m² by the sensors' present constants. Against a peer, `diffuse` is zero."""
 
     time: Floats
@@ -53,8 +53,8 @@ class Observations:
     cosine: Floats  # of the angle of incidence
     east: Floats  # the beam's component towards the east
 
-    def where(self, keep: Mask | Ints) -> "Observations":
-        return Observations(*(getattr(self, item.name)[keep] for item in fields(self)))
+    def where(self, keep: Mask | Ints) -> "WarmRecords":
+        return WarmRecords(*(getattr(self, item.name)[keep] for item in fields(self)))
 
     @property
     def share(self) -> Floats:
@@ -65,16 +65,19 @@ class Observations:
         return self.measured / (self.beam + self.diffuse)
 
 
-def joined(parts: list[Observations]) -> Observations:
-    names = [item.name for item in fields(Observations)]
-    whole = Observations(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+def joined(parts: list[WarmRecords]) -> WarmRecords:
+    names = [item.name for item in fields(WarmRecords)]
+    whole = WarmRecords(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
     usable = np.isfinite(whole.temperature + whole.measured) & (whole.beam + whole.diffuse > 0)
     whole = whole.where(usable)
     return whole.where(np.argsort(whole.time, kind="stable"))
 
 
 def response(
-    seen: Observations, side: Literal["global", "diffuse"], settings: TemperatureSettings
+    seen: WarmRecords,
+    side: Literal["global", "diffuse"],
+    settings: TemperatureSettings,
+    floor_percent: float,
 ) -> TemperatureResponse:
     seen = _since_last_step(seen, settings)
     number = (seen.temperature // settings.class_width).astype(np.int64)
@@ -90,8 +93,8 @@ def response(
     plain, separated = model.plain_classes(member), model.separated_classes(member)
     counts = np.bincount(member)
     span = float(seen.temperature.min()), float(seen.temperature.max())
-    through_plain = _polynomial(centres, plain, np.sqrt(counts), settings)
-    through_separated = _polynomial(centres, separated, np.sqrt(counts), settings)
+    through_plain = polynomial(centres, plain, np.sqrt(counts), settings)
+    through_separated = polynomial(centres, separated, np.sqrt(counts), settings)
     classes = tuple(
         TemperatureClass(float(centre), int(count), _finite(first), _finite(second))
         for centre, count, first, second in zip(
@@ -109,7 +112,7 @@ def response(
         uncertainty = uncertainty if np.all(np.isfinite(coefficients)) else np.inf
     else:
         coefficients, uncertainty = model.curve(centres)
-    uncertainty = float(np.hypot(uncertainty, uncertainties.TEMPERATURE_CURVE_FLOOR_PERCENT))
+    uncertainty = float(np.hypot(uncertainty, floor_percent))
     if not uncertainty <= MAX_UNCERTAINTY_PERCENT:
         reason = (
             f"the curve is uncertain by {uncertainty:.1f} %, {MAX_UNCERTAINTY_PERCENT} % allowed"
@@ -119,7 +122,7 @@ def response(
     return TemperatureResponse(settings.fit, curve=curve, classes=classes)
 
 
-def _since_last_step(seen: Observations, settings: TemperatureSettings) -> Observations:
+def _since_last_step(seen: WarmRecords, settings: TemperatureSettings) -> WarmRecords:
     """A lasting step in a long window, such as a change that was approved, passes for a season.
 
     The fault checks see one month at a time, and miss a step between two of them.
@@ -131,7 +134,7 @@ def _since_last_step(seen: Observations, settings: TemperatureSettings) -> Obser
         days = Groups((seen.time[kind] // DAY).astype(np.int64))
         full = days.size >= _MIN_CLASS_DAYS
         daily = Daily(days.keys[full].astype(np.float64) * DAY, days.median(residuals[kind])[full])
-        edges += [e.end or e.start for e in episodes(daily) if e.days >= _LASTING_DAYS]
+        edges += [e.end or e.start for e in departures(daily) if e.days >= _LASTING_DAYS]
     return seen.where(seen.time >= max(edges)) if edges else seen
 
 
@@ -139,7 +142,7 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _is_class(members: Observations, side: str) -> bool:
+def _is_class(members: WarmRecords, side: str) -> bool:
     """Enough records, with sun on several days, and with cloud if the diffuse is asked for."""
     needed = [sky.mostly_beam(members.share)]
     if side == "diffuse":
@@ -151,7 +154,7 @@ def _is_class(members: Observations, side: str) -> bool:
     )
 
 
-def _polynomial(x: Floats, y: Floats, weights: Floats, settings: TemperatureSettings) -> Floats:
+def polynomial(x: Floats, y: Floats, weights: Floats, settings: TemperatureSettings) -> Floats:
     known = np.isfinite(y)
     degree = min(settings.degree, int(known.sum()) - 2)
     if degree < 1:
@@ -175,7 +178,7 @@ def _objection(model: "_Model", centres: Floats, span: tuple[float, float]) -> s
 
 
 class _Model:
-    def __init__(self, seen: Observations, side: str, settings: TemperatureSettings) -> None:
+    def __init__(self, seen: WarmRecords, side: str, settings: TemperatureSettings) -> None:
         self.seen, self.side, self.settings = seen, side, settings
         self.share, self.closure = seen.share, seen.closure
         self.weeks = Groups(((seen.time - seen.time[0]) // _WEEK).astype(np.int64))

@@ -6,7 +6,7 @@ from opcua_model.values import AlarmState
 from plugin.store.records import Constant, Instrument, PlantConstant, Run
 from plugin.store.schema.jobs import StoredCurve, StoredJob
 from plugin.store.schema.results import StoredFinding
-from plugin.store.schema.stored import Schema, Stored
+from plugin.store.schema.stored import Json, Schema, Stored
 
 
 class StoredRun(Stored, of=Run):
@@ -20,7 +20,15 @@ class StoredConstant(Stored, of=Constant):
     sensor: str
     since: float
     source: Literal[
-        "configured", "plant", "automatic", "approved", "swap", "correction", "slip", "rollback"
+        "configured",
+        "plant",
+        "automatic",
+        "approved",
+        "swap",
+        "correction",
+        "slip",
+        "rollback",
+        "withdrawn",
     ]
     responsivity: float | None
     nominal: float | None
@@ -86,6 +94,18 @@ class StoredAlarmState(Stored, of=AlarmState):
     one_shot: bool
 
 
+def _second_run(first: Json) -> Json:
+    """The earliest stores had neither `ends` nor `memory`."""
+    job = first["job"]
+    job |= {"ends": job.get("ends", {}), "watch_from": None}
+    job["settings"]["uncertainty"] = {}
+    for sensor in job["plant"]["sensors"]:
+        sensor["vouched"] = []
+    for finding in first["findings"]:
+        finding["from_record"] = finding.pop("memory", "none") != "none"
+    return first
+
+
 _NOT_IN_A_FIRST_HOLDING = {
     "witness": "tag",
     "unknown_from": None,
@@ -93,7 +113,7 @@ _NOT_IN_A_FIRST_HOLDING = {
     "tag": None,
     "cause": "",
 }
-RUN = Schema[Run]("run", StoredRun)
+RUN = Schema[Run]("run", StoredRun, (_second_run,))
 CONSTANT = Schema[Constant](
     "constant", StoredConstant, (lambda first: first | {"question": "", "needs_approval": ""},)
 )

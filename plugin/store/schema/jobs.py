@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from adapters.channel import Channel
 from plugin.engine.model.plant import (
     Curve,
@@ -114,6 +116,7 @@ class StoredSensor(Stored, of=Sensor):
     calibration_interval: float
     baseline: StoredKnown | None
     transfer: StoredKnown | None
+    vouched: tuple[float, ...]
     last_accepted: float | None
     installed: float | None
     cleanings: tuple[float, ...]
@@ -141,6 +144,7 @@ class StoredSettings(Stored, of=Settings):
     max_repeatability_percent: float
     max_partners: int
     temperature: StoredTemperatureSettings
+    uncertainty: dict[str, float]
 
 
 class StoredChannel(Stored, of=Channel):
@@ -175,8 +179,9 @@ class StoredJob(Stored, of=Job):
     channels: dict[str, StoredChannel]
     first: int
     stop: int
-    curves_from: int
+    record_from: int = Field(alias="curves_from")
     scales: dict[str, tuple[StoredPlantScale, ...]]
     reported: dict[str, str]
     markers: tuple[StoredMarker, ...]
-    ends: dict[str, int] = {}  # not in the first stores of format 1  # noqa: RUF012
+    ends: dict[str, int]
+    watch_from: int | None

@@ -15,16 +15,20 @@ from plugin.engine.model.results import (
     TemperatureClass,
     TemperatureResponse,
     Term,
+    Trend,
     ZeroOffset,
 )
 from plugin.store.schema.jobs import StoredCurve, StoredRsiCorrection, StoredTraceLink
-from plugin.store.schema.stored import Schema, Stored
+from plugin.store.schema.stored import Json, Schema, Stored
 
 
 class StoredTerm(Stored, of=Term):
     name: str
     percent: float
     weather: bool
+    type: Literal["A", "B"]
+    distribution: Literal["normal", "rectangular", "t"]
+    coverage_factor: float
 
 
 class StoredRequirement(Stored, of=Requirement):
@@ -64,6 +68,7 @@ class StoredCoverage(Stored, of=Coverage):
     irradiance: tuple[float, float]
     zenith: tuple[float, float]
     temperature: tuple[float, float, float] | None
+    incidence: float | None
 
 
 class StoredEstimate(Stored, of=Estimate):
@@ -114,6 +119,11 @@ class StoredZeroOffset(Stored, of=ZeroOffset):
     uncertainty: float
 
 
+class StoredTrend(Stored, of=Trend):
+    percent_per_year: float
+    uncertainty_percent_per_year: float
+
+
 class StoredResult(Stored, of=Result):
     sensor: str
     estimate: StoredEstimate
@@ -126,7 +136,9 @@ class StoredResult(Stored, of=Result):
     temperature: StoredTemperatureResponse | None
     check: StoredPlaneCheck | None
     others: tuple[StoredEstimate, ...]
+    from_record: bool
     days: tuple[tuple[float, float], ...]
+    trend: StoredTrend | None
 
 
 class StoredFinding(Stored, of=Finding):
@@ -136,8 +148,24 @@ class StoredFinding(Stored, of=Finding):
     start: float
     end: float | None
     effect: Literal["none", "hold", "refuse"]
-    memory: Literal["none", "brief", "lasting"] = "none"  # not in the first stores of format 1
+    from_record: bool
     minutes: float | None
 
 
-RESULT = Schema[Result]("result", StoredResult, (lambda first: first | {"days": []},))
+_FIRST_TYPE_A = (
+    *("day-to-day scatter", "broken cloud", "height of the sun"),
+    "difference between partners",
+)
+
+
+def _second_result(first: Json) -> Json:
+    for estimate in (first["estimate"], *first["others"]):
+        for term in estimate["budget"]:
+            kind = "A" if term["name"] in _FIRST_TYPE_A else "B"
+            term |= {"type": kind, "distribution": "normal", "coverage_factor": 2.0}
+        if estimate["coverage"]:
+            estimate["coverage"]["incidence"] = None
+    return first | {"from_record": False, "days": [], "trend": None}
+
+
+RESULT = Schema[Result]("result", StoredResult, (_second_result,))

@@ -29,9 +29,9 @@ def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("store")
     case = simulated(*SENSORS, days=14).configured(calibration={"window": "12d"})
     with replaying(case, folder) as replay:
-        replay.calibrate(1)
-        replay.ledger.approve("<operator>", "dhi", replay.calibrate(12)["dhi"].id)
-        replay.calibrate(14)
+        replay.day(1)
+        replay.ledger.approve("<operator>", "dhi", replay.day(12)["dhi"].id)
+        replay.day(14)
     return folder
 
 

@@ -47,11 +47,11 @@ def test_the_configs_events_and_signals_reach_the_job(plant):
         "key": {"role": "maintenance", "event": "swap", "tag": "ns=2;s=k", "sensors": ["dhi"]},
     }
     del world.keys["write"]
-    job = planned(world, now - DAY, method="simultaneous", curves_from=now - 20 * DAY)
+    job = planned(world, now - DAY, method="simultaneous", record_from=now - 20 * DAY)
     assert [job.plant[name].installed for name in ("ghi", "dhi", "dni")] == [None, now - DAY, now]
     assert {job.plant[name].cleanings for name in ("ghi", "dhi", "dni")} == {(now - DAY,)}
     assert (job.plant["dhi"].excluded, job.plant["ghi"].excluded) == (((now - 9, now),), ())
-    assert (job.curves_from * 60, job.settings.method) == (now - 20 * DAY, "simultaneous")
+    assert (job.record_from * 60, job.settings.method) == (now - 20 * DAY, "simultaneous")
     assert (job.reported, job.markers) == (
         {"ghi": "constant"},
         (Marker("door", "cleaning", ("dni", "ghi", "dhi")), Marker("key", "swap", ("dhi",))),
@@ -61,7 +61,7 @@ def test_the_configs_events_and_signals_reach_the_job(plant):
 def test_the_scales_reach_back_as_far_as_the_curves_data(plant):
     world = plant().start().later(10)
     assert [scale.responsivity for scale in planned(world).scales["ghi"]] == [approx(10.0)]
-    job = planned(world, curves_from=world.clock() - 20 * DAY)
+    job = planned(world, record_from=world.clock() - 20 * DAY)
     assert [scale.responsivity for scale in job.scales["ghi"]] == [approx(10.3), None, approx(10)]
 
 

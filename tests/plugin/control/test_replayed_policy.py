@@ -21,10 +21,10 @@ def plant(configured=10.1, days=24):
 
 def test_the_first_result_is_applied_and_a_like_one_is_not(tmp_path):
     with replaying(plant(10.0), tmp_path) as service:
-        assert service.calibrate(2)["ghi"].decision is Decision.REFUSED
+        assert service.day(2)["ghi"].decision is Decision.REFUSED
         assert service.in_force("ghi").sensitivity == 10.0
-        first = service.calibrate(15)["ghi"]
-        assert (first.decision, service.calibrate(16)["ghi"].decision) == (
+        first = service.day(15)["ghi"]
+        assert (first.decision, service.day(16)["ghi"].decision) == (
             Decision.APPLIED,
             Decision.UNCHANGED,
         )
@@ -33,7 +33,7 @@ def test_the_first_result_is_applied_and_a_like_one_is_not(tmp_path):
 
 def test_a_change_over_the_limit_waits_for_its_own_approval(tmp_path):
     with replaying(plant(10.6), tmp_path) as service:
-        older, newer = service.calibrate(15)["ghi"], service.calibrate(16)["ghi"]
+        older, newer = service.day(15)["ghi"], service.day(16)["ghi"]
         assert (newer.decision, service.in_force("ghi").sensitivity) == (Decision.OVER_LIMIT, 10.6)
         assert service.alarms == {("ApprovalPending", "ghi"), ("CalibrationDrift", "ghi")}
         with pytest.raises(RefusedError, match=f"The newest is {newer.id}"):
@@ -54,7 +54,7 @@ def test_a_change_over_the_limit_waits_for_its_own_approval(tmp_path):
 
 def test_in_approval_mode_nothing_changes_by_itself_or_when_rejected(tmp_path):
     with replaying(plant().configured(**APPROVE), tmp_path) as service:
-        entry = service.calibrate(15)["ghi"]
+        entry = service.day(15)["ghi"]
         assert entry.decision is Decision.PENDING
         service.ledger.reject("ana", "ghi", entry.id)
         service.refresh()
@@ -67,7 +67,7 @@ def test_in_approval_mode_nothing_changes_by_itself_or_when_rejected(tmp_path):
 def test_small_steps_cannot_add_up_past_the_limit(tmp_path):
     case = plant(10.4, days=70).configured(calibration={"window": "20d"})
     with replaying(case.scaled("ghi", 1 - 0.0003 * case.day), tmp_path) as service:
-        decisions = [service.calibrate(day)["ghi"].decision for day in range(20, 71, 10)]
+        decisions = [service.day(day)["ghi"].decision for day in range(20, 71, 10)]
         assert (decisions[0], decisions[-1]) == (Decision.APPLIED, Decision.OVER_LIMIT)
         assert service.in_force("ghi").sensitivity > 0.95 * 10.4
 
@@ -76,9 +76,9 @@ def test_a_rollback_is_not_undone_by_the_next_run(tmp_path):
     with replaying(plant(), tmp_path) as service:
         with pytest.raises(RefusedError, match="no earlier constant"):
             service.ledger.roll_back("ana", "ghi")
-        service.calibrate(15)
+        service.day(15)
         service.ledger.roll_back("ana", "ghi")
-        assert service.calibrate(16)["ghi"].decision is Decision.HELD
+        assert service.day(16)["ghi"].decision is Decision.HELD
         assert (service.in_force("ghi").sensitivity, service.alarms) == (
             10.1,
             {("ApprovalPending", "ghi")},
@@ -87,8 +87,8 @@ def test_a_rollback_is_not_undone_by_the_next_run(tmp_path):
 
 def test_old_history_does_not_replace_a_newer_constant(tmp_path):
     with replaying(plant(), tmp_path) as service:
-        service.calibrate(22)
-        assert service.calibrate(15)["ghi"].decision is Decision.HELD
+        service.day(22)
+        assert service.day(15)["ghi"].decision is Decision.HELD
 
 
 @pytest.mark.parametrize("how", ["method", "config"])
@@ -96,13 +96,13 @@ def test_a_swap_drops_the_old_instruments_constant_and_data(tmp_path, how):
     case = plant(days=36).scaled("ghi", 1.03, start=15)
     swap = {"events": [{"type": "swap", "time": case.stamp(15), "sensors": ["ghi"]}]}
     with replaying(case.configured(**swap) if how == "config" else case, tmp_path) as service:
-        assert service.calibrate(14.9)["ghi"].decision is Decision.APPLIED
+        assert service.day(14.9)["ghi"].decision is Decision.APPLIED
         service.now = case.time(15)
         if how == "method":
             service.ledger.field_work.mark_swap("ana", "ghi", "SN 2", 10.1)
-        assert service.calibrate(16)["ghi"].decision is Decision.REFUSED
+        assert service.day(16)["ghi"].decision is Decision.REFUSED
         assert service.in_force("ghi").sensitivity == 10.1
-        assert service.calibrate(35)["ghi"].decision is Decision.APPLIED
+        assert service.day(35)["ghi"].decision is Decision.APPLIED
         assert service.in_force("ghi").sensitivity == pytest.approx(10.3, rel=0.002)
 
 
@@ -114,7 +114,7 @@ def test_a_reference_cannot_be_swapped_for_an_unknown_one(tmp_path):
 @pytest.mark.parametrize(("edited", "kept"), [(None, True), (9.7, False)])
 def test_an_edited_constant_overrules_ours_unless_it_is_ours(tmp_path, edited, kept):
     with replaying(plant(), tmp_path) as service:
-        found = service.calibrate(15)["ghi"].responsivity
+        found = service.day(15)["ghi"].responsivity
         value = edited or round(found, 3)
         tables = merged(service.case.tables, {"sensors": {"ghi": {"sensitivity": value}}})
         Ledger(
@@ -134,7 +134,7 @@ def test_an_edited_constant_overrules_ours_unless_it_is_ours(tmp_path, edited, k
 )
 def test_the_record_cannot_be_changed(tmp_path, sql):
     with replaying(plant(), tmp_path) as service:
-        service.calibrate(15)
+        service.day(15)
         with pytest.raises(sqlite3.IntegrityError, match="append-only"):
             service.store.database.execute(sql)
 
@@ -144,7 +144,7 @@ def test_a_step_holds_after_it_has_left_the_window_until_it_is_dealt_with(tmp_pa
     case = plant(10.0, days=100).configured(calibration={"window": "20d"})
     case = case.scaled("ghi", 0.97, 25, 100 if remedy == "approval" else 60)
     with replaying(case, tmp_path) as service:
-        entries = [service.calibrate(day)["ghi"] for day in range(20, 61, 4)]
+        entries = [service.day(day)["ghi"] for day in range(20, 61, 4)]
         assert (entries[-1].decision, service.alarms) == (Decision.HELD, {("SensorSuspect", "ghi")})
         assert "Fell by 3.0%" in service.alarm_states.standing["ghi", "SensorSuspect"]
         assert service.in_force("ghi").sensitivity == pytest.approx(10, rel=0.002)
@@ -154,7 +154,7 @@ def test_a_step_holds_after_it_has_left_the_window_until_it_is_dealt_with(tmp_pa
             service.ledger.field_work.mark_cleaning("ana", "ghi")
         truth = 9.7 if remedy == "approval" else 10
         for day in range(61, 90, 2):
-            service.calibrate(day)
+            service.day(day)
             assert service.in_force("ghi").sensitivity == pytest.approx(truth, rel=0.003)
         assert service.alarms == set()
 
@@ -163,24 +163,24 @@ def test_sensors_that_are_all_off_alike_at_commissioning_wait_for_a_person(tmp_p
     with replaying(
         plant(10.0).configured(sensors={"dhi": {"sensitivity": 12.0}}).scaled("dni", 0.96), tmp_path
     ) as service:
-        entries = service.calibrate(15)
+        entries = service.day(15)
         assert service.alarms == {
             ("ReferenceSuspect", "dni"),
             *(("ApprovalPending", name) for name in entries),
         }
         for name, entry in entries.items():
             service.ledger.approve("ana", name, entry.id)
-        service.calibrate(16)
+        service.day(16)
         assert service.alarms == set()
 
 
 def test_the_trend_of_an_ageing_sensor_is_published(tmp_path):
     case = simulated(days=200, step=300.0)
     with replaying(case.scaled("ghi", 1 - 0.02 * case.day / 365.25), tmp_path) as service:
-        service.calibrate(30)
+        service.day(30)
         assert service.snapshot.trends == {}
         for day in range(45, 200, 15):
-            service.calibrate(day)
+            service.day(day)
         trends = service.snapshot.trends
         assert [trends[name].percent_per_year for name in ("ghi", "dhi")] == pytest.approx(
             [-2, 0], abs=0.2
@@ -194,15 +194,15 @@ def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
     case = case.scaled("ghi", 1.004, 15, 30).scaled("ghi", 1.008, 30)
     with replaying(case, tmp_path) as service:
         for day, stands in ((15, True), (30, True), (45, False)):  # 2.15, 1.76 and 1.37 % low
-            service.calibrate(day)
+            service.day(day)
             assert (("CalibrationDrift", "ghi") in service.alarms) is stands
 
 
 def test_the_last_days_before_a_lasting_fault_do_not_replace_a_constant(tmp_path):
     case = plant(days=40).configured(calibration={"min_change_percent": 0})
     with replaying(case.scaled("dni", 0, 25), tmp_path) as service:
-        assert service.calibrate(25)["ghi"].decision is Decision.APPLIED
-        entry = service.calibrate(38)["ghi"]
+        assert service.day(25)["ghi"].decision is Decision.APPLIED
+        entry = service.day(38)["ghi"]
         assert (entry.decision, entry.detail) == (
             Decision.HELD,
             "TrackerFault has left it only older data",

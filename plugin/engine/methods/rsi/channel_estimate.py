@@ -8,7 +8,7 @@ import numpy as np
 from plugin.engine.methods import budget, record_summary, series
 from plugin.engine.methods.rsi import campaign, corrections
 from plugin.engine.methods.rsi.procedures import Fit
-from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant, Rsi, Sensor
 from plugin.engine.model.results import Estimate, Requirement, Term
 from plugin.engine.numerics.arrays import Groups, Mask
@@ -128,20 +128,21 @@ def _budget(
     typical = float(reference.mean())
     share = float(records.reference["diffuse"][used].mean()) / typical
     terms: list[Term] = []
+    assumed = field.settings.assumed
     if role != "diffuse":
         terms += pyrheliometer.budget
     if role != "direct":
         terms += budget.reference_sky(field, sky, share, typical)
     terms += [
         budget.day_to_day(left_out),
-        budget.lasting_weather(len(days), uncertainties.RSI_WEATHER),
-        Term("spectrum of other seasons", uncertainties.RSI_OTHER_SEASONS_PERCENT[role]),
+        budget.lasting_weather(len(days), assumed.rsi_day, assumed.rsi_lasting),
+        budget.limit("spectrum of other seasons", getattr(assumed, f"rsi_seasons_{role}")),
     ]
     if role != "diffuse" and records.soiling_percent > 0:
         terms.append(Term("soiling correction", records.soiling_percent / 2))
     if corrections.thermometer(field.plant, rsi)[0] is None:
-        terms.append(uncertainties.RSI_NO_THERMOMETER)
-    return (*terms, uncertainties.SIGNAL_CHAIN)
+        terms.append(budget.limit("temperature, which is not measured", assumed.rsi_no_thermometer))
+    return tuple(terms)
 
 
 def _conditions(

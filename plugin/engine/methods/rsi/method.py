@@ -58,7 +58,7 @@ def calibrate(name: str, field: Field, sensors: Sequence[Sensor]) -> dict[str, E
             estimates[rsi.global_] = _kern(field, channels[0], rsi)
         else:
             estimates |= _by_rmsd(name, field, channels, rsi)
-    return {sensor: budget.judge(field, found) for sensor, found in estimates.items()}
+    return {sensor: budget.judge(field.settings, found) for sensor, found in estimates.items()}
 
 
 def _days(field: Field, fit: Fit, records: Mask) -> int:

@@ -13,7 +13,7 @@ from plugin.engine.methods.simultaneous.records import RecordMaker, Trio
 from plugin.engine.methods.simultaneous.trio_fit import MIN_RECORDS, TrioFit
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant, Sensor
-from plugin.engine.model.results import Estimate, Requirement, Term
+from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.screening.field import Field
 
 # A pair is left out of the mean when it is far noisier than the best, or departs from the rest.
@@ -55,7 +55,7 @@ def _alone(name: str, fit: TrioFit, sensor: Sensor) -> Estimate:
     if reasons := fit.reasons(sensor):
         return Estimate(name, reasons=tuple(reasons))
     estimate = Estimate(name, fit.responsivity(sensor), budget=fit.budget(sensor))
-    return budget.judge(fit.field, estimate)
+    return budget.judge(fit.field.settings, estimate)
 
 
 def _combine(field: Field, sensor: Sensor, pairs: Pairs) -> Estimate:
@@ -71,16 +71,7 @@ def _combine(field: Field, sensor: Sensor, pairs: Pairs) -> Estimate:
         by_standard.setdefault(fit.trio.standard.sensor.id, []).append(value)
     mean = equations.mean_over_pairs(by_standard.values())
 
-    # Pairs share their weather and their reference, so averaging shrinks no line of the budget.
-    terms: dict[tuple[str, bool], float] = {}
-    for _, estimate in sound:
-        for term in estimate.budget:
-            key = term.name, term.weather
-            terms[key] = terms.get(key, 0.0) + term.percent / len(sound)
-    lines = [Term(name, percent, weather) for (name, weather), percent in terms.items()]
-    if len(sound) > 1:
-        farthest = 100 * float(np.abs(values / mean - 1).max())
-        lines.append(Term("difference between partners", farthest, weather=True))
+    lines = budget.of_mean([estimate for _, estimate in sound], mean)
     best, first = min(sound, key=lambda pair: pair[1].repeatability_percent)
     notes = tuple(
         f"left out the fit with {' and '.join(_others(fit, sensor))}: "
@@ -92,8 +83,8 @@ def _combine(field: Field, sensor: Sensor, pairs: Pairs) -> Estimate:
         for fit, estimate in pairs
         if not any(fit is kept for kept in fits)
     )
-    combined = Estimate(first.method, mean, budget=tuple(lines), notes=notes)
-    return _documented(field, sensor, budget.judge(field, combined), best, fits)
+    combined = Estimate(first.method, mean, budget=lines, notes=notes)
+    return _documented(field, sensor, budget.judge(field.settings, combined), best, fits)
 
 
 def _sound(sensor: Sensor, pairs: Pairs) -> Pairs:
@@ -155,7 +146,9 @@ def _conditions(field: Field, fit: TrioFit) -> tuple[Requirement, ...]:
 def _method(name: str, fit: str, robust: bool) -> Method:
     title = f"Simultaneous calibration after EP 3 839 452 B1, {fit}"
     entry = partial(calibrate, name, robust)
-    return Method(name, title, ("global", "diffuse"), lacks, entry, automatic=robust)
+    return Method(
+        name, title, ("global", "diffuse"), lacks, entry, automatic=robust, continuous="both"
+    )
 
 
 ROBUST = _method("simultaneous", "fitted with Tukey's biweight", robust=True)

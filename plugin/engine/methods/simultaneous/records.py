@@ -51,23 +51,12 @@ class Records:
 
 
 def trios(field: Field, sensor: Sensor) -> list[Trio]:
-    """The sensor with each of its nearest partners and pyrheliometers.
-
-    A cap on both keeps the work in proportion to the number of sensors. Neighbours are taken
-    in turn from the sensor's own place in the plant, so that no few carry all the results.
-    """
+    """The sensor with each of its nearest partners and pyrheliometers."""
     if not sensor.comparable:
         return []
-    plant = field.plant
-    candidates = partners.partners(plant, sensor)
-    close = [other for other in candidates if sensor.distance(other) <= SIDE_BY_SIDE]
-    if len(close) > field.settings.max_partners:
-        turn = sum(other.id < sensor.id for other in plant.having(sensor.role))
-        step = 1 if sensor.role == "global" else -1  # so that both ask for the same pairs
-        candidates = [close[(turn + step * k) % len(close)] for k in range(len(close))]
-    found = []
+    found, chosen = [], partners.in_turn(field.plant, sensor, field.settings.max_partners)
     for standard in partners.standards(field, sensor, "direct")[: partners.MAX_STANDARDS]:
-        for partner in candidates[: field.settings.max_partners]:
+        for partner in chosen:
             diffuse, global_ = (partner, sensor) if sensor.role == "global" else (sensor, partner)
             found.append(Trio(standard, diffuse, global_))
     return found

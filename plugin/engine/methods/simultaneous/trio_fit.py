@@ -9,7 +9,7 @@ from plugin.engine.methods import budget
 from plugin.engine.methods.record_summary import ComparedRecords
 from plugin.engine.methods.simultaneous import equations
 from plugin.engine.methods.simultaneous.records import Records, Trio
-from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Term
 from plugin.engine.numerics import regression
@@ -133,22 +133,24 @@ class TrioFit:
         sunny_days = self._days_with(self.sunny & self.used, SUNNY_MINUTES)
         cloudy_days = self._days_with(self.cloudy & self.used, CLOUDY_MINUTES)
         diffuse_share = float(1 - self.share[self.sunny].mean())
+        assumed = self.field.settings.assumed
         terms = [
             *self.trio.standard.budget,
             budget.day_to_day(intercepts if is_global else -slopes),
-            budget.lasting_weather(sunny_days, uncertainties.SIMULTANEOUS_WEATHER),
+            budget.lasting_weather(
+                sunny_days, assumed.simultaneous_day, assumed.simultaneous_lasting
+            ),
             self._sun_height(sensor),
             self._broken_cloud(sensor),
             budget.zero_offset(self.field, sensor, self._typical_irradiance(sensor)),
-            *budget.band(self.trio.diffuse, diffuse_share if is_global else 1.0),
-            uncertainties.SIGNAL_CHAIN,
+            *budget.band(assumed, self.trio.diffuse, diffuse_share if is_global else 1.0),
         ]
         if not is_global:
-            percent = uncertainties.KIND_OF_CLOUD_PERCENT / max(cloudy_days, 1) ** 0.5
+            percent = assumed.kind_of_cloud / max(cloudy_days, 1) ** 0.5
             terms.append(Term("kind of cloud", percent, weather=True))
         elif cloudy_days < MIN_CLOUDY_DAYS:
-            percent = diffuse_share * uncertainties.SLOPE_WITHOUT_CLOUD_PERCENT
-            terms.append(Term("lack of cloud", percent, weather=True))
+            percent = diffuse_share * assumed.slope_without_cloud
+            terms.append(budget.limit("lack of cloud", percent, weather=True))
         return tuple(terms)
 
     def compared(self, sensor: Sensor) -> ComparedRecords:
@@ -192,7 +194,7 @@ class TrioFit:
             if sensor.role == "global"
             else ends.slope / whole.slope
         )
-        return Term("broken cloud", 100 * abs(moved - 1), weather=True)
+        return budget.observed("broken cloud", 100 * abs(moved - 1))
 
     @cached_property
     def _with_sun_height(self) -> tuple[float, float, float]:
@@ -210,5 +212,5 @@ class TrioFit:
             confusion = intercept / self.line.intercept - 1
         else:
             confusion = slope / self.line.slope - 1
-        season = gain / self.line.intercept * uncertainties.OTHER_SUN_HEIGHT
-        return Term("height of the sun", 100 * float(np.hypot(confusion, season)), weather=True)
+        season = gain / self.line.intercept * self.field.settings.assumed.other_sun_height
+        return budget.observed("height of the sun", 100 * float(np.hypot(confusion, season)))

@@ -100,4 +100,5 @@ METHOD = Method(
     ("global",),
     lacks,
     each(calibrate),
+    continuous="sum",
 )

@@ -14,7 +14,7 @@ from plugin.engine.methods import budget, partners, series
 from plugin.engine.methods.interface import Method, each, lacks_beside
 from plugin.engine.methods.series import Readings
 from plugin.engine.methods.sun_and_shade import iso9846, phases
-from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, median
@@ -157,8 +157,8 @@ def _against(
     number = (field.sun.time[pair.minute] // (_SERIES_MINUTES * MINUTE)).astype(np.int64)
     readings = Readings(pair.minute, number, pair.own, irradiance).where(shown)
     terms = (
-        budget.lasting_weather(days, uncertainties.PYRANOMETER_WEATHER),
-        uncertainties.SHADE_GEOMETRY,
+        budget.pyranometer_weather(field, days),
+        iso9846.shade_geometry(field),
     )
     estimate = Estimate(
         NAME,

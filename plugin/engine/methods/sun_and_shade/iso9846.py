@@ -7,7 +7,7 @@ import numpy as np
 
 from plugin.engine.methods import budget, series
 from plugin.engine.methods.series import Readings
-from plugin.engine.model import phrases, uncertainties
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Estimate, Requirement, Term
 from plugin.engine.numerics.arrays import Mask
@@ -51,9 +51,12 @@ def reasons(
 
 
 def terms(field: Field, kept: Readings) -> tuple[Term, ...]:
-    return budget.lasting_weather(
-        kept.days(field), uncertainties.PYRANOMETER_WEATHER
-    ), uncertainties.SHADE_GEOMETRY
+    return budget.pyranometer_weather(field, kept.days(field)), shade_geometry(field)
+
+
+def shade_geometry(field: Field) -> Term:
+    name = "shade and pyrheliometer hide different skies"
+    return budget.limit(name, field.settings.assumed.shade_geometry)
 
 
 def conditions(

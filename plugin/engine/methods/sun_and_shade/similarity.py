@@ -10,18 +10,18 @@ V* is the other pyranometer's signal, and needs no constant. After Nagy, Pribull
 
 import numpy as np
 
-from plugin.engine.methods import partners, series
+from plugin.engine.methods import budget, partners, series
 from plugin.engine.methods.interface import Method, all_of, each, lacks_beside
 from plugin.engine.methods.series import Readings
 from plugin.engine.methods.sun_and_shade import iso9846, phases
 from plugin.engine.methods.sun_and_shade.phases import Track
-from plugin.engine.model import uncertainties
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.numerics import regression
 from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats, Groups, Ints, Mask
 from plugin.engine.screening.field import Field, Standard
 
+_UNLIKE = "the two pyranometers are not quite alike"
 NAME = "similarity"
 MIN_SERIES = 5
 REJECT_PERCENT = 1.0
@@ -126,7 +126,10 @@ def _against(
         NAME,
         float(np.mean(kept.signal / kept.irradiance)) if used.any() else None,
         reasons + phases.leak(field, sensor, pyrheliometer),
-        (*iso9846.terms(field, kept), uncertainties.UNLIKE_PYRANOMETERS),
+        (
+            *iso9846.terms(field, kept),
+            budget.limit(_UNLIKE, field.settings.assumed.unlike_pyranometers),
+        ),
         partners=(other.id,),
         rejected=rejected,
         conditions=(

@@ -141,8 +141,8 @@ def test_a_field_pyrheliometer_takes_over_from_a_visiting_reference():
 
 def test_the_transfer_is_stored_and_its_age_enters_the_budget(tmp_path):
     with replaying(visited(days=80), tmp_path) as service:
-        service.calibrate(6)
-        entries = service.calibrate(80)
+        service.day(6)
+        entries = service.day(80)
         result = service.store.journal.result(entries["ghi"].id)
         assert entries["field"].responsivity is None
         assert percent_off(result, 10) == pytest.approx(0, abs=0.15)

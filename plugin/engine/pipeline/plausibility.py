@@ -17,6 +17,7 @@ from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Role, Sensor
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import MINUTE, Floats, Mask, median, ratio
+from plugin.engine.pipeline import screening
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field
 from plugin.engine.solar.position import Sun, locate
@@ -265,9 +266,8 @@ def _instruments(survey: Survey) -> Iterator[Remark]:
                 "plane, sensitivity and scale, and those of the reference."
             )
             yield Remark("warning", "scale", text, sensor.id)
-    for finding in fault_checks.distinct(
-        fault_checks.run(survey, (*fault_checks.QUICK, *fault_checks.SLOW))
-    ):
+    quick = fault_checks.run(survey, fault_checks.QUICK)
+    for finding in fault_checks.distinct(screening.completed(survey, quick).findings):
         offset = (finding.minutes or 0.0) * MINUTE if finding.type == "ClockOffset" else 0.0
         if finding.active and abs(offset) > clock.GROSS_OFFSET:
             doubt = "Dawn and dusk do not bear this out, so look for dew, frost or a lean too."

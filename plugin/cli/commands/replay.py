@@ -1,0 +1,89 @@
+"""`heliocal replay`: what the service would have done with past data."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from plugin.acquisition.means import Means
+from plugin.cli import console, job_input, options, report_files
+from plugin.cli.options import Files, From, To
+from plugin.config import loader
+from plugin.config.model import Config
+from plugin.control.replay import Replayed, replaying
+from plugin.engine.model import phrases
+from plugin.job import Job
+from plugin.report import assembly, replay_output
+from plugin.report.document import Document
+
+_FROM_THE_HISTORIAN = 365 * 86400.0
+
+
+def replay(
+    path: options.ConfigPath,
+    files: Files = None,
+    start: From = None,
+    end: To = None,
+    as_json: options.AsJson = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Write the last day's certificates here."),
+    ] = None,
+) -> None:
+    """Show what the service would have done, day by day and unattended.
+
+    Nothing changes in the plant or the store. It begins with no history, at the first value or
+    at --from. From the historian it takes a year, up to the newest value.
+
+    \b
+    heliocal replay plant.toml 2024.csv
+    heliocal replay plant.toml --from 2024-03-01 --json
+    """
+    config = loader.load(path)
+    span = options.moment("--from", start, config), options.moment("--to", end, config)
+    report_files.check(report, None)
+
+    def day_by_day(job: Job, means: Means) -> tuple[Replayed, list[str], Document]:
+        with replaying(config, job, means) as service:
+            replayed, journal = service.run(certify=report is not None), service.store.journal
+            last = assembly.stored(journal, assembly.choose_run(journal, None, None))
+            return replayed, means.notes, assembly.with_record(journal, last)
+
+    found, notes, document = job_input.work_on(
+        config, files or [], span, None, day_by_day, _FROM_THE_HISTORIAN
+    )
+    if as_json:
+        console.print_json(replay_output.of_replay(found, notes))
+    else:
+        show(config, found)
+    if report:
+        report_files.write_page(report, document)
+
+
+def show(config: Config, found: Replayed) -> None:
+    period = f"{phrases.date(found.start)} to {phrases.date(found.end)}"
+    console.say(f"{config.site.name}, {period}: {phrases.count(found.days, 'day')}")
+    for name, changes in found.changes.items():
+        held = phrases.count(found.days_held[name], "day")
+        console.say(f"\n{name}: {phrases.count(len(changes), 'change')}, barred on {held}")
+        rows = [
+            (
+                phrases.date(constant.since),
+                console.number(constant.sensitivity),
+                console.number(constant.correction_factor, ".4f"),
+                console.number(constant.uncertainty_percent, ".2f"),
+                "yes" if constant.curve else "no",
+            )
+            for constant in changes
+        ]
+        if rows:
+            console.table(("From", "µV/(W/m²)", "Factor", "U95 %", "Curve"), rows)
+        for line in found.withdrawals[name]:
+            console.say(f"On {phrases.date(line.time)} its constant was withdrawn: {line.detail}.")
+    console.say(f"\n{phrases.count(len(found.alarms), 'alarm')}")
+    for alarm in sorted(found.alarms, key=lambda each: each.start):
+        until = "and standing" if alarm.end is None else f"to {phrases.date(alarm.end)}"
+        owner = alarm.sensor or "the plant"
+        console.say(
+            f"{phrases.date(alarm.start)} {until}, {alarm.type} on {owner}: {alarm.message}"
+        )

@@ -1,0 +1,184 @@
+"""What the service would have done with past data, day by day and unattended.
+
+It is the service's own control code, on a store that lasts as long as the replay.
+"""
+
+import math
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from plugin import daily_job
+from plugin import job as jobs
+from plugin.acquisition.means import Means
+from plugin.config.model import Config
+from plugin.config.sensor import EventTable, WriteTags
+from plugin.control import snapshot
+from plugin.control.alarm_state import AlarmStates
+from plugin.control.ledger import Ledger
+from plugin.control.notices import AlarmKey
+from plugin.control.record import WITHDRAWN
+from plugin.control.snapshot import Snapshot
+from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import DAY, MINUTE
+from plugin.job import Job
+from plugin.store.journal import Store, open_store
+from plugin.store.records import OPEN, Action, Constant, Decision
+
+# A fault of these types leaves no data to calibrate with, though it refuses nothing.
+_LEAVE_NO_DATA = ("SignalLost", "SignalStuck", "TrackerFault", "ClockOffset")
+
+
+@dataclass(frozen=True)
+class Raised:
+    type: str
+    sensor: str | None
+    start: float
+    end: float | None
+    message: str
+
+
+@dataclass
+class Replayed:
+    start: float
+    end: float
+    changes: dict[str, list[Constant]] = field(default_factory=dict)
+    withdrawals: dict[str, list[Action]] = field(default_factory=dict)
+    days_held: dict[str, int] = field(default_factory=dict)
+    alarms: list[Raised] = field(default_factory=list)
+
+    @property
+    def days(self) -> int:
+        return max(round((self.end - self.start) / DAY), 1)
+
+
+class Replay:
+    def __init__(self, config: Config, known: Job, means: Means, store: Store) -> None:
+        """`known` is the job for all of `means`. It says how the plant made its W/m² then."""
+        self.store, self._known, self._means, self.now = store, known, means, means.start
+        self.ledger = Ledger(_unattended(config, known), store, lambda: self.now)
+        self.ledger.take_in()
+        self.snapshot = snapshot.read(self.ledger.record, self.now)
+        self.alarm_states = AlarmStates(self.snapshot, [])
+        self._standing: dict[AlarmKey, int] = {}
+        names = [sensor.id for sensor in known.plant.under_test]
+        self.found = Replayed(
+            means.start, means.end, {name: [] for name in names}, days_held=dict.fromkeys(names, 0)
+        )
+
+    def run(self, certify: bool = False) -> Replayed:
+        """With `certify`, the last run has all that its certificates need."""
+        step = max(self.ledger.record.config.calibration.every, DAY)
+        first = math.floor(self._means.start / DAY) * DAY + step
+        for time in np.arange(first, self._means.end, step).tolist():
+            self.calibrate(time)
+        self.calibrate(self._means.end, certify)
+        for name in self.found.changes:
+            lines = self.store.journal.actions(name)
+            self.found.withdrawals[name] = [line for line in lines if line.action == WITHDRAWN]
+        return self.found
+
+    def calibrate(self, time: float, certify: bool = False) -> None:
+        last, self.now = self.now, time
+        self.ledger.before_a_run()
+        before = snapshot.read(self.ledger.record, time)
+        job = self.alarm_states.with_hysteresis(before.job)
+        start = math.floor(self._means.start / MINUTE)
+        job = replace(job, first=max(job.first, start), record_from=max(job.record_from, start))
+        job = replace(job, watch_from=max(job.watch_from or 0, job.first))
+        kept = daily_job.Kept(
+            self.store.journal.observations.read, self.store.samples.revisions, start
+        )
+        wanted = jobs.fast_signals(job)
+        fast = {name: samples for name, samples in self._means.samples.items() if name in wanted}
+        finished = daily_job.calibrate(
+            self._as_it_was(job), self._means.source, kept, fast, certify
+        )
+        self.ledger.enter(job, finished)
+        self.snapshot = snapshot.read(self.ledger.record, time)
+        quick = [
+            f for f in finished.outcome.findings if f.type in QUICK_TYPES and not f.from_record
+        ]
+        self.alarm_states.watched(quick)
+        self._note_alarms(f for f in quick if f.start >= last)
+        self._note_constants(before, round((time - last) / DAY))
+
+    def _as_it_was(self, job: Job) -> Job:
+        """The plant's past scales are not the replay's doing, nor are their gaps."""
+        sensors = []
+        for sensor in job.plant.sensors:
+            known = self._known.plant[sensor.id]
+            # A reference's constant is its last instrument's, and fits no data from before it came.
+            away = [(0.0, known.installed)] if known.reference and known.installed else []
+            sensors.append(replace(sensor, excluded=(*known.excluded, *away)))
+        return replace(job, plant=job.plant.changed(sensors), scales=self._known.scales)
+
+    def _note_alarms(self, since_the_last_run: Iterator[Finding]) -> None:
+        self.alarm_states.update(self.snapshot, self.now, None, {})
+        standing, alarms = self.alarm_states.standing, self.found.alarms
+        # The service looks for these every ten minutes, and would have seen them come and go.
+        for brief in since_the_last_run:
+            if (brief.sensor, brief.type) not in (*standing, *self._standing):
+                alarms.append(
+                    Raised(brief.type, brief.sensor, brief.start, brief.end, brief.message)
+                )
+        for key in self._standing.keys() - standing.keys():
+            position = self._standing.pop(key)
+            alarms[position] = replace(alarms[position], end=self.now)
+        for (sensor, kind), message in standing.items():
+            if (sensor, kind) not in self._standing:
+                self._standing[sensor, kind] = len(alarms)
+                alarms.append(Raised(kind, sensor, self.now, None, message))
+
+    def _note_constants(self, before: Snapshot, days: int) -> None:
+        after = self.snapshot
+        for name, changes in self.found.changes.items():
+            old, new = before.in_force[name], after.in_force[name]
+            if new != old and new.source in ("automatic", "withdrawn"):
+                changes.append(new)
+            self.found.days_held[name] += days * _is_barred(name, after)
+
+
+def _is_barred(name: str, seen: Snapshot) -> bool:
+    """A fault or a wait for approval barred any change, whether one was due or not."""
+    if (candidate := seen.candidates.get(name)) is None:
+        return False
+    if candidate.entry.decision is not Decision.REFUSED:
+        return candidate.entry.decision in OPEN
+    faults = (
+        f for f in seen.findings if f.active and f.sensor in (None, name, *candidate.partners)
+    )
+    return any(fault.effect != "none" or fault.type in _LEAVE_NO_DATA for fault in faults)
+
+
+def _unattended(config: Config, known: Job) -> Config:
+    """Past data does not change with our constants, as if the plant read the corrected values."""
+    keys: Mapping[str, object] = {"write": WriteTags(), "plant_use": "reads_corrected"}
+    sensors = {name: table.model_copy(update=keys) for name, table in config.sensors.items()}
+    events = list(config.events)
+    for sensor in known.plant.sensors:  # with those that the service has on record
+        told = {(e.type, e.time) for e in config.events if sensor.id in (e.sensors or [sensor.id])}
+        times: list[tuple[Literal["cleaning", "swap"], float | None]] = [("swap", sensor.installed)]
+        times += [("cleaning", time) for time in sensor.cleanings]
+        events += [
+            EventTable.model_construct(type=kind, time=time, sensors=(sensor.id,))
+            for kind, time in times
+            if time and (kind, time) not in told
+        ]
+    return config.model_copy(update={"sensors": sensors, "events": tuple(events)})
+
+
+@contextmanager
+def replaying(config: Config, known: Job, means: Means) -> Iterator[Replay]:
+    with (
+        tempfile.TemporaryDirectory(prefix="heliocal-") as folder,
+        open_store(Path(folder)) as store,
+    ):
+        store.database.execute("PRAGMA synchronous = OFF")
+        yield Replay(config, known, means, store)

@@ -1,0 +1,61 @@
+"""Takes back a constant of ours when later data shows that it rests on a fault."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from plugin.control import obstacles, write_gate
+from plugin.control.plant_tags import PlantTags
+from plugin.control.record import WITHDRAWN, Record
+from plugin.engine.model import phrases
+from plugin.engine.model.results import Estimate, Finding, Result
+from plugin.store.records import SERVICE
+
+_MOST = 0.5  # of the constant's period
+
+
+def review(record: Record, name: str, result: Result, findings: Sequence[Finding]) -> None:
+    """Puts the constant before it back in force, if that is no worse by all that we know."""
+    journal, (_, old) = record.journal, record.in_force(name)
+    if old.source not in ("automatic", "withdrawn") or old.result is None or old.previous is None:
+        return
+    faults = [
+        f
+        for f in findings
+        if f.from_record
+        and (f.effect != "none" or f.type == "ClockOffset")
+        and f.start < (old.calibrated_at or 0.0)
+    ]
+    fault = _under(journal.result(old.result).estimate, name, faults) if faults else None
+    earlier = journal.constant(old.previous)
+    if not (fault and old.responsivity and earlier.responsivity) or obstacles.of_sensor(
+        record, name
+    ):
+        return
+    held = PlantTags(record, name).held if record.configured[name].constant_tags else None
+    limit = record.config.calibration.max_change_percent
+    if write_gate.too_large(held, write_gate.Scaling(earlier.responsivity, earlier.curve), limit):
+        return
+    if new := result.responsivity:
+        nearer = abs(new - earlier.responsivity) < abs(new - old.responsivity)
+        if not nearer or obstacles.of_change(record, name, result, earlier.responsivity):
+            return
+    elif held or fault.sensor == name or obstacles.scale_is_unseen(record, name):
+        return  # only a sound day could show that the plant's reading would gain by it
+    until = f" to {phrases.date(fault.end)}" if fault.end else ""
+    why = (
+        f"it rested on days with {fault.type} on {fault.sensor or 'the plant'}, "
+        f"from {phrases.date(fault.start)}{until}"
+    )
+    back = replace(earlier, since=max(record.clock(), old.since), source="withdrawn")
+    record.change(old, back, SERVICE, WITHDRAWN, why)
+
+
+def _under(estimate: Estimate, name: str, faults: Sequence[Finding]) -> Finding | None:
+    """The fault that covers most of an estimate's period."""
+    if (period := estimate.coverage) is None:
+        return None
+    for fault in (f for f in faults if f.sensor in (None, name, *estimate.partners)):
+        covered = min(period.end, fault.end or period.end) - max(period.start, fault.start)
+        if covered >= _MOST * (period.end - period.start):
+            return fault
+    return None

@@ -1,0 +1,187 @@
+"""The service's calibration: it observes the days that are new, and judges the whole record.
+
+A day is observed again whenever anything that it rests on has changed: its samples, the plant's
+constant, an exclusion, or the geometry. So the record never needs mending by hand.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.samples import Samples
+from plugin import job as jobs
+from plugin.engine.methods import catalogue
+from plugin.engine.model.observations import NO_OBSERVATIONS, Link, Observations, Observed
+from plugin.engine.model.plant import Dataset, Plant
+from plugin.engine.numerics.arrays import DAY, MINUTE, YEAR, Ints, Mask
+from plugin.engine.pipeline import daily, screening
+from plugin.engine.pipeline.screening import Record
+from plugin.engine.solar.position import day_at, midnight
+from plugin.job import Finished, Job, Source
+
+MEMORY = 2 * YEAR  # older days are kept, but an instrument has drifted away from them
+WATCH = 4 * DAY  # the least that a run looks at minute by minute
+_OPEN_DAYS = 3  # the last ones, whose nights and neighbours are not all there yet
+_SLICE = 30  # days, observed at a time
+_WAY_OF_OBSERVING = 1  # a change of `history.observing` that alters its rows must raise this
+Basis = NDArray[np.uint32]
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The record so far."""
+
+    read: Callable[[Link, range], Observed]  # the basis is zero for a day that was never observed
+    revisions: Callable[[range], Ints]  # for each day of UTC: it changes with any of its samples
+    earliest: int  # the first minute that can still be observed
+
+
+def calibrate(
+    job: Job,
+    source: Source,
+    kept: Kept,
+    fast: Mapping[str, Samples] | None = None,
+    certify: bool = False,
+) -> Finished:
+    """With `certify`, each result also shows its window: plots, and the other methods."""
+    digested = jobs.Digested(source)
+    plant = jobs.marked(job, digested)
+    recall = Recall(job, plant, source, kept, digested.add)
+    recent = jobs.dataset(job, digested, recall.recent_from, job.stop)
+    plant = jobs.with_reported_constants(job, plant, recent)
+
+    def window() -> Dataset:
+        data = (
+            recent
+            if recall.recent_from == job.first
+            else jobs.dataset(job, digested, job.first, job.stop)
+        )
+        return jobs.with_fast(job, data, fast or {}, digested)
+
+    outcome = daily.assess(
+        plant, recent, job.settings, recall, (job.first * MINUTE, window), certify
+    )
+    return Finished(plant, outcome, digested.digest, recall.observed)
+
+
+class Recall:
+    """Joins the observations of the recent days to those that are kept."""
+
+    def __init__(
+        self, job: Job, plant: Plant, source: Source, kept: Kept, digest: Callable[[bytes], None]
+    ) -> None:
+        self._job, self._plant, self._source, self._kept, self._digest = (
+            job,
+            plant,
+            source,
+            kept,
+            digest,
+        )
+        site, wanted = (
+            plant.site,
+            (catalogue.wanted(s, job.settings.method) for s in plant.under_test),
+        )
+        # Only a whole window shows that sensors are shaded at times, or have changed places.
+        arranged = any(m and m.continuous is None for m in wanted) or any(
+            s.exchanges for s in plant.sensors
+        )
+        self.recent_from = job.first if arranged else job.watch_from or job.first
+        self._days = range(
+            day_at(site, job.record_from * MINUTE), day_at(site, job.stop * MINUTE - 1) + 1
+        )
+        self._day = np.array(self._days)
+        # Before any sample is read: one that comes meanwhile leaves its day to the next run.
+        around = kept.revisions(range(self._days.start - 1, self._days.stop + 1))
+        self._revisions = (around[:-2] + around[1:-1] + around[2:]).astype(np.uint32)
+        self._basis_of = cache(self._basis)
+        self.observed: dict[Link, Observed] = {}
+
+    def __call__(self, recent: Record) -> Record:
+        site, day = self._plant.site, self._day
+        kept = {link: self._kept.read(link, self._days) for link in recent}
+        basis, wanted, valid = {}, {}, {}
+        for link, old in kept.items():
+            own = [
+                self._basis_of(name) * np.uint32(2 * n + 1) for n, name in enumerate(link.sensors)
+            ]
+            basis[link] = (np.sum(own, axis=0, dtype=np.uint32) + self._revisions) | np.uint32(1)
+            installed = max(self._plant[name].installed or 0.0 for name in link.sensors)
+            present = day >= day_at(site, installed)
+            valid[link] = (
+                present & (old.basis == basis[link]) & (day < self._days.stop - _OPEN_DAYS)
+            )
+            wanted[link] = (
+                present & ~valid[link] & (day >= day_at(site, self._kept.earliest * MINUTE))
+            )
+        # A day needs the night before it, unless the samples begin there.
+        start = self.recent_from * MINUTE
+        covered = day_at(site, start) + (
+            self.recent_from > max(self._kept.earliest, self._job.record_from)
+        )
+        older = np.any([*wanted.values(), np.zeros(len(day), np.bool_)], axis=0) & (day < covered)
+        parts: dict[Link, list[Observations]] = {link: [] for link in recent}
+        for days, record in (*self._slices(older), (range(covered, self._days.stop), recent)):
+            for link, rows in parts.items():
+                rows.append(
+                    self._on(
+                        record.get(link, NO_OBSERVATIONS),
+                        wanted[link] & (day >= days.start) & (day < days.stop),
+                    )
+                )
+        whole = {}
+        for link, rows in parts.items():
+            self.observed[link] = Observed(
+                day[wanted[link]], basis[link][wanted[link]], np.concatenate(rows)
+            )
+            joined = np.concatenate([self._on(kept.pop(link).rows, valid[link]), *rows])
+            whole[link] = joined[np.argsort(joined["day"], kind="stable")]
+            self._digest(whole[link].tobytes())
+        return whole
+
+    def _on(self, rows: Observations, days: Mask) -> Observations:
+        position = rows["day"] - self._days.start
+        inside = (position >= 0) & (position < len(days))
+        return np.extract(inside & days[np.where(inside, position, 0)], rows)
+
+    def _slices(self, days: Mask) -> Iterator[tuple[range, Record]]:
+        """A year of minutes for a large plant does not fit in memory."""
+        job, day = self._job, self._days.start
+        while (left := np.flatnonzero(days & (self._day >= day))).size:
+            chosen = self._day[left[left < left[0] + _SLICE]]
+            day = int(chosen[-1]) + 1
+            edges = midnight(self._plant.site, np.array([chosen[0] - 1, day + 1])) // MINUTE
+            first, stop = max(int(edges[0]), job.record_from), min(int(edges[1]), job.stop)
+            data = jobs.dataset(job, self._source, first, stop)
+            if any(np.isfinite(signal).any() for signal in data.signals.values()):
+                survey, _ = screening.surveyed(self._plant, data, job.settings)
+                yield range(int(chosen[0]), day), screening.observations(survey)
+
+    def _basis(self, name: str) -> Basis:
+        job, plant, sensor = self._job, self._plant, self._plant[name]
+        thermometer = plant.thermometer(sensor)
+        signals = name, thermometer and thermometer.id, job.reported.get(name), sensor.plane.angle
+        lasting = (
+            (_WAY_OF_OBSERVING, job.settings.zenith_limit, replace(plant.site, name="")),
+            (sensor.role, sensor.plane, sensor.position, sensor.shadow_band, sensor.zero_offset),
+            (sensor.reference and sensor.curve, thermometer and thermometer.installed),
+            [replace(job.channels[each], dark=None) for each in signals if each],
+        )
+        basis = np.full(len(self._days), _checksum(lasting), np.uint32)
+        periods: list[tuple[float, float, object]]
+        periods = [(p.start, p.end, (p.responsivity, p.curve)) for p in job.scales.get(name, ())]
+        periods += [(start, end, "excluded") for start, end in sensor.excluded]
+        periods += [(time, time, "installed") for time in filter(None, [sensor.installed])]
+        for start, end, what in periods:
+            first, last = (day_at(plant.site, time) - self._days.start for time in (start, end))
+            basis[max(first, 0) : max(last + 1, 0)] += _checksum(what)
+            for edge, time in ((first, start), (last, end)):
+                basis[max(edge, 0) : max(edge + 1, 0)] += _checksum((time, what))
+        return basis
+
+
+def _checksum(value: object) -> np.uint32:
+    return np.uint32(zlib.crc32(repr(value).encode()))

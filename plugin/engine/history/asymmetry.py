@@ -1,0 +1,202 @@
+"""Mornings that differ from afternoons: stamps that are late or early, or a sensor that leans.
+
+Both do it in exactly the same way. A clock does it to every sensor, and moves dawn and dusk. A
+lean belongs to one sensor, and lasts. A small one is part of the model, and spoils nothing.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plugin.engine.diagnosis import clock
+from plugin.engine.diagnosis.clock import Skew
+from plugin.engine.diagnosis.comparison import Daily
+from plugin.engine.history import response
+from plugin.engine.history.course import Course, Spoiled
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import RADIOMETERS, Plant
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import DAY, MINUTE, median, robust_deviation
+from plugin.engine.solar.position import SECONDS_PER_DEGREE
+
+_LARGE = 6 * MINUTE  # as late stamps; about a degree of lean
+_SMALL, _LEVEL = 3 * MINUTE, 1.8 * MINUTE  # from which a lean is reported, and at which it ends
+_LEAN_DAYS, _LEVEL_DAYS = 7, 5
+_LEVERAGE = 0.003 / MINUTE  # least range of (d cos / dt) / cos over a day's observations
+# The most that a day may show beside the asymmetry: in itself, and as a share of that.
+_BEND, _BEND_SHARE = 0.005, 0.1
+_COSINE_ERROR, _COSINE_ERROR_SHARE = 0.03, 0.2
+_ON_TIME = 0.35  # of the offset in question
+
+
+@dataclass
+class Asymmetries:
+    findings: list[Finding] = field(default_factory=list)
+    spoiled: list[Spoiled] = field(default_factory=list)
+    levelled: dict[str, float] = field(default_factory=dict)  # when a sensor's last lean ended
+
+
+def daily(course: Course) -> Daily:
+    """For each sunny day, the lateness of stamps that would explain its observations.
+
+    With stamps late by δ, log g is off by −δ · (d cos / dt) / cos. A day counts only if it lies
+    on such a line: dew lowers the morning alone.
+    """
+    if (shape := course.in_sun) is None:
+        return Daily(np.empty(0), np.empty(0))
+    seen, days = shape.seen, shape.days.groups
+    weights = seen.error**-2 / response.low_sun_factor(response.remoteness(seen.cosine))
+    total = days.sum(weights)
+    residual = seen.value - shape.terms.columns @ shape.coefficients + shape.effect(response.LEAN)
+    x, y = (v - days.spread(days.sum(weights * v) / total) for v in (seen.rate, residual))
+    offset = -days.sum(weights * x * y) / np.maximum(days.sum(weights * x * x), 1e-30)
+    leverage = days.range(seen.rate)
+    effect = np.abs(offset) * leverage
+    bend = np.sqrt(days.sum(weights * (y + days.spread(offset) * x) ** 2) / total)
+    judged = (days.size >= 3) & (leverage > _LEVERAGE) & (bend < _BEND + _BEND_SHARE * effect)
+    # A loss on every morning would pass for a clock error on top of a large cosine error.
+    shared = days.range(shape.effect(response.DIRECTION))
+    judged &= (shared < _COSINE_ERROR + _COSINE_ERROR_SHARE * effect) | (np.abs(offset) < _LARGE)
+    return Daily(course.start(shape.day)[judged], offset[judged])
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    large: list[Skew]
+    small: list[Skew]
+
+
+def _verdict(course: Course) -> _Verdict | None:
+    offsets = daily(course)
+    if len(offsets.level) < 2:
+        return None
+    # Long means blur the time of day: nothing says when in them the sun was out.
+    blur = max(course.plant[name].interval for name in course.link.members) / 10
+    limit = _SMALL + blur / 3
+    # A few days on which a small lean looks larger are no new fault.
+    lasting = [lean for lean in _leans(offsets, limit) if abs(lean.offset) < _LARGE + blur]
+    large = [s for s in clock.skews(offsets, _LARGE + blur, days=3) if not _is_part_of(s, lasting)]
+    rest = np.ones(len(offsets.level), dtype=np.bool_)
+    for skew in large:
+        rest &= (offsets.start < skew.since) | (offsets.start >= (skew.end or math.inf))
+    if large:
+        lasting = list(_leans(Daily(offsets.start[rest], offsets.level[rest]), limit))
+    return _Verdict(large, lasting)
+
+
+def _is_part_of(skew: Skew, leans: list[Skew]) -> bool:
+    return any(lean.overlaps(skew) and abs(skew.offset - lean.offset) < _LARGE for lean in leans)
+
+
+def _leans(offsets: Daily, limit: float) -> Iterator[Skew]:
+    time, level, day = offsets.start.tolist(), offsets.level.tolist(), 0
+    while day + _LEAN_DAYS <= len(level):
+        lean = sorted(level[day : day + _LEAN_DAYS])[_LEAN_DAYS // 2]
+        if abs(lean) <= limit or level[day] / lean < 0.5:
+            day += 1
+            continue
+        first, day = day, day + _LEAN_DAYS
+        while day < len(level) and not _is_level(
+            [each / lean * abs(lean) for each in level[day : day + _LEVEL_DAYS]]
+        ):
+            day += 1
+        end = time[day] if day < len(level) else None
+        yield Skew(time[first], time[first], end, median(offsets.level[first:day]))
+
+
+def _is_level(ahead: list[float]) -> bool:
+    """All but one of the days ahead, and the first of them."""
+    return len(ahead) == _LEVEL_DAYS and max(ahead[0], sorted(ahead)[-2]) < _LEVEL
+
+
+def find(plant: Plant, courses: Sequence[Course], dawn: Callable[[], Daily]) -> Asymmetries:
+    """`dawn` gives the offsets of dawn and dusk on the days at hand."""
+    found, by_closure, by_peers = Asymmetries(), {}, dict[str, list[_Verdict]]()
+    for course in courses:
+        link, subject = course.link, plant[course.link.subject]
+        if link.kind == "closure" and subject.is_fixed and subject.id not in by_closure:
+            if verdict := _verdict(course):
+                by_closure[subject.id] = verdict
+        elif link.kind == "peer" and subject.is_fixed and (verdict := _verdict(course)):
+            for name in link.members:
+                by_peers.setdefault(name, []).append(verdict)
+    _against_the_beam(found, plant, by_closure, dawn)
+    # Between two pyranometers the clock cancels, and only a lean is left.
+    for name, verdicts in by_peers.items():
+        if name not in by_closure and (len(verdicts) > 1 or not plant[name].reference):
+            for skew in (*verdicts[0].large, *verdicts[0].small):
+                if all(any(map(skew.overlaps, (*v.large, *v.small))) for v in verdicts):
+                    _add_lean(found, plant, name, skew, skew in verdicts[0].large)
+    return found
+
+
+def _against_the_beam(
+    found: Asymmetries, plant: Plant, verdicts: dict[str, _Verdict], dawn: Callable[[], Daily]
+) -> None:
+    clocks: list[Skew] = []
+    for name, verdict in verdicts.items():
+        for skew in (*verdict.large, *verdict.small):
+            if any(skew.overlaps(known) and skew.is_like(known) for known in clocks):
+                continue
+            large = skew in verdict.large
+            alike = sum(
+                any(skew.overlaps(s) and skew.is_like(s) for s in (*other.large, *other.small))
+                for other in verdicts.values()
+            )
+            if len(verdicts) > 1:
+                is_clock = 2 * alike > len(verdicts)
+            else:
+                is_clock = large and not _dawn_is_on_time(dawn(), skew)
+            if not is_clock:
+                _add_lean(found, plant, name, skew, large, alone=len(verdicts) == 1)
+                continue
+            clocks.append(skew)
+            doubt = f" If they are right, level {name}." if len(verdicts) == 1 else ""
+            found.findings.append(clock.finding(skew, doubt, from_record=True))
+            if large:
+                everyone = plant.having(*RADIOMETERS)
+                found.spoiled += [Spoiled(s.id, skew.since, skew.end, clock.RULE) for s in everyone]
+
+
+def _dawn_is_on_time(dawn: Daily, skew: Skew) -> bool:
+    """Dawn and dusk rule the clock out only if they do so clearly: horizons shift them too."""
+    offsets = dawn.level[(dawn.start + DAY > skew.start) & (dawn.start < (skew.end or np.inf))]
+    if len(offsets) < 4:
+        return False
+    centre = median(offsets)
+    error = 1.25 * robust_deviation(offsets - centre) / np.sqrt(len(offsets))
+    return bool(
+        centre / skew.offset < _ON_TIME and abs(centre - skew.offset) > 3 * error + 2 * MINUTE
+    )
+
+
+def _add_lean(
+    found: Asymmetries, plant: Plant, name: str, skew: Skew, large: bool, alone: bool = False
+) -> None:
+    degrees = abs(skew.offset) / SECONDS_PER_DEGREE * math.cos(math.radians(plant.site.latitude))
+    message = (
+        f"Mornings differ from afternoons from {phrases.date(skew.start + DAY / 2)}. Likeliest "
+        f"cause: bad levelling, by about {degrees:.1f}° east-west. Level the sensor."
+    )
+    if not large:
+        minutes = (
+            f"{abs(skew.offset) / MINUTE:.0f} minutes {'late' if skew.offset > 0 else 'early'}"
+        )
+        message += " Calibration allows for it." + f" Stamps {minutes} would look the same." * alone
+    found.findings.append(
+        Finding(
+            "SensorSuspect",
+            name,
+            message,
+            skew.start,
+            skew.end,
+            "refuse" if large else "none",
+            True,
+        )
+    )
+    if large:
+        found.spoiled.append(Spoiled(name, skew.since, skew.end, "out of level"))
+    if skew.end is not None:
+        found.levelled[name] = max(skew.end, found.levelled.get(name, skew.end))

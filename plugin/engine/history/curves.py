@@ -1,0 +1,90 @@
+"""The temperature curve that an instrument's record supports, if any."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from plugin.engine.history import response
+from plugin.engine.history.level_fit import LevelFit
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import Curve
+from plugin.engine.model.results import TemperatureClass, TemperatureResponse
+from plugin.engine.model.settings import Settings
+from plugin.engine.numerics.arrays import Floats, Groups
+from plugin.engine.temperature import curve_fit
+
+_DAILY_SPAN = 10.0  # K between the days: a day's own warming does not show the curve
+_BEYOND_THE_DAYS = 3.0  # K from them to the reference temperature
+_MIN_CLASS_DAYS = 3
+_RECORD = 10  # minutes
+
+
+def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> TemperatureResponse:
+    """`fits` begins with the instrument's own. The errors of those that it rests on count too."""
+    fit, wanted = fits[0], settings.temperature
+    seen, days = fit.shape.seen, fit.shape.days.groups
+    known = np.isfinite(seen.temperature) & days.spread(fit.kept)
+    if not known.any():
+        return TemperatureResponse(wanted.fit, thermometer, reason="no records for a curve")
+    span = float(seen.temperature[known].min()), float(seen.temperature[known].max())
+    daily = Groups(seen.day[known]).mean(seen.temperature[known])
+    cold, warm = np.quantile(daily, [0.05, 0.95]).tolist()
+    weeks = len(np.unique(seen.day[known] // 7))
+    reasons = phrases.shortfall(weeks, curve_fit.MIN_WEEKS, "week", "of data")
+    if span[1] - span[0] < curve_fit.MIN_SPAN:
+        reasons.append(
+            f"temperatures span {span[1] - span[0]:.0f} K, {curve_fit.MIN_SPAN:g} needed"
+        )
+    if warm - cold < _DAILY_SPAN:
+        reasons.append(f"the days' temperatures span {warm - cold:.0f} K, {_DAILY_SPAN:g} needed")
+    if not cold - _BEYOND_THE_DAYS <= wanted.reference <= warm + _BEYOND_THE_DAYS:
+        reasons.append(f"no days near the reference temperature of {wanted.reference:g} °C")
+    if reasons:
+        return TemperatureResponse(wanted.fit, thermometer, reason=reasons[0])
+
+    grid = np.linspace(*span, 21)
+    error = np.sqrt(sum(each.warmth(np.array([cold, warm]), wanted)[1] ** 2 for each in fits))
+    uncertainty = float(np.hypot(200 * error.max(), settings.assumed.temperature_curve))
+    classes = _classes(fit, settings)
+    relative, weights = np.exp(fit.warmth(grid, wanted)[0]), np.ones_like(grid)
+    if wanted.fit == "classes":
+        grid, relative, weights = (
+            np.array([(c.temperature, c.plain, c.records**0.5) for c in classes], dtype=float)
+            .reshape(-1, 3)
+            .T
+        )
+    if too_few := phrases.shortfall(len(classes), curve_fit.MIN_CLASSES, "full temperature band"):
+        return TemperatureResponse(wanted.fit, thermometer, reason=too_few[0])
+    if uncertainty > (most := curve_fit.MAX_UNCERTAINTY_PERCENT):
+        reason = f"the curve is uncertain by {uncertainty:.1f} %, {most} % allowed"
+        return TemperatureResponse(wanted.fit, thermometer, reason=reason, classes=classes)
+    coefficients = curve_fit.polynomial(grid, relative, weights, wanted)
+    curve = Curve(
+        wanted.reference, tuple((coefficients / coefficients[0]).tolist()), span, uncertainty
+    )
+    return TemperatureResponse(wanted.fit, thermometer, curve, classes=classes)
+
+
+def _classes(fit: LevelFit, settings: Settings) -> tuple[TemperatureClass, ...]:
+    """The mean response in each band: as it is, and with the sun's height taken out."""
+    shape, wanted = fit.shape, settings.temperature
+    seen, days = shape.seen, shape.days.groups
+    kept = np.isfinite(seen.temperature) & days.spread(fit.kept)
+    others = ~shape.terms.named(response.TEMPERATURE)
+    plain = seen.value - fit.level(wanted.reference, wanted)
+    separated = plain - shape.terms.columns[:, others] @ fit.coefficients[: len(others)][others]
+    number = np.where(kept, seen.temperature // wanted.class_width, np.nan)
+
+    def mean(values: Floats, band: float) -> float:
+        return float(np.average(values[number == band], weights=shape.days.weights[number == band]))
+
+    return tuple(
+        TemperatureClass(
+            mean(seen.temperature, band),
+            round(seen.minutes[number == band].sum() / _RECORD),
+            float(np.exp(mean(plain, band))),
+            float(np.exp(mean(separated, band))),
+        )
+        for band in np.unique(number[kept])
+        if len(np.unique(seen.day[number == band])) >= _MIN_CLASS_DAYS
+    )

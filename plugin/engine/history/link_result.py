@@ -1,0 +1,254 @@
+"""One link's result for one of its instruments, with its budget."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from plugin.engine.analysis import drift
+from plugin.engine.history import curves, level_fit, link_fit, response
+from plugin.engine.history.level_fit import LevelFit
+from plugin.engine.history.link_fit import MIN_CLOUDY_DAYS, LinkFit
+from plugin.engine.methods import budget
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import SIDE_BY_SIDE, Sensor
+from plugin.engine.model.results import (
+    LOW_SUN,
+    Coverage,
+    Estimate,
+    Levels,
+    Result,
+    TemperatureResponse,
+    Term,
+    ZeroOffset,
+)
+from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
+from plugin.engine.numerics.arrays import DAY, median, robust_deviation
+from plugin.engine.screening.field import Standard
+
+_CLOUDY_COMPARISON_DAYS = 10  # ISO 9847
+_MAX_SCATTER = 0.025  # within the days, or between them
+_MAX_DIRECTION = 0.1  # from 30° to 70°: no pyranometer that lies as the config says is so bad
+_SETTLES_IN = 45  # days
+_MONTH = 30 * DAY
+_DAYS_SHOWN = 30
+_RECORD = 10  # minutes
+
+
+def result(
+    fit: LinkFit,
+    sensor: Sensor,
+    method: str,
+    standards: Sequence[Standard],
+    offset: ZeroOffset,
+    fresh_from: float,
+) -> Result:
+    """`standards` begins with the link's `other`. It needs a day that ends after `fresh_from`."""
+    course, settings = fit.course, fit.course.settings
+    partners = tuple(name for name in course.link.sensors if name != sensor.id)
+    chain = tuple(link for standard in standards for link in standard.chain)
+    refused = Estimate(method, chain=chain, partners=partners)
+    fits, reasons = _fits(fit, sensor, fresh_from)
+    if reasons:
+        return Result(sensor.id, replace(refused, reasons=tuple(reasons)))
+
+    own, wanted = fits[0], settings.temperature
+    warmth = _warmth(fit, fits, sensor)
+    typical = link_fit.typical_temperature(fits[-1], wanted.reference)  # in sun, where it matters
+    at = typical if warmth is None or warmth.curve is None else warmth.curve.reference
+    fitted = bool(warmth and warmth.curve and warmth.curve is not sensor.curve)
+    level = own.level(at if fitted else typical, wanted)
+    value = math.exp(level) * standards[0].responsivity
+    if warmth and warmth.curve and not fitted:
+        value /= warmth.curve.at(typical)
+    terms = (
+        *standards[0].budget,
+        *_terms(fit, fits, sensor, at if fitted else typical, standards[1:], offset),
+    )
+    estimate = replace(
+        refused,
+        responsivity=value,
+        budget=terms,
+        coverage=_coverage(fit, fits, typical),
+        figures=_figures(fit, fits),
+    )
+    time = course.start(own.shape.day[own.kept])
+    trend = drift.trend(time, np.exp(own.residual[own.kept]), _MONTH, WINDOW_FLOOR_PERCENT)
+    days = _days(fit, own, sensor)
+    return Result(
+        sensor.id, budget.judge(settings, estimate), temperature=warmth, days=days, trend=trend
+    )
+
+
+def _count(fit: LevelFit | None) -> int:
+    return len(fit.shape.day) if fit else 0
+
+
+def _fits(fit: LinkFit, sensor: Sensor, fresh_from: float) -> tuple[list[LevelFit], list[str]]:
+    """The sensor's own fit and those that it rests on, or what the record lacks for them."""
+    course, subject = fit.course, fit.subject
+    reasons = phrases.shortfall(_count(subject), course.settings.min_sunny_days, "day", "with sun")
+    fits = [subject]
+    if sensor.id == course.link.shaded:
+        reasons += phrases.shortfall(
+            len(np.unique(fit.cloudy.day)), MIN_CLOUDY_DAYS, "day", "with cloud"
+        )
+        fits = [] if reasons else [fit.shaded, subject]
+    elif (
+        reasons
+        and course.link.kind == "peer"
+        and _count(fit.under_cloud_alone) >= _CLOUDY_COMPARISON_DAYS
+    ):
+        fits, reasons = [fit.under_cloud_alone], []
+    found = [each for each in fits if each]
+    if reasons:
+        return [], reasons
+    last = float(course.start(found[-1].shape.day[-1:])[0])
+    if last + DAY < fresh_from:
+        return [], [f"no sound day with sun since {phrases.date(last + DAY / 2)}"]
+    return found, _misfit(fit, found[-1])
+
+
+def _misfit(fit: LinkFit, own: LevelFit) -> list[str]:
+    link, shape = fit.course.link, own.shape
+    within = shape.days.within_value - shape.days.within_columns @ shape.coefficients
+    scatter = max(robust_deviation(within), robust_deviation(own.residual - median(own.residual)))
+    usual = (shape.seen.cosine > math.cos(math.radians(70))) & (
+        shape.seen.cosine < math.cos(math.radians(30))
+    )
+    direction = np.ptp(shape.effect(response.DIRECTION)[usual]) if usual.any() else 0.0
+    if scatter <= _MAX_SCATTER and direction <= _MAX_DIRECTION:
+        return []
+    return [
+        f"{link.subject} does not match {' plus '.join(link.sensors[1:])}: they differ by "
+        f"{100 * max(scatter, direction):.1f} % from hour to hour; check roles, planes, levelling, "
+        "shading and the clock"
+    ]
+
+
+def _warmth(fit: LinkFit, fits: list[LevelFit], sensor: Sensor) -> TemperatureResponse | None:
+    settings, thermometer = fit.course.settings, fit.course.plant.thermometer(sensor)
+    if settings.temperature.fit == "none":
+        return None
+    found = TemperatureResponse(settings.temperature.fit, reason="no temperature is mapped")
+    if thermometer:
+        found = curves.of(fits, settings, thermometer.id)
+    if (
+        found.curve is None
+        and sensor.curve is not None
+        and np.isfinite(fits[0].shape.seen.temperature).any()
+    ):
+        return replace(
+            found, curve=sensor.curve, reason=f"the curve in force is kept: {found.reason}"
+        )
+    return found
+
+
+def _terms(
+    fit: LinkFit,
+    fits: list[LevelFit],
+    sensor: Sensor,
+    temperature: float,
+    skies: Sequence[Standard],
+    offset: ZeroOffset,
+) -> Iterator[Term]:
+    course, settings, own = fit.course, fit.course.settings, fits[0]
+    assumed, plant = settings.assumed, course.plant
+    errors = [each.errors(temperature, settings.temperature) for each in fits]
+
+    def percent(*names: str) -> float:
+        return 200 * math.hypot(*(each.get(name, 0.0) for each in errors for name in names))
+
+    yield budget.observed(level_fit.SCATTER, percent(level_fit.SCATTER, response.HAZE))
+    yield Term(level_fit.WEATHER, percent(level_fit.WEATHER), weather=True)
+    yield Term(level_fit.DRIFT, percent(level_fit.DRIFT), weather=True)
+    direction = math.hypot(percent(response.DIRECTION, response.LEAN), 100 * fits[-1].on_to_45)
+    yield budget.observed(response.DIRECTION, direction)
+    yield budget.observed("temperature curve", percent(response.TEMPERATURE, response.WARMING))
+    yield budget.observed("change between the days", 100 * _unsettled(fits[-1]))
+    yield Term(
+        "zero offset", 100 * offset.uncertainty * float(np.mean(1 / own.shape.seen.irradiance))
+    )
+    if plant[course.link.subject].is_fixed and fits[-1] is fit.subject:
+        stated = response.remoteness(np.array(fits[-1].shape.stated_cosine))
+        low = assumed.low_sun * response.wintry(stated)
+        yield from [budget.limit(LOW_SUN, float(low))] if low else ()
+    shaded, diffuse_share = course.link.shaded, 1 - course.beam_share
+    for sky in skies:
+        yield Term(
+            "diffuse reference certificate", diffuse_share * sky.chain[-1].uncertainty_percent
+        )
+    if shaded:
+        yield budget.limit("shade and pyrheliometer hide different skies", assumed.shade_geometry)
+        yield from budget.band(
+            assumed, plant[shaded], 1.0 if sensor.id == shaded else diffuse_share
+        )
+    if sensor.id == shaded:
+        yield budget.limit("beam under overcast", assumed.beam_under_overcast, weather=True)
+    elif shaded and not skies and len(np.unique(fit.cloudy.day)) < MIN_CLOUDY_DAYS:
+        yield budget.limit("lack of cloud", diffuse_share * assumed.slope_without_cloud, True)
+    if len(fits) == 1 and own is not fit.subject:
+        yield budget.beam_unseen(assumed)
+    if sensor.distance(plant[course.link.other]) > SIDE_BY_SIDE:
+        yield budget.other_air(assumed)
+
+
+def _stated_angle(fit: LevelFit) -> float:
+    return math.degrees(math.acos(min(fit.shape.stated_cosine, 1.0)))
+
+
+def _unsettled(fit: LevelFit) -> float:
+    """Dirt that builds up looks like a level, until the record is long enough to show its end."""
+    day, third = fit.shape.day, max(len(fit.shape.day) // 3, 1)
+    young = max(1 - (day[-1] - day[0]) / _SETTLES_IN, 0.0) ** 0.5
+    return float(young * abs(median(fit.residual[-third:]) - median(fit.residual[:third])))
+
+
+def _coverage(fit: LinkFit, fits: list[LevelFit], typical: float) -> Coverage:
+    own, course = fits[0], fit.course
+    seen = own.shape.seen.where(own.shape.days.groups.spread(own.kept))
+    days = np.unique(np.concatenate([each.shape.day[each.kept] for each in fits]))
+    first, last = course.noon(fit.rows["day"][[0, -1]].astype(np.int64)).tolist()
+    angle = np.degrees(np.arccos(np.minimum(seen.cosine, 1.0)))
+    warm = seen.temperature[np.isfinite(seen.temperature)]
+    in_sun = fit.subject is fits[-1] and course.plant[course.link.subject].is_fixed
+    return Coverage(
+        start=first,
+        end=last,
+        records=round(seen.minutes.sum() / _RECORD),
+        days=len(days),
+        irradiance=(float(seen.irradiance.min()), float(seen.irradiance.max())),
+        zenith=(float(angle.min()), float(angle.max())),
+        temperature=(float(warm.min()), typical, float(warm.max())) if len(warm) else None,
+        incidence=_stated_angle(fits[-1]) if in_sun else None,
+    )
+
+
+def _figures(fit: LinkFit, fits: list[LevelFit]) -> dict[str, float]:
+    figures = {"sunny_days": _count(fit.subject), "scatter_percent": 100 * fits[0].shape.scatter}
+    if fit.course.link.shaded:
+        figures["cloudy_days"] = len(np.unique(fit.cloudy.day))
+    return {name: float(figure) for name, figure in figures.items()}
+
+
+def _days(fit: LinkFit, own: LevelFit, sensor: Sensor) -> Levels:
+    """The last days, sound or not, against the result."""
+    course = fit.course
+    sunny = course.sunny
+    levels, level = sunny, sunny.daily.level * (course.beam_share if course.link.shaded else 1.0)
+    if sensor.id == course.link.shaded and len(sunny.day):
+        levels = course.cloudy
+        level = levels.daily.level + np.interp(levels.day, sunny.day, level)
+    _, theirs, ours = np.intersect1d(levels.day, own.shape.day[own.kept], return_indices=True)
+    if not len(theirs):
+        return ()
+    level = level - median((level[theirs] - own.residual[own.kept][ours])[-_DAYS_SHOWN:])
+    shown = slice(-_DAYS_SHOWN, None)
+    return tuple(
+        zip(
+            (levels.daily.start[shown] + DAY / 4).tolist(),
+            level[shown].round(5).tolist(),
+            strict=True,
+        )
+    )

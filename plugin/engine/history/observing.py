@@ -1,0 +1,84 @@
+"""Boils each day of a link's signals down to a few observations."""
+
+import numpy as np
+
+from plugin.engine.diagnosis.comparison import Comparison
+from plugin.engine.diagnosis.survey import BLOCK, Survey
+from plugin.engine.model.observations import (
+    CLOUDY,
+    OBSERVATION,
+    OVERCAST,
+    SUNNY,
+    Link,
+    Observations,
+)
+from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask
+from plugin.engine.screening import sky
+
+_BANDS = np.cos(np.radians([70.0, 60.0, 42.0]))  # of incidence: the edges between observations
+_PARTS = 2 * (len(_BANDS) + 1)  # of a sunny day
+_MIN_BLOCKS = 2
+_SHOWS_CLOUDS = 15 * MINUTE
+_ODD, _NEVER_ODD = 4.5, 0.01  # from a part's median: in median deviations, and as a fraction
+
+
+def observe(survey: Survey, link: Link) -> Observations:
+    plant, field = survey.plant, survey.field
+    subject, other = plant[link.subject], plant[link.other]
+    shaded = plant[link.shaded] if link.shaded else None
+    seen = Comparison(survey, link.kind, subject, other, shaded)
+    rate = seen.rate
+    cosine = survey.cosine(subject) if subject.is_fixed else np.cos(np.radians(seen.angle))
+    morning = rate > 0 if subject.is_fixed else survey.sun.hour_angle < 0
+    part = np.where(seen.sunny, 2 * np.searchsorted(_BANDS, cosine) + morning, -1)
+    part[seen.cloudy & ~_hazy(seen)] = _PARTS
+    part[seen.overcast] = _PARTS + 1
+    part[(seen.angle > field.settings.zenith_limit) | ~(seen.measured > 0)] = -1
+
+    index, key = _usual(seen, part)
+    parts = Groups(key)
+    number, measured = parts.keys % (_PARTS + 2), parts.sum(seen.measured[index])
+    rough = field.rough
+
+    def mean(values: Floats) -> Floats:
+        """Each block counts as its light does."""
+        return parts.sum(values[index] * seen.measured[index]) / measured
+
+    rows = np.zeros(len(parts), OBSERVATION)
+    rows["day"] = parts.keys // (_PARTS + 2)
+    rows["sky"] = np.select([number < _PARTS, number == _PARTS], [SUNNY, CLOUDY], OVERCAST)
+    rows["minutes"] = parts.size * BLOCK / MINUTE
+    rows["y"] = parts.sum(seen.beam[index]) / measured * rough[other.id] / rough[subject.id]
+    rows["irradiance"] = measured / parts.size
+    rows["cosine"], rows["rate"] = mean(cosine), mean(rate)
+    rows["temperature"] = rows["shaded_temperature"] = mean(survey.temperature(subject))
+    if shaded:
+        # The brightest overcast has the most beam left in it, and must not count for more.
+        typical = parts.median(seen.diffuse[index] / seen.measured[index])
+        x = np.where(rows["sky"] == OVERCAST, typical, parts.sum(seen.diffuse[index]) / measured)
+        rows["x"] = x * rough[shaded.id] / rough[subject.id]
+        rows["shaded_temperature"] = mean(survey.temperature(shaded))
+    return rows[parts.size >= _MIN_BLOCKS]
+
+
+def _hazy(seen: Comparison) -> Mask:
+    """A weak beam that is steady comes through haze, whose halo the shade and the beam share ill.
+
+    Long means hide whether it was steady.
+    """
+    if seen.subject.interval > _SHOWS_CLOUDS:
+        return seen.beam > sky.NEARLY_NO_BEAM * seen.measured
+    return seen.survey.calm(seen.subject) if seen.shaded else np.zeros_like(seen.cloudy)
+
+
+def _usual(seen: Comparison, part: Ints) -> tuple[Ints, Ints]:
+    """The blocks that agree with the others of their part of the day, and the key of that part."""
+    index = np.flatnonzero(part >= 0)
+    key = seen.survey.sun.day[index] * (_PARTS + 2) + part[index]
+    order = np.argsort(key, kind="stable")
+    index, key = index[order], key[order]
+    parts = Groups(key)
+    closure = seen.measured[index] / np.maximum((seen.beam + seen.diffuse)[index], sky.MIN_LIGHT)
+    distance = np.abs(closure / parts.spread(parts.median(closure)) - 1)
+    usual = distance <= np.maximum(_ODD * parts.spread(parts.median(distance)), _NEVER_ODD)
+    return index[usual], key[usual]

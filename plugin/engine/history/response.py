@@ -1,0 +1,199 @@
+"""How an instrument's responsivity depends on its conditions, and each day's level without that.
+
+    log R = level + a·(1/cos − √2) + b·(cos − cos 45°) + c·(cos − cos 45°)²    direction
+                  − δ · (d cos / dt) / cos                                   lean, east or west
+                  + t1·d + t2·d² + ...   with d = T − T_reference            temperature
+
+Each coefficient starts from zero, with the spread that sound instruments show. So what the data
+cannot determine stays near zero, and counts as uncertain.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plugin.engine.history.ratios import Series
+from plugin.engine.methods.installation import STATED_AT
+from plugin.engine.model.settings import TemperatureSettings
+from plugin.engine.numerics import regression
+from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, robust_deviation
+
+COS_45 = math.cos(math.radians(STATED_AT))
+DIRECTION, LEAN, TEMPERATURE = "directional response", "lean", "temperature response"
+# Standard deviations among sound instruments, of the coefficients above.
+_DIRECTION_SPREAD = (0.01, 0.02, 0.03)
+_LEAN_SPREAD = 5 * MINUTE
+_TEMPERATURE_SPREAD = (6e-4, 8e-6, 1.5e-7)
+# Within a day an instrument lags its thermometer, and the sky changes with the hour.
+WARMING, _WARMING_SPREAD = "warming in the day", 5e-4
+HAZE, _HAZE_SPREAD = "haze", 0.05  # a shade may hide more light than the pyrheliometer sees
+_LEAST_SCATTER = 0.003  # of one day's level
+_LOW_SUN = 0.35  # of 1/cos − √2: beyond 55°, errors grow as the sun sinks
+_SOME_DAYS = 8
+_NEIGHBOURS = 5  # days apart, within which a level hardly changes
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The columns of a fit. Each is scaled so that its coefficient has a spread of one."""
+
+    names: tuple[str, ...]
+    columns: Floats  # one row for each observation
+
+    def named(self, name: str) -> Mask:
+        return np.array([each == name for each in self.names], dtype=np.bool_)
+
+
+def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> Terms:
+    """Only the `beam` has a direction. Under cloud, what is left of it may be haze."""
+    found: list[tuple[str, Floats]] = []
+    if beam:
+        found += [(DIRECTION, column) for column in direction(seen.cosine).T]
+        found.append((LEAN, -_LEAN_SPREAD * seen.rate))
+    else:
+        found.append((HAZE, _HAZE_SPREAD * seen.share))
+    temperature, days = temperatures(seen, settings), Groups(seen.day)
+    of_the_day = days.spread(days.mean(temperature))
+    found.append((TEMPERATURE, warmth(temperature, settings)[:, 0]))
+    found += [(TEMPERATURE, column) for column in warmth(of_the_day, settings).T[1:]]
+    found.append((WARMING, _WARMING_SPREAD * (temperature - of_the_day)))
+    return Terms(tuple(name for name, _ in found), np.array([column for _, column in found]).T)
+
+
+def direction(cosine: Floats) -> Floats:
+    cosine = np.maximum(cosine, 0.1)
+    shapes = 1 / cosine - 1 / COS_45, cosine - COS_45, (cosine - COS_45) ** 2
+    return np.array(shapes).T * _DIRECTION_SPREAD
+
+
+def temperatures(seen: Series, settings: TemperatureSettings) -> Floats:
+    """A gap of the thermometer takes the temperatures around it."""
+    known = np.isfinite(seen.temperature)
+    if not known.any():
+        return np.full(len(known), settings.reference)
+    between = np.interp(seen.day, seen.day[known], seen.temperature[known])
+    return np.where(known, seen.temperature, between)
+
+
+def warmth(temperature: Floats, settings: TemperatureSettings) -> Floats:
+    powers = np.arange(1, settings.degree + 1)
+    spread = np.array(_TEMPERATURE_SPREAD[: settings.degree])
+    return np.asarray(spread * (temperature[:, None] - settings.reference) ** powers)
+
+
+def remoteness(cosine: Floats) -> Floats:
+    """How far below 45° the sun stands, in the measure that a directional error grows with."""
+    return np.maximum(1 / np.maximum(cosine, 0.1) - 1 / COS_45, 0.0)
+
+
+def wintry(remote: Floats) -> Floats:
+    """From 0 to 1 as the day's highest sun sinks from 46° to 50° of incidence."""
+    return np.asarray(np.interp(remote, remoteness(np.cos(np.radians([46.0, 50.0]))), (0.0, 1.0)))
+
+
+def low_sun_factor(remote: Floats) -> Floats:
+    """On an error: 1 up to 55°, 1.7 at 70°, and 2.8 at 78°."""
+    return 1 + 0.6 * np.maximum(remote - _LOW_SUN, 0.0)
+
+
+@dataclass(frozen=True)
+class Days:
+    """Observations split into each day's mean, and what differs within the days."""
+
+    groups: Groups
+    weights: Floats  # of each observation
+    value: Floats
+    columns: Floats
+    within_value: Floats
+    within_columns: Floats
+
+    @classmethod
+    def of(cls, seen: Series, columns: Floats, weights: Floats) -> "Days":
+        groups, table = Groups(seen.day), np.column_stack([seen.value, columns])
+        means = groups.sum(table * weights[:, None]) / groups.sum(weights)[:, None]
+        within = table - np.repeat(means, groups.size, axis=0)
+        return cls(groups, weights, means[:, 0], means[:, 1:], within[:, 0], within[:, 1:])
+
+    @property
+    def variance(self) -> Floats:
+        return 1 / self.groups.sum(self.weights)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The response as far as single days and their neighbours show it, whatever the level does."""
+
+    seen: Series
+    terms: Terms
+    coefficients: Floats
+    days: Days
+    level: Floats  # of each day, at 45° and the reference temperature
+    remote: Floats  # of each day's highest sun
+    scatter: float  # of a day with a high sun
+
+    @property
+    def day(self) -> Ints:
+        return self.days.groups.keys
+
+    @cached_property
+    def stated_cosine(self) -> float:
+        """Of 45°, or of the nearest angle that some days had sun at: a curve's end is no guide."""
+        days = self.days.groups
+        highest, lowest = np.sort(days.max(self.seen.cosine)), np.sort(-days.max(-self.seen.cosine))
+        some = min(len(highest) // 2, _SOME_DAYS)
+        return float(max(min(COS_45, highest[-1 - some]), lowest[some]))
+
+    def effect(self, name: str) -> Floats:
+        chosen = self.terms.named(name)
+        return self.terms.columns[:, chosen] @ self.coefficients[chosen]
+
+    @property
+    def lateness(self) -> float:
+        """δ in seconds."""
+        return _LEAN_SPREAD * float(self.coefficients[self.terms.named(LEAN)].sum())
+
+
+def shape(seen: Series, beam: bool, fixed: bool, settings: TemperatureSettings) -> Shape:
+    """A step or dirt changes few of the differences that this rests on, and so cannot bend it."""
+    own = terms(seen, beam, settings)
+    # A curve's bend shows only between seasons.
+    bend = own.named(TEMPERATURE) & (np.cumsum(own.named(TEMPERATURE)) > 1)
+    lowness = remoteness(seen.cosine) * (beam and fixed)
+    error = seen.error * np.sqrt(low_sun_factor(lowness))
+    weights, groups = error**-2, Groups(seen.day)
+    remote = -groups.max(-lowness)
+    near = np.diff(groups.keys) <= _NEIGHBOURS
+    factor = low_sun_factor(np.maximum(remote[1:], remote[:-1]))[near]
+    coefficients: Floats = np.zeros(len(own.names))
+    scatter = _LEAST_SCATTER
+    for _ in range(3):
+        days = Days.of(seen, own.columns, weights)
+        columns, change = np.diff(days.columns, axis=0)[near], np.diff(days.value)[near]
+        columns[:, bend] = 0.0
+        jump = (change - columns @ coefficients) / factor / math.sqrt(2)
+        scatter = max(robust_deviation(jump), _LEAST_SCATTER) if len(jump) else scatter
+        between = regression.biweight(jump / scatter) / (2 * (scatter * factor) ** 2)
+        coefficients = regression.solve(
+            np.eye(len(coefficients))
+            + days.within_columns.T @ (days.within_columns * weights[:, None])
+            + columns.T @ (columns * between[:, None]),
+            days.within_columns.T @ (weights * days.within_value) + columns.T @ (between * change),
+        )
+        weights = _robust(seen.value - own.columns @ coefficients, groups, error)
+    days = Days.of(seen, own.columns, weights)
+    return Shape(
+        seen, own, coefficients, days, days.value - days.columns @ coefficients, remote, scatter
+    )
+
+
+def _robust(residual: Floats, days: Groups, error: Floats) -> Floats:
+    """Weights by which a dewy morning or a shadow counts for next to nothing in its day."""
+    scaled = (residual - days.spread(days.median(residual))) / error
+    scale = (
+        max(robust_deviation(scaled[days.spread(days.size > 2)]), 1.0)
+        if days.size.max() > 2
+        else 1.0
+    )
+    return np.maximum(regression.biweight(scaled / scale), 0.01) / (scale * error) ** 2

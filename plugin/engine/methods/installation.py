@@ -1,0 +1,54 @@
+"""The lines of a budget that come from how the instruments stand, whatever the method."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from plugin.engine.methods.budget import limit
+from plugin.engine.model.plant import Plant, Sensor
+from plugin.engine.model.results import DISTANCE, Coverage, Estimate, Term
+from plugin.engine.model.uncertainties import Assumed
+from plugin.engine.numerics.arrays import YEAR
+
+STATED_AT = 45.0  # degrees of incidence, as outdoor laboratories state a constant
+_CERTIFIED_AT, _UNKNOWN_DEPARTURE = 20.0, 15.0  # °C, and K from it without a thermometer
+
+
+def with_its_lines(plant: Plant, sensor: Sensor, estimate: Estimate, assumed: Assumed) -> Estimate:
+    if not estimate.budget or estimate.coverage is None:
+        return estimate
+    partners = [plant[name] for name in estimate.partners]
+    terms = [
+        *_of_reference(partners, estimate.coverage, assumed),
+        *_of_direction(estimate.coverage.incidence, assumed),
+        limit("signal chain", assumed.signal_chain),
+    ]
+    if not all(each.interval for each in (sensor, *partners)):
+        terms.append(limit("compression of the history", assumed.compression))
+    return replace(estimate, budget=(*estimate.budget, *terms))
+
+
+def _of_reference(partners: list[Sensor], coverage: Coverage, assumed: Assumed) -> Iterator[Term]:
+    """A transfer's own line already holds the drift of the reference that gave it."""
+    trusted = [partner for partner in partners if partner.reference or partner.transfer]
+    ages = [
+        assumed.reference_age
+        if reference.calibrated_at is None
+        else abs(coverage.end - reference.calibrated_at) / YEAR
+        for reference in trusted
+        if reference.reference
+    ]
+    if ages:
+        yield limit("drift of the reference", assumed.ageing_per_year * max(ages))
+    if not all(partner.reference and partner.curve for partner in trusted):
+        warmth = coverage.temperature
+        kelvin = abs(warmth[1] - _CERTIFIED_AT) if warmth else _UNKNOWN_DEPARTURE
+        yield limit("temperature response of the reference", assumed.reference_temperature * kelvin)
+
+
+def _of_direction(incidence: float | None, assumed: Assumed) -> Iterator[Term]:
+    """ISO 9060 bounds the directional error as a share of the normal beam: it goes as 1 / cos."""
+    if incidence is not None:
+        angle, stated = math.radians(incidence), math.radians(STATED_AT)
+        yield limit("levelling", assumed.levelling * math.tan(angle))
+        yield limit(DISTANCE, assumed.direction * abs(1 / math.cos(angle) - 1 / math.cos(stated)))

@@ -1,0 +1,139 @@
+"""The service's calibration: each instrument is judged by its whole record."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from plugin.engine.diagnosis import fault_checks, result_alarms
+from plugin.engine.history.constants import Constants
+from plugin.engine.history.episodes import Episodes
+from plugin.engine.methods import catalogue
+from plugin.engine.methods.interface import Method
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import Dataset, Plant, Sensor
+from plugin.engine.model.results import Estimate, Outcome, Result
+from plugin.engine.model.settings import Settings
+from plugin.engine.numerics.arrays import DAY
+from plugin.engine.pipeline import calibration, estimation, screening
+from plugin.engine.pipeline.screening import Record, Screened
+from plugin.engine.screening.field import Field
+from plugin.engine.solar import transposition
+
+
+def assess(
+    plant: Plant,
+    recent: Dataset,
+    settings: Settings,
+    recall: Callable[[Record], Record],
+    window: tuple[float, Callable[[], Dataset]],
+    certify: bool,
+) -> Outcome:
+    """`recall` joins the observations of the `recent` days to the record.
+
+    `window` is the start of the calibration window, and gives its data. That is read only for the
+    methods that do not run continuously, or to `certify`: then each result also shows the window.
+    """
+    start, now = window[0], recent.end
+    survey, quick = screening.surveyed(plant, recent, settings)
+    found = screening.episodes_in(recall(screening.observations(survey)), survey)
+    screened, field = screening.completed(survey, quick, found), survey.field
+    results = from_record(screened, now - start)
+    served, findings = set(results), screened.findings
+    if certify or any(
+        _needs_a_window(plant, s, settings) for s in plant.under_test if s.id not in results
+    ):
+        # It divides by the record's curves, and is too short to fit any.
+        curved = plant.changed(replace(plant[n], curve=r.curve) for n, r in results.items())
+        whole = screening.completed(*screening.surveyed(curved, window[1](), settings), found)
+        shown, with_a_method = calibration.results(whole, certify)
+        comparable = whole.survey.plant.sensors
+        results = {s.id: results[s.id] for s in comparable if s.id in results}
+        results = {n: _beside(results[n], r) if n in results else r for n, r in shown.items()}
+        served |= with_a_method
+    for sensor in (s for s in field.plant.under_test if s.id not in results):
+        choice = catalogue.choose(field.plant, sensor, settings.method)
+        refused = Result(sensor.id, Estimate(choice.method.name, reasons=(choice.why,)))
+        results[sensor.id] = calibration.described(refused, field, choice)
+
+    judged = field.plant.changed(without_old_baselines(field.plant, results, found, now - start))
+    findings += result_alarms.judge(judged, results, findings, served, start, now)
+    current = (f for f in findings if f.end is None or f.end > start)
+    return Outcome(start, now, results, fault_checks.distinct(current), field.offset_summaries)
+
+
+def from_record(screened: Screened, window: float) -> dict[str, Result]:
+    """Of the sensors whose method runs continuously."""
+    field = screened.survey.field
+    constants = Constants(screened.episodes, field.settings, field.data.end, window)
+    unfit = {
+        n: f for n, f in screened.unfit.items() if not (f.from_record and n in constants.offered)
+    }
+    results: dict[str, Result] = {}
+
+    def work(field: Field, method: Method, sensors: Sequence[Sensor]) -> dict[str, Estimate]:
+        if method.continuous is None:
+            return {sensor.id: Estimate(method.name) for sensor in sensors}
+        for sensor in sensors:
+            offset = field.offsets[sensor.id].summary
+            results[sensor.id] = constants.result(sensor, method, field.standards, offset)
+        return {sensor.id: results[sensor.id].estimate for sensor in sensors}
+
+    found = estimation.estimate(field, unfit, work)
+    return {
+        name: calibration.described(
+            replace(
+                results.get(name, Result(name, estimate)),
+                estimate=estimation.explained(estimate, name, screened.findings),
+                from_record=True,
+            ),
+            field,
+            found.choices[name],
+        )
+        for name, estimate in found.estimates.items()
+        if found.choices[name].possible and found.choices[name].method.continuous
+    }
+
+
+def without_old_baselines(
+    plant: Plant, results: Mapping[str, Result], found: Episodes, window: float
+) -> Iterator[Sensor]:
+    """What was trusted during a fault, or until a recovery or a remounting showed, is void."""
+    for name, result in results.items():
+        members, known = (name, *result.estimate.partners), plant[name].baseline
+        if known is None:
+            continue
+        renewed = max(found.renewed.get(each, -math.inf) for each in members)
+        periods = (period for each in members for period in found.spoiled.get(each, ()))
+        spoiled = any(p.end and p.start < known.time <= p.end + DAY for p in periods)
+        if spoiled or known.time < renewed + window:
+            yield replace(plant[name], baseline=None)
+
+
+def _needs_a_window(plant: Plant, sensor: Sensor, settings: Settings) -> bool:
+    """For its method, or for its check against a transposition."""
+    choice = catalogue.choose(plant, sensor, settings.method)
+    return (
+        choice.possible
+        or not choice.method.continuous
+        or bool(transposition.sources(plant, sensor))
+    )
+
+
+def _beside(result: Result, window: Result) -> Result:
+    """The record's result, with the window's plots, and its estimates to compare."""
+    shown = window.estimate
+    period = (
+        shown.coverage
+        and f"{phrases.date(shown.coverage.start)} to {phrases.date(shown.coverage.end)}"
+    )
+    note = f"The constant rests on the instrument's whole record. Plots and counts show {period}."
+    estimate = replace(
+        result.estimate,
+        rejected=shown.rejected,
+        conditions=shown.conditions,
+        points=shown.points,
+        directional=shown.directional,
+        notes=(*[note] * bool(period), *shown.notes),
+    )
+    others = replace(shown, points=None, directional=None), *window.others
+    return replace(result, estimate=estimate, removed=window.removed, others=others)

@@ -1,0 +1,67 @@
+"""The minutes at hand and the record, with every fault found and struck out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from plugin.engine.diagnosis import clock, fault_checks
+from plugin.engine.diagnosis.survey import Survey
+from plugin.engine.history import episodes, links, observing
+from plugin.engine.history.episodes import Episodes
+from plugin.engine.methods.arrangement import arranged
+from plugin.engine.model.observations import Link, Observations
+from plugin.engine.model.plant import Dataset, Plant
+from plugin.engine.model.results import Finding
+from plugin.engine.model.settings import Settings
+from plugin.engine.screening.field import Field
+
+Record = Mapping[Link, Observations]
+
+
+@dataclass(frozen=True)
+class Screened:
+    survey: Survey
+    findings: list[Finding]
+    episodes: Episodes
+
+    @property
+    def unfit(self) -> dict[str | None, Finding]:
+        """The faults that refuse a sensor."""
+        return {f.sensor: f for f in self.findings if f.active and f.effect == "refuse"}
+
+
+def surveyed(plant: Plant, data: Dataset, settings: Settings) -> tuple[Survey, list[Finding]]:
+    """Without the faults that an hour of data can show."""
+    survey = Survey(Field(arranged(plant, data, settings), data, settings))
+    return survey, fault_checks.run(survey, fault_checks.QUICK)
+
+
+def observations(survey: Survey) -> Record:
+    field = survey.field
+    return {
+        link: observing.observe(survey, link)
+        for link in links.of_plant(field.plant, field.settings)
+    }
+
+
+def screened(plant: Plant, data: Dataset, settings: Settings) -> Screened:
+    """From `data` alone."""
+    return completed(*surveyed(plant, data, settings))
+
+
+def completed(survey: Survey, quick: list[Finding], found: Episodes | None = None) -> Screened:
+    """`found` are the episodes of a longer record than the survey's own."""
+    field = survey.field
+    found = found or episodes_in(observations(survey), survey)
+    for name, periods in found.spoiled.items():
+        for period in (p for p in periods if p.end is None or p.end > field.data.start):
+            survey.strike(
+                [field.plant[name]], survey.between(period.start, period.end), period.rule
+            )
+    slow = fault_checks.run(survey, fault_checks.SLOW)
+    return Screened(survey, [*quick, *found.findings, *slow], found)
+
+
+def episodes_in(record: Record, newest: Survey) -> Episodes:
+    field, dawn = newest.field, cache(lambda: clock.dawn_and_dusk(newest))
+    return episodes.find(field.plant, field.settings, record, field.data.end, dawn)
