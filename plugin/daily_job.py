@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from adapters.samples import Samples
 from plugin import job as jobs
 from plugin.engine.methods import catalogue
-from plugin.engine.model.observations import NO_OBSERVATIONS, Link, Observations, Observed
+from plugin.engine.model.observations import NO_OBSERVATIONS, Observations, Observed, SensorLink
 from plugin.engine.model.plant import Dataset, Plant
 from plugin.engine.numerics.arrays import DAY, MINUTE, YEAR, Ints, Mask
 from plugin.engine.pipeline import daily, screening
@@ -35,7 +35,9 @@ Basis = NDArray[np.uint32]
 class Kept:
     """The record so far."""
 
-    read: Callable[[Link, range], Observed]  # the basis is zero for a day that was never observed
+    read: Callable[
+        [SensorLink, range], Observed
+    ]  # the basis is zero for a day that was never observed
     revisions: Callable[[range], Ints]  # for each day of UTC: it changes with any of its samples
     earliest: int  # the first minute that can still be observed
 
@@ -98,7 +100,7 @@ class Recall:
         around = kept.revisions(range(self._days.start - 1, self._days.stop + 1))
         self._revisions = (around[:-2] + around[1:-1] + around[2:]).astype(np.uint32)
         self._basis_of = cache(self._basis)
-        self.observed: dict[Link, Observed] = {}
+        self.observed: dict[SensorLink, Observed] = {}
 
     def __call__(self, recent: Record) -> Record:
         site, day = self._plant.site, self._day
@@ -123,21 +125,19 @@ class Recall:
             self.recent_from > max(self._kept.earliest, self._job.record_from)
         )
         older = np.any([*wanted.values(), np.zeros(len(day), np.bool_)], axis=0) & (day < covered)
-        parts: dict[Link, list[Observations]] = {link: [] for link in recent}
-        for days, record in (*self._slices(older), (range(covered, self._days.stop), recent)):
+        parts: dict[SensorLink, list[Observations]] = {link: [] for link in recent}
+        for days, record in self._slices(older):
+            inside = (day >= days.start) & (day < days.stop)
             for link, rows in parts.items():
-                rows.append(
-                    self._on(
-                        record.get(link, NO_OBSERVATIONS),
-                        wanted[link] & (day >= days.start) & (day < days.stop),
-                    )
-                )
+                rows.append(self._on(record.get(link, NO_OBSERVATIONS), wanted[link] & inside))
         whole = {}
         for link, rows in parts.items():
-            self.observed[link] = Observed(
-                day[wanted[link]], basis[link][wanted[link]], np.concatenate(rows)
-            )
-            joined = np.concatenate([self._on(kept.pop(link).rows, valid[link]), *rows])
+            new = np.concatenate([*rows, self._on(recent[link], wanted[link] & (day >= covered))])
+            self.observed[link] = Observed(day[wanted[link]], basis[link][wanted[link]], new)
+            # The recent days count as they are seen now, so that the run can be repeated.
+            old = self._on(kept.pop(link).rows, valid[link] & (day < covered))
+            fresh = self._on(recent[link], (wanted[link] | valid[link]) & (day >= covered))
+            joined = np.concatenate([old, *rows, fresh])
             whole[link] = joined[np.argsort(joined["day"], kind="stable")]
             self._digest(whole[link].tobytes())
         return whole

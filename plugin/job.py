@@ -13,7 +13,7 @@ from adapters.channel import Channel
 from adapters.samples import Samples
 from plugin.engine.analysis.duration import Analysis
 from plugin.engine.methods import catalogue
-from plugin.engine.model.observations import Link, Observed
+from plugin.engine.model.observations import Observed, SensorLink
 from plugin.engine.model.plant import FOREVER, RADIOMETERS, Curve, Dataset, Plant, Sensor
 from plugin.engine.model.results import Outcome
 from plugin.engine.model.settings import Settings
@@ -65,7 +65,9 @@ class Finished:
     plant: Plant  # with what the maintenance signals said
     outcome: Outcome
     digest: str  # SHA-256 of the raw means, and of the observations from before them
-    observed: dict[Link, Observed] = field(default_factory=dict)  # what a daily run adds to them
+    observed: dict[SensorLink, Observed] = field(
+        default_factory=dict
+    )  # what a daily run adds to them
 
 
 class Digested:

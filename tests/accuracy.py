@@ -1,19 +1,27 @@
-"""The accuracy figures of docs/figures.md, from the measured data: `make accuracy`."""
+"""The accuracy figures of docs/figures.md, from the measured data: `make accuracy`.
 
+Sections can be named: `python -m tests.accuracy years faults`.
+"""
+
+import sys
 import tempfile
 from dataclasses import dataclass
+from itertools import product
+from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
 
 from plugin.engine.model import phrases
 from plugin.engine.solar.position import locate
+from tests import years
 from tests.cases import MINUTES_A_DAY, measured, percent_off
 from tests.replay import replaying
 
 SEATTLE, PAYERNE, QIQIHAR = "seattle-2022-spring", "payerne-2016-06", "qiqihar-2024"
 MONTHS = {"March": (0, 31), "April": (31, 30), "May": (61, 31)}
 MAY_TO_JULY = (121, 92)
+STARTS = range(0, 70, 7)  # days into a set
 PYRANOMETERS = ("ghi", "dhi")
 # What each planted fault must raise.
 EXPECTED = {
@@ -106,13 +114,19 @@ def aftermath(case, fault, start, folder):
         for day in days:
             for name, entry in replay.day(day - first).items():
                 if entry.decision == "applied" and day > start:
-                    sound = case.part(max(day - 30, 0), min(day, 30)).calibrate().results[name]
-                    worst = np.fmax(worst, abs(percent_off(sound, entry.responsivity)))
+                    sound = untouched(case.part(first, day - first), name)
+                    worst = np.fmax(worst, abs(100 * (entry.responsivity / sound - 1)))
         raised = (
             first + day for day, *alarm, _ in replay.raised if tuple(alarm) == EXPECTED[fault]
         )
         day = next((day for day in raised if day > start), None)
     return day and sunny_days(case, start, day), float(worst)
+
+
+def untouched(case, name):
+    """The service's result at the end of this data."""
+    with tempfile.TemporaryDirectory() as folder, replaying(case, Path(folder)) as replay:
+        return replay.day(case.days)[name].responsivity or np.nan
 
 
 def alarms_in_replay(case, folder, watches_a_day=1):
@@ -138,7 +152,14 @@ def _figure(result):
 
 def _constants():
     cases = {f"Seattle, {month}": measured(SEATTLE).part(*days) for month, days in MONTHS.items()}
-    others = PAYERNE, "lyngby-2025-raw", "lyngby-2025-03", "cachoeira-2017-04", QIQIHAR
+    others = (
+        PAYERNE,
+        "seattle-2020-08",
+        "lyngby-2025-raw",
+        "lyngby-2025-03",
+        "cachoeira-2017-04",
+        QIQIHAR,
+    )
     rows = []
     for title, case in (cases | {name: measured(name) for name in others}).items():
         outcomes = (case.calibrate(method) for method in ("simultaneous", "simultaneous-ols"))
@@ -191,28 +212,92 @@ def _temperature():
     _table(["Qiqihar, % from 20 °C", "-20 °C", "0 °C", "30 °C"], rows)
 
 
+def _aftermath(name, fault, start):
+    with tempfile.TemporaryDirectory() as folder:
+        return aftermath(measured(name), fault, start, Path(folder))
+
+
+def _each(work, *arguments):
+    """`work` for every combination of the arguments, on all cores."""
+    with Pool() as pool:
+        return pool.starmap(work, product(*arguments), chunksize=1)
+
+
 def _faults():
-    rows = []
-    for fault in EXPECTED:
-        row = [fault]
-        for name, starts in ((SEATTLE, range(25, 76, 7)), (QIQIHAR, range(30, 350, 13))):
-            found = []
-            for start in starts:
-                with tempfile.TemporaryDirectory() as folder:
-                    found.append(aftermath(measured(name), fault, start, Path(folder)))
+    rows = [[fault] for fault in EXPECTED]
+    for name, starts in ((SEATTLE, range(25, 76, 7)), (QIQIHAR, range(30, 350, 13))):
+        measured(name)
+        for row in rows:
+            found = _each(_aftermath, [name], row[:1], starts)
             quick = sum(delay is not None and delay <= 5 for delay, _ in found)
             row += [f"{quick} of {len(found)}", f"{max(worst for _, worst in found):.2f}"]
-        rows.append(row)
+    headings = ("named in time", "worst applied, %")
+    _table(
+        ["Planted fault", *(f"{s}: {h}" for s in ("Seattle", "Qiqihar") for h in headings)], rows
+    )
+
+
+def _years():
+    rows = []
+    for name in (years.QIQIHAR, years.BAUCHI, years.KAROO):
+        measured(name)
+        found = _each(years.judged, [name], STARTS)
+        rows.append((
+            name,
+            f"{sum(each.worst <= 1 for each in found)} of {len(found)}",
+            " ".join(f"{each.worst:.1f}" for each in found),
+            f"{max(each.changes for each in found):.0f}",
+            max(each.faults for each in found),
+            f"{max(each.barred for each in found):.0%}",
+        ))  # fmt: skip
     _table(
         [
-            "Planted fault",
-            "Seattle: named in time",
-            "Worst applied, %",
-            "Qiqihar: named in time",
-            "Worst applied, %",
+            "Data",
+            "Within 1 %",
+            "Worst applied, %, by start",
+            "Most changes",
+            "Most fault alarms",
+            "Most days barred",
         ],
         rows,
     )
+    rows = []
+    for name, judge, starts in (
+        (years.LYNGBY, years.lyngby, STARTS),
+        (years.LEAKING, years.leaking, range(0, 50, 5)),
+    ):
+        measured(name)
+        found = _each(judge, starts)
+        for demand in found[0]:
+            missed = [start for start, each in zip(starts, found, strict=True) if not each[demand]]
+            rows.append((name, demand, f"{len(found) - len(missed)} of {len(found)}", missed or ""))
+    _table(["Data", "Demand", "Met", "Missed from day"], rows)
+
+
+def _following():
+    rows, starts = [], range(0, 300, 30)
+    for name, by in product((years.QIQIHAR, years.BAUCHI), (2, -2)):
+        measured(name)
+        found = _each(years.mended, [name], starts, [by])
+        days = (" ".join("-" if f[n] is None else str(f[n]) for f in found) for n in PYRANOMETERS)
+        rows.append((name, f"{by:+} %", *days))
+    _table(["Data", "Starts off by", "Sunny days until the global is mended", "The diffuse"], rows)
+    names = years.QIQIHAR, years.BAUCHI
+    lags = np.reshape(_each(years.lag_behind_a_drift, names, (0, 30, 60)), (2, -1))
+    rows = [
+        (name, " ".join(f"{lag:.1f}" for lag in own)) for name, own in zip(names, lags, strict=True)
+    ]
+    _table(["Data, with -2 % a year on the global", "Most that its constant was off, %"], rows)
+
+
+def _months():
+    rows = []
+    for name in years.HINDSIGHT:
+        month, off, stated = np.array(list(years.months(name))).T
+        summer = np.isin(month, (12, 1, 2) if name == years.KAROO else (6, 7, 8))
+        covered = f"{np.sum(np.abs(off) <= stated)} of {len(off)}"
+        rows.append((name, covered, f"{np.median(stated[summer]):.2f}", f"{np.abs(off).max():.2f}"))
+    _table(["Calendar months", "Covered", "Summer median, %", "Worst from hindsight, %"], rows)
 
 
 def _replays():
@@ -226,5 +311,7 @@ def _replays():
 
 
 if __name__ == "__main__":
-    for section in (_constants, _windows, _temperature, _faults, _replays):
-        section()
+    sections = _constants, _windows, _months, _temperature, _years, _following, _faults, _replays
+    for section in sections:
+        if section.__name__[1:] in sys.argv[1:] or not sys.argv[1:]:
+            section()

@@ -1,9 +1,12 @@
 """A case in the product's own replay, which a test can step through and act upon."""
 
+import math
 from contextlib import contextmanager
 from dataclasses import replace
 
+from adapters.minutes import Minutes
 from plugin import job as jobs
+from plugin.acquisition import backfill, stored
 from plugin.config import loader
 from plugin.control import snapshot
 from plugin.control.replay import Replay
@@ -16,13 +19,17 @@ ROUTINE = ("CalibrationDrift", "ApprovalPending")
 
 
 class Stepped(Replay):
-    def __init__(self, case, config, store):
+    def __init__(self, case, config, store, keep_samples):
         super().__init__(config, case.job(), case.whole, store)
-        self.case = case
+        if keep_samples:
+            for feed in backfill.register(store, self.snapshot.job.channels):
+                store.samples.write(feed.series, Minutes(case.first, case.means[feed.sensor]))
+            self._means = replace(case.whole, source=stored.stored_means(store, self.snapshot.job))
+        self.case, self._certify = case, keep_samples
 
     def day(self, day):
         """Calibrate then, and give each sensor's newest entry."""
-        self.calibrate(self.case.time(day))
+        self.calibrate(self.case.time(day), self._certify)
         return {name: candidate.entry for name, candidate in self.snapshot.candidates.items()}
 
     def watch(self, day):
@@ -30,7 +37,11 @@ class Stepped(Replay):
         first, stop = int(self.now - WATCH) // 60, int(self.now) // 60
         job = replace(self.snapshot.job, first=first, stop=stop, record_from=first)
         self.alarm_states.watched(jobs.watch(job, self.case.source).outcome.findings)
-        self._note_alarms(iter(()))
+        self._note_alarms(None)
+
+    def _note_alarms(self, since_the_last_run):
+        """Only those that stand at a run or a watch."""
+        super()._note_alarms(())
 
     def refresh(self):
         self.snapshot = snapshot.read(self.ledger.record, self.now)
@@ -39,7 +50,10 @@ class Stepped(Replay):
     def raised(self):
         """The fault alarms so far, as (day, type, sensor, message)."""
         faults = (alarm for alarm in self.found.alarms if alarm.type not in ROUTINE)
-        return [((a.start - self.case.time(0)) / DAY, a.type, a.sensor, a.message) for a in faults]
+        return [
+            (math.ceil((a.start - self.case.time(0)) / DAY), a.type, a.sensor, a.message)
+            for a in faults
+        ]
 
     @property
     def alarms(self):
@@ -51,10 +65,10 @@ class Stepped(Replay):
 
 
 @contextmanager
-def replaying(case, folder):
+def replaying(case, folder, keep_samples=False):
     tags = {name: {"tag": f"ns=2;s={name}", "write": None} for name in case.tables["sensors"]}
     case = case.configured(sensors=tags, calibration={"plant_use": "reads_corrected"})
     config = loader.load(write_config(folder, case.tables))
     with open_store(config.store.path) as store:
         store.database.execute("PRAGMA synchronous = OFF")
-        yield Stepped(case, config, store)
+        yield Stepped(case, config, store, keep_samples)

@@ -28,7 +28,9 @@ def pinned(store: Store, job: Job) -> Job:
     for name in job.channels:
         if len(known := np.flatnonzero(np.isfinite(source(name, tail, job.stop)))):
             ends[name] = tail + int(known[-1]) + 1
-    return replace(job, ends=ends)
+    # History that is fetched later lies before this, and is no part of the job.
+    began = store.samples.earliest_ever() or job.first
+    return replace(job, ends=ends, record_from=min(max(job.record_from, began), job.first))
 
 
 def kept(store: Store, job: Job) -> Kept:

@@ -190,7 +190,7 @@ class CalibrationTable(Table):
     """A larger change needs approval: from the plant's tag, what is in force, or a person's."""
 
     min_change_percent: Annotated[float, Field(ge=0, le=5)] = 0.2
-    """A smaller change is never made, even if it is more than weather could explain."""
+    """A smaller change is never made. With 0, results are applied that weather could explain."""
 
     method: MethodName | None = None
     """For the sensors that name none. By default the best that the instruments allow."""

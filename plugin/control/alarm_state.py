@@ -19,7 +19,6 @@ from plugin.store.records import OPEN, Decision
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
 _FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")
-_CALIBRATED = ("automatic", "approved", "slip")
 _HOLD_NOTHING = ("CalibrationDrift", "CalibrationDue", "InsufficientData")
 _DRIFT_HYSTERESIS = 0.8  # of the tolerance, for CalibrationDrift to clear
 
@@ -168,7 +167,9 @@ class AlarmStates:
             explained = doubted or bool(faulty & {None, name, *candidate.partners})
             far = self._is_off(name, entry.responsivity, constant.responsivity)
             # A first result that is far off is worth a decision, whatever fault stands.
-            first = far and constant.source not in _CALIBRATED
+            first = (
+                far and constant.result is None and self._snapshot.job.plant[name].baseline is None
+            )
             left_to_the_fault = entry.decision is Decision.HELD and explained and not first
             if entry.decision in OPEN and not left_to_the_fault:
                 detail = f" ({entry.detail})" if entry.detail else ""

@@ -8,7 +8,15 @@ from dataclasses import replace
 
 from opcua_model.errors import Refusal, RefusedError
 from plugin.config.model import Config
-from plugin.control import config_intake, dates_ahead, obstacles, policy, uptake, withdrawal
+from plugin.control import (
+    config_intake,
+    dates_ahead,
+    obstacles,
+    policy,
+    uptake,
+    warrant,
+    withdrawal,
+)
 from plugin.control.field_work import FieldWork
 from plugin.control.plant_tags import PlantTags
 from plugin.control.record import CALIBRATE_NOW, TAKEN, Record
@@ -79,14 +87,15 @@ class Ledger:
                 if not shared:
                     withdrawal.review(record, name, result, outcome.findings)
                 row, old = record.in_force(name)
+                tags = PlantTags(record, name) if record.configured[name].constant_tags else None
                 situation = policy.Situation(
                     findings=outcome.findings,
                     data_end=outcome.end,
                     in_force=old,
-                    held=PlantTags(record, name).held
-                    if record.configured[name].constant_tags
-                    else None,
+                    held=tags.held if tags else None,
+                    tag_is_empty=bool(tags and tags.is_empty),
                     takes_curve="coefficients" in (record.configured[name].constant_tags or {}),
+                    partners_rise=warrant.partners_rise(result, outcome.results),
                     voltage=finished.plant[name].voltage,
                     obstacle=shared or obstacles.of_sensor(record, name),
                     objection=obstacles.of_change(record, name, result),

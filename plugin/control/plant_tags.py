@@ -46,6 +46,15 @@ class PlantTags:
         row = last_known(list(self._sights().values()))
         return Scaling(row.responsivity, row.curve) if row and row.responsivity else None
 
+    @property
+    def is_empty(self) -> bool:
+        sights = list(self._sights().values())
+        return (
+            bool(sights)
+            and not is_unreadable(sights[-1].values)
+            and is_zero(sights[-1].values[self._key])
+        )
+
     def unreadable(self) -> str | None:
         sights = list(self._sights().values())
         if sights and not is_unreadable(sights[-1].values):

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from plugin.config.model import CalibrationTable
 from plugin.control import warrant
+from plugin.control.plant_constants import near
 from plugin.control.write_gate import Scaling, too_large
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.plant import Plant, Sensor
-from plugin.engine.model.results import Finding, Result
+from plugin.engine.model.results import SETTLED_PERCENT, Finding, Result
 from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import Constant, Decision
@@ -25,8 +26,10 @@ class Situation:
     data_end: float
     in_force: Constant
     held: Scaling | None = None  # by the plant's tags
+    tag_is_empty: bool = False  # it awaits its first constant
     takes_curve: bool = False  # those include coefficients
     voltage: bool = False
+    partners_rise: bool = True  # see `warrant.partners_rise`
     obstacle: str | None = None
     objection: str | None = None  # to a change
     tolerance_percent: float = Sensor.tolerance_percent
@@ -54,11 +57,9 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     new = result.responsivity
     if new is None:
         return Decision.REFUSED, "; ".join(result.estimate.reasons)
-    ageing = Assumed(**dict(limits.uncertainty)).ageing_per_year
-    unchanged = not warrant.is_warranted(
-        result, in_force, limits.min_change_percent, ageing, data_end
-    )
-    doubted_rise = not unchanged and warrant.may_be_dirt(result, in_force)
+    unchanged = not _is_warranted(result, situation, limits)
+    doubted_rise = not unchanged and limits.min_change_percent > 0 and situation.partners_rise
+    doubted_rise = doubted_rise and warrant.may_be_dirt(result, in_force)
     unchanged |= (
         doubted_rise and warrant.change_percent(result, in_force) <= situation.tolerance_percent
     )
@@ -87,6 +88,21 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     if in_force.needs_approval and warrant.change_percent(result, in_force) > _CONFIRMS_PERCENT:
         return Decision.PENDING, in_force.needs_approval
     return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
+
+
+def _is_warranted(result: Result, situation: Situation, limits: CalibrationTable) -> bool:
+    """Against what is in force, and against the plant's tag where that has not been given it."""
+    in_force, held, rivals = situation.in_force, situation.held, [situation.in_force]
+    first = in_force.result is None
+    asked_for = limits.min_change_percent == 0 or (first and situation.tag_is_empty)
+    if asked_for and result.estimate.season_percent < SETTLED_PERCENT:
+        return True
+    if first and held and not near(held.responsivity, in_force.responsivity):
+        rivals.append(replace(in_force, source="plant", responsivity=held.responsivity))
+    ageing, least = Assumed(**dict(limits.uncertainty)).ageing_per_year, limits.min_change_percent
+    return any(
+        warrant.is_warranted(result, each, least, ageing, situation.data_end) for each in rivals
+    )
 
 
 def _over_limit(result: Result, new: float, situation: Situation, limit: float) -> str | None:

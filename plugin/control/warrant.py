@@ -1,6 +1,7 @@
 """Whether a result beats the constant in force, and by more than weather could explain."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from plugin.engine.numerics.arrays import DAY, YEAR, median
 from plugin.store.records import Constant
 
 _DIRT_SHOWS = 11.5 * DAY
-_LARGE_RISE, _DAYS_FOR_A_LARGE_RISE, _NO_DIRT = 2.25, 14, 5.0  # percent, days with sun, percent
+_LITTLE_DIRT, _NO_DIRT = 0.5, 5.0  # percent
+_LARGE_RISE, _DAYS_FOR_A_LARGE_RISE = 2.25, 14  # percent, and days with sun
 _LEAST_RISE = 0.9  # percent, from a constant of ours: no sensor gains by ageing
 _WEATHER_FOR_EACH_K = 0.02  # percent: warm days differ from cold ones in their sky as well
 
@@ -43,6 +45,15 @@ def _rise_percent(result: Result, in_force: Constant) -> float:
     return 100 * ((result.responsivity or 0.0) / (in_force.responsivity or math.inf) - 1)
 
 
+def partners_rise(result: Result, results: Mapping[str, Result]) -> bool:
+    """Dirt on a pyrheliometer raises every constant, so a partner that stays rules it out."""
+    peers = (results[name] for name in result.estimate.peers if name in results)
+    rises = (
+        100 * (p.responsivity / p.constant - 1) for p in peers if p.responsivity and p.constant
+    )
+    return all(rise > _LITTLE_DIRT for rise in rises)
+
+
 def may_be_dirt(result: Result, in_force: Constant) -> bool:
     """A higher constant is what a dirty pyrheliometer asks for, until it is washed.
 
@@ -55,7 +66,7 @@ def may_be_dirt(result: Result, in_force: Constant) -> bool:
     young = estimate.coverage.end - estimate.coverage.start < _DIRT_SHOWS
     young |= rise > _LARGE_RISE and estimate.figures.get("sunny_days", 0) < _DAYS_FOR_A_LARGE_RISE
     washed_off = 100 * median(np.array([level for _, level in result.days[-3:]])) < -rise / 3
-    return (young or washed_off) and 0 < rise < _NO_DIRT
+    return (young or washed_off) and _LITTLE_DIRT < rise < _NO_DIRT
 
 
 def _doubt_at_the_ends(curve: Curve | None) -> float:

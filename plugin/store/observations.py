@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from plugin.engine.model.observations import NO_OBSERVATIONS, Link, Observed
+from plugin.engine.model.observations import NO_OBSERVATIONS, Observed, SensorLink
 from plugin.store.database import Database
 from plugin.store.schema import observations as pages
 from plugin.store.schema.observations import PAGE
@@ -16,10 +16,10 @@ class ObservationStore:
         """`key` gives the instrument that a sensor's id means."""
         self._db, self._key = database, key
 
-    def _name(self, link: Link) -> str:
+    def _name(self, link: SensorLink) -> str:
         return json.dumps([link.kind, *map(self._key, link.sensors)])
 
-    def read(self, link: Link, days: range) -> Observed:
+    def read(self, link: SensorLink, days: range) -> Observed:
         first, last = days.start // PAGE, (days.stop - 1) // PAGE
         sql = "SELECT page, body FROM observations WHERE link = ? AND page BETWEEN ? AND ?"
         basis, parts = np.zeros((last + 1 - first, PAGE), np.uint32), [NO_OBSERVATIONS.tobytes()]
@@ -34,7 +34,7 @@ class ObservationStore:
         start = days.start - first * PAGE
         return Observed(np.array(days), basis.ravel()[start : start + len(days)], rows[inside])
 
-    def write(self, link: Link, new: Observed) -> None:
+    def write(self, link: SensorLink, new: Observed) -> None:
         """Its days replace what was kept of them."""
         for page in np.unique(new.days // PAGE).tolist():
             old = self.read(link, range(page * PAGE, (page + 1) * PAGE))

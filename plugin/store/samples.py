@@ -96,6 +96,12 @@ class SampleStore:
         hour = self._db.value(sql)
         return None if hour is None else int(hour) * _HOUR
 
+    def earliest_ever(self) -> int | None:
+        """The same, with the days whose samples have been pruned since."""
+        held, day = self.earliest(), self._db.value("SELECT min(day) FROM revisions")
+        pruned = day is not None and (held is None or day < held // (24 * _HOUR))
+        return int(day) * 24 * _HOUR if pruned else held
+
     def has_any_after(self, minute: int) -> bool:
         sql = (
             "SELECT 1 FROM series AS s WHERE (SELECT max(hour) FROM hours WHERE series = s.id) > ?"

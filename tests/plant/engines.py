@@ -10,7 +10,7 @@ from plugin.engine.diagnosis import result_alarms
 from plugin.engine.diagnosis.comparison import Daily
 from plugin.engine.history import episodes
 from plugin.engine.history.constants import Constants
-from plugin.engine.model.observations import OBSERVATION, OVERCAST, SUNNY, Link
+from plugin.engine.model.observations import OBSERVATION, OVERCAST, SUNNY, SensorLink
 from plugin.engine.model.plant import Curve, TraceLink
 from plugin.engine.model.results import (
     Coverage,
@@ -45,12 +45,12 @@ def ideal(job, scada, journal):
     """It knows the light, and reads all the history anew each time.
 
     It takes the plant's constants out with the job's own scales. Its constant is the median of
-    the sound days. Episodes, moves and drift are the real engine's.
+    the last 14 sound days. Episodes, moves and drift are the real engine's.
     """
     (sensor,) = job.plant.having("global")
     days, responses = _responses(job, scada, (sensor.id, "dni", "dhi"))
     start, end = job.first * 60.0, job.stop * 60.0
-    link, no_dawn = Link("closure", sensor.id, "dni", "dhi"), Daily(np.empty(0), np.empty(0))
+    link, no_dawn = SensorLink("closure", sensor.id, "dni", "dhi"), Daily(np.empty(0), np.empty(0))
     record = {link: _observations(days, *responses[:, :, 1])}
     found = episodes.find(job.plant, job.settings, record, end, lambda: no_dawn)
     starts = midnight(job.plant.site, days)
@@ -106,7 +106,7 @@ def _result(job, sensor, starts, table, kept, reasons):
     reasons += ["no sun of late"] * int(starts.max(initial=0) < job.first * 60)
     estimate, curve, days = Estimate("simultaneous", reasons=tuple(reasons)), None, ()
     if not reasons:
-        cold, value, warm = np.median(table[kept], axis=0).tolist()
+        cold, value, warm = np.median(table[kept][-14:], axis=0).tolist()
         if job.settings.temperature.fit != "none":
             slope = (warm - cold) / value / float(np.ptp(TEMPERATURES))
             fitted = Curve(20.0, (1.0, round(slope, 7), 0.0), (10.0, 30.0), 0.2)
@@ -115,7 +115,7 @@ def _result(job, sensor, starts, table, kept, reasons):
         estimate = Estimate(
             "simultaneous",
             value,
-            budget=(Term("weather", 0.5, True), Term("the rest", 0.866)),
+            budget=(Term("weather", 0.0, True), Term("the rest", 1.0)),
             chain=(TraceLink("dni", "certificate", 1.0),),
             coverage=Coverage(first, last + DAY / 4, 0, 0, (0, 0), (0, 0), (10.0, 20.0, 30.0)),
             figures={"sunny_days": float(kept.sum())},

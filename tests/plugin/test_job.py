@@ -15,12 +15,12 @@ def rescaled():
     return case.scaled("ghi", 9.9 / 10.4, end=10)
 
 
-def test_an_unrecorded_change_of_scale_is_refused(rescaled):
+def test_an_unrecorded_change_of_scale_leaves_the_days_that_fit_the_config(rescaled):
     outcome = rescaled.calibrate()
-    assert (outcome.results["ghi"].sensitivity, standing(outcome)) == (
-        None,
-        {("SensorSuspect", "ghi")},
-    )
+    assert outcome.results["ghi"].sensitivity == pytest.approx(10, rel=0.002)
+    assert [(f.type, f.active) for f in outcome.findings] == [("SensorSuspect", False)]
+    away = rescaled.scaled("ghi", 1.05).calibrate()
+    assert (away.results["ghi"].sensitivity, standing(away)) == (None, {("SensorSuspect", "ghi")})
 
 
 def test_a_dated_list_undoes_it(rescaled):

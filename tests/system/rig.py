@@ -19,6 +19,7 @@ QUICK = Pace(
     tick=0.03, flush=0.3, first_retry=0.05, last_retry=0.2, recheck=1.0, disconnected_after=0.3
 )
 WATTS = replace(GHI, unit="W/m2", configured=10.3)
+DIFFUSE = replace(DHI, configured=12.24)
 
 
 class Clock:
@@ -39,7 +40,7 @@ class Rig:
     """The clock starts at noon on day `history`, and the weather lasts for `days`."""
 
     def __init__(
-        self, folder, sensors=(DNI, WATTS, DHI), history=12, days=16, plant=None, **changes
+        self, folder, sensors=(DNI, WATTS, DIFFUSE), history=12, days=16, plant=None, **changes
     ):
         self.folder = folder
         self.clock = Clock(SPRING + (history + 0.5) * DAY)

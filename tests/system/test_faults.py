@@ -10,7 +10,7 @@ import pytest_asyncio
 
 from adapters.errors import OperationError
 from adapters.opcua.link import BURST
-from plugin.engine.methods.catalogue import METHODS
+from plugin.engine.history import link_result
 from plugin.service import status_file
 from plugin.simulator.server import tag_id
 from tests.cases import DAY
@@ -208,15 +208,15 @@ async def test_a_full_disk(twins):
 
 
 async def test_an_exception_in_one_sensors_calibration(twins, monkeypatch):
-    method, service = METHODS["simultaneous"], twins.hit.service
+    result, service = link_result.result, twins.hit.service
 
-    def failing(field, sensors):
-        if field.plant.site.name == "hit" and "dhi" in [sensor.id for sensor in sensors]:
+    def failing(fit, sensor, *more):
+        if fit.course.plant.site.name == "hit" and sensor.id == "dhi":
             raise ZeroDivisionError("planted")
-        return method.calibrate(field, sensors)
+        return result(fit, sensor, *more)
 
     with monkeypatch.context() as patch:
-        patch.setitem(METHODS, "simultaneous", replace(method, calibrate=failing))
+        patch.setattr(link_result, "result", failing)
         before, runs = twins.hit.constants(), service.runs
         twins.next_day()
         await eventually(lambda: service.runs > runs and twins.calm.has_calibrated())

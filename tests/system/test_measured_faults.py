@@ -11,6 +11,7 @@ from tests.accuracy import (
     alarms_in_replay,
     planted,
     sunny_days,
+    untouched,
 )
 from tests.cases import measured, message, standing
 from tests.replay import replaying
@@ -42,7 +43,7 @@ def test_a_planted_fault_raises_its_alarm_and_never_becomes_a_constant(
         for day in (*range(41, 52), *range(52, 90, 3)):
             for sensor, entry in service.day(day).items():
                 if entry.decision == "applied":
-                    sound = case.part(day - 30, 30).calibrate().results[sensor].responsivity
+                    sound = untouched(case.part(0, day), sensor)
                     assert entry.responsivity == pytest.approx(sound, rel=0.01)
         assert EXPECTED[fault] in service.alarms
         assert {(kind, sensor) for _, kind, sensor, _ in service.raised} == {EXPECTED[fault]}

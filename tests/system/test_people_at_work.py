@@ -71,7 +71,8 @@ async def test_a_swap_that_is_typed_into_the_scada_before_we_are_told(rig):
         await command(rig, "mark-swap", "ghi", "--serial", "B")
         await eventually(lambda: service.snapshot.in_force["ghi"].source == "swap")
         await rig.next_run(service, days=14)
-        assert await written(service, scada, "ghi") == approx(11.5, rel=0.002)
+        assert service.snapshot.candidates["ghi"].sensitivity == approx(11.5, rel=0.002)
+        assert values(scada) == approx([10.0, 11.5], rel=0.002)
         assert ("ghi", "ConstantChanged") not in service.alarm_states.standing
 
 

@@ -19,6 +19,7 @@ _MAX_ANGLE = 78.0
 # Beam over diffuse. A residual is a share of one of the two, so the other must be the smaller.
 _BEAM_LEADS, _LITTLE_BEAM = 1.5, 0.3
 _MIN_BEAM = 80.0  # W/m² in the plane: a winter's noon must still count
+_CLOSED_BLOCKS = 7
 _MOST_OF_THE_DATA = 0.8
 
 
@@ -94,14 +95,16 @@ class Comparison:
         return np.asarray(change / np.maximum(cosine, 0.1))
 
     @cached_property
+    def _usable(self) -> Mask:
+        high = (self.survey.sun.zenith < _MAX_ANGLE) & (self.angle < _MAX_ANGLE)
+        return high & np.isfinite(self.measured + self.beam + self.diffuse)
+
+    @cached_property
     def comparable(self) -> Mask:
         """The sun is high enough, and the sensors stand under the same piece of sky."""
-        survey = self.survey
-        usable = (survey.sun.zenith < _MAX_ANGLE) & (self.angle < _MAX_ANGLE)
-        usable &= np.isfinite(self.measured + self.beam + self.diffuse)
-        if not self.near:
-            usable &= survey.calm(self.subject) & survey.calm(self.other)
-        return usable
+        if self.near:
+            return self._usable
+        return self._usable & self.survey.calm(self.subject) & self.survey.calm(self.other)
 
     @cached_property
     def sunny(self) -> Mask:
@@ -132,7 +135,18 @@ class Comparison:
         if self.kind == "peer" and self.subject.role == "global" and self.near:
             dull = sky.overcast(self.survey.clearness(self.other))
             return self.comparable & dull & (self.beam > sky.MIN_HOURLY)
-        return self.cloudy & (self.beam < sky.OVERCAST_SHARE * self.measured)
+        if self.shaded is None or self.subject.distance(self.shaded) > NEAR:
+            return np.zeros_like(self.comparable)
+        beamless = self._usable & (self.beam < sky.OVERCAST_SHARE * self.measured)
+        beamless &= self.diffuse > sky.MIN_LIGHT
+        if self.near:
+            return beamless
+        # A distant pyrheliometer vouches only for a cloud cover that is closed, and lasts.
+        dull = beamless & sky.overcast(self.survey.clearness(self.subject))
+        return (
+            np.convolve(dull, np.ones(_CLOSED_BLOCKS))[_CLOSED_BLOCKS // 2 :][: len(dull)]
+            == _CLOSED_BLOCKS
+        )
 
 
 def transposed(survey: Survey, sensor: Sensor, corrections: dict[str, float]) -> Floats:

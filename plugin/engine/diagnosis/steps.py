@@ -17,7 +17,7 @@ _NEARER_THE_OLD = 0.4  # of a step
 _BACK = 0.012  # from the old level at most, for a departure to end
 _BEGUN = 0.3  # of its size, from which a day belongs to a departure that built up
 _OVER_NOISE = 2.5  # standard deviations of the days before
-_OVER_SPREAD, _SHARPEST = 4.0, 0.6  # times the range of 80 % of the days; of the rules' steps
+_OVER_SPREAD, _SHARPEST = 4.0, 0.78  # times the range of 80 % of the days; of the rules' steps
 _AGEING = 0.015  # in a year, which needs no explanation
 
 

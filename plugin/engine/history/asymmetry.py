@@ -6,7 +6,7 @@ lean belongs to one sensor, and lasts. A small one is part of the model, and spo
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _LEVERAGE = 0.003 / MINUTE  # least range of (d cos / dt) / cos over a day's obs
 # The most that a day may show beside the asymmetry: in itself, and as a share of that.
 _BEND, _BEND_SHARE = 0.005, 0.1
 _COSINE_ERROR, _COSINE_ERROR_SHARE = 0.03, 0.2
+_BEAM_SHARE = 0.8  # of what two peers compare: the rest has no direction
 _ON_TIME = 0.35  # of the offset in question
 
 
@@ -128,7 +129,8 @@ def find(plant: Plant, courses: Sequence[Course], dawn: Callable[[], Daily]) -> 
         if name not in by_closure and (len(verdicts) > 1 or not plant[name].reference):
             for skew in (*verdicts[0].large, *verdicts[0].small):
                 if all(any(map(skew.overlaps, (*v.large, *v.small))) for v in verdicts):
-                    _add_lean(found, plant, name, skew, skew in verdicts[0].large)
+                    own = replace(skew, offset=skew.offset / _BEAM_SHARE)
+                    _add_lean(found, plant, name, own, skew in verdicts[0].large)
     return found
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from plugin.engine.diagnosis.survey import NEAR
 from plugin.engine.history import episodes, link_result
 from plugin.engine.history.course import Course, Spoiled, outside
 from plugin.engine.history.episodes import Episodes
@@ -27,7 +28,7 @@ class Constants:
         self._found, self._settings, self._fresh_from = found, settings, now - window
         self._fits: dict[tuple[object, ...], LinkFit] = {}
         self._courses: dict[str, list[Course]] = {}
-        for course in found.courses:
+        for course in sorted(found.courses, key=lambda each: -len(each.rows)):
             for name in course.link.sensors:
                 self._courses.setdefault(name, []).append(course)
         # If an instrument has truly changed, a person needs a result of it as it is now to approve.
@@ -44,6 +45,16 @@ class Constants:
     def _is_trusted(self, name: str) -> bool:
         sensor = self._courses[name][0].plant[name]
         return bool(sensor.reference or sensor.transfer)
+
+    def serves(self, sensor: Sensor, method: Method) -> bool:
+        """Pyranometers that stand apart see other clouds, which only a window's long means bear."""
+        if method.continuous != "both":
+            return method.continuous is not None
+        pairs = ((c.plant, c.link) for c in self._courses.get(sensor.id, ()))
+        return any(
+            link.shaded and plant[link.subject].distance(plant[link.shaded]) <= NEAR
+            for plant, link in pairs
+        )
 
     def result(
         self, sensor: Sensor, method: Method, standards: Mapping[str, Standard], offset: ZeroOffset

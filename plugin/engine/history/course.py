@@ -10,7 +10,7 @@ import numpy as np
 from plugin.engine.diagnosis.comparison import Daily
 from plugin.engine.history import ratios, response
 from plugin.engine.history.response import Shape
-from plugin.engine.model.observations import SUNNY, Link, Observations
+from plugin.engine.model.observations import SUNNY, Observations, SensorLink
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Ints, Mask, median
@@ -61,7 +61,9 @@ _NO_LEVELS = Levels(np.empty(0, np.int64), Daily(np.empty(0), np.empty(0)), np.e
 class Course:
     """Its levels are log g and log k, with one k throughout, so that a step stays a step."""
 
-    def __init__(self, plant: Plant, settings: Settings, link: Link, rows: Observations) -> None:
+    def __init__(
+        self, plant: Plant, settings: Settings, link: SensorLink, rows: Observations
+    ) -> None:
         self.plant, self.settings, self.link, self.rows = plant, settings, link, rows
         self.g, self.k = ratios.usual(rows)
 

@@ -13,7 +13,7 @@ from plugin.engine.history import asymmetry, blame, cleanings, shade_leak
 from plugin.engine.history.blame import Blame, Watched
 from plugin.engine.history.course import Course, Levels, Spoiled, outside
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import Link, Observations
+from plugin.engine.model.observations import Observations, SensorLink
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.model.settings import Settings
@@ -39,7 +39,7 @@ class Episodes:
             elif not any(_is_same(each, known) for known in self.findings):
                 self.findings.append(each)
 
-    def sound(self, link: Link, noon: Floats) -> Mask:
+    def sound(self, link: SensorLink, noon: Floats) -> Mask:
         return outside(noon, (p for name in link.sensors for p in self.spoiled.get(name, ())))
 
     def begin_anew(self, sensor: str, time: float, rule: str) -> None:
@@ -55,7 +55,7 @@ def _is_same(one: Finding, other: Finding) -> bool:
 def find(
     plant: Plant,
     settings: Settings,
-    record: Mapping[Link, Observations],
+    record: Mapping[SensorLink, Observations],
     now: float,
     dawn: Callable[[], Daily],
 ) -> Episodes:
@@ -75,7 +75,7 @@ def find(
 
 def _departures(found: Episodes, plant: Plant, levelled: Mapping[str, float]) -> None:
     """An instrument's level begins anew when it recovers, is remounted, or is vouched for."""
-    watched: dict[Link, Watched] = {}
+    watched: dict[SensorLink, Watched] = {}
     remounted = dict(levelled)
 
     def watch(course: Course) -> Watched:

@@ -134,7 +134,7 @@ def fit(shape: Shape, today: float, monthly: float, soils: bool) -> LevelFit:
         coefficients = regression.solve(normal, evidence + design.T @ (weights * days.value))
         residual = days.value - design @ coefficients
         if soils and shape.stated_cosine >= response.COS_45:  # in winter, snow and soot do as much
-            high = coefficients[of_months] > 0.5
-            precision[of_months, of_months] = np.where(high, _DIRTY_MONTH**-2, 1.0)
+            spread = np.clip(0.7 + coefficients[of_months], 1.0, _DIRTY_MONTH)
+            precision[of_months, of_months] = spread**-2
     from_now = days.value - design[:, : own + 1] @ coefficients[: own + 1]
     return LevelFit(shape, names, coefficients, np.linalg.inv(normal), weights > 0, from_now)

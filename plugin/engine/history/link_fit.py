@@ -9,7 +9,7 @@ from plugin.engine.history import level_fit, ratios, response
 from plugin.engine.history.course import Course, on_full_days
 from plugin.engine.history.level_fit import LevelFit
 from plugin.engine.model.observations import OVERCAST, SUNNY, Observations
-from plugin.engine.numerics.arrays import Floats, Groups, Mask, running_median
+from plugin.engine.numerics.arrays import Floats, Mask, running_median
 
 SUNNY_MINUTES, CLOUDY_MINUTES = 40, 20  # for a day to count
 MIN_CLOUDY_DAYS = 2
@@ -45,21 +45,32 @@ class LinkFit:
     @cached_property
     def subject(self) -> LevelFit | None:
         """Of the global sensor, or of a peer."""
-        (g, k), rows = self._usual, self.rows[self.rows["sky"] == SUNNY]
+        g, rows = self._usual[0], self.rows[self.rows["sky"] == SUNNY]
         if not g > 0:
             return None
         if self.known_diffuse:
             whole = rows["y"].astype(float) + rows["x"] / self.known_diffuse
             seen = ratios.series(rows, -np.log(whole), "temperature", rows["y"] / whole)
         else:
-            seen = ratios.in_sun(rows, g, self._k_at(rows) if len(self.cloudy.day) else k)
+            seen = ratios.in_sun(rows, g, self._k_at(rows))
         return self._fit(on_full_days(seen, SUNNY_MINUTES), beam=True)
 
     def _k_at(self, rows: Observations) -> Floats:
-        """It follows the pyranometers' ageing, and the seasons of their temperature."""
-        days = Groups(self.cloudy.day)
-        smooth = running_median(days.median(self.cloudy.value), _K_REACH)
-        return np.asarray(np.exp(np.interp(rows["day"], days.keys, smooth)))
+        """Each pyranometer ages in its own way, and has its own temperature response."""
+        settings, shape = (
+            self.course.settings.temperature,
+            self.course.shape(self.cloudy, beam=False),
+        )
+        if shape is None:
+            return np.full(len(rows), self._usual[1])
+        usual = float(np.mean(response.temperatures(self.cloudy, settings)))
+        temperature = np.nan_to_num(rows["shaded_temperature"].astype(float), nan=usual)
+        curve = (
+            response.warmth(temperature, settings)
+            @ shape.coefficients[shape.terms.named(response.TEMPERATURE)]
+        )
+        level = np.interp(rows["day"], shape.day, running_median(shape.level, _K_REACH))
+        return np.asarray(np.exp(level + curve))
 
     @cached_property
     def shaded(self) -> LevelFit | None:

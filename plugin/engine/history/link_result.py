@@ -21,6 +21,7 @@ from plugin.engine.model.results import (
     Result,
     TemperatureResponse,
     Term,
+    Trend,
     ZeroOffset,
 )
 from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
@@ -73,12 +74,21 @@ def result(
         coverage=_coverage(fit, fits, typical),
         figures=_figures(fit, fits),
     )
-    time = course.start(own.shape.day[own.kept])
-    trend = drift.trend(time, np.exp(own.residual[own.kept]), _MONTH, WINDOW_FLOOR_PERCENT)
+    trend = _trend(fit, fits)
     days = _days(fit, own, sensor)
     return Result(
         sensor.id, budget.judge(settings, estimate), temperature=warmth, days=days, trend=trend
     )
+
+
+def _trend(fit: LinkFit, fits: list[LevelFit]) -> Trend | None:
+    """Of the days themselves: the fit holds a young record's drift near zero."""
+    day, level = fits[0].shape.day[fits[0].kept], fits[0].residual[fits[0].kept]
+    for partner in fits[1:]:
+        theirs = partner.shape.day[partner.kept].astype(np.float64)
+        unfitted = partner.residual[partner.kept] - partner.change_since(theirs, fit.today)
+        level = level + np.interp(day, theirs, unfitted)
+    return drift.trend(fit.course.start(day), np.exp(level), _MONTH, WINDOW_FLOOR_PERCENT)
 
 
 def _count(fit: LevelFit | None) -> int:

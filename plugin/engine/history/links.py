@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from plugin.engine.diagnosis.survey import NEAR
 from plugin.engine.methods import partners
-from plugin.engine.model.observations import Link
+from plugin.engine.model.observations import SensorLink
 from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
 from plugin.engine.model.settings import Settings
 from plugin.engine.solar import transposition
@@ -12,15 +12,15 @@ from plugin.engine.solar import transposition
 _PARTNERS = 2  # enough to tell which of them has changed, and to go on without it
 
 
-def of_plant(plant: Plant, settings: Settings) -> list[Link]:
-    found: dict[tuple[str, frozenset[str]], Link] = {}
+def of_plant(plant: Plant, settings: Settings) -> list[SensorLink]:
+    found: dict[tuple[str, frozenset[str]], SensorLink] = {}
     for sensor in plant.having(*RADIOMETERS):
         for link in _of(plant, sensor, settings) if sensor.comparable else ():
             found.setdefault((link.kind, frozenset(link.sensors)), link)
     return list(found.values())
 
 
-def _of(plant: Plant, sensor: Sensor, settings: Settings) -> Iterator[Link]:
+def _of(plant: Plant, sensor: Sensor, settings: Settings) -> Iterator[SensorLink]:
     mates, closed = [], False
     if sensor.role != "direct":
         mates = partners.in_turn(plant, sensor, min(settings.max_partners, _PARTNERS))
@@ -30,15 +30,15 @@ def _of(plant: Plant, sensor: Sensor, settings: Settings) -> Iterator[Link]:
         shaded, unshaded = (sensor, mate) if sensor.role == "diffuse" else (mate, sensor)
         for direct in plant.near(sensor, "direct")[: partners.MAX_STANDARDS]:
             closed |= max(unshaded.distance(direct), unshaded.distance(shaded)) <= NEAR
-            yield Link("closure", unshaded.id, direct.id, shaded.id)
+            yield SensorLink("closure", unshaded.id, direct.id, shaded.id)
     if sensor.role != "diffuse":
         plane = None if sensor.role == "direct" else sensor.plane
         peers = plant.near(sensor, sensor.role, plane=plane)
         for peer in (*_references(peers), *([] if closed else peers[:_PARTNERS])):
             subject, other = (peer, sensor) if sensor.reference else (sensor, peer)
-            yield Link("peer", subject.id, other.id)
+            yield SensorLink("peer", subject.id, other.id)
     if not mates and (sources := transposition.sources(plant, sensor)):
-        yield Link("transposition", sensor.id, sources.global_.id)
+        yield SensorLink("transposition", sensor.id, sources.global_.id)
 
 
 def _references(sensors: list[Sensor]) -> list[Sensor]:

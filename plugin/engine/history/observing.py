@@ -9,8 +9,8 @@ from plugin.engine.model.observations import (
     OBSERVATION,
     OVERCAST,
     SUNNY,
-    Link,
     Observations,
+    SensorLink,
 )
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask
 from plugin.engine.screening import sky
@@ -22,7 +22,7 @@ _SHOWS_CLOUDS = 15 * MINUTE
 _ODD, _NEVER_ODD = 4.5, 0.01  # from a part's median: in median deviations, and as a fraction
 
 
-def observe(survey: Survey, link: Link) -> Observations:
+def observe(survey: Survey, link: SensorLink) -> Observations:
     plant, field = survey.plant, survey.field
     subject, other = plant[link.subject], plant[link.other]
     shaded = plant[link.shaded] if link.shaded else None

@@ -36,7 +36,7 @@ _NEIGHBOURS = 5  # days apart, within which a level hardly changes
 
 
 @dataclass(frozen=True)
-class Terms:
+class ModelTerms:
     """The columns of a fit. Each is scaled so that its coefficient has a spread of one."""
 
     names: tuple[str, ...]
@@ -46,7 +46,7 @@ class Terms:
         return np.array([each == name for each in self.names], dtype=np.bool_)
 
 
-def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> Terms:
+def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> ModelTerms:
     """Only the `beam` has a direction. Under cloud, what is left of it may be haze."""
     found: list[tuple[str, Floats]] = []
     if beam:
@@ -59,7 +59,7 @@ def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> Terms:
     found.append((TEMPERATURE, warmth(temperature, settings)[:, 0]))
     found += [(TEMPERATURE, column) for column in warmth(of_the_day, settings).T[1:]]
     found.append((WARMING, _WARMING_SPREAD * (temperature - of_the_day)))
-    return Terms(tuple(name for name, _ in found), np.array([column for _, column in found]).T)
+    return ModelTerms(tuple(name for name, _ in found), np.array([column for _, column in found]).T)
 
 
 def direction(cosine: Floats) -> Floats:
@@ -99,7 +99,7 @@ def low_sun_factor(remote: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Days:
+class DayMeans:
     """Observations split into each day's mean, and what differs within the days."""
 
     groups: Groups
@@ -110,7 +110,7 @@ class Days:
     within_columns: Floats
 
     @classmethod
-    def of(cls, seen: Series, columns: Floats, weights: Floats) -> "Days":
+    def of(cls, seen: Series, columns: Floats, weights: Floats) -> "DayMeans":
         groups, table = Groups(seen.day), np.column_stack([seen.value, columns])
         means = groups.sum(table * weights[:, None]) / groups.sum(weights)[:, None]
         within = table - np.repeat(means, groups.size, axis=0)
@@ -126,9 +126,9 @@ class Shape:
     """The response as far as single days and their neighbours show it, whatever the level does."""
 
     seen: Series
-    terms: Terms
+    terms: ModelTerms
     coefficients: Floats
-    days: Days
+    days: DayMeans
     level: Floats  # of each day, at 45° and the reference temperature
     remote: Floats  # of each day's highest sun
     scatter: float  # of a day with a high sun
@@ -169,7 +169,7 @@ def shape(seen: Series, beam: bool, fixed: bool, settings: TemperatureSettings) 
     coefficients: Floats = np.zeros(len(own.names))
     scatter = _LEAST_SCATTER
     for _ in range(3):
-        days = Days.of(seen, own.columns, weights)
+        days = DayMeans.of(seen, own.columns, weights)
         columns, change = np.diff(days.columns, axis=0)[near], np.diff(days.value)[near]
         columns[:, bend] = 0.0
         jump = (change - columns @ coefficients) / factor / math.sqrt(2)
@@ -182,7 +182,7 @@ def shape(seen: Series, beam: bool, fixed: bool, settings: TemperatureSettings) 
             days.within_columns.T @ (weights * days.within_value) + columns.T @ (between * change),
         )
         weights = _robust(seen.value - own.columns @ coefficients, groups, error)
-    days = Days.of(seen, own.columns, weights)
+    days = DayMeans.of(seen, own.columns, weights)
     return Shape(
         seen, own, coefficients, days, days.value - days.columns @ coefficients, remote, scatter
     )

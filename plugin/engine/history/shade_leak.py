@@ -10,7 +10,7 @@ from plugin.engine.diagnosis.survey import spells
 from plugin.engine.history import ratios
 from plugin.engine.history.course import Spoiled
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import OVERCAST, SUNNY, Link, Observations
+from plugin.engine.model.observations import OVERCAST, SUNNY, Observations, SensorLink
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Mask, median
@@ -46,7 +46,7 @@ def finding(sensor: str, loss: float, start: float, end: float | None) -> Findin
     return Finding("DiffuseUnshaded", sensor, message, start, end, "refuse", from_record=True)
 
 
-def _expected(plant: Plant, link: Link, rows: Observations) -> tuple[float, float] | None:
+def _expected(plant: Plant, link: SensorLink, rows: Observations) -> tuple[float, float] | None:
     """g and k by constants that overcast days bear out. Our last results may hold the leak."""
     if link.shaded is None:
         return None
@@ -58,7 +58,7 @@ def _expected(plant: Plant, link: Link, rows: Observations) -> tuple[float, floa
     return None
 
 
-def find(plant: Plant, link: Link, rows: Observations) -> list[tuple[Finding, Spoiled]]:
+def find(plant: Plant, link: SensorLink, rows: Observations) -> list[tuple[Finding, Spoiled]]:
     sunny, expected = rows[rows["sky"] == SUNNY], _expected(plant, link, rows)
     if link.shaded is None or expected is None or not len(sunny):
         return []

@@ -12,7 +12,7 @@ Kind = Literal["closure", "peer", "transposition"]
 
 
 @dataclass(frozen=True)
-class Link:
+class SensorLink:
     """Instruments that are compared: subject ≈ other + shaded, each over its responsivity.
 
     In a closure `other` is a pyrheliometer. Otherwise there is no shaded sensor, and `other` is

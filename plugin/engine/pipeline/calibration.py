@@ -42,8 +42,8 @@ def results(screened: Screened, compare: bool) -> tuple[dict[str, Result], set[s
     """Of the screened window. With them, the sensors that have a method."""
     field, unfit = screened.survey.field, screened.unfit
     found = estimation.estimate(field, unfit)
-    responses = collection.responses(field, found.estimates)
-    estimates = _at_reference(field, found, responses, unfit)
+    responses, failures = _responses(field, found.estimates)
+    estimates = _at_reference(field, found, responses, unfit) | failures
     done = {}
     for sensor in field.plant.under_test:
         name, choice = sensor.id, found.choices[sensor.id]
@@ -60,6 +60,20 @@ def results(screened: Screened, compare: bool) -> tuple[dict[str, Result], set[s
         except Exception as error:  # noqa: BLE001
             done[name] = replace(result, estimate=estimation.failed(result.estimate.method, error))
     return done, {name for name, choice in found.choices.items() if choice.possible}
+
+
+def _responses(
+    field: Field, estimates: dict[str, Estimate]
+) -> tuple[dict[str, TemperatureResponse], dict[str, Estimate]]:
+    """Of the sensors with an accepted estimate. An error refuses that sensor and no other."""
+    collector, responses, failures = collection.Collector(field, estimates), {}, {}
+    for name, estimate in estimates.items():
+        try:
+            if estimate.accepted and field.settings.temperature.fit != "none":
+                responses[name] = collector.response(field.plant[name], estimate)
+        except Exception as error:  # noqa: BLE001
+            failures[name] = estimation.failed(estimate.method, error)
+    return responses, failures
 
 
 def _at_reference(

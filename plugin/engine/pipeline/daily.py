@@ -71,12 +71,13 @@ def from_record(screened: Screened, window: float) -> dict[str, Result]:
     results: dict[str, Result] = {}
 
     def work(field: Field, method: Method, sensors: Sequence[Sensor]) -> dict[str, Estimate]:
-        if method.continuous is None:
-            return {sensor.id: Estimate(method.name) for sensor in sensors}
-        for sensor in sensors:
+        for sensor in (each for each in sensors if constants.serves(each, method)):
             offset = field.offsets[sensor.id].summary
             results[sensor.id] = constants.result(sensor, method, field.standards, offset)
-        return {sensor.id: results[sensor.id].estimate for sensor in sensors}
+        return {
+            s.id: results[s.id].estimate if s.id in results else Estimate(method.name)
+            for s in sensors
+        }
 
     found = estimation.estimate(field, unfit, work)
     return {
@@ -90,7 +91,8 @@ def from_record(screened: Screened, window: float) -> dict[str, Result]:
             found.choices[name],
         )
         for name, estimate in found.estimates.items()
-        if found.choices[name].possible and found.choices[name].method.continuous
+        if found.choices[name].possible
+        and constants.serves(field.plant[name], found.choices[name].method)
     }
 
 

@@ -9,13 +9,13 @@ from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.history import episodes, links, observing
 from plugin.engine.history.episodes import Episodes
 from plugin.engine.methods.arrangement import arranged
-from plugin.engine.model.observations import Link, Observations
+from plugin.engine.model.observations import Observations, SensorLink
 from plugin.engine.model.plant import Dataset, Plant
 from plugin.engine.model.results import Finding
 from plugin.engine.model.settings import Settings
 from plugin.engine.screening.field import Field
 
-Record = Mapping[Link, Observations]
+Record = Mapping[SensorLink, Observations]
 
 
 @dataclass(frozen=True)

@@ -20,15 +20,7 @@ from plugin.engine.temperature.curve_fit import WarmRecords
 _PEER_RECORD = 10 * MINUTE
 
 
-def responses(field: Field, estimates: Mapping[str, Estimate]) -> dict[str, TemperatureResponse]:
-    """Of the sensors with an accepted estimate."""
-    if field.settings.temperature.fit == "none":
-        return {}
-    collector = _Collector(field, estimates)
-    return {n: collector.response(field.plant[n], e) for n, e in estimates.items() if e.accepted}
-
-
-class _Collector:
+class Collector:
     def __init__(self, field: Field, estimates: Mapping[str, Estimate]) -> None:
         self._field, self._maker = field, RecordMaker(field)
         accepted = {n: e.responsivity for n, e in estimates.items() if e.accepted}

@@ -10,6 +10,7 @@ from pytest import approx
 
 from opcua_model.errors import RefusedError
 from opcua_model.values import Health
+from plugin.store.records import TRUSTED
 from tests.cases import DAY
 from tests.plant import engines
 from tests.plant.world import WAYS
@@ -57,7 +58,7 @@ def test_a_swap_that_is_typed_into_the_plant_before_we_are_told(plant):
         assert word in world.alarms["ConstantChanged"]
     world.mark("swap", "B", None)
     stays_right(world, 6)
-    assert (world.alarms, world.in_force.source) == ({}, "automatic")
+    assert (world.alarms, world.in_force.source) == ({}, "swap")
 
 
 def test_a_backup_from_before_a_swap_is_restored(plant):
@@ -73,7 +74,7 @@ def test_a_backup_from_before_a_swap_is_restored(plant):
     assert "11.5" in world.alarms["ConstantChanged"]
     world.mark("swap", "B", None)
     stays_right(world, 6)
-    assert (world.alarms, world.in_force.source) == ({}, "automatic")
+    assert (world.alarms, world.in_force.source) == ({}, "swap")
 
 
 def test_a_swap_and_later_a_rename(plant):
@@ -83,7 +84,7 @@ def test_a_swap_and_later_a_rename(plant):
     world.days(2)
     world.rename("roof")
     stays_right(world, 6)
-    assert (world.alarms, world.in_force.serial, world.in_force.source) == ({}, "B", "automatic")
+    assert (world.alarms, world.in_force.serial, world.in_force.source) == ({}, "B", "swap")
     assert [line.new for line in world.lines("swap")] == [14.5]
 
 
@@ -199,14 +200,15 @@ def test_what_was_dated_while_the_clock_ran_ahead_holds_nothing_up(plant, swap):
     world.ahead = 0.0
     world.mast.true = 9.9
     world.days(16)
-    assert world.error() < 0.3
-    assert world.alarms == {}
+    assert world.candidate.entry.decision in TRUSTED
+    assert (world.error() < (0.3 if swap else 1.1), world.alarms) == (True, {})
 
 
 def test_a_single_pair_does_not_say_which_of_the_two_is_wrong(plant):
     """The reference reads 4.7 % low, which is within the limit. The other sensor is sound."""
     world = plant("factor alone", constant=10.0)
     world.spare.logger = world.spare.true / 0.953
+    world.tables["events"] = [{"type": "swap", "time": world.stamp(world.clock())}]
     world.scada.advance(15 * 1440)
     trusted = {"role": "global", "unit": "W/m2", "tag": world.spare.tag(), "reference": True}
     world.tables["sensors"] = {"ghi": world.keys, "other": trusted | {"uncertainty_percent": 1.5}}

@@ -7,8 +7,7 @@ from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
 from plugin.engine.model.plant import TraceLink
-from plugin.engine.model.results import Finding
-from plugin.store.records import Decision, Run
+from plugin.store.records import Decision
 from tests.cases import DAY, MINUTES_A_DAY
 
 
@@ -78,7 +77,7 @@ def test_the_limit_counts_from_the_value_that_a_person_last_set(plant, true, wri
     world = plant(calibration={"max_change_percent": 2}).start()
     world.approve()
     for world.mast.true in (9.9, true):
-        world.later(15)
+        world.later(75)
     assert world.mast.tags["sensitivity"] == approx(true if written else 9.9)
 
 
@@ -112,7 +111,7 @@ def test_a_result_is_held_back_if_its_ground_moves_during_the_run(plant, change,
     world = plant("by_hand", calibration={"apply": "approve"}).start()
     job = world.snapshot.job
     change(world)
-    world.ledger.enter(job, world.engine(job, world.scada))
+    world.ledger.enter(job, world.engine(job, world.scada, world.store.journal))
     world.refresh()
     assert (world.candidate.entry.decision, world.candidate.entry.detail) == ("held back", why)
 
@@ -121,7 +120,7 @@ def test_our_own_write_during_a_run_holds_nothing_back(plant):
     world = plant(constant=10.8).start()
     job = world.snapshot.job
     world.approve()
-    world.ledger.enter(job, world.engine(job, world.scada))
+    world.ledger.enter(job, world.engine(job, world.scada, world.store.journal))
     assert world.store.journal.newest("ghi").decision == "too small a change"
 
 
@@ -151,33 +150,27 @@ def test_after_a_rollback_the_limit_counts_from_the_constant_that_came_back(plan
     assert (line.old, line.new, world.in_force.anchor) == approx((9.9, 10.0, 10.0))
 
 
-@pytest.mark.parametrize(
-    ("kind", "sensor", "days_after", "told", "stands"),
-    [
-        ("SensorSuspect", "ghi", 0.0, "approval", False),
-        ("SensorSuspect", "ghi", 0.1, "approval", True),
-        ("SensorSuspect", "dhi", 0.0, "approval", True),
-        ("ReferenceSuspect", "dni", 0.0, "approval", False),
-        *(("SensorSuspect", "ghi", days, "constant", abs(days) > 1) for days in (-1.1, -1, 1, 1.1)),
-        ("SensorSuspect", "ghi", 0.0, "tag", True),
-    ],
-)
-def test_a_remembered_step_ends_with_an_approval_or_a_told_change_of_the_constant(
-    plant, kind, sensor, days_after, told, stands
-):
-    world = plant("sensitivity" if told == "tag" else "by_hand", constant=10.8).start()
-    now, job = world.clock(), world.snapshot.job
-    if told == "approval":
-        world.approve()
-    elif told == "constant":
-        world.mark("correction", 10.7, now)
-    else:
-        world.enter(10.7)
-        world.minutes(1)
-    step = Finding(kind, sensor, "A step.", now + days_after * DAY, None, "hold", "lasting")
-    world.store.journal.add_run(now, Run(job, "", "", (step,)))
-    world.calibrate()
-    assert (step in world.snapshot.findings) is stands
+def test_a_step_ends_when_its_result_is_approved(plant):
+    world = plant().start()
+    world.mast.true = 9.7
+    world.days(11)
+    assert (world.candidate.entry.decision, world.in_force.sensitivity) == (
+        Decision.HELD,
+        approx(10),
+    )
+    world.approve()
+    world.days(2)
+    assert (world.alarms, world.mast.tags["sensitivity"]) == ({}, approx(9.7))
+
+
+def test_a_step_ends_when_it_is_told_to_be_a_change_of_the_constant(plant):
+    world = plant("by_hand", constant=10.0).start()
+    world.mast.logger, changed = 10.4, world.clock()
+    world.days(4)
+    assert "SensorSuspect" in world.alarms
+    world.mark("correction", 10.4, changed)
+    world.days()
+    assert list(world.alarms) == ["CalibrationDrift"]
 
 
 def test_a_calibration_can_be_asked_for(plant):
@@ -217,7 +210,7 @@ def test_results_from_before_a_late_word_of_a_swap_are_no_measure_for_the_new_on
     world.mast.true, swapped = 10.4, world.clock()
     world.days()
     world.mark("swap", "B", None, swapped) if how == "mark" else world.event("swap", swapped)
-    world.later(3)
+    world.later(14)
     assert (world.mast.tags["sensitivity"], world.alarms) == (approx(10.4), {})
 
 
@@ -330,7 +323,7 @@ def test_a_swap_without_its_constant_writes_nothing_and_takes_what_is_typed(plan
     world.minutes()
     assert (world.in_force.sensitivity, world.alarms) == (approx(11.4), {})
     assert (world.in_force.nominal, world.in_force.comparable_from) == (10.3, world.clock() - 600)
-    world.later(4)
+    world.later(13)
     assert world.mast.tags["sensitivity"] == approx(11.5)
 
 
@@ -376,7 +369,10 @@ def test_a_swap_in_the_configs_events_counts_once_it_has_come(plant):
 def test_a_swap_that_a_maintenance_signal_shows_is_kept(plant):
     world = plant().start()
     world.minutes()
-    job, finished = world.snapshot.job, world.engine(world.snapshot.job, world.scada)
+    job, finished = (
+        world.snapshot.job,
+        world.engine(world.snapshot.job, world.scada, world.store.journal),
+    )
     sensors = tuple(replace(s, installed=world.clock()) for s in job.plant.sensors)
     world.ledger.notice(replace(finished, plant=replace(job.plant, sensors=sensors)))
     world.refresh()
@@ -465,7 +461,7 @@ def test_a_voltage_does_not_change_with_what_the_plant_takes(plant):
 def finish_with(world, **changes):
     """A run whose estimate is changed so."""
     job = world.snapshot.job
-    finished = world.engine(job, world.scada)
+    finished = world.engine(job, world.scada, world.store.journal)
     result = finished.outcome.results["ghi"]
     results = {"ghi": replace(result, estimate=replace(result.estimate, **changes))}
     world.ledger.enter(job, replace(finished, outcome=replace(finished.outcome, results=results)))
@@ -480,11 +476,11 @@ def test_a_single_pair_is_trusted_within_the_sensors_tolerance(plant, tolerance,
     other = {"role": "global", "unit": "W/m2", "tag": "ns=2;s=spare", "reference": True}
     world = plant("reads_corrected", calibration={"apply": "approve"}).start()
     job = world.snapshot.job
-    finished = world.engine(job, world.scada)
+    finished = world.engine(job, world.scada, world.store.journal)
     world.tables["calibration"]["apply"] = "automatic"
     world.tables["sensors"]["other"] = other | {"uncertainty_percent": 1.0}
     world.keys["tolerance_percent"] = tolerance
-    world.engine = lambda job, _: replace(finished, plant=job.plant)
+    world.engine = lambda job, *_: replace(finished, plant=job.plant)
     with world.command() as world.ledger:
         world.refresh()
         chain = (TraceLink("other", "certificate", 1.0),)
@@ -553,7 +549,7 @@ def test_the_third_day_of_three_is_no_noise(plant):
 def test_three_days_that_all_differ_give_the_newest_no_margin(plant):
     world = plant("reads_corrected", constant=10.0).start()
     world.mark("swap", "B", 9.88)
-    for true in (10.0, 10.17, 9.88):
+    for true in (9.76, 9.6, 9.88):
         world.mast.true = true * 10.0 / 9.88
         world.days()
     assert world.candidate.entry.decision is Decision.BLOCKED

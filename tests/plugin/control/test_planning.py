@@ -99,14 +99,14 @@ def test_a_running_service_takes_a_new_references_certificate_from_the_record(pl
 @pytest.mark.parametrize(
     ("decisions", "day"),
     [
-        ({10: Decision.APPLIED, 20: Decision.UNCHANGED, 50: Decision.PENDING}, 20),
-        ({20: Decision.APPLIED, 30: Decision.APPROVED, 50: Decision.APPLIED}, 30),
+        ({10: Decision.APPLIED, 20: Decision.UNCHANGED, 50: Decision.PENDING}, 50),
+        ({20: Decision.APPLIED, 30: Decision.APPROVED, 50: Decision.HELD}, 30),
         ({20: Decision.HELD, 40: Decision.APPLIED, 90: Decision.REJECTED}, 40),
         ({100: Decision.APPLIED}, 100),
         ({40: Decision.APPLIED, 101: Decision.APPLIED}, 40),
     ],
 )
-def test_the_baseline_is_a_trusted_result_from_up_to_a_month_before(plant, decisions, day):
+def test_the_baseline_is_the_last_trusted_result(plant, decisions, day):
     world = plant().start()
     for when, decision in decisions.items():
         add_result(world, "ghi", when, 10 + when / 1000, decision)

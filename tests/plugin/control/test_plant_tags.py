@@ -302,7 +302,7 @@ def test_after_a_lost_store_nothing_is_written_until_the_plant_and_the_record_ag
     assert (len(world.scada.writes), list(world.alarms)) == (1, ["ConstantChanged"])
     world.mark("correction")
     world.days()
-    assert (held(world), world.in_force.source, world.alarms) == (approx(10.0), "automatic", {})
+    assert (held(world), world.in_force.source, world.alarms) == (approx(10.0), "correction", {})
 
 
 def test_after_a_restore_an_old_value_is_no_reset(plant):
@@ -480,7 +480,7 @@ def test_a_tag_is_written_as_exactly_as_its_type_allows(plant):
     assert then(world, 10.002) == [("sensitivity", approx(10.0))]
     world = plant("voltage", constant=5100.0)
     world.mast.true, world.mast.tags["sensitivity"] = 5000.4, 5100
-    world.later(15).minutes()
+    world.later(30).minutes()
     assert world.scada.writes == [("sensitivity", 5000)]
 
 

@@ -5,11 +5,19 @@ from dataclasses import replace
 import pytest
 
 from plugin.config.model import CalibrationTable
-from plugin.control import policy
+from plugin.control import policy, warrant
 from plugin.control.obstacles import MAY_HAVE_TAKEN
 from plugin.control.write_gate import Scaling
 from plugin.engine.model.plant import Curve, Plant, Sensor, Site, TraceLink
-from plugin.engine.model.results import Coverage, Estimate, Finding, Result, TemperatureResponse
+from plugin.engine.model.results import (
+    DISTANCE,
+    Coverage,
+    Estimate,
+    Finding,
+    Result,
+    TemperatureResponse,
+    Term,
+)
 from plugin.store.records import Constant, Decision
 from tests.cases import DAY
 
@@ -43,9 +51,14 @@ def test_a_result_with_reasons_against_it_is_refused():
 @pytest.mark.parametrize(
     ("new", "old", "expected"),
     [
-        (result(10.0199), {}, SMALL),
-        (result(9.9799), {}, APPLIED),
-        (result(10.0), FIRST, APPLIED),
+        (result(9.9401), {}, SMALL),
+        (result(9.9399), {}, APPLIED),
+        (result(10.0899), {}, SMALL),
+        (result(10.0901), {}, APPLIED),
+        (result(10.0599), FIRST, SMALL),
+        (result(10.0601), FIRST, APPLIED),
+        (result(10.0199), FIRST | {"source": "plant"}, SMALL),
+        (result(10.0201), FIRST | {"source": "plant"}, APPLIED),
         (result(10.0), {"responsivity": None}, APPLIED),
         (result(10.0, curve=STEEP), {}, APPLIED),
         (result(10.0), {"curve": STEEP}, APPLIED),
@@ -59,14 +72,86 @@ def test_a_change_is_the_most_that_any_reading_would_move(new, old, expected):
     assert decide(new, old) == expected
 
 
-def test_with_no_smallest_change_every_result_is_applied():
+def of_record(value, weather, days, season=0.0, span=100, levels=()):
+    budget = Term("weather", weather, True), Term(DISTANCE, season), Term("reference", 1.0)
+    new = result(value, budget=budget, figures={"sunny_days": days})
+    coverage = replace(new.estimate.coverage, start=NOW - span * DAY)
+    estimate, levels = replace(new.estimate, coverage=coverage), tuple(enumerate(levels))
+    return replace(new, estimate=estimate, from_record=True, days=levels)
+
+
+@pytest.mark.parametrize(
+    ("weather", "days", "season", "bar"),
+    [
+        (0.8, 30, 0.0, 0.8),
+        (1.2, 30, 0.0, 1.2 * 16 / 9),  # still moving
+        (1.5, 30, 0.0, 1.5 * 2.5),
+        (0.8, 5, 0.0, 1.6),  # half of ten days
+        (0.6, 30, 0.8, 1.0),
+    ],
+)
+def test_a_change_must_be_more_than_weather_and_season_could_explain(weather, days, season, bar):
+    for percent, expected in ((bar - 0.01, SMALL), (bar + 0.01, APPLIED)):
+        assert decide(of_record(10 - percent / 10, weather, days, season)) == expected
+
+
+def test_a_partner_that_stays_rules_dirt_out():
+    young = of_record(10.3, 0.5, 10, span=11)
+    assert decide(young, FIRST, partners_rise=False) == APPLIED
+    for partner, rises in ((10.06, True), (10.04, False), (None, True)):
+        assert warrant.partners_rise(young, {"dhi": result(partner, "dhi")}) is rises
+
+
+def test_the_smallest_change_can_be_raised_or_waived():
     assert decide(result(10.0), limits={"min_change_percent": 0}) == APPLIED
+    assert decide(of_record(10.0, 0.5, 30, season=2), limits={"min_change_percent": 0}) == SMALL
+    assert decide(result(9.91), limits={"min_change_percent": 1}) == SMALL
+
+
+@pytest.mark.parametrize(
+    ("certificate", "years", "value", "expected"),
+    [
+        (0.8, 0, 9.89, SMALL),
+        (0.8, 0, 9.88, APPLIED),
+        (0.8, 1, 9.92, APPLIED),
+        (1.2, 0, 9.92, APPLIED),
+    ],
+)
+def test_a_better_certificate_yields_only_to_the_whole_uncertainty(
+    certificate, years, value, expected
+):
+    """Ours is 1.118 %. A year adds 0.8 % to the certificate, which then has 1.131 %."""
+    old = FIRST | {"uncertainty_percent": certificate, "calibrated_at": NOW - years * 365.25 * DAY}
+    assert decide(of_record(value, 0.5, 30), old) == expected
+
+
+@pytest.mark.parametrize(
+    ("new", "expected"),
+    [
+        (of_record(10.15, 0.5, 10, span=11), Decision.UNCHANGED),
+        (of_record(10.15, 0.5, 10, span=12), Decision.APPLIED),
+        (of_record(9.85, 0.5, 10, span=11), Decision.APPLIED),
+        (of_record(10.3, 0.5, 13), Decision.PENDING),
+        (of_record(10.3, 0.5, 14), Decision.APPLIED),
+        (of_record(10.15, 0.5, 30, levels=(0, -0.006, -0.006)), Decision.UNCHANGED),
+        (of_record(10.15, 0.5, 30, levels=(0, -0.004, -0.004)), Decision.APPLIED),
+    ],
+)
+def test_a_rise_that_dirt_on_the_pyrheliometer_would_explain_waits(new, expected):
+    assert decide(new, FIRST)[0] is expected
+
+
+def test_a_tag_that_lacks_the_constant_in_force_is_given_a_settled_result():
+    assert decide(result(10.0), FIRST, tag_is_empty=True) == APPLIED
+    assert decide(of_record(10.0, 0.5, 30, season=2), FIRST, tag_is_empty=True) == SMALL
+    assert decide(result(10.0), FIRST, held=Scaling(9.7)) == APPLIED
+    assert decide(result(10.0), held=Scaling(9.7), tag_is_empty=True) == SMALL
 
 
 def test_an_obstacle_comes_first():
     assert decide(result(10.0), obstacle="why") == (Decision.BLOCKED, "why")
-    assert decide(obstacle=MAY_HAVE_TAKEN) == (Decision.BLOCKED, MAY_HAVE_TAKEN)
-    assert decide(result(10.0), obstacle=MAY_HAVE_TAKEN) == SMALL
+    assert decide(objection=MAY_HAVE_TAKEN) == (Decision.BLOCKED, MAY_HAVE_TAKEN)
+    assert decide(result(10.0), objection=MAY_HAVE_TAKEN) == SMALL
 
 
 @pytest.mark.parametrize(
@@ -124,7 +209,12 @@ def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, ag
     ],
 )
 def test_a_large_change_needs_a_person(old, situation, why):
-    found = decide(result(10.0), FIRST | old, limits={"max_change_percent": 25}, **situation)
+    found = decide(
+        result(10.0),
+        FIRST | {"responsivity": 9.9} | old,
+        limits={"max_change_percent": 25},
+        **situation,
+    )
     assert found == ((Decision.OVER_LIMIT, why) if why else APPLIED)
 
 
@@ -141,7 +231,7 @@ def test_a_curve_counts_against_the_tags_only_if_it_is_written():
 def test_a_persons_word_is_not_replaced_unasked():
     assert decide(old={"source": "rollback"})[0] is Decision.HELD
     assert decide(old={"needs_approval": "why"}) == (Decision.PENDING, "why")
-    assert decide(result(10.0499), {"needs_approval": "why"}) == APPLIED
+    assert decide(result(10.0499), {"needs_approval": "why", "source": "plant"}) == APPLIED
     assert decide(limits={"apply": "approve"}) == (Decision.PENDING, "")
 
 

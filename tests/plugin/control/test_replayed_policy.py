@@ -19,10 +19,10 @@ def plant(configured=10.1, days=24):
     return simulated(DNI, replace(GHI, configured=configured), DHI, days=days)
 
 
-def test_the_first_result_is_applied_and_a_like_one_is_not(tmp_path):
-    with replaying(plant(10.0), tmp_path) as service:
+def test_a_result_that_differs_is_applied_and_a_like_one_is_not(tmp_path):
+    with replaying(plant(), tmp_path) as service:
         assert service.day(2)["ghi"].decision is Decision.REFUSED
-        assert service.in_force("ghi").sensitivity == 10.0
+        assert service.in_force("ghi").sensitivity == 10.1
         first = service.day(15)["ghi"]
         assert (first.decision, service.day(16)["ghi"].decision) == (
             Decision.APPLIED,
@@ -60,14 +60,14 @@ def test_in_approval_mode_nothing_changes_by_itself_or_when_rejected(tmp_path):
         service.refresh()
         assert (service.in_force("ghi").sensitivity, service.alarms) == (
             10.1,
-            {("ApprovalPending", "dhi")},
+            set(),
         )
 
 
 def test_small_steps_cannot_add_up_past_the_limit(tmp_path):
-    case = plant(10.4, days=70).configured(calibration={"window": "20d"})
-    with replaying(case.scaled("ghi", 1 - 0.0003 * case.day), tmp_path) as service:
-        decisions = [service.day(day)["ghi"].decision for day in range(20, 71, 10)]
+    case = simulated(DNI, replace(GHI, configured=10.4), DHI, days=200, step=300.0)
+    with replaying(case.scaled("ghi", 1 - 0.00012 * case.day), tmp_path) as service:
+        decisions = [service.day(day)["ghi"].decision for day in range(20, 201, 20)]
         assert (decisions[0], decisions[-1]) == (Decision.APPLIED, Decision.OVER_LIMIT)
         assert service.in_force("ghi").sensitivity > 0.95 * 10.4
 
@@ -86,9 +86,11 @@ def test_a_rollback_is_not_undone_by_the_next_run(tmp_path):
 
 
 def test_old_history_does_not_replace_a_newer_constant(tmp_path):
-    with replaying(plant(), tmp_path) as service:
-        service.day(22)
-        assert service.day(15)["ghi"].decision is Decision.HELD
+    with replaying(plant(), tmp_path, keep_samples=True) as service:
+        assert service.day(22)["ghi"].decision is Decision.APPLIED
+        assert (
+            service.day(15)["ghi"].detail == "its data is older than that of the constant in force"
+        )
 
 
 @pytest.mark.parametrize("how", ["method", "config"])
@@ -178,10 +180,10 @@ def test_the_trend_of_an_ageing_sensor_is_published(tmp_path):
     case = simulated(days=200, step=300.0)
     with replaying(case.scaled("ghi", 1 - 0.02 * case.day / 365.25), tmp_path) as service:
         service.day(30)
-        assert service.snapshot.trends == {}
+        assert service.snapshot.candidates["ghi"].trend is None
         for day in range(45, 200, 15):
             service.day(day)
-        trends = service.snapshot.trends
+        trends = {name: each.trend for name, each in service.snapshot.candidates.items()}
         assert [trends[name].percent_per_year for name in ("ghi", "dhi")] == pytest.approx(
             [-2, 0], abs=0.2
         )
@@ -190,21 +192,16 @@ def test_the_trend_of_an_ageing_sensor_is_published(tmp_path):
 
 
 def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
-    case = plant(10.22, days=45).configured(calibration={"apply": "approve", "window": "15d"})
-    case = case.scaled("ghi", 1.004, 15, 30).scaled("ghi", 1.008, 30)
-    with replaying(case, tmp_path) as service:
-        for day, stands in ((15, True), (30, True), (45, False)):  # 2.15, 1.76 and 1.37 % low
-            service.day(day)
+    case = plant(10.22, days=100).configured(calibration={"apply": "approve"})
+    with replaying(case.scaled("ghi", 1.009, 15), tmp_path) as service:
+        for day, least, most, stands in ((15, 2, 3, True), (21, 1.6, 2, True), (99, 1, 1.6, False)):
+            assert least < 100 * (1 - service.day(day)["ghi"].responsivity / 10.22) < most
             assert (("CalibrationDrift", "ghi") in service.alarms) is stands
 
 
-def test_the_last_days_before_a_lasting_fault_do_not_replace_a_constant(tmp_path):
+def test_a_lasting_fault_leaves_the_constant_as_it_is(tmp_path):
     case = plant(days=40).configured(calibration={"min_change_percent": 0})
     with replaying(case.scaled("dni", 0, 25), tmp_path) as service:
         assert service.day(25)["ghi"].decision is Decision.APPLIED
-        entry = service.day(38)["ghi"]
-        assert (entry.decision, entry.detail) == (
-            Decision.HELD,
-            "TrackerFault has left it only older data",
-        )
+        assert service.day(38)["ghi"].decision is Decision.UNCHANGED
         assert service.alarms == {("TrackerFault", "dni")}

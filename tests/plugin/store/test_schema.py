@@ -37,6 +37,9 @@ def bodies(path, table):
 def holds(new, old):
     """Every key of `old` is in `new`, with the same value."""
     if isinstance(old, dict):
+        if "memory" in old:  # of a finding that outlasted its window
+            old = old | {"from_record": old["memory"] != "none"}
+            del old["memory"]
         return all(key in new and holds(new[key], value) for key, value in old.items())
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))

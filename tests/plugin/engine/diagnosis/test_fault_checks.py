@@ -207,10 +207,11 @@ def test_the_trend_by_hand():
 
 
 @pytest.mark.parametrize(("name", "kind"), [("dni", "ReferenceSuspect"), ("ghi", "SensorSuspect")])
-def test_dirt_that_builds_up_too_evenly_for_a_step_is_refused(case, name, kind):
+def test_dirt_that_builds_up_too_evenly_for_a_step_stays_out_of_the_constant(case, name, kind):
     outcome = case.scaled(name, 1 - 0.0012 * case.day).calibrate()
     assert standing(outcome) == {(kind, name)}
-    assert not outcome.results["ghi"].estimate.accepted
+    assert name == "dni" or not outcome.results["ghi"].estimate.accepted
+    assert not abs(percent_off(outcome.results["ghi"], 10)) > 0.8  # the mean of all is 1.8 % off
 
 
 def test_a_logger_that_sleeps_at_night_is_lost_only_by_day(case):

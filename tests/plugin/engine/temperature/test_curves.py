@@ -119,7 +119,7 @@ def test_a_step_between_two_months_of_the_long_window_is_no_curve(name):
 def test_an_exception_in_one_curve_refuses_that_sensor_alone(monkeypatch):
     response = Collector.response
     monkeypatch.setattr(
-        Collector, "response", lambda c, f, s: 1 / 0 if s.id == "dhi" else response(c, f, s)
+        Collector, "response", lambda c, s, e: 1 / 0 if s.id == "dhi" else response(c, s, e)
     )
     results = simulated().calibrate().results
     assert [result.estimate.accepted for result in results.values()] == [True, False]
