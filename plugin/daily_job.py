@@ -135,9 +135,9 @@ class Recall:
             new = np.concatenate([*rows, self._on(recent[link], wanted[link] & (day >= covered))])
             self.observed[link] = Observed(day[wanted[link]], basis[link][wanted[link]], new)
             # The recent days count as they are seen now, so that the run can be repeated.
-            old = self._on(kept.pop(link).rows, valid[link] & (day < covered))
+            before = self._on(kept.pop(link).rows, valid[link] & (day < covered))
             fresh = self._on(recent[link], (wanted[link] | valid[link]) & (day >= covered))
-            joined = np.concatenate([old, *rows, fresh])
+            joined = np.concatenate([before, *rows, fresh])
             whole[link] = joined[np.argsort(joined["day"], kind="stable")]
             self._digest(whole[link].tobytes())
         return whole

@@ -9,6 +9,7 @@ from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
 from plugin.control.record import CALLS_FOR_A_RUN, Record
 from plugin.daily_job import MEMORY, WATCH
+from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Finding, Result, Trend
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
@@ -56,7 +57,11 @@ def read(record: Record, now: float) -> Snapshot:
             as_recorded=True,
         )
         watch_from = _watch_from(findings, last_run[1] if last_run else 0.0, now)
-        job = replace(job, watch_from=max(int(watch_from // MINUTE), job.first))
+        job = replace(
+            job,
+            plant=_with_suspects(job.plant, findings),
+            watch_from=max(int(watch_from // MINUTE), job.first),
+        )
         names = translate.radiometers(config)
         in_force = {name: found[1] for name in names if (found := journal.in_force(name))}
         entries = {name: entry for name in names if (entry := journal.newest(name))}
@@ -71,6 +76,12 @@ def read(record: Record, now: float) -> Snapshot:
             last_run=last_run[1] if last_run else None,
             last_request=journal.last_action(*CALLS_FOR_A_RUN),
         )
+
+
+def _with_suspects(plant: Plant, findings: tuple[Finding, ...]) -> Plant:
+    standing = (f for f in findings if f.active and f.from_record and f.effect != "none")
+    since = {finding.sensor: finding.start for finding in standing}
+    return plant.changed(replace(s, suspected=since[s.id]) for s in plant.sensors if s.id in since)
 
 
 def _record_from(record: Record, findings: tuple[Finding, ...], now: float) -> float:

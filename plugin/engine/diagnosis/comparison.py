@@ -143,10 +143,8 @@ class Comparison:
             return beamless
         # A distant pyrheliometer vouches only for a cloud cover that is closed, and lasts.
         dull = beamless & sky.overcast(self.survey.clearness(self.subject))
-        return (
-            np.convolve(dull, np.ones(_CLOSED_BLOCKS))[_CLOSED_BLOCKS // 2 :][: len(dull)]
-            == _CLOSED_BLOCKS
-        )
+        around = np.convolve(dull, np.ones(_CLOSED_BLOCKS))[_CLOSED_BLOCKS // 2 :][: len(dull)]
+        return np.asarray(around == _CLOSED_BLOCKS)
 
 
 def transposed(survey: Survey, sensor: Sensor, corrections: dict[str, float]) -> Floats:

@@ -1,16 +1,18 @@
 """The days on which a level stood apart: from the days just before, or from its long run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from plugin.engine.diagnosis.comparison import Daily
-from plugin.engine.numerics.arrays import YEAR, Floats
+from plugin.engine.numerics.arrays import DAY, YEAR, Floats
 
 # Days in a row, and the step that their median must show. Sound stations scatter by up to
 # 1 % from day to day.
-_RULES = ((3, 0.023), (5, 0.019))
+_RULES = ((3, 0.021), (5, 0.019))
 SMALLEST = _RULES[-1][1]
 FEWEST_DAYS, RECENT_DAYS, _LONG_RUN_DAYS = 4, 12, 60  # that say what is normal
 _NEARER_THE_OLD = 0.4  # of a step
@@ -18,6 +20,7 @@ _BACK = 0.012  # from the old level at most, for a departure to end
 _BEGUN = 0.3  # of its size, from which a day belongs to a departure that built up
 _OVER_NOISE = 2.5  # standard deviations of the days before
 _OVER_SPREAD, _SHARPEST = 4.0, 0.78  # times the range of 80 % of the days; of the rules' steps
+_AGAIN, _ITS_START = 0.8, 15 * DAY
 _AGEING = 0.015  # in a year, which needs no explanation
 
 
@@ -38,12 +41,17 @@ class Departure:
         return self.start < (other.end or math.inf) and other.start < (self.end or math.inf)
 
 
-def departures(daily: Daily, doubt: Floats | None = None, widen: float = 1.0) -> list[Departure]:
+def departures(
+    daily: Daily, doubt: Floats | None = None, widen: float = 1.0, known: Sequence[float] = ()
+) -> list[Departure]:
     """`doubt` is how far a low sun or haze may have moved each day, all the same way.
 
-    With a wider limit, only steps count.
+    With a wider limit, only steps count. A departure that was found before, from one of the
+    `known` times, needs less to be found again: each run fits the levels anew.
     """
-    return _Walk(daily, np.zeros_like(daily.level) if doubt is None else doubt, widen).through()
+    return _Walk(
+        daily, np.zeros_like(daily.level) if doubt is None else doubt, widen, known
+    ).through()
 
 
 def _median(values: list[float]) -> float:
@@ -54,11 +62,11 @@ def _median(values: list[float]) -> float:
 class _Walk:
     """Goes through the days in order, and keeps those that were normal."""
 
-    def __init__(self, daily: Daily, doubt: Floats, widen: float) -> None:
+    def __init__(self, daily: Daily, doubt: Floats, widen: float, known: Sequence[float]) -> None:
         self._time: list[float] = daily.start.tolist()
         self._level: list[float] = daily.level.tolist()
         self._doubt: list[float] = doubt.tolist()
-        self._widen = widen
+        self._widen, self._known = widen, known
         self._normal: list[int] = []
 
     def through(self) -> list[Departure]:
@@ -102,6 +110,13 @@ class _Walk:
         spread = levels[-1 - len(days) // 10] - levels[len(days) // 10]
         return min(max(_OVER_SPREAD * spread / SMALLEST, _SHARPEST), 1.0)
 
+    def _ease(self, day: int) -> float:
+        return (
+            _AGAIN
+            if any(0 <= self._time[day] - since < _ITS_START for since in self._known)
+            else 1.0
+        )
+
     def _of(self, days: list[int]) -> float:
         return _median([self._level[day] for day in days])
 
@@ -124,14 +139,16 @@ class _Walk:
     ) -> tuple[float, int] | None:
         base, sharpness = self._of(before), self._sharpness
         for days, usual in rules:
-            least = usual * sharpness
+            least = usual * sharpness * self._ease(day)
             ahead = [level - base for level in self._level[day : day + days]]
             size = _median(ahead)
             if len(ahead) < days or abs(size) <= least * self._widen:
                 continue
-            recent = self._of(self._recent)
-            noise = 1.4826 * _median([abs(self._level[each] - recent) for each in self._recent])
+            # From one day to the next, so that earlier dirt and its end are no noise.
+            recent = [self._level[each] for each in self._recent]
+            noise = 1.4826 / math.sqrt(2) * _median([abs(b - a) for a, b in pairwise(recent)])
             limit = max(least * self._widen + self._excused(day, days, before), _OVER_NOISE * noise)
+            limit = least * self._widen if self._ease(day) < 1 else limit
             if abs(size) > limit and all(each / size > _NEARER_THE_OLD for each in ahead):
                 return size, days
         return None
@@ -153,10 +170,9 @@ class _Walk:
                 ended = day + needed <= len(level)
                 break
             day += 1
-        if (
-            sign * (_median(level[first : min(day, first + RECENT_DAYS)]) - base)
-            < SMALLEST * self._widen * self._sharpness
-        ):
+        if sign * (
+            _median(level[first : min(day, first + RECENT_DAYS)]) - base
+        ) < SMALLEST * self._widen * self._sharpness * self._ease(first):
             return None, first  # the days that followed did not bear it out
         there = sum(sign * (level[each] - base) > 0.75 * abs(size) for each in self._normal)
         seen_before = there >= max(2, len(self._normal) // 10)

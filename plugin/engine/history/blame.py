@@ -11,13 +11,14 @@ from plugin.engine.diagnosis.steps import FEWEST_DAYS, RECENT_DAYS, SMALLEST, De
 from plugin.engine.history import shade_leak
 from plugin.engine.history.course import Course, Levels
 from plugin.engine.model.observations import SUNNY, Observations
-from plugin.engine.numerics.arrays import Floats, median
+from plugin.engine.numerics.arrays import DAY, Floats, median
 
 _MODEL_ERROR = 1.5  # on the limits, against a transposition
 _DAY_ERROR, _LASTING_ERROR = 0.007, 0.003  # of one day's level, and of any number of days
 _RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall
 _LARGE_STEP = 0.05  # costs one unit of χ², so that the smaller explanation wins a tie
 _SETTLED_DAYS = 8
+_SAME_START = 10 * DAY
 _ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was dirty
 
 
@@ -43,11 +44,19 @@ class Watched:
     @cached_property
     def found(self) -> list[Departure]:
         widen = _MODEL_ERROR if self.course.link.kind == "transposition" else 1.0
-        found, cloudy = (departures(s.daily, s.doubt, widen) for s in (self.sunny, self.cloudy))
+        known = list(self.suspected.values())
+        found, cloudy = (
+            departures(s.daily, s.doubt, widen, known) for s in (self.sunny, self.cloudy)
+        )
         # A step of a pyranometer is not over while cloudy days still show it.
         lasting = [each for each in cloudy if each.end is None]
         found = [replace(d, end=None) if any(map(d.overlaps, lasting)) else d for d in found]
         return found + [each for each in cloudy if not any(map(each.overlaps, found))]
+
+    @property
+    def suspected(self) -> dict[str, float]:
+        members = (self.course.plant[name] for name in self.course.link.members)
+        return {sensor.id: sensor.suspected for sensor in members if sensor.suspected}
 
     @property
     def since(self) -> float:
@@ -126,6 +135,17 @@ def _blame(
     link, ranked = watched.course.link, explanations(watched, departure)
     if not ranked:
         return
+    # Later days may bring other changes. Only a clear misfit takes the blame off an instrument.
+    kept = [
+        each
+        for each in ranked
+        if departure.start - _SAME_START
+        < watched.suspected.get(each[1], -math.inf)
+        < (departure.end or math.inf)
+        and each[2] < 0
+        and each[0] < ranked[0][0] + 2 * _RISE_PENALTY
+    ]
+    ranked = kept or ranked
     best = min(misfit for misfit, _, _ in ranked)
     rises = [each for each in ranked if each[2] > 0 and each[0] < best + _RISE_PENALTY]
     recovery = bool(rises) and _is_a_return(watched, departure)

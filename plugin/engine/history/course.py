@@ -16,7 +16,7 @@ from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Ints, Mask, median
 from plugin.engine.solar.position import midnight
 
-_SUNNY_MINUTES, _CLOUDY_MINUTES = 50, 20  # for a day to have a level
+_SUNNY_MINUTES, _CLOUDY_MINUTES = 40, 15  # for a day to have a level
 _USUAL_BEAM_SHARE = 0.75
 _LOW_SUN_DOUBT = 0.006  # for each unit of 1/cos: what the fitted direction may leave
 

@@ -15,7 +15,9 @@ from plugin.engine.model.observations import (
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask
 from plugin.engine.screening import sky
 
-_BANDS = np.cos(np.radians([70.0, 60.0, 42.0]))  # of incidence: the edges between observations
+_BANDS = np.cos(
+    np.radians([74.0, 68.0, 58.0, 42.0])
+)  # of incidence: the edges between observations
 _PARTS = 2 * (len(_BANDS) + 1)  # of a sunny day
 _MIN_BLOCKS = 2
 _SHOWS_CLOUDS = 15 * MINUTE

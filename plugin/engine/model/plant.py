@@ -182,6 +182,7 @@ class Sensor:
     transfer: Known | None = None  # a field pyrheliometer's last comparison with a reference
     # When the instrument was taken as it then read: at its first sound result, and each approval.
     vouched: tuple[float, ...] = ()
+    suspected: float | None = None  # the start of the episode that stood on it at the last run
     last_accepted: float | None = None  # or, before any result, when data began
 
     installed: float | None = None  # earlier samples are another instrument's, or wired otherwise

@@ -100,7 +100,7 @@ def _second_run(first: Json) -> Json:
     job |= {"ends": job.get("ends", {}), "watch_from": None}
     job["settings"]["uncertainty"] = {}
     for sensor in job["plant"]["sensors"]:
-        sensor["vouched"] = []
+        sensor |= {"vouched": [], "suspected": None}
     for finding in first["findings"]:
         finding["from_record"] = finding.pop("memory", "none") != "none"
     return first

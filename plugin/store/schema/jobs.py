@@ -117,6 +117,7 @@ class StoredSensor(Stored, of=Sensor):
     baseline: StoredKnown | None
     transfer: StoredKnown | None
     vouched: tuple[float, ...]
+    suspected: float | None
     last_accepted: float | None
     installed: float | None
     cleanings: tuple[float, ...]
