@@ -92,30 +92,25 @@ class Recall:
             s.exchanges for s in plant.sensors
         )
         self.recent_from = job.first if arranged else job.watch_from or job.first
-        self._days = range(
+        self.days = range(
             day_at(site, job.record_from * MINUTE), day_at(site, job.stop * MINUTE - 1) + 1
         )
-        self._day = np.array(self._days)
+        self._day = np.array(self.days)
         # Before any sample is read: one that comes meanwhile leaves its day to the next run.
-        around = kept.revisions(range(self._days.start - 1, self._days.stop + 1))
+        around = kept.revisions(range(self.days.start - 1, self.days.stop + 1))
         self._revisions = (around[:-2] + around[1:-1] + around[2:]).astype(np.uint32)
         self._basis_of = cache(self._basis)
         self.observed: dict[SensorLink, Observed] = {}
 
     def __call__(self, recent: Record) -> Record:
         site, day = self._plant.site, self._day
-        kept = {link: self._kept.read(link, self._days) for link in recent}
+        kept = {link: self._kept.read(link, self.days) for link in recent}
         basis, wanted, valid = {}, {}, {}
         for link, old in kept.items():
-            own = [
-                self._basis_of(name) * np.uint32(2 * n + 1) for n, name in enumerate(link.sensors)
-            ]
-            basis[link] = (np.sum(own, axis=0, dtype=np.uint32) + self._revisions) | np.uint32(1)
+            basis[link] = self.basis(link)
             installed = max(self._plant[name].installed or 0.0 for name in link.sensors)
             present = day >= day_at(site, installed)
-            valid[link] = (
-                present & (old.basis == basis[link]) & (day < self._days.stop - _OPEN_DAYS)
-            )
+            valid[link] = present & (old.basis == basis[link]) & (day < self.days.stop - _OPEN_DAYS)
             wanted[link] = (
                 present & ~valid[link] & (day >= day_at(site, self._kept.earliest * MINUTE))
             )
@@ -142,14 +137,20 @@ class Recall:
             self._digest(whole[link].tobytes())
         return whole
 
+    def basis(self, link: SensorLink) -> Basis:
+        """For each of `days`. It is never zero."""
+        own = [self._basis_of(name) * np.uint32(2 * n + 1) for n, name in enumerate(link.sensors)]
+        total: Basis = np.sum(own, axis=0, dtype=np.uint32) + self._revisions
+        return np.maximum(total, np.uint32(1))
+
     def _on(self, rows: Observations, days: Mask) -> Observations:
-        position = rows["day"] - self._days.start
+        position = rows["day"] - self.days.start
         inside = (position >= 0) & (position < len(days))
         return np.extract(inside & days[np.where(inside, position, 0)], rows)
 
     def _slices(self, days: Mask) -> Iterator[tuple[range, Record]]:
         """A year of minutes for a large plant does not fit in memory."""
-        job, day = self._job, self._days.start
+        job, day = self._job, self.days.start
         while (left := np.flatnonzero(days & (self._day >= day))).size:
             chosen = self._day[left[left < left[0] + _SLICE]]
             day = int(chosen[-1]) + 1
@@ -170,13 +171,13 @@ class Recall:
             (sensor.reference and sensor.curve, thermometer and thermometer.installed),
             [replace(job.channels[each], dark=None) for each in signals if each],
         )
-        basis = np.full(len(self._days), _checksum(lasting), np.uint32)
+        basis = np.full(len(self.days), _checksum(lasting), np.uint32)
         periods: list[tuple[float, float, object]]
         periods = [(p.start, p.end, (p.responsivity, p.curve)) for p in job.scales.get(name, ())]
         periods += [(start, end, "excluded") for start, end in sensor.excluded]
         periods += [(time, time, "installed") for time in filter(None, [sensor.installed])]
         for start, end, what in periods:
-            first, last = (day_at(plant.site, time) - self._days.start for time in (start, end))
+            first, last = (day_at(plant.site, time) - self.days.start for time in (start, end))
             basis[max(first, 0) : max(last + 1, 0)] += _checksum(what)
             for edge, time in ((first, start), (last, end)):
                 basis[max(edge, 0) : max(edge + 1, 0)] += _checksum((time, what))

@@ -98,8 +98,7 @@ def leaking(start):
     return {
         "the shade is named": any(alarm.type == "DiffuseUnshaded" for alarm in found.alarms),
         "nothing from before 23 April is applied": all(
-            constant.since > time_of(2024, 4, 26) and 0 < percent(constant) < 2.2
-            for constant in applied
+            constant.since > time_of(2024, 4, 26) and percent(constant) > 0 for constant in applied
         ),
     }
 

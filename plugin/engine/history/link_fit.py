@@ -52,7 +52,7 @@ class LinkFit:
             whole = rows["y"].astype(float) + rows["x"] / self.known_diffuse
             seen = ratios.series(rows, -np.log(whole), "temperature", rows["y"] / whole)
         else:
-            seen = ratios.in_sun(rows, g, self._k_at(rows))
+            seen = ratios.in_sun(rows, g, self._k_at(rows) if self.course.link.shaded else np.inf)
         return self._fit(on_full_days(seen, SUNNY_MINUTES), beam=True)
 
     def _k_at(self, rows: Observations) -> Floats:
