@@ -34,12 +34,19 @@ class LinkFit:
         return (self.course.g, self.course.k) if self.sound.all() else ratios.usual(self.rows)
 
     @cached_property
+    def _overcast(self) -> ratios.Series:
+        rows = self.rows[self.rows["sky"] == OVERCAST]
+        return on_full_days(ratios.under_cloud(rows, *self._usual), CLOUDY_MINUTES)
+
+    @property
+    def overcast_days(self) -> int:
+        return len(np.unique(self._overcast.day))
+
+    @cached_property
     def cloudy(self) -> ratios.Series:
         """log k. Haze errs more than cloud does, so overcast alone serves once there is enough."""
-        overcast = self.rows[self.rows["sky"] == OVERCAST]
-        seen = on_full_days(ratios.under_cloud(overcast, *self._usual), CLOUDY_MINUTES)
-        if len(np.unique(seen.day)) >= _ENOUGH_OVERCAST:
-            return seen
+        if self.overcast_days >= _ENOUGH_OVERCAST:
+            return self._overcast
         return on_full_days(ratios.under_cloud(self.rows, *self._usual), CLOUDY_MINUTES)
 
     @cached_property

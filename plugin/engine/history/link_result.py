@@ -195,7 +195,9 @@ def _terms(
             assumed, plant[shaded], 1.0 if sensor.id == shaded else diffuse_share
         )
     if sensor.id == shaded:
-        yield budget.limit("beam under overcast", assumed.beam_under_overcast, weather=True)
+        hazy = fit.overcast_days < MIN_CLOUDY_DAYS
+        size = assumed.haze if hazy else assumed.beam_under_overcast
+        yield budget.limit("beam under overcast", size, weather=True)
     elif shaded and not skies and len(np.unique(fit.cloudy.day)) < MIN_CLOUDY_DAYS:
         yield budget.limit("lack of cloud", diffuse_share * assumed.slope_without_cloud, True)
     if len(fits) == 1 and own is not fit.subject:

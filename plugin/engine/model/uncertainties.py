@@ -68,6 +68,9 @@ class Assumed:
     beam_under_overcast: float = 0.4
     """On a diffuse constant from the record, which takes under 2 % of beam for none."""
 
+    haze: float = 1.0
+    """In its place, if the record's cloudy days all had some beam."""
+
     slope_without_cloud: float = 6.0
     """How far the diffuse's part can be off if no day had cloud."""
 
