@@ -261,6 +261,9 @@ def _years():
         ],
         rows,
     )
+
+
+def _lyngby():
     rows = []
     for name, judge, starts in (
         (years.LYNGBY, years.lyngby, STARTS),
@@ -311,7 +314,17 @@ def _replays():
 
 
 if __name__ == "__main__":
-    sections = _constants, _windows, _months, _temperature, _years, _following, _faults, _replays
+    sections = (
+        _constants,
+        _windows,
+        _months,
+        _temperature,
+        _years,
+        _lyngby,
+        _following,
+        _faults,
+        _replays,
+    )
     for section in sections:
         if section.__name__[1:] in sys.argv[1:] or not sys.argv[1:]:
             section()

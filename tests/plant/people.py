@@ -89,6 +89,7 @@ class WatchedWorld(World):
             # And nothing shows what a plant makes of a voltage, unless its tag is in the config.
             unseen = self.mast.voltage and "write" not in self.keys
             told = unseen or math.isinf(self.tag_error()) or WITH_A_CURE & self.alarms.keys()
+            told = told or ("dni", "ReferenceSuspect") in self.alarm_states.standing
             self.unattended = 0 if told or self.error() <= TOLERANCE else self.unattended + 1
             assert self.unattended <= PATIENCE, (self.error(), self.candidate)
 

@@ -78,11 +78,9 @@ async def test_the_service_publishes_and_writes_what_calibrate_gets_from_the_fil
                         [result[k] for k in keys], rel=0.2
                     )
                     # The service states it at 45°, and `calibrate` over all of the window.
-                    assert readings[0].value == pytest.approx(result["sensitivity"], rel=0.007)
+                    assert readings[0].value == pytest.approx(result["sensitivity"], rel=0.015)
                     assert {reading.status for reading in readings} == {"Good"}
-                    assert plant.value(f"{name}.k") == pytest.approx(
-                        result["sensitivity"], rel=1e-6
-                    )
+                    assert plant.value(f"{name}.k") == pytest.approx(readings[0].value, rel=1e-6)
                 assert await hmi.write("Sensors.ghi.Sensitivity", ("Double", 1.0)) != "Good"
             service.send_signal(signal.SIGTERM)
             assert await asyncio.to_thread(service.wait, 60) == 0

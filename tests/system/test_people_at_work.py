@@ -71,7 +71,7 @@ async def test_a_swap_that_is_typed_into_the_scada_before_we_are_told(rig):
         await command(rig, "mark-swap", "ghi", "--serial", "B")
         await eventually(lambda: service.snapshot.in_force["ghi"].source == "swap")
         await rig.next_run(service, days=14)
-        assert service.snapshot.candidates["ghi"].sensitivity == approx(11.5, rel=0.002)
+        assert service.snapshot.in_force["ghi"].sensitivity == approx(11.5)
         assert values(scada) == approx([10.0, 11.5], rel=0.002)
         assert ("ghi", "ConstantChanged") not in service.alarm_states.standing
 
@@ -103,10 +103,12 @@ async def test_a_swap_and_later_a_rename(rig):
         rig.tables["sensors"]["roof"] = rig.tables["sensors"].pop("ghi")
         rig.clock.now += 14 * DAY
         async with rig.service() as service, rig.reader() as read:
-            await eventually(lambda: service.snapshot.in_force["roof"].result)
+            found = await eventually(
+                lambda: service.runs and service.snapshot.candidates["roof"].sensitivity
+            )
+            assert found == approx(14.5, rel=0.002)
             assert (await read("Sensors.roof.Sensitivity")).number == approx(14.5, rel=0.002)
-            await eventually(lambda: len(values(scada)) == 3)
-            assert values(scada) == approx([10.0, 14.5, 14.5], rel=0.002)
+            assert values(scada) == approx([10.0, 14.5], rel=0.002)
     lines = (await command(rig, "history", "--sensor", "roof", "--json")).json["actions"]
     assert {"swap", "renamed from ghi"} <= {line[k] for line in lines for k in ("action", "detail")}
 

@@ -39,7 +39,7 @@ def dawn_and_dusk(survey: Survey) -> Daily:
     offsets = np.full(len(days), np.nan)
     for sensor in candidates:
         signal = field.data[sensor.id]
-        if not np.isfinite(signal).any():
+        if not np.isfinite(signal[::7]).any():
             continue
         night, peak = np.nanquantile(signal[::7], [0.1, 0.99])
         lit = (signal > night + _LIT[sensor.role] * (peak - night)) * 1.0

@@ -157,7 +157,13 @@ def _blame(
     if link.shaded and name == link.other and change > _ONLY_A_SHADE and not recovery:
         loss = change / (1 + change)
         rows = _rows(watched, watched.sunny, _around(watched.sunny, departure)[1])
-        if shade_leak.could_hold(rows, watched.course.k, loss).all():
+        # A pyrheliometer that has come nearer to its constant was replaced or cleaned.
+        known = [
+            shade_leak.trusted(watched.course.plant[each]) or math.nan for each in link.sensors
+        ]
+        before = _rows(watched, watched.sunny, _around(watched.sunny, departure)[0])
+        nearer = _mismatch(rows, known) < _mismatch(before, known)
+        if not nearer and shade_leak.could_hold(rows, watched.course.k, loss).all():
             yield Blame(link.shaded, loss, departure, link.members, watched.since, leak=True)
             return
     settled = departure.days >= max(_SETTLED_DAYS, 2 * departure.days_before)
@@ -198,7 +204,7 @@ def _is_a_return(watched: Watched, departure: Departure) -> bool:
                 for levels in (watched.sunny, watched.cloudy)
             )
             before, now = np.nanmax([(sun_before, sun), (cloud_before, cloud), (0, 0)], axis=0)
-            if not max(now, 0.0) > SMALLEST and (sun < sun_before / 2 or now < before / 2):
+            if not now > SMALLEST and (sun < sun_before / 2 or now < before / 2):
                 return True
     return False
 

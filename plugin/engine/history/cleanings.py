@@ -16,6 +16,8 @@ CLEAN_ENOUGH = 0.004  # the loss up to which data is kept, so half of it on aver
 DIRTY = 0.02  # the loss that asks for a cleaning
 _JUMP = 0.008  # across a cleaning, to show that there was dirt before it
 _RULE = "dirt since the last cleaning"
+# Dirt saturates, and rain takes it off. Further from a cleaning, the long-run level has the say.
+_REACH = 45 * DAY
 _LAST_DAYS = 120  # with a level, that give the rate of soiling
 
 
@@ -45,25 +47,29 @@ def _of(sensor: Sensor, levels: Levels, sign: int, now: float) -> Iterator[Findi
     """
     cleanings = np.array([time for time in sensor.cleanings if time < now])
     age, level = _age(levels.noon, cleanings), sign * levels.daily.level
-    known = np.isfinite(age)
+    known = age < _REACH
     rate = 0.0
     if known.sum() >= 4 and np.ptp(age[known][-_LAST_DAYS:]) > DAY:
         from scipy.stats import siegelslopes  # 19 MB, which the service's own process never needs
 
         rate = float(siegelslopes(level[known][-_LAST_DAYS:], age[known][-_LAST_DAYS:]).slope)
     keeps = max(CLEAN_ENOUGH / abs(rate), DAY) if rate else math.inf
-    # Dirt saturates, and rain takes it off. What is older than the log's rhythm is left to steps.
-    ends = [*cleanings[1:].tolist(), now]
+    ends = np.minimum([*cleanings[1:], now], cleanings + _REACH).tolist()
     dirty = [
         (t + keeps, end) for t, end in zip(cleanings.tolist(), ends, strict=True) if t + keeps < end
     ]
     yield from (Spoiled(sensor.id, start, end, _RULE) for start, end in dirty)
-    fresh, earlier = level[known][:3], level[~known][-3:]
+    fresh, earlier = level[known][:3], level[np.isinf(age)][-3:]
     if dirty or not len(fresh) or abs(median(fresh) - median(earlier)) > _JUMP:
-        yield Spoiled(sensor.id, -math.inf, float(cleanings[0]), _RULE)
+        yield Spoiled(sensor.id, float(cleanings[0] - _REACH), float(cleanings[0]), _RULE)
 
     loss = median(level[known & (age < 3 * DAY)]) - median(level[-2:])
-    if rate < 0 and loss > DIRTY and age[-1] > 3 * DAY and cleanings[-1] <= levels.noon[-1]:
+    if (
+        rate < 0
+        and loss > DIRTY
+        and 3 * DAY < age[-1] < _REACH
+        and cleanings[-1] <= levels.noon[-1]
+    ):
         last = float(cleanings[-1])
         message = (
             f"Has lost {loss:.1%} since its cleaning on {phrases.date(last)}. "

@@ -1,6 +1,6 @@
 """Every fault that the record shows, as an episode with a cause, a start and perhaps an end.
 
-Nothing is remembered but the observations and what people did, so each run finds them anew.
+Each run finds them anew, from the observations and from what people did.
 """
 
 import math

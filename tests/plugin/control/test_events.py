@@ -208,7 +208,9 @@ def test_a_single_pair_does_not_say_which_of_the_two_is_wrong(plant):
     """The reference reads 4.7 % low, which is within the limit. The other sensor is sound."""
     world = plant("factor alone", constant=10.0)
     world.spare.logger = world.spare.true / 0.953
-    world.tables["events"] = [{"type": "swap", "time": world.stamp(world.clock())}]
+    world.tables["events"] = [
+        {"type": "swap", "time": world.stamp(world.clock()), "sensors": ["other"]}
+    ]
     world.scada.advance(15 * 1440)
     trusted = {"role": "global", "unit": "W/m2", "tag": world.spare.tag(), "reference": True}
     world.tables["sensors"] = {"ghi": world.keys, "other": trusted | {"uncertainty_percent": 1.5}}

@@ -200,7 +200,7 @@ def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
 
 
 def test_a_lasting_fault_leaves_the_constant_as_it_is(tmp_path):
-    case = plant(days=40).configured(calibration={"min_change_percent": 0})
+    case = plant(days=40)
     with replaying(case.scaled("dni", 0, 25), tmp_path) as service:
         assert service.day(25)["ghi"].decision is Decision.APPLIED
         assert service.day(38)["ghi"].decision is Decision.UNCHANGED

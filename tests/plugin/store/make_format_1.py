@@ -11,13 +11,13 @@ from pathlib import Path
 
 from plugin.engine.model.plant import Curve
 from plugin.store.journal import open_store
-from tests.cases import DAY, SPRING, write_config
+from tests.cases import DAY, DHI, DNI, SPRING, write_config
 from tests.support import eventually
-from tests.system.rig import Rig, written
+from tests.system.rig import WATTS, Rig, written
 
 
 def rig_in(folder):
-    return Rig(folder, history=9, days=12, calibration={"max_change_percent": 2})
+    return Rig(folder, (DNI, WATTS, DHI), history=9, days=12, calibration={"max_change_percent": 2})
 
 
 async def make(folder):

@@ -237,3 +237,9 @@ def test_a_past_outage_of_the_logger_is_one_finding(case):
     assert [(f.type, f.sensor, f.active) for f in case.calibrate().findings] == [
         ("SignalLost", None, False)
     ]
+
+
+def test_a_single_value_is_no_dawn(case):
+    assert standing(
+        case.part(0, 2).scaled("ghi", np.where(np.arange(2880) == 701, 1, np.nan)).watch()
+    ) == {("SignalLost", "ghi")}

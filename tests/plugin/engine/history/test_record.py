@@ -130,6 +130,20 @@ def test_a_leaking_shade_is_not_laid_on_the_pyrheliometer(start, evenly):
     assert not any(result.estimate.accepted for result in outcome.results.values())
 
 
+def test_a_reference_that_was_replaced_unannounced_is_no_leaking_shade():
+    case = simulated(DNI, replace(GHI, configured=10.3), EXACT[2], days=30, cloudiness=-0.5)
+    assert standing(case.scaled("dni", 0.92, 0, 18).calibrate()) == {("ReferenceSuspect", "dni")}
+
+
+def test_one_cleaning_long_ago_does_not_make_ageing_pass_for_dirt(tmp_path):
+    case = simulated(*EXACT, days=190, start=SPRING - 80 * DAY, step=300.0)
+    case = case.scaled("ghi", 1 - 0.02 * case.day / 365)
+    case = case.configured(
+        events=[{"type": "cleaning", "time": case.stamp(60), "sensors": ["ghi"]}]
+    )
+    assert percent_off(result_at_the_end(case, tmp_path)) == pytest.approx(-1.04, abs=0.4)
+
+
 def test_a_step_outlasts_the_records_memory(tmp_path, monkeypatch):
     monkeypatch.setattr("plugin.control.snapshot.MEMORY", 40 * DAY)
     case = simulated(*EXACT, days=110, step=300.0).scaled("dni", 0.97, 30)
