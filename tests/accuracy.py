@@ -129,11 +129,9 @@ def untouched(case, name):
         return replay.day(case.days)[name].responsivity or np.nan
 
 
-def alarms_in_replay(case, folder, watches_a_day=1):
+def alarms_in_replay(case, folder):
     with replaying(case, folder) as replay:
         for day in range(1, case.days + 1):
-            for number in range(1, watches_a_day):
-                replay.watch(day - 1 + number / watches_a_day)
             replay.day(day)
         return replay.raised
 
@@ -305,11 +303,17 @@ def _months():
 
 def _replays():
     rows = []
-    for name in (SEATTLE, PAYERNE, QIQIHAR):
-        with tempfile.TemporaryDirectory() as folder:
-            case = measured(name)
-            for day, kind, sensor, text in alarms_in_replay(case, Path(folder), watches_a_day=24):
-                rows.append((name, phrases.moment(case.time(day)), kind, sensor or "plant", text))
+    for name in (SEATTLE, PAYERNE, QIQIHAR, years.BAUCHI):
+        for alarm in years.faults(measured(name).replay()):
+            rows.append(
+                (
+                    name,
+                    phrases.date(alarm.start),
+                    alarm.type,
+                    alarm.sensor or "plant",
+                    alarm.message,
+                )
+            )
     _table(["Untouched data", "Raised", "Alarm", "On", "Message"], rows)
 
 

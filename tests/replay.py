@@ -5,12 +5,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from adapters.minutes import Minutes
-from plugin import job as jobs
 from plugin.acquisition import backfill, stored
 from plugin.config import loader
 from plugin.control import snapshot
 from plugin.control.replay import Replay
-from plugin.daily_job import WATCH
 from plugin.store.journal import open_store
 from tests.cases import DAY, write_config
 
@@ -32,15 +30,8 @@ class Stepped(Replay):
         self.calibrate(self.case.time(day), self._certify)
         return {name: candidate.entry for name, candidate in self.snapshot.candidates.items()}
 
-    def watch(self, day):
-        self.now = self.case.time(day)
-        first, stop = int(self.now - WATCH) // 60, int(self.now) // 60
-        job = replace(self.snapshot.job, first=first, stop=stop, record_from=first)
-        self.alarm_states.watched(jobs.watch(job, self.case.source).outcome.findings)
-        self._note_alarms(None)
-
     def _note_alarms(self, since_the_last_run):
-        """Only those that stand at a run or a watch."""
+        """Only those that stand at a run."""
         super()._note_alarms(())
 
     def refresh(self):
