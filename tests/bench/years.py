@@ -111,6 +111,7 @@ def rows():
         path, costs = apart(commission, folder), []
         for years, now in ((1, END - DAY), (10, END)):
             apart(age, path, years)
+            apart(daily_run, path, now - 3600)  # it observes anew the days next to the copies
             costs.append(apart(daily_run, path, now))
         (young, _, few), (old, _, many) = costs
         assert many > 1.5 * few > 300

@@ -123,6 +123,7 @@ def find(plant: Plant, courses: Sequence[Course], dawn: Callable[[], Daily]) -> 
         elif link.kind == "peer" and subject.is_fixed and (verdict := _verdict(course)):
             for name in link.members:
                 by_peers.setdefault(name, []).append(verdict)
+        course.keep_only_the_levels()
     _against_the_beam(found, plant, by_closure, dawn)
     # Between two pyranometers the clock cancels, and only a lean is left.
     for name, verdicts in by_peers.items():

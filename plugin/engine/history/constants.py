@@ -19,6 +19,7 @@ from plugin.engine.model.settings import Settings
 from plugin.engine.screening.field import Standard
 
 _DAYS_FOR_A_CANDIDATE = 10
+_FITS_KEPT = 16  # for the partner, whose result needs the same fit
 _WORSE_LINK = 1.5  # times the best link's margin
 
 
@@ -77,6 +78,8 @@ class Constants:
         as_now = frozenset(self.offered & {sensor.id, *(each.sensor.id for each in trusted)})
         key = link, as_now, len(trusted)
         if key not in self._fits:
+            if len(self._fits) >= _FITS_KEPT:
+                del self._fits[next(iter(self._fits))]
             spoiled = [p for name in link.sensors for p in self._spoiled(name, name in as_now)]
             diffuse = trusted[1].responsivity / trusted[0].responsivity if trusted[1:] else None
             sound = outside(course.noon(course.rows["day"].astype(np.int64)), spoiled)

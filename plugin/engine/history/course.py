@@ -87,6 +87,11 @@ class Course:
         seen = ratios.under_cloud(self.rows, self.g, self.k)
         return self.shape(on_full_days(seen, _CLOUDY_MINUTES), beam=False)
 
+    def keep_only_the_levels(self) -> None:
+        """The shapes of two years take a megabyte, and a plant may have hundreds of links."""
+        _ = self.beam_share, self.sunny, self.cloudy
+        del self.in_sun, self.under_cloud
+
     def shape(self, seen: ratios.Series, beam: bool) -> Shape | None:
         fixed = self.plant[self.link.subject].is_fixed
         return (

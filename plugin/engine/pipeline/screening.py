@@ -59,6 +59,7 @@ def completed(survey: Survey, quick: list[Finding], found: Episodes | None = Non
                 [field.plant[name]], survey.between(period.start, period.end), period.rule
             )
     slow = fault_checks.run(survey, fault_checks.SLOW)
+    survey.derived.clear()
     return Screened(survey, [*quick, *found.findings, *slow], found)
 
 
