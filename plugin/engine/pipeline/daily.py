@@ -38,6 +38,7 @@ def assess(
     found = screening.episodes_in(recall(screening.observations(survey)), survey)
     screened, field = screening.completed(survey, quick, found), survey.field
     results = from_record(screened, now - start)
+    found.courses.clear()  # the record and the window need not be in memory together
     served, findings = set(results), screened.findings
     if certify or any(
         _needs_a_window(plant, s, settings) for s in plant.under_test if s.id not in results
