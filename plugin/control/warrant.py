@@ -72,8 +72,7 @@ def may_be_dirt(result: Result, in_force: Constant) -> bool:
 def _doubt_at_the_ends(curve: Curve | None) -> float:
     if curve is None:
         return 0.0
-    reach = max(abs(end - curve.reference) for end in curve.range)
-    return math.hypot(curve.uncertainty_percent, _WEATHER_FOR_EACH_K * reach)
+    return math.hypot(curve.uncertainty_percent, _WEATHER_FOR_EACH_K * curve.reach)
 
 
 def is_warranted(

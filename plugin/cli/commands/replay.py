@@ -12,11 +12,12 @@ from plugin.config import loader
 from plugin.config.model import Config
 from plugin.control.replay import Replayed, replaying
 from plugin.engine.model import phrases
+from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job
 from plugin.report import assembly, replay_output
 from plugin.report.document import Document
 
-_FROM_THE_HISTORIAN = 365 * 86400.0
+_FROM_THE_HISTORIAN = 365 * DAY
 
 
 def replay(

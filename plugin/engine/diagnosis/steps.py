@@ -34,7 +34,6 @@ class Departure:
     end: float | None
     days_before: int
     days: int
-    size: float  # at its height, in logarithms
     seen_before: bool = False  # some normal days had stood at its level
 
     def overlaps(self, other: "Departure") -> bool:
@@ -179,7 +178,7 @@ class _Walk:
         start = self._begun(first, base, size)
         noticed = self._time[first + days - 1]
         end = self._time[day] if ended else None
-        found = self._departure(start, first, noticed, day, end, base, seen_before)
+        found = self._departure(start, first, noticed, day, end, seen_before)
         return found, day if ended else len(level)
 
     def _just_ended(self, day: int, base: float, size: float) -> Departure | None:
@@ -188,7 +187,7 @@ class _Walk:
         if start == day:
             return None
         time = self._time[day]
-        return self._departure(start, max(start, last - 2), time, last + 1, time, base, False)
+        return self._departure(start, max(start, last - 2), time, last + 1, time, False)
 
     def _begun(self, day: int, base: float, size: float) -> int:
         """Takes the days of its build-up out of the normal ones."""
@@ -207,12 +206,8 @@ class _Walk:
         noticed: float,
         stop: int,
         end: float | None,
-        base: float,
         seen_before: bool,
     ) -> Departure:
-        apart = [level - base for level in self._level[start:stop]]
-        height = max((_median(apart[n : n + 3]) for n in range(max(len(apart) - 2, 1))), key=abs)
-        size = _median([each for each in apart if each / height >= 0.6]) if height else 0.0
         time = self._time
         times = time[start - 1], time[start], time[full], noticed, time[stop - 1], end
-        return Departure(*times, len(self._normal), stop - start, size, seen_before)
+        return Departure(*times, len(self._normal), stop - start, seen_before)

@@ -149,11 +149,6 @@ class Shape:
         chosen = self.terms.named(name)
         return self.terms.columns[:, chosen] @ self.coefficients[chosen]
 
-    @property
-    def lateness(self) -> float:
-        """δ in seconds."""
-        return _LEAN_SPREAD * float(self.coefficients[self.terms.named(LEAN)].sum())
-
 
 def shape(seen: Series, beam: bool, fixed: bool, settings: TemperatureSettings) -> Shape:
     """A step or dirt changes few of the differences that this rests on, and so cannot bend it."""

@@ -76,6 +76,11 @@ class Curve:
     range: tuple[float, float]
     uncertainty_percent: float = 0.0
 
+    @property
+    def reach(self) -> float:
+        """K from the reference to the farther end of the range."""
+        return max(abs(end - self.reference) for end in self.range)
+
     @overload
     def at(self, temperature: float) -> float: ...
     @overload

@@ -110,8 +110,7 @@ def with_curve(estimate: Estimate, curve: Curve) -> Estimate:
     if not (estimate.coverage and estimate.coverage.temperature):
         return estimate
     distance = abs(estimate.coverage.temperature[1] - curve.reference)
-    reach = max(abs(end - curve.reference) for end in curve.range)
     term = Term(
-        "temperature curve", curve.uncertainty_percent * min(distance / reach, 1.0), type="A"
+        "temperature curve", curve.uncertainty_percent * min(distance / curve.reach, 1.0), type="A"
     )
     return replace(estimate, budget=(*estimate.budget, term))
