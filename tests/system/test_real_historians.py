@@ -47,7 +47,7 @@ async def test_a_compressed_history_is_joined(site, compress, quirks, keys, way)
             expected = compressors.joined(tags[1].history, site.samples("ghi").time, way)[10:-10]
             np.testing.assert_allclose(await site.stored(service, "ghi"), expected, atol=1e-5)
             assert "interpolation" not in str(service.snapshot.candidates["ghi"].reasons)
-    assert status == 0
+    assert status == 0, said
     assert "to the budget. Turn the tag's compression off" in said["warning"]
 
 
@@ -149,7 +149,7 @@ async def test_the_server_answers_nothing_while_it_searches(site):
 async def test_check_says_what_the_server_refused(site):
     with site.server(longestSpan=0, refusal="BadServerTooBusy") as plant:
         status, said = await site.configure(plant.endpoint).check()
-    assert status == 0
+    assert status == 0, said
     assert "(BadServerTooBusy)" in said["warning"]
 
 
@@ -225,7 +225,7 @@ async def test_nodes_with_a_history_and_no_live_value(site):
         async with site.service() as service:
             await site.has_all_the_history(service)
             assert not service.alarm_states.standing
-    assert status == 0
+    assert status == 0, said
     assert "Its history alone will serve" in said["warning"]
 
 

@@ -247,6 +247,8 @@ def _faces_the_sun(sensor: Sensor, irradiance: Floats, sun: Sun) -> Iterator[Rem
     if not sensor.constant or sensor.plane.tilt or sensor.plane.kind != "fixed":
         return
     low = (sun.zenith > _LOW_SUN[0]) & (sun.zenith < _LOW_SUN[1]) & np.isfinite(irradiance)
+    if sensor.compression:  # a value that is held while the sun sinks was not measured then
+        low &= np.diff(irradiance, prepend=np.nan) != 0
     beyond = np.count_nonzero(
         low & (irradiance > _OFF_SCALE * sun.extraterrestrial * sun.cos_zenith)
     )
