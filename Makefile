@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint soak mutation bench accuracy peer
+.PHONY: demo hmi test lint soak mutation bench accuracy peer
 
 demo: .venv/.run
 	$(BIN)/heliocal demo
+
+hmi: .venv/.run docs/hmi/node_modules/.installed
+	HELIOCAL=$(BIN)/heliocal node docs/hmi/start.js $(OPTIONS)
 
 test: lint peer
 	$(BIN)/python -m compileall -q adapters opcua_model plugin
@@ -30,11 +33,11 @@ bench: .venv/.dev
 accuracy: .venv/.dev
 	$(BIN)/python -m tests.accuracy
 
-# Without npm, the tests against node-opcua skip and say why.
-peer: $(if $(shell command -v npm),tests/peer/node_modules/.installed)
+# Without npm, the tests against node-opcua and Node-RED skip and say why.
+peer: $(if $(shell command -v npm),tests/peer/node_modules/.installed docs/hmi/node_modules/.installed)
 
-tests/peer/node_modules/.installed: tests/peer/package-lock.json
-	cd tests/peer && npm ci --ignore-scripts --no-audit --no-fund
+%/node_modules/.installed: %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund
 	touch $@
 
 $(BIN)/python:

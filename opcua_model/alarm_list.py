@@ -6,16 +6,28 @@ from collections.abc import AsyncIterator, Callable, Iterable
 from dataclasses import replace
 
 import structlog
+from asyncua import ua
+from asyncua.ua.uaerrors import UaStatusCodeError
 
-from opcua_model.condition import FIELDS, Condition, condition_path, reported, unshelved
+from opcua_model.condition import FIELDS, Condition, after, condition_path, reported, unshelved
 from opcua_model.encoding import fault, text, variant
-from opcua_model.errors import ServerError
-from opcua_model.events import ServerEvent, new_event_id, refresh_marker
+from opcua_model.errors import Refusal, RefusedError, ServerError
+from opcua_model.events import ServerEvent, marker, new_event_id
 from opcua_model.parts import Ids
 from opcua_model.space import Space, Value
-from opcua_model.values import AlarmAction, AlarmState, Backend, PlantLayout
+from opcua_model.values import AlarmAction, AlarmState, Backend, Command, Operation, PlantLayout
 
 SEVERITIES = range(1, 1001)
+# What the record calls each operation, and what its user is told.
+_WORDS = {
+    Operation.ACKNOWLEDGE: ("acknowledge", "acknowledged"),
+    Operation.ADD_COMMENT: ("comment", "commented on"),
+    Operation.SHELVE: ("shelve", "shelved"),
+    Operation.UNSHELVE: ("unshelve", "no longer shelved"),
+    Operation.DISABLE: ("disable", "disabled"),
+    Operation.ENABLE: ("enable", "enabled"),
+}
+ACTIONS = {word: operation for operation, (word, _) in _WORDS.items()}
 
 log = structlog.get_logger()
 
@@ -45,7 +57,15 @@ class AlarmList:
         return path in self._all
 
     def standing(self) -> list[AlarmState]:
-        return [c.state for path, c in self._all.items() if c.retained or path in self._shelved]
+        states = (condition.state for condition in self._all.values())
+        return [s for s in states if s.active or not s.acknowledged or s.shelved_until]
+
+    def past_event(self, state: AlarmState, event_id: bytes) -> ServerEvent | None:
+        """None for an alarm that the plant no longer has."""
+        if (known := self._all.get(condition_path(state.sensor, state.type))) is None:
+            return None
+        time = state.time or known.created
+        return Condition(known.kind, state, time, event_id).event(time)
 
     async def set(
         self, sensor: str | None, alarm_type: str, active: bool, message: str, time: float | None
@@ -57,32 +77,50 @@ class AlarmList:
             if state != condition.state:
                 await self._change(condition, replace(state, time=time))
 
-    async def act(
-        self,
-        path: str,
-        action: AlarmAction,
-        change: Callable[[AlarmState, float], AlarmState],
-        event_id: bytes | None = None,
-    ) -> None:
+    async def act(self, path: str, command: Command, event_id: bytes | None = None) -> None:
         """An operator's change, which takes effect only once it is stored."""
         condition = self._all[path]
+        action = AlarmAction(command.user, _WORDS[command.action][0], command.comment)
         async with self._changing:
             if event_id is not None and event_id != condition.event_id:
                 raise fault("BadEventIdUnknown")
             now = self._clock()
-            state = replace(change(condition.state, now), user=action.user, time=now)
+            state = replace(after(condition.state, command, now), user=command.user, time=now)
             if not await self._save(path, state, action):
                 raise fault("BadResourceUnavailable")
-            await self._show(condition, state)
+            self._show(condition, state)
 
-    async def refresh(self) -> AsyncIterator[ServerEvent]:
-        """The events that answer ConditionRefresh, with a turn of the event loop after each."""
-        yield refresh_marker(Ids.RefreshStartEventType, self._clock())
+    async def carry_out(self, command: Command) -> str:
+        """One that names its alarm by type. Returns what was done, or raises `RefusedError`."""
+        own = {c.state.type: c for c in self._all.values() if c.state.sensor == command.sensor}
+        if command.alarm in own:
+            chosen = [command.alarm]
+        elif command.alarm or command.action is not Operation.ACKNOWLEDGE:
+            raise RefusedError(f"Alarm must be one of {', '.join(own)}.", Refusal.BAD_ARGUMENT)
+        else:
+            chosen = [name for name, c in own.items() if c.retained and not c.state.acknowledged]
+        if not chosen:
+            raise RefusedError("No alarm awaits acknowledgement.")
+        for name in chosen:
+            try:
+                await self.act(own[name].path, command)
+            except UaStatusCodeError as error:
+                raise RefusedError(f"{name}: {ua.StatusCode(error.code).doc}") from None
+        return (
+            f"{', '.join(chosen)} on {command.sensor or 'the plant'}: {_WORDS[command.action][1]}."
+        )
+
+    async def refresh(self, cleared_too: bool = False) -> AsyncIterator[ServerEvent]:
+        """The events that answer ConditionRefresh, with a turn of the event loop after each.
+
+        Some clients drop an alarm only when they are told that it is over: hence `cleared_too`.
+        """
+        yield marker(Ids.RefreshStartEventType, "Condition refresh", self._clock())
         for condition in self._all.values():
-            if condition.retained:
+            if condition.retained or (cleared_too and condition.state.since is not None):
                 yield condition.event(self._clock())
                 await asyncio.sleep(0)
-        yield refresh_marker(Ids.RefreshEndEventType, self._clock())
+        yield marker(Ids.RefreshEndEventType, "Condition refresh", self._clock())
 
     async def tick(self) -> None:
         """End shelvings that have run out, and store what could not be stored before."""
@@ -92,7 +130,7 @@ class AlarmList:
                 condition = self._all[path]
                 if (condition.state.shelved_until or now) <= now:
                     await self._change(condition, replace(unshelved(condition.state), time=now))
-                await self._space.notify([f"{path}.ShelvingState.UnshelveTime"])
+                self._space.notify([f"{path}.ShelvingState.UnshelveTime"])
             for path in list(self._unsaved):
                 if not await self._save(path, self._all[path].state):
                     break
@@ -101,7 +139,7 @@ class AlarmList:
         """A change that operators must see even when it cannot be stored."""
         if not await self._save(condition.path, state):
             self._unsaved.add(condition.path)
-        await self._show(condition, state)
+        self._show(condition, state)
 
     async def _save(self, path: str, state: AlarmState, action: AlarmAction | None = None) -> bool:
         try:
@@ -113,17 +151,19 @@ class AlarmList:
         self._unsaved.discard(path)
         return True
 
-    async def _show(self, condition: Condition, state: AlarmState) -> None:
+    def _show(self, condition: Condition, state: AlarmState) -> None:
         path, now = condition.path, self._clock()
         self._active += state.active - condition.state.active
+        is_heard = state.enabled or condition.state.enabled
         condition.state, condition.event_id = state, new_event_id()
         if state.shelved_until is None:
             self._shelved.discard(path)
         else:
             self._shelved.add(path)
         changed = self._space.put("Service", {"ActiveAlarms": self._active}, now)
-        await self._space.notify(changed + [f"{path}.{name}" for name in FIELDS])
-        await self._space.emit(condition.event(now))
+        self._space.notify(changed + [f"{path}.{name}" for name in FIELDS])
+        if is_heard:
+            self._space.emit(condition.event(now))
 
     def _field(self, condition: Condition, name: str) -> Value:
         state = condition.state

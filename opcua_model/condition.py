@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field, replace
 
 from opcua_model import limits
+from opcua_model.alarm_model import ALARM_TYPE, CONDITION
 from opcua_model.encoding import fault, node_id, variant
 from opcua_model.events import ServerEvent, new_event_id
-from opcua_model.model import ALARM_TYPE, CONDITION
 from opcua_model.parts import Ids
 from opcua_model.tree import walk
-from opcua_model.values import AlarmState, AlarmType
+from opcua_model.values import AlarmState, AlarmType, Command, Operation
 
 FIELDS = {name: part for name, part in walk(CONDITION) if part.data_type}
 EVENT_TYPES = (
@@ -41,7 +41,7 @@ class Condition:
 
     @property
     def retained(self) -> bool:
-        return self.state.active or not self.state.acknowledged
+        return self.state.enabled and (self.state.active or not self.state.acknowledged)
 
     def values(self, now: float) -> dict[str, object]:
         """The plain value of each field that the model does not fix."""
@@ -61,13 +61,16 @@ class Condition:
             "ConditionName": state.type,
             "Retain": self.retained,
             "ClientUserId": state.user,
-            "EnabledState": "Enabled",
-            "EnabledState.Id": True,
+            "EnabledState": "Enabled" if state.enabled else "Disabled",
+            "EnabledState.Id": state.enabled,
             "AckedState": "Acknowledged" if state.acknowledged else "Unacknowledged",
             "AckedState.Id": state.acknowledged,
             "Active": state.active,
+            "Acknowledged": state.acknowledged,
+            "ActiveSince": state.raised,
             "ActiveState": "Active" if state.active else "Inactive",
             "ActiveState.Id": state.active,
+            "ActiveState.TransitionTime": state.since or self.created,
             "Quality": "Good",
             "Quality.SourceTimestamp": self.created,
             "LastSeverity": self.kind.severity,
@@ -98,10 +101,32 @@ def reported(state: AlarmState, active: bool, message: str, time: float) -> Alar
     state = replace(state, active=active, since=time)
     if active:  # what was said of the last occurrence does not hold for this one
         return replace(
-            state, message=message, acknowledged=False, comment="", comment_time=None, user=""
+            state,
+            message=message,
+            raised=time,
+            acknowledged=False,
+            comment="",
+            comment_time=None,
+            user="",
         )
     state = replace(state, message=message or state.message)
     return unshelved(state) if state.one_shot else state
+
+
+def after(state: AlarmState, command: Command, now: float) -> AlarmState:
+    """The state after an operator's command. Raises the standard's status if it cannot be."""
+    if command.action in (Operation.ENABLE, Operation.DISABLE):
+        if state.enabled == (enabled := command.action is Operation.ENABLE):
+            raise fault("BadConditionAlreadyEnabled" if enabled else "BadConditionAlreadyDisabled")
+        return replace(state, enabled=enabled)
+    if not state.enabled:
+        raise fault("BadConditionDisabled")
+    if command.action is Operation.SHELVE:
+        return shelved(state, command.seconds, now)
+    if command.action is Operation.UNSHELVE:
+        return unshelved(state)
+    change = acknowledged if command.action is Operation.ACKNOWLEDGE else commented
+    return change(state, command.comment, now)
 
 
 def commented(state: AlarmState, comment: str, now: float) -> AlarmState:

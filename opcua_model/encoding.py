@@ -43,6 +43,10 @@ def fault(name: str) -> UaStatusCodeError:
     return UaStatusCodeError(getattr(StatusCodes, name))
 
 
+def service_fault(name: str) -> ua.ServiceFault:
+    return ua.ServiceFault(ResponseHeader=ua.ResponseHeader(ServiceResult=status(name)))
+
+
 def moment(seconds: float | None) -> datetime | None:
     """None where there is no such date."""
     try:
@@ -79,6 +83,7 @@ Type = ua.VariantType
 # By the name of the standard data type. A converter gives None for an unknown value.
 CONVERTERS: dict[str, tuple[ua.VariantType, Callable[[Any], Any]]] = {
     "Boolean": (Type.Boolean, bool),
+    "Byte": (Type.Byte, _whole(0, 2**8 - 1)),
     "UInt16": (Type.UInt16, _whole(0, 2**16 - 1)),
     "Int32": (Type.Int32, _whole(-(2**31), 2**31 - 1)),
     "UInt32": (Type.UInt32, _whole(0, 2**32 - 1)),
@@ -91,6 +96,9 @@ CONVERTERS: dict[str, tuple[ua.VariantType, Callable[[Any], Any]]] = {
     "ByteString": (Type.ByteString, bytes),
     "NodeId": (Type.NodeId, node_id),
     "StatusCode": (Type.StatusCode, status),
+    "IdType": (Type.Int32, int),
+    "NumericRange": (Type.String, text),
+    "EnumValueType": (Type.ExtensionObject, _same),
     "Argument": (Type.ExtensionObject, _same),
     "EUInformation": (Type.ExtensionObject, _same),
     "Range": (Type.ExtensionObject, _same),
@@ -106,3 +114,20 @@ def variant(value: Any, data_type: str, array: bool = False) -> ua.Variant:
     if any(element is None for element in elements):
         return NULL
     return ua.Variant(elements if array else elements[0], kind, is_array=array)
+
+
+# HMIs seldom let an integrator choose a value's exact type, so any of its kind will do.
+_INTEGERS = ("SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64")
+_KINDS = {
+    "integer": _INTEGERS,
+    "number": (*_INTEGERS, "Float", "Double"),
+    "text": ("String", "LocalizedText", "Null"),
+    "bytes": ("ByteString",),
+}
+
+
+def plain(given: ua.Variant, kind: str) -> Any:
+    """What a client has sent, if it is one value of that kind. Otherwise raises TypeError."""
+    if given.is_array or given.VariantType.name not in _KINDS[kind]:
+        raise TypeError(f"not one {kind}")
+    return text(getattr(given.Value, "Text", given.Value) or "") if kind == "text" else given.Value

@@ -1,21 +1,17 @@
 """Where the server listens, as whom, and which security it offers."""
 
-from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlsplit
 
 from asyncua import ua
 from asyncua.crypto import security_policies as policies
-from asyncua.server.server import Server
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
-from opcua_model import limits
 from opcua_model.encoding import NAMESPACE_URI
 from opcua_model.errors import ServerError
-from opcua_model.parts import Ids
 from opcua_model.values import ServerSettings
 
 PRODUCT = "heliocal"
@@ -45,16 +41,6 @@ class Endpoint:
             )
         offered = SECURE if settings.secure else (ua.SecurityPolicyType.NoSecurity,)
         self._offers: list[Any] = [policies.SECURITY_POLICY_TYPE_MAP[kind] for kind in offered]
-
-    async def introduce(self, server: Server, version: str) -> None:
-        """Load the standard nodes, and state our names and limits in them."""
-        await server.init()
-        await server.set_application_uri(self._settings.application_uri)
-        await server.register_namespace(NAMESPACE_URI)
-        await server.set_build_info(NAMESPACE_URI, PRODUCT, PRODUCT, version, "", datetime.now(UTC))
-        for name, limit in limits.ADVERTISED.items():
-            node = server.get_node(getattr(Ids, f"Server_ServerCapabilities_{name}"))
-            await node.write_value(limit, ua.VariantType.UInt32)
 
     def channel_policies(self) -> list[policies.SecurityPolicyFactory]:
         return [

@@ -18,16 +18,21 @@ class ListenError(ServerError):
 
 
 class Refusal(Enum):
-    """Why a method was refused. The value names the status code that the caller gets."""
+    """Why a command was refused. The value names the status code that the caller gets."""
 
     WRONG_STATE = "BadInvalidState"  # nothing to roll back, or the candidate is already decided
-    NOT_FOUND = "BadNotFound"  # not this sensor's newest candidate
+    NOT_FOUND = "BadNotFound"  # a candidate that is stale, or not this sensor's
     BAD_ARGUMENT = "BadInvalidArgument"
+    WRONG_TYPE = "BadTypeMismatch"
+    OUT_OF_RANGE = "BadOutOfRange"
+    DENIED = "BadUserAccessDenied"
+    REPEATED = "BadSequenceNumberInvalid"  # the number of a command tag has been used
+    FAULT = "BadInternalError"
     UNAVAILABLE = "BadResourceUnavailable"  # the store cannot be written
 
 
 class RefusedError(Exception):
-    """Raised by the backend to turn a method call down. The text goes to the log."""
+    """Raised by the backend to turn a command down. The text says why, to its user."""
 
     def __init__(self, message: str, refusal: Refusal = Refusal.WRONG_STATE) -> None:
         super().__init__(message)

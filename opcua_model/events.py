@@ -3,6 +3,7 @@
 import fnmatch
 import operator
 import secrets
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -83,11 +84,13 @@ OPERATORS: dict[ua.FilterOperator, Callable[..., object]] = {
 
 def filter_fault(item: ua.ReadValueId, wanted: object) -> str | None:
     """The status that refuses a monitored item with this filter, if any does."""
-    if item.IndexRange:
-        return "BadIndexRangeInvalid"
     if item.AttributeId != AttributeIds.EventNotifier:
         usable = not wanted or isinstance(wanted, DataChangeFilter)
         return None if usable else "BadMonitoredItemFilterUnsupported"
+    return event_filter_fault(wanted)
+
+
+def event_filter_fault(wanted: object) -> str | None:
     if not isinstance(wanted, ua.EventFilter) or not wanted.SelectClauses:
         return "BadEventFilterInvalid"
     elements = wanted.WhereClause.Elements or []
@@ -109,24 +112,27 @@ def _usable(operand: object, later: range) -> bool:
     return isinstance(operand, ua.LiteralOperand | ua.SimpleAttributeOperand)
 
 
-def within_deadband(
-    reported: ua.DataValue | None, new: ua.DataValue, wanted: ua.DataChangeFilter
-) -> bool:
-    """Whether a value is too near the last one reported. Only absolute deadbands hold it back."""
-    if wanted.DeadbandType != ua.DeadbandType.Absolute:
-        return False
+def is_news(reported: ua.DataValue | None, new: ua.DataValue, wanted: Any) -> bool:
+    """Against the last value reported, so that a slow ramp shows. A percent deadband is none."""
     if reported is None or reported.StatusCode != new.StatusCode:
+        return True
+    trigger = wanted.Trigger if wanted else ua.DataChangeTrigger.StatusValue
+    if trigger == ua.DataChangeTrigger.Status:
         return False
     old, value = (reported.Value or NULL).Value, (new.Value or NULL).Value
-    return isinstance(value, float) and abs(value - old) <= wanted.DeadbandValue
+    if wanted and wanted.DeadbandType == ua.DeadbandType.Absolute and type(value) in (float, int):
+        return bool(abs(value - old) > wanted.DeadbandValue)
+    by_time = trigger == ua.DataChangeTrigger.StatusValueTimestamp
+    return bool(old != value or (by_time and reported.SourceTimestamp != new.SourceTimestamp))
 
 
 def new_event_id() -> bytes:
     return secrets.token_bytes(16)
 
 
-def refresh_marker(event_type: int, now: float) -> ServerEvent:
-    """The RefreshStart or RefreshEnd event."""
+def marker(event_type: int, message: str, now: float | None = None) -> ServerEvent:
+    """An event about the events themselves, which passes every filter."""
+    now = time.time() if now is None else now
     fields = {
         "EventId": variant(new_event_id(), "ByteString"),
         "EventType": ua.Variant(node_id(event_type)),
@@ -134,7 +140,7 @@ def refresh_marker(event_type: int, now: float) -> ServerEvent:
         "SourceName": variant("Server", "String"),
         "Time": variant(now, "UtcTime"),
         "ReceiveTime": variant(now, "UtcTime"),
-        "Message": variant("Condition refresh", "LocalizedText"),
+        "Message": variant(message, "LocalizedText"),
         "Severity": variant(1, "UInt16"),
     }
     return ServerEvent(fields, unfiltered=True)

@@ -10,7 +10,8 @@ from asyncua.common.connection import TransportLimits
 from opcua_model.encoding import fault
 
 CONNECTIONS = 100
-SESSIONS = 50
+SESSIONS = 50  # those that wait for their client included
+SESSION_TIMEOUT_S = (5.0, 600.0)
 SUBSCRIPTIONS_PER_SESSION = 100
 MONITORED_ITEMS = 50_000  # over all sessions
 NODES_PER_REQUEST = 10_000
@@ -20,32 +21,19 @@ UNSENT_BYTES = 16 * 2**20  # a client that leaves more of its answers unread is 
 LOGIN_S = 30.0  # a connection is closed after this long without a session
 MIN_PUBLISHING_INTERVAL_MS = 50.0
 MAX_PUBLISHING_INTERVAL_MS = 3_600_000.0
+KEEP_ALIVE_CYCLES = 5_000
+SUBSCRIPTION_LIFETIME_S = 3_600.0  # with no client
+NOTIFICATIONS = 10_000  # in one message
 QUEUED_VALUES = 100  # for each monitored item
 QUEUED_EVENTS = 10_000
 UNACKNOWLEDGED_MESSAGES = 50  # kept for Republish, for each subscription
 EVENT_FILTER_CLAUSES = 1_000
+BROWSE_CONTINUATIONS = 100  # for each session
 HISTORY_PAGE = 1_000
-TEXT_CHARACTERS = 1_000  # of a comment or a serial number
 SHELVING_S = 30 * 86_400.0
 
 # Clients may choose chunks as small as 8 KiB.
 TRANSPORT = TransportLimits(CHUNK_BYTES, CHUNK_BYTES, MESSAGE_BYTES // 8000, MESSAGE_BYTES)
-
-# The limits that clients can read, by their standard names under Server.ServerCapabilities.
-ADVERTISED = {
-    "MaxSessions": SESSIONS,
-    "MaxSubscriptions": SESSIONS * SUBSCRIPTIONS_PER_SESSION,
-    "MaxSubscriptionsPerSession": SUBSCRIPTIONS_PER_SESSION,
-    "MaxMonitoredItems": MONITORED_ITEMS,
-    "MaxSelectClauseParameters": EVENT_FILTER_CLAUSES,
-    "MaxWhereClauseParameters": EVENT_FILTER_CLAUSES,
-    "OperationLimits_MaxNodesPerRead": NODES_PER_REQUEST,
-    "OperationLimits_MaxNodesPerBrowse": NODES_PER_REQUEST,
-    "OperationLimits_MaxNodesPerMethodCall": NODES_PER_REQUEST,
-    "OperationLimits_MaxNodesPerHistoryReadData": NODES_PER_REQUEST,
-    "OperationLimits_MaxNodesPerTranslateBrowsePathsToNodeIds": NODES_PER_REQUEST,
-    "OperationLimits_MaxMonitoredItemsPerCall": NODES_PER_REQUEST,
-}
 
 
 def counted(operations: Sequence[Any] | None) -> Sequence[Any]:

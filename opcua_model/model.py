@@ -3,12 +3,17 @@
 import functools
 import re
 from dataclasses import asdict, replace
+from datetime import UTC, datetime
 
 from asyncua import ua
 
-from opcua_model import limits
+from opcua_model import operations
+from opcua_model.alarm_model import ALARM_TYPE, CONDITION
+from opcua_model.encoding import NAMESPACE_URI
 from opcua_model.errors import ServerError
+from opcua_model.operations import ARGUMENTS, CANDIDATE, RULES
 from opcua_model.parts import (
+    LIVE_MS,
     Ids,
     Part,
     analog,
@@ -17,13 +22,13 @@ from opcua_model.parts import (
     instance,
     method,
     object_type,
-    standard_method,
     standard_property,
     unit,
     variable,
 )
-from opcua_model.values import AlarmType, PlantLayout, SensorLayout
+from opcua_model.values import AlarmType, Health, Operation, PlantLayout, SensorLayout
 
+VERSION, PUBLISHED = "1.1.0", datetime(2026, 12, 21, tzinfo=UTC)  # of the model
 COEFFICIENTS = 4
 NAME = re.compile(r"[A-Za-z0-9_-]+")
 
@@ -38,11 +43,22 @@ IRRADIANCE_RANGE = standard_property(
     "EURange", "Range", fixed=ua.Range(ua.Double(-50), ua.Double(2000))
 )
 
+HEALTH_NAMES = [state.label for state in Health]
+_HEALTH_VALUES = [
+    ua.EnumValueType(ua.Int64(state), ua.LocalizedText(state.label, "en")) for state in Health
+]
 HEALTH = (
     variable(
         "Health",
         "Int32",
         "NAMUR NE 107: 0 normal, 1 failure, 2 check function, 3 off spec, 4 maintenance required",
+        definition=Ids.MultiStateValueDiscreteType,
+        historizing=True,
+        children=by_name(
+            standard_property("EnumValues", "EnumValueType", array=True, fixed=_HEALTH_VALUES),
+            standard_property("EnumStrings", "LocalizedText", array=True, fixed=HEALTH_NAMES),
+            standard_property("ValueAsText", "LocalizedText"),
+        ),
     ),
     variable("StatusText", "String", "The state in one line"),
 )
@@ -56,12 +72,47 @@ ORIGIN = (
     variable("CalibratedAt", "DateTime", "When the constant was determined"),
     variable("Method", "String", "The method that determined it"),
 )
-CANDIDATE_ID = ("CandidateId", "UInt32", "The value of Candidate.Id that was reviewed")
+_DATA_TYPES = {"integer": "UInt32", "number": "Double", "text": "String"}
 
 
 def _irradiance(name: str, description: str) -> Part:
     children = by_name(IRRADIANCE, IRRADIANCE_RANGE)
-    return analog(name, IRRADIANCE, description, definition=Ids.AnalogItemType, children=children)
+    part = analog(name, IRRADIANCE, description, definition=Ids.AnalogItemType, children=children)
+    return replace(part, sampling_ms=LIVE_MS)
+
+
+def _with_history(*parts: Part) -> list[Part]:
+    return [replace(part, historizing=True) for part in parts]
+
+
+def _method(operation: Operation) -> Part:
+    rule = RULES[operation]
+    inputs = ((n, _DATA_TYPES[ARGUMENTS[n].kind], ARGUMENTS[n].description) for n in rule.arguments)
+    return method(operation.value, rule.description, *inputs)
+
+
+def _methods(to_sensor: bool) -> list[Part]:
+    """Those on alarms are the standard's, and stand on each condition."""
+    return [_method(o) for o in operations.offered(to_sensor) if not RULES[o].is_on_alarms]
+
+
+@functools.cache
+def _command_tags(to_sensor: bool, travelling: bool = False) -> Part:
+    rules = {each.value: RULES[each] for each in operations.offered(to_sensor, travelling)}
+    tags = []
+    for name, rule in rules.items():
+        number = "its Candidate.Id" if CANDIDATE in rule.arguments else "a new number"
+        tags.append(variable(name, "UInt32", f"{rule.description}: write {number}"))
+    for name, argument in ARGUMENTS.items():
+        if name != CANDIDATE and any(name in rule.arguments for rule in rules.values()):
+            tags.append(variable(name, _DATA_TYPES[argument.kind], argument.description))
+    return group(
+        "Commands",
+        "Every action as a tag to write, for an HMI without methods",
+        *(replace(tag, writable=True) for tag in tags),
+        variable("Outcome", "String", "What became of the last command"),
+        variable("Succeeded", "Boolean", "Whether the last command was carried out"),
+    )
 
 
 SITE_TYPE = object_type(
@@ -78,7 +129,12 @@ SERVICE_TYPE = object_type(
     "The calibration service, and the summary of the plant",
     variable("Connected", "Boolean", "Whether the plant's server is connected"),
     variable("ConnectionState", "String", "The state of that connection"),
-    variable("Heartbeat", "UInt32", "Counts up about once a second, from 0 at each start"),
+    variable(
+        "Heartbeat",
+        "UInt32",
+        "Counts up about once a second, from 0 at each start",
+        sampling_ms=LIVE_MS,
+    ),
     variable("LastRun", "DateTime", "The last calibration"),
     variable("NextRun", "DateTime", "The next scheduled calibration"),
     variable("Calibrating", "Boolean", "Whether a calibration is running"),
@@ -86,7 +142,8 @@ SERVICE_TYPE = object_type(
     variable("ActiveAlarms", "UInt32", "How many alarms are active in the whole plant"),
     variable("Version", "String", "The version of heliocal"),
     ALARMS,
-    method("CalibrateNow", "Start a calibration of every sensor"),
+    *_methods(to_sensor=False),
+    replace(_command_tags(to_sensor=False), optional=True),
 )
 
 FACTORS = group(
@@ -109,15 +166,25 @@ PLANE_TYPE = object_type(
     "PlaneType",
     "The pyranometers of one plane, as one value",
     _irradiance("Irradiance", "The median of its healthy, corrected sensors"),
-    variable("SensorCount", "UInt32", "How many healthy sensors went into it"),
+    variable("SensorCount", "UInt32", "How many healthy sensors went into it", sampling_ms=LIVE_MS),
 )
 
 SENSOR_TYPE = object_type(
     "SensorType",
     "A radiometer and the constants in force for it",
-    *(replace(part, historizing=True) for part in CONSTANTS),
+    variable("Tag", "String", "Its tag in the plant"),
+    variable("Role", "String", "What it measures: direct, global or diffuse"),
+    variable("Plane", "String", "The plane that it lies in"),
+    variable("Model", "String", "Its maker and type"),
+    variable("Serial", "String", "The serial number of the instrument that is there now"),
+    *_with_history(*CONSTANTS),
     *ORIGIN,
     variable("Updating", "Boolean", "True while the constant and coefficients are being changed"),
+    analog("PlantSensitivity", SENSITIVITY, "The constant that the plant makes its reading with"),
+    analog("ReadingErrorPercent", PERCENT, "How much too high the plant's reading is"),
+    analog("TolerancePercent", PERCENT, "How far it may be off"),
+    variable("DueDate", "DateTime", "When its next calibration is due"),
+    variable("LastCleaning", "DateTime", "When it was last marked as cleaned"),
     _irradiance(
         "CorrectedIrradiance", "The live signal with offset, constant and temperature curve applied"
     ),
@@ -144,121 +211,54 @@ SENSOR_TYPE = object_type(
         analog("UncertaintyPercent", PERCENT, "Of that comparison, at 95 %"),
     ),
     group(
+        "Observation",
+        "What the newest day alone says. The history has every day",
+        *_with_history(
+            *CONSTANTS[:2],
+            analog("DeviationPercent", PERCENT, "How much higher it read, with the old constant"),
+        ),
+    ),
+    group(
         "Candidate",
         "The newest estimate, applied or not",
-        variable("Id", "UInt32", "Names this candidate to Approve and Reject"),
-        variable("Status", "String", "accepted or refused"),
+        *_with_history(
+            variable("Id", "UInt32", "Names this candidate to Approve and Reject"),
+            variable("Status", "String", "accepted or refused"),
+            variable("Decision", "String", "What became of it"),
+            *CONSTANTS[:2],
+        ),
+        *CONSTANTS[2:],
+        variable("Open", "Boolean", "Whether it awaits Approve or Reject"),
+        variable("WhyWaiting", "String", "Why it is not in force; empty if nothing waits"),
         variable("Reasons", "String", "Why it has that status", array=True),
         variable("Reason", "String", "The reasons in one line"),
-        variable("Decision", "String", "What became of it"),
-        *CONSTANTS,
         analog("RepeatabilityPercent", PERCENT, "The part that other weather would change"),
         *ORIGIN,
     ),
     ALARMS,
-    method("Approve", "Put the candidate in force", CANDIDATE_ID),
-    method("Reject", "Turn the candidate down", CANDIDATE_ID),
-    method("RollBack", "Return to the constants that were in force before"),
-    method("MarkCleaning", "Record that the sensor has just been cleaned"),
-    method(
-        "MarkSwap",
-        "Record that another instrument has just taken this place",
-        ("Serial", "String", "The serial number of the new instrument"),
-        ("Sensitivity", "Double", "Its constant in µV/(W/m²), or 0 when unknown"),
-    ),
-    method(
-        "MarkCorrection",
-        "Record that the plant was given another constant on purpose, for the same instrument",
-        ("Sensitivity", "Double", "In µV/(W/m²), or 0 for the one that Sensitivity shows"),
-    ),
-    method("MarkSlip", "Undo a change of the constant in the plant's tag that was a mistake"),
+    *_methods(to_sensor=True),
+    replace(_method(Operation.MARK_VISIT), optional=True),
+    replace(_command_tags(True, travelling=True), optional=True),
 )
 
-ALARM_TYPE = replace(
-    object_type(
-        "AlarmType",
-        "An alarm of heliocal. ConditionName says which",
-        variable("Active", "Boolean", "ActiveState as a plain tag"),
+METADATA = replace(
+    group(
+        "Namespace",
+        "Our namespace",
+        standard_property("NamespaceUri", "String", fixed=NAMESPACE_URI),
+        standard_property("NamespaceVersion", "String", fixed=VERSION),
+        standard_property("NamespacePublicationDate", "DateTime", fixed=PUBLISHED.timestamp()),
+        standard_property("IsNamespaceSubset", "Boolean", fixed=False),
+        standard_property("StaticNodeIdTypes", "IdType", array=True, fixed=[]),
+        standard_property("StaticNumericNodeIdRange", "NumericRange", array=True, fixed=[]),
+        standard_property("StaticStringNodeIdPattern", "String", fixed=""),
     ),
-    definition=Ids.AlarmConditionType,
+    definition=Ids.NamespaceMetadataType,
+    browse_name=NAMESPACE_URI,
+    parent=Ids.Server_Namespaces,
 )
 
 TYPES = (SITE_TYPE, SERVICE_TYPE, SENSOR_TYPE, PLANE_TYPE, ALARM_TYPE)
-
-
-def _state(name: str, definition: int, data_type: str, detail: Part) -> Part:
-    children = by_name(detail)
-    return variable(name, data_type, definition=definition, standard_name=True, children=children)
-
-
-def _two_state(name: str) -> Part:
-    detail = standard_property("Id", "Boolean")
-    return _state(name, Ids.TwoStateVariableType, "LocalizedText", detail)
-
-
-def _stamped(name: str, data_type: str) -> Part:
-    detail = standard_property("SourceTimestamp", "UtcTime")
-    return _state(name, Ids.ConditionVariableType, data_type, detail)
-
-
-SHELVING_TIME = ("ShelvingTime", "Duration", "In milliseconds")
-RESPONSE = (
-    ("EventId", "ByteString", "Of the newest event of this alarm"),
-    ("Comment", "LocalizedText", "Kept with the alarm"),
-)
-
-SHELVING_STATE = replace(
-    group(
-        "ShelvingState",
-        "Whether an operator has set the alarm aside",
-        _state(
-            "CurrentState",
-            Ids.FiniteStateVariableType,
-            "LocalizedText",
-            standard_property("Id", "NodeId"),
-        ),
-        standard_property("UnshelveTime", "Duration"),
-        standard_method("ShelvedStateMachineType", "TimedShelve", SHELVING_TIME),
-        standard_method("ShelvedStateMachineType", "OneShotShelve"),
-        standard_method("ShelvedStateMachineType", "Unshelve"),
-    ),
-    definition=Ids.ShelvedStateMachineType,
-    standard_name=True,
-)
-
-# What the standard demands of an AlarmConditionType, and shelving.
-CONDITION = instance(
-    "Alarm",
-    ALARM_TYPE,
-    standard_property("EventId", "ByteString"),
-    standard_property("EventType", "NodeId"),
-    standard_property("SourceNode", "NodeId"),
-    standard_property("SourceName", "String"),
-    standard_property("Time", "UtcTime"),
-    standard_property("ReceiveTime", "UtcTime"),
-    standard_property("Message", "LocalizedText"),
-    standard_property("Severity", "UInt16"),
-    standard_property("ConditionClassId", "NodeId", fixed=Ids.MaintenanceConditionClassType),
-    standard_property("ConditionClassName", "LocalizedText", fixed="Maintenance"),
-    standard_property("ConditionName", "String"),
-    standard_property("BranchId", "NodeId", fixed=Ids.Null),
-    standard_property("Retain", "Boolean"),
-    standard_property("ClientUserId", "String"),
-    standard_property("InputNode", "NodeId", fixed=Ids.Null),
-    standard_property("SuppressedOrShelved", "Boolean"),
-    standard_property("MaxTimeShelved", "Duration", fixed=limits.SHELVING_S * 1000),
-    _two_state("EnabledState"),
-    _two_state("AckedState"),
-    _two_state("ActiveState"),
-    _stamped("Quality", "StatusCode"),
-    _stamped("LastSeverity", "UInt16"),
-    _stamped("Comment", "LocalizedText"),
-    SHELVING_STATE,
-    standard_method("ConditionType", "Enable"),
-    standard_method("ConditionType", "Disable"),
-    standard_method("ConditionType", "AddComment", *RESPONSE),
-    standard_method("AcknowledgeableConditionType", "Acknowledge", *RESPONSE),
-)
 
 
 def objects(plant: PlantLayout) -> tuple[Part, ...]:
@@ -269,8 +269,10 @@ def objects(plant: PlantLayout) -> tuple[Part, ...]:
         for name, value in asdict(plant.site).items()
     ]
     version = replace(SERVICE_TYPE.children["Version"], fixed=plant.version)
-    service = instance("Service", SERVICE_TYPE, version, _alarms(plant.service_alarms))
-    sensors = group("Sensors", "The radiometers", *map(_sensor, plant.sensors))
+    commands = [_command_tags(to_sensor=False)] if plant.command_tags else []
+    service = instance("Service", SERVICE_TYPE, version, _alarms(plant.service_alarms), *commands)
+    radiometers = (_sensor(sensor, plant.command_tags) for sensor in plant.sensors)
+    sensors = group("Sensors", "The radiometers", *radiometers)
     _check_names("plane", list(plant.planes))
     each = (replace(instance(name, PLANE_TYPE), reference=Ids.Organizes) for name in plant.planes)
     planes = group("Planes", "One irradiance for each plane", *each)
@@ -282,10 +284,15 @@ def objects(plant: PlantLayout) -> tuple[Part, ...]:
     )
 
 
-def _sensor(sensor: SensorLayout) -> Part:
-    extras = [
-        part for part, has in ((FACTORS, sensor.shadowband), (VISIT, sensor.travelling)) if has
-    ]
+def _sensor(sensor: SensorLayout, command_tags: bool) -> Part:
+    facts = {"Tag": sensor.tag, "Role": sensor.role, "Plane": sensor.plane, "Model": sensor.model}
+    extras = [replace(SENSOR_TYPE.children[name], fixed=fact) for name, fact in facts.items()]
+    if sensor.shadowband:
+        extras.append(FACTORS)
+    if sensor.travelling:
+        extras += VISIT, _method(Operation.MARK_VISIT)
+    if command_tags:
+        extras.append(_command_tags(True, sensor.travelling))
     part = instance(sensor.id, SENSOR_TYPE, _alarms(sensor.alarms), *extras)
     return replace(part, reference=Ids.Organizes, notifier=True)
 

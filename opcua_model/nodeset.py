@@ -6,17 +6,19 @@ It is written from the tree that the server browses. asyncua's exporter leaves o
 
 import dataclasses
 import re
+from datetime import datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from asyncua import ua
 
 from opcua_model.encoding import NAMESPACE_URI, NULL, node_id, text, variant
+from opcua_model.model import PUBLISHED, VERSION
 from opcua_model.parts import Ids, Part
-from opcua_model.tree import NodeReference, Tree, access_level, value_rank, walk
+from opcua_model.tree import NodeReference, Tree, access_level, event_notifier, value_rank, walk
 from opcua_model.values import PlantLayout
 
 FILE_NAMESPACE = 1  # the index of ours within the file
-MODEL = 'Version="1.0.0" PublicationDate="2026-12-20T00:00:00Z"'
+MODEL = f'Version="{VERSION}" PublicationDate="{PUBLISHED:%Y-%m-%dT%H:%M:%SZ}"'
 HEAD = f"""\
 <?xml version="1.0" encoding="utf-8"?>
 <UANodeSet xmlns="http://opcfoundation.org/UA/2011/03/UANodeSet.xsd"
@@ -46,10 +48,11 @@ def _id(name: str | int) -> str:
 
 
 def _node(tree: Tree, path: str, part: Part) -> str:
-    name = part.name if part.standard_name else f"{FILE_NAMESPACE}:{part.name}"
+    shown = part.browse_name or part.name
+    name = shown if part.standard_name else f"{FILE_NAMESPACE}:{shown}"
     node = Element(f"UA{part.node_class.name}", NodeId=_id(path), BrowseName=name)
     node.attrib |= _attributes(tree, path, part)
-    SubElement(node, "DisplayName").text = part.name
+    SubElement(node, "DisplayName").text = shown
     if part.description:
         SubElement(node, "Description").text = text(part.description)
     SubElement(node, "References").extend(map(_reference, tree.links(path)))
@@ -66,7 +69,7 @@ def _attributes(tree: Tree, path: str, part: Part) -> dict[str, str]:
     parent = path.rpartition(".")[0]
     found = {"ParentNodeId": _id(parent)} if parent else {}
     if part.notifier:
-        found["EventNotifier"] = "1"
+        found["EventNotifier"] = str(event_notifier(part))
     if part.declaration:
         found["MethodDeclarationId"] = _id(part.declaration)
     elif part.node_class == ua.NodeClass.Method and isinstance(
@@ -77,9 +80,12 @@ def _attributes(tree: Tree, path: str, part: Part) -> dict[str, str]:
         found["DataType"] = _id(getattr(Ids, part.data_type))
     if part.array:
         found |= {"ValueRank": str(value_rank(part)), "ArrayDimensions": "0"}
+    if part.historizing or part.writable:
+        found |= dict.fromkeys(("AccessLevel", "UserAccessLevel"), str(access_level(part)))
     if part.historizing:
-        level = str(access_level(part))
-        found |= {"AccessLevel": level, "UserAccessLevel": level, "Historizing": "true"}
+        found["Historizing"] = "true"
+    if part.sampling_ms:
+        found["MinimumSamplingInterval"] = f"{part.sampling_ms:g}"
     return found
 
 
@@ -114,6 +120,8 @@ def _typed(tag: str, value: object) -> Element:
             content = getattr(value, member.name)
             if member.init and content is not None and content != []:
                 element.append(_typed(member.name, content))
+    elif isinstance(value, datetime):
+        element.text = f"{value:%Y-%m-%dT%H:%M:%SZ}"
     else:
-        element.text = str(value)
+        element.text = str(value).lower() if isinstance(value, bool) else str(value)
     return element

@@ -8,6 +8,7 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 
 Ids = ObjectIds
+LIVE_MS = 1000.0
 UNECE = "http://www.opcfoundation.org/UA/units/un/cefact"
 
 
@@ -25,7 +26,11 @@ class Part:
     array: bool = False
     fixed: Any = None  # a value that never changes
     standard_name: bool = False  # its browse name is in namespace 0
+    browse_name: str = ""  # if its id cannot hold it
     historizing: bool = False
+    writable: bool = False
+    sampling_ms: float = 0.0  # a running value is worked out this often. A state has 0
+    parent: int = Ids.ObjectsFolder  # of a top node
     notifier: bool = False
     optional: bool = False
     declaration: int | None = None  # for a standard method, the one on its type

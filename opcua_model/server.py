@@ -3,16 +3,17 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Iterable
-from typing import Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Self
 
 import structlog
 
 from opcua_model.access import Gate
 from opcua_model.alarm_list import AlarmList
+from opcua_model.command_tags import CommandTags
+from opcua_model.commands import Commands
 from opcua_model.history import HistoryReader
-from opcua_model.internals import Stack
-from opcua_model.methods import Methods
+from opcua_model.internals.stack import listening
 from opcua_model.space import Space
 from opcua_model.tree import Tree
 from opcua_model.values import (
@@ -20,6 +21,7 @@ from opcua_model.values import (
     Backend,
     CandidateValues,
     ConstantValues,
+    NumberedCommand,
     PlantLayout,
     SensorStatus,
     ServerSettings,
@@ -56,23 +58,23 @@ class ModelServer:
         self._space = Space(Tree(plant))
         self._variables = Variables(self._space, plant, backend, clock)
         self._conditions = AlarmList(self._space, plant, backend, saved_alarms, clock)
-        self._methods = Methods(self._space.tree, self._conditions, backend)
-        self._history = HistoryReader(self._space.tree, backend)
+        self._commands = Commands(self._conditions, backend)
+        self._command_tags = CommandTags(self._space, plant, self._commands, clock)
+        self._history = HistoryReader(self._space.tree, self._conditions, backend)
         self._running = contextlib.AsyncExitStack()
 
     async def start(self) -> None:
         """Listen on the endpoint. Raises `ServerError`, or its subclass `ListenError`."""
-        stack = Stack(Gate(self._settings), self._space, self._methods, self._history)
-        await stack.listen(self._version)
-        self._running.push_async_callback(self._methods.finish)
-        self._running.push_async_callback(stack.close)
-        ticker = asyncio.create_task(self._tick())
+        parts = self._space, self._conditions, self._commands, self._command_tags, self._history
+        self._running.push_async_callback(self._commands.finish)
+        stack = listening(Gate(self._settings), self._version, *parts)
+        ticker = asyncio.create_task(self._tick(await self._running.enter_async_context(stack)))
         self._running.push_async_callback(asyncio.wait, [ticker])
         self._running.callback(ticker.cancel)
         log.info("serving", endpoint=self._settings.endpoint, secure=self._settings.secure)
 
     async def stop(self) -> None:
-        """Drop the clients, and wait for method calls that have begun."""
+        """Drop the clients, and wait for commands that have begun."""
         await self._running.aclose()
 
     async def __aenter__(self) -> Self:
@@ -84,19 +86,19 @@ class ModelServer:
 
     async def set_constants(self, sensor: str, constants: ConstantValues) -> None:
         """Change what is in force in one step, with `Updating` raised around it."""
-        await self._variables.set_constants(sensor, constants)
+        self._variables.set_constants(sensor, constants)
         await asyncio.sleep(0)
 
     async def set_candidate(self, sensor: str, candidate: CandidateValues | None) -> None:
-        await self._variables.set_candidate(sensor, candidate)
+        self._variables.set_candidate(sensor, candidate)
         await asyncio.sleep(0)
 
     async def set_sensor_status(self, sensor: str, status: SensorStatus) -> None:
-        await self._variables.set_sensor_status(sensor, status)
+        self._variables.set_sensor_status(sensor, status)
         await asyncio.sleep(0)
 
     async def set_service_status(self, status: ServiceStatus) -> None:
-        await self._variables.set_service_status(status)
+        self._variables.set_service_status(status)
         await asyncio.sleep(0)
 
     async def set_alarm(
@@ -119,8 +121,19 @@ class ModelServer:
         """The alarms that are active, unacknowledged or shelved."""
         return self._conditions.standing()
 
-    async def _tick(self) -> None:
+    def restore_commands(self, earlier: Iterable[NumberedCommand]) -> None:
+        """Show the last number and outcome of each command tag, given oldest first."""
+        self._command_tags.restore(earlier)
+
+    async def run_once(
+        self, given: NumberedCommand, arguments: Mapping[str, Any], objection: str | None = None
+    ) -> NumberedCommand:
+        """Carry out a command that came by a tag in the plant, unless there is an `objection`."""
+        return await self._commands.uninterrupted(self._commands.once(given, arguments, objection))
+
+    async def _tick(self, tick_the_stack: Callable[[], None]) -> None:
         while True:
             await asyncio.sleep(TICK_S)
+            tick_the_stack()
             await self._variables.tick()
             await self._conditions.tick()

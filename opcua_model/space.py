@@ -1,18 +1,18 @@
 """The current values of our nodes, and who is watching them."""
 
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
-from opcua_model.encoding import NULL, moment, status, variant
+from opcua_model.encoding import NULL, moment, path_of, status, variant
 from opcua_model.events import ServerEvent
 from opcua_model.parts import Part
 from opcua_model.tree import Tree, attribute
 
-Watcher = Callable[[int, ua.DataValue], Awaitable[None]]
+Watcher = Callable[[ua.DataValue], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,8 +41,8 @@ class Space:
         self.tree = tree
         # For values worked out when read: each is given the path below its own node.
         self.sources: dict[str, Callable[[str], Value]] = {}
-        self.watchers: dict[str, dict[int, Watcher]] = {}
-        self.listeners: list[Callable[[ServerEvent], Awaitable[None]]] = []
+        self.listeners: dict[Callable[[ServerEvent], None], None] = {}
+        self._watchers: dict[str | ua.NodeId, dict[Watcher, None]] = {}  # our nodes by their paths
         self._values: dict[str, Value] = {}
         self._created = datetime.now(UTC).timestamp()
 
@@ -74,17 +74,29 @@ class Space:
         self._values.update(changes)
         return list(changes)
 
-    async def notify(self, paths: Iterable[str]) -> None:
-        """Queue the current values for their watchers. No other task runs meanwhile."""
-        for path in paths:
-            if watchers := self.watchers.get(path):
-                value = self.read(path)
-                for handle, watcher in watchers.items():
-                    await watcher(handle, value)
+    def watch(self, node: ua.NodeId, watcher: Watcher) -> None:
+        self._watchers.setdefault(path_of(node) or node, {})[watcher] = None
 
-    async def emit(self, event: ServerEvent) -> None:
+    def unwatch(self, node: ua.NodeId, watcher: Watcher) -> None:
+        del self._watchers[key := path_of(node) or node][watcher]
+        if not self._watchers[key]:
+            del self._watchers[key]
+
+    def is_watched(self, path: str) -> bool:
+        return path in self._watchers
+
+    def notify(self, paths: Iterable[str]) -> None:
+        """Hand the current values to their watchers."""
+        for path in filter(self.is_watched, paths):
+            self.tell(path, self.read(path))
+
+    def tell(self, node: str | ua.NodeId, value: ua.DataValue) -> None:
+        for watcher in self._watchers.get(node, ()):
+            watcher(value)
+
+    def emit(self, event: ServerEvent) -> None:
         for listener in self.listeners:
-            await listener(event)
+            listener(event)
 
     def _value(self, path: str, part: Part) -> Value:
         if part.fixed is not None:

@@ -11,6 +11,7 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 
 from opcua_model import model
+from opcua_model.alarm_model import ALARM_TYPE
 from opcua_model.encoding import NAMESPACE, NULL, node_id, text
 from opcua_model.parts import Ids, Part, by_name
 from opcua_model.values import PlantLayout
@@ -18,6 +19,7 @@ from opcua_model.values import PlantLayout
 Attribute = AttributeIds
 Class = ua.NodeClass
 Type = ua.VariantType
+EVENTS_AND_THEIR_HISTORY = 0b101  # as an EventNotifier
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,12 @@ class NodeReference:
 
 def access_level(part: Part) -> int:
     history = ua.AccessLevel.HistoryRead.mask if part.historizing else 0
-    return int(ua.AccessLevel.CurrentRead.mask | history)
+    write = ua.AccessLevel.CurrentWrite.mask if part.writable else 0
+    return int(ua.AccessLevel.CurrentRead.mask | history | write)
+
+
+def event_notifier(part: Part) -> int:
+    return EVENTS_AND_THEIR_HISTORY if part.notifier else 0
 
 
 def value_rank(part: Part) -> int:
@@ -39,7 +46,7 @@ def value_rank(part: Part) -> int:
 
 
 def _browse_name(part: Part) -> ua.QualifiedName:
-    return ua.QualifiedName(part.name, 0 if part.standard_name else NAMESPACE)
+    return ua.QualifiedName(part.browse_name or part.name, 0 if part.standard_name else NAMESPACE)
 
 
 Attributes = dict[AttributeIds, tuple[ua.VariantType, Callable[[Part], object]]]
@@ -47,13 +54,13 @@ Attributes = dict[AttributeIds, tuple[ua.VariantType, Callable[[Part], object]]]
 COMMON: Attributes = {
     Attribute.NodeClass: (Type.Int32, lambda part: part.node_class),
     Attribute.BrowseName: (Type.QualifiedName, _browse_name),
-    Attribute.DisplayName: (Type.LocalizedText, lambda part: ua.LocalizedText(part.name)),
+    Attribute.DisplayName: (Type.LocalizedText, lambda p: ua.LocalizedText(_browse_name(p).Name)),
     Attribute.Description: (Type.LocalizedText, lambda p: ua.LocalizedText(text(p.description))),
     Attribute.WriteMask: (Type.UInt32, lambda _: 0),
     Attribute.UserWriteMask: (Type.UInt32, lambda _: 0),
 }
 BY_CLASS: dict[ua.NodeClass, Attributes] = {
-    Class.Object: {Attribute.EventNotifier: (Type.Byte, lambda part: int(part.notifier))},
+    Class.Object: {Attribute.EventNotifier: (Type.Byte, event_notifier)},
     Class.ObjectType: {Attribute.IsAbstract: (Type.Boolean, lambda _: False)},
     Class.Method: {
         Attribute.Executable: (Type.Boolean, lambda _: True),
@@ -65,7 +72,7 @@ BY_CLASS: dict[ua.NodeClass, Attributes] = {
         Attribute.ArrayDimensions: (Type.UInt32, lambda part: [0] if part.array else []),
         Attribute.AccessLevel: (Type.Byte, access_level),
         Attribute.UserAccessLevel: (Type.Byte, access_level),
-        Attribute.MinimumSamplingInterval: (Type.Double, lambda _: 0.0),
+        Attribute.MinimumSamplingInterval: (Type.Double, lambda part: part.sampling_ms),
         Attribute.Historizing: (Type.Boolean, lambda part: part.historizing),
     },
 }
@@ -90,7 +97,7 @@ class Tree:
     """Our nodes, by the dotted path that is their string id: the types, and a plant's if given."""
 
     def __init__(self, plant: PlantLayout | None = None) -> None:
-        roots = by_name(*model.TYPES, *(model.objects(plant) if plant else ()))
+        roots = by_name(*model.TYPES, model.METADATA, *(model.objects(plant) if plant else ()))
         self.top = Part("", Class.Unspecified, None, children=roots)
 
     def find(self, path: str) -> Part | None:
@@ -106,13 +113,20 @@ class Tree:
             return part
         raise KeyError(path)
 
+    def is_declaration(self, path: str) -> bool:
+        """Whether it only describes a part of a type."""
+        return "." in path and self[path.partition(".")[0]].node_class == Class.ObjectType
+
+    def is_writable(self, path: str) -> bool:
+        return bool((part := self.find(path)) and part.writable and not self.is_declaration(path))
+
     def links(self, path: str) -> Iterator[NodeReference]:
         """Every reference of a node, in both directions."""
         part = self[path]
         yield from self.links_upward(path)
         if part.definition and part.node_class != Class.ObjectType:
             yield NodeReference(Ids.HasTypeDefinition, part.definition)
-        if "." in path and self[path.partition(".")[0]].node_class == Class.ObjectType:
+        if self.is_declaration(path):
             rule = Ids.ModellingRule_Optional if part.optional else Ids.ModellingRule_Mandatory
             yield NodeReference(Ids.HasModellingRule, rule)
         for name, child in part.children.items():
@@ -132,10 +146,11 @@ class Tree:
         elif part.node_class == Class.ObjectType and part.definition:
             yield NodeReference(Ids.HasSubtype, part.definition, forward=False)
         else:
-            yield NodeReference(Ids.Organizes, Ids.ObjectsFolder, forward=False)
+            kind = Ids.Organizes if part.parent == Ids.ObjectsFolder else Ids.HasComponent
+            yield NodeReference(kind, part.parent, forward=False)
         if part.notifier:
             yield NodeReference(Ids.HasNotifier, parent or Ids.Server, forward=False)
-        if part.definition == model.ALARM_TYPE.name:
+        if part.definition == ALARM_TYPE.name:
             yield NodeReference(Ids.HasCondition, parent.rpartition(".")[0], forward=False)
 
     def describe(
@@ -150,7 +165,7 @@ class Tree:
             return described
         part = self[link.target]
         described.BrowseName, described.NodeClass = _browse_name(part), part.node_class
-        described.DisplayName = ua.LocalizedText(part.name)
+        described.DisplayName = ua.LocalizedText(described.BrowseName.Name)
         if part.definition and part.node_class != Class.ObjectType:
             described.TypeDefinition = node_id(part.definition)
         return described

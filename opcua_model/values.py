@@ -10,6 +10,8 @@ from enum import Enum, IntEnum, StrEnum
 from pathlib import Path
 from typing import Protocol
 
+from opcua_model.errors import Refusal
+
 
 @dataclass(frozen=True, kw_only=True)
 class ServerSettings:
@@ -49,6 +51,10 @@ class SensorLayout:
     alarms: tuple[AlarmType, ...] = ()
     shadowband: bool = False  # a rotating shadowband irradiometer, which has `Factors`
     travelling: bool = False  # a reference that has `Visit`
+    tag: str = ""  # in the plant
+    role: str = ""
+    plane: str = ""
+    model: str = ""
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class PlantLayout:
     service_alarms: tuple[AlarmType, ...]
     version: str  # of heliocal
     planes: tuple[str, ...] = ()
+    command_tags: bool = False
 
 
 # What is published.
@@ -71,6 +78,10 @@ class Health(IntEnum):
     CHECK_FUNCTION = 2
     OFF_SPEC = 3
     MAINTENANCE_REQUIRED = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", " ").capitalize()
 
 
 class Quality(Enum):
@@ -147,6 +158,18 @@ class CandidateValues:
     correction_factor: float | None = None
     uncertainty_percent: float | None = None
     repeatability_percent: float | None = None
+    open: bool = False  # to a decision
+    why_waiting: str = ""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What one day alone says of a sensor. One that is only checked has no constants."""
+
+    time: float
+    deviation_percent: float | None
+    sensitivity: float | None = None
+    correction_factor: float | None = None
 
 
 @dataclass(frozen=True)
@@ -172,6 +195,13 @@ class SensorStatus:
     drift_uncertainty_percent_per_year: float | None = None
     check: CheckValues = CheckValues()
     visit: VisitValues | None = None  # of a travelling reference
+    serial: str = ""
+    plant_sensitivity: float | None = None
+    reading_error_percent: float | None = None
+    tolerance_percent: float | None = None
+    due: float | None = None
+    last_cleaning: float | None = None
+    observation: Observation | None = None  # the newest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -206,6 +236,8 @@ class AlarmState:
     user: str = ""  # who last acted on it
     shelved_until: float | None = None
     one_shot: bool = False  # the shelving also ends when the alarm clears
+    enabled: bool = True
+    raised: float | None = None  # when it last became active
 
 
 @dataclass(frozen=True)
@@ -213,12 +245,12 @@ class AlarmAction:
     """What an operator did to an alarm."""
 
     user: str
-    action: str  # "acknowledge", "comment", "shelve" or "unshelve"
+    action: str  # "acknowledge", "comment", "shelve", "unshelve", "disable" or "enable"
     comment: str = ""
 
 
 class Operation(StrEnum):
-    """The value is the name of the method."""
+    """The value is the name of its command tag, and of its method where that is ours."""
 
     CALIBRATE_NOW = "CalibrateNow"
     APPROVE = "Approve"
@@ -228,18 +260,47 @@ class Operation(StrEnum):
     MARK_SWAP = "MarkSwap"
     MARK_CORRECTION = "MarkCorrection"
     MARK_SLIP = "MarkSlip"
+    MARK_VISIT = "MarkVisit"
+    ACKNOWLEDGE = "Acknowledge"
+    ADD_COMMENT = "AddComment"
+    SHELVE = "Shelve"
+    UNSHELVE = "Unshelve"
+    DISABLE = "Disable"
+    ENABLE = "Enable"
 
 
 @dataclass(frozen=True)
 class Command:
-    """A method call whose role and arguments have been checked."""
+    """What an operator asks, once its role and arguments are checked."""
 
     action: Operation
     user: str
-    sensor: str | None = None  # None for CALIBRATE_NOW
+    sensor: str | None = None  # None for the service
     candidate: int | None = None  # APPROVE and REJECT
     serial: str | None = None  # MARK_SWAP
     sensitivity: float | None = None  # MARK_SWAP, MARK_CORRECTION: above 0, or None when unknown
+    beside: tuple[str, ...] = ()  # MARK_VISIT
+    alarm: str = ""  # the type, for the operations on alarms
+    comment: str = ""
+    seconds: float | None = None  # SHELVE. None until the alarm clears
+
+
+@dataclass(frozen=True)
+class NumberedCommand:
+    """A command that came by a tag. Each number serves once on each tag."""
+
+    tag: str  # the path of ours, or what names one of the plant's
+    number: int
+    action: Operation
+    sensor: str | None
+    user: str
+    words: str = ""  # what was done, or why not
+    refusal: Refusal | None = None
+
+    @property
+    def outcome(self) -> str:
+        verdict = {None: "done", Refusal.FAULT: "failed"}.get(self.refusal, "refused")
+        return f"{self.action} {self.number} {verdict}: {self.words}"
 
 
 class Backend(Protocol):
@@ -253,6 +314,24 @@ class Backend(Protocol):
 
     async def history(self, sensor: str) -> Sequence[ConstantValues]:
         """Every set of constants that has been in force, oldest first."""
+
+    async def candidates(self, sensor: str) -> Sequence[CandidateValues]:
+        """Every one, oldest first. Their uncertainties and reasons may be left out."""
+
+    async def observations(self, sensor: str) -> Sequence[Observation]:
+        """Every day's, oldest first."""
+
+    async def healths(self, sensor: str | None) -> Sequence[tuple[float, Health]]:
+        """Each change of a sensor's health, or of the service's, with its time."""
+
+    async def past_alarms(self, sensor: str | None) -> Sequence[AlarmState]:
+        """The state after each change, oldest first: of one sensor, or for None of all."""
+
+    async def use_number(self, begun: NumberedCommand) -> bool:
+        """Store it for good, unless its tag has had that number. May raise `RefusedError`."""
+
+    async def record_outcome(self, done: NumberedCommand) -> None:
+        """Of a command whose number was just used. May raise `RefusedError`."""
 
     async def command(self, command: Command) -> str:
         """Carry it out and return a line for the caller, or raise `RefusedError`.

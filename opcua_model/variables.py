@@ -14,7 +14,9 @@ from opcua_model.values import (
     ConstantValues,
     CurveValues,
     Factors,
+    Health,
     LiveValue,
+    Observation,
     PlantLayout,
     SensorStatus,
     ServiceStatus,
@@ -64,7 +66,7 @@ def _factors(factors: Factors) -> dict[str, object]:
     return {"Global": factors.global_, "Diffuse": factors.diffuse, "Direct": factors.direct}
 
 
-def _candidate(candidate: CandidateValues) -> dict[str, object]:
+def of_candidate(candidate: CandidateValues) -> dict[str, object]:
     return {
         **_result(candidate),
         "Id": candidate.id,
@@ -73,7 +75,21 @@ def _candidate(candidate: CandidateValues) -> dict[str, object]:
         "Reason": "; ".join(candidate.reasons),
         "Decision": candidate.decision,
         "RepeatabilityPercent": candidate.repeatability_percent,
+        "Open": candidate.open,
+        "WhyWaiting": candidate.why_waiting,
     }
+
+
+def of_observation(day: Observation) -> dict[str, object]:
+    return {
+        "Sensitivity": day.sensitivity,
+        "CorrectionFactor": day.correction_factor,
+        "DeviationPercent": day.deviation_percent,
+    }
+
+
+def _health(health: Health) -> dict[str, object]:
+    return {"Health": health, "Health.ValueAsText": Health(health).label}
 
 
 def _irradiance(reading: LiveValue) -> Value:
@@ -102,7 +118,7 @@ class Variables:
         self._space.sources[path] = lambda _: self._live(path, read, name)
         self._live_paths.append(path)
 
-    async def set_constants(self, sensor: str, constants: ConstantValues) -> None:
+    def set_constants(self, sensor: str, constants: ConstantValues) -> None:
         parent = f"Sensors.{sensor}"
         curve = _curve(constants.temperature) if constants.temperature else _unknown("Temperature")
         values = _result(constants) | _below("Temperature", curve)
@@ -110,18 +126,24 @@ class Variables:
             values |= _below("Factors", _factors(constants.factors or Factors()))
         # No request is served between these lines, so only a subscriber can see the flag raised.
         if changed := self._space.put(parent, values, constants.since, restamp=True):
-            await self._set(parent, {"Updating": True})
-            await self._space.notify(changed)
-            await self._set(parent, {"Updating": False})
+            self._set(parent, {"Updating": True})
+            self._space.notify(changed)
+            self._set(parent, {"Updating": False})
 
-    async def set_candidate(self, sensor: str, candidate: CandidateValues | None) -> None:
-        values = _candidate(candidate) if candidate else _unknown("Candidate")
-        await self._set(f"Sensors.{sensor}.Candidate", values)
+    def set_candidate(self, sensor: str, candidate: CandidateValues | None) -> None:
+        values = of_candidate(candidate) if candidate else _unknown("Candidate")
+        self._set(f"Sensors.{sensor}.Candidate", values)
 
-    async def set_sensor_status(self, sensor: str, status: SensorStatus) -> None:
+    def set_sensor_status(self, sensor: str, status: SensorStatus) -> None:
         values = {
-            "Health": status.health,
+            **_health(status.health),
             "StatusText": status.text,
+            "Serial": status.serial,
+            "PlantSensitivity": status.plant_sensitivity,
+            "ReadingErrorPercent": status.reading_error_percent,
+            "TolerancePercent": status.tolerance_percent,
+            "DueDate": status.due,
+            "LastCleaning": status.last_cleaning,
             "DriftPercentPerYear": status.drift_percent_per_year,
             "DriftUncertaintyPercentPerYear": status.drift_uncertainty_percent_per_year,
             "Check.Summary": status.check.summary,
@@ -130,31 +152,34 @@ class Variables:
         }
         if status.visit:
             values |= {"Visit.Beside": status.visit.beside, "Visit.Enough": status.visit.enough}
-        await self._set(f"Sensors.{sensor}", values)
+        self._set(f"Sensors.{sensor}", values)
+        day, parent = status.observation, f"Sensors.{sensor}.Observation"
+        values, time = (of_observation(day), day.time) if day else (_unknown("Observation"), None)
+        self._space.notify(self._space.put(parent, values, time or self._clock(), bool(day)))
 
-    async def set_service_status(self, status: ServiceStatus) -> None:
+    def set_service_status(self, status: ServiceStatus) -> None:
         values = {
             "Connected": status.connected,
             "ConnectionState": status.connection_state,
-            "Health": status.health,
+            **_health(status.health),
             "StatusText": status.text,
             "Calibrating": status.calibrating,
             "LastRun": status.last_run,
             "NextRun": status.next_run,
         }
-        await self._set("Service", values)
+        self._set("Service", values)
 
     async def tick(self) -> None:
         """Beat, and sample the live values that someone monitors."""
         self._heartbeat = (self._heartbeat + 1) % 2**32
-        await self._set("Service", {"Heartbeat": self._heartbeat})
-        watched = [path for path in self._live_paths if path in self._space.watchers]
+        self._set("Service", {"Heartbeat": self._heartbeat})
+        watched = list(filter(self._space.is_watched, self._live_paths))
         for first in range(0, len(watched), LIVE_VALUES_PER_TURN):
-            await self._space.notify(watched[first : first + LIVE_VALUES_PER_TURN])
+            self._space.notify(watched[first : first + LIVE_VALUES_PER_TURN])
             await asyncio.sleep(0)
 
-    async def _set(self, parent: str, values: Mapping[str, object]) -> None:
-        await self._space.notify(self._space.put(parent, values, self._clock()))
+    def _set(self, parent: str, values: Mapping[str, object]) -> None:
+        self._space.notify(self._space.put(parent, values, self._clock()))
 
     def _of_sensor(self, sensor: str) -> Value:
         return _irradiance(self._backend.live(sensor))

@@ -5,13 +5,17 @@ import shutil
 
 import pytest
 
-from tests.support import DATA, PEER
+from tests.support import DATA, HMI, PEER
 
 NEEDS = {
     "data": (DATA.is_dir(), "the measured data in ../shared/data is not on this machine"),
     "node": (
         bool(shutil.which("node")) and (PEER / "node_modules" / "node-opcua").is_dir(),
         "Node.js or node-opcua is missing: install Node.js and run `make peer`",
+    ),
+    "node_red": (
+        bool(shutil.which("node")) and (HMI / "node_modules" / "node-red").is_dir(),
+        "Node.js or Node-RED is missing: install Node.js and run `make peer`",
     ),
     "chromium": (bool(shutil.which("chromium")), "Chromium is not on PATH"),
 }

@@ -1,6 +1,7 @@
 """Loopback TCP proxies that cut a link, stall it without a word, or bend its messages."""
 
 import asyncio
+import contextlib
 import math
 import struct
 from urllib.parse import urlsplit
@@ -80,6 +81,30 @@ class Proxy:
             pass
         await self._flowing.wait()
         writer.close()
+
+
+class BlackHole(Proxy):
+    """A cut that neither end is told of. Afterwards the client learns that its socket is dead."""
+
+    def cut(self):
+        self._refusing = True
+
+    def restore(self):
+        for to_client, *_ in self._links.values():
+            to_client.transport.abort()
+        super().restore()
+
+    async def __aexit__(self, *error):
+        self._server.close()
+        for link in self._links:
+            link.cancel()
+        await asyncio.gather(*self._links, return_exceptions=True)
+
+    async def _pump(self, reader, writer, record):
+        with contextlib.suppress(OSError):
+            while data := await reader.read(1 << 16):
+                if not self._refusing and not writer.is_closing():
+                    writer.write(data)
 
 
 def _header(kind, body):

@@ -12,6 +12,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
 PEER = ROOT / "tests" / "peer"
+HMI = ROOT / "docs" / "hmi"
 HELIOCAL = [sys.executable, "-m", "plugin"]
 _PORTS = iter(range(100_000))
 

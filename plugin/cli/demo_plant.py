@@ -79,23 +79,26 @@ class Demo:
         )
 
 
-def free_endpoint() -> str:
+def on_loopback(port: int | None = None) -> str:
+    """An endpoint, by default on a free port."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+        return f"opc.tcp://127.0.0.1:{port or probe.getsockname()[1]}"
 
 
 @asynccontextmanager
-async def staged(folder: Path, endpoint: str, pv: bool = False) -> AsyncIterator[Demo]:
+async def staged(
+    folder: Path, endpoint: str, pv: bool = False, plant_endpoint: str | None = None
+) -> AsyncIterator[Demo]:
     """The link to the plant is encrypted. Our own server, at `endpoint`, can be read by anyone."""
     if pv:
         plant = SyntheticPlant(NOW - PV_HISTORY, NOW + FUTURE, PV_PLANT, tour=Tour(NOW - _TOUR))
     else:
         plant = SyntheticPlant(NOW - HISTORY, NOW + FUTURE)
-    plant_endpoint = free_endpoint()
+    plant_endpoint = plant_endpoint or on_loopback()
     tables = plant.config(plant_endpoint)
     tables["plant"]["security"] = "encrypted"
-    tables["server"]["endpoint"] = endpoint
+    tables["server"] |= {"endpoint": endpoint, "command_tags": True}
     for number, (name, sensor) in enumerate(plant.sensors.items(), start=1):
         kind = "pyrheliometer" if sensor.role == "direct" else "pyranometer"
         tables["sensors"][name] |= {"model": f"Simulated {kind}", "serial": f"SIM-{number:03}"}

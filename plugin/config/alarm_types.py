@@ -44,6 +44,7 @@ ALARMS = {
         Alarm("InsufficientData", "No accepted result for a long time", 200, _ATTEND),
     )
 }
+FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")  # when they stand on the plant
 # NAMUR NE 107 ranks the states in this order.
 _GRAVITY = (Health.NORMAL, _ATTEND, _OFF_SPEC, Health.CHECK_FUNCTION, _FAILURE)
 

@@ -13,6 +13,7 @@ from adapters.files.options import FileOptions
 from adapters.opcua.settings import LinkSettings as Link
 from adapters.opcua.settings import Timestamps
 from opcua_model.values import ServerSettings
+from plugin.config.commands import PlantCommands
 from plugin.config.fields import (
     Duration,
     Endpoint,
@@ -115,6 +116,7 @@ class PlantTable(LinkTable):
     """The SCADA or historian. Not needed for files."""
 
     write: StatusTags = StatusTags()
+    commands: PlantCommands = PlantCommands()
 
 
 class ServerTable(Table):
@@ -128,6 +130,9 @@ class ServerTable(Table):
 
     anonymous_read: bool = ServerSettings.anonymous_read
     """Clients may read without logging in."""
+
+    command_tags: bool = False
+    """Offer every action as a tag that a logged-in user can write, for an HMI without methods."""
 
 
 class StoreTable(Table):

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from adapters import units
 from adapters.units import Quantity
+from plugin.config import command_rules
 from plugin.config.alarm_types import ALARMS, types_for
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable, StatusTags
@@ -31,7 +32,7 @@ _THERMOMETERS: tuple[Role, ...] = ("body_temperature", "air_temperature")
 _RADIOMETER_KEYS = (
     *("reference", "uncertainty_percent", "temperature_curve", "earlier_sensitivities"),
     *("sensitivity_from", "method", "shadow_band", "shade", "write", "options", "rsi"),
-    *("plant_use", "type", "against_unlike", "rear", "travelling"),
+    *("plant_use", "type", "against_unlike", "rear", "travelling", "commands"),
 )
 
 
@@ -40,7 +41,7 @@ def problems(config: Config) -> Problems:
         checks = (_signal, _links, _constants, _corrections, _shading, _mounting, _rsi, _writes)
         for check in checks:
             yield from ((f"sensors.{name}.{key}", text) for key, text in check(config, sensor))
-    for check_all in (_places, _events, _rsi_channels, _tags, _login):
+    for check_all in (_places, _events, _rsi_channels, _tags, command_rules.problems, _login):
         yield from check_all(config)
     if not any(s.role in RADIOMETERS and not s.reference for s in config.sensors.values()):
         yield "sensors", "nothing to calibrate; add a radiometer without reference = true"
@@ -317,8 +318,9 @@ def _tags(config: Config) -> Problems:
             own = [w for w in written if w[1] == sensor.tag and w[0].endswith(".write.sensitivity")]
             written = [target for target in written if target not in own[:1]]
     for key, tag in (*read, *written):
-        if tag is not None and owners.setdefault(tag, key) != key:
-            yield key, f"is also {owners[tag]}; give each its own tag"
+        first = key if tag is None else owners.setdefault(tag, key)
+        if first != key and not all(each.endswith(".commands.outcome") for each in (first, key)):
+            yield key, f"is also {first}; give each its own tag"
     # The history of a [historian] has ids of its own.
     archives = {} if config.historian else dict(owners)
     for name, sensor in config.sensors.items():

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from adapters.channel import Channel, Interpolation
 from adapters.compression import LONGEST
+from plugin.config.commands import SensorCommands
 from plugin.config.fields import (
     Duration,
     Id,
@@ -73,7 +74,7 @@ class StatusTags(Table):
 
 
 class WriteTags(StatusTags):
-    """Tags in the plant that receive a sensor's constants and state. No others are written."""
+    """Tags in the plant that receive a sensor's constants and state."""
 
     sensitivity: Tag | None = None
     """Receives the sensitivity in µV/(W/m²)."""
@@ -266,6 +267,7 @@ class SensorTable(SignalsTable):
     """For the event "visit": the travelling reference, if there are several."""
 
     write: WriteTags = WriteTags()
+    commands: SensorCommands = SensorCommands()
 
     @property
     def tolerance(self) -> float:

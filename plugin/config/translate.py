@@ -7,6 +7,7 @@ from dataclasses import replace
 from adapters import units
 from adapters.channel import DARK, Channel
 from adapters.files.options import FileOptions
+from plugin.config.commands import AlarmCommands
 from plugin.config.model import Config
 from plugin.config.sensor import SLOW_HOLD, PlaneTable, SensorTable, StatusTags
 from plugin.engine.methods import arrangement
@@ -238,3 +239,24 @@ def write_targets(config: Config) -> Iterator[tuple[str, str]]:
                 yield from ((f"{owner}.write.{key}[{n}]", tag) for n, tag in enumerate(value, 1))
             elif isinstance(value, dict):
                 yield from ((f"{owner}.write.{key}.{name}", tag) for name, tag in value.items())
+    for name, commands in command_tables(config).items():
+        if commands.outcome:
+            yield f"{commands_key(name)}.outcome", commands.outcome
+
+
+def command_tables(config: Config) -> dict[str | None, AlarmCommands]:
+    """Those that name any tag: by sensor, and under None the plant's."""
+    tables: dict[str | None, AlarmCommands] = {n: s.commands for n, s in config.sensors.items()}
+    if config.plant:
+        tables[None] = config.plant.commands
+    return {name: table for name, table in tables.items() if table.model_fields_set}
+
+
+def commands_key(sensor: str | None) -> str:
+    return f"sensors.{sensor}.commands" if sensor else "plant.commands"
+
+
+def command_tags(config: Config) -> Iterator[tuple[str, str]]:
+    """Every tag of those tables, with its key."""
+    for sensor, table in command_tables(config).items():
+        yield from ((f"{commands_key(sensor)}.{key}", tag) for key, tag in table if tag)

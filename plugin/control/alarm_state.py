@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from opcua_model.values import AlarmState, Health
-from plugin.config.alarm_types import ALARMS, worst
+from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, worst
 from plugin.control import visit_status
 from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
@@ -19,7 +19,6 @@ from plugin.store.records import OPEN, Decision
 
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
-_FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")
 _HOLD_NOTHING = ("CalibrationDrift", "SensorsDisagree", "CalibrationDue", "InsufficientData")
 
 
@@ -112,18 +111,15 @@ class AlarmStates:
         limit = DRIFT_CLEARS * self._snapshot.job.plant[name].tolerance_percent
         return not (found and constant) or 100 * abs((found or 0.0) / (constant or 1.0) - 1) > limit
 
-    def _in_use(self, name: str, candidate: Candidate) -> float | None:
-        job = self._snapshot.job
-        return candidate.in_use if name in job.reported else job.plant[name].constant
-
     def _still_drifts(self, name: str, candidate: Candidate, unwritten: bool) -> bool:
         """It is the plant's own reading that counts, and not what is in force here."""
         constant, found = self._snapshot.in_force[name], candidate.entry.responsivity
         on_its_way = self._snapshot.uses[name] is Use.WRITTEN and not unwritten
-        if on_its_way and constant.result == candidate.entry.id:
+        is_right = not self._is_off(name, found, constant.responsivity)
+        if on_its_way and constant.result is not None and is_right:
             return False
         current = candidate.entry.data_end > constant.comparable_from
-        return current and self._is_off(name, found, self._in_use(name, candidate))
+        return current and self._is_off(name, found, self._snapshot.in_use(name))
 
     def _cure(self, name: str, candidate: Candidate) -> str:
         constant, use, entry = (
@@ -133,7 +129,7 @@ class AlarmStates:
         )
         undecided = self._is_off(name, entry.responsivity, constant.responsivity)
         right = replace(constant, responsivity=entry.responsivity) if undecided else constant
-        theirs = replace(constant, responsivity=self._in_use(name, candidate))
+        theirs = replace(constant, responsivity=self._snapshot.in_use(name))
         kind = "correction factor" if constant.relative else "sensitivity"
         if undecided and entry.decision is Decision.BLOCKED:
             return f"Its result is held back: {entry.detail.rstrip('.')}."
@@ -188,7 +184,7 @@ class AlarmStates:
         if owner is None:
             return self._summary()
         names = self._by_owner.get(owner, [])
-        shared = [n for n in self._by_owner.get(None, []) if n in _FAIL_EVERY_SENSOR]
+        shared = [n for n in self._by_owner.get(None, []) if n in FAIL_EVERY_SENSOR]
         health = worst(ALARMS[name].health for name in (*shared, *names))
         if shared or names:
             key = (None, shared[0]) if shared else (owner, names[0])
@@ -203,7 +199,7 @@ class AlarmStates:
             name, candidate.entry.responsivity, ours.responsivity
         )
         own = [n for n in self._by_owner.get(name, []) if not (right and n == "CalibrationDrift")]
-        shared = [n for n in self._by_owner.get(None, []) if n in _FAIL_EVERY_SENSOR]
+        shared = [n for n in self._by_owner.get(None, []) if n in FAIL_EVERY_SENSOR]
         grave = (Health.FAILURE, Health.OFF_SPEC)
         return bool(ours.question) or any(ALARMS[n].health in grave for n in (*own, *shared))
 

@@ -6,9 +6,10 @@ The service, its OPC UA methods and the command line all go through here.
 from collections.abc import Callable
 from dataclasses import replace
 
-from opcua_model.errors import Refusal, RefusedError
+from opcua_model.errors import RefusedError
 from plugin.config.model import Config
 from plugin.control import (
+    candidates,
     config_intake,
     dates_ahead,
     obstacles,
@@ -18,13 +19,14 @@ from plugin.control import (
 )
 from plugin.control.field_work import FieldWork
 from plugin.control.plant_tags import PlantTags
-from plugin.control.record import CALIBRATE_NOW, TAKEN, Record
+from plugin.control.record import CALIBRATE_NOW, SIGNALLED_CLEANING, TAKEN, Record
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Outcome, Result
 from plugin.job import Finished, Job
+from plugin.store import days
 from plugin.store.journal import Store
-from plugin.store.records import OPEN, SERVICE, Constant, Decision, Entry, Run
+from plugin.store.records import SERVICE, Constant, Decision, Entry, Event, Run
 from plugin.version import version
 
 
@@ -58,11 +60,20 @@ class Ledger:
                 self.field_work.notice_swap(config_intake.WHO, name, event.time)
 
     def notice(self, finished: Finished) -> None:
-        """Keep the swaps that maintenance signals showed: the samples that show them will go."""
+        """Keep what maintenance signals showed: the samples that show it will go."""
         with self._transaction():
+            self._notice_cleanings(finished)
             for sensor in finished.plant.having(*RADIOMETERS):
                 if (sensor.installed or 0.0) > self.record.instrument(sensor.id).data_from:
                     self.field_work.notice_swap(SERVICE, sensor.id, sensor.installed or 0.0)
+
+    def _notice_cleanings(self, finished: Finished) -> None:
+        if any(table.event == "cleaning" for table in self.record.config.sensors.values()):
+            known = self._journal.last_events(SIGNALLED_CLEANING)
+            for sensor in finished.plant.having(*RADIOMETERS):
+                for time in sensor.cleanings:
+                    if known.get(sensor.id, 0.0) < time <= self._clock():
+                        self._journal.add_event(Event(sensor.id, SIGNALLED_CLEANING, time))
 
     def enter(self, job: Job, finished: Finished) -> None:
         """Store a calibration's results, and apply those that the policy allows.
@@ -84,6 +95,7 @@ class Ledger:
             pairs = policy.single_pairs(results, finished.plant)
             for name, result in results.items():
                 entry = self._journal.add_result(number, outcome.end, result)
+                self._journal.days.write(name, days.of_result(result))
                 if not shared:
                     withdrawal.review(record, name, result, outcome.findings)
                 row, old = record.in_force(name)
@@ -146,7 +158,8 @@ class Ledger:
     def approve(self, who: str, name: str, candidate: int) -> str:
         record = self.record
         with self._transaction():
-            (row, old), entry = record.in_force(name), self._open_candidate(name, candidate)
+            row, old = record.in_force(name)
+            entry, _ = both = candidates.open_one(self._journal, name, candidate)
             result = self._journal.result(entry.id)
             if entry.data_end <= max(old.comparable_from, record.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
@@ -156,28 +169,25 @@ class Ledger:
             new = self._from_result(result, entry.id, entry.data_end, row, old)
             new = replace(new, source="approved", anchor=new.responsivity)
             self._journal.put_in_force(new)
-            record.line(who, Decision.APPROVED, name, entry.id, old.shown, new.shown)
+            self._decided(who, Decision.APPROVED, both, old, new)
         return f"Candidate {candidate} is in force for {name}."
 
     def reject(self, who: str, name: str, candidate: int) -> str:
         with self._transaction():
-            (_, old), entry = self.record.in_force(name), self._open_candidate(name, candidate)
+            _, old = self.record.in_force(name)
+            entry, _ = both = candidates.open_one(self._journal, name, candidate)
             refused = replace(old, responsivity=entry.responsivity)
-            self.record.line(who, Decision.REJECTED, name, entry.id, old.shown, refused.shown)
+            self._decided(who, Decision.REJECTED, both, old, refused)
         return f"Candidate {candidate} for {name} is rejected."
 
-    def _open_candidate(self, name: str, candidate: int) -> Entry:
-        entry = self._journal.newest(name)
-        if entry is None or entry.id != candidate:
-            newest = f"The newest is {entry.id}." if entry else "It has none yet."
-            message = f"{candidate} is not the newest candidate for {name}. {newest}"
-            raise RefusedError(message, Refusal.NOT_FOUND)
-        if entry.decision not in OPEN:
-            why = f" ({entry.detail})" if entry.decision is Decision.BLOCKED else ""
-            raise RefusedError(
-                f"Candidate {candidate} is not open: it stands as {entry.decision}{why}."
-            )
-        return entry
+    def _decided(
+        self, who: str, decision: Decision, both: tuple[Entry, Entry], old: Constant, new: Constant
+    ) -> None:
+        """The newest candidate says the same as the one that was named, and is decided with it."""
+        entry, newest = both
+        self.record.line(who, decision, entry.sensor, entry.id, old.shown, new.shown)
+        if newest.id != entry.id:
+            self.record.line(who, decision, entry.sensor, newest.id, detail=f"with {entry.id}")
 
     def roll_back(self, who: str, name: str) -> str:
         """Automatic applying then waits for an approval, or it would undo this the next day."""

@@ -16,7 +16,7 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import Constant, Decision
 
 _STALE = 3 * DAY
-_CONFIRMS_PERCENT = 0.5  # a result this near to a constant bears it out
+CONFIRMS_PERCENT = 0.5  # a result this near to a constant bears it out
 _CUTS_DATA = {*QUICK_TYPES, "ClockOffset"}
 
 
@@ -89,7 +89,7 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
         return Decision.HELD, "a person rolled the last change back"
     if doubted_rise:
         return Decision.PENDING, "a dirty pyrheliometer would look the same; a fortnight will tell"
-    if in_force.needs_approval and warrant.change_percent(result, in_force) > _CONFIRMS_PERCENT:
+    if in_force.needs_approval and warrant.change_percent(result, in_force) > CONFIRMS_PERCENT:
         return Decision.PENDING, in_force.needs_approval
     return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
 

@@ -32,7 +32,8 @@ CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
     "taken by the plant",
     "dated anew",
 )
-WITHDRAWN, VISIT = "withdrawn", "visit"
+WITHDRAWN, VISIT, COMMAND = "withdrawn", "visit", "command"
+SIGNALLED_CLEANING = "signalled cleaning"  # kept to be shown: a calibration reads the signal itself
 # After any of these, the last calibration no longer describes the plant.
 CALLS_FOR_A_RUN = (CALIBRATE_NOW, CLEANING, SWAP, CORRECTION, SLIP, TAKEN, VISIT, Decision.APPROVED)
 

@@ -7,12 +7,13 @@ from plugin.config.model import Config
 from plugin.control import notices, planning
 from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
-from plugin.control.record import CALLS_FOR_A_RUN, Record
+from plugin.control.record import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, Record
 from plugin.daily_job import MEMORY, WATCH
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Check, Finding, Result, Trend, VisitState
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
+from plugin.store.days import Days
 from plugin.store.records import Constant, Entry
 
 _SHOW_AT_ONCE = ("SignalLost", "SignalStuck")  # whenever they began
@@ -43,6 +44,14 @@ class Snapshot:
     findings: tuple[Finding, ...]  # of the last calibration
     last_run: float | None
     last_request: int  # the newest line of the record that calls for a calibration
+    newest_days: dict[str, Days]  # one row for each sensor, or none
+    signalled_cleanings: dict[str, float]  # the last of each
+
+    def in_use(self, name: str) -> float | None:
+        """The responsivity that makes the plant's reading."""
+        candidate = self.candidates.get(name)
+        reported = candidate and name in self.job.reported
+        return candidate.in_use if candidate and reported else self.job.plant[name].constant
 
 
 def read(record: Record, now: float) -> Snapshot:
@@ -77,6 +86,8 @@ def read(record: Record, now: float) -> Snapshot:
             findings=findings,
             last_run=last_run[1] if last_run else None,
             last_request=journal.last_action(*CALLS_FOR_A_RUN),
+            newest_days={name: journal.days.newest(name) for name in in_force},
+            signalled_cleanings=journal.last_events(SIGNALLED_CLEANING),
         )
 
 

@@ -7,6 +7,7 @@ from adapters.files.names import known_unit
 from adapters.opcua.results import TagInfo
 from adapters.opcua.session import Session
 from plugin.config import translate
+from plugin.config.commands import holds_text
 from plugin.config.model import Config
 from plugin.control import one_off
 from plugin.control.plant_constants import ALIKE, near
@@ -19,6 +20,7 @@ _FRACTIONAL = ("Double", "Float", "Number", "BaseDataType")
 # What the tag for each key under `write` must be able to hold.
 _TARGETS = {
     "status_text": ("text", ("String", "LocalizedText", "BaseDataType")),
+    "outcome": ("text", ("String", "LocalizedText", "BaseDataType")),
     "health": ("a whole number", server_tags.NUMERIC),
     "alarms": ("a Boolean", ("Boolean", *server_tags.NUMERIC)),
     "updating": ("a Boolean", ("Boolean", *server_tags.NUMERIC)),
@@ -31,7 +33,8 @@ async def check(
     """The `archived` sensors can do without a live value."""
     read = {name: sensor.tag or "" for name, sensor in config.sensors.items()}
     written = dict(translate.write_targets(config))
-    found = await session.describe({*read.values(), *written.values()})
+    commands = {key: tag for key, tag in translate.command_tags(config) if key not in written}
+    found = await session.describe({*read.values(), *written.values(), *commands.values()})
     known = [] if all(tag.exists for tag in found.values()) else (await session.browse()).tags
     report.tags = {name: found[tag] for name, tag in read.items()}
 
@@ -57,6 +60,9 @@ async def check(
             on_targets.append(Remark("problem", "write", text, owner))
         elif owner and key.endswith(".write.sensitivity"):
             on_targets += _other_constant(config, owner, found[target])
+    for key, source in commands.items():
+        if text := unusable(key, found[source]) or _unfit_command(key, found[source]):
+            on_tags.append(Remark("problem", "commands", text))
     report.remarks += on_tags or [Remark("ok", "tags", f"All {len(read)} tags can be read.")]
     if written:
         text = (
@@ -78,13 +84,25 @@ def _unfit_signal(config: Config, name: str, tag: TagInfo) -> str | None:
     return None
 
 
+def _unfit_command(key: str, tag: TagInfo) -> str | None:
+    if holds_text(key) or not tag.type:
+        return None
+    if tag.type in server_tags.NUMERIC:
+        return None
+    return f"{key} = {tag.tag}: its type is {tag.type}. Pick a tag that holds a number."
+
+
 def _unfit_target(key: str, tag: TagInfo) -> str | None:
     if not tag.writable:
         return (
             f"{key} = {tag.tag}: the tag is read-only for this user. Make it writable in the "
             "plant, log in as a user who may write it, or remove the key."
         )
-    kind = key.rpartition(".write.")[2].partition(".")[0]
+    kind = (
+        "outcome"
+        if key.endswith(".commands.outcome")
+        else key.rpartition(".write.")[2].partition(".")[0]
+    )
     what, types = _TARGETS.get(kind, ("a Float or Double", _FRACTIONAL))
     if kind == "coefficients":
         what, types = "an array of Float or Double", tuple(f"{name}[]" for name in _FRACTIONAL)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields, is_dataclass
 
 from adapters.samples import Samples
 from plugin import daily_job
@@ -102,8 +102,8 @@ def _other_input(
 
 
 def _compare(stored: Result, recomputed: Result | None) -> Recomputed:
-    old = dict(_leaves(asdict(stored), ""))
-    new = dict(_leaves(asdict(recomputed), "")) if recomputed else {}
+    old = dict(_leaves(stored, ""))
+    new = dict(_leaves(recomputed, "")) if recomputed else {}
     names = old | new
     differences = tuple(
         Difference(name, old.get(name), new.get(name))
@@ -114,6 +114,8 @@ def _compare(stored: Result, recomputed: Result | None) -> Recomputed:
 
 
 def _leaves(value: object, name: str) -> Iterator[tuple[str, object]]:
+    if is_dataclass(value):
+        value = {each.name: getattr(value, each.name) for each in fields(value) if each.compare}
     if isinstance(value, dict | tuple | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _leaves(item, f"{name}.{key}" if name else str(key))

@@ -18,17 +18,17 @@ from opcua_model.values import AlarmState, ServiceStatus
 from plugin.acquisition import feeds, stored
 from plugin.config import access, translate
 from plugin.config.model import Config
-from plugin.control import snapshot
+from plugin.control import alarm_log, snapshot
 from plugin.control.alarm_state import AlarmStates
 from plugin.control.ledger import Ledger
 from plugin.engine.methods import advice
-from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 from plugin.job import Finished, Job
-from plugin.service import limits, memory, node_values, status_file, worker
+from plugin.service import limits, memory, node_values, status_file, watching, worker
 from plugin.service.config_watch import ConfigWatch
 from plugin.service.connection import PlantConnection
 from plugin.service.live_values import LiveValues
+from plugin.service.plant_commands import CommandReader
 from plugin.service.publisher import Publisher
 from plugin.service.schedule import Backoff, Pace, Repeater, Timer
 from plugin.service.server_backend import ServerBackend
@@ -78,7 +78,7 @@ async def running(
             if sentence := advice.for_plant(first.job.plant):
                 log.info(sentence)
             fed = await store_thread.do(lambda store: feeds.register(store, first.job.channels))
-            saved = await store_thread.do(lambda store: _saved_alarms(store, config))
+            saved = await store_thread.do(lambda store: _saved_alarms(store, config, clock()))
             writable = [tag for _, tag in translate.write_targets(config)]
             plant = PlantConnection(
                 link, history, writable, fed, store_thread, clock, pace or Pace()
@@ -94,6 +94,9 @@ async def running(
                 calibrator,
                 ConfigWatch(path, config, clock) if path else None,
             )
+            service.server.restore_commands(
+                await store_thread.do(lambda store: store.journal.commands.newest())
+            )
             await service.publish()
             try:
                 async with service.server, asyncio.TaskGroup() as tasks:
@@ -106,12 +109,15 @@ async def running(
                 raise group.exceptions[0] from None
 
 
-def _saved_alarms(store: Store, config: Config) -> list[AlarmState]:
+def _saved_alarms(store: Store, config: Config, now: float) -> list[AlarmState]:
     """Those of a sensor that has left the config, or was renamed, end here."""
     saved = store.journal.alarms()
     for state in saved:
         if state.active and state.sensor is not None and state.sensor not in config.sensors:
-            store.journal.save_alarm(replace(state, active=False, acknowledged=True))
+            with store.database.transaction():
+                alarm_log.save(
+                    store.journal, replace(state, active=False, acknowledged=True), None, now
+                )
     return saved
 
 
@@ -133,7 +139,9 @@ class Service:
         self.ledger = Ledger(config, store_thread.store, clock)
         self.alarm_states = AlarmStates(first, saved)
         self._live = LiveValues(link, self.alarm_states, translate.planes(config), first, clock)
-        backend = ServerBackend(store_thread, self.ledger, clock, self._live, self.refresh)
+        backend = ServerBackend(
+            store_thread, self.ledger, self._live, lambda: self.snapshot, self.refresh
+        )
         self.server = ModelServer(
             access.server(config),
             node_values.layout(config),
@@ -146,6 +154,7 @@ class Service:
             WriteBack(self.ledger.record, store_thread),
             StatusWriter(config),
         )
+        self._commands = CommandReader(config, self.server, store_thread, clock, pace)
         self._publishing = asyncio.Lock()
         self._repeater = Repeater(pace)
         self._run_timer = Timer(config.calibration.every, clock())
@@ -163,7 +172,8 @@ class Service:
 
     async def work(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self.link.keep_up(self._write_back, self._fill_gaps))
+            duties = self._write_back, self._fill_gaps, self._commands.follow
+            tasks.create_task(self.link.keep_up(*duties))
             for task in (self._calibrate_when_due, self._watch_when_due, self._prune_when_due):
                 tasks.create_task(self._repeater.repeat(task))
             for task in (self._follow_the_store, self.publish):
@@ -221,13 +231,13 @@ class Service:
             return
         await self.link.catch_up(now - self._pace.watch_window)
         first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
-        job = self._without_delays(self.snapshot.job)
+        job = watching.without_delays(self.link, self.snapshot.job)
         job = replace(job, first=first, stop=stop, record_from=first)
         finished = await self.store_thread.do(
             lambda _: worker.watch_here(self._config.store.path, job)
         )
         self._live.take_offsets(finished.outcome.offsets)
-        self.alarm_states.watched(self._explained(finished))
+        self.alarm_states.watched(watching.explained(self.link, finished))
         self._watch_timer.done(now)
         visiting = {
             (s.id, v.reference)
@@ -241,28 +251,6 @@ class Service:
         if finished.plant.sensors != job.plant.sensors:
             await self.store_thread.do(lambda _: self.ledger.notice(finished))
             await self.refresh()
-
-    def _without_delays(self, job: Job) -> Job:
-        """A live tag that falls silent is lost, however late its compressed history may come."""
-        live = (s for s in job.plant.sensors if s.compression and self.link.is_live(s.id))
-        prompt = (
-            replace(s, compression=s.compression and replace(s.compression, delay=0.0))
-            for s in live
-        )
-        return replace(job, plant=job.plant.changed(prompt))
-
-    def _explained(self, finished: Finished) -> list[Finding]:
-        """A lost signal gets the server's reason. The gap that an outage left is none."""
-        problems, findings = self.link.problems(), []
-        for finding in finished.outcome.findings:
-            lost = finding.type == "SignalLost" and finding.active
-            if lost and finding.sensor in problems:
-                findings.append(
-                    replace(finding, message=f"{finding.message} ({problems[finding.sensor]})")
-                )
-            elif not (lost and self.link.is_young and self.link.delivers(finding.sensor)):
-                findings.append(finding)
-        return findings
 
     async def _fill_gaps(self, _: Session) -> None:
         """After the first calibration, the longer window of curves and visits too."""
@@ -338,7 +326,9 @@ class Service:
         async with self._publishing:
             link, problems = self.link, None
             if self._constants.checked:
-                problems = self._status.problems | self._constants.problems
+                problems = (
+                    self._commands.unwritten | self._status.problems | self._constants.problems
+                )
             down = link.down_since is not None and (
                 time.monotonic() - link.down_since > self._pace.disconnected_after
                 or (None, "PlantDisconnected") in self.alarm_states.standing
@@ -357,4 +347,5 @@ class Service:
                 next_run=self._run_timer.next,
             )
             notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
+            notes += self._commands.problems
             await self._publisher.publish(self.snapshot, status, notes, self._clock())

@@ -1,19 +1,25 @@
 """The application's records as the values that our server publishes."""
 
+import bisect
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from opcua_model import values
 from plugin.config import translate
 from plugin.config.alarm_types import ALARMS, Alarm, types_for
 from plugin.config.model import Config
-from plugin.control import visit_status
+from plugin.config.sensor import SensorTable
+from plugin.control import candidates, sensor_status, visit_status
 from plugin.control.snapshot import Candidate, Snapshot
-from plugin.store.records import Constant
+from plugin.store.days import Days
+from plugin.store.records import OPEN, Constant, Entry
 from plugin.version import version
 
 
 def layout(config: Config) -> values.PlantLayout:
     site, plant = config.site, translate.plant(config)
+    planes = {name: plane for plane, names in translate.planes(config).items() for name in names}
     return values.PlantLayout(
         site=values.SiteLayout(site.name, site.latitude, site.longitude, site.altitude),
         sensors=tuple(
@@ -22,13 +28,25 @@ def layout(config: Config) -> values.PlantLayout:
                 tuple(map(_alarm_type, types_for(table.role))),
                 shadowband=plant[name].rsi is not None,
                 travelling=table.travelling,
+                tag=table.tag or "",
+                role=table.role,
+                plane=planes.get(name) or _plane_apart(table),
+                model=table.model,
             )
             for name, table in translate.radiometers(config).items()
         ),
         service_alarms=tuple(_alarm_type(alarm) for alarm in ALARMS.values() if alarm.plant_wide),
         version=version(),
         planes=tuple(translate.planes(config)),
+        command_tags=config.server.command_tags,
     )
+
+
+def _plane_apart(table: SensorTable) -> str:
+    """Of a sensor that goes into no plane's value."""
+    if table.travelling:
+        return "travelling"
+    return "sun-facing" if table.role == "direct" else table.plane or "horizontal"
 
 
 def _alarm_type(alarm: Alarm) -> values.AlarmType:
@@ -70,13 +88,60 @@ def candidate(newest: Candidate) -> values.CandidateValues:
         correction_factor=newest.correction_factor,
         uncertainty_percent=newest.uncertainty_percent,
         repeatability_percent=newest.repeatability_percent,
+        open=entry.decision in OPEN,
+        why_waiting=candidates.why_waiting(entry),
     )
+
+
+def past_candidates(
+    entries: Sequence[Entry], constants: Sequence[Constant]
+) -> list[values.CandidateValues]:
+    """From the results in brief: ten years of whole ones would take seconds to unpack."""
+    ordered, found = sorted(constants, key=lambda each: each.since), []
+    for entry in sorted(entries, key=lambda each: each.data_end):
+        position = bisect.bisect_right(ordered, entry.data_end, key=lambda each: each.since)
+        stated = replace(ordered[max(position - 1, 0)], responsivity=entry.responsivity)
+        found.append(
+            values.CandidateValues(
+                id=entry.id,
+                accepted=entry.responsivity is not None,
+                decision=entry.decision,
+                method=entry.method,
+                calibrated_at=entry.data_end,
+                sensitivity=stated.sensitivity,
+                correction_factor=stated.correction_factor,
+            )
+        )
+    return found
+
+
+def observations(days: Days) -> list[values.Observation]:
+    found = []
+    for time, responsivity, nominal, relative, checked in days.tolist():
+        ratio = responsivity / nominal if responsivity > 0 and math.isfinite(nominal) else None
+        day = values.Observation(time, ratio and 100 * (ratio - 1))
+        if not checked:
+            sensitivity = None if relative else responsivity
+            day = replace(day, sensitivity=sensitivity, correction_factor=ratio and 1 / ratio)
+        found.append(day)
+    return found
 
 
 def status(
     snapshot: Snapshot, name: str, state: tuple[values.Health, str], now: float
 ) -> values.SensorStatus:
-    found, newest = values.SensorStatus(*state), snapshot.candidates.get(name)
+    sensor, newest = snapshot.job.plant[name], snapshot.candidates.get(name)
+    error = sensor_status.reading_error(snapshot, name)
+    found = values.SensorStatus(
+        *state,
+        serial=sensor.serial,
+        plant_sensitivity=None if sensor.relative else snapshot.in_use(name),
+        reading_error_percent=error.percent if error else None,
+        tolerance_percent=sensor.tolerance_percent,
+        due=sensor_status.due(snapshot, name),
+        last_cleaning=sensor_status.last_cleaning(snapshot, name, now),
+        observation=next(iter(observations(snapshot.newest_days[name])), None),
+    )
     if newest and (trend := newest.trend):
         found = replace(
             found,
@@ -88,7 +153,7 @@ def status(
             check.summary, check.deviation_percent, check.uncertainty_percent
         )
         found = replace(found, check=shown)
-    if snapshot.job.plant[name].travelling:
+    if sensor.travelling:
         visit = visit_status.of_reference(snapshot, name, now)
         found = replace(found, visit=values.VisitValues(", ".join(visit.hosts), visit.enough))
     return found

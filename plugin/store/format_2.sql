@@ -36,4 +36,23 @@ CREATE TABLE thinnings (
     tag TEXT PRIMARY KEY,
     body TEXT NOT NULL
 );
+-- What each day alone says of an instrument, as the newest run saw it, in pages of 128 days.
+-- `body` has the rows of `days.DAY_VALUE`.
+CREATE TABLE days (
+    sensor TEXT NOT NULL,
+    page INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    PRIMARY KEY (sensor, page)
+);
+-- Each number that a command tag has had, and what came of it. `sensor` is its id at the time.
+CREATE TABLE commands (
+    tag TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    action TEXT NOT NULL,
+    sensor TEXT,
+    who TEXT NOT NULL,
+    words TEXT NOT NULL,
+    refusal TEXT,
+    PRIMARY KEY (tag, number)
+);
 CREATE INDEX results_by_time ON results (sensor, data_end);

@@ -14,7 +14,9 @@ from adapters.compression import Thinning
 from opcua_model.values import AlarmState
 from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Result
+from plugin.store.commands import CommandStore
 from plugin.store.database import Database, StoreError
+from plugin.store.days import DayStore
 from plugin.store.observations import ObservationStore
 from plugin.store.records import (
     Action,
@@ -54,6 +56,7 @@ class Journal:
         self._keys: dict[str, str] | None = None
         self._names: dict[str, str] = {}
         self.observations = ObservationStore(database, self._key)
+        self.days, self.commands = DayStore(database, self._key), CommandStore(database)
 
     def bind(self, keys: Mapping[str, str]) -> None:
         """Say which instrument each sensor id means. Any other id means the last that had it."""
@@ -172,6 +175,10 @@ class Journal:
         condition = f"{period} AND a.action IN ({among}) ORDER BY {order} LIMIT 1"
         return next(iter(self._entries(condition, self._key(sensor), after, until)), None)
 
+    def entries_from(self, sensor: str, number: int) -> list[Entry]:
+        """That result, and the sensor's later ones."""
+        return self._entries("r.sensor = ? AND r.id >= ? ORDER BY r.id", self._key(sensor), number)
+
     def entries_of_run(self, run: int) -> list[Entry]:
         return self._entries("r.run = ? ORDER BY r.id", run)
 
@@ -226,12 +233,15 @@ class Journal:
             *(action.old, action.new, action.detail),
         )
 
-    def actions(self, sensor: str | None = None, limit: int | None = None) -> list[Action]:
-        """The newest, in the order they happened."""
+    def actions(
+        self, sensor: str | None = None, limit: int | None = None, kinds: Sequence[str] = ()
+    ) -> list[Action]:
+        """The newest, in the order they happened. By default of all kinds."""
+        among = f"AND action IN ({', '.join('?' * len(kinds))})" if kinds else ""
         rows = self._db.query(
             "SELECT time, who, action, sensor, result, old, new, detail FROM actions "
-            "WHERE ? IS NULL OR sensor = ? ORDER BY id DESC LIMIT ?",
-            *(sensor, sensor and self._key(sensor), -1 if limit is None else limit),
+            f"WHERE (? IS NULL OR sensor = ?) {among} ORDER BY id DESC LIMIT ?",
+            *(sensor, sensor and self._key(sensor), *kinds, -1 if limit is None else limit),
         )
         lines = (Action(*row) for row in reversed(rows))
         return [replace(line, sensor=line.sensor and self._name(line.sensor)) for line in lines]
@@ -248,6 +258,11 @@ class Journal:
     def events(self, after: float = -FOREVER) -> list[Event]:
         rows = self._db.query("SELECT * FROM events WHERE time > ? ORDER BY time", after)
         return [Event(self._name(key), kind, time, value) for key, kind, time, value in rows]
+
+    def last_events(self, kind: str) -> dict[str, float]:
+        """The time of the newest of this kind, by sensor."""
+        sql = "SELECT sensor, max(time) FROM events WHERE kind = ? GROUP BY sensor"
+        return {self._name(key): time for key, time in self._db.query(sql, kind)}
 
     def plant_constants(self, sensor: str) -> list[PlantConstant]:
         sql = "SELECT body FROM holdings WHERE sensor = ? ORDER BY id"

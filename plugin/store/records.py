@@ -119,7 +119,7 @@ class Action:
 @dataclass(frozen=True)
 class Event:
     sensor: str
-    kind: str  # "cleaning", "swap", or a part of a visit
+    kind: str  # "cleaning", "signalled cleaning", "swap", or a part of a visit
     time: float
     sensitivity: float | None = None  # of the instrument that a swap brought
 

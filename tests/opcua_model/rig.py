@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.ua.ua_binary import struct_from_binary
 
 from adapters.certificates.folders import TrustList
 from adapters.certificates.verification import is_in_date
@@ -37,10 +38,11 @@ PLANT = PlantLayout(
     (
         SensorLayout("ghi", ALARMS),
         SensorLayout("rsi-1", ALARMS, shadowband=True),
-        *(SensorLayout(f"spare_{number}", ALARMS) for number in range(40)),
+        *(SensorLayout(f"spare_{number}", ALARMS) for number in range(70)),
     ),
     (AlarmType("PlantDisconnected", "The plant does not answer", 800),),
     "1.2.3",
+    command_tags=True,
 )
 
 
@@ -55,6 +57,8 @@ class Backend:
         self.failure = None  # raised by every call that can wait
         self.proceed = None  # an event that holds commands up
         self.finished = 0
+        self.numbered = {}
+        self.past = []  # states of alarms
 
     def live(self, sensor):
         self.asked[sensor] += 1
@@ -63,6 +67,16 @@ class Backend:
     async def history(self, sensor):
         self._fail()
         return self.records[sensor]
+
+    async def past_alarms(self, sensor):
+        self._fail()
+        return [state for state in self.past if sensor in (None, state.sensor)]
+
+    async def use_number(self, begun):
+        return self.numbered.setdefault((begun.tag, begun.number), begun) is begun
+
+    async def record_outcome(self, done):
+        self.numbered[done.tag, done.number] = done
 
     async def command(self, command):
         self._fail()
@@ -171,6 +185,61 @@ async def call(client, target, method, *inputs):
     return result.StatusCode.name
 
 
+async def write(client, path, new):
+    """The name of the status."""
+    wanted = ua.WriteValue(node(path), ua.AttributeIds.Value, Value=ua.DataValue(ua.Variant(new)))
+    (verdict,) = await client.uaclient.write(ua.WriteParameters([wanted]))
+    return verdict.name
+
+
+async def ask(client, service, **parameters):
+    """Any service by its name, with no help from asyncua's client. Gives what it returns."""
+    request = getattr(ua, f"{service}Request")()
+    request.Parameters = getattr(ua, f"{service}Parameters")(**parameters)
+    answer = await client.uaclient.protocol.send_request(request, 90)
+    response = struct_from_binary(getattr(ua, f"{service}Response"), answer)
+    found = getattr(response, "Parameters", response)
+    return found if service == "Publish" else getattr(found, "Results", found)
+
+
+async def subscribe(client, *paths, interval=50.0, lifetime=0, index_range=None, **each):
+    """A subscription that nobody sends Publish requests for: its number, and its items' results."""
+    made = await ask(
+        client,
+        "CreateSubscription",
+        RequestedPublishingInterval=interval,
+        RequestedLifetimeCount=lifetime,
+        RequestedMaxKeepAliveCount=3,
+        PublishingEnabled=True,
+    )
+    wanted = [
+        ua.MonitoredItemCreateRequest(
+            ua.ReadValueId(node(path), ua.AttributeIds.Value, index_range),
+            ua.MonitoringMode.Reporting,
+            ua.MonitoringParameters(handle, **{"QueueSize": 10, "DiscardOldest": True} | each),
+        )
+        for handle, path in enumerate(paths)
+    ]
+    number = made.SubscriptionId
+    return number, await ask(
+        client, "CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=wanted
+    )
+
+
+async def published(client, *acknowledged):
+    """The next message that is no keep-alive."""
+    acks = [ua.SubscriptionAcknowledgement(*one) for one in acknowledged]
+    while True:
+        result = await ask(client, "Publish", SubscriptionAcknowledgements=acks)
+        if result.NotificationMessage.NotificationData:
+            return result
+        acks = []
+
+
+def values_in(message):
+    return [one.Value.Value.Value for one in message.NotificationData[0].MonitoredItems]
+
+
 class Collector:
     """A subscription handler."""
 
@@ -195,3 +264,13 @@ async def watch(client, *paths):
     nodes = [client.get_node(node(path)) for path in paths]
     await subscription.subscribe_data_change(nodes, queuesize=10)
     return seen
+
+
+def field(path):
+    return ua.SimpleAttributeOperand(BrowsePath=[ua.QualifiedName(n) for n in path.split("/")])
+
+
+def element(operator, *operands):
+    kinds = ua.SimpleAttributeOperand | ua.ElementOperand
+    wrapped = [o if isinstance(o, kinds) else ua.LiteralOperand(ua.Variant(o)) for o in operands]
+    return ua.ContentFilterElement(ua.FilterOperator[operator], wrapped)

@@ -168,3 +168,34 @@ async def test_state_survives_a_restart(rig, tmp_path):
     event = seen.events[1]
     assert (event.Comment.Text, event.ClientUserId) == ("ordered a cable", "olga")
     assert (getattr(event, "AckedState/Id"), event.SuppressedOrShelved) == (True, True)
+
+
+async def test_the_time_at_which_it_became_active_outlasts_other_changes(rig):
+    sensor, path = await raised(rig)
+    async with rig.connect("olga") as client:
+
+        async def times():
+            names = "ActiveState.TransitionTime", "ActiveSince"
+            return [(await value(client, f"{path}.{name}")).timestamp() for name in names]
+
+        await respond(client, path, ACKNOWLEDGE)
+        await rig.server.set_alarm(sensor, "SignalLost", True, "Still none")
+        assert await times() == [NOON - 60, NOON - 60]
+        await rig.server.set_alarm(sensor, "SignalLost", False, time=NOON - 5)
+        assert await times() == [NOON - 5, NOON - 60]
+
+
+async def test_a_disabled_alarm_leaves_the_list_and_its_tag_stays_true(rig):
+    sensor, path = await raised(rig)
+    async with rig.connect("carl") as client, rig.connect("olga") as operator:
+        seen, _ = await listen(client, f"Sensors.{sensor}")
+        assert await call(operator, path, "Disable") == "BadUserAccessDenied"
+        assert await call(client, path, "Disable") == "Good"
+        assert await respond(client, path, ACKNOWLEDGE) == "BadConditionDisabled"
+        await rig.server.set_alarm(sensor, "SignalLost", True, "Unheard")
+        assert await value(client, f"{path}.Active") is True
+        assert await call(client, path, "Enable") == "Good"
+        await eventually(lambda: len(seen.events) == 2)
+    told = [(event.Retain, event.Message.Text) for event in seen.events]
+    assert told == [(False, "No values"), (True, "Unheard")]
+    assert [action.action for action in rig.backend.actions[-2:]] == ["disable", "enable"]

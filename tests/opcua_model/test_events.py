@@ -4,21 +4,11 @@ from asyncua import ua
 from opcua_model.condition import Condition
 from opcua_model.events import filter_fault
 from opcua_model.values import AlarmState
-from tests.opcua_model.rig import ALARMS, NOON, node
+from tests.opcua_model.rig import ALARMS, NOON, element, field, node
 
 Ids = ua.ObjectIds
 STATE = AlarmState(sensor="ghi_1", type="SignalLost", active=True, message="No values")
 EVENT = Condition(ALARMS[0], STATE, NOON).event(NOON)
-
-
-def field(path):
-    return ua.SimpleAttributeOperand(BrowsePath=[ua.QualifiedName(n) for n in path.split("/")])
-
-
-def element(operator, *operands):
-    kinds = ua.SimpleAttributeOperand | ua.ElementOperand
-    wrapped = [o if isinstance(o, kinds) else ua.LiteralOperand(ua.Variant(o)) for o in operands]
-    return ua.ContentFilterElement(ua.FilterOperator[operator], wrapped)
 
 
 @pytest.mark.parametrize(

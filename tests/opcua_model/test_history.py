@@ -4,8 +4,8 @@ import pytest
 from asyncua import ua
 
 from opcua_model import limits
-from opcua_model.values import ConstantValues
-from tests.opcua_model.rig import NOON, node
+from opcua_model.values import AlarmState, ConstantValues
+from tests.opcua_model.rig import NOON, element, field, node
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
@@ -76,7 +76,42 @@ async def test_unknown_values_and_bad_requests(rig):
         assert [one.StatusCode.name for one in result.HistoryData.DataValues] == ["BadNoData"]
         assert await verdict(point=b"made up") == "BadContinuationPointInvalid"
         assert await verdict(path="Sensors.nobody.Sensitivity") == "BadNodeIdUnknown"
-        for path in ("Sensors.ghi.Candidate.Sensitivity", "SensorType.Sensitivity", 2258):
+        for path in ("Sensors.ghi.Method", "SensorType.Sensitivity", 2258):
             assert await verdict(path=path) == "BadHistoryOperationUnsupported"
         rig.backend.failure = OSError("disk gone")
         assert await verdict() == "BadResourceUnavailable"
+
+
+async def test_past_alarms_come_as_filtered_events_in_pages_and_as_values(rig):
+    rig.backend.past = [
+        AlarmState(sensor=sensor, type=kind, active=active, time=NOON + n, message=f"m{n}")
+        for n, (sensor, kind, active) in enumerate(
+            [
+                ("ghi", "SignalLost", True),
+                (None, "PlantDisconnected", True),
+                ("ghi", "SignalLost", True),  # acknowledged
+                ("gone", "SignalLost", True),
+                ("rsi-1", "SensorSuspect", True),
+                ("ghi", "SignalLost", False),
+            ]
+        )
+    ]
+
+    async def events(notifier, start=0, end=99, where=()):
+        wanted = ua.EventFilter([field("Message")], ua.ContentFilter(list(where)))
+        details, found, point = ua.ReadEventDetails(2, stamp(start), stamp(end), wanted), [], None
+        while not found or point:
+            result = await client.get_node(node(notifier)).history_read(details, point)
+            found.append([one.EventFields[0].Value.Text for one in result.HistoryData.Events])
+            point = result.ContinuationPoint
+        return found
+
+    async with rig.connect() as client:
+        assert await events(ua.ObjectIds.Server) == [["m0", "m1"], ["m2", "m4"], ["m5"]]
+        assert await events("Sensors.ghi", 99, 1) == [["m5", "m2"]]
+        assert await events("Service") == [["m1"]]
+        slight = [element("LessThan", field("Severity"), 600)]
+        assert await events("Sensors", where=slight) == [["m4"]]
+        active = await page(client, 0, 99, path="Sensors.ghi.Alarms.SignalLost.Active")
+    trend = [(one.SourceTimestamp, one.Value.Value) for one in active.HistoryData.DataValues]
+    assert trend == [(stamp(0), True), (stamp(5), False)]

@@ -67,16 +67,6 @@ async def test_sessions_on_one_connection_keep_their_own_users(rig):
         assert await call(client, "Sensors.ghi", "RollBack") == "BadUserAccessDenied"
 
 
-async def test_a_session_cannot_be_taken_over_from_another_connection(rig):
-    async with rig.connect("carl") as owner:
-        other = await rig.client()
-        await other.connect_sessionless()
-        other.uaclient.protocol.authentication_token = owner.uaclient.protocol.authentication_token
-        with pytest.raises(ua.uaerrors.BadSessionIdInvalid):
-            await other.uaclient.activate_session(ua.ActivateSessionParameters())
-        await other.disconnect_sessionless()
-
-
 async def test_a_subscription_is_out_of_other_clients_reach(rig):
     async with rig.connect() as owner, rig.connect() as other:
         seen = Collector()

@@ -6,7 +6,7 @@ from asyncua import ua
 
 from opcua_model.errors import Refusal, RefusedError
 from opcua_model.values import Command
-from tests.opcua_model.rig import call, value
+from tests.opcua_model.rig import ask, call, node, value
 from tests.support import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -80,7 +80,7 @@ async def test_wrong_calls_never_reach_the_backend(rig):
         ("BadMethodInvalid", GHI, Ids.ConditionType_AddComment, b"", ""),
         ("BadMethodInvalid", Ids.Server, Ids.Server_RequestServerStateChange),
         ("BadNodeIdUnknown", "Sensors.nobody", "RollBack"),
-        ("BadNotSupported", ALARM, Ids.ConditionType_Disable),
+        ("BadConditionAlreadyEnabled", ALARM, Ids.ConditionType_Enable),
         ("BadNotSupported", ALARM, Ids.AcknowledgeableConditionType_Confirm, b"", ""),
     ]
     rig.backend.commands.clear()
@@ -117,3 +117,29 @@ async def test_a_command_runs_to_its_end_when_the_caller_hangs_up(rig):
     async with rig.connect():  # by now the server has seen the other connection end
         rig.backend.proceed.set()
     await eventually(lambda: rig.backend.finished == finished + 1)
+
+
+@pytest.mark.parametrize(
+    ("user", "allowed"),
+    [
+        (None, []),
+        ("rita", []),
+        ("olga", ["MarkCleaning", "Acknowledge", "TimedShelve"]),
+        ("carl", ["MarkCleaning", "Acknowledge", "TimedShelve", "Approve", "Disable"]),
+    ],
+)
+async def test_user_executable_says_what_this_user_may_call(rig, user, allowed):
+    methods = {
+        "MarkCleaning": f"{GHI}.MarkCleaning",
+        "Acknowledge": Ids.AcknowledgeableConditionType_Acknowledge,
+        "TimedShelve": f"{ALARM}.ShelvingState.TimedShelve",
+        "Approve": f"{GHI}.Approve",
+        "Disable": f"{ALARM}.Disable",
+        "Confirm": Ids.AcknowledgeableConditionType_Confirm,
+        "ConditionRefresh": Ids.ConditionType_ConditionRefresh,
+    }
+    wanted = [ua.ReadValueId(node(one), ua.AttributeIds.UserExecutable) for one in methods.values()]
+    async with rig.connect(user) as client:
+        answers = await ask(client, "Read", NodesToRead=wanted)
+    found = [name for name, answer in zip(methods, answers, strict=True) if answer.Value.Value]
+    assert found == [*allowed, "ConditionRefresh"]

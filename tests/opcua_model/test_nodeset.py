@@ -54,7 +54,9 @@ async def test_asyncua_loads_the_types_and_makes_a_sensor_from_them():
 def test_the_types_alone_hold_no_instance_and_state_their_model():
     root = ElementTree.fromstring(nodeset())
     tops = {node.get("NodeId").partition(";s=")[2].partition(".")[0] for node in root[3:]}
-    assert tops == {"SiteType", "ServiceType", "SensorType", "PlaneType", "AlarmType"}
+    assert tops - {"Namespace"} == {
+        f"{n}Type" for n in ("Site", "Service", "Sensor", "Plane", "Alarm")
+    }
     assert root.find("{*}Models/{*}Model").get("ModelUri") == "urn:heliocal"
 
 

@@ -8,7 +8,7 @@ from opcua_model import model
 from opcua_model.errors import ServerError
 from opcua_model.tree import NodeReference, Tree, walk
 from opcua_model.values import SensorLayout
-from tests.opcua_model.rig import PLANT, node, read
+from tests.opcua_model.rig import PLANT, ask, node, read
 from tests.support import ROOT
 
 Ids = ua.ObjectIds
@@ -55,13 +55,15 @@ async def test_a_condition_has_every_child_that_the_standard_demands(rig):
 async def test_every_attribute_of_every_kind_of_node_can_be_read(rig):
     tree = Tree(replace(PLANT, sensors=PLANT.sensors[1:2]))
     wanted = [(path, which) for path, _ in walk(tree.top) for which in ua.AttributeIds]
-    request = ua.ReadParameters(NodesToRead=[ua.ReadValueId(node(p), a) for p, a in wanted])
+    asked, found = [ua.ReadValueId(node(path), which) for path, which in wanted], []
     async with rig.connect() as client:
-        answers = dict(zip(wanted, await client.uaclient.read(request), strict=True))
+        for first in range(0, len(asked), 5000):
+            found += await ask(client, "Read", NodesToRead=asked[first : first + 5000])
+    answers = dict(zip(wanted, found, strict=True))
     verdicts = {answer.StatusCode.name for answer in answers.values()}
     assert verdicts <= {"Good", "BadAttributeIdInvalid", "BadWaitingForInitialData", "BadNoData"}
     assert answers["Sensors.rsi-1.Sensitivity", ua.AttributeIds.AccessLevel].Value.Value == 0b101
-    assert answers["Sensors.rsi-1.Health", ua.AttributeIds.AccessLevel].Value.Value == 0b001
+    assert answers["Sensors.rsi-1.Method", ua.AttributeIds.AccessLevel].Value.Value == 0b001
 
 
 @on_server
@@ -86,6 +88,7 @@ def test_sensor_ids_that_would_confuse_node_ids_are_refused(ids):
 
 
 def test_the_manual_names_every_node():
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "nodes.md").read_text(encoding="utf-8")))
+    pages = (ROOT / "docs" / name for name in ("nodes.md", "hmi.md"))
+    words = set(re.findall(r"\w+", "".join(page.read_text(encoding="utf-8") for page in pages)))
     names = {part.name for kind in model.TYPES for _, part in walk(kind) if not part.standard_name}
     assert names - words == set()

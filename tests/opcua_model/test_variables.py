@@ -15,7 +15,7 @@ from opcua_model.values import (
     SensorStatus,
     ServiceStatus,
 )
-from tests.opcua_model.rig import NOON, Collector, node, read, value, watch
+from tests.opcua_model.rig import NOON, Collector, ask, node, read, value, watch
 from tests.support import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -211,8 +211,34 @@ async def test_a_deadband_reports_a_slow_ramp_and_a_change_of_status(rig):
     assert seen.values(path) == [None, 8.0, 9.2, None]
 
 
-async def test_part_of_an_array_is_refused_and_not_answered_with_the_whole(rig):
-    wanted = ua.ReadValueId(node("Sensors.ghi.Temperature.Coefficients"), IndexRange="1")
+@pytest.mark.parametrize(
+    ("path", "index_range", "expected"),
+    [
+        ("Site.Name", "0:2", "Sun"),
+        ("Site.Name", "6:99", "<Co>"),
+        ("Sensors.ghi.Health.EnumStrings", "4", [ua.LocalizedText("Maintenance required", "en")]),
+        (ua.ObjectIds.Server_NamespaceArray, "2:5", ["urn:heliocal"]),
+        (ua.ObjectIds.Server_NamespaceArray, "1:2,0:3", ["urn:", "urn:"]),
+        (ua.ObjectIds.Server_NamespaceArray, "3", "BadIndexRangeNoData"),
+        ("Site.Latitude", "0", "BadIndexRangeNoData"),
+        ("Site.Name", "0,0", "BadIndexRangeNoData"),
+        *(("Site.Name", bad, "BadIndexRangeInvalid") for bad in ("2:2", "3:1", "-1", "1:", "x")),
+    ],
+)
+async def test_an_index_range_gives_that_part(rig, path, index_range, expected):
+    wanted = ua.ReadValueId(node(path), ua.AttributeIds.Value, index_range)
     async with rig.connect() as client:
-        (answer,) = await client.uaclient.read(ua.ReadParameters(NodesToRead=[wanted]))
-    assert answer.StatusCode.name == "BadIndexRangeInvalid"
+        (answer,) = await ask(client, "Read", NodesToRead=[wanted])
+    assert (answer.Value.Value or answer.StatusCode.name) == expected
+
+
+async def test_health_carries_the_names_of_its_states(rig):
+    health = f"Sensors.{(sensor := rig.spare())}.Health"
+    await rig.server.set_sensor_status(sensor, SensorStatus(Health.OFF_SPEC, ""))
+    async with rig.connect() as client:
+        kind = await client.get_node(node(health)).read_type_definition()
+        states = {
+            one.Value: one.DisplayName.Text for one in await value(client, f"{health}.EnumValues")
+        }
+        assert (await value(client, f"{health}.ValueAsText")).Text == states[3] == "Off spec"
+    assert (kind, len(states)) == (node(ua.ObjectIds.MultiStateValueDiscreteType), 5)

@@ -65,10 +65,12 @@ async function connect(request) {
     privateKeyFile: request.key,
     securityMode: request.policy === "None" ? "None" : "SignAndEncrypt",
     securityPolicy: opcua.SecurityPolicy[request.policy],
-    connectionStrategy: { maxRetry: request.reconnect ? 300 : 0, initialDelay: 200, maxDelay: 300 },
     endpointMustExist: false,
-    requestedSessionTimeout: 600000,
-    defaultTransactionTimeout: 90000,
+    ...(request.options ?? {
+      connectionStrategy: { maxRetry: request.reconnect ? 300 : 0, initialDelay: 200, maxDelay: 300 },
+      requestedSessionTimeout: 600000,
+      defaultTransactionTimeout: 90000,
+    }),
   });
   try {
     await client.connect(request.endpoint);
@@ -135,6 +137,49 @@ const operations = {
       user: plain(fields.clientUserId.value),
       time: plain(fields.time.value),
     }));
+  },
+
+  // One subscription with node-opcua's own defaults, on some values and on all events.
+  async record(link, { nodes }) {
+    const subscription = await link.session.createSubscription2({ publishingEnabled: true });
+    const monitor = (node, attributeId, more) =>
+      subscription.monitor({ nodeId: nodeId(link, node), attributeId }, { queueSize: 100, ...more }, 2);
+    link.recorded = { events: [] };
+    for (const node of nodes) {
+      link.recorded[node] = [];
+      const item = await monitor(node, AttributeIds.Value);
+      item.on("changed", (data) => link.recorded[node].push(plain(data.value.value)));
+    }
+    const filter = opcua.constructEventFilter(["Message"]);
+    const events = await monitor("i=2253", AttributeIds.EventNotifier, { filter });
+    events.on("changed", ([message]) => link.recorded.events.push(plain(message.value)));
+  },
+
+  async recorded(link) {
+    return link.recorded;
+  },
+
+  async sessionId(link) {
+    return link.session.sessionId.toString();
+  },
+
+  async children(link, { node, page }) {
+    link.session.requestedMaxReferencesPerNode = page;
+    const wanted = { nodeId: nodeId(link, node), referenceTypeId: "HierarchicalReferences" };
+    const [{ references }] = await opcua.browseAll(link.session, [
+      { ...wanted, includeSubtypes: true, browseDirection: 0, resultMask: 63 },
+    ]);
+    return references.map((one) => one.browseName.name);
+  },
+
+  async pastEvents(link, { node, fields }) {
+    const filter = opcua.constructEventFilter(fields);
+    const { results } = await link.session.historyRead(new opcua.HistoryReadRequest({
+      historyReadDetails: new opcua.ReadEventDetails({ startTime: new Date(0), endTime: new Date(4e12), filter }),
+      nodesToRead: [{ nodeId: nodeId(link, node) }],
+      timestampsToReturn: opcua.TimestampsToReturn.Source,
+    }));
+    return results[0].historyData.events.map((event) => event.eventFields.map((field) => plain(field.value)));
   },
 
   async acknowledge(link, { node, eventId, comment }) {

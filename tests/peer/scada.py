@@ -102,9 +102,19 @@ class Scada:
 
     @contextlib.asynccontextmanager
     async def connect(
-        self, endpoint, secure=False, user=None, password=None, certificate=None, reconnect=False
+        self,
+        endpoint,
+        secure=False,
+        user=None,
+        password=None,
+        certificate=None,
+        reconnect=False,
+        options=None,
     ):
-        """`secure` is True or the name of a policy. `certificate` is the user's `Identity`."""
+        """`secure` is True or the name of a policy. `certificate` is the user's `Identity`.
+
+        With `options`, the client has those and otherwise node-opcua's defaults.
+        """
         number = await self.ask(
             do="connect",
             endpoint=endpoint,
@@ -115,6 +125,7 @@ class Scada:
             user=user,
             password=password,
             reconnect=reconnect,
+            options=options,
             userCertificate=certificate and certificate.certificate,
             userKey=certificate and certificate.key,
         )
@@ -176,6 +187,24 @@ class Connection:
         severity, active, acknowledged, retain, shelved, comment, user and time.
         """
         return {alarm.pop("id"): alarm for alarm in await self._ask("alarms")}
+
+    async def record(self, *nodes):
+        """Start to keep every value of these nodes, and every event's message."""
+        await self._ask("record", nodes=nodes)
+
+    async def recorded(self):
+        """By node, and under "events"."""
+        return await self._ask("recorded")
+
+    async def session_id(self):
+        return await self._ask("sessionId")
+
+    async def children(self, node, page=0):
+        """Their names, as a tag browser finds them."""
+        return await self._ask("children", node=node, page=page)
+
+    async def past_events(self, node, *fields):
+        return await self._ask("pastEvents", node=node, fields=fields)
 
     async def acknowledge(self, condition, event_id, comment=""):
         """The name of the status code."""

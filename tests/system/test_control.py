@@ -78,7 +78,7 @@ async def test_an_alarm_is_seen_acknowledged_kept_over_a_restart_and_cleared_by_
                 assert (await hmi.call("Sensors.ghi", "Approve", ("UInt32", number)))[
                     0
                 ] == "BadUserAccessDenied"
-                assert (await engineer.call("Sensors.ghi", "Approve", ("UInt32", number - 2)))[
+                assert (await engineer.call("Sensors.ghi", "Approve", ("UInt32", number - 1)))[
                     0
                 ] == "BadNotFound"
                 assert scada.value("ghi.sensitivity") == pytest.approx(10.8)

@@ -1,6 +1,7 @@
 """`heliocal demo`."""
 
 import asyncio
+import os
 import secrets
 import tempfile
 from pathlib import Path
@@ -8,23 +9,37 @@ from typing import Annotated
 
 import typer
 
-from opcua_model.users import AccessRole, add_user
+from adapters.errors import InputError
+from adapters.opcua.settings import address
+from opcua_model.users import MIN_PASSWORD_CHARACTERS, AccessRole, add_user
 from opcua_model.values import ServerSettings
 from plugin.cli import console, process, report_files
-from plugin.cli.demo_plant import Demo, free_endpoint, staged
+from plugin.cli.demo_plant import Demo, on_loopback, staged
 from plugin.config import access, translate
 from plugin.config.alarm_types import ALARMS
+
+_PORT = address(ServerSettings.endpoint)[1]
 
 
 def demo(
     serve: Annotated[
-        bool, typer.Option("--serve", help=f"Keep both up, ours on {ServerSettings.endpoint}.")
+        bool, typer.Option("--serve", help="Keep the plant and the service up.")
     ] = False,
     pv: Annotated[
         bool, typer.Option("--pv", help="A PV plant on trackers, with a travelling reference.")
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write its certificates here.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help=f"Of our server. With --serve, {_PORT}.")
+    ] = None,
+    plant_port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="Of the plant's. By default a free one.")
+    ] = None,
+    password_env: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The variable that holds the user demo's password."),
     ] = None,
 ) -> None:
     """Calibrate a simulated plant over loopback, and show what a client reads.
@@ -33,14 +48,15 @@ def demo(
     heliocal demo
     heliocal demo --pv
     heliocal demo --report demo.html
-    heliocal demo --serve
+    heliocal demo --serve --port 4850
     """
     report_files.check(report)
+    password = _password(password_env)
 
     async def play(folder: Path) -> None:
         console.note("Starting a simulated plant with its history, and the service...")
-        endpoint = ServerSettings.endpoint if serve else free_endpoint()
-        async with staged(folder, endpoint, pv) as scene:
+        endpoint = on_loopback(port or (_PORT if serve else None))
+        async with staged(folder, endpoint, pv, on_loopback(plant_port)) as scene:
             await scene.settled()
             await _show_constants(scene)
             await (_show_planes(scene) if pv else _show_curves(scene))
@@ -48,7 +64,7 @@ def demo(
             if report:
                 await asyncio.to_thread(report_files.write_page, report, scene.document())
             if serve:
-                _invite(scene)
+                _invite(scene, password, password_env)
                 await asyncio.Event().wait()
 
     with tempfile.TemporaryDirectory(prefix="heliocal-demo-") as folder:
@@ -122,11 +138,21 @@ async def _show_alarms(scene: Demo) -> None:
             console.say(f"{alarm} on {sensor}: {ALARMS[alarm].description.lower()}")
 
 
-def _invite(scene: Demo) -> None:
-    password = secrets.token_urlsafe(12)
+def _password(variable: str | None) -> str:
+    password = secrets.token_urlsafe(12) if variable is None else os.environ.get(variable, "")
+    if len(password) < MIN_PASSWORD_CHARACTERS:
+        raise InputError(
+            "--password-env: that variable is not set, or is too short. "
+            f"Give it {MIN_PASSWORD_CHARACTERS} characters or more."
+        )
+    return password
+
+
+def _invite(scene: Demo, password: str, variable: str | None) -> None:
+    shown = f"in {variable}" if variable else password
     add_user(access.users_file(scene.config), "demo", AccessRole.CALIBRATE, password=password)
     console.say(
         f"\nheliocal serves on {scene.config.server.endpoint}; anyone on this machine may read.\n"
-        f"To acknowledge and approve, log in as demo with the password {password}\n"
+        f"To acknowledge and approve, log in as demo with the password {shown}\n"
         f"Or try: heliocal status {scene.path}\nCtrl+C stops it."
     )

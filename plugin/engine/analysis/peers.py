@@ -9,10 +9,11 @@ import numpy as np
 from plugin.engine.analysis import drift, shared_plane
 from plugin.engine.analysis.agreement import MIN_DAYS, Agreement, DailyRatios
 from plugin.engine.diagnosis.survey import Survey, spells
+from plugin.engine.model.observations import DailyValues
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Check
 from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
-from plugin.engine.numerics.arrays import DAY, Floats, Mask, median, running_median
+from plugin.engine.numerics.arrays import DAY, Floats, Groups, Mask, median, running_median
 
 ALARM = "SensorsDisagree"
 _MOST_PEERS = 8
@@ -77,8 +78,20 @@ class Standing:
             100 * math.expm1(median(typical)),
             100 * median(np.array([days.uncertainty() for days in used.values()])),
             rank=1 + sum(days.typical < 0 for days in self.days.values()),
+            daily=self._daily(list(used.values())),
         )
         return drift.of_check(found, longest.start, longest.level, 30 * DAY, WINDOW_FLOOR_PERCENT)
+
+    def _daily(self, used: list[DailyRatios]) -> DailyValues:
+        day, start, level = (
+            np.concatenate(part)
+            for part in zip(*((d.day, d.start, d.level) for d in used), strict=True)
+        )
+        order = np.argsort(day, kind="stable")
+        days, scale = Groups(day[order]), self._scales[self.sensor.id].responsivity
+        return DailyValues(
+            start[order][days.first], scale * np.exp(days.median(level[order])), True
+        )
 
     def spells(self) -> list[Spell]:
         """In which it is beyond the limit from most of its peers. An even split names all."""

@@ -9,6 +9,7 @@ from plugin.engine.analysis import drift
 from plugin.engine.analysis.agreement import MIN_BLOCKS, MIN_DAYS
 from plugin.engine.diagnosis.transposed import HIGH_SUN, Transposed
 from plugin.engine.methods import budget
+from plugin.engine.model.observations import DailyValues
 from plugin.engine.model.plant import Plane, Sensor
 from plugin.engine.model.results import Check
 from plugin.engine.numerics import regression
@@ -54,8 +55,10 @@ def check(model: Transposed, sensor: Sensor) -> Check:
     scale = survey.field.rough[sensor.id] / (sensor.constant or math.nan)
     deviation = 100 * (math.exp(median(level)) * scale - 1) if sensor.constant else None
     found = Check("transposition", against, len(days), deviation, 100 * uncertainty)
-    found = replace(found, azimuth=azimuth, tilt=tilt, remark=" ".join(remarks))
-    return drift.of_check(found, survey.time[index][days.first], level, _ERROR_LASTS, _WEEK_FLOOR)
+    time = survey.time[index][days.first]
+    daily = DailyValues(time, survey.field.rough[sensor.id] * np.exp(level), checked=True)
+    found = replace(found, azimuth=azimuth, tilt=tilt, remark=" ".join(remarks), daily=daily)
+    return drift.of_check(found, time, level, _ERROR_LASTS, _WEEK_FLOOR)
 
 
 def _ratio(model: Transposed, sensor: Sensor, plane: Plane) -> Floats:

@@ -137,21 +137,25 @@ def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
     return Finding("CalibrationDrift", sensor.id, message, now)
 
 
+def due_date(sensor: Sensor) -> float | None:
+    """Each result that bears its constant out puts it off."""
+    times = [known.time for known in (sensor.baseline, sensor.transfer) if known]
+    last = max(filter(None, [sensor.calibrated_at, *times]), default=None)
+    return None if last is None else last + sensor.calibration_interval
+
+
 def due(plant: Plant, now: float) -> list[Finding]:
     findings = []
     for sensor in plant.having(*RADIOMETERS):
-        times = [known.time for known in (sensor.baseline, sensor.transfer) if known]
-        last = max(filter(None, [sensor.calibrated_at, *times]), default=None)
         away = any(start <= now < end for start, end in sensor.excluded)
-        if last is not None and now > last + sensor.calibration_interval and not away:
+        if (date := due_date(sensor)) is not None and now > date and not away:
             action = "Send it to the laboratory" if sensor.reference else "Calibrate it"
             action = "Bring the travelling reference to it" if sensor.visits else action
             message = (
-                f"Last calibrated on {phrases.date(last)}, over "
+                f"Last calibrated on {phrases.date(date - sensor.calibration_interval)}, over "
                 f"{phrases.span(sensor.calibration_interval)} ago. {action}."
             )
-            start = last + sensor.calibration_interval
-            findings.append(Finding("CalibrationDue", sensor.id, message, start))
+            findings.append(Finding("CalibrationDue", sensor.id, message, date))
     return findings
 
 

@@ -12,12 +12,12 @@ from plugin.engine.history.level_fit import LevelFit
 from plugin.engine.history.link_fit import MIN_CLOUDY_DAYS, LinkFit
 from plugin.engine.methods import budget
 from plugin.engine.model import phrases
+from plugin.engine.model.observations import DailyValues
 from plugin.engine.model.plant import SIDE_BY_SIDE, Sensor
 from plugin.engine.model.results import (
     LOW_SUN,
     Coverage,
     Estimate,
-    Levels,
     Result,
     TemperatureResponse,
     Term,
@@ -25,7 +25,7 @@ from plugin.engine.model.results import (
     ZeroOffset,
 )
 from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
-from plugin.engine.numerics.arrays import DAY, median, robust_deviation
+from plugin.engine.numerics.arrays import DAY, Floats, median, robust_deviation
 from plugin.engine.screening.field import Standard
 
 _CLOUDY_COMPARISON_DAYS = 10  # ISO 9847
@@ -75,9 +75,15 @@ def result(
         figures=_figures(fit, fits),
     )
     trend = _trend(fit, fits)
-    days = _days(fit, own, sensor)
+    start, daily = _days(fit, own, sensor)
+    last = (start + DAY / 4)[-_DAYS_SHOWN:].tolist(), daily[-_DAYS_SHOWN:].round(5).tolist()
     return Result(
-        sensor.id, budget.judge(settings, estimate), temperature=warmth, days=days, trend=trend
+        sensor.id,
+        budget.judge(settings, estimate),
+        temperature=warmth,
+        days=tuple(zip(*last, strict=True)),
+        trend=trend,
+        daily=DailyValues(start + DAY / 2, value * np.exp(daily)),
     )
 
 
@@ -244,8 +250,8 @@ def _figures(fit: LinkFit, fits: list[LevelFit]) -> dict[str, float]:
     return {name: float(figure) for name, figure in figures.items()}
 
 
-def _days(fit: LinkFit, own: LevelFit, sensor: Sensor) -> Levels:
-    """The last days, sound or not, against the result."""
+def _days(fit: LinkFit, own: LevelFit, sensor: Sensor) -> tuple[Floats, Floats]:
+    """The start of every day, sound or not, and its level against the result."""
     course = fit.course
     sunny = course.sunny
     levels, level = sunny, sunny.daily.level * (course.beam_share if course.link.shaded else 1.0)
@@ -254,13 +260,6 @@ def _days(fit: LinkFit, own: LevelFit, sensor: Sensor) -> Levels:
         level = levels.daily.level + np.interp(levels.day, sunny.day, level)
     _, theirs, ours = np.intersect1d(levels.day, own.shape.day[own.kept], return_indices=True)
     if not len(theirs):
-        return ()
+        return np.empty(0), np.empty(0)
     level = level - median((level[theirs] - own.residual[own.kept][ours])[-_DAYS_SHOWN:])
-    shown = slice(-_DAYS_SHOWN, None)
-    return tuple(
-        zip(
-            (levels.daily.start[shown] + DAY / 4).tolist(),
-            level[shown].round(5).tolist(),
-            strict=True,
-        )
-    )
+    return levels.daily.start, level

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from plugin.engine.numerics.arrays import Ints
+from plugin.engine.numerics.arrays import Floats, Ints
 
 Kind = Literal["closure", "peer", "transposition"]
 
@@ -57,3 +57,15 @@ class Observed:
     days: Ints
     basis: NDArray[np.uint32]  # for each, a checksum of all that its observations rest on
     rows: Observations
+
+
+APART = {"stored": False}  # marks a field that is not stored with its owner
+
+
+@dataclass(frozen=True, eq=False)
+class DailyValues:
+    """The responsivity that each day alone gives a sensor, the days of a fault included."""
+
+    time: Floats
+    responsivity: Floats
+    checked: bool = False  # against peers or another plane, which gives no constant

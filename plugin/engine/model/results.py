@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from plugin.engine.model import phrases
+from plugin.engine.model.observations import APART, DailyValues
 from plugin.engine.model.plant import Curve, RsiCorrection, TraceLink, Visit
 
 # For each day that could be judged: its start, and the logarithm of the signal over what the
@@ -194,6 +195,7 @@ class Check:
     azimuth: float | None = None  # as fitted, where the data determines it
     tilt: float | None = None
     remark: str = ""
+    daily: DailyValues | None = field(default=None, compare=False, metadata=APART)
 
     @property
     def summary(self) -> str:
@@ -251,6 +253,7 @@ class Result(Responsive):
     from_record: bool = False
     days: Levels = ()  # those of the last window, the days of a fault included
     trend: Trend | None = None
+    daily: DailyValues | None = field(default=None, compare=False, metadata=APART)  # all of them
 
     @property
     def responsivity(self) -> float | None:

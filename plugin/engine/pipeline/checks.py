@@ -9,7 +9,7 @@ from plugin.engine.analysis.peers import Scale
 from plugin.engine.analysis.ranking import Ranking
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.plant import RADIOMETERS, Plant
-from plugin.engine.model.results import Finding, Result
+from plugin.engine.model.results import Check, Finding, Result
 from plugin.engine.pipeline import estimation
 from plugin.engine.solar import transposition
 
@@ -50,12 +50,17 @@ def checked(
     try:
         ranking = Ranking(survey, _scales(plant, done), unserved)
         findings = (*ranking.findings(), *tilted_alarms.find(ranking))
-        # One that a visit has calibrated is only watched: it may drift from its peers afterwards.
-        found = {s.id: ranking.checks(s) for s in unserved if done[s.id].responsivity is None}
+        found = {sensor.id: ranking.checks(sensor) for sensor in unserved}
     except Exception as error:  # noqa: BLE001 (the calibrations stand without the checks)
         return done | {s.id: _failed(done[s.id], error) for s in unserved}, []
-    done |= {name: replace(done[name], checks=checks) for name, checks in found.items()}
+    done |= {name: _with(done[name], checks) for name, checks in found.items()}
     return done, [replace(finding, from_record=True) for finding in findings]
+
+
+def _with(result: Result, checks: tuple[Check, ...]) -> Result:
+    """One that a visit has calibrated is only watched: it may drift from its peers afterwards."""
+    daily = result.daily or (checks[0].daily if checks else None)
+    return replace(result, checks=() if result.responsivity else checks, daily=daily)
 
 
 def _failed(result: Result, error: Exception) -> Result:

@@ -93,6 +93,8 @@ class StoredAlarmState(Stored, of=AlarmState):
     user: str
     shelved_until: float | None
     one_shot: bool
+    enabled: bool
+    raised: float | None
 
 
 class StoredArchiving(Stored, of=Archiving):
@@ -126,6 +128,10 @@ def _second_run(first: Json) -> Json:
     return first
 
 
+def _second_alarm(first: Json) -> Json:
+    return first | {"enabled": True, "raised": first["since"] if first["active"] else None}
+
+
 _NOT_IN_A_FIRST_HOLDING = {
     "witness": "tag",
     "unknown_from": None,
@@ -142,4 +148,4 @@ PLANT_CONSTANT = Schema[PlantConstant](
 )
 INSTRUMENT = Schema[Instrument]("instrument", StoredInstrument)
 THINNING = Schema[Thinning]("thinning", StoredThinning)
-ALARM = Schema[AlarmState]("alarm", StoredAlarmState)
+ALARM = Schema[AlarmState]("alarm", StoredAlarmState, (_second_alarm,))

@@ -1,6 +1,7 @@
 """How a stored form is tied to its class.
 
-A stored form lists every field of its class. To rename a field, rename it in both, and keep the
+A stored form lists every field of its class, but those that are marked as kept apart.
+ To rename a field, rename it in both, and keep the
 stored key as its alias: `new: float = Field(alias="old")`. Any other change needs a new version,
 with a step in `upgrades` that rewrites the older JSON as it is read. Nothing is filled in
 silently: a key that is unknown, or missing, makes the record unreadable.
@@ -29,7 +30,9 @@ class Stored(BaseModel):
     def __init_subclass__(cls, of: type[Any], **options: Any) -> None:
         super().__init_subclass__(**options)
         cls._kind = of
-        fields = {field.name for field in dataclasses.fields(of)}
+        fields = {
+            field.name for field in dataclasses.fields(of) if field.metadata.get("stored", True)
+        }
         if differing := fields ^ cls.__annotations__.keys():
             raise TypeError(f"{cls.__name__} and {of.__name__} differ in {sorted(differing)}")
 

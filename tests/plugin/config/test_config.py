@@ -5,6 +5,7 @@ import re
 import pytest
 import tomlkit
 
+from adapters.errors import InputError
 from plugin.config import access, key_list, loader, translate
 from plugin.config.sensor import SensorTable
 from tests.cases import merged, write_config
@@ -49,6 +50,10 @@ MISTAKES = [
     ("sensors.ghi.calibrated", "01/05/2024", "2024-01-05 or 2024-05-01"),
     ("sensors.ghi.write.sensitivity", "ns=2;s=k", "correction_factor"),
     ("sensors.dhi.write.sensitivity", "ns=2;s=dni", "sensors.dni.tag"),
+    ("sensors.dhi.commands.approve", "ns=2;s=dni", "sensors.dni.tag"),
+    ("sensors.dhi.commands.outcome", "ns=2;s=dni", "sensors.dni.tag"),
+    ("sensors.dhi.commands.mark_visit", "ns=2;s=v", "travelling reference"),
+    ("sensors.dhi.commands.aprove", "ns=2;s=a", "did you mean approve?"),
     ("sensors.dhi.zero_offset", "longwave", "pyrgeometer"),
     ("sensors.dhi.method", "iso9059", "simultaneous"),
     ("sensors.dni.sensitivity", None, "certificate"),
@@ -191,3 +196,20 @@ def test_a_tag_may_report_the_constant_that_is_written_to_it_but_to_one_signal_o
     assert loader.load(write_config(tmp_path, tables)).sensors["k"].tag == "ns=2;s=k"
     twice = write_config(tmp_path, merged(tables, {"sensors": {"k2": report}}))
     assert "sensors.k2.tag: is also sensors.k.tag" in heliocal("run", twice).err
+
+
+def test_command_tags_need_their_outcome_and_arguments_and_serve_one_purpose(tmp_path):
+    def problems(**commands):
+        sensors = {name: {"commands": keys} for name, keys in commands.items()}
+        try:
+            loader.from_tables(merged(GOOD, {"sensors": sensors}), tmp_path / "plant.toml")
+        except InputError as error:
+            return str(error)
+        return ""
+
+    shared = {"mark_cleaning": "ns=2;s=cleaned", "outcome": "ns=2;s=said"}
+    assert problems(ghi=shared, dhi=shared) == ""
+    assert "sensors.ghi.commands.outcome: is missing" in problems(ghi={"approve": "ns=2;s=a"})
+    assert "commands.alarm: is missing, and shelve" in problems(ghi=shared | {"shelve": "ns=2;s=s"})
+    twice = problems(ghi=shared | {"approve": "ns=2;s=a", "reject": "ns=2;s=a"})
+    assert "commands.reject: is also sensors.ghi.commands.approve" in twice

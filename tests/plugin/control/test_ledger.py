@@ -9,12 +9,25 @@ from opcua_model.errors import Refusal, RefusedError
 from plugin.engine.model.plant import TraceLink
 from plugin.store.records import Decision
 from tests.cases import DAY, MINUTES_A_DAY
+from tests.plant import engines
 
 
 def refused(action, *arguments):
     with pytest.raises(RefusedError) as refusal:
         action(*arguments)
     return refusal.value
+
+
+def finding(world, responsivity):
+    """From now on every run gives this."""
+
+    def engine(*arguments):
+        finished = engines.ideal(*arguments)
+        found = finished.outcome.results["ghi"]
+        found = replace(found, estimate=replace(found.estimate, responsivity=responsivity))
+        return replace(finished, outcome=replace(finished.outcome, results={"ghi": found}))
+
+    world.engine = engine
 
 
 def test_a_result_is_in_force_with_all_that_it_rests_on(plant):
@@ -27,10 +40,52 @@ def test_a_result_is_in_force_with_all_that_it_rests_on(plant):
     assert (line.who, line.result, line.old, line.new) == ("heliocal", entry.id, 10.3, approx(10))
 
 
-def test_only_the_newest_open_candidate_can_be_approved(plant):
+def test_a_candidate_stays_good_while_later_ones_bear_it_out(plant):
+    world = plant(constant=10.8).start()
+    reviewed = world.candidate.entry
+    finding(world, 10.03)
+    world.days(3)
+    assert world.candidate.entry.responsivity != approx(reviewed.responsivity)
+    world.ledger.approve("ana", "ghi", reviewed.id)
+    world.refresh()
+    assert world.in_force.responsivity == reviewed.responsivity
+    assert world.candidate.entry.decision is Decision.APPROVED
+    assert "stale" in str(refused(world.ledger.approve, "ana", "ghi", reviewed.id))
+
+
+def test_rejecting_an_earlier_candidate_closes_those_that_bear_it_out(plant):
+    world = plant(constant=10.8).start()
+    first = world.candidate.entry.id
+    world.days()
+    second = world.candidate.entry.id
+    world.days()
+    world.ledger.reject("ana", "ghi", first)
+    for number in (first, second, world.candidate.entry.id):
+        assert "rejected" in str(refused(world.ledger.approve, "ana", "ghi", number))
+
+
+@pytest.mark.parametrize(
+    ("true", "why"), [(9.9, "differs by -1.0 %"), (10.8, "stands as too small")]
+)
+def test_a_candidate_is_stale_once_the_evidence_has_moved(plant, true, why):
+    world = plant(constant=10.8).start()
+    number = world.candidate.entry.id
+    finding(world, true)
+    world.days()
+    error = refused(world.ledger.approve, "ana", "ghi", number)
+    assert (why in str(error), error.refusal) == (True, Refusal.NOT_FOUND), error
+
+
+def test_another_sensors_candidate_is_none_of_this_ones(plant):
+    world = plant(constant=10.8, engine=engines.real).start()
+    for number in (world.snapshot.candidates["dhi"].entry.id, 0, -1, 2**70):
+        assert "is no candidate for ghi" in str(refused(world.ledger.approve, "ana", "ghi", number))
+
+
+def test_a_candidate_of_over_a_week_ago_cannot_be_approved_and_the_newest_can(plant):
     world = plant(constant=10.8).start()
     older = world.candidate.entry.id
-    world.days()
+    world.days(8)
     newest = world.candidate.entry.id
     error = refused(world.ledger.approve, "ana", "ghi", older)
     assert (f"The newest is {newest}." in str(error), error.refusal) == (True, Refusal.NOT_FOUND)
@@ -574,3 +629,14 @@ def test_a_scale_that_is_left_unknown_is_asked_for(plant):
     world.days(11)
     assert world.alarms == {}
     assert world.candidate.entry.responsivity == pytest.approx(10.0)
+
+
+def test_a_second_run_before_the_write_raises_no_drift_alarm(plant):
+    world = plant(constant=10.4, calibration={"apply": "approve"}).start()
+    world.ledger.approve("ana", "ghi", world.candidate.entry.id)
+    world.refresh()
+    job = world.snapshot.job
+    world.ledger.enter(job, world.engine(job, world.scada, world.store.journal))
+    world.refresh()
+    world.alarm_states.update(world.snapshot, world.clock(), None, {})
+    assert (world.scada.writes, world.alarms) == ([], {})

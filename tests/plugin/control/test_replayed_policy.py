@@ -33,11 +33,11 @@ def test_a_result_that_differs_is_applied_and_a_like_one_is_not(tmp_path):
 
 def test_a_change_over_the_limit_waits_for_its_own_approval(tmp_path):
     with replaying(plant(10.6), tmp_path) as service:
-        older, newer = service.day(15)["ghi"], service.day(16)["ghi"]
+        newer = service.day(16)["ghi"]
         assert (newer.decision, service.in_force("ghi").sensitivity) == (Decision.OVER_LIMIT, 10.6)
         assert service.alarms == {("ApprovalPending", "ghi"), ("CalibrationDrift", "ghi")}
         with pytest.raises(RefusedError, match=f"The newest is {newer.id}"):
-            service.ledger.approve("ana", "ghi", older.id)
+            service.ledger.approve("ana", "ghi", newer.id + 1)
         service.ledger.approve("ana", "ghi", newer.id)
         with pytest.raises(RefusedError, match="not open"):
             service.ledger.approve("ana", "ghi", newer.id)

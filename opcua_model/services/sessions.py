@@ -1,0 +1,194 @@
+"""Sessions, which outlive their connection for their timeout (OPC 10000-4, 5.7 and 6.7)."""
+
+import itertools
+import secrets
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+import structlog
+from asyncua import ua
+
+from opcua_model import limits
+from opcua_model.access import Gate
+from opcua_model.encoding import fault
+from opcua_model.services.publishing import ClientSubscription, PublishQueue
+from opcua_model.users import User
+
+_NONCE_BYTES = 32
+
+log = structlog.get_logger()
+
+
+class ClientChannel(Protocol):
+    """A connection and its secure channel."""
+
+    @property
+    def host(self) -> str: ...
+
+    @property
+    def certificate(self) -> bytes | None:
+        """The client's, if the channel is encrypted and so proves it."""
+
+    def verify(self, nonce: bytes, proof: ua.SignatureData) -> None:
+        """Raises unless the client has signed our certificate and this nonce."""
+
+
+class ClientSession:
+    def __init__(
+        self, number: int, gate: Gate, channel: ClientChannel, wanted: ua.CreateSessionParameters
+    ) -> None:
+        self.id = ua.NodeId(ua.Int32(number), ua.Int16(1))
+        self.token = ua.NodeId(ua.ByteString(secrets.token_bytes(_NONCE_BYTES)))
+        self.nonce = secrets.token_bytes(_NONCE_BYTES)
+        self.channel: ClientChannel | None = channel  # None during a cut
+        self.certificate = channel.certificate
+        self._application = wanted.ClientDescription.ApplicationUri
+        shortest, longest = limits.SESSION_TIMEOUT_S
+        self.timeout_s = min(longest, max(shortest, wanted.RequestedSessionTimeout / 1000))
+        self.last_seen = time.monotonic()
+        self.login: User | None = None
+        self.activated = False
+        self.closed = False  # it then only keeps its subscriptions, for a transfer
+        self.has_missed_events = False  # it asked for subscriptions that it could not have
+        self.publisher = PublishQueue(wanted.ClientDescription.ProductUri == "NodeOPCUA-Client")
+        self.browses: dict[bytes, Any] = {}  # by continuation point
+        self._gate = gate
+
+    def current_user(self) -> User | None:
+        """None for an anonymous client, and for a user who has since been removed."""
+        return self.login and self._gate.current(self.login)
+
+    def subscription(self, number: int) -> ClientSubscription:
+        if (found := self.publisher.subscriptions.get(number)) is None:
+            raise fault("BadSubscriptionIdInvalid")
+        found.touch()
+        return found
+
+    @property
+    def is_proven(self) -> bool:
+        """Nothing tells one anonymous client in the clear from another."""
+        return bool(self.login or self.certificate)
+
+    def may_succeed(self, other: "ClientSession") -> bool:
+        """Whether it is of the same client and user, and so may take the other's subscriptions."""
+        own, theirs = ((s.certificate, s._application, s.login) for s in (self, other))
+        return other is self or (self.is_proven and own == theirs)
+
+
+class Sessions:
+    def __init__(self, gate: Gate) -> None:
+        self._gate = gate
+        self._by_token: dict[ua.NodeId, ClientSession] = {}
+        self._numbers = itertools.count(secrets.randbelow(2**30) + 1)
+        self.counts = Counter[str]()  # by the names of the server's diagnostics
+
+    def __iter__(self) -> Iterator[ClientSession]:
+        return iter(list(self._by_token.values()))
+
+    def subscriptions(self) -> list[ClientSubscription]:
+        return [found for session in self for found in session.publisher.subscriptions.values()]
+
+    def create(self, channel: ClientChannel, wanted: ua.CreateSessionParameters) -> ClientSession:
+        self._gate.admit(channel.certificate, channel.host)
+        for unused in (each for each in self if each.channel is channel and not each.activated):
+            self._drop(unused)
+        session = ClientSession(next(self._numbers), self._gate, channel, wanted)
+        self._by_token[session.token] = session
+        return session
+
+    async def activate(
+        self, channel: ClientChannel, token: ua.NodeId, request: ua.ActivateSessionParameters
+    ) -> ClientSession:
+        """On another connection, only for the same client and user."""
+        session = self._open(token)
+        nonce = session.nonce
+        if session.channel is not channel:
+            if not session.activated or channel.certificate != session.certificate:
+                raise _not_its_own(channel)
+            self._gate.admit(channel.certificate, channel.host)
+        channel.verify(nonce, request.ClientSignature)
+        login = await self._gate.log_in(request, nonce, channel.host)
+        returning = self._open(token).channel is not channel
+        if session.nonce != nonce or (returning and login != session.login):
+            raise _not_its_own(channel)
+        if not session.activated:
+            if not self.make_room(login, lambda: sum(s.activated for s in self) < limits.SESSIONS):
+                raise fault("BadTooManySessions")
+            self.counts["CumulatedSessionCount"] += 1
+        if returning:
+            session.publisher.refuse_all("BadSecureChannelIdInvalid")
+            for subscription in session.publisher.subscriptions.values():
+                session.publisher.resume(subscription)
+        session.channel, session.login, session.activated = channel, login, True
+        session.nonce, session.last_seen = secrets.token_bytes(_NONCE_BYTES), time.monotonic()
+        event = "client is back" if returning else "client logged in"
+        log.info(event, client=channel.host, user=login.name if login else "anonymous")
+        return session
+
+    def of_request(self, channel: ClientChannel, token: ua.NodeId) -> ClientSession:
+        if (session := self._open(token)).channel is not channel:
+            raise fault("BadSessionIdInvalid")
+        session.last_seen = time.monotonic()
+        return session
+
+    def _open(self, token: ua.NodeId) -> ClientSession:
+        if (session := self._by_token.get(token)) is None or session.closed:
+            raise fault("BadSessionIdInvalid")
+        return session
+
+    def uses(self, channel: ClientChannel) -> bool:
+        return any(each.channel is channel and each.activated for each in self)
+
+    def detach(self, channel: ClientChannel) -> None:
+        """The connection has ended."""
+        for session in (each for each in self if each.channel is channel):
+            session.channel = None
+            session.publisher.requests.clear()
+            if not session.activated:
+                self._drop(session)
+
+    def close(self, session: ClientSession, keep_subscriptions: bool) -> None:
+        session.publisher.refuse_all("BadSessionClosed")
+        session.closed, session.channel = True, None
+        if not (keep_subscriptions and session.is_proven and session.publisher.subscriptions):
+            self._drop(session)
+
+    def expire(self) -> None:
+        for session in self:
+            idle_s = time.monotonic() - session.last_seen
+            if not session.closed and idle_s > session.timeout_s:
+                self.counts["SessionTimeoutCount"] += 1
+                self.close(session, keep_subscriptions=True)
+            elif session.closed and (
+                idle_s > limits.SUBSCRIPTION_LIFETIME_S or not session.publisher.subscriptions
+            ):
+                self._drop(session)
+
+    def make_room(self, login: User | None, is_enough: Callable[[], bool]) -> bool:
+        """What clients have left behind gives way to one that is here, the oldest first.
+
+        Otherwise an HMI that crashes would lock itself out. A user's never yields to anonymous.
+        """
+        left = (each for each in self if each.channel is None and (login or not each.login))
+        for session in sorted(left, key=lambda each: (bool(each.login), each.last_seen)):
+            if is_enough():
+                break
+            self.counts["SessionAbortCount"] += not session.closed
+            self._drop(session)
+        return is_enough()
+
+    def end_all(self) -> None:
+        for session in self:
+            self._drop(session)
+
+    def _drop(self, session: ClientSession) -> None:
+        for subscription in list(session.publisher.subscriptions.values()):
+            subscription.end()
+        del self._by_token[session.token]
+
+
+def _not_its_own(channel: ClientChannel) -> Exception:
+    log.warning("client refused", client=channel.host, reason="it asked for another's session")
+    return fault("BadSessionIdInvalid")

@@ -1,0 +1,107 @@
+"""The config's tables for tags in the plant that give commands."""
+
+from collections.abc import Iterator
+
+from pydantic.alias_generators import to_pascal
+
+from opcua_model.values import Operation
+from plugin.config.fields import Table, Tag
+
+_OPERATIONS = {str(operation): operation for operation in Operation}
+_TEXTS = ("alarm", "comment", "operator", "outcome", "serial", "beside")
+
+
+def holds_text(dotted_key: str) -> bool:
+    """The tags of the other keys hold numbers."""
+    return dotted_key.rpartition(".")[2] in _TEXTS
+
+
+class AlarmCommands(Table):
+    """A command tag holds a whole number. A number that it has never had gives the command once."""
+
+    acknowledge: Tag | None = None
+    """Acknowledges the alarm that `alarm` names, or else all."""
+
+    add_comment: Tag | None = None
+    """Adds `comment` to `alarm`."""
+
+    shelve: Tag | None = None
+    """Shelves `alarm` for `hours`."""
+
+    unshelve: Tag | None = None
+    """Ends the shelving of `alarm`."""
+
+    disable: Tag | None = None
+    """Takes `alarm` off the alarm list."""
+
+    enable: Tag | None = None
+    """Puts `alarm` back."""
+
+    alarm: Tag | None = None
+    """An argument: the type of alarm, as text."""
+
+    comment: Tag | None = None
+    """An argument, as text."""
+
+    hours: Tag | None = None
+    """An argument: how long to shelve, or 0 until the alarm clears."""
+
+    operator: Tag | None = None
+    """The name of whoever gives the command, for the record."""
+
+    outcome: Tag | None = None
+    """Receives the outcome in words. Needed with any command."""
+
+    def given(self) -> Iterator[tuple[str, Operation, str]]:
+        """Each command that has a tag: its key, its operation and that tag."""
+        for key, tag in self:
+            if tag and (operation := _OPERATIONS.get(to_pascal(key))):
+                yield key, operation, tag
+
+    def argument(self, name: str) -> str | None:
+        """The tag of an argument that an operation names."""
+        return getattr(self, name.lower(), None)
+
+
+class PlantCommands(AlarmCommands):
+    """Tags in the plant that give commands to the service. Each takes a new whole number."""
+
+    calibrate_now: Tag | None = None
+    """Starts a calibration."""
+
+
+class SensorCommands(AlarmCommands):
+    """Tags in the plant that give commands for this sensor. Each takes a new whole number."""
+
+    approve: Tag | None = None
+    """Puts the candidate of that number in force."""
+
+    reject: Tag | None = None
+    """Turns the candidate of that number down."""
+
+    roll_back: Tag | None = None
+    """Returns to the constant in force before."""
+
+    mark_cleaning: Tag | None = None
+    """Records a cleaning."""
+
+    mark_swap: Tag | None = None
+    """Records a new instrument, with `serial` and `sensitivity`."""
+
+    mark_correction: Tag | None = None
+    """Records that the plant was given another constant on purpose: `sensitivity`, if not ours."""
+
+    mark_slip: Tag | None = None
+    """Undoes a mistaken change of the plant's constant."""
+
+    mark_visit: Tag | None = None
+    """Of a travelling reference: records that it stands `beside` those sensors."""
+
+    serial: Tag | None = None
+    """An argument, as text."""
+
+    sensitivity: Tag | None = None
+    """An argument, in µV/(W/m²). With 0 there is none."""
+
+    beside: Tag | None = None
+    """An argument: sensor ids with commas, or nothing when the reference is taken down."""

@@ -1,0 +1,78 @@
+"""Alarms in the record: the line for each change, and the past that those lines tell."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from opcua_model.values import AlarmAction, AlarmState, Health
+from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, worst
+from plugin.store.journal import Journal
+from plugin.store.records import SERVICE, Action
+
+_RAISED, _CLEARED, _ACKNOWLEDGED, _COMMENTED = (
+    "alarm raised",
+    "alarm cleared",
+    "acknowledge",
+    "comment",
+)
+
+
+def save(journal: Journal, state: AlarmState, action: AlarmAction | None, now: float) -> None:
+    """The caller holds the transaction."""
+    was_active = journal.save_alarm(state)
+    if action is not None:
+        who, what, text = action.user, action.action, action.comment
+    elif state.active != was_active:
+        who, what = SERVICE, _RAISED if state.active else _CLEARED
+        text = state.message if state.active else ""
+    else:
+        return
+    detail = f"{state.type}: {text}" if text else state.type
+    journal.record(Action(now, who, what, state.sensor, detail=detail))
+
+
+def past(journal: Journal, sensor: str | None = None) -> list[AlarmState]:
+    """The state after each raising, clearing, acknowledgement and comment, oldest first."""
+    states: dict[tuple[str | None, str], AlarmState] = {}
+    found = []
+    for line in journal.actions(sensor, kinds=(_RAISED, _CLEARED, _ACKNOWLEDGED, _COMMENTED)):
+        kind, _, text = line.detail.partition(": ")
+        fresh = AlarmState(sensor=line.sensor, type=kind, since=line.time)
+        state = states.get((line.sensor, kind), fresh)
+        if line.action == _RAISED:
+            state = replace(fresh, active=True, acknowledged=False, message=text, raised=line.time)
+        elif line.action == _CLEARED:
+            state = replace(state, active=False, since=line.time)
+        else:
+            known = state.acknowledged or line.action == _ACKNOWLEDGED
+            state = replace(state, acknowledged=known, user=line.who)
+            state = replace(state, comment=text, comment_time=line.time) if text else state
+        states[line.sensor, kind] = state = replace(state, time=line.time)
+        found.append(state)
+    return sorted(found, key=lambda each: each.time or 0.0)  # the clock may have been set back
+
+
+def healths(
+    changes: Sequence[AlarmState],
+    sensor: str | None,
+    span: tuple[float, float],
+    excluded: Sequence[tuple[float, float]] = (),
+) -> list[tuple[float, Health]]:
+    """Each change of a sensor's health, or of the plant's, from the `past` of all alarms."""
+
+    def concerns(state: AlarmState) -> bool:
+        shared = state.sensor is None and state.type in FAIL_EVERY_SENSOR
+        return state.type in ALARMS and (sensor in (None, state.sensor) or shared)
+
+    def steps() -> Iterator[tuple[float, Health]]:
+        standing: set[tuple[str | None, str]] = set()
+        own = {t: list(same) for t, same in groupby(filter(concerns, changes), lambda s: s.time)}
+        edges = (edge for period in excluded for edge in period if span[0] < edge <= span[1])
+        for time in sorted({span[0], *edges, *filter(None, own)}):
+            for state in own.get(time, ()):
+                (standing.add if state.active else standing.discard)((state.sensor, state.type))
+            away = not standing and any(start <= time < end for start, end in excluded)
+            states = (ALARMS[kind].health for _, kind in standing)
+            yield time, Health.CHECK_FUNCTION if away else worst(states)
+
+    return [next(same) for _, same in groupby(steps(), lambda step: step[1])]

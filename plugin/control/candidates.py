@@ -1,0 +1,59 @@
+"""Which candidates a person can decide on, and why one waits."""
+
+from opcua_model.errors import Refusal, RefusedError
+from plugin.control.policy import CONFIRMS_PERCENT
+from plugin.engine.numerics.arrays import DAY
+from plugin.store.journal import Journal
+from plugin.store.records import OPEN, Decision, Entry
+
+_GOOD_FOR = 7 * DAY
+
+
+def open_one(journal: Journal, name: str, number: int) -> tuple[Entry, Entry]:
+    """The candidate of this number, and the newest.
+
+    Every run makes a new one, and runs may come seconds apart. So a number stays good for as long
+    as all later candidates bear it out.
+    """
+    if (newest := journal.newest(name)) is None:
+        raise RefusedError(f"{name} has no candidate yet.", Refusal.NOT_FOUND)
+    entry = journal.entry(number) if 0 < number <= newest.id else None
+    if entry is None or entry.sensor != name:
+        why = f"{number} is no candidate for {name}. The newest is {newest.id}."
+        raise RefusedError(why, Refusal.NOT_FOUND)
+    if entry.id != newest.id and (stale := _stale(journal, entry, newest)):
+        why = f"Candidate {number} is stale: {stale}. The newest is {newest.id}."
+        raise RefusedError(why, Refusal.NOT_FOUND)
+    if entry.decision not in OPEN:
+        detail = f" ({entry.detail})" if entry.decision is Decision.BLOCKED else ""
+        raise RefusedError(
+            f"Candidate {number} is not open: it stands as {entry.decision}{detail}."
+        )
+    return entry, newest
+
+
+def _stale(journal: Journal, entry: Entry, newest: Entry) -> str | None:
+    if entry.decision not in OPEN or entry.responsivity is None:
+        return f"it stands as {entry.decision}"
+    if abs(newest.data_end - entry.data_end) > _GOOD_FOR:
+        return "it is over a week old"
+    for later in journal.entries_from(entry.sensor, entry.id + 1):
+        held_for_more = later.decision is Decision.HELD and later.detail != entry.detail
+        if later.decision is not entry.decision or held_for_more:
+            return f"{later.id} has come since, and stands as {later.decision}"
+        percent = 100 * ((later.responsivity or 0.0) / entry.responsivity - 1)
+        if abs(percent) > CONFIRMS_PERCENT:
+            return f"{later.id} has come since, and differs by {percent:+.1f} %"
+    return None
+
+
+def why_waiting(entry: Entry) -> str:
+    """Empty if it is in force, is not needed, or was turned down."""
+    detail = entry.detail.rstrip(".")
+    return {
+        Decision.REFUSED: f"The data gives no constant: {detail}.",
+        Decision.PENDING: f"It awaits approval: {detail or 'every change does at this plant'}.",
+        Decision.OVER_LIMIT: f"It awaits approval, since the change is large: {detail}.",
+        Decision.HELD: f"It is held, unless someone approves it: {detail}.",
+        Decision.BLOCKED: f"It is held back, and cannot be approved: {detail}.",
+    }.get(entry.decision, "")

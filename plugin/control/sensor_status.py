@@ -1,0 +1,44 @@
+"""What an operator looks for in one sensor: how far the plant's reading is off, and its dates."""
+
+from dataclasses import dataclass
+
+from plugin.control.snapshot import Snapshot
+from plugin.engine.diagnosis.result_alarms import due_date
+from plugin.store.records import TRUSTED, Decision
+
+
+@dataclass(frozen=True)
+class ReadingError:
+    """From the constant alone. Dirt and other faults come on top, and have alarms."""
+
+    percent: float  # by which the plant's reading is too high
+    uncertainty_percent: float | None
+    calibrated: bool = True  # or only compared with peers, or with another plane
+
+
+def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
+    """By the newest result that no fault puts in doubt, or else by the calibration in force."""
+    in_force, newest = snapshot.in_force[name], snapshot.candidates.get(name)
+    if newest and newest.entry.data_end <= in_force.comparable_from:
+        newest = None
+    if not (in_use := snapshot.in_use(name)):
+        return None
+    if newest and newest.entry.decision in (*TRUSTED, Decision.OVER_LIMIT):
+        found = newest.entry.responsivity or in_use
+        return ReadingError(100 * (found / in_use - 1), newest.uncertainty_percent)
+    if in_force.result is not None and in_force.responsivity:
+        return ReadingError(
+            100 * (in_force.responsivity / in_use - 1), in_force.uncertainty_percent
+        )
+    if newest and (check := newest.check) and check.deviation_percent is not None:
+        return ReadingError(check.deviation_percent, check.uncertainty_percent, calibrated=False)
+    return None
+
+
+def due(snapshot: Snapshot, name: str) -> float | None:
+    return due_date(snapshot.job.plant[name])
+
+
+def last_cleaning(snapshot: Snapshot, name: str, now: float) -> float | None:
+    times = *snapshot.job.plant[name].cleanings, snapshot.signalled_cleanings.get(name)
+    return max((time for time in times if time and time <= now), default=None)
