@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, Self
 
 import structlog
@@ -131,9 +131,15 @@ class ModelServer:
         """Carry out a command that came by a tag in the plant, unless there is an `objection`."""
         return await self._commands.uninterrupted(self._commands.once(given, arguments, objection))
 
-    async def _tick(self, tick_the_stack: Callable[[], None]) -> None:
+    async def _tick(self, tick_the_stack: Callable[[], Awaitable[None]]) -> None:
+        failing: set[object] = set()
         while True:
             await asyncio.sleep(TICK_S)
-            tick_the_stack()
-            await self._variables.tick()
-            await self._conditions.tick()
+            for duty in (tick_the_stack, self._variables.tick, self._conditions.tick):
+                try:
+                    await duty()
+                    failing.discard(duty)
+                except Exception:  # it must not end the others, nor its own next turn
+                    if duty not in failing:
+                        log.exception("a duty of the server failed")
+                    failing.add(duty)

@@ -125,7 +125,7 @@ class Processor(UaProcessor):
 
     def _count(self, name: str, verdict: str) -> None:
         refused = (
-            ["Requests", "ClientSession"]
+            ["Requests", "Session"]
             if name in ("CreateSession", "ActivateSession")
             else ["Requests"]
         )

@@ -1,7 +1,7 @@
 """Puts asyncua's parts and our services together, for as long as the server listens."""
 # mypy: allow-untyped-calls
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 from asyncua.server.internal_server import InternalServer, ServerDesc
@@ -35,7 +35,7 @@ async def listening(
     commands: Commands,
     command_tags: CommandTags,
     history: HistoryReader,
-) -> AsyncIterator[Callable[[], None]]:
+) -> AsyncIterator[Callable[[], Awaitable[None]]]:
     """Gives what must be called about once a second."""
     stack, sessions = InternalServer(), Sessions(gate)
     await stack.init()
@@ -58,7 +58,7 @@ async def listening(
     except OSError as error:
         raise ListenError(gate.settings.endpoint, error) from error
 
-    def tick() -> None:
+    async def tick() -> None:
         sessions.expire()
         nodes.state(server.changing())
 

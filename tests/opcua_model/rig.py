@@ -229,11 +229,12 @@ async def subscribe(client, *paths, interval=50.0, lifetime=0, index_range=None,
 async def published(client, *acknowledged):
     """The next message that is no keep-alive."""
     acks = [ua.SubscriptionAcknowledgement(*one) for one in acknowledged]
-    while True:
-        result = await ask(client, "Publish", SubscriptionAcknowledgements=acks)
-        if result.NotificationMessage.NotificationData:
-            return result
-        acks = []
+    async with asyncio.timeout(90):
+        while True:
+            result = await ask(client, "Publish", SubscriptionAcknowledgements=acks)
+            if result.NotificationMessage.NotificationData:
+                return result
+            acks = []
 
 
 def values_in(message):

@@ -1,13 +1,15 @@
 """The standard's part of the address space, and browsing."""
 
+from unittest.mock import Mock
 from xml.etree import ElementTree
 
 import pytest
 from asyncua import ua
 
 from opcua_model import limits
+from opcua_model.server_object import ServerObject
 from tests.opcua_model.rig import PLANT, ask, call, node, read, value
-from tests.support import PEER
+from tests.support import PEER, eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
@@ -152,3 +154,29 @@ async def test_continuation_points_serve_once_and_their_own_session_alone(rig, m
         assert [await go_on(client, oldest), await go_on(other, second)] == [invalid, invalid]
         assert [await go_on(client, second), await go_on(client, second)] == [5, invalid]
         assert [await go_on(client, newest, True), await go_on(client, newest)] == [0, invalid]
+
+
+async def test_a_refused_login_is_counted(secure_rig):
+    counter = Ids.Server_ServerDiagnostics_ServerDiagnosticsSummary_SecurityRejectedSessionCount
+    async with secure_rig.connect() as client:
+        before = await value(client, counter)
+        with pytest.raises(ua.UaStatusCodeError):
+            async with secure_rig.connect("nobody"):
+                pass
+
+        async def counted():
+            return await value(client, counter) > before
+
+        await eventually(counted)
+
+
+async def test_the_heartbeat_outlives_a_duty_that_fails(rig, monkeypatch):
+    monkeypatch.setattr(ServerObject, "changing", Mock(side_effect=TypeError))
+    async with rig.connect() as client:
+        before = await value(client, "Service.Heartbeat")
+
+        async def beats():
+            return await value(client, "Service.Heartbeat") > before + 1
+
+        await eventually(beats)
+    assert ServerObject.changing.call_count > 1

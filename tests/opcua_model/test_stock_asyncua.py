@@ -149,9 +149,9 @@ async def test_subscriptions_are_open_to_every_client(stock):
 
 async def test_publishing_gives_a_message_again_only_once_and_then_an_empty_one(stock):
     async with connect(stock) as client:
-        number, _ = await subscribe(client, NAMESPACES)
-        await published(client)
-        asked = {"SubscriptionId": number, "RetransmitSequenceNumber": 1}
+        number, _ = await subscribe(client, Ids.Server_ServerStatus_CurrentTime)  # it keeps coming
+        sent = (await published(client)).NotificationMessage.SequenceNumber
+        asked = {"SubscriptionId": number, "RetransmitSequenceNumber": sent}
         answers = [await ask(client, "Republish", **asked) for _ in range(2)]
     assert [bool(one.NotificationMessage.NotificationData) for one in answers] == [True, False]
 
