@@ -7,6 +7,8 @@ import pytest
 
 from tests.support import DATA, HMI, PEER
 
+os.environ["COLUMNS"] = "0"  # lines stay whole, whatever terminal the tests run in
+
 NEEDS = {
     "data": (DATA.is_dir(), "the measured data in ../shared/data is not on this machine"),
     "node": (
@@ -17,6 +19,7 @@ NEEDS = {
         bool(shutil.which("node")) and (HMI / "node_modules" / "node-red").is_dir(),
         "Node.js or Node-RED is missing: install Node.js and run `make peer`",
     ),
+    "systemd": (bool(shutil.which("systemd-analyze")), "systemd-analyze is not on PATH"),
     "chromium": (bool(shutil.which("chromium")), "Chromium is not on PATH"),
 }
 

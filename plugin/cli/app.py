@@ -3,19 +3,29 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from adapters.errors import InputError, OperationError
 from opcua_model.errors import ListenError, RefusedError, ServerError
 from plugin.cli import commands
 
 
+class _ByTask(TyperGroup):
+    def format_commands(self, _: Any, formatter: Any) -> None:
+        widest = max(map(len, commands.COMMANDS))
+        for task, own in commands.TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(name.ljust(widest), line) for name, (_, line) in own.items()])
+
+
 def _application(wanted: str | None) -> typer.Typer:
     """Only the wanted command is loaded. The others are there to be listed."""
     app = typer.Typer(
         name="heliocal",
+        cls=_ByTask,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,

@@ -2,70 +2,68 @@
 
 import json
 import math
+import os
 import re
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
-from rich import box
 from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
+from rich.progress import Progress, TimeElapsedColumn
 
 from adapters.errors import InputError
 from adapters.opcua.results import Reading
+from plugin.cli import layout
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_PIPE_WIDTH = 200  # columns, where no terminal sets a width
 
 
-def plain(text: object) -> Text:
-    """Users' text stays text: no markup, and no escape sequences for the terminal."""
-    return Text(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text)))
+def plain(text: object) -> str:
+    """Users' text stays text: it holds no escape sequences for the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
 
 
-def _console(stderr: bool = False) -> Console:
-    stream = sys.stderr if stderr else sys.stdout
-    return Console(stderr=stderr, highlight=False, width=None if stream.isatty() else _PIPE_WIDTH)
+def _width(stream: TextIO) -> int | None:
+    """None where neither a terminal nor COLUMNS sets one. Lines are then left whole."""
+    if (columns := os.environ.get("COLUMNS", "")).isdecimal():
+        return int(columns) or None
+    with suppress(OSError, ValueError):
+        return os.get_terminal_size(stream.fileno()).columns or None
+    return None
 
 
-def say(text: object = "") -> None:
-    _console().print(plain(text), soft_wrap=True)
+def _fitted(stream: TextIO, text: object, lead: str) -> str:
+    return "\n".join(layout.wrapped(plain(text), _width(stream), lead))
+
+
+def for_standard_error(text: object, lead: str = "") -> str:
+    return _fitted(sys.stderr, text, lead)
+
+
+def say(text: object = "", lead: str = "") -> None:
+    """Wrapped at spaces, under what follows `lead`. Ids stay whole."""
+    print(_fitted(sys.stdout, text, lead), flush=True)
 
 
 def note(text: object) -> None:
     """On standard error, so that it does not mix with a result."""
-    _console(stderr=True).print(plain(text), soft_wrap=True)
+    print(for_standard_error(text), file=sys.stderr, flush=True)
 
 
-def paragraph(text: object, lead: str = "") -> None:
-    """Wrapped at spaces on a terminal, under what follows `lead`. Ids stay whole."""
-    width = _console().width if on_terminal() else sys.maxsize
-    for line in str(text).split("\n"):
-        parts = textwrap.wrap(
-            line, width - len(lead), break_long_words=False, break_on_hyphens=False
-        )
-        for part in parts or [""]:
-            say(lead + part)
-            lead = " " * len(lead)
+def verbatim(text: object) -> None:
+    """What is there to be pasted, and so is never wrapped."""
+    print(plain(text), flush=True)
 
 
-def listing(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """A table whose first column is there to be pasted, and so is never cut or folded."""
-    cells = [[plain(cell).plain for cell in row] for row in (headings, *rows)]
-    widths = [max(len(row[n].partition("\n")[0]) for row in cells) for n in range(len(headings))]
-    room = _console().width - sum(widths[1:]) - 2 * len(widths) if on_terminal() else widths[0]
-    first, lines = max(min(widths[0], room), 2), []
-    for head, *rest in cells:
-        name, end, below = head.partition("\n")
-        if len(name) > first:
-            name += "\n" + " " * first
-        others = (cell.ljust(width) for cell, width in zip(rest, widths[1:], strict=True))
-        lines.append("  ".join((name.ljust(first), *others)).rstrip() + end + below)
-    print("\n".join(lines))
+def table(
+    headings: Sequence[str], rows: Iterable[Iterable[object]], remarks: Iterable[str] = ()
+) -> None:
+    """Each row may have a remark, which goes below it."""
+    cells = [[plain("" if cell is None else cell) for cell in row] for row in rows]
+    lines = layout.table(headings, cells, [*map(plain, remarks)], _width(sys.stdout))
+    print("\n".join(lines), flush=True)
 
 
 def reading(present: Reading) -> str:
@@ -94,15 +92,6 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        grid.add_column(plain(heading), overflow="fold")
-    for row in rows:
-        grid.add_row(*(plain("" if cell is None else cell) for cell in row))
-    _console().print(grid)
-
-
 def number(value: object, form: str = "#.5g") -> str:
     return format(value, form) if isinstance(value, int | float) else "-"
 
@@ -110,9 +99,9 @@ def number(value: object, form: str = "#.5g") -> str:
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal's standard error. Call the result with what is done, and the total."""
-    with Progress(
-        console=_console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    ) as bar:
+    columns = *Progress.get_default_columns()[:3], TimeElapsedColumn()
+    hidden = not sys.stderr.isatty()
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

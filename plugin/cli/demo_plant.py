@@ -16,11 +16,12 @@ from adapters.opcua import client
 from adapters.opcua.results import Value
 from adapters.opcua.session import Session
 from adapters.opcua.settings import LinkSettings
+from plugin.cli import report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
 from plugin.engine.numerics.arrays import DAY
 from plugin.report import assembly
-from plugin.report.document import Document
+from plugin.report.overview import sources
 from plugin.service.loops import clock_from, running
 from plugin.simulator.server import PlantServer
 from plugin.simulator.synthetic import SyntheticPlant
@@ -47,12 +48,15 @@ class Demo:
         readings = await self.client.read(f"nsu=urn:heliocal;s={node}" for node in nodes)
         return [each.value for each in readings.values()]
 
-    def document(self) -> Document:
-        """The service's newest calibration, for a report."""
+    def write_report(self, path: Path) -> None:
         with open_store(self.config.store.path, read_only=True) as store:
-            journal = store.journal
+            overview, journal = sources.of_service(self.config, store), store.journal
             newest = assembly.stored(journal, assembly.choose_run(journal, None, None))
-            return assembly.with_record(journal, newest)
+            whole, earlier = (
+                assembly.with_record(journal, newest),
+                assembly.in_force(journal, newest),
+            )
+        report_files.write_page(path, whole, overview, earlier)
 
     async def settled(self) -> None:
         """Wait for every constant in the plant, and for a temperature curve where there is one."""

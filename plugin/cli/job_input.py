@@ -35,10 +35,6 @@ def work_on(
             console.note(line)
         return one_off.plan(config, means, now, method)
 
-    def done(job: Job, means: Means) -> _Answer:
-        with console.progress("Calibrating"):
-            return work(job, means)
-
     async def from_historian() -> _Answer:
         access.require_tags(config)
         async with AsyncExitStack() as scratch:
@@ -48,10 +44,10 @@ def work_on(
                     means = await scratch.enter_async_context(reading)
                     job = planned(means)
                     means = replace(means, samples=await historian.fast_samples(session, job))
-            return done(job, means)  # with the plant's session closed
+            return work(job, means)  # with the plant's session closed
 
     if not files:
         return asyncio.run(from_historian())
     with console.progress("Reading the files"):
         means = data_files.from_files(config, files, *span)
-    return done(planned(means), means)
+    return work(planned(means), means)

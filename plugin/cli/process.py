@@ -10,19 +10,14 @@ from typing import Any
 
 import structlog
 
+from plugin.cli import log_sentences
+
 
 def set_up_logs(level: int = logging.WARNING, as_json: bool = False, also: Any = None) -> None:
     """Tracebacks show no local variables, which may hold secrets. `also` gets each line too."""
-    render: list[Any] = [structlog.processors.JSONRenderer()]
-    if not as_json:
-        plainly = structlog.dev.plain_traceback
-        render = [
-            structlog.dev.ConsoleRenderer(
-                colors=False, repr_native_str=True, exception_formatter=plainly
-            )
-        ]
+    last = structlog.processors.JSONRenderer() if as_json else log_sentences.render
     stamp = structlog.processors.TimeStamper("iso")
-    render = [structlog.processors.format_exc_info, *filter(None, [also]), *render]
+    render = [structlog.processors.format_exc_info, *filter(None, [also]), last]
     structlog.configure(
         processors=[structlog.processors.add_log_level, stamp, *render],
         wrapper_class=structlog.make_filtering_bound_logger(level),

@@ -2,13 +2,14 @@
 
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from adapters.errors import InputError
 from plugin.cli import console
-from plugin.report import spreadsheet
+from plugin.report import rendering, spreadsheet
 from plugin.report.document import Document
+from plugin.report.overview.cards import Overview
 
 _OUR_HEADER = ",".join(spreadsheet.COLUMNS[:8]).encode(spreadsheet.ENCODING)
 
@@ -51,12 +52,22 @@ def _beginning(path: Path) -> bytes:
         raise InputError(f"Cannot use {path}: {error.strerror}. Choose another path.") from None
 
 
-def write_page(path: Path, document: Document) -> None:
+def write_page(
+    path: Path,
+    document: Document,
+    overview: Overview | None,
+    earlier: Mapping[str, Document] | None = None,
+) -> None:
     from plugin.report import page  # Matplotlib is slow to load, and few commands need it
 
     with console.progress("Drawing the report"):
-        console.save(path, page.render(document, time.time()))
+        console.save(path, page.render(document, time.time(), overview, earlier))
     console.note(f"The report is in {path}")
+
+
+def write_overview(path: Path, overview: Overview) -> None:
+    console.save(path, rendering.filled("overview_page.html", overview=overview, refresh=None))
+    console.note(f"The overview is in {path}")
 
 
 def write_table(path: Path, documents: Iterable[Document]) -> None:

@@ -16,6 +16,11 @@ class Alarm:
     roles: tuple[Role, ...] = RADIOMETERS  # of the sensors that have it
     plant_wide: bool = False  # the service has it too
 
+    @property
+    def cure(self) -> str:
+        """For someone who knows no radiometry."""
+        return _CURES[self.name]
+
 
 _FAILURE, _OFF_SPEC, _ATTEND = Health.FAILURE, Health.OFF_SPEC, Health.MAINTENANCE_REQUIRED
 ALARMS = {
@@ -44,6 +49,25 @@ ALARMS = {
         Alarm("InsufficientData", "No accepted result for a long time", 200, _ATTEND),
     )
 }
+_CURES = {
+    "PlantDisconnected": "Restore the link to the plant's server.",
+    "ServiceFault": "Look after the service, as its message says.",
+    "SignalLost": "Check its cable, its logger and its tag.",
+    "SignalStuck": "Check its logger: the value is frozen.",
+    "TrackerFault": "Check the sun tracker: it misses the sun.",
+    "DiffuseUnshaded": "Realign its shade ball or band: the sun shines on it.",
+    "ReferenceSuspect": "Clean and align the reference.",
+    "ClockOffset": "Check the logger's clock and time zone.",
+    "ConstantChanged": "Say why its constant was changed in the plant.",
+    "SensorSuspect": "Inspect it: clean it, level it, and look for shadows.",
+    "SensorsDisagree": "Clean and level it, and check its constant: it differs from the others.",
+    "WriteBackFailed": "Check that heliocal may write to its tags.",
+    "CalibrationDrift": "Give the plant its new constant.",
+    "RestartNeeded": "Restart the service.",
+    "CalibrationDue": "Have it calibrated.",
+    "ApprovalPending": "Approve or reject its new constant.",
+    "InsufficientData": "Wait for better weather, or see what its message asks for.",
+}
 FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")  # when they stand on the plant
 # NAMUR NE 107 ranks the states in this order.
 _GRAVITY = (Health.NORMAL, _ATTEND, _OFF_SPEC, Health.CHECK_FUNCTION, _FAILURE)
@@ -55,3 +79,19 @@ def types_for(role: Role) -> list[Alarm]:
 
 def worst(states: Iterable[Health]) -> Health:
     return max(states, key=_GRAVITY.index, default=Health.NORMAL)
+
+
+def health_of(
+    sensor: str | None, standing: Iterable[tuple[str | None, str]], excluded: bool = False
+) -> Health:
+    """Of a sensor, or for None of the plant. `standing` has each alarm's sensor and type."""
+    states = [
+        ALARMS[kind].health
+        for owner, kind in standing
+        if kind in ALARMS and (sensor in (None, owner) or (not owner and kind in FAIL_EVERY_SENSOR))
+    ]
+    return Health.CHECK_FUNCTION if excluded and not states else worst(states)
+
+
+def gravity(health: Health) -> int:
+    return _GRAVITY.index(health)

@@ -145,6 +145,13 @@ class StoreTable(Table):
     """Older samples are deleted, but never within a window. Results and the record stay."""
 
 
+class ReportTable(Table):
+    """What the service writes for people to look at."""
+
+    overview: FilePath | None = None
+    """An .html file. The plant overview is written there after each run, and when alarms change."""
+
+
 class TemperatureTable(Table):
     """The temperature polynomials."""
 
@@ -250,6 +257,7 @@ class Config(Table):
     historian: LinkTable | None = None
     server: ServerTable = ServerTable()
     store: StoreTable = Field(default={})  # type: ignore[assignment]
+    report: ReportTable = ReportTable()
     calibration: CalibrationTable = CalibrationTable()
     files: FilesTable = FilesTable()
     sensors: Annotated[dict[Id, SensorTable], Field(min_length=1, max_length=MAX_SENSORS)]

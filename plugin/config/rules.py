@@ -43,6 +43,8 @@ def problems(config: Config) -> Problems:
             yield from ((f"sensors.{name}.{key}", text) for key, text in check(config, sensor))
     for check_all in (_places, _events, _rsi_channels, _tags, command_rules.problems, _login):
         yield from check_all(config)
+    if (page := config.report.overview) and page.suffix.lower() not in (".html", ".htm"):
+        yield "report.overview", "would be replaced by a web page; give a name that ends in .html"
     if not any(s.role in RADIOMETERS and not s.reference for s in config.sensors.values()):
         yield "sensors", "nothing to calibrate; add a radiometer without reference = true"
 
@@ -117,7 +119,7 @@ def _constants(_: Config, sensor: SensorTable) -> Problems:
         if getattr(sensor, key) and voltage:
             yield key, "a voltage does not depend on the plant's constant; remove it"
         elif getattr(sensor, key) and sensor.sensitivity is None:
-            yield "sensitivity", f"is missing, and {key} needs it; give the constant in use today"
+            yield "sensitivity", f"is missing, and {key} needs it; give the plant's constant"
     if sensor.earlier_sensitivities and sensor.sensitivity_from:
         yield "sensitivity_from", "contradicts earlier_sensitivities; keep one of them"
     if len({entry.until for entry in sensor.earlier_sensitivities}) < len(
@@ -246,10 +248,10 @@ def _writes(config: Config, sensor: SensorTable) -> Problems:
     yield from _alarm_tags(write, [alarm.name for alarm in types_for(sensor.role)])
     voltage = sensor.unit in units.names("voltage")
     if write.sensitivity and not voltage and sensor.sensitivity is None:
-        cure = "give the sensitivity in use, or write correction_factor"
+        cure = "give the plant's sensitivity, or write correction_factor"
         yield "write.sensitivity", f"a W/m² signal alone yields no sensitivity; {cure}"
     if write.correction_factor and voltage and sensor.sensitivity is None:
-        yield "write.correction_factor", "has no constant to refer to; give the sensitivity in use"
+        yield "write.correction_factor", "has no constant to refer to; give the plant's sensitivity"
     if write.coefficients and not write.updating:
         yield "write.updating", "is missing; name a Boolean tag that flags a half-written curve"
     if write.coefficients and not (write.sensitivity or write.correction_factor):

@@ -186,7 +186,7 @@ class SensorTable(SignalsTable):
     """This reference pyranometer is carried from sensor to sensor, and counts on its visits."""
 
     sensitivity: Sensitivity | None = None
-    """The constant in use today, in µV/(W/m²)."""
+    """The plant's constant today, in µV/(W/m²)."""
 
     uncertainty_percent: Annotated[float, Field(gt=0, le=20)] | None = None
     """Of its certificate, with k = 2. A reference needs it. For another, a result must beat it."""

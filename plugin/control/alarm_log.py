@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from opcua_model.values import AlarmAction, AlarmState, Health
-from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, worst
+from plugin.config.alarm_types import health_of
 from plugin.store.journal import Journal
 from plugin.store.records import SERVICE, Action
 
@@ -60,19 +60,14 @@ def healths(
 ) -> list[tuple[float, Health]]:
     """Each change of a sensor's health, or of the plant's, from the `past` of all alarms."""
 
-    def concerns(state: AlarmState) -> bool:
-        shared = state.sensor is None and state.type in FAIL_EVERY_SENSOR
-        return state.type in ALARMS and (sensor in (None, state.sensor) or shared)
-
     def steps() -> Iterator[tuple[float, Health]]:
         standing: set[tuple[str | None, str]] = set()
-        own = {t: list(same) for t, same in groupby(filter(concerns, changes), lambda s: s.time)}
+        own = {t: list(same) for t, same in groupby(changes, lambda s: s.time)}
         edges = (edge for period in excluded for edge in period if span[0] < edge <= span[1])
         for time in sorted({span[0], *edges, *filter(None, own)}):
             for state in own.get(time, ()):
                 (standing.add if state.active else standing.discard)((state.sensor, state.type))
-            away = not standing and any(start <= time < end for start, end in excluded)
-            states = (ALARMS[kind].health for _, kind in standing)
-            yield time, Health.CHECK_FUNCTION if away else worst(states)
+            away = any(start <= time < end for start, end in excluded)
+            yield time, health_of(sensor, standing, away)
 
     return [next(same) for _, same in groupby(steps(), lambda step: step[1])]

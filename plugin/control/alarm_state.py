@@ -130,7 +130,7 @@ class AlarmStates:
         undecided = self._is_off(name, entry.responsivity, constant.responsivity)
         right = replace(constant, responsivity=entry.responsivity) if undecided else constant
         theirs = replace(constant, responsivity=self._snapshot.in_use(name))
-        kind = "correction factor" if constant.relative else "sensitivity"
+        kind = "correction factor" if constant.relative else "constant"
         if undecided and entry.decision is Decision.BLOCKED:
             return f"Its result is held back: {entry.detail.rstrip('.')}."
         steps = [f"Approve the candidate, whose {kind} is {right.shown:.5g}."] if undecided else []
@@ -204,9 +204,7 @@ class AlarmStates:
         return bool(ours.question) or any(ALARMS[n].health in grave for n in (*own, *shared))
 
     def is_excluded(self, name: str) -> bool:
-        return any(
-            start <= self._now < end for start, end in self._snapshot.job.plant[name].excluded
-        )
+        return self._snapshot.job.plant[name].is_excluded(self._now)
 
     def _calm_state(self, name: str) -> tuple[Health, str]:
         sensor, constant = self._snapshot.job.plant[name], self._snapshot.in_force[name]

@@ -155,7 +155,7 @@ class Ledger:
             needs_approval="",
         )
 
-    def approve(self, who: str, name: str, candidate: int) -> str:
+    def approve(self, who: str, name: str, candidate: int, reason: str = "") -> str:
         record = self.record
         with self._transaction():
             row, old = record.in_force(name)
@@ -169,27 +169,33 @@ class Ledger:
             new = self._from_result(result, entry.id, entry.data_end, row, old)
             new = replace(new, source="approved", anchor=new.responsivity)
             self._journal.put_in_force(new)
-            self._decided(who, Decision.APPROVED, both, old, new)
-        return f"Candidate {candidate} is in force for {name}."
+            self._decided(who, Decision.APPROVED, both, old, new, reason)
+        return f"Candidate {candidate} is in force for {name}: {_change(old, new)}."
 
-    def reject(self, who: str, name: str, candidate: int) -> str:
+    def reject(self, who: str, name: str, candidate: int, reason: str = "") -> str:
         with self._transaction():
             _, old = self.record.in_force(name)
             entry, _ = both = candidates.open_one(self._journal, name, candidate)
             refused = replace(old, responsivity=entry.responsivity)
-            self._decided(who, Decision.REJECTED, both, old, refused)
+            self._decided(who, Decision.REJECTED, both, old, refused, reason)
         return f"Candidate {candidate} for {name} is rejected."
 
     def _decided(
-        self, who: str, decision: Decision, both: tuple[Entry, Entry], old: Constant, new: Constant
+        self,
+        who: str,
+        decision: Decision,
+        both: tuple[Entry, Entry],
+        old: Constant,
+        new: Constant,
+        reason: str,
     ) -> None:
         """The newest candidate says the same as the one that was named, and is decided with it."""
         entry, newest = both
-        self.record.line(who, decision, entry.sensor, entry.id, old.shown, new.shown)
+        self.record.line(who, decision, entry.sensor, entry.id, old.shown, new.shown, reason)
         if newest.id != entry.id:
             self.record.line(who, decision, entry.sensor, newest.id, detail=f"with {entry.id}")
 
-    def roll_back(self, who: str, name: str) -> str:
+    def roll_back(self, who: str, name: str, reason: str = "") -> str:
         """Automatic applying then waits for an approval, or it would undo this the next day."""
         with self._transaction():
             _, old = self.record.in_force(name)
@@ -201,9 +207,20 @@ class Ledger:
             if earlier is None or earlier.responsivity is None:
                 raise RefusedError(f"{name} has no earlier constant to go back to.")
             new = replace(earlier, since=max(self._clock(), old.since), source="rollback")
-            self.record.change(old, replace(new, anchor=new.responsivity), who, "rolled back")
-        return f"{name} is back at its earlier constant."
+            self.record.change(
+                old, replace(new, anchor=new.responsivity), who, "rolled back", reason
+            )
+        return f"{name} is back at its earlier constant: {_change(old, new)}."
 
     def ask_for_calibration(self, who: str) -> str:
         self.record.line(who, CALIBRATE_NOW)
         return "A calibration is asked for."
+
+
+def _change(old: Constant, new: Constant) -> str:
+    what, unit = ("factor ", "") if new.relative else ("", " µV/(W/m²)")
+    if not (old.shown and new.shown and old.responsivity and new.responsivity):
+        return f"{what}{new.shown or 0:#.5g}{unit}"
+    percent = 100 * (old.responsivity / new.responsivity - 1)
+    step = f"{old.shown:#.5g} to {new.shown:#.5g}{unit}"
+    return f"{what}{step}, which moves readings by {percent:+.1f} %"

@@ -60,7 +60,7 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     findings, data_end, in_force = situation.findings, situation.data_end, situation.in_force
     new = result.responsivity
     if new is None:
-        return Decision.REFUSED, "; ".join(result.estimate.reasons)
+        return Decision.REFUSED, "; ".join(result.estimate.reasons).replace(".; ", "; ")
     unchanged = not _is_warranted(result, situation, limits)
     doubted_rise = not unchanged and limits.min_change_percent > 0
     doubted_rise = doubted_rise and warrant.may_be_dirt(result, in_force, situation.results)

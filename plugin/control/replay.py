@@ -5,7 +5,7 @@ It is the service's own control code, on a store that lasts as long as the repla
 
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -72,12 +72,16 @@ class Replay:
             means.start, means.end, {name: [] for name in names}, days_held=dict.fromkeys(names, 0)
         )
 
-    def run(self, certify: bool = False) -> Replayed:
+    def run(
+        self, certify: bool = False, progress: Callable[[int, int], None] = lambda *_: None
+    ) -> Replayed:
         """With `certify`, the last run has all that its certificates need."""
         step = max(self.ledger.record.config.calibration.every, DAY)
         first = math.floor(self._means.start / DAY) * DAY + step
-        for time in np.arange(first, self._means.end, step).tolist():
+        times = np.arange(first, self._means.end, step).tolist()
+        for done, time in enumerate(times, 1):
             self.calibrate(time)
+            progress(done, len(times) + 1)
         self.calibrate(self._means.end, certify)
         for name in self.found.changes:
             lines = self.store.journal.actions(name)

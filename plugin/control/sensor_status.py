@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from plugin.control.snapshot import Snapshot
 from plugin.engine.diagnosis.result_alarms import due_date
+from plugin.engine.model.results import Check
 from plugin.store.records import TRUSTED, Decision
 
 
@@ -30,9 +31,13 @@ def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
         return ReadingError(
             100 * (in_force.responsivity / in_use - 1), in_force.uncertainty_percent
         )
-    if newest and (check := newest.check) and check.deviation_percent is not None:
-        return ReadingError(check.deviation_percent, check.uncertainty_percent, calibrated=False)
-    return None
+    return by_check(newest.check if newest else None)
+
+
+def by_check(check: Check | None) -> ReadingError | None:
+    if check is None or check.deviation_percent is None:
+        return None
+    return ReadingError(check.deviation_percent, check.uncertainty_percent, calibrated=False)
 
 
 def due(snapshot: Snapshot, name: str) -> float | None:

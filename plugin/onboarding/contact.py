@@ -13,6 +13,7 @@ from adapters.opcua.session import Session
 from adapters.opcua.settings import LinkSettings, address
 from plugin.config import access
 from plugin.config.model import Security
+from plugin.engine.model import phrases
 from plugin.onboarding.server_tags import BROWSE_RATE
 
 STATE = Path("state")
@@ -38,11 +39,6 @@ def checked(endpoint: str) -> str:
     except ValueError as error:
         raise InputError(f"{error}.") from None
     return endpoint
-
-
-def quoted(path: object) -> str:
-    """For a command to paste, in any shell."""
-    return f'"{path}"' if " " in str(path) else str(path)
 
 
 @dataclass(frozen=True)
@@ -83,7 +79,7 @@ class Contact:
 
     def _reworded(self, error: Exception) -> str:
         here = self.state.absolute() == STATE.absolute()
-        state = "" if here else f" --state {quoted(self.state)}"
+        state = "" if here else f" --state {phrases.quoted(self.state)}"
         text = str(error)
         for in_a_config, as_an_option in {
             "trust CONFIG": f"trust {self.endpoint}{state}",

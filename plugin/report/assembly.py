@@ -11,14 +11,16 @@ from plugin.control import one_off
 from plugin.control.record import SWAP
 from plugin.engine.model.results import Outcome, Result
 from plugin.engine.numerics.arrays import MINUTE
-from plugin.job import Finished
+from plugin.job import Finished, Job
 from plugin.report.document import Document, SensorHistory
 from plugin.store.journal import Journal
 from plugin.store.records import Entry
 from plugin.version import version
 
 
-def fresh(config: Config, finished: Finished, method: str | None, notes: list[str]) -> Document:
+def fresh(
+    config: Config, job: Job, finished: Finished, method: str | None, notes: list[str]
+) -> Document:
     """With the history of each constant, if the service has a store."""
     with one_off.service_journal(config) as journal:
         histories = _histories(journal, finished.outcome.results, {}) if journal else {}
@@ -30,6 +32,7 @@ def fresh(config: Config, finished: Finished, method: str | None, notes: list[st
         version(),
         tuple(notes),
         histories,
+        tags=_tags(job),
     )
 
 
@@ -74,6 +77,7 @@ def stored(journal: Journal, number: int, sensor: str | None = None) -> Document
         run.digest,
         run.version,
         run=number,
+        tags=_tags(run.job),
         entries=entries,
     )
 
@@ -81,7 +85,8 @@ def stored(journal: Journal, number: int, sensor: str | None = None) -> Document
 def with_record(journal: Journal, document: Document) -> Document:
     """Add who decided what on each result, and each constant's history up to now."""
     numbers = {entry.id for entry in document.entries.values()}
-    ours = [action for action in journal.actions() if action.result in numbers]
+    only = next(iter(document.entries.values())).sensor if len(numbers) == 1 else None
+    ours = [action for action in journal.actions(only) if action.result in numbers]
     return replace(
         document,
         histories=_histories(journal, document.outcome.results, document.entries),
@@ -91,12 +96,27 @@ def with_record(journal: Journal, document: Document) -> Document:
     )
 
 
+def in_force(journal: Journal, newest: Document) -> dict[str, Document]:
+    """The certificate of each constant in force that an earlier run made, by this run's ids."""
+    found = {}
+    for name, entry in newest.entries.items():
+        constant = journal.in_force(entry.sensor)
+        source = journal.entry(constant[1].result) if constant and constant[1].result else None
+        if source and source.id != entry.id:
+            found[name] = with_record(journal, stored(journal, source.run, source.sensor))
+    return found
+
+
 def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:
     """Oldest first, and one at a time: years of results do not fit in memory."""
     last = journal.last_run()
     for number in range(1, last[0] + 1 if last else 0):
         if any(sensor in (None, entry.sensor) for entry in journal.entries_of_run(number)):
             yield stored(journal, number, sensor)
+
+
+def _tags(job: Job) -> dict[str, str]:
+    return {name: channel.tag or "" for name, channel in job.channels.items()}
 
 
 def _histories(

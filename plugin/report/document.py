@@ -29,6 +29,7 @@ class Document:
     version: str  # of the heliocal that calculated it
     notes: tuple[str, ...] = ()  # on the input
     histories: dict[str, SensorHistory] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)  # or the columns of a file
     # Only for a stored run:
     run: int | None = None
     entries: dict[str, Entry] = field(default_factory=dict)

@@ -1,7 +1,8 @@
-"""The statements that clause 7 of ISO 9846:1993 asks of a certificate, as labelled rows."""
+"""What a certificate states, as labelled rows, in the order of ISO 9846:1993, clause 7."""
 
 from dataclasses import dataclass
 
+from plugin.control.sensor_status import ReadingError
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Sensor, Site, TraceLink
@@ -9,6 +10,8 @@ from plugin.engine.model.results import Estimate, Result
 from plugin.report import formatting
 from plugin.report.document import Document
 from plugin.report.formatting import NOT_RECORDED, number, span
+from plugin.report.overview.cards import PassOrFail, verdict
+from plugin.store.records import Decision
 
 Rows = list[tuple[str, str]]
 # Figures that have a row of their own, with what each is a deviation of.
@@ -48,6 +51,7 @@ def instrument(document: Document, result: Result) -> Rows:
     corrections = formatting.corrections(sensor, result.offset, bool(result.estimate.factors))
     rows = [
         ("Instrument", formatting.instrument(sensor)),
+        ("The plant's tag", document.tags.get(sensor.id) or NOT_RECORDED),
         ("Maker and type", sensor.model or NOT_RECORDED),
         ("Serial number", sensor.serial or NOT_RECORDED),
         ("Remarks on its state", "; ".join(state) or NOT_RECORDED),
@@ -154,10 +158,10 @@ def outcome(document: Document, result: Result) -> Rows:
     """Clause 7 d). Only for a certificate."""
     estimate, sensitivity = result.estimate, result.sensitivity
     unknown = f"{NOT_RECORDED}: the signal is in W/m² and its sensitivity is not configured"
-    rows = [("Responsivity R", unknown), ("Calibration factor", NOT_RECORDED)]
+    rows = [("Constant R", unknown), ("Calibration factor", NOT_RECORDED)]
     if sensitivity:
         rows = [
-            ("Responsivity R", number(sensitivity, unit=formatting.SENSITIVITY_UNIT)),
+            ("Constant R", number(sensitivity, unit=formatting.SENSITIVITY_UNIT)),
             ("Calibration factor", number(1 / sensitivity, unit="(W/m²)/µV")),
         ]
     rows += [(f"Factor {name}", number(value)) for name, value in estimate.factors.items()]
@@ -186,6 +190,31 @@ def _validity(sensor: Sensor, result: Result) -> str:
     limits = result.curve.range if result.curve else covered.temperature
     warmth = span(limits[0], limits[-1], "°C") if limits else f"temperature {NOT_RECORDED}"
     return f"in this position; solar elevation {elevation}; {light}; {warmth}"
+
+
+def configured(document: Document, result: Result) -> tuple[float | None, PassOrFail]:
+    """By how much readings made with the configured constant are too high, in percent."""
+    percent = formatting.percent_from(result.responsivity, result.nominal)
+    error = (
+        None if percent is None else ReadingError(percent, formatting.uncertainty(result.estimate))
+    )
+    return percent, verdict(error, document.plant[result.sensor].tolerance_percent)
+
+
+def standing(document: Document, result: Result) -> str:
+    """Whether this is the certificate of the constant in force."""
+    entry, history = document.entries.get(result.sensor), document.histories.get(result.sensor)
+    if entry is None or history is None or not history.constants:
+        return "This result was not stored, and nothing was put in force."
+    now = history.constants[-1]
+    if now.result == entry.id:
+        return f"This constant is in force, since {phrases.date(now.since)}."
+    kept = f"The constant in force is {number(now.responsivity)}, since {phrases.date(now.since)}"
+    if entry.decision is Decision.UNCHANGED and now.since <= entry.data_end:
+        return f"{kept}. This result bears it out: it differs too little to replace it."
+    if entry.decision is Decision.REJECTED:
+        return f"A person rejected this result. It was never in force. {kept}."
+    return f"This result is not in force. {kept}."
 
 
 def further_figures(estimate: Estimate) -> Rows:

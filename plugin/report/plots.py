@@ -13,8 +13,6 @@ from plugin.report.canvas import BLUE, GREY, ORANGE, RED
 from plugin.report.document import Document, SensorHistory
 from plugin.store.records import OPEN, Decision
 
-MAX_OVERVIEW = 60  # sensors whose names fit across a page
-_LONGEST_NAME = 20  # characters
 _MARGIN = 0.5  # beyond the used points' range, in which rejected ones are still shown
 _LEAST_SCALE_PERCENT = 0.25
 _NOT_APPLIED = (*OPEN, Decision.BLOCKED, Decision.REJECTED, Decision.REFUSED)
@@ -105,7 +103,7 @@ def _directional(document: Document, result: Result) -> Plot:
     _baseline(plot)
     plot.plot(angles, morning, "o-", color=BLUE, label="morning")
     plot.plot(angles, afternoon, "s--", color=ORANGE, label="afternoon")
-    remark = "Median responsivity in the sun."
+    remark = "Median constant in the sun."
     remark += " The temperature's effect is left in." * (result.curve is not None)
     return Plot(title, canvas.image(plot), remark)
 
@@ -114,9 +112,8 @@ def _temperature(result: Result) -> Plot:
     title, response, curve = "Temperature response", result.temperature, result.curve
     if response is None:
         return Plot(title, remark="No curve was fitted.")
-    missing = f"No curve: {response.reason or 'no reason was recorded'}."
-    if not response.classes and curve is None:
-        return Plot(title, remark=missing)
+    if curve is None:  # its classes would look like a response
+        return Plot(title, remark=f"No curve: {response.reason or 'no reason was recorded'}.")
     plot = canvas.axes(f"Temperature of {response.source or 'the sensor'}, °C", "Change of R, %")
     _baseline(plot)
     if classes := response.classes:
@@ -124,11 +121,10 @@ def _temperature(result: Result) -> Plot:
         plain, separated = [each.plain for each in classes], [each.separated for each in classes]
         plot.plot(warmth, _percent(plain), "s", color=GREY, ms=4, fillstyle="none", label="plain")
         plot.plot(warmth, _percent(separated), "o", color=BLUE, label="separated")
-    if curve is not None:
-        grid = np.linspace(*curve.range, 25, dtype=np.float64)
-        plot.plot(grid, 100 * (curve.at(grid) - 1), color=ORANGE, label="curve")
+    grid = np.linspace(*curve.range, 25, dtype=np.float64)
+    plot.plot(grid, 100 * (curve.at(grid) - 1), color=ORANGE, label="curve")
     key = "Plain classes include the effect of the sun's height; separated ones do not."
-    return Plot(title, canvas.image(plot), key if curve else f"{key} {missing}")
+    return Plot(title, canvas.image(plot), key)
 
 
 def _history(document: Document, result: Result) -> Plot:
@@ -167,28 +163,3 @@ def _in_force(plot: Axes, document: Document, result: Result, history: SensorHis
         times[0] = min(times[0], outcome.start)  # the configured constant is older than the store
         values = np.array([value for _, value in (*steps, steps[-1])], dtype=np.float64)
         plot.step(canvas.days([*times, last]), values, where="post", color=GREY, label="in force")
-
-
-def overview(document: Document) -> Plot | None:
-    """Each new constant against the one that was in use."""
-    results = [r for r in document.outcome.results.values() if document.kind(r) == "certificate"]
-    results = [result for result in results if result.constant]
-    if not 1 < len(results) <= MAX_OVERVIEW:
-        return None
-    names = [
-        r.sensor if len(r.sensor) <= _LONGEST_NAME else f"…{r.sensor[1 - _LONGEST_NAME :]}"
-        for r in results
-    ]
-    longest = 0.06 * max(map(len, names))  # inches
-    upright = longest * len(names) > 6
-    bottom = 0.15 + (longest if upright else 0.1)
-    changes = np.array([formatting.percent_from(r.responsivity, r.constant) for r in results])
-    bars = [result.estimate.uncertainty_percent for result in results]
-    with canvas.styled():
-        plot = canvas.axes("", "Change, %", (7.1, 1.35 + bottom), bottom)
-        plot.axhline(0, color=GREY, linewidth=0.8)
-        plot.errorbar(range(len(names)), changes, bars, fmt="o", color=BLUE, capsize=2)
-        plot.set_xticks(range(len(names)), names, rotation=90 if upright else 0)
-        plot.set_xlim(-0.6, len(names) - 0.4)
-        remark = "Bars are the expanded uncertainty at 95 %."
-        return Plot("New constants against those in use", canvas.image(plot), remark)

@@ -28,6 +28,7 @@ from plugin.service import limits, memory, node_values, status_file, watching, w
 from plugin.service.config_watch import ConfigWatch
 from plugin.service.connection import PlantConnection
 from plugin.service.live_values import LiveValues
+from plugin.service.overview_file import OverviewFile
 from plugin.service.plant_commands import CommandReader
 from plugin.service.publisher import Publisher
 from plugin.service.schedule import Backoff, Pace, Repeater, Timer
@@ -155,6 +156,7 @@ class Service:
             StatusWriter(config),
         )
         self._commands = CommandReader(config, self.server, store_thread, clock, pace)
+        self._overview = OverviewFile(config, pace)
         self._publishing = asyncio.Lock()
         self._repeater = Repeater(pace)
         self._run_timer = Timer(config.calibration.every, clock())
@@ -176,7 +178,7 @@ class Service:
             tasks.create_task(self.link.keep_up(*duties))
             for task in (self._calibrate_when_due, self._watch_when_due, self._prune_when_due):
                 tasks.create_task(self._repeater.repeat(task))
-            for task in (self._follow_the_store, self.publish):
+            for task in (self._follow_the_store, self.publish, self._show):
                 tasks.create_task(self._repeater.repeat(task, self._pace.last_retry))
 
     async def _calibrate_when_due(self) -> None:
@@ -311,6 +313,11 @@ class Service:
             self._store_changes = changes
             await self.refresh()
 
+    async def _show(self) -> None:
+        async with self._publishing:  # so the store has these alarms
+            state = self.snapshot.last_run, self.snapshot.in_force, set(self.alarm_states.standing)
+        await self._overview.follow(state, self._clock())
+
     async def refresh(self) -> None:
         try:
             self.snapshot = await self.store_thread.do(
@@ -347,5 +354,5 @@ class Service:
                 next_run=self._run_timer.next,
             )
             notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
-            notes += self._commands.problems
+            notes += *self._commands.problems, *self._overview.problems
             await self._publisher.publish(self.snapshot, status, notes, self._clock())

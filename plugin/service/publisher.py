@@ -5,6 +5,8 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+import structlog
+
 from opcua_model.server import ModelServer
 from opcua_model.values import SensorStatus, ServiceStatus
 from plugin.config.model import Config
@@ -12,6 +14,8 @@ from plugin.control.alarm_state import AlarmStates
 from plugin.control.notices import AlarmKey
 from plugin.control.snapshot import Snapshot
 from plugin.service import node_values, status_file
+
+log = structlog.get_logger()
 
 
 class Publisher:
@@ -33,9 +37,14 @@ class Publisher:
         server, standing = self._server, dict(self._alarm_states.standing)
         for key in self._alarms.keys() - standing.keys():
             await server.set_alarm(*key, False)
+            log.info("alarm cleared", alarm=key[1], sensor=key[0] or "the plant")
         for key, message in standing.items():
             if self._alarms.get(key) != message:
                 await server.set_alarm(*key, True, message)
+            if key not in self._alarms:
+                log.info(
+                    "alarm raised", alarm=key[1], sensor=key[0] or "the plant", message=message
+                )
         minute = now // 60  # an excluded period may begin or end
         changed = snapshot is not self._snapshot or (standing, minute) != (
             self._alarms,

@@ -7,7 +7,7 @@ import asyncio
 import os
 import pickle
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -61,21 +61,27 @@ def watch_here(folder: Path, job: Job) -> Finished:
     return finished
 
 
-async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
+async def apart(doing: str, work: Callable[..., bytes], *arguments: object) -> bytes:
+    """What `work` returns in a process of its own, which ends with it or with the caller."""
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
         sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe,
         env=os.environ | ONE_THREAD,
     )  # fmt: skip
     try:
-        answer, complaint = await process.communicate(pickle.dumps((folder, job, fast)))
+        answer, complaint = await process.communicate(pickle.dumps((work, arguments)))
     finally:
         with suppress(ProcessLookupError):
             process.kill()
         await process.wait()
     if process.returncode:
         last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]
-        raise OperationError(f"The calibration stopped: {last_line or 'its process was killed'}")
+        raise OperationError(f"{doing} stopped: {last_line or 'its process was killed'}")
+    return answer
+
+
+async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
+    answer = await apart("The calibration", _answer, folder, job, fast)
     memory.give_back()  # of the backfill and the pipe, before the results take theirs
     parts: tuple[Finished, dict[str, bytes]] = pickle.loads(answer)
     finished, pickled = parts
@@ -93,5 +99,6 @@ if __name__ == "__main__":
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     with redirect_stdout(sys.stderr):  # a library's print would spoil the answer
-        reply = _answer(*pickle.load(sys.stdin.buffer))
+        task, given = pickle.load(sys.stdin.buffer)
+        reply = task(*given)
     sys.stdout.buffer.write(reply)

@@ -22,8 +22,8 @@ DAY_VALUE = np.dtype(
 Days = NDArray[np.void]  # of that type, oldest first
 
 
-def of_result(result: Result) -> Days:
-    if (daily := result.daily) is None:
+def of_result(result: Result | None) -> Days:
+    if result is None or (daily := result.daily) is None:
         return np.empty(0, DAY_VALUE)
     rows = np.empty(len(daily.time), DAY_VALUE)
     rows["time"], rows["responsivity"] = daily.time, daily.responsivity

@@ -76,8 +76,11 @@ async def test_a_client_with_tags_alone_sees_acknowledges_and_approves(tmp_path)
                     assert (verdict, words in outcome) == (status, True), outcome
                 assert scada.value("ghi.sensitivity") == pytest.approx(10.8)
 
-                done = f"Approve {reviewed} done: Candidate {reviewed} is in force for ghi."
-                assert await give(carl, "Approve", reviewed) == ("Good", done)
+                verdict, done = await give(carl, "Approve", reviewed)
+                assert (verdict, f"in force for ghi: 10.800 to {value:#.5g}" in done) == (
+                    "Good",
+                    True,
+                )
                 assert await written(service, scada, "ghi") == pytest.approx(value)
                 assert (await give(olga, "MarkCleaning", 5))[0] == "Good"
                 assert ("carl", done) in await lines(service, "command")

@@ -20,6 +20,7 @@ CandidateId = Annotated[
     int, typer.Argument(metavar="CANDIDATE", help="Its number, as `heliocal status` shows it.")
 ]
 At = Annotated[str | None, typer.Option(metavar="TIME", help="When it was done. By default now.")]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
 
 
 def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
@@ -36,6 +37,11 @@ def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
         console.note("The service is not running. It will act on this when it starts.")
 
 
+def _text(given: str) -> str:
+    """A command line may hold bytes that are no text, which the store cannot take."""
+    return given.encode(errors="backslashreplace").decode()
+
+
 def calibrate_now(path: options.ConfigPath) -> None:
     """Ask the service to calibrate at once.
 
@@ -45,31 +51,39 @@ def calibrate_now(path: options.ConfigPath) -> None:
     _act(loader.load(path), lambda ledger, who: ledger.ask_for_calibration(who))
 
 
-def approve(path: options.ConfigPath, sensor: SensorId, candidate: CandidateId) -> None:
-    """Put a sensor's newest candidate in force.
+def approve(
+    path: options.ConfigPath, sensor: SensorId, candidate: CandidateId, reason: Reason = ""
+) -> None:
+    """Put a candidate in force.
 
     \b
-    heliocal approve plant.toml ghi 42
+    heliocal approve plant.toml ghi 42 --reason "inspected, and sound"
     """
-    _act(loader.load(path), lambda ledger, who: ledger.approve(who, sensor, candidate))
+    _act(
+        loader.load(path), lambda ledger, who: ledger.approve(who, sensor, candidate, _text(reason))
+    )
 
 
-def reject(path: options.ConfigPath, sensor: SensorId, candidate: CandidateId) -> None:
-    """Turn a sensor's newest candidate down.
+def reject(
+    path: options.ConfigPath, sensor: SensorId, candidate: CandidateId, reason: Reason = ""
+) -> None:
+    """Turn a candidate down.
 
     \b
     heliocal reject plant.toml ghi 42
     """
-    _act(loader.load(path), lambda ledger, who: ledger.reject(who, sensor, candidate))
+    _act(
+        loader.load(path), lambda ledger, who: ledger.reject(who, sensor, candidate, _text(reason))
+    )
 
 
-def rollback(path: options.ConfigPath, sensor: SensorId) -> None:
+def rollback(path: options.ConfigPath, sensor: SensorId, reason: Reason = "") -> None:
     """Return to the constant in force before. The next change then needs approval.
 
     \b
     heliocal rollback plant.toml ghi
     """
-    _act(loader.load(path), lambda ledger, who: ledger.roll_back(who, sensor))
+    _act(loader.load(path), lambda ledger, who: ledger.roll_back(who, sensor, _text(reason)))
 
 
 def mark_cleaning(path: options.ConfigPath, sensor: SensorId, at: At = None) -> None:
@@ -132,7 +146,9 @@ def mark_swap(
     when = options.moment("--at", at, config)
     _act(
         config,
-        lambda ledger, who: ledger.field_work.mark_swap(who, sensor, serial, sensitivity, when),
+        lambda ledger, who: ledger.field_work.mark_swap(
+            who, sensor, _text(serial), sensitivity, when
+        ),
     )
 
 
@@ -150,7 +166,7 @@ def mark_correction(
 
     \b
     heliocal mark-correction plant.toml ghi
-    heliocal mark-correction plant.toml ghi --sensitivity 9.87 --at 2024-05-02T08:30:00Z
+    heliocal mark-correction plant.toml ghi --sensitivity 9.87 --at 2024-05-02
     """
     config = loader.load(path)
     when = options.moment("--at", at, config)

@@ -73,7 +73,7 @@ def browse(
         console.print_json({"tags": [*map(_as_json, found)], "problems": everything.problems})
         return
     shown = found[:_SHOWN] if console.on_terminal() else found
-    console.listing(("Tag", "Type", "Unit", "Value", "History"), [*map(_row, shown)])
+    console.table(("Tag", "Type", "Unit", "Value", "History"), map(_row, shown), map(_about, shown))
     more = f" The first {_SHOWN} are shown: add words, or use --json." * (len(shown) < len(found))
     console.note(f"{len(found):,} of {len(everything.tags):,} tags.{more}")
     for problem in everything.problems:
@@ -95,6 +95,11 @@ def _as_json(tag: TagInfo) -> dict[str, Any]:
 
 
 def _row(tag: TagInfo) -> tuple[str, ...]:
-    path = "" if tag.path and tag.path[-1] in tag.tag else f"\n  {'/'.join(tag.path)}"
     history = "yes" if tag.has_history else "no"
-    return tag.tag + path, tag.type, tag.unit, console.reading(tag.reading), history
+    return tag.tag, tag.type, tag.unit, console.reading(tag.reading), history
+
+
+def _about(tag: TagInfo) -> str:
+    """What the id does not say. Only the description explains a KKS code."""
+    path = "" if tag.path and tag.path[-1] in tag.tag else " / ".join(tag.path)
+    return ": ".join(filter(None, (path, " ".join(tag.description.split()))))

@@ -17,6 +17,8 @@ from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Outcome, Result
 from plugin.job import Finished, Job
 from plugin.report import assembly, formatting, json_output
+from plugin.report.overview import sources
+from plugin.report.overview.cards import Overview
 
 
 def calibrate(
@@ -47,20 +49,23 @@ def calibrate(
     span = options.moment("--from", start, config), options.moment("--to", end, config)
     report_files.check(report, table)
 
-    def once(job: Job, means: Means) -> tuple[Finished, list[str]]:
-        return one_off.calibrate(job, means, compare=report is not None), means.notes
+    def once(job: Job, means: Means) -> tuple[Job, Finished, list[str], Overview | None]:
+        with console.progress("Calibrating"):
+            finished = one_off.calibrate(job, means, compare=report is not None)
+            overview = sources.of_calibration(job, finished, means.source) if report else None
+        return job, finished, means.notes, overview
 
-    finished, notes = job_input.work_on(config, files or [], span, method, once)
+    job, finished, notes, overview = job_input.work_on(config, files or [], span, method, once)
     if as_json:
         console.print_json(json_output.of_outcome(finished.outcome, finished.digest, notes))
     else:
         show(finished.plant, finished.outcome)
     if report or table:
-        document = assembly.fresh(config, finished, method, notes)
+        document = assembly.fresh(config, job, finished, method, notes)
         if table:
             report_files.write_table(table, [document])
         if report:
-            report_files.write_page(report, document)
+            report_files.write_page(report, document, overview)
 
 
 def show(plant: Plant, outcome: Outcome) -> None:

@@ -15,7 +15,7 @@ from plugin.config import loader
 from plugin.config.model import Config
 from plugin.engine.analysis.site_and_clock import Remark
 from plugin.engine.model import phrases
-from plugin.onboarding import checking, contact
+from plugin.onboarding import checking
 from plugin.onboarding.check_report import Report
 from plugin.report.json_output import iso
 from plugin.service import limits, support_bundle
@@ -79,8 +79,8 @@ def _show(path: Path, config: Config, report: Report) -> None:
         console.say()
     for remark in report.remarks:
         about = f"{remark.topic}, {remark.sensor}" if remark.sensor else remark.topic
-        message = remark.message.replace(" CONFIG", f" {contact.quoted(path)}")
-        console.paragraph(f"{about}: {message}", f"{_LABELS[remark.level]:9}")
+        message = remark.message.replace(" CONFIG", f" {phrases.quoted(path)}")
+        console.say(f"{about}: {message}", f"{_LABELS[remark.level]:9}")
     console.say()
     methods = [
         (name, found.method, ", ".join(other for other in found.possible if other != found.method))
@@ -91,7 +91,7 @@ def _show(path: Path, config: Config, report: Report) -> None:
         console.table(("Sensor", "Method", "Also possible"), methods)
     for name, found in report.prospects.items():
         if found.lacks:
-            console.paragraph(f"{name} cannot be calibrated: {found.lacks}.")
+            console.say(f"{name} cannot be calibrated: {found.lacks}.")
     count = len(report.problems)
     console.say(
         f"\n{phrases.count(count, 'problem')} to correct." if count else "\nNothing blocks."

@@ -29,7 +29,7 @@ def demo(
         bool, typer.Option("--pv", help="A PV plant on trackers, with a travelling reference.")
     ] = False,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write its certificates here.")
+        Path | None, typer.Option(metavar="FILE.html", help="Write its report here.")
     ] = None,
     port: Annotated[
         int | None, typer.Option(min=1, max=65535, help=f"Of our server. With --serve, {_PORT}.")
@@ -62,7 +62,7 @@ def demo(
             await (_show_planes(scene) if pv else _show_curves(scene))
             await _show_alarms(scene)
             if report:
-                await asyncio.to_thread(report_files.write_page, report, scene.document())
+                await asyncio.to_thread(scene.write_report, report)
             if serve:
                 _invite(scene, password, password_env)
                 await asyncio.Event().wait()
@@ -124,7 +124,7 @@ async def _show_planes(scene: Demo) -> None:
     console.say("\nOne value for each plane, from its healthy, corrected sensors:\n")
     console.table(("Plane", "W/m²", "Sensors"), rows)
     (text,) = await scene.read("Sensors.ref.StatusText")
-    console.paragraph(f"\nThe travelling reference: {text}")
+    console.say(f"\nThe travelling reference: {text}")
 
 
 async def _show_alarms(scene: Demo) -> None:

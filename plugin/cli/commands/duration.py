@@ -50,7 +50,9 @@ def duration(
     span = options.moment("--from", start, config), options.moment("--to", end, config)
 
     def analyse(job: Job, means: Means) -> tuple[Means, dict[str, Analysis]]:
-        return means, jobs.durations(job, means.source, means.samples, tolerance, not keep_drift)
+        with console.progress("Trying each duration"):
+            found = jobs.durations(job, means.source, means.samples, tolerance, not keep_drift)
+        return means, found
 
     means, found = job_input.work_on(config, files or [], span, asked, analyse, YEAR)
     if as_json:

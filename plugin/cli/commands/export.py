@@ -54,7 +54,7 @@ def export(
         report_files.check_table("--monthly", monthly, "\ufeffmonth,kind,id,".encode())
 
     def corrected(job: Job, means: Means) -> tuple[PastData, list[str]]:
-        with one_off.service_journal(config) as journal:
+        with one_off.service_journal(config) as journal, console.progress("Correcting"):
             settled = past_constants.settled(journal, job) if journal else {}
             found = one_off.corrected(job, means, settled)
             logged = partial(past_constants.as_logged, config, journal, job, means.source)

@@ -149,9 +149,7 @@ def init(
         console.save(listed, "".join(f"{line}\n" for line in draft.not_taken).encode())
     _summarise(output, selection, draft, listed)
     if unsaid:
-        console.paragraph(
-            f"Unless you add `write` tags, set calibration.plant_use, {PLANT_USE_HINT}."
-        )
+        console.say(f"Unless you add `write` tags, set calibration.plant_use, {PLANT_USE_HINT}.")
     if username and not password_env:
         console.say(f"The config takes the password from the variable {_PASSWORD_VARIABLE}.")
 
@@ -159,7 +157,7 @@ def init(
 def _ask_plant_use() -> str | None:
     console.say("How will the plant take heliocal's constants?")
     for number, meaning in enumerate(PLANT_USES.values(), 1):
-        console.paragraph(meaning, f"  {number}  ")
+        console.say(meaning, f"  {number}  ")
     console.say("  0  heliocal writes them to its tags, or it is not decided")
     while not 0 <= (chosen := typer.prompt("Number", 0, type=int)) <= len(PLANT_USES):
         console.say(f"Give 0 to {len(PLANT_USES)}.")
@@ -221,26 +219,26 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed
         notes += [f"body: {name}" for name in filter(None, [sensor.keys.get("temperature")])]
         rows.append((sensor.id, sensor.role, sensor.keys.get("unit", "?"), ", ".join(notes)))
     console.table(("Sensor", "Role", "Unit", ""), rows)
-    console.paragraph(f"\nWrote {output} with {phrases.count(len(rows), 'sensor')}.")
+    console.say(f"\nWrote {output} with {phrases.count(len(rows), 'sensor')}.")
     if waiting := [sensor.id for sensor in draft.waiting if sensor.role in RADIOMETERS]:
-        console.paragraph(
+        console.say(
             f"Commented out, because their plane is not known: {', '.join(waiting)}. Fill it in "
             "there, or run this again with --plane."
         )
     unplaced = [s for s in selection.sensors if s.role in RADIOMETERS and "station" not in s.keys]
     if len(unplaced) > _ONE_STATION:
-        console.paragraph("All count as side by side. For those over 50 m apart, add [stations].")
+        console.say("All count as side by side. For those over 50 m apart, add [stations].")
     if selection.left_out:
         count = phrases.count(len(selection.left_out), "signal")
-        console.paragraph(f"Not taken: {count}. {listed} lists each, with the reason.")
+        console.say(f"Not taken: {count}. {listed} lists each, with the reason.")
     if not draft.has_a_reference:
-        console.paragraph("No sensor is a reference, so they are compared and not calibrated.")
+        console.say("No sensor is a reference, so they are compared and not calibrated.")
     if draft.todo:
         console.say("Fill in:")
     for key, what in draft.todo.items():
-        console.paragraph(f"{key}: {what}", "  ")
+        console.say(f"{key}: {what}", "  ")
     files = "" if any(sensor.signal.tag for sensor in selection.sensors) else " FILE"
-    console.say(f"Confirm each guess, then: heliocal check {contact.quoted(output)}{files}")
+    console.say(f"Confirm each guess, then: heliocal check {phrases.quoted(output)}{files}")
 
 
 def schema(

@@ -1,5 +1,8 @@
 """`heliocal replay`: what the service would have done with past data."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,12 +13,13 @@ from plugin.cli import console, job_input, options, report_files
 from plugin.cli.options import Files, From, To
 from plugin.config import loader
 from plugin.config.model import Config
-from plugin.control.replay import Replayed, replaying
+from plugin.control.replay import Replay, Replayed, replaying
 from plugin.engine.model import phrases
+from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job
 from plugin.report import assembly, replay_output
-from plugin.report.document import Document
+from plugin.report.overview import sources
 
 _FROM_THE_HISTORIAN = 365 * DAY
 
@@ -28,7 +32,7 @@ def replay(
     as_json: options.AsJson = False,
     report: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.html", help="Write the last day's certificates here."),
+        typer.Option(metavar="FILE.html", help="Write the overview and certificates here."),
     ] = None,
 ) -> None:
     """Show what the service would have done, day by day and unattended.
@@ -44,21 +48,35 @@ def replay(
     span = options.moment("--from", start, config), options.moment("--to", end, config)
     report_files.check(report, None)
 
-    def day_by_day(job: Job, means: Means) -> tuple[Replayed, list[str], Document]:
-        with replaying(config, job, means) as service:
-            replayed, journal = service.run(certify=report is not None), service.store.journal
-            last = assembly.stored(journal, assembly.choose_run(journal, None, None))
-            return replayed, means.notes, assembly.with_record(journal, last)
+    def day_by_day(job: Job, means: Means) -> tuple[Replayed, list[str], Callable[[], None]]:
+        with replaying(config, job, means) as service, console.progress("Replaying") as advance:
+            found = service.run(report is not None, advance)
+            return (
+                found,
+                means.notes,
+                _writer(report, service, job, means) if report else lambda: None,
+            )
 
-    found, notes, document = job_input.work_on(
+    found, notes, write_report = job_input.work_on(
         config, files or [], span, None, day_by_day, _FROM_THE_HISTORIAN
     )
     if as_json:
         console.print_json(replay_output.of_replay(found, notes))
     else:
         show(config, found)
-    if report:
-        report_files.write_page(report, document)
+    write_report()
+
+
+def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[], None]:
+    """It gathers all now, since the replay's store does not last."""
+    journal, seen = service.store.journal, service.snapshot
+    last = assembly.stored(journal, assembly.choose_run(journal, None, None))
+    raised = [Finding(a.type, a.sensor, a.message, a.start, a.end) for a in service.found.alarms]
+    preface = "A replay: how things would stand if the plant had taken each constant in force."
+    seen = replace(seen, job=replace(seen.job, scales=known.scales))
+    overview = sources.of_record(journal, seen, means.source, raised, means.end, preface)
+    document, earlier = assembly.with_record(journal, last), assembly.in_force(journal, last)
+    return partial(report_files.write_page, path, document, overview, earlier)
 
 
 def show(config: Config, found: Replayed) -> None:

@@ -19,6 +19,7 @@ from plugin.engine.model import phrases
 from plugin.job import Job, fast_signals
 from plugin.report import assembly, recompute
 from plugin.report.document import Document
+from plugin.report.overview import sources
 from plugin.report.recompute import Recomputed
 from plugin.store import database
 from plugin.store.journal import Store, open_store
@@ -52,8 +53,11 @@ def report(
     verify: Annotated[
         bool, typer.Option("--verify", help="Calculate the run again. Exit with 1 if it differs.")
     ] = False,
+    only_overview: Annotated[
+        bool, typer.Option("--overview", help="Leave the certificates out.")
+    ] = False,
 ) -> None:
-    """Write the certificates of a stored calibration, by default the newest.
+    """Write the plant overview, and the certificates of the constants in force.
 
     With --csv or --verify, they are written only if --output is given too.
 
@@ -78,8 +82,13 @@ def report(
         if page is None and table is None and not verify:
             suffix = f"-{sensor}" if sensor else ""
             page = Path(f"report-{phrases.date(document.outcome.end)}-run{run}{suffix}.html")
-        if page is not None:
-            report_files.write_page(page, assembly.with_record(journal, document))
+        if page is not None and only_overview:
+            report_files.write_overview(page, sources.of_service(config, store))
+        elif page is not None:
+            overview = None if result or sensor else sources.of_service(config, store)
+            earlier = {} if result else assembly.in_force(journal, document)
+            whole = assembly.with_record(journal, document)
+            report_files.write_page(page, whole, overview, earlier)
         if verify:
             _verify(config, store, journal.run(run).job, document)
 

@@ -31,7 +31,7 @@ def run(
 ) -> None:
     """Run the service: backfill, calibrate at once, then on schedule.
 
-    Logs go to standard error, as JSON lines unless that is a terminal.
+    Logs go to standard error: as sentences on a terminal, and otherwise as JSON lines.
     SIGTERM or Ctrl+C stops it cleanly.
 
     \b

@@ -59,12 +59,12 @@ def import_files(
     console.table(("Sensor", "New minutes", "Already stored", differing), rows)
     console.say(f"\nImported {period}.")
     if not replace and any(count.differing for count in counts):
-        console.paragraph(
+        console.say(
             "Where the files differ from the store, the store was kept. Check their units and "
             "zone; --replace overwrites, and earlier results can then not be recomputed."
         )
     if data.end < line.time - config.calibration.window:
-        console.paragraph(
+        console.say(
             "This is older than calibration.window, so the service uses it for temperature curves "
             "at most. Lengthen the window, or start the service with --now."
         )

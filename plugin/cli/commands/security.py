@@ -71,7 +71,7 @@ def trust(
     if not (export or plant or peer or remove or accept):
         _show("heliocal's own certificate, for the plant and for clients to trust", own)
         console.say(f"  File     {own.path}")
-        _review(pki, endpoints, target + (f" --state {contact.quoted(state)}" if state else ""))
+        _review(pki, endpoints, target + (f" --state {phrases.quoted(state)}" if state else ""))
 
 
 def _folders(target: str, state: Path | None) -> tuple[Pki, list[str]]:
@@ -88,7 +88,7 @@ def _folders(target: str, state: Path | None) -> tuple[Pki, list[str]]:
 
 def _show(title: str, certificate: Certificate) -> None:
     console.say(f"{title}:")
-    console.paragraph(certificate.subject, "  Subject  ")
+    console.say(certificate.subject, "  Subject  ")
     expired = " (expired)" if certificate.days_left() < 0 else ""
     console.say(f"  Until    {phrases.date(certificate.valid_until)}{expired}")
     console.say(f"  SHA-1    {certificate.sha1}\n  SHA-256  {certificate.sha256}")

@@ -79,7 +79,7 @@ def _synthetic(
     if path:
         console.save(path, tomlkit.dumps(plant.config(endpoint)).encode())
     console.table(
-        ("Tag", "Role", "Unit", "True µV/(W/m²)", "In use"),
+        ("Tag", "Role", "Unit", "True µV/(W/m²)", "Plant's"),
         ((tag_id(s.id), s.role, s.unit, s.true, s.configured) for s in plant.sensors.values()),
     )
     return plant.server(endpoint, clock)

@@ -1,17 +1,14 @@
-"""`heliocal status`, `history` and `backup`: what the store holds."""
+"""`heliocal status`: what needs doing, and the state of each sensor."""
 
-import shutil
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from adapters.errors import InputError, OperationError
 from opcua_model.values import AlarmState
 from plugin.cli import console, options
-from plugin.config import access, loader
-from plugin.control import instruments, snapshot, visit_status
+from plugin.config import loader
+from plugin.config.alarm_types import ALARMS, health_of
+from plugin.control import candidates, instruments, sensor_status, snapshot, visit_status
 from plugin.control.notices import RESTART
 from plugin.control.record import Record
 from plugin.engine.model import phrases
@@ -19,11 +16,11 @@ from plugin.report.json_output import iso
 from plugin.service import status_file
 from plugin.store import database
 from plugin.store.journal import open_store
-from plugin.store.records import Action
+from plugin.store.records import OPEN
 
 
 def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
-    """Show what the service is doing, the constants in force, and the alarms.
+    """Show what needs doing, each sensor's constant in force, and the service.
 
     \b
     heliocal status plant.toml
@@ -55,7 +52,7 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
         "problems": service.get("problems", []),
         "last_run": iso(seen.last_run),
         "next_run": iso(service.get("next_run")),
-        "sensors": {name: _sensor(seen, name) for name in seen.in_force},
+        "sensors": {name: _sensor(seen, name, alarms, now) for name in seen.in_force},
         "visits": {
             s.id: visit_status.of_reference(seen, s.id, now).text
             for s in seen.job.plant.sensors
@@ -74,10 +71,13 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
     if as_json:
         console.print_json(document)
     else:
-        _show_status(config.site.name, document)
+        _show(path, config.site.name, document, seen)
 
 
-def _sensor(seen: snapshot.Snapshot, name: str) -> dict[str, Any]:
+def _sensor(
+    seen: snapshot.Snapshot, name: str, alarms: list[AlarmState], now: float
+) -> dict[str, Any]:
+    error, standing = sensor_status.reading_error(seen, name), [(a.sensor, a.type) for a in alarms]
     constant, newest = seen.in_force[name], seen.candidates.get(name)
     candidate = newest and {
         "id": newest.entry.id,
@@ -93,126 +93,71 @@ def _sensor(seen: snapshot.Snapshot, name: str) -> dict[str, Any]:
         "calibrated_at": iso(constant.calibrated_at),
         "candidate": candidate,
         "check": newest and newest.check and newest.check.summary,
+        "health": health_of(name, standing, seen.job.plant[name].is_excluded(now)).label,
+        "reading_error_percent": error and error.percent,
+        "due": iso(sensor_status.due(seen, name)),
     }
 
 
-def _show_status(site: str, document: dict[str, Any]) -> None:
-    if document["running"] and document["connection"] is None:
-        console.say(f"{site}: starting; last run {document['last_run'] or 'never'}\n")
-    elif document["running"]:
-        doing = "calibrating" if document["calibrating"] else f"next run {document['next_run']}"
-        console.say(f"{site}: running; last run {document['last_run'] or 'never'}; {doing}")
-        console.say(f"Plant: {document['connection']}\nStatus: {document['status']}\n")
-    else:
-        console.say(f"{site}: not running; last run {document['last_run'] or 'never'}\n")
-    rows = []
-    for name, sensor in document["sensors"].items():
-        candidate = sensor["candidate"] or {}
-        proposed = candidate.get("sensitivity") or candidate.get("correction_factor")
-        decision = ": ".join(filter(None, (candidate.get("decision"), candidate.get("detail"))))
-        rows.append((
-            name,
-            console.number(sensor["sensitivity"]),
-            console.number(sensor["correction_factor"], ".4f"),
-            (sensor["calibrated_at"] or "-")[:10],
-            candidate.get("id"),
-            console.number(proposed) if candidate else "",
-            f"checked. {sensor['check']}" if sensor["check"] else decision,
-        ))  # fmt: skip
-    console.table(
-        ("Sensor", "µV/(W/m²)", "Factor", "Calibrated", "Candidate", "Value", "Decision"), rows
+def _show(path: Path, site: str, document: dict[str, Any], seen: snapshot.Snapshot) -> None:
+    alarms = sorted(
+        document["alarms"], key=lambda a: -getattr(ALARMS.get(a["type"]), "severity", 0)
     )
-    lines = [
-        f"{a['type']} on {a['sensor'] or 'the plant'}: {a['message']}" for a in document["alarms"]
-    ]
-    lines += [f"{name}: {text}" for name, text in document["visits"].items()]
-    if lines or document["problems"]:
-        console.say("\n" + "\n".join([*lines, *document["problems"]]))
+    tasks = [f"{a['type']} on {a['sensor'] or 'the plant'}: {a['message']}" for a in alarms]
+    if not document["running"]:
+        tasks.insert(0, "The service is not running, so what follows may be old. Start it.")
+    tasks += document["problems"]
+    console.say(f"{site}: {phrases.count(len(tasks), 'thing') if tasks else 'nothing'} to do")
+    for task in tasks:
+        console.say(task, "- ")
+    waiting = [a["sensor"] for a in alarms if a["type"] == "ApprovalPending"]
+    for name, newest in seen.candidates.items():
+        if name in waiting and newest.entry.decision in OPEN:
+            console.verbatim(f"  heliocal approve {phrases.quoted(path)} {name} {newest.entry.id}")
 
-
-def history(
-    path: options.ConfigPath,
-    sensor: Annotated[str | None, typer.Option(help="Only this sensor's lines.")] = None,
-    last: Annotated[
-        int | None, typer.Option(min=1, max=10**9, help="Only the newest lines.")
-    ] = None,
-    as_json: options.AsJson = False,
-) -> None:
-    """Show the record: every calibration, change, alarm and action, with who and when.
-
-    Old and new are sensitivities, or correction factors for a sensor that has none.
-
-    \b
-    heliocal history plant.toml --sensor ghi --last 20
-    """
-    config = loader.load(path)
-    database.require(config.store.path)
-    with open_store(config.store.path, read_only=True) as store:
-        instruments.bind(store.journal, config)
-        actions = store.journal.actions(sensor, last) if (sensor or "").isprintable() else []
-    if sensor is not None and sensor not in config.sensors and not actions:
-        raise InputError(
-            f"--sensor: there is no {sensor!r}. Use {', '.join(list(config.sensors)[:12])}."
-        )
-    if as_json:
-        console.print_json({"actions": [_line(action) for action in actions]})
-        return
+    console.say()
+    sensors = document["sensors"]
     console.table(
-        ("When", "Who", "What", "Sensor", "Result", "Old", "New", "Detail"),
-        (
-            (
-                phrases.moment(a.time),
-                a.who,
-                a.action,
-                a.sensor,
-                a.result,
-                *map(console.number, (a.old, a.new)),
-                a.detail,
-            )
-            for a in actions
-        ),
+        ("Sensor", "Health", "Constant", "Off by", "Calibrated"),
+        (_row(name, sensor) for name, sensor in sensors.items()),
+        (document["visits"].get(name) or _remark(seen, name) for name in sensors),
+    )
+    console.say(f"\n{_service(document)}")
+
+
+def _row(name: str, sensor: dict[str, Any]) -> tuple[str, ...]:
+    constant, error = console.number(sensor["sensitivity"]), sensor["reading_error_percent"]
+    if sensor["sensitivity"] is None and sensor["correction_factor"]:
+        constant = f"x{sensor['correction_factor']:.4f}"
+    return (
+        name,
+        sensor["health"].removesuffix(" required"),
+        constant,
+        "-" if error is None else f"{error:+z.1f} %",
+        (sensor["calibrated_at"] or "-")[:10],
     )
 
 
-def _line(action: Action) -> dict[str, Any]:
-    return {
-        "time": iso(action.time),
-        "who": action.who,
-        "action": action.action,
-        "sensor": action.sensor,
-        "result": action.result,
-        "old": action.old,
-        "new": action.new,
-        "detail": action.detail,
-    }
+def _remark(seen: snapshot.Snapshot, name: str) -> str:
+    if (newest := seen.candidates.get(name)) is None:
+        return ""
+    if newest.check:
+        return f"Checked, not calibrated. {newest.check.summary}"
+    why, value = (
+        candidates.why_waiting(newest.entry),
+        newest.sensitivity or newest.correction_factor,
+    )
+    return f"Candidate {newest.entry.id} is {value:#.5g}. {why}" if why and value else why
 
 
-def backup(
-    path: options.ConfigPath,
-    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="New, or empty.")],
-) -> None:
-    """Copy the store, with its certificates and users. It is safe while the service runs.
-
-    To restore it, stop the service and put the folder in the store's place.
-
-    \b
-    heliocal backup plant.toml backups/2024-06-01
-    """
-    config = loader.load(path)
-    database.require(config.store.path)
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise InputError(f"{target} exists and is not an empty folder. Choose a new one.")
-    if target.resolve().is_relative_to(config.store.path.resolve()):
-        raise InputError(f"{target} is inside the store. Choose a folder elsewhere.")
-    certificates, users = access.pki(config).root, access.users_file(config)
-    try:
-        with open_store(config.store.path, read_only=True, verify=True) as store:
-            target.mkdir(mode=0o700, parents=True, exist_ok=True)
-            store.database.back_up(target / database.FILE_NAME)
-        if certificates.exists():
-            shutil.copytree(certificates, target / certificates.name)
-        if users.exists():
-            shutil.copy2(users, target)
-    except OSError as error:
-        raise OperationError(f"Cannot write the backup in {target}: {error}.") from None
-    console.say(f"The store is copied to {target}. It holds a private key: keep it safe.")
+def _service(document: dict[str, Any]) -> str:
+    last, coming = (
+        (document[key] or "")[:16].replace("T", " ") for key in ("last_run", "next_run")
+    )
+    ran = f"Last run {last} UTC" if last else "No run yet"
+    if not document["running"]:
+        return f"{ran}."
+    if document["connection"] is None:
+        return f"The service is starting. {ran}."
+    doing = "one is under way" if document["calibrating"] else f"the next at {coming}"
+    return f"{ran}, {doing}.\nPlant: {document['connection']}"

@@ -131,7 +131,7 @@ def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
     if abs(percent) <= max(tolerance, result.from_record * result.bar_percent):
         return None
     message = (
-        f"Reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} with the constant in use. "
+        f"Reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} with the plant's constant. "
         "That is outside its tolerance."
     )
     return Finding("CalibrationDrift", sensor.id, message, now)
@@ -147,8 +147,7 @@ def due_date(sensor: Sensor) -> float | None:
 def due(plant: Plant, now: float) -> list[Finding]:
     findings = []
     for sensor in plant.having(*RADIOMETERS):
-        away = any(start <= now < end for start, end in sensor.excluded)
-        if (date := due_date(sensor)) is not None and now > date and not away:
+        if (date := due_date(sensor)) is not None and now > date and not sensor.is_excluded(now):
             action = "Send it to the laboratory" if sensor.reference else "Calibrate it"
             action = "Bring the travelling reference to it" if sensor.visits else action
             message = (

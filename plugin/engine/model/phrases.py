@@ -1,4 +1,4 @@
-"""Numbers and times as messages spell them."""
+"""Numbers, names and times as messages spell them."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -14,6 +14,11 @@ def names(ids: Sequence[str], most: int = 3) -> str:
     """ "a, b and c", or "a, b and 7 more"."""
     shown = [*ids] if len(ids) <= most else [*ids[: most - 1], f"{len(ids) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def quoted(path: object) -> str:
+    """For a command to paste, in any shell."""
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def date(time: float) -> str:

@@ -257,6 +257,9 @@ class Sensor:
         """It may be calibrated against an instrument of this type."""
         return not self.plane.rear and (self.type == other or self.against_unlike)
 
+    def is_excluded(self, time: float) -> bool:
+        return any(start <= time < end for start, end in self.excluded)
+
     def distance(self, other: "Sensor") -> float:
         return math.dist(self.position, other.position)
 

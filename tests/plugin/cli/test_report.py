@@ -95,13 +95,22 @@ def test_a_wrong_target_is_refused_and_left_alone(config, options, complaint):
     assert Path("data.csv").read_text() == "time,ghi\n"
 
 
-def test_the_newest_run_is_reported_under_a_name_of_its_own(config):
+def test_by_default_each_certificate_is_that_of_the_constant_in_force(config):
     assert heliocal("report", config).status == 0
     page = Page(Path("report-2025-04-15-run3.html").read_bytes())
-    assert "Result 5: too small a change" in page.text["sensor-1"]
+    assert list(page.text)[:2] == ["overview", "summary"]
+    for sheet, words in (("sensor-1", "Result 3: applied"), ("sensor-2", "Result 4: approved")):
+        assert words in page.text[sheet] and "is in force, since 2025-04-13" in page.text[sheet]
+    assert page.row("sensor-1", "The plant's tag") == ["ns=2;s=ghi"]
     assert ["2025-04-01", "configured", "–", "10.100"] in page.rows["sensor-1"]
     assert page.row("sensor-1", "2025-04-13")[:2] == ["automatic", "3"]
     assert {"in force", "results"} <= set(page.images["sensor-1"]["Constant history"])
+
+
+def test_a_result_that_bears_the_constant_out_says_so(config):
+    assert heliocal("report", config, "--result", 5, "-o", "r.html").status == 0
+    text = Page(Path("r.html").read_bytes()).text["sensor-1"]
+    assert "This result bears it out" in text and "not in force" not in text
 
 
 def test_an_older_result_of_one_sensor_shows_who_decided_what(config):

@@ -69,7 +69,7 @@ def test_users_by_standard_input_and_by_certificate(tmp_path, monkeypatch):
     assert mistaken.status == 2 and PASSWORD not in mistaken.err
     certificate = access.identity(rig.config).certificate
     assert heliocal(*add, "lab", "--role", "calibrate", "--certificate", certificate).status == 0
-    rows = [line.split()[:3] for line in heliocal("user", "list", path).out.splitlines()[2:]]
+    rows = [line.split()[:3] for line in heliocal("user", "list", path).out.splitlines()[1:]]
     assert rows == [["lab", "calibrate", "certificate"], ["ops", "read", "password"]]
     assert heliocal("user", "remove", path, "nobody").status == 2
 

@@ -6,7 +6,7 @@ import pytest
 
 from plugin.service import status_file
 from plugin.store.journal import open_store
-from plugin.store.records import Action
+from plugin.store.records import SERVICE, Action
 from tests.command import heliocal
 from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
@@ -28,20 +28,22 @@ def test_status_of_a_stopped_service_ignores_what_it_last_announced(config, tmp_
     assert (ghi["candidate"]["id"], ghi["candidate"]["decision"]) == (9, "refused")
     assert [(a["type"], a["sensor"]) for a in status["alarms"]] == [("CalibrationDue", "dni")]
     text = heliocal("status", config).out
-    assert "not running" in text and "10.001" in text and "CalibrationDue on dni: Send it" in text
+    assert (
+        text.index("not running") < text.index("CalibrationDue on dni: Se") < text.index("10.001")
+    )
 
 
 def test_status_of_a_running_service(config, tmp_path):
     with status_file.alone(tmp_path / "state"):
-        assert "Simulated plant: starting" in heliocal("status", config).out
-        said = {"connection_state": "connected", "text": "[red]fine", "problems": ["air: gone"]}
+        assert "The service is starting" in heliocal("status", config).out
+        said = {"connection_state": "connected", "problems": ["[red]air: gone"]}
         status_file.announce(
             tmp_path / "state",
             said | {"next_run": 1744459200.0, "clock_behind": time.time() - 1744372800},
         )
         text = heliocal("status", config).out
-    assert "running; last run 2025-04-11T12:00:00Z; next run 2025-04-12T12:00:00Z" in text
-    assert "Plant: connected\nStatus: [red]fine" in text and "air: gone" in text
+    assert "Last run 2025-04-11 12:00 UTC, the next at 2025-04-12 12:00." in text
+    assert "Plant: connected" in text and "- [red]air: gone" in text
 
 
 def test_a_second_instance_is_refused(config, tmp_path):
@@ -66,6 +68,21 @@ def test_history_is_in_order_and_can_be_narrowed(config):
         "new": 11.5,
         "detail": "2025-04-11 12:00 UTC, serial S-2",
     }
+
+
+def test_history_leaves_out_the_days_on_which_nothing_changed(config, tmp_path):
+    with open_store(tmp_path / "state") as store:
+        for day, what in enumerate(["applied", *["too small a change"] * 2, "refused", "refused"]):
+            store.journal.record(Action(1.8e9 + day * 86400, SERVICE, what, "ghi"))
+    news, everything = (
+        [
+            line[:10]
+            for line in heliocal("history", config, *flag).out.splitlines()
+            if "2027-" in line
+        ]
+        for flag in ([], ["--all"])
+    )
+    assert news == ["2027-01-15", "2027-01-18"] and len(everything) == 5
 
 
 def test_history_shows_a_comment_as_text(config, tmp_path):

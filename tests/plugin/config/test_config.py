@@ -122,7 +122,7 @@ def test_a_legacy_code_page_is_not_assumed_silently(tmp_path):
     text = tomlkit.dumps(merged(GOOD, {"site": {"name": "Солнце"}}))
     (tmp_path / "c.toml").write_bytes(text.encode("cp1251"))
     warning = heliocal("status", tmp_path / "c.toml").err
-    assert "save it as UTF-8" in warning and "line=2" in warning
+    assert "save it as UTF-8" in warning and "line 2" in warning
 
 
 def test_a_no_break_space_inside_text_stays(tmp_path):

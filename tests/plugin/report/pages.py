@@ -79,7 +79,7 @@ def station():
         },
     )
     finished = jobs.calibrate(case.job(), case.source, compare=True)
-    return assembly.fresh(case.config, finished, None, [MARKUP])
+    return assembly.fresh(case.config, case.job(), finished, None, [MARKUP])
 
 
 def only(result, **changes):

@@ -73,7 +73,7 @@ def worked():
         "Temperature": ["−3 to 24 °C, weighted mean 11.5 °C"],
         "Turbidity": ["Linke factor 3.2 on average"],
         "Reduction formulae": ["reduced to 20 °C by the temperature response"],
-        "Responsivity R": ["8.0000 µV/(W/m²)"],
+        "Constant R": ["8.0000 µV/(W/m²)"],
         "Calibration factor": ["0.12500 (W/m²)/µV"],
         "Standard deviation": ["0.31 % of the series about their mean"],
         "Range of validity": [
@@ -93,7 +93,7 @@ def worked():
         "no": ["refused: too few"],
     }.items(),
 )
-def test_a_certificate_states_what_clause_7_lists(worked, label, expected):
+def test_a_certificate_states(worked, label, expected):
     assert worked.row(GHI, label) == expected
 
 
@@ -104,12 +104,42 @@ def test_the_chain_runs_from_the_reference_to_the_sensor_on_one_scale(worked):
 
 def test_the_summary_comes_first_with_the_change_and_the_correction(worked):
     assert next(iter(worked.text)) == "summary"
-    expected = ["accepted", "iso9847", "8.2000", "8.0000", "−2.44", "1.0250", "1.30"]
+    expected = ["probably fails", "iso9847", "8.2000", "8.0000", "−2.44", "1.0250", "1.30"]
     assert worked.row("summary", "ghi") == expected
 
 
+@pytest.mark.parametrize(
+    ("found", "status", "off"),
+    [
+        (8.2 * 0.921, "fails", "−7.90"),
+        (8.2 * 0.975, "probably fails", "−2.50"),
+        (8.2, "passes", "+0.00"),
+    ],
+)
+def test_the_status_is_that_of_the_configured_constant_after_ours_was_taken(found, status, off):
+    result = replace(WORKED, estimate=replace(WORKED.estimate, responsivity=found), constant=found)
+    row = shown(only(result)).row("summary", "ghi")
+    assert (row[0], row[4]) == (status, off)
+
+
+def test_a_curve_that_was_not_accepted_is_not_drawn():
+    refused = replace(WORKED.temperature, curve=None, reason="too narrow a range")
+    page = shown(only(replace(WORKED, temperature=refused)))
+    assert "Temperature response" not in page.images[GHI]
+    assert "No curve: too narrow a range" in page.text[GHI]
+
+
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [("iso9846-continuous", "equation 5"), ("iso9847", "for cloud"), ("rsi-dlr2008", "are fitted")],
+)
+def test_a_certificate_says_where_it_departs_from_its_source(method, words, whole):
+    result = replace(WORKED, estimate=replace(WORKED.estimate, method=method))
+    assert words in shown(only(result)).text[GHI] and "Departures" not in whole.text[GHI]
+
+
 def test_a_calibration_shows_its_plots_and_the_other_methods(whole, worked):
-    assert float(whole.row(GHI, "Responsivity R")[0].split()[0]) == pytest.approx(10, rel=0.005)
+    assert float(whole.row(GHI, "Constant R")[0].split()[0]) == pytest.approx(10, rel=0.005)
     assert whole.row(GHI, "simultaneous-ols")[-1] == "for comparison only"
     wanted = {"Fitted line", "Residuals over time", "Directional response", "Constant history"}
     assert wanted <= set(whole.images[GHI])
@@ -122,7 +152,7 @@ def test_the_page_needs_nothing_else_and_claims_no_standing(whole):
     assert all(link.startswith(("#", "data:image/svg+xml")) for link in whole.links)
     words = re.sub(r"base64,[^\"]*", "", whole.source)
     assert not re.search(r"url\(|@import|https?:|certified|accredited", words, re.IGNORECASE)
-    assert "follows ISO 9846:1993" in whole.text[GHI]
+    assert "claims no conformity" in whole.text[GHI] and "clause 7" not in words
 
 
 def test_names_stay_text_in_the_page_and_in_plots(whole, worked):
@@ -135,7 +165,7 @@ def test_names_stay_text_in_the_page_and_in_plots(whole, worked):
 def test_a_check_is_no_calibration(whole):
     text = whole.text[POA]
     assert "This is a check, not a calibration" in text
-    assert not re.search("Calibration certificate|Responsivity|Traceability|ISO 9846", text)
+    assert not re.search("Calibration certificate|Constant R|Traceability|ISO 9846", text)
     # It reads 9.0 / 9.27 of the truth. The simulated sky is not the model's.
     assert -6 < float(whole.row(POA, "It reads")[0].split()[0].replace("−", "-")) < -1
     assert whole.row("summary", "poa")[0] == "check only"
@@ -152,7 +182,7 @@ def test_a_refusal_is_no_certificate_and_shows_no_constant(by):
     page = shown(document)
     assert "This is not a certificate" in page.text[GHI]
     assert page.row("summary", "ghi") == ["refused", "No certificate: no good"]
-    assert not re.search(r"Calibration certificate|Responsivity|8\.43", "".join(page.text.values()))
+    assert not re.search(r"Calibration certificate|Constant R|8\.43", "".join(page.text.values()))
 
 
 def test_a_result_under_a_standing_alarm_is_marked_as_in_doubt():
@@ -161,7 +191,7 @@ def test_a_result_under_a_standing_alarm_is_marked_as_in_doubt():
         Finding("SignalLost", "poa", "of another sensor", SPRING, SPRING + DAY),
     )
     page = shown(only(Result("ghi", Estimate("m", 8.0)), findings=findings))
-    assert page.row("summary", "ghi")[0] == "accepted, in doubt"
+    assert page.row("summary", "ghi")[0] == "in doubt"
     assert "Do not apply it" in page.text[GHI]
     assert page.row(GHI, "ReferenceSuspect")[1:] == ["since 2025-04-01", "all moved together"]
     assert "of another sensor" not in page.source

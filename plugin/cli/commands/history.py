@@ -1,0 +1,102 @@
+"""`heliocal history`: the record."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import Annotated, Any
+
+import typer
+
+from adapters.errors import InputError
+from plugin.cli import console, options
+from plugin.config import loader
+from plugin.control import instruments
+from plugin.engine.model import phrases
+from plugin.report.json_output import iso
+from plugin.store import database
+from plugin.store.journal import open_store
+from plugin.store.records import OPEN, SERVICE, Action, Decision
+
+# A run may come to these day after day.
+_LASTING = (Decision.REFUSED, Decision.UNCHANGED, Decision.BLOCKED, *OPEN)
+_PUT_IN_FORCE = (Decision.APPLIED, Decision.APPROVED)
+
+
+def history(
+    path: options.ConfigPath,
+    sensor: Annotated[str | None, typer.Option(help="Only this sensor's lines.")] = None,
+    last: Annotated[
+        int | None, typer.Option(min=1, max=10**9, help="Only the newest lines.")
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also the runs that changed nothing.")
+    ] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show the record: every change, alarm and action, with who and when.
+
+    Its numbers are constants, or correction factors for a sensor that has no constant.
+    With --json it has every run.
+
+    \b
+    heliocal history plant.toml --sensor ghi --last 20
+    """
+    config = loader.load(path)
+    database.require(config.store.path)
+    everything |= as_json
+    with open_store(config.store.path, read_only=True) as store:
+        instruments.bind(store.journal, config)
+        valid = (sensor or "").isprintable()
+        actions = store.journal.actions(sensor, last if everything else None) if valid else []
+    if sensor is not None and sensor not in config.sensors and not actions:
+        raise InputError(
+            f"--sensor: there is no {sensor!r}. Use {', '.join(list(config.sensors)[:12])}."
+        )
+    if as_json:
+        console.print_json({"actions": [_line(action) for action in actions]})
+        return
+    news = actions if everything else list(_news(actions))
+    for day, lines in groupby(news[-(last or 0) :], lambda action: phrases.date(action.time)):
+        console.say(f"{day} (UTC)")
+        for action in lines:
+            console.say(_sentence(action), f"  {phrases.moment(action.time)[11:16]}  ")
+    if left_out := len(actions) - len(news):
+        console.note(f"{phrases.count(left_out, 'result')} that changed nothing: --all shows them.")
+
+
+def _news(actions: Iterable[Action]) -> Iterator[Action]:
+    """Without the results that leave a sensor as it was."""
+    states: dict[str | None, str] = {}
+    for action in actions:
+        if action.action not in tuple(Decision):
+            yield action
+            continue
+        before, states[action.sensor] = states.get(action.sensor), action.action
+        settled = action.action == Decision.UNCHANGED and before in _PUT_IN_FORCE
+        if not (settled or (action.action in _LASTING and action.action == before)):
+            yield action
+
+
+def _sentence(action: Action) -> str:
+    old, new = (console.number(value) for value in (action.old, action.new))
+    parts = [action.action]
+    if action.who != SERVICE:
+        parts[0] += f" by {action.who}"
+    if action.result:
+        parts.append(f"result {action.result}")
+    if action.new is not None:
+        parts.append(new if action.old in (None, action.new) else f"{old} to {new}")
+    detail = f" ({action.detail.rstrip('.')})" if action.detail else ""
+    return f"{action.sensor or 'The plant'}: {', '.join(parts)}{detail}"
+
+
+def _line(action: Action) -> dict[str, Any]:
+    return {
+        "time": iso(action.time),
+        "who": action.who,
+        "action": action.action,
+        "sensor": action.sensor,
+        "result": action.result,
+        "old": action.old,
+        "new": action.new,
+        "detail": action.detail,
+    }

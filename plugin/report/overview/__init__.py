@@ -1,0 +1,1 @@
+"""The plant overview: which sensor needs what, and the evidence for it."""

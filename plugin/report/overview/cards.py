@@ -1,0 +1,164 @@
+"""What the overview says of the plant and of each sensor, the worst first."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from opcua_model.values import Health
+from plugin.config.alarm_types import ALARMS, gravity, health_of
+from plugin.control.sensor_status import ReadingError
+from plugin.engine.model.plant import Sensor
+from plugin.engine.model.results import Finding, Trend
+from plugin.engine.numerics.arrays import DAY
+from plugin.job import Job, Source
+from plugin.report.overview import bad_day
+from plugin.report.overview.chart import Chart
+from plugin.report.overview.life import Life
+
+# These are about what an instrument measures. The others are about its papers, or the service.
+FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
+FAULTS |= {"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"}
+_BY_DAYS = ("SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "CalibrationDrift")
+_LEAN = "Mornings differ from afternoons"
+_AROUND = 30 * DAY
+_MOST_PAST = 6  # alarms that are over, for each sensor
+
+
+@dataclass(frozen=True)
+class PassOrFail:
+    text: str
+    tone: str  # bad, doubt, good or quiet
+
+
+def verdict(error: ReadingError | None, tolerance: float) -> PassOrFail:
+    """It is sure only where the whole uncertainty lies on one side of the tolerance."""
+    if error is None:
+        return PassOrFail("Not known yet", "quiet")
+    size, margin = abs(error.percent), error.uncertainty_percent or 0.0
+    if size > tolerance:
+        sure = size - margin > tolerance
+        return PassOrFail("Fails", "bad") if sure else PassOrFail("Probably fails", "doubt")
+    return PassOrFail("Passes" if size + margin <= tolerance else "Probably passes", "good")
+
+
+@dataclass(frozen=True)
+class Episode:
+    finding: Finding
+    chart: Chart | None
+
+    @property
+    def cure(self) -> str:
+        return ALARMS[self.finding.type].cure
+
+
+@dataclass(frozen=True)
+class SensorState:
+    """What is known of a sensor now."""
+
+    life: Life
+    error: ReadingError | None
+    trend: Trend | None
+    due: float | None
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Card:
+    sensor: Sensor
+    tag: str
+    standing: SensorState
+    health: Health
+    verdict: PassOrFail
+    chart: Chart | None
+    alarms: tuple[Episode, ...]  # that stand, the gravest first
+    past: tuple[Episode, ...]  # the newest first
+    older: int  # alarms that are over, and are not shown
+
+    @property
+    def needs(self) -> list[str]:
+        kinds = dict.fromkeys(alarm.finding.type for alarm in self.alarms)
+        if "ApprovalPending" in kinds:  # the answer to it mends a drift too
+            kinds.pop("CalibrationDrift", None)
+        cures = [ALARMS[kind].cure for kind in kinds]
+        if not cures and self.verdict.tone in ("bad", "doubt"):
+            error = self.standing.error
+            calibrated = error and error.calibrated
+            return [ALARMS["CalibrationDrift" if calibrated else "SensorsDisagree"].cure]
+        return cures
+
+
+@dataclass(frozen=True)
+class Overview:
+    site: str
+    time: float
+    preface: str
+    cards: tuple[Card, ...]
+    alarms: tuple[Episode, ...]  # that stand on the whole plant
+
+
+def overview(
+    job: Job,
+    source: Source,
+    sensors: Mapping[str, SensorState],
+    findings: Sequence[Finding],
+    now: float,
+    preface: str = "",
+) -> Overview:
+    known = (f for f in findings if f.type in ALARMS)
+    gravest = sorted(known, key=lambda f: (-ALARMS[f.type].severity, f.start))
+    active = [(f.sensor, f.type) for f in gravest if f.active]
+
+    def episode(finding: Finding, life: Life | None) -> Episode:
+        return Episode(finding, _evidence(job, source, life, finding, now) if life else None)
+
+    def card(name: str, standing: SensorState) -> Card:
+        life, own = standing.life, [f for f in gravest if f.sensor == name]
+        over = sorted((f for f in own if not f.active and f.type in FAULTS), key=lambda f: -f.start)
+        judged = verdict(standing.error, life.sensor.tolerance_percent)
+        if any(f.active and f.type in FAULTS and _spoils(f) for f in own):
+            judged = PassOrFail("Not reliable now", "bad")
+        elif life.sensor.reference:
+            judged = PassOrFail("The reference", "quiet")
+        return Card(
+            life.sensor,
+            job.channels[name].tag or "",
+            standing,
+            health_of(name, active, life.sensor.is_excluded(now)),
+            judged,
+            life.whole(now),
+            tuple(episode(f, life) for f in own if f.active),
+            tuple(episode(f, life) for f in over[:_MOST_PAST]),
+            len(over[_MOST_PAST:]),
+        )
+
+    cards = sorted((card(*each) for each in sensors.items()), key=_urgency, reverse=True)
+    witness = next((s.life for s in sensors.values() if s.life.sensor.role == "global"), None)
+    plant_wide = (f for f in gravest if f.active and f.sensor is None)
+    alarms = tuple(episode(f, witness) for f in plant_wide)
+    return Overview(job.plant.site.name, now, preface, tuple(cards), alarms)
+
+
+def _spoils(fault: Finding) -> bool:
+    """A small lean does not. A sensor that disagrees has a figure that says by how much."""
+    return fault.type != "SensorsDisagree" and not fault.message.startswith(_LEAN)
+
+
+def _urgency(card: Card) -> tuple[bool, int, float]:
+    error = card.standing.error
+    share = round(abs(error.percent), 1) / card.sensor.tolerance_percent if error else -1.0
+    return bool(card.needs), gravity(card.health), share
+
+
+def _evidence(job: Job, source: Source, life: Life, alarm: Finding, now: float) -> Chart | None:
+    """What takes days to show is drawn by days, and the rest by the minutes of its worst day."""
+    brief = (alarm.end or now) - alarm.start < DAY and not alarm.from_record
+    leans = alarm.message.startswith(_LEAN)
+    by_days = alarm.type in _BY_DAYS and not (brief or leans)
+    if alarm.type in FAULTS and not by_days:
+        minutes = bad_day.minutes(job, source, life.sensor, alarm, now)
+        if drawn := minutes.by_time_of_day() if leans else minutes.worst_day():
+            return drawn
+    elif alarm.type not in _BY_DAYS:
+        return None
+    first = min(life.time[:1].tolist(), default=now)
+    span = max(alarm.start - _AROUND, first - DAY), min((alarm.end or now) + _AROUND, now + DAY)
+    return life.chart(f"{life.sensor.id} around this alarm, day by day", span)

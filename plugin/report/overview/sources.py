@@ -1,0 +1,133 @@
+"""Gathers an overview: from a store, or from one calibration."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from plugin.acquisition.stored import stored_means
+from plugin.config.model import Config
+from plugin.control import alarm_log, candidates, instruments, sensor_status, snapshot
+from plugin.control.record import SWAP, Record
+from plugin.control.sensor_status import ReadingError
+from plugin.engine.diagnosis.result_alarms import due_date
+from plugin.engine.model.plant import RADIOMETERS
+from plugin.engine.model.results import Finding, Result
+from plugin.engine.numerics.arrays import DAY
+from plugin.job import Finished, Job, Source
+from plugin.report.overview import cards, life
+from plugin.report.overview.cards import FAULTS, Overview, SensorState
+from plugin.store import days
+from plugin.store.journal import Journal, Store
+
+_NOTICED_WITHIN = 3 * DAY
+
+
+def of_service(config: Config, store: Store, now: float | None = None) -> Overview:
+    """By default as of the newest line of the record, since the service may have stopped."""
+    journal = store.journal
+    instruments.bind(journal, config)
+    time = now or max(line.time for line in journal.actions(None, 20))
+    record = Record(config, store, lambda: time)
+    seen = snapshot.read(record, time)
+    return of_record(journal, seen, stored_means(store, seen.job), list(_logged(journal)), time)
+
+
+def of_record(
+    journal: Journal,
+    seen: snapshot.Snapshot,
+    source: Source,
+    raised: Sequence[Finding],
+    now: float,
+    preface: str = "",
+) -> Overview:
+    findings = list(_dated(raised, seen.findings))
+    swaps = [event for event in journal.events() if event.kind == SWAP]
+    sensors = {}
+    for name in seen.in_force:
+        newest, remark = seen.candidates.get(name), ""
+        if newest:
+            remark = newest.check.summary if newest.check else candidates.why_waiting(newest.entry)
+        lived = life.of_days(
+            seen.job.plant[name],
+            journal.days.read(name),
+            journal.constants(name),
+            [swap.time for swap in swaps if swap.sensor == name],
+            _faults(findings, name),
+        )
+        error, due = sensor_status.reading_error(seen, name), sensor_status.due(seen, name)
+        sensors[name] = SensorState(lived, error, newest.trend if newest else None, due, remark)
+    partners = {name: newest.partners for name, newest in seen.candidates.items()}
+    return cards.overview(
+        seen.job, source, _with_references(sensors, partners), findings, now, preface
+    )
+
+
+def of_calibration(job: Job, finished: Finished, source: Source) -> Overview:
+    outcome, sensors = finished.outcome, {}
+    for sensor in finished.plant.having(*RADIOMETERS):
+        result = outcome.results.get(sensor.id)
+        swaps, faults = filter(None, [sensor.installed]), _faults(outcome.findings, sensor.id)
+        lived = life.of_days(sensor, days.of_result(result), (), list(swaps), faults)
+        remark = ""
+        if result and not result.estimate.accepted:
+            remark = result.check.summary if result.check else " ".join(result.estimate.reasons[:1])
+        error = _error(result) if result else None
+        sensors[sensor.id] = SensorState(lived, error, None, due_date(sensor), remark)
+    preface = "From one calibration, with nothing applied. heliocal replay --report adds each day."
+    job = replace(job, plant=finished.plant)
+    return cards.overview(job, source, sensors, outcome.findings, outcome.end, preface)
+
+
+def _error(result: Result) -> ReadingError | None:
+    if result.responsivity and result.constant:
+        percent = 100 * (result.responsivity / result.constant - 1)
+        return ReadingError(percent, result.estimate.uncertainty_percent)
+    return sensor_status.by_check(result.check)
+
+
+def _faults(findings: Iterable[Finding], name: str) -> list[Finding]:
+    return [f for f in findings if f.sensor == name and f.type in FAULTS]
+
+
+def _with_references(
+    sensors: Mapping[str, SensorState], partners: Mapping[str, Sequence[str]]
+) -> dict[str, SensorState]:
+    whole = dict(sensors)
+    for name, standing in sensors.items():
+        if standing.life.sensor.reference and not standing.life.sensor.travelling:
+            others = [s.life for n, s in sensors.items() if name in partners.get(n, ())]
+            # A diffuse sensor's constant hardly shows what the beam's instrument does.
+            others = [each for each in others if each.sensor.role != "diffuse"] or others
+            whole[name] = replace(standing, life=life.seen_by(standing.life, others))
+    return whole
+
+
+def _logged(journal: Journal) -> Iterator[Finding]:
+    """Each alarm of the record, from its raising to its clearing."""
+    last = {(s.sensor, s.type, s.raised): s for s in alarm_log.past(journal) if s.raised}
+    standing = {(s.sensor, s.type): s for s in journal.alarms() if s.active}
+    began = {}
+    for (sensor, kind, raised), state in last.items():
+        if state.active:
+            began[sensor, kind] = raised
+        else:
+            yield Finding(kind, sensor, state.message, raised, state.since)
+    for key, state in standing.items():
+        yield Finding(state.type, state.sensor, state.message, began.get(key) or state.time or 0.0)
+
+
+def _dated(raised: Sequence[Finding], found: Sequence[Finding]) -> Iterator[Finding]:
+    """An alarm is raised some time after its fault began. The last run knows the true dates."""
+
+    def same(alarm: Finding, fault: Finding) -> bool:
+        alike = (alarm.sensor, alarm.type, alarm.active) == (fault.sensor, fault.type, fault.active)
+        if not alike or alarm.active:
+            return alike
+        return fault.start <= alarm.start <= (fault.end or 0.0) + _NOTICED_WITHIN
+
+    for alarm in raised:
+        if not any(same(alarm, fault) for fault in found):
+            yield alarm
+    for fault in found:
+        starts = [alarm.start for alarm in raised if same(alarm, fault)]
+        if starts or not fault.active:
+            yield replace(fault, start=min([fault.start, *starts]))

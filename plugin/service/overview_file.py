@@ -1,0 +1,59 @@
+"""Keeps the plant overview at `report.overview`, for an HMI's web frame."""
+
+import asyncio
+import time
+from pathlib import Path
+
+import structlog
+
+from adapters.errors import OperationError
+from plugin.config.model import Config
+from plugin.service import worker
+from plugin.service.schedule import Pace
+from plugin.store.journal import open_store
+
+_REFRESH = 60  # s, after which a browser loads it again
+_PATIENCE = 3600.0  # s
+
+log = structlog.get_logger()
+
+
+class OverviewFile:
+    """A failure is noted, and stops nothing else."""
+
+    def __init__(self, config: Config, pace: Pace) -> None:
+        self._config, self._pace = config, pace
+        self._shown: object = None
+        self._not_before = 0.0
+        self.problems: list[str] = []
+
+    async def follow(self, state: object, now: float) -> None:
+        """Write it if `state` is another than the last time."""
+        path = self._config.report.overview
+        if path is None or state == self._shown or time.monotonic() < self._not_before:
+            return
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                await worker.apart("Drawing", _write, self._config, path, now)
+            self._shown, self.problems = state, []
+        except (OperationError, TimeoutError) as error:
+            problems = [f"report.overview was not written. {error}"]
+            if problems != self.problems:
+                log.warning("the overview is old", problem=problems[0])
+            self.problems = problems
+        wait = self._pace.recheck if self.problems else self._pace.flush
+        self._not_before = time.monotonic() + wait
+
+
+def _write(config: Config, path: Path, now: float) -> bytes:
+    """A reader gets the old page or the new one, and never half of one."""
+    from plugin.report import rendering  # the service itself need not hold these
+    from plugin.report.overview import sources
+
+    with open_store(config.store.path, read_only=True) as store:
+        overview = sources.of_service(config, store, now)
+    new = path.with_name(f"{path.name}.new")
+    new.write_bytes(rendering.filled("overview_page.html", overview=overview, refresh=_REFRESH))
+    new.chmod(0o644)  # the web server is another user
+    new.replace(path)
+    return b""
