@@ -17,3 +17,10 @@ def test_no_two_classes_share_a_name():
 def test_the_architecture_page_names_every_package():
     page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
     assert {path.parent.name for path in SOURCES if f"{path.parent.name}/" not in page} == set()
+
+
+def test_the_messages_that_troubleshooting_quotes_exist():
+    page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
+    code = re.sub(r'"\s+f?"', "", "".join(path.read_text("utf-8") for path in SOURCES))
+    quoted = re.findall(r"^\| `(.+?)`", page, re.MULTILINE)
+    assert len(quoted) > 10 and [words for words in quoted if words not in code] == []

@@ -18,8 +18,10 @@ from plugin.service.loops import clock_from
 from plugin.simulator import recorded
 from plugin.simulator.server import PlantServer, tag_id
 from plugin.simulator.synthetic import SyntheticPlant
+from plugin.simulator.tour import PV_PLANT, Tour
 
 _FUTURE = 60 * DAY  # of synthetic weather, after which the plant falls silent
+_TOUR = 11 * DAY  # ago: the first visit is over, and the second is going on
 
 
 def simulate(
@@ -30,6 +32,9 @@ def simulate(
     endpoint: Annotated[str, typer.Option(help="Where to listen.")] = "opc.tcp://127.0.0.1:4840",
     days: Annotated[int, typer.Option(min=1, max=1100, help="Of synthetic history.")] = 40,
     seed: Annotated[int, typer.Option(min=0, help="Of the synthetic weather.")] = 1,
+    pv: Annotated[
+        bool, typer.Option("--pv", help="A PV plant on trackers, with a travelling reference.")
+    ] = False,
     now: Annotated[
         str | None,
         typer.Option(
@@ -51,7 +56,7 @@ def simulate(
     except ValueError as error:
         raise InputError(f"--endpoint: {error}.") from None
     if path is None:
-        server = _synthetic(endpoint, days, seed, options.moment("--now", now), write_config)
+        server = _synthetic(endpoint, days, seed, pv, options.moment("--now", now), write_config)
     elif not files or write_config:
         raise InputError("To replay, give a config and its files, and no --write-config.")
     else:
@@ -68,14 +73,18 @@ def simulate(
 
 
 def _synthetic(
-    endpoint: str, days: int, seed: int, now: float | None, path: Path | None
+    endpoint: str, days: int, seed: int, pv: bool, now: float | None, path: Path | None
 ) -> PlantServer:
     if path and path.exists():
         raise InputError(
             f"--write-config: {path} exists already. Remove it, or choose another name."
         )
     clock = clock_from(now)
-    plant = SyntheticPlant(clock() - days * DAY, clock() + _FUTURE, seed=seed)
+    span = clock() - days * DAY, clock() + _FUTURE
+    if pv:
+        plant = SyntheticPlant(*span, PV_PLANT, seed=seed, tour=Tour(clock() - _TOUR))
+    else:
+        plant = SyntheticPlant(*span, seed=seed)
     if path:
         console.save(path, tomlkit.dumps(plant.config(endpoint)).encode())
     console.table(
