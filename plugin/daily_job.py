@@ -106,7 +106,8 @@ class Recall:
         self._basis_of = cache(self._basis)
         self.observed: dict[SensorLink, Observed] = {}
 
-    def __call__(self, recent: Record) -> Record:
+    def __call__(self, plant: Plant, recent: Record) -> Record:
+        """`plant` has its transfers, which decide who is set against whom."""
         site, day = self._plant.site, self._day
         kept = {link: self._kept.read(link, self.days) for link in recent}
         basis, wanted, valid = {}, {}, {}
@@ -125,7 +126,7 @@ class Recall:
         )
         older = np.any([*wanted.values(), np.zeros(len(day), np.bool_)], axis=0) & (day < covered)
         parts: dict[SensorLink, list[Observations]] = {link: [] for link in recent}
-        for days, record in self._slices(older):
+        for days, record in self._slices(plant, older):
             inside = (day >= days.start) & (day < days.stop)
             for link, rows in parts.items():
                 rows.append(self._on(record.get(link, NO_OBSERVATIONS), wanted[link] & inside))
@@ -152,7 +153,7 @@ class Recall:
         inside = (position >= 0) & (position < len(days))
         return np.extract(inside & days[np.where(inside, position, 0)], rows)
 
-    def _slices(self, days: Mask) -> Iterator[tuple[range, Record]]:
+    def _slices(self, plant: Plant, days: Mask) -> Iterator[tuple[range, Record]]:
         """A year of minutes for a large plant does not fit in memory."""
         job, day = self._job, self.days.start
         while (left := np.flatnonzero(days & (self._day >= day))).size:
@@ -162,7 +163,7 @@ class Recall:
             first, stop = max(int(edges[0]), job.record_from), min(int(edges[1]), job.stop)
             data = jobs.dataset(job, self._source, first, stop)
             if any(np.isfinite(signal).any() for signal in data.signals.values()):
-                survey, _ = screening.surveyed(self._plant, data, job.settings)
+                survey, _ = screening.surveyed(plant, data, job.settings)
                 yield range(int(chosen[0]), day), screening.observations(survey)
 
     def _basis(self, name: str) -> Basis:

@@ -24,7 +24,7 @@ def assess(
     plant: Plant,
     recent: Dataset,
     settings: Settings,
-    recall: Callable[[Record], Record],
+    recall: Callable[[Plant, Record], Record],
     window: tuple[float, Callable[[], Dataset]],
     period: Period,
     certify: bool,
@@ -67,12 +67,12 @@ def _by_the_record(
     plant: Plant,
     recent: Dataset,
     settings: Settings,
-    recall: Callable[[Record], Record],
+    recall: Callable[[Plant, Record], Record],
     start: float,
 ) -> tuple[Outcome, Episodes, Plant]:
     """It keeps neither minutes nor observations: the window needs their memory."""
     survey, quick = screening.surveyed(plant, recent, settings)
-    found = screening.episodes_in(recall(screening.observations(survey)), survey)
+    found = screening.episodes_in(recall(plant, screening.observations(survey)), survey)
     screened, field = screening.completed(survey, quick, found), survey.field
     results = from_record(screened, recent.end - start)
     found.courses.clear()
