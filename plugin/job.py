@@ -158,10 +158,11 @@ def dataset(job: Job, source: Source, first: int, stop: int) -> Dataset:
 
 def narrowed(job: Job, names: Collection[str]) -> Job:
     """For the data of these sensors alone. They include the thermometers."""
+    constants = [job.reported[name] for name in names if name in job.reported]
     return replace(
         job,
         plant=Plant(job.plant.site, tuple(s for s in job.plant.sensors if s.id in names)),
-        channels={name: job.channels[name] for name in names},
+        channels={name: job.channels[name] for name in (*names, *constants)},
         scales={name: scales for name, scales in job.scales.items() if name in names},
     )
 

@@ -99,6 +99,15 @@ def test_the_day_of_an_alarm_is_the_one_on_which_it_shows_most():
     )
 
 
+def test_a_sensor_whose_constant_is_logged_in_a_tag_has_its_day_too():
+    logged = {"ghi": {"sensitivity_from": "k"}, "k": {"role": "sensitivity", "unit": "uV/(W/m2)"}}
+    case = simulated(DNI, replace(GHI, unit="W/m2"), DHI, days=3).configured(sensors=logged)
+    case = replace(case, means={**case.means, "k": np.full_like(case.means["ghi"], 10.1)})
+    job, fault = case.job(), Finding("SignalStuck", "ghi", "", case.time(1))
+    minutes = bad_day.minutes(job, case.source, job.plant["ghi"], fault, case.time(2))
+    assert np.nansum(minutes.own) == pytest.approx(np.nansum(minutes.expected), rel=0.05)
+
+
 def test_a_lean_is_drawn_by_the_time_of_day():
     case = simulated(days=8)
     job, fault = case.job(), Finding("SensorSuspect", "ghi", "", case.time(0))
