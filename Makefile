@@ -11,7 +11,7 @@ hmi: .venv/.run docs/hmi/node_modules/.installed
 
 test: lint peer
 	$(BIN)/python -m compileall -q adapters opcua_model plugin
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
