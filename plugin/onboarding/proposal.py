@@ -13,7 +13,7 @@ from plugin.onboarding.signal import Proposal, Signal
 # The largest peak of a radiometer's signal in each unit.
 _PEAKS = (("V", 0.06), ("mV", 50.0), ("W/m2", 1800.0), ("uV", 60_000.0))
 _DEGREES = (("degC", -60.0, 55.0), ("degF", 55.0, 160.0), ("K", 213.0, 343.0))
-UNRELATED = "nothing speaks of light or weather"
+UNRELATED = "its name and unit suggest no light or weather sensor"
 _BY_DATA = "the data"
 _ONE_PLANE = {False: 0.06, True: 0.16}  # between the quartiles of a ratio; if both are named tilted
 _ONE_SERVES_ALL = ("air_temperature", "wind_speed", "longwave")

@@ -218,7 +218,7 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed
         notes += ["plane not known"] * (sensor.plane == {})
         notes += [f"body: {name}" for name in filter(None, [sensor.keys.get("temperature")])]
         rows.append((sensor.id, sensor.role, sensor.keys.get("unit", "?"), ", ".join(notes)))
-    console.table(("Sensor", "Role", "Unit", ""), rows)
+    console.table(("Sensor", "Role", "Unit", "Note"), rows)
     console.say(f"\nWrote {output} with {phrases.count(len(rows), 'sensor')}.")
     if waiting := [sensor.id for sensor in draft.waiting if sensor.role in RADIOMETERS]:
         console.say(
