@@ -27,7 +27,6 @@ _WORDS = {
     Operation.DISABLE: ("disable", "disabled"),
     Operation.ENABLE: ("enable", "enabled"),
 }
-ACTIONS = {word: operation for operation, (word, _) in _WORDS.items()}
 
 log = structlog.get_logger()
 

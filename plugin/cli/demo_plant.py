@@ -52,11 +52,8 @@ class Demo:
         with open_store(self.config.store.path, read_only=True) as store:
             overview, journal = sources.of_service(self.config, store), store.journal
             newest = assembly.stored(journal, assembly.choose_run(journal, None, None))
-            whole, earlier = (
-                assembly.with_record(journal, newest),
-                assembly.in_force(journal, newest),
-            )
-        report_files.write_page(path, whole, overview, earlier)
+            document = assembly.in_force(journal, newest)
+        report_files.write_page(path, document, overview)
 
     async def settled(self) -> None:
         """Wait for every constant in the plant, and for a temperature curve where there is one."""

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 from adapters.errors import InputError
@@ -52,16 +52,11 @@ def _beginning(path: Path) -> bytes:
         raise InputError(f"Cannot use {path}: {error.strerror}. Choose another path.") from None
 
 
-def write_page(
-    path: Path,
-    document: Document,
-    overview: Overview | None,
-    earlier: Mapping[str, Document] | None = None,
-) -> None:
+def write_page(path: Path, document: Document, overview: Overview | None) -> None:
     from plugin.report import page  # Matplotlib is slow to load, and few commands need it
 
     with console.progress("Drawing the report"):
-        console.save(path, page.render(document, time.time(), overview, earlier))
+        console.save(path, page.render(document, time.time(), overview))
     console.note(f"The report is in {path}")
 
 

@@ -96,15 +96,15 @@ def with_record(journal: Journal, document: Document) -> Document:
     )
 
 
-def in_force(journal: Journal, newest: Document) -> dict[str, Document]:
-    """The certificate of each constant in force that an earlier run made, by this run's ids."""
+def in_force(journal: Journal, newest: Document) -> Document:
+    """With its record, and the certificate of each constant in force that an earlier run made."""
     found = {}
     for name, entry in newest.entries.items():
         constant = journal.in_force(entry.sensor)
         source = journal.entry(constant[1].result) if constant and constant[1].result else None
         if source and source.id != entry.id:
             found[name] = with_record(journal, stored(journal, source.run, source.sensor))
-    return found
+    return replace(with_record(journal, newest), earlier=found)
 
 
 def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:

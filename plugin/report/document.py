@@ -34,6 +34,8 @@ class Document:
     run: int | None = None
     entries: dict[str, Entry] = field(default_factory=dict)
     actions: dict[str, tuple[Action, ...]] = field(default_factory=dict)  # on each result
+    # Where an earlier run made the constant in force: its certificate takes this run's place.
+    earlier: dict[str, "Document"] = field(default_factory=dict)
 
     def reasons(self, result: Result) -> tuple[str, ...]:
         """Why there is no certificate. The service may refuse what the method accepted."""
@@ -47,7 +49,7 @@ class Document:
     def kind(self, result: Result) -> PageKind:
         if not self.reasons(result):
             return "certificate"
-        return "refusal" if result.check is None or result.estimate.partners else "check"
+        return "check" if result.only_checked else "refusal"
 
     def findings(self, result: Result) -> list[Finding]:
         """Of this sensor, of those it was compared with, and of the whole plant."""

@@ -1,7 +1,6 @@
 """A report as one HTML file: the overview, a run's results, and each sensor's certificate."""
 
 from collections import Counter
-from collections.abc import Mapping
 
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.report import departures, facts, plots, rendering
@@ -15,19 +14,13 @@ _TITLES = {
 }
 
 
-def render(
-    document: Document,
-    issued: float,
-    overview: Overview | None = None,
-    earlier: Mapping[str, Document] | None = None,
-) -> bytes:
-    """A sensor in `earlier` gets that document's one certificate, and not this run's."""
+def render(document: Document, issued: float, overview: Overview | None = None) -> bytes:
     results = list(document.outcome.results.values())
     concerning = {finding for result in results for finding in document.findings(result)}
     whole = len(results) == len(document.plant.under_test)
     sheets = []
     for result in results:
-        own = (earlier or {}).get(result.sensor)
+        own = document.earlier.get(result.sensor)
         sheets.append((own, *own.outcome.results.values()) if own else (document, result))
     return rendering.filled(
         "report.html",

@@ -88,23 +88,18 @@ def _row(result: Result) -> tuple[str, ...]:
     percents = (estimate.uncertainty_percent, estimate.repeatability_percent)
     return (
         result.sensor,
-        "accepted" if estimate.accepted else "checked" if _is_checked(result) else "refused",
-        result.check.kind if result.check and _is_checked(result) else estimate.method,
+        "accepted" if estimate.accepted else "checked" if result.only_checked else "refused",
+        result.check.kind if result.check and result.only_checked else estimate.method,
         console.number(result.sensitivity),
         console.number(result.correction_factor, ".4f"),
         *(console.number(percent if estimate.accepted else None, ".2f") for percent in percents),
     )
 
 
-def _is_checked(result: Result) -> bool:
-    """It had no method to be refused by."""
-    return result.check is not None and not result.estimate.partners
-
-
 def _remarks(result: Result, with_cures: bool) -> list[str]:
     name, reasons = result.sensor, result.estimate.reasons
     remarks = [f"{name} is checked, not calibrated. {check.summary}" for check in result.checks]
-    if not _is_checked(result):
+    if not result.only_checked:
         remarks = [*(f"{name} is refused: {reason}" for reason in reasons), *remarks]
     elif with_cures:
         remarks[-1] += f" {formatting.sentence(reasons[0])}."

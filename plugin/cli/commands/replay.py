@@ -75,8 +75,7 @@ def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[
     preface = "A replay: how things would stand if the plant had taken each constant in force."
     seen = replace(seen, job=replace(seen.job, scales=known.scales))
     overview = sources.of_record(journal, seen, means.source, raised, means.end, preface)
-    document, earlier = assembly.with_record(journal, last), assembly.in_force(journal, last)
-    return partial(report_files.write_page, path, document, overview, earlier)
+    return partial(report_files.write_page, path, assembly.in_force(journal, last), overview)
 
 
 def show(config: Config, found: Replayed) -> None:

@@ -86,9 +86,8 @@ def report(
             report_files.write_overview(page, sources.of_service(config, store))
         elif page is not None:
             overview = None if result or sensor else sources.of_service(config, store)
-            earlier = {} if result else assembly.in_force(journal, document)
-            whole = assembly.with_record(journal, document)
-            report_files.write_page(page, whole, overview, earlier)
+            complete = assembly.with_record if result else assembly.in_force
+            report_files.write_page(page, complete(journal, document), overview)
         if verify:
             _verify(config, store, journal.run(run).job, document)
 

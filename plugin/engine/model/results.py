@@ -268,6 +268,11 @@ class Result(Responsive):
         return next(iter(self.checks), None)
 
     @property
+    def only_checked(self) -> bool:
+        """It had no method to be refused by."""
+        return self.check is not None and not self.estimate.partners
+
+    @property
     def curve(self) -> Curve | None:
         return self.temperature.curve if self.temperature and self.estimate.accepted else None
 

@@ -13,6 +13,7 @@ from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Finding, Result
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Finished, Job, Source
+from plugin.report import formatting
 from plugin.report.overview import cards, life
 from plugin.report.overview.cards import FAULTS, Overview, SensorState
 from plugin.store import days
@@ -78,8 +79,7 @@ def of_calibration(job: Job, finished: Finished, source: Source) -> Overview:
 
 
 def _error(result: Result) -> ReadingError | None:
-    if result.responsivity and result.constant:
-        percent = 100 * (result.responsivity / result.constant - 1)
+    if (percent := formatting.percent_from(result.responsivity, result.constant)) is not None:
         return ReadingError(percent, result.estimate.uncertainty_percent)
     return sensor_status.by_check(result.check)
 
