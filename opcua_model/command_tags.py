@@ -104,7 +104,7 @@ def _whole_number(written: ua.Variant) -> int:
         number = plain(written, "number")
     except TypeError:
         raise RefusedError("It takes a whole number.", Refusal.WRONG_TYPE) from None
-    if not (0 <= number <= operations.LARGEST_NUMBER and number == int(number)):
+    if not operations.is_command_number(number):
         problem = f"It takes a whole number up to {operations.LARGEST_NUMBER}."
         raise RefusedError(problem, Refusal.OUT_OF_RANGE)
     return int(number)

@@ -108,3 +108,7 @@ def command(
         comment=given.get("Comment", ""),
         seconds=3600.0 * given.get("Hours", 0) or None,
     )
+
+
+def is_command_number(number: float) -> bool:
+    return 0 <= number <= LARGEST_NUMBER and number == int(number)

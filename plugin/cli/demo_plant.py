@@ -22,7 +22,7 @@ from plugin.config.model import Config
 from plugin.engine.numerics.arrays import DAY
 from plugin.report import assembly
 from plugin.report.overview import sources
-from plugin.service.loops import clock_from, running
+from plugin.service.startup import clock_from, running
 from plugin.simulator.server import PlantServer
 from plugin.simulator.synthetic import SyntheticPlant
 from plugin.simulator.tour import PV_PLANT, Tour

@@ -3,6 +3,7 @@
 Rich's tables fold a cell that is too wide, or drop its end.
 """
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
@@ -11,17 +12,23 @@ from rich.cells import cell_len
 
 _GAP, _INDENT = "  ", "    "
 _LEAST_FOR_TEXT = 24  # columns, for a last column that is wrapped
+_COMMAND, _GLUE = re.compile(r"`heliocal [^`]*`"), "\0"
 
 
 def wrapped(text: str, width: int | None, lead: str = "") -> Iterator[str]:
-    """Each line goes on under its own beginning. A word wider than `width` has a line to itself."""
+    """Each line goes on under its own beginning. A word wider than `width` has a line to itself.
+
+    A command in backticks counts as one word.
+    """
     for line in text.split("\n"):
         body = line.lstrip(" ")
         lead += line[: len(line) - len(body)]
         parts = [body]
         if width:
             room = max(width - len(lead), 1)
-            parts = textwrap.wrap(body, room, break_long_words=False, break_on_hyphens=False)
+            glued = _COMMAND.sub(lambda command: command[0].replace(" ", _GLUE), body)
+            parts = textwrap.wrap(glued, room, break_long_words=False, break_on_hyphens=False)
+            parts = [part.replace(_GLUE, " ") for part in parts]
         for number, part in enumerate(parts or [""]):
             start = " " * len(lead) if number else lead
             fits = not width or start.strip() or len(start) + len(part) <= width

@@ -30,7 +30,7 @@ StateFolder = Annotated[
 ]
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[FILE]...", help="Data files. Without any, the historian is read."),
+    typer.Argument(metavar="FILE", help="Data files. Without any, the historian is read."),
 ]
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Leave out earlier data.")]
 To = Annotated[

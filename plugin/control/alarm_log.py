@@ -6,6 +6,7 @@ from itertools import groupby
 
 from opcua_model.values import AlarmAction, AlarmState, Health
 from plugin.config.alarm_types import health_of
+from plugin.engine.model.results import Finding
 from plugin.store.journal import Journal
 from plugin.store.records import SERVICE, Action
 
@@ -71,3 +72,17 @@ def healths(
             yield time, health_of(sensor, standing, away)
 
     return [next(same) for _, same in groupby(steps(), lambda step: step[1])]
+
+
+def periods(journal: Journal) -> Iterator[Finding]:
+    """Each alarm of the record, from its raising to its clearing."""
+    last = {(s.sensor, s.type, s.raised): s for s in past(journal) if s.raised}
+    standing = {(s.sensor, s.type): s for s in journal.alarms() if s.active}
+    began = {}
+    for (sensor, kind, raised), state in last.items():
+        if state.active:
+            began[sensor, kind] = raised
+        else:
+            yield Finding(kind, sensor, state.message, raised, state.since)
+    for key, state in standing.items():
+        yield Finding(state.type, state.sensor, state.message, began.get(key) or state.time or 0.0)

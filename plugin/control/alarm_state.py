@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from opcua_model.values import AlarmState, Health
 from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, worst
-from plugin.control import visit_status
+from plugin.control import sensor_status, visit_status
 from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
 from plugin.control.snapshot import Candidate, Snapshot
@@ -220,7 +220,7 @@ class AlarmStates:
         if sensor.baseline is not None:
             return Health.NORMAL, f"Confirmed on {phrases.date(sensor.baseline.time)}"
         if candidate and candidate.check and candidate.check.deviation_percent is not None:
-            return Health.NORMAL, f"Checked, not calibrated. {candidate.check.summary}"
+            return Health.NORMAL, sensor_status.remark(self._snapshot, name)
         waiting = f": {candidate.reasons[0]}" if candidate and candidate.reasons else ""
         return Health.NORMAL, f"Not calibrated yet{waiting}"
 

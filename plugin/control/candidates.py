@@ -47,11 +47,15 @@ def _stale(journal: Journal, entry: Entry, newest: Entry) -> str | None:
     return None
 
 
+def no_constant(why: str) -> str:
+    return f"The data gives no constant: {why}."
+
+
 def why_waiting(entry: Entry) -> str:
     """Empty if it is in force, is not needed, or was turned down."""
     detail = entry.detail.rstrip(".")
     return {
-        Decision.REFUSED: f"The data gives no constant: {detail}.",
+        Decision.REFUSED: no_constant(detail),
         Decision.PENDING: f"It awaits approval: {detail or 'every change does at this plant'}.",
         Decision.OVER_LIMIT: f"It awaits approval, since the change is large: {detail}.",
         Decision.HELD: f"It is held, unless someone approves it: {detail}.",

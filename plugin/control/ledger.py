@@ -97,7 +97,7 @@ class Ledger:
                 entry = self._journal.add_result(number, outcome.end, result)
                 self._journal.days.write(name, days.of_result(result))
                 if not shared:
-                    withdrawal.review(record, name, result, outcome.findings)
+                    withdrawal.review(record, finished.plant, name, result, outcome.findings)
                 row, old = record.in_force(name)
                 tags = PlantTags(record, name) if record.configured[name].constant_tags else None
                 situation = policy.Situation(
@@ -113,6 +113,7 @@ class Ledger:
                     objection=obstacles.of_change(record, name, result),
                     tolerance_percent=record.radiometers[name].tolerance,
                     paired_with=pairs.get(name),
+                    void=bool(withdrawal.without_its_reference(record, finished.plant, old)),
                 )
                 decision, why = policy.decide(result, situation, record.config.calibration)
                 new = self._from_result(result, entry, outcome.end, row, old)

@@ -15,6 +15,7 @@ from plugin.control import instruments, plant_constants, visit_log
 from plugin.engine.methods import budget, iso9847
 from plugin.engine.model.plant import FOREVER, Compression, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE
+from plugin.engine.pipeline import visits
 from plugin.job import Job, Marker, PlantScale, in_turn, with_cleanings, with_event, with_visits
 from plugin.store.journal import Journal
 from plugin.store.records import ACCEPTED, TRUSTED, Constant, PlantConstant
@@ -62,8 +63,10 @@ def plan(
             # A reference's constant is today's instrument's, and fits no data from before it came.
             if kind != "swap" or time <= (now if sensors[name].reference else end):
                 sensors[name] = with_event(sensors[name], kind, time, until)
-    for name, visits in visit_log.of_plant(config, recorded).items():
-        sensors[name] = with_visits(sensors[name], visits)
+    for name, stays in visit_log.of_plant(config, recorded).items():
+        sensors[name] = with_visits(sensors[name], stays)
+    plant = in_turn(Plant(plant.site, tuple(sensors.values())))
+    sensors = {sensor.id: sensor for sensor in plant.sensors}
     rows: dict[str, list[PlantConstant]] = {}
     for name, configured in instruments.as_configured(config).items() if journal else ():
         instrument = journal.instrument(name) if journal else None
@@ -85,9 +88,8 @@ def plan(
             ):
                 rows[name] = known
                 sensor = replace(sensor, serial=instrument.serial or sensor.serial)
-                sensor = _remembered(
-                    journal, _with_constant(sensor, constant, use, known), constant, end
-                )
+                sensor = _with_constant(sensor, constant, use, known)
+                sensor = _remembered(journal, plant, sensor, constant, end)
             elif constant.relative == sensor.relative and known and known[-1].witness == "tag":
                 rows[name] = known  # the plant's tag is the truth, whatever the config now says
         sensors[name] = sensor
@@ -105,7 +107,7 @@ def plan(
         if not in_watts[name].sensitivity_from:
             sensors[name] = _without_unknown_scale(sensors[name], periods)
     return Job(
-        plant=in_turn(Plant(plant.site, tuple(sensors.values()))),
+        plant=Plant(plant.site, tuple(sensors.values())),
         settings=translate.settings(config, method),
         channels=channels,
         first=first,
@@ -168,7 +170,9 @@ def _with_constant(
     return replace(sensor, constant=constant.responsivity or sensor.constant)
 
 
-def _remembered(journal: Journal, sensor: Sensor, constant: Constant, end: float) -> Sensor:
+def _remembered(
+    journal: Journal, plant: Plant, sensor: Sensor, constant: Constant, end: float
+) -> Sensor:
     if sensor.reference:
         return sensor
     if sensor.rsi and constant.result is not None:
@@ -193,7 +197,11 @@ def _remembered(journal: Journal, sensor: Sensor, constant: Constant, end: float
     if sensor.role == "direct" and sensor.comparable:
         estimate = journal.result(trusted.id).estimate
         sensor = replace(sensor, transfer=budget.as_known(name, estimate))
-    elif trusted.method == iso9847.NAME and (result := journal.result(trusted.id)).by_visit:
-        known = budget.as_known(name, result.estimate)  # of the visit's date, whatever the run's
-        return replace(sensor, transfer=known, baseline=known)
+    elif trusted.method == iso9847.NAME:
+        result = journal.result(trusted.id)
+        if visits.cut_short(plant, name, result.estimate):
+            return sensor
+        if result.by_visit:
+            known = budget.as_known(name, result.estimate)  # of the visit's date, not the run's
+            return replace(sensor, transfer=known, baseline=known)
     return replace(sensor, baseline=Known(trusted.responsivity, trusted.data_end))

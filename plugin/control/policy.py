@@ -34,6 +34,7 @@ class Situation:
     objection: str | None = None  # to a change
     tolerance_percent: float = Sensor.tolerance_percent
     paired_with: str | None = None  # see `single_pairs`
+    void: bool = False  # the constant in force has lost its evidence, so any result beats it
 
 
 def single_pairs(results: Mapping[str, Result], plant: Plant) -> dict[str, str]:
@@ -60,8 +61,8 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     findings, data_end, in_force = situation.findings, situation.data_end, situation.in_force
     new = result.responsivity
     if new is None:
-        return Decision.REFUSED, "; ".join(result.estimate.reasons).replace(".; ", "; ")
-    unchanged = not _is_warranted(result, situation, limits)
+        return Decision.REFUSED, "; ".join(result.estimate.reasons)
+    unchanged = not (situation.void or _is_warranted(result, situation, limits))
     doubted_rise = not unchanged and limits.min_change_percent > 0
     doubted_rise = doubted_rise and warrant.may_be_dirt(result, in_force, situation.results)
     unchanged |= (

@@ -8,6 +8,7 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import instruments, plant_constants
 from plugin.control.instruments import Use
+from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Finding
 from plugin.store.journal import Store
 from plugin.store.records import (
@@ -74,9 +75,9 @@ class Record:
         """The last that the plant is known to have used."""
         return plant_constants.last_known(self.plant_rows(name))
 
-    def last_findings(self) -> tuple[Finding, ...]:
+    def last_findings(self, until: float = FOREVER) -> tuple[Finding, ...]:
         """Of the last run, under the ids that their tags have in our config."""
-        last = self.journal.last_run()
+        last = self.journal.last_run(until)
         if last is None:
             return ()
         run = self.journal.run(last[0])

@@ -35,15 +35,6 @@ from plugin.store.records import OPEN, Action, Constant, Decision
 _LEAVE_NO_DATA = ("SignalLost", "SignalStuck", "TrackerFault", "ClockOffset")
 
 
-@dataclass(frozen=True)
-class Raised:
-    type: str
-    sensor: str | None
-    start: float
-    end: float | None
-    message: str
-
-
 @dataclass
 class Replayed:
     start: float
@@ -51,7 +42,7 @@ class Replayed:
     changes: dict[str, list[Constant]] = field(default_factory=dict)
     withdrawals: dict[str, list[Action]] = field(default_factory=dict)
     days_held: dict[str, int] = field(default_factory=dict)
-    alarms: list[Raised] = field(default_factory=list)
+    alarms: list[Finding] = field(default_factory=list)  # from raising to clearing
 
     @property
     def days(self) -> int:
@@ -137,16 +128,14 @@ class Replay:
         # The service looks for these every ten minutes, and would have seen them come and go.
         for brief in since_the_last_run:
             if (brief.sensor, brief.type) not in (*standing, *self._standing):
-                alarms.append(
-                    Raised(brief.type, brief.sensor, brief.start, brief.end, brief.message)
-                )
+                alarms.append(brief)
         for key in self._standing.keys() - standing.keys():
             position = self._standing.pop(key)
             alarms[position] = replace(alarms[position], end=self.now)
         for (sensor, kind), message in standing.items():
             if (sensor, kind) not in self._standing:
                 self._standing[sensor, kind] = len(alarms)
-                alarms.append(Raised(kind, sensor, self.now, None, message))
+                alarms.append(Finding(kind, sensor, message, self.now))
 
     def _note_constants(self, before: Snapshot, days: int) -> None:
         after = self.snapshot

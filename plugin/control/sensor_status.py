@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from plugin.control import candidates
 from plugin.control.snapshot import Snapshot
 from plugin.engine.diagnosis.result_alarms import due_date
-from plugin.engine.model.results import Check
+from plugin.engine.model.results import Check, Result
 from plugin.store.records import TRUSTED, Decision
 
 
@@ -38,6 +39,32 @@ def by_check(check: Check | None) -> ReadingError | None:
     if check is None or check.deviation_percent is None:
         return None
     return ReadingError(check.deviation_percent, check.uncertainty_percent, calibrated=False)
+
+
+def remark(snapshot: Snapshot, name: str) -> str:
+    """Why its newest result is not in force, and what a check says meanwhile."""
+    if (newest := snapshot.candidates.get(name)) is None:
+        return ""
+    why, value = (
+        candidates.why_waiting(newest.entry),
+        newest.sensitivity or newest.correction_factor,
+    )
+    if why and value:
+        return f"Candidate {newest.entry.id} is {value:#.5g}. {why}"
+    calibrated = snapshot.in_force[name].result is not None
+    return _with_check(why, newest.check, newest.only_checked and not calibrated)
+
+
+def of_result(result: Result) -> str:
+    """The remark on a result that is in no record."""
+    why = "" if result.estimate.accepted else candidates.no_constant(result.estimate.reasons[0])
+    return _with_check(why, result.check, result.only_checked)
+
+
+def _with_check(why: str, check: Check | None, only_checked: bool) -> str:
+    if check is None:
+        return why
+    return f"{'Checked, not calibrated.' if only_checked else why} {check.summary}"
 
 
 def due(snapshot: Snapshot, name: str) -> float | None:

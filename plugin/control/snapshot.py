@@ -32,6 +32,7 @@ class Candidate:
     partners: tuple[str, ...]
     check: Check | None = None
     visit: VisitState | None = None
+    only_checked: bool = False
 
 
 @dataclass(frozen=True)
@@ -133,4 +134,5 @@ def _candidate(entry: Entry, result: Result) -> Candidate:
         estimate.partners,
         result.check,
         result.visit,
+        result.only_checked,
     )

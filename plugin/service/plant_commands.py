@@ -133,9 +133,8 @@ class CommandReader:
 
 def _number(reading: Reading) -> int | None:
     """A Boolean cannot tell a second press from a first."""
-    number = reading.number
-    whole = 0 <= number <= operations.LARGEST_NUMBER and number == int(number)
-    return int(number) if whole and not isinstance(reading.value, bool) else None
+    whole = operations.is_command_number(reading.number) and not isinstance(reading.value, bool)
+    return int(reading.number) if whole else None
 
 
 def _is_known(store: Store, given: NumberedCommand) -> bool:

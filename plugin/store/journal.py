@@ -136,11 +136,10 @@ class Journal:
     def run(self, number: int) -> Run:
         return self._load(RUN, self._db.value("SELECT body FROM runs WHERE id = ?", number))
 
-    def last_run(self) -> tuple[int, float] | None:
+    def last_run(self, until: float = FOREVER) -> tuple[int, float] | None:
         """Its number and time."""
-        return next(
-            iter(self._db.query("SELECT id, time FROM runs ORDER BY id DESC LIMIT 1")), None
-        )
+        sql = "SELECT id, time FROM runs WHERE time <= ? ORDER BY id DESC LIMIT 1"
+        return next(iter(self._db.query(sql, until)), None)
 
     def add_result(self, run: int, data_end: float, result: Result) -> int:
         return self._db.execute(

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from plugin.service import status_file
-from plugin.service.loops import clock_from
+from plugin.service.startup import clock_from
 from plugin.store.journal import open_store
 from tests.adapters.opcua.faults import FaultyPlant, code
 from tests.command import started

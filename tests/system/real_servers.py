@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from plugin.config import access, loader
-from plugin.service.loops import running
+from plugin.service.startup import running
 from plugin.simulator.synthetic import SyntheticPlant
 from plugin.simulator.weather import Place
 from tests.cases import DAY, DHI, DNI, GHI, merged, write_config

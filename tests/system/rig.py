@@ -7,8 +7,8 @@ from dataclasses import replace
 from adapters.opcua import client
 from plugin.config import loader
 from plugin.service import worker
-from plugin.service.loops import running
 from plugin.service.schedule import Pace
+from plugin.service.startup import running
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.adapters.opcua.common import quick
 from tests.adapters.opcua.faults import FaultyPlant

@@ -100,7 +100,7 @@ def mark_cleaning(path: options.ConfigPath, sensor: SensorId, at: At = None) -> 
 def mark_visit(
     path: options.ConfigPath,
     sensors: Annotated[
-        list[str] | None, typer.Argument(metavar="[SENSOR]...", help="What it stands beside.")
+        list[str] | None, typer.Argument(metavar="SENSOR", help="What it stands beside.")
     ] = None,
     end: Annotated[bool, typer.Option("--end", help="It was taken down.")] = False,
     reference: Annotated[

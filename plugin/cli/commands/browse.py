@@ -32,7 +32,7 @@ def browse(
     endpoint: Annotated[str, typer.Argument(metavar="ENDPOINT", help="opc.tcp://HOST:PORT")],
     wanted: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[WORD]...", help="In the id, path, description or unit."),
+        typer.Argument(metavar="WORD", help="In the id, path, description or unit."),
     ] = None,
     root: Annotated[str, typer.Option(metavar="ID", help="The folder to start at.")] = "i=85",
     security: SecurityOption = "encrypted",

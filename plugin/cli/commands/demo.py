@@ -17,6 +17,7 @@ from plugin.cli import console, process, report_files
 from plugin.cli.demo_plant import Demo, on_loopback, staged
 from plugin.config import access, translate
 from plugin.config.alarm_types import ALARMS
+from plugin.engine.model import phrases
 
 _PORT = address(ServerSettings.endpoint)[1]
 
@@ -154,5 +155,5 @@ def _invite(scene: Demo, password: str, variable: str | None) -> None:
     console.say(
         f"\nheliocal serves on {scene.config.server.endpoint}; anyone on this machine may read.\n"
         f"To acknowledge and approve, log in as demo with the password {shown}\n"
-        f"Or try: heliocal status {scene.path}\nCtrl+C stops it."
+        f"Or try `heliocal status {phrases.quoted(scene.path)}`\nCtrl+C stops it."
     )

@@ -32,7 +32,7 @@ def _number(what: str) -> Any:
 
 def init(
     sources: Annotated[
-        list[str], typer.Argument(metavar="SOURCE...", help="An endpoint, data files or tag lists.")
+        list[str], typer.Argument(metavar="SOURCE", help="An endpoint, data files or tag lists.")
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("plant.toml"),
     force: Annotated[bool, typer.Option("--force", help="Overwrite the output.")] = False,
@@ -238,7 +238,8 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed
     for key, what in draft.todo.items():
         console.say(f"{key}: {what}", "  ")
     files = "" if any(sensor.signal.tag for sensor in selection.sensors) else " FILE"
-    console.say(f"Confirm each guess, then: heliocal check {phrases.quoted(output)}{files}")
+    console.say("Confirm each guess, then:")
+    console.verbatim(f"  heliocal check {phrases.quoted(output)}{files}")
 
 
 def schema(

@@ -15,7 +15,6 @@ from plugin.config import loader
 from plugin.config.model import Config
 from plugin.control.replay import Replay, Replayed, replaying
 from plugin.engine.model import phrases
-from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job
 from plugin.report import assembly, replay_output
@@ -71,10 +70,11 @@ def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[
     """It gathers all now, since the replay's store does not last."""
     journal, seen = service.store.journal, service.snapshot
     last = assembly.stored(journal, assembly.choose_run(journal, None, None))
-    raised = [Finding(a.type, a.sensor, a.message, a.start, a.end) for a in service.found.alarms]
     preface = "A replay: how things would stand if the plant had taken each constant in force."
     seen = replace(seen, job=replace(seen.job, scales=known.scales))
-    overview = sources.of_record(journal, seen, means.source, raised, means.end, preface)
+    overview = sources.of_record(
+        service.ledger.record, seen, means.source, service.found.alarms, preface
+    )
     return partial(report_files.write_page, path, assembly.in_force(journal, last), overview)
 
 

@@ -15,7 +15,7 @@ from plugin.cli import console, options, process
 from plugin.config import loader
 from plugin.service import memory, node_values
 from plugin.service.log_file import LogFile
-from plugin.service.loops import clock_from, running
+from plugin.service.startup import clock_from, running
 
 log = structlog.get_logger()
 
@@ -57,7 +57,7 @@ def run(
 def nodeset(
     path: Annotated[
         Path | None,
-        typer.Argument(metavar="[CONFIG]", help="Also describe this plant's own nodes."),
+        typer.Argument(metavar="CONFIG", help="Also describe this plant's own nodes."),
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="By default standard output.")

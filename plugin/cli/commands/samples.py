@@ -20,7 +20,7 @@ from plugin.store.records import Action
 
 def import_files(
     path: options.ConfigPath,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Data files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Data files.")],
     start: From = None,
     end: To = None,
     replace: Annotated[
@@ -75,7 +75,7 @@ def import_files(
 def reread(
     path: options.ConfigPath,
     sensors: Annotated[
-        list[str] | None, typer.Argument(metavar="[SENSOR]...", help="By default all.")
+        list[str] | None, typer.Argument(metavar="SENSOR", help="By default all.")
     ] = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="By default one window ago.")

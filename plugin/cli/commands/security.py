@@ -156,7 +156,7 @@ def _review(pki: Pki, endpoints: list[str], target: str) -> None:
         _show(f"\n{whose}, NOT trusted", certificate)
         if not console.interactive():
             console.say("If it shows the same fingerprint, run:")
-            console.say(f"  heliocal trust {target} --accept {certificate.sha1}")
+            console.verbatim(f"  heliocal trust {target} --accept {certificate.sha1}")
         elif typer.confirm("Does it show the same fingerprint? Trust it?"):
             side.trust(certificate)
             console.say("Trusted.")

@@ -14,7 +14,7 @@ from plugin.cli import console, options, process
 from plugin.config import loader, translate
 from plugin.engine.numerics.arrays import DAY
 from plugin.report import json_output
-from plugin.service.loops import clock_from
+from plugin.service.startup import clock_from
 from plugin.simulator import recorded
 from plugin.simulator.server import PlantServer, tag_id
 from plugin.simulator.synthetic import SyntheticPlant
@@ -26,9 +26,9 @@ _TOUR = 11 * DAY  # ago: the first visit is over, and the second is going on
 
 def simulate(
     path: Annotated[
-        Path | None, typer.Argument(metavar="[CONFIG]", help="Describes the files to replay.")
+        Path | None, typer.Argument(metavar="CONFIG", help="Describes the files to replay.")
     ] = None,
-    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...")] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE")] = None,
     endpoint: Annotated[str, typer.Option(help="Where to listen.")] = "opc.tcp://127.0.0.1:4840",
     days: Annotated[int, typer.Option(min=1, max=1100, help="Of synthetic history.")] = 40,
     seed: Annotated[int, typer.Option(min=0, help="Of the synthetic weather.")] = 1,

@@ -8,7 +8,7 @@ from opcua_model.values import AlarmState
 from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.alarm_types import ALARMS, health_of
-from plugin.control import candidates, instruments, sensor_status, snapshot, visit_status
+from plugin.control import instruments, sensor_status, snapshot, visit_status
 from plugin.control.notices import RESTART
 from plugin.control.record import Record
 from plugin.engine.model import phrases
@@ -120,7 +120,7 @@ def _show(path: Path, site: str, document: dict[str, Any], seen: snapshot.Snapsh
     console.table(
         ("Sensor", "Health", "Constant", "Off by", "Calibrated"),
         (_row(name, sensor) for name, sensor in sensors.items()),
-        (document["visits"].get(name) or _remark(seen, name) for name in sensors),
+        (document["visits"].get(name) or sensor_status.remark(seen, name) for name in sensors),
     )
     console.say(f"\n{_service(document)}")
 
@@ -136,18 +136,6 @@ def _row(name: str, sensor: dict[str, Any]) -> tuple[str, ...]:
         "-" if error is None else f"{error:+z.1f} %",
         (sensor["calibrated_at"] or "-")[:10],
     )
-
-
-def _remark(seen: snapshot.Snapshot, name: str) -> str:
-    if (newest := seen.candidates.get(name)) is None:
-        return ""
-    if newest.check:
-        return f"Checked, not calibrated. {newest.check.summary}"
-    why, value = (
-        candidates.why_waiting(newest.entry),
-        newest.sensitivity or newest.correction_factor,
-    )
-    return f"Candidate {newest.entry.id} is {value:#.5g}. {why}" if why and value else why
 
 
 def _service(document: dict[str, Any]) -> str:

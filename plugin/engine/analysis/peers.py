@@ -34,7 +34,9 @@ class Scale:
 class Spell:
     start: float
     end: float | None
-    percent: float  # from its peers; NaN if it stood before, and no day has shown anything since
+    # The logarithm of its ratio to each peer: at the last day, if it stands. Empty if it stood
+    # before, and no day has shown anything since.
+    levels: Mapping[str, float]
 
     def overlaps(self, other: "Spell") -> bool:
         return self.start < (other.end or math.inf) and other.start < (self.end or math.inf)
@@ -98,7 +100,7 @@ class Standing:
         stood = ALARM in self.sensor.alarms and (self.sensor.installed or 0.0) < self._start
         together = {n: d for n, d in self.days.items() if n not in self.objections}
         if not together:
-            return [Spell(self._start, None, math.nan)] if stood else []
+            return [Spell(self._start, None, {})] if stood else []
         day, first = np.unique(
             np.concatenate([d.day for d in together.values()]), return_index=True
         )
@@ -127,8 +129,8 @@ class Standing:
         found = []
         for start, end in spells(time, odd, sound):
             during = level[:, (time >= start) & (time < (end or math.inf))]
-            size = median(np.median(during, axis=1)) if end else median(during[:, -1])
-            found.append(Spell(start, end, 100 * math.expm1(size)))
+            sizes = np.median(during, axis=1) if end else during[:, -1]
+            found.append(Spell(start, end, dict(zip(together, sizes.tolist(), strict=True))))
         return found
 
 

@@ -75,14 +75,24 @@ class Ranking:
         return replace(found, remark=f"It may lie in another plane: {why}.") if why else found
 
     def _message(self, standing: Standing, spell: Spell) -> str:
+        """Like its check, it leaves out the peers that are odd too, if any others remain."""
         peers, name = [peer.id for peer in standing.peers], standing.sensor.id
-        if math.isnan(spell.percent):
+        if not spell.levels:
             return f"Differed from {phrases.names(peers)}, and no bright day has shown otherwise."
-        side = "above" if spell.percent > 0 else "below"
-        message = f"Reads {abs(spell.percent):.1f} % {side} {phrases.names(peers)}."
+        meanwhile = {n for n in peers if any(map(spell.overlaps, self._spells.get(n, ())))}
+        odd = meanwhile if spell.end else set(filter(self.is_odd, peers))
+        against = tuple(n for n in spell.levels if n not in odd) or tuple(spell.levels)
+        percent = 100 * math.expm1(median(np.array([spell.levels[peer] for peer in against])))
+        # The last days are worth a figure of their own only where they differ from all days.
+        check = self._among(standing)
+        if spell.end is None and check.against == against and check.deviation_percent is not None:
+            steady = abs(percent - check.deviation_percent) <= (check.uncertainty_percent or 0.0)
+            percent = check.deviation_percent if steady else percent
+        side = "above" if percent > 0 else "below"
+        message = f"Reads {abs(percent):.1f} % {side} {phrases.names(against)}."
         if spell.end is None and name in self._remarks:
             message += f" {self._remarks[name]}"
-        elif all(any(map(spell.overlaps, self._spells.get(peer, ()))) for peer in peers):
+        elif meanwhile == set(peers):
             message += " Nothing shows which is wrong."
         return f"{message} Clean and level it, and check its constant."
 

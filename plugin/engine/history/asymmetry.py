@@ -190,17 +190,10 @@ def _add_lean(
             f"{abs(skew.offset) / MINUTE:.0f} minutes {'late' if skew.offset > 0 else 'early'}"
         )
         message += " Calibration allows for it." + f" Stamps {minutes} would look the same." * alone
-    found.findings.append(
-        Finding(
-            "SensorSuspect",
-            name,
-            message,
-            skew.start,
-            skew.end,
-            "refuse" if large else "none",
-            True,
-        )
+    lean = Finding(
+        "SensorSuspect", name, message, skew.start, skew.end, from_record=True, lean=True
     )
+    found.findings.append(replace(lean, effect="refuse") if large else lean)
     if large:
         found.spoiled.append(Spoiled(name, skew.since, skew.end, "out of level"))
     if skew.end is not None:

@@ -269,8 +269,8 @@ class Result(Responsive):
 
     @property
     def only_checked(self) -> bool:
-        """It had no method to be refused by."""
-        return self.check is not None and not self.estimate.partners
+        """It had no method, and no visit, to be refused by."""
+        return self.check is not None and not (self.estimate.partners or self.visit)
 
     @property
     def curve(self) -> Curve | None:
@@ -300,6 +300,7 @@ class Finding:
     effect: Literal["none", "hold", "refuse"] = "none"
     from_record: bool = False  # or from results. Otherwise the minutes at hand must show it
     minutes: float | None = None  # of a clock offset: positive when the stamps are late
+    lean: bool = False  # the sensor is out of level
 
     @property
     def active(self) -> bool:

@@ -10,7 +10,7 @@ from plugin.engine.methods import catalogue
 from plugin.engine.model.plant import Dataset, Plant, Sensor
 from plugin.engine.model.results import Estimate, Outcome, Result, TemperatureResponse
 from plugin.engine.model.settings import Settings
-from plugin.engine.pipeline import checks, estimation, screening, visits
+from plugin.engine.pipeline import by_record, checks, estimation, screening, visits
 from plugin.engine.pipeline.estimation import Estimation, Unfit
 from plugin.engine.pipeline.screening import Screened
 from plugin.engine.screening.field import Field
@@ -28,7 +28,7 @@ def calibrate(plant: Plant, data: Dataset, settings: Settings, compare: bool = F
     """Calibrate every radiometer that is not a reference, from `data` alone.
 
     With `compare`, each result also carries the estimates of the other methods that the
-    instruments allow.
+    instruments allow, and what each day alone says.
     """
     plant, visited = visits.calibrate(plant, settings, data.part, data.end)
     return judged(screening.screened(plant, data, settings), visited, compare)
@@ -40,6 +40,9 @@ def judged(screened: Screened, visited: Mapping[str, Result], compare: bool) -> 
     found, findings = checks.checked(screened.survey, visits.joined(field.plant, found, visited))
     findings, data = [*screened.findings, *findings], field.data
     findings += result_alarms.judge(field.plant, found, findings, served, data.start, data.end)
+    if compare:
+        for name, own in by_record.results(screened, data.end - data.start).items():
+            found[name] = replace(found[name], daily=own.daily or found[name].daily)
     return Outcome(
         data.start, data.end, found, fault_checks.distinct(findings), field.offset_summaries
     )
@@ -55,7 +58,9 @@ def results(screened: Screened, compare: bool) -> tuple[dict[str, Result], set[s
     for sensor in field.plant.under_test:
         name, choice = sensor.id, found.choices[sensor.id]
         result = Result(name, estimation.explained(estimates[name], name, screened.findings))
-        result = described(replace(result, temperature=responses.get(name)), field, choice)
+        result = estimation.described(
+            replace(result, temperature=responses.get(name)), field, choice
+        )
         try:
             others = _others(field, sensor, choice, unfit) if compare else ()
             done[name] = replace(result, others=others)
@@ -94,19 +99,6 @@ def _at_reference(
         name: collection.with_curve(estimate, curves[name]) if name in curves else estimate
         for name, estimate in again.items()
     }
-
-
-def described(result: Result, field: Field, choice: catalogue.Choice) -> Result:
-    sensor = field.plant[result.sensor]
-    return replace(
-        result,
-        choice=choice.why,
-        constant=sensor.constant,
-        nominal=sensor.nominal,
-        relative=sensor.relative,
-        removed=dict(field.removed[sensor.id]),
-        offset=field.offsets[sensor.id].summary,
-    )
 
 
 def _others(

@@ -1,23 +1,20 @@
 """The service's calibration: each instrument is judged by its whole record."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from plugin.engine.diagnosis import fault_checks, result_alarms
-from plugin.engine.history.constants import Constants
 from plugin.engine.history.episodes import Episodes
 from plugin.engine.methods import catalogue
-from plugin.engine.methods.interface import Method
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Dataset, Plant, Sensor
-from plugin.engine.model.results import Estimate, Outcome, Result
+from plugin.engine.model.results import Outcome, Result
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY
-from plugin.engine.pipeline import calibration, checks, estimation, screening, visits
-from plugin.engine.pipeline.screening import Record, Screened
+from plugin.engine.pipeline import by_record, calibration, checks, estimation, screening, visits
+from plugin.engine.pipeline.screening import Record
 from plugin.engine.pipeline.visits import Period
-from plugin.engine.screening.field import Field
 
 
 def assess(
@@ -74,49 +71,14 @@ def _by_the_record(
     survey, quick = screening.surveyed(plant, recent, settings)
     found = screening.episodes_in(recall(plant, screening.observations(survey)), survey)
     screened, field = screening.completed(survey, quick, found), survey.field
-    results = from_record(screened, recent.end - start)
+    results = by_record.results(screened, recent.end - start)
     found.courses.clear()
     for sensor in (s for s in field.plant.under_test if s.id not in results):
         choice = catalogue.choose(field.plant, sensor, settings.method)
         refused = Result(sensor.id, catalogue.refusal(field.plant, sensor, settings.method, choice))
-        results[sensor.id] = calibration.described(refused, field, choice)
+        results[sensor.id] = estimation.described(refused, field, choice)
     findings = tuple(screened.findings)
     return Outcome(start, recent.end, results, findings, field.offset_summaries), found, field.plant
-
-
-def from_record(screened: Screened, window: float) -> dict[str, Result]:
-    """Of the sensors whose method runs continuously."""
-    field = screened.survey.field
-    constants = Constants(screened.episodes, field.settings, field.data.end, window)
-    unfit = {
-        n: f for n, f in screened.unfit.items() if not (f.from_record and n in constants.offered)
-    }
-    results: dict[str, Result] = {}
-
-    def work(field: Field, method: Method, sensors: Sequence[Sensor]) -> dict[str, Estimate]:
-        for sensor in (each for each in sensors if constants.serves(each, method)):
-            offset = field.offsets[sensor.id].summary
-            results[sensor.id] = constants.result(sensor, method, field.standards, offset)
-        return {
-            s.id: results[s.id].estimate if s.id in results else Estimate(method.name)
-            for s in sensors
-        }
-
-    found = estimation.estimate(field, unfit, work)
-    return {
-        name: calibration.described(
-            replace(
-                results.get(name, Result(name, estimate)),
-                estimate=estimation.explained(estimate, name, screened.findings),
-                from_record=True,
-            ),
-            field,
-            found.choices[name],
-        )
-        for name, estimate in found.estimates.items()
-        if found.choices[name].possible
-        and constants.serves(field.plant[name], found.choices[name].method)
-    }
 
 
 def without_old_baselines(

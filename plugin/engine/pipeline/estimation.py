@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from plugin.engine.methods import budget, catalogue, installation
 from plugin.engine.methods.interface import Method
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor
-from plugin.engine.model.results import Estimate, Finding
+from plugin.engine.model.results import Estimate, Finding, Result
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.screening.field import Field, Standard
 
@@ -103,7 +103,8 @@ def failed(method: str, error: Exception) -> Estimate:
 
 
 def as_reason(finding: Finding) -> str:
-    return f"{finding.sensor or 'all sensors'}: {finding.message}"
+    """Reasons are joined with others, so none ends in a full stop."""
+    return f"{finding.sensor or 'all sensors'}: {finding.message.removesuffix('.')}"
 
 
 def explained(estimate: Estimate, sensor: str, findings: Sequence[Finding]) -> Estimate:
@@ -116,6 +117,19 @@ def explained(estimate: Estimate, sensor: str, findings: Sequence[Finding]) -> E
     first = (as_reason(f) for f in faults if f.type != "SignalLost" and estimate.partners)
     reasons = (*first, *estimate.reasons, *map(as_reason, faults))
     return replace(estimate, reasons=tuple(dict.fromkeys(reasons)))
+
+
+def described(result: Result, field: Field, choice: catalogue.Choice) -> Result:
+    sensor = field.plant[result.sensor]
+    return replace(
+        result,
+        choice=choice.why,
+        constant=sensor.constant,
+        nominal=sensor.nominal,
+        relative=sensor.relative,
+        removed=dict(field.removed[sensor.id]),
+        offset=field.offsets[sensor.id].summary,
+    )
 
 
 def in_another_plane(estimate: Estimate, peer: str, why: str) -> Estimate:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,6 +44,21 @@ def calibrate(
             hosts.append(replace(host, vouched=(*sensor.vouched, known.time)))
     plant = plant.changed(replace(s, transfer=None) for s in plant.having("global") if s.transfer)
     return plant.changed(host for host in hosts if not _is_superseded(host, hosts)), results
+
+
+def cut_short(plant: Plant, name: str, estimate: Estimate) -> tuple[str, Visit] | None:
+    """A host and its visit, if the estimate rests on data from after the reference had left.
+
+    That happens when a departure, or the next visit, is recorded late.
+    """
+    known, sensors = budget.as_known(name, estimate), {s.id: s for s in plant.sensors}
+    for source, link in pairwise(known.chain if known else ()):
+        visitor, host, time = sensors.get(source.sensor), sensors.get(link.sensor), link.time
+        if visitor and visitor.travelling and host and time:
+            last = next((v for v in reversed(host.visits) if v.start < time), None)
+            if last and last.end < time <= last.start + _LONGEST:
+                return host.id, last
+    return None
 
 
 def _is_superseded(host: Sensor, hosts: list[Sensor]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from plugin import job as jobs
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Sensor
+from plugin.engine.model.plant import HORIZONTAL, RADIOMETERS, Dataset, Plant, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, Mask
 from plugin.engine.solar.position import Sun, day_at, locate, midnight
@@ -86,7 +86,6 @@ def minutes(job: Job, source: Source, sensor: Sensor, fault: Finding, now: float
 
 def _witnesses(plant: Plant, sensor: Sensor) -> list[Sensor]:
     """The other two of global = direct × cos(zenith) + diffuse, or else the nearest peer."""
-
     others = [
         next((s for s in plant.near(sensor, role) if _is_level(s) and s.constant), None)
         for role in RADIOMETERS
@@ -98,7 +97,7 @@ def _witnesses(plant: Plant, sensor: Sensor) -> list[Sensor]:
 
 
 def _is_level(sensor: Sensor) -> bool:
-    return sensor.role == "direct" or (sensor.is_fixed and not sensor.plane.tilt)
+    return sensor.role == "direct" or sensor.plane == HORIZONTAL
 
 
 def _watts(sensor: Sensor, data: Dataset) -> Floats:

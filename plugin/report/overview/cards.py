@@ -18,7 +18,6 @@ from plugin.report.overview.life import Life
 FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
 FAULTS |= {"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"}
 _BY_DAYS = ("SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "CalibrationDrift")
-_LEAN = "Mornings differ from afternoons"
 _AROUND = 30 * DAY
 _MOST_PAST = 6  # alarms that are over, for each sensor
 
@@ -139,7 +138,7 @@ def overview(
 
 def _spoils(fault: Finding) -> bool:
     """A small lean does not. A sensor that disagrees has a figure that says by how much."""
-    return fault.type != "SensorsDisagree" and not fault.message.startswith(_LEAN)
+    return fault.type != "SensorsDisagree" and not fault.lean
 
 
 def _urgency(card: Card) -> tuple[bool, int, float]:
@@ -151,11 +150,10 @@ def _urgency(card: Card) -> tuple[bool, int, float]:
 def _evidence(job: Job, source: Source, life: Life, alarm: Finding, now: float) -> Chart | None:
     """What takes days to show is drawn by days, and the rest by the minutes of its worst day."""
     brief = (alarm.end or now) - alarm.start < DAY and not alarm.from_record
-    leans = alarm.message.startswith(_LEAN)
-    by_days = alarm.type in _BY_DAYS and not (brief or leans)
+    by_days = alarm.type in _BY_DAYS and not (brief or alarm.lean)
     if alarm.type in FAULTS and not by_days:
         minutes = bad_day.minutes(job, source, life.sensor, alarm, now)
-        if drawn := minutes.by_time_of_day() if leans else minutes.worst_day():
+        if drawn := minutes.by_time_of_day() if alarm.lean else minutes.worst_day():
             return drawn
     elif alarm.type not in _BY_DAYS:
         return None

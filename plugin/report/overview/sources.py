@@ -1,25 +1,22 @@
 """Gathers an overview: from a store, or from one calibration."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from plugin.acquisition.stored import stored_means
 from plugin.config.model import Config
-from plugin.control import alarm_log, candidates, instruments, sensor_status, snapshot
+from plugin.control import alarm_log, fault_dates, instruments, sensor_status, snapshot
 from plugin.control.record import SWAP, Record
 from plugin.control.sensor_status import ReadingError
 from plugin.engine.diagnosis.result_alarms import due_date
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Finding, Result
-from plugin.engine.numerics.arrays import DAY
 from plugin.job import Finished, Job, Source
 from plugin.report import formatting
 from plugin.report.overview import cards, life
 from plugin.report.overview.cards import FAULTS, Overview, SensorState
 from plugin.store import days
-from plugin.store.journal import Journal, Store
-
-_NOTICED_WITHIN = 3 * DAY
+from plugin.store.journal import Store
 
 
 def of_service(config: Config, store: Store, now: float | None = None) -> Overview:
@@ -29,24 +26,22 @@ def of_service(config: Config, store: Store, now: float | None = None) -> Overvi
     time = now or max(line.time for line in journal.actions(None, 20))
     record = Record(config, store, lambda: time)
     seen = snapshot.read(record, time)
-    return of_record(journal, seen, stored_means(store, seen.job), list(_logged(journal)), time)
+    return of_record(record, seen, stored_means(store, seen.job), list(alarm_log.periods(journal)))
 
 
 def of_record(
-    journal: Journal,
+    record: Record,
     seen: snapshot.Snapshot,
     source: Source,
     raised: Sequence[Finding],
-    now: float,
     preface: str = "",
 ) -> Overview:
-    findings = list(_dated(raised, seen.findings))
+    journal, now = record.journal, record.clock()
+    findings = fault_dates.dated(record, raised, seen.findings)
     swaps = [event for event in journal.events() if event.kind == SWAP]
     sensors = {}
     for name in seen.in_force:
-        newest, remark = seen.candidates.get(name), ""
-        if newest:
-            remark = newest.check.summary if newest.check else candidates.why_waiting(newest.entry)
+        newest, remark = seen.candidates.get(name), sensor_status.remark(seen, name)
         lived = life.of_days(
             seen.job.plant[name],
             journal.days.read(name),
@@ -68,12 +63,10 @@ def of_calibration(job: Job, finished: Finished, source: Source) -> Overview:
         result = outcome.results.get(sensor.id)
         swaps, faults = filter(None, [sensor.installed]), _faults(outcome.findings, sensor.id)
         lived = life.of_days(sensor, days.of_result(result), (), list(swaps), faults)
-        remark = ""
-        if result and not result.estimate.accepted:
-            remark = result.check.summary if result.check else " ".join(result.estimate.reasons[:1])
+        remark = sensor_status.of_result(result) if result else ""
         error = _error(result) if result else None
         sensors[sensor.id] = SensorState(lived, error, None, due_date(sensor), remark)
-    preface = "From one calibration, with nothing applied. heliocal replay --report adds each day."
+    preface = "From one calibration, with nothing applied."
     job = replace(job, plant=finished.plant)
     return cards.overview(job, source, sensors, outcome.findings, outcome.end, preface)
 
@@ -99,35 +92,3 @@ def _with_references(
             others = [each for each in others if each.sensor.role != "diffuse"] or others
             whole[name] = replace(standing, life=life.seen_by(standing.life, others))
     return whole
-
-
-def _logged(journal: Journal) -> Iterator[Finding]:
-    """Each alarm of the record, from its raising to its clearing."""
-    last = {(s.sensor, s.type, s.raised): s for s in alarm_log.past(journal) if s.raised}
-    standing = {(s.sensor, s.type): s for s in journal.alarms() if s.active}
-    began = {}
-    for (sensor, kind, raised), state in last.items():
-        if state.active:
-            began[sensor, kind] = raised
-        else:
-            yield Finding(kind, sensor, state.message, raised, state.since)
-    for key, state in standing.items():
-        yield Finding(state.type, state.sensor, state.message, began.get(key) or state.time or 0.0)
-
-
-def _dated(raised: Sequence[Finding], found: Sequence[Finding]) -> Iterator[Finding]:
-    """An alarm is raised some time after its fault began. The last run knows the true dates."""
-
-    def same(alarm: Finding, fault: Finding) -> bool:
-        alike = (alarm.sensor, alarm.type, alarm.active) == (fault.sensor, fault.type, fault.active)
-        if not alike or alarm.active:
-            return alike
-        return fault.start <= alarm.start <= (fault.end or 0.0) + _NOTICED_WITHIN
-
-    for alarm in raised:
-        if not any(same(alarm, fault) for fault in found):
-            yield alarm
-    for fault in found:
-        starts = [alarm.start for alarm in raised if same(alarm, fault)]
-        if starts or not fault.active:
-            yield replace(fault, start=min([fault.start, *starts]))

@@ -128,6 +128,12 @@ def _second_run(first: Json) -> Json:
     return first
 
 
+def _third_run(second: Json) -> Json:
+    for finding in second["findings"]:
+        finding["lean"] = finding["message"].startswith("Mornings differ from afternoons")
+    return second
+
+
 def _second_alarm(first: Json) -> Json:
     return first | {"enabled": True, "raised": first["since"] if first["active"] else None}
 
@@ -139,7 +145,7 @@ _NOT_IN_A_FIRST_HOLDING = {
     "tag": None,
     "cause": "",
 }
-RUN = Schema[Run]("run", StoredRun, (_second_run,))
+RUN = Schema[Run]("run", StoredRun, (_second_run, _third_run))
 CONSTANT = Schema[Constant](
     "constant", StoredConstant, (lambda first: first | {"question": "", "needs_approval": ""},)
 )

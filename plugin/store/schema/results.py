@@ -163,6 +163,7 @@ class StoredFinding(Stored, of=Finding):
     effect: Literal["none", "hold", "refuse"]
     from_record: bool
     minutes: float | None
+    lean: bool
 
 
 _FIRST_TYPE_A = (

@@ -5,11 +5,12 @@ import re
 import shlex
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from plugin.cli import commands, layout, log_sentences
-from tests.cases import DHI, DNI
+from tests.cases import DHI, DNI, GHI, simulated
 from tests.command import heliocal
 from tests.support import eventually
 from tests.system.rig import WATTS, Rig
@@ -27,11 +28,36 @@ def at(columns, monkeypatch, *arguments):
 def too_wide(text):
     """A command to paste, or one long word, may be wider. The terminal then folds it."""
     lines = (line for line in text.splitlines() if len(line) > 80 and len(line.split()) > 1)
-    return [line for line in lines if not line.startswith("  heliocal ")]
+    return [line for line in lines if not re.match(r"  heliocal |`heliocal [^`]*`\S*$", line)]
 
 
 def words(text):
     return Counter(word.strip(":;") for word in text.split())
+
+
+def compared(monkeypatch, *arguments, name=GLOBAL):
+    whole, narrow = (at(columns, monkeypatch, *arguments) for columns in (0, 80))
+    assert too_wide(narrow) == [], arguments
+    # A narrow table repeats its headings, and a present value may have moved on.
+    lost = [word for word in words(whole) if word not in words(narrow)]
+    assert [word for word in lost if re.search("[a-z]{2}", word)] == [], arguments
+    assert [each for each in re.findall("`heliocal [^`]*`", whole) if each not in narrow] == []
+    assert name in narrow, arguments
+    return narrow
+
+
+def test_the_commands_on_files_cut_nothing_at_80_columns(tmp_path, monkeypatch):
+    sensors = replace(DNI, id=DIRECT), replace(GHI, id=GLOBAL), replace(DHI, id=DIFFUSE)
+    path, data = simulated(*sensors, days=35).write(tmp_path)
+    site = "--latitude", "38.57", "--longitude", "-7.91", "--plant-use", "by_hand"
+    other = tmp_path / "other.csv"  # the ids that init gives have 20 characters at most
+    other.write_text(data.read_text().replace("north-field_met-station-07", "north_field_met7"))
+    draft = "--force", "-o", tmp_path / "draft.toml"
+    compared(monkeypatch, "init", other, *site, *draft, name="north_field_met7_ghi")
+    compared(monkeypatch, "check", path, data)
+    assert "Days needed" in compared(monkeypatch, "duration", path, data)
+    assert heliocal("import", path, data).status == 0  # so that the next two find the same store
+    compared(monkeypatch, "import", path, data)
 
 
 async def test_no_command_cuts_a_word_or_an_id_at_80_columns(tmp_path, monkeypatch):
@@ -39,16 +65,9 @@ async def test_no_command_cuts_a_word_or_an_id_at_80_columns(tmp_path, monkeypat
     rig = Rig(tmp_path, sensors, history=9, days=10, calibration={"apply": "approve"})
     assert len(GLOBAL) == 30
 
-    def compare(*arguments):
-        whole, narrow = (at(columns, monkeypatch, *arguments) for columns in (0, 80))
-        assert too_wide(narrow) == [], arguments
-        # A narrow table repeats its headings, and a present value may have moved on.
-        lost = [word for word in words(whole) if word not in words(narrow)]
-        assert [word for word in lost if re.search("[a-z]{2}", word)] == [], arguments
-        assert GLOBAL in narrow, arguments
-        return narrow
-
+    compare = partial(compared, monkeypatch)
     async with rig.scada():
+        assert "`heliocal run " in await asyncio.to_thread(compare, "check", rig.path)
         async with rig.service() as service:
             await eventually(lambda: (GLOBAL, "ApprovalPending") in service.alarm_states.standing)
             await eventually(
@@ -82,13 +101,25 @@ async def test_no_command_cuts_a_word_or_an_id_at_80_columns(tmp_path, monkeypat
 
 @pytest.mark.parametrize("command", ["", *commands.COMMANDS])
 def test_help_fits_80_columns(command, monkeypatch):
-    assert too_wide(at(80, monkeypatch, *command.split(), "--help")) == []
+    text = at(80, monkeypatch, *command.split(), "--help")
+    assert too_wide(text) == [] and not re.search(r"\[\[|\.\.\.}", text)
 
 
 def test_help_groups_the_commands_by_task(monkeypatch):
     groups = at(80, monkeypatch, "--help").split("\n\n")
     (deciding,) = (group for group in groups if group.startswith("Decide:"))
     assert {"approve", "reject", "rollback"} <= set(deciding.split())
+
+
+def test_a_command_in_a_sentence_stays_on_one_line():
+    lines = layout.wrapped(
+        "To go on, use `heliocal run plant.toml --now 2025-07-15`. Then wait.", 46
+    )
+    assert [*lines] == [
+        "To go on, use",
+        "`heliocal run plant.toml --now 2025-07-15`.",
+        "Then wait.",
+    ]
 
 
 @pytest.mark.parametrize("width", [20, 40, 60, 80])

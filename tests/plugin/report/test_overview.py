@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from plugin.config.alarm_types import ALARMS
+from plugin.control import one_off
 from plugin.control.sensor_status import ReadingError
 from plugin.engine.model.results import Finding
 from plugin.report import rendering
@@ -44,10 +45,8 @@ def overview(tmp_path_factory):
     with replaying(case, tmp_path_factory.mktemp("store"), keep_samples=True) as replay:
         for day in (12, 14):
             replay.day(day)
-        raised = [Finding(a.type, a.sensor, MARKUP, a.start, a.end) for a in replay.found.alarms]
-        return sources.of_record(
-            replay.store.journal, replay.snapshot, case.source, raised, case.time(14)
-        )
+        raised = [replace(a, message=MARKUP) for a in replay.found.alarms]
+        return sources.of_record(replay.ledger.record, replay.snapshot, case.source, raised)
 
 
 def test_the_worst_sensor_comes_first_with_its_error_and_what_it_needs(overview):
@@ -106,6 +105,42 @@ def test_a_sensor_whose_constant_is_logged_in_a_tag_has_its_day_too():
     job, fault = case.job(), Finding("SignalStuck", "ghi", "", case.time(1))
     minutes = bad_day.minutes(job, case.source, job.plant["ghi"], fault, case.time(2))
     assert np.nansum(minutes.own) == pytest.approx(np.nansum(minutes.expected), rel=0.05)
+
+
+def test_a_rear_sensor_is_not_set_against_the_level_ones():
+    case = simulated(DNI, GHI, DHI, *(replace(GHI, id=name) for name in "ab"), days=2)
+    job = case.configured(sensors={name: {"rear": True} for name in "ab"}).job()
+    fault = Finding("SignalStuck", "a", "", case.time(0))
+    minutes = bad_day.minutes(job, case.source, job.plant["a"], fault, case.time(2))
+    assert minutes.witnesses == "b, in the same plane"
+
+
+def test_a_fault_keeps_its_own_dates_long_after_the_window(tmp_path):
+    case = simulated(days=60, cloudiness=0.2).configured(calibration={"window": "12d"})
+    with replaying(case.scaled("ghi", 0.95, 20, 30), tmp_path) as replay:
+        for day in (12, 18, 27, 36, 60):
+            replay.day(day)
+        assert replay.snapshot.findings == ()
+        (alarm,) = (a for a in replay.found.alarms if a.type == "SensorSuspect")
+        assert (alarm.start, alarm.end) == (case.time(27), case.time(36))
+        found = sources.of_record(replay.ledger.record, replay.snapshot, case.source, [alarm])
+    (episode,) = (each for card in found.cards for each in card.past)
+    dates = episode.finding.start, episode.finding.end
+    assert dates == pytest.approx((case.time(20), case.time(30)), abs=1.1 * DAY)
+
+
+def test_one_calibration_has_its_days_too():
+    case = simulated(days=14).scaled("ghi", 0.96, 6, 10)
+    finished = one_off.calibrate(job := case.job(), case.whole, compare=True)
+    (card,) = (
+        c for c in sources.of_calibration(job, finished, case.source).cards if c.sensor.id == "ghi"
+    )
+    life = card.standing.life
+    dirty = (life.time > case.time(6)) & (life.time < case.time(10))
+    # The truth is 10.0, and the config has 10.1.
+    assert np.median(life.percent[~dirty]) == pytest.approx(-0.99, abs=0.4)
+    assert np.median(life.percent[dirty]) == pytest.approx(-4.95, abs=0.4)
+    assert len(points(card.chart, "day")) >= 8
 
 
 def test_a_lean_is_drawn_by_the_time_of_day():

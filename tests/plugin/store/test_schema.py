@@ -43,6 +43,7 @@ def holds(new, old):
         if "check" in old:  # of a result, which could have only one
             old = old | {"checks": [old["check"]] if old["check"] else []}
             del old["check"]
+        old = {key: value for key, value in old.items() if key != "schema"}
         return all(key in new and holds(new[key], value) for key, value in old.items())
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
@@ -100,3 +101,12 @@ def test_a_renamed_field_keeps_its_stored_key_and_old_versions_are_upgraded():
     assert schema.load('{"radius": 16}') == Dome(32.0)
     assert json.loads(schema.dump(Dome(32.0))) == {"size": 32.0, "schema": 2}
     assert math.isnan(schema.load(schema.dump(Dome(math.nan))).diameter)
+
+
+def test_a_lean_in_an_older_run_is_known_by_its_words(tmp_path):
+    run = json.loads(bodies(copy_of_released(tmp_path, "format_2"), "runs")[0])
+    finding = {"type": "SensorSuspect", "sensor": "ghi", "start": 0.0, "end": None}
+    finding |= {"effect": "none", "from_record": True, "minutes": None}
+    words = "Mornings differ from afternoons from 2025-04-03.", "Fell by 3.0 %."
+    run["findings"] = [finding | {"message": message} for message in words]
+    assert [each.lean for each in RUN.load(json.dumps(run)).findings] == [True, False]

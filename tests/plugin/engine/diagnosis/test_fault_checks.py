@@ -113,6 +113,7 @@ def test_a_lean_is_told_from_a_clock(sensors):
     assert standing(outcome) == {("SensorSuspect", "ghi")}
     angle = re.search(r"levelling, by about (.*)°", message(outcome, "SensorSuspect", "ghi"))
     assert float(angle[1]) == pytest.approx(2, abs=0.4)
+    assert [finding.sensor for finding in outcome.findings if finding.lean] == ["ghi"]
     assert not outcome.results["ghi"].estimate.accepted
 
 

@@ -1,5 +1,6 @@
 """Sensors that get no constant: peers, other planes, types and rear sides. In simulation."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +47,20 @@ def test_a_sound_sensor_is_not_measured_against_the_odd_one():
     checks = [result.check for result in plant(0, 0.5, -5).calibrate().results.values()]
     assert [c.deviation_percent for c in checks] == pytest.approx([-0.5, 0.5, -5.24], abs=0.1)
     assert [c.rank for c in checks] == [2, 1, 3]
+
+
+def test_an_alarm_and_a_check_give_one_figure_against_the_same_peers():
+    outcome = plant(0, 0.4, -0.4, -5, 4).calibrate()
+    assert outcome.results["s3"].check.summary.startswith("Reads -5.0 ± ")
+    assert outcome.results["s3"].check.summary.endswith("against s0, s1 and s2.")
+    assert message(outcome, "SensorsDisagree", "s3").startswith("Reads 5.0 % below s0, s1 and s2.")
+
+
+def test_an_alarm_gives_the_figure_of_the_last_days_of_a_drift():
+    case = simulated(reads("a"), reads("b"), reads("c"), days=200)
+    outcome = case.scaled("c", 1 - 0.05 * case.day / 200).calibrate()
+    assert outcome.results["c"].check.deviation_percent == pytest.approx(-2.5, abs=0.3)
+    assert re.match(r"Reads (4\.[89]|5\.0) % below", message(outcome, "SensorsDisagree", "c"))
 
 
 def test_stations_under_other_clouds_still_compare():

@@ -1,10 +1,13 @@
 """A travelling reference, in simulation."""
 
+import re
+
 import numpy as np
 import pytest
 
 from opcua_model.errors import RefusedError
-from plugin.control import visit_status
+from plugin.control import sensor_status, visit_status
+from plugin.control.record import WITHDRAWN
 from plugin.simulator.tour import PV_PLANT, Tour
 from tests.cases import DAY, SPRING, percent_off, simulated
 from tests.replay import replaying
@@ -61,6 +64,14 @@ def test_a_gap_in_the_tag_ends_no_visit():
 def test_a_visit_says_what_it_lacks():
     result = toured("poa_1", days=3).calibrate().results["poa_1"]
     assert result.responsivity is None and "needed" in result.visit.lacks
+
+
+def test_a_check_does_not_hide_what_a_visit_lacks(tmp_path):
+    with replaying(toured("poa_1", first=9), tmp_path) as service:
+        service.day(10)
+        visited, peer = (sensor_status.remark(service.snapshot, n) for n in ("poa_1", "poa_2"))
+    assert re.fullmatch(r"The data gives no constant: .*needed\. Reads .* against poa_.*", visited)
+    assert peer.startswith("Checked, not calibrated. Reads ")
 
 
 def test_a_visit_that_is_marked_at_the_wrong_sensor_gives_no_constant():
@@ -199,3 +210,38 @@ def test_the_next_years_visit_may_find_what_ageing_explains(tmp_path):
             "too small a change",
             "applied",
         ]
+
+
+def marked_late(service, left):
+    """The run of day 14 takes the reference to be at poa_1 still. Then the truth is recorded."""
+    service.day(2)
+    service.ledger.field_work.mark_visit("me", ["poa_1"], None)
+    service.day(14)
+    for name in ("poa_1", "poa_2"):
+        assert service.in_force(name).source == "automatic"
+    assert service.in_force("poa_1").calibrated_at > service.case.time(12)
+    service.ledger.field_work.mark_visit("me", [], None, service.case.time(left))
+    return service.day(14.1)
+
+
+def test_a_visit_that_is_cut_short_afterwards_is_worked_out_again(tmp_path):
+    case = toured("poa_1", stay=20).configured(sensors=NO_TAG)
+    with replaying(case, tmp_path) as service:
+        assert {entry.decision for entry in marked_late(service, 8).values()} == {"applied"}
+        assert case.time(6) < service.in_force("poa_1").calibrated_at < case.time(8)
+        chain = service.store.journal.result(service.in_force("poa_2").result).estimate.chain
+        assert chain[-1].time == service.in_force("poa_1").calibrated_at
+        assert {entry.decision for entry in service.day(15).values()} == {"too small a change"}
+
+
+def test_constants_are_withdrawn_if_too_little_of_their_visit_is_left(tmp_path):
+    case = toured("poa_1", stay=20).configured(sensors=NO_TAG)
+    with replaying(case, tmp_path) as service:
+        assert {entry.responsivity for entry in marked_late(service, 2.4).values()} == {None}
+        service.day(15)
+        for name in ("poa_1", "poa_2", "poa_3"):
+            constant = service.in_force(name)
+            assert (constant.responsivity, constant.result) == (SENSORS[name].configured, None)
+            (line,) = service.store.journal.actions(name, kinds=[WITHDRAWN])
+            assert "after ref left poa_1 on 2025-06-02" in line.detail
+            assert not service.alarm_states.state(name)[1].startswith("Confirmed")
