@@ -9,9 +9,10 @@ demo: .venv/.run
 hmi: .venv/.run docs/hmi/node_modules/.installed
 	HELIOCAL=$(BIN)/heliocal node docs/hmi/start.js $(OPTIONS)
 
+# The workers fill the cores, so numpy's own threads would only spin.
 test: lint peer
 	$(BIN)/python -m compileall -q adapters opcua_model plugin
-	$(BIN)/pytest -n 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

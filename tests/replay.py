@@ -23,11 +23,11 @@ class Stepped(Replay):
             for feed in feeds.register(store, self.snapshot.job.channels):
                 store.samples.write(feed.series, Minutes(case.first, case.means[feed.sensor]))
             self._means = replace(case.whole, source=stored.stored_means(store, self.snapshot.job))
-        self.case, self._certify = case, keep_samples
+        self.case, self.certify, self.source = case, keep_samples, self._means.source
 
     def day(self, day):
         """Calibrate then, and give each sensor's newest entry."""
-        self.calibrate(self.case.time(day), self._certify)
+        self.calibrate(self.case.time(day), self.certify)
         return {name: candidate.entry for name, candidate in self.snapshot.candidates.items()}
 
     def _note_alarms(self, since_the_last_run):
