@@ -1,6 +1,7 @@
 """The config's JSON Schema, and the reference of its keys, both from the model."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -45,9 +46,9 @@ def _for_toml(node: Any) -> Any:
 
 def markdown() -> str:
     whole = schema()
-    lines = ["## Keys"]
+    lines, explained = ["## Keys"], dict[str, str]()
     for key, node in whole["properties"].items():
-        lines += _sections(key, node, whole["$defs"])
+        lines += _sections(key, node, whole["$defs"], explained)
     return "\n".join(lines) + "\n"
 
 
@@ -63,19 +64,29 @@ def _inner(name: str, node: Schema) -> tuple[str, str] | None:
     return None
 
 
-def _sections(name: str, node: Schema, definitions: Schema) -> Iterator[str]:
+def _sections(
+    name: str, node: Schema, definitions: Schema, explained: dict[str, str]
+) -> Iterator[str]:
+    """`explained` has the heading under which each row stands, so that none is given twice."""
     if (inner := _inner(name, node)) is None:
         return
     heading, table = inner[0], definitions[inner[1].rpartition("/")[2]]
-    yield from ("", f"### `{heading}`", "", _cell(table.get("description", "")), "")
-    yield from ("| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |")
+    rows, shared = [], defaultdict[str, list[str]](list)
     for key, field in table["properties"].items():
         if _inner(key, field) is None:
             default = "required" if key in table.get("required", ()) else _default(field)
             meaning = _cell(field.get("description", ""))
-            yield f"| `{key}` | {_kind(field)} | {default} | {meaning} |"
+            row = f"| `{key}` | {_kind(field)} | {default} | {meaning} |"
+            if explained.setdefault(row, heading) == heading:
+                rows.append(row)
+            else:
+                shared[explained[row]].append(f"`{key}`")
+    also = (f"As in `{where}`: {', '.join(keys)}." for where, keys in shared.items())
+    yield from ("", f"### `{heading}`", "", _cell(" ".join([table.get("description", ""), *also])))
+    if rows:
+        yield from ("", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |", *rows)
     for key, field in table["properties"].items():
-        yield from _sections(f"{heading.strip('[]')}.{key}", field, definitions)
+        yield from _sections(f"{heading.strip('[]')}.{key}", field, definitions, explained)
 
 
 def _default(field: Schema) -> str:

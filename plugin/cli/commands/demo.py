@@ -155,5 +155,6 @@ def _invite(scene: Demo, password: str, variable: str | None) -> None:
     console.say(
         f"\nheliocal serves on {scene.config.server.endpoint}; anyone on this machine may read.\n"
         f"To acknowledge and approve, log in as demo with the password {shown}\n"
-        f"Or try `heliocal status {phrases.quoted(scene.path)}`\nCtrl+C stops it."
+        "Ctrl+C stops it. In another terminal, try:"
     )
+    console.verbatim(f"  heliocal status {phrases.quoted(scene.path)}")

@@ -1,7 +1,7 @@
 """What the overview says of the plant and of each sensor, the worst first."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from opcua_model.values import Health
 from plugin.config.alarm_types import ALARMS, gravity, health_of
@@ -73,6 +73,20 @@ class Card:
     older: int  # alarms that are over, and are not shown
 
     @property
+    def drift(self) -> tuple[str, float | None]:
+        """In words, with its uncertainty. None is seen only if none could have hidden in that."""
+        if (trend := self.standing.trend) is None:
+            return "–", None
+        margin = trend.uncertainty_percent_per_year
+        if abs(trend.percent_per_year) > margin:
+            return f"{trend.percent_per_year:+.1f} %", margin
+        return (
+            ("none seen", margin)
+            if margin <= self.sensor.tolerance_percent
+            else ("too early", None)
+        )
+
+    @property
     def needs(self) -> list[str]:
         kinds = dict.fromkeys(alarm.finding.type for alarm in self.alarms)
         if "ApprovalPending" in kinds:  # the answer to it mends a drift too
@@ -114,7 +128,7 @@ def overview(
         over = sorted((f for f in own if not f.active and f.type in FAULTS), key=lambda f: -f.start)
         judged = verdict(standing.error, life.sensor.tolerance_percent)
         if any(f.active and f.type in FAULTS and _spoils(f) for f in own):
-            judged = PassOrFail("Not reliable now", "bad")
+            judged, standing = PassOrFail("Not reliable now", "bad"), replace(standing, error=None)
         elif life.sensor.reference:
             judged = PassOrFail("The reference", "quiet")
         return Card(
@@ -138,7 +152,7 @@ def overview(
 
 def _spoils(fault: Finding) -> bool:
     """A small lean does not. A sensor that disagrees has a figure that says by how much."""
-    return fault.type != "SensorsDisagree" and not fault.lean
+    return fault.type != "SensorsDisagree" and not (fault.lean and fault.effect == "none")
 
 
 def _urgency(card: Card) -> tuple[bool, int, float]:

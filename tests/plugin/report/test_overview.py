@@ -9,7 +9,7 @@ import pytest
 from plugin.config.alarm_types import ALARMS
 from plugin.control import one_off
 from plugin.control.sensor_status import ReadingError
-from plugin.engine.model.results import Finding
+from plugin.engine.model.results import Finding, Trend
 from plugin.report import rendering
 from plugin.report.overview import bad_day, cards, sources
 from plugin.report.overview.chart import Chart
@@ -65,6 +65,35 @@ def test_the_worst_sensor_comes_first_with_its_error_and_what_it_needs(overview)
 )
 def test_a_verdict_is_sure_only_beyond_the_uncertainty(percent, text):
     assert cards.verdict(ReadingError(percent, 1.0), 2.0).text == text
+
+
+@pytest.mark.parametrize(
+    ("trend", "shown"),
+    [
+        ((-1.2, 0.8), ("-1.2 %", 0.8)),
+        ((0.3, 0.8), ("none seen", 0.8)),
+        ((3, 33), ("too early", None)),
+    ],
+)
+def test_no_drift_is_seen_only_where_one_would_show(overview, trend, shown):
+    card = overview.cards[0]
+    assert replace(card, standing=replace(card.standing, trend=Trend(*trend))).drift == shown
+
+
+@pytest.mark.parametrize(
+    ("fault", "reliable"),
+    [
+        (Finding("SignalLost", "ghi", "", SPRING), False),
+        (Finding("SensorSuspect", "ghi", "", SPRING, effect="refuse", lean=True), False),
+        (Finding("SensorSuspect", "ghi", "", SPRING, lean=True), True),
+    ],
+)
+def test_a_sensor_that_is_not_reliable_is_not_said_to_read_rightly(overview, fault, reliable):
+    case = simulated(days=2)
+    states = {c.sensor.id: c.standing for c in overview.cards if c.sensor.id == "ghi"}
+    found = cards.overview(case.job(), case.source, states, [fault], case.time(2))
+    reads, verdict = Page(page_of(found)).rows["overview"][1][2:4]
+    assert (reads != "–", verdict != "Not reliable now") == (reliable, reliable)
 
 
 def test_every_alarm_has_a_cure():
