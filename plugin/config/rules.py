@@ -176,7 +176,9 @@ def _mounting(_: Config, sensor: SensorTable) -> Problems:
 def unvisitable(config: Config, name: str) -> str | None:
     sensor = config.sensors.get(name)
     if sensor is None or sensor.role != "global" or sensor.reference:
-        return f"{name} is no pyranometer of the role global that is under test"
+        return (
+            f"{name} cannot be visited: name a pyranometer of the role global that is no reference"
+        )
     if sensor.rear or sensor.shade or sensor.rsi:
         return f"{name} lies on a rear side, is shaded at times or is an RSI"
     return None

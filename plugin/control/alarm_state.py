@@ -15,7 +15,7 @@ from plugin.engine.diagnosis.result_alarms import DRIFT_CLEARS
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Finding
 from plugin.job import Job
-from plugin.store.records import OPEN, Decision
+from plugin.store.records import OPEN, PUT_IN_FORCE, Decision
 
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
@@ -92,7 +92,7 @@ class AlarmStates:
             if not finding.active or (finding.type in QUICK_TYPES and not finding.from_record):
                 continue
             candidate = self._snapshot.candidates.get(name or "")
-            taken = candidate and candidate.entry.decision in (Decision.APPLIED, Decision.APPROVED)
+            taken = candidate and candidate.entry.decision in PUT_IN_FORCE
             if finding.type == "CalibrationDue" and taken:
                 continue
             if (
@@ -133,6 +133,8 @@ class AlarmStates:
         kind = "correction factor" if constant.relative else "constant"
         if undecided and entry.decision is Decision.BLOCKED:
             return f"Its result is held back: {entry.detail.rstrip('.')}."
+        if undecided and entry.decision not in OPEN:
+            return "No candidate is open: look again after a run."
         steps = [f"Approve the candidate, whose {kind} is {right.shown:.5g}."] if undecided else []
         if use is not Use.CORRECTED and not (undecided and use is Use.WRITTEN):
             steps.append(

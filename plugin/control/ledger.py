@@ -19,7 +19,7 @@ from plugin.control import (
 )
 from plugin.control.field_work import FieldWork
 from plugin.control.plant_tags import PlantTags
-from plugin.control.record import CALIBRATE_NOW, SIGNALLED_CLEANING, TAKEN, Record
+from plugin.control.record import CALIBRATE_NOW, ROLLED_BACK, SIGNALLED_CLEANING, TAKEN, Record
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Outcome, Result
@@ -208,9 +208,7 @@ class Ledger:
             if earlier is None or earlier.responsivity is None:
                 raise RefusedError(f"{name} has no earlier constant to go back to.")
             new = replace(earlier, since=max(self._clock(), old.since), source="rollback")
-            self.record.change(
-                old, replace(new, anchor=new.responsivity), who, "rolled back", reason
-            )
+            self.record.change(old, replace(new, anchor=new.responsivity), who, ROLLED_BACK, reason)
         return f"{name} is back at its earlier constant: {_change(old, new)}."
 
     def ask_for_calibration(self, who: str) -> str:

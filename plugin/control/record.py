@@ -33,10 +33,20 @@ CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
     "taken by the plant",
     "dated anew",
 )
-WITHDRAWN, VISIT, COMMAND = "withdrawn", "visit", "command"
+WITHDRAWN, ROLLED_BACK, VISIT, COMMAND = "withdrawn", "rolled back", "visit", "command"
 SIGNALLED_CLEANING = "signalled cleaning"  # kept to be shown: a calibration reads the signal itself
 # After any of these, the last calibration no longer describes the plant.
-CALLS_FOR_A_RUN = (CALIBRATE_NOW, CLEANING, SWAP, CORRECTION, SLIP, TAKEN, VISIT, Decision.APPROVED)
+CALLS_FOR_A_RUN = (
+    CALIBRATE_NOW,
+    CLEANING,
+    SWAP,
+    CORRECTION,
+    SLIP,
+    TAKEN,
+    VISIT,
+    ROLLED_BACK,
+    Decision.APPROVED,
+)
 
 
 class Record:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from plugin.control import candidates
+from plugin.control.policy import AFTER_A_ROLLBACK
 from plugin.control.snapshot import Snapshot
 from plugin.engine.diagnosis.result_alarms import due_date
 from plugin.engine.model.results import Check, Result
-from plugin.store.records import TRUSTED, Decision
+from plugin.store.records import TRUSTED, Decision, Entry
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
         newest = None
     if not (in_use := snapshot.in_use(name)):
         return None
-    if newest and newest.entry.decision in (*TRUSTED, Decision.OVER_LIMIT):
+    if newest and _is_sound(newest.entry):
         found = newest.entry.responsivity or in_use
         return ReadingError(100 * (found / in_use - 1), newest.uncertainty_percent)
     if in_force.result is not None and in_force.responsivity:
@@ -33,6 +34,10 @@ def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
             100 * (in_force.responsivity / in_use - 1), in_force.uncertainty_percent
         )
     return by_check(newest.check if newest else None)
+
+
+def _is_sound(entry: Entry) -> bool:
+    return entry.decision in (*TRUSTED, Decision.OVER_LIMIT) or entry.detail == AFTER_A_ROLLBACK
 
 
 def by_check(check: Check | None) -> ReadingError | None:

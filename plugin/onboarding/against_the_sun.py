@@ -10,7 +10,7 @@ from plugin.config.model import Config
 from plugin.config.rules import QUANTITIES
 from plugin.config.sensor import SensorTable
 from plugin.engine.analysis.site_and_clock import Remark
-from plugin.engine.methods import advice, catalogue
+from plugin.engine.methods import advice, catalogue, iso9847
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant
 from plugin.engine.pipeline import plausibility
@@ -87,6 +87,8 @@ def prospects(plant: Plant) -> tuple[dict[str, Prospect], list[Remark]]:
         choice = catalogue.choose(among, sensor)
         names = tuple(method.name for method in catalogue.possible(among, sensor))
         method = choice.method.name if choice.possible else None
+        if method is None and sensor.role == "global" and (sensor.visits or sensor.transfer):
+            method, names = iso9847.NAME, (iso9847.NAME,)  # against the travelling reference
         lacks = None if method else catalogue.refusal(among, sensor, None, choice).reasons[0]
         found[sensor.id] = Prospect(method, names, lacks)
     travels = any(sensor.travelling for sensor in plant.sensors)

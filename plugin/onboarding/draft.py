@@ -135,7 +135,11 @@ class Draft:
                 ("signals", "interval"), spell_duration(usual or 60), why if usual else unseen
             )
         if not common or any(paces.values()):
-            self._put(("signals", "label"), "end", 'what is usual; or "start", or "middle"')
+            self._put(
+                ("signals", "label"),
+                "end",
+                'what is usual: a mean is stamped at its end; or "start", or "middle"',
+            )
         for proposal, pace in paces.items():
             if common and pace != usual:
                 proposal.guess("interval", spell_duration(pace), why)

@@ -14,8 +14,11 @@ from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Finished, Job
 from plugin.report.document import Document, SensorHistory
 from plugin.store.journal import Journal
-from plugin.store.records import Entry
+from plugin.store.records import PUT_IN_FORCE, Entry
 from plugin.version import version
+
+# By the result that found them, once it is in force. The overview says if the plant has taken it.
+_ANSWERED = ("CalibrationDrift", "CalibrationDue")
 
 
 def fresh(
@@ -87,8 +90,13 @@ def with_record(journal: Journal, document: Document) -> Document:
     numbers = {entry.id for entry in document.entries.values()}
     only = next(iter(document.entries.values())).sensor if len(numbers) == 1 else None
     ours = [action for action in journal.actions(only) if action.result in numbers]
+    taken = {name for name, entry in document.entries.items() if entry.decision in PUT_IN_FORCE}
+    left = (
+        f for f in document.outcome.findings if f.sensor not in taken or f.type not in _ANSWERED
+    )
     return replace(
         document,
+        outcome=replace(document.outcome, findings=tuple(left)),
         histories=_histories(journal, document.outcome.results, document.entries),
         actions={
             name: tuple(a for a in ours if a.result == e.id) for name, e in document.entries.items()

@@ -47,7 +47,7 @@ def instrument(document: Document, result: Result) -> Rows:
     if cleanings := [time for time in sensor.cleanings if time <= end]:
         state.append(f"last cleaned {phrases.date(max(cleanings))}")
     own = [f for f in document.outcome.findings if f.sensor == sensor.id and f.active]
-    state += dict.fromkeys(f"{finding.type} stands" for finding in own)
+    state += dict.fromkeys(f"{finding.type} stood" for finding in own)
     corrections = formatting.corrections(sensor, result.offset, bool(result.estimate.factors))
     rows = [
         ("Instrument", formatting.instrument(sensor)),
@@ -98,11 +98,12 @@ def procedure(document: Document, result: Result) -> Rows:
     estimate, place = result.estimate, document.plant.site
     covered, method = estimate.coverage, METHODS.get(estimate.method)
     period = covered or document.outcome
+    when = phrases.date if result.from_record and covered else phrases.moment  # it keeps whole days
     rows = [
         ("Procedure", f"{method.title} ({estimate.method})" if method else estimate.method),
         ("Why this one", result.choice or NOT_RECORDED),
         ("Site", f"{place.name}: {site(place)}"),
-        ("Date and time", f"{phrases.moment(period.start)} to {phrases.moment(period.end)}"),
+        ("Date and time", f"{when(period.start)} to {when(period.end)}"),
         ("Number of series", _series(estimate)),
     ]
     if document.kind(result) == "certificate":

@@ -31,13 +31,16 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+_FIGURES = {"sunny_days": "Days with some sun", "cloudy_days": "Days with some cloud"}
+
+
 def figure(name: str, value: float) -> tuple[str, str]:
-    """One of a method's own figures, whose name is all that describes it."""
+    """One of a method's own figures. Most have only their name to describe them."""
     label = name.removesuffix("_percent")
     text = number(value, ".0f" if float(value).is_integer() else ".4g")
     if label != name:
         text = number(value, "z.2f", "%")
-    return sentence(label.replace("_", " ")), text
+    return _FIGURES.get(name) or sentence(label.replace("_", " ")), text
 
 
 def uncertainty(estimate: Estimate) -> float | None:

@@ -165,7 +165,8 @@ def is_outdated(folder: Path) -> bool:
 def require(folder: Path) -> None:
     if not exists(folder):
         raise InputError(
-            f"There is no store in {folder}. `heliocal run` makes it; otherwise check store.path."
+            f"There is no store in {folder}. `heliocal run` makes it in its first seconds; "
+            "otherwise check store.path."
         )
 
 

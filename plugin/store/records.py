@@ -45,6 +45,7 @@ class Decision(StrEnum):
 OPEN = (Decision.PENDING, Decision.OVER_LIMIT, Decision.HELD)
 # The result was sound, and no fault stood.
 TRUSTED = (Decision.APPLIED, Decision.UNCHANGED, Decision.APPROVED, Decision.PENDING)
+PUT_IN_FORCE = (Decision.APPLIED, Decision.APPROVED)
 ACCEPTED = tuple(decision for decision in Decision if decision is not Decision.REFUSED)
 
 

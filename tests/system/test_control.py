@@ -126,6 +126,7 @@ async def test_the_command_line_acts_on_a_running_service(tmp_path):
 
         for arguments in (
             ["calibrate-now"],
+            ["rollback", "ghi"],
             ["mark-cleaning", "ghi"],
             ["mark-swap", "dhi", "--sensitivity", 13],
         ):

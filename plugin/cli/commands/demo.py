@@ -90,7 +90,9 @@ async def _show_constants(scene: Demo) -> None:
                     *constants,
                     console.number(error, "+.2f"),
                     *held,
-                    str(decision).partition(":")[0],
+                    str(decision)
+                    .partition(":")[0]
+                    .rpartition(", ")[2],  # so that a row fits a line
                 )
             )
     console.say("\nSensitivities in µV/(W/m²), as a separate OPC UA client read them:\n")

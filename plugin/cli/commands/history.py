@@ -14,11 +14,10 @@ from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.store import database
 from plugin.store.journal import open_store
-from plugin.store.records import OPEN, SERVICE, Action, Decision
+from plugin.store.records import OPEN, PUT_IN_FORCE, SERVICE, Action, Decision
 
 # A run may come to these day after day.
 _LASTING = (Decision.REFUSED, Decision.UNCHANGED, Decision.BLOCKED, *OPEN)
-_PUT_IN_FORCE = (Decision.APPLIED, Decision.APPROVED)
 
 
 def history(
@@ -71,7 +70,7 @@ def _news(actions: Iterable[Action]) -> Iterator[Action]:
             yield action
             continue
         before, states[action.sensor] = states.get(action.sensor), action.action
-        settled = action.action == Decision.UNCHANGED and before in _PUT_IN_FORCE
+        settled = action.action == Decision.UNCHANGED and before in PUT_IN_FORCE
         if not (settled or (action.action in _LASTING and action.action == before)):
             yield action
 

@@ -107,7 +107,8 @@ def _show(path: Path, site: str, document: dict[str, Any], seen: snapshot.Snapsh
     if not document["running"]:
         tasks.insert(0, "The service is not running, so what follows may be old. Start it.")
     tasks += document["problems"]
-    console.say(f"{site}: {phrases.count(len(tasks), 'thing') if tasks else 'nothing'} to do")
+    calm = "nothing to do" if document["last_run"] else "the first run is not done yet"
+    console.say(f"{site}: {phrases.count(len(tasks), 'thing') + ' to do' if tasks else calm}")
     for task in tasks:
         console.say(task, "- ")
     waiting = [a["sensor"] for a in alarms if a["type"] == "ApprovalPending"]

@@ -30,7 +30,7 @@ def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> Temper
     daily = Groups(seen.day[known]).mean(seen.temperature[known])
     cold, warm = np.quantile(daily, [0.05, 0.95]).tolist()
     weeks = len(np.unique(seen.day[known] // 7))
-    reasons = phrases.shortfall(weeks, curve_fit.MIN_WEEKS, "week", "of data")
+    reasons = phrases.shortfall(weeks, curve_fit.MIN_WEEKS, "calendar week", "with data")
     if span[1] - span[0] < curve_fit.MIN_SPAN:
         reasons.append(
             f"temperatures span {span[1] - span[0]:.0f} K, {curve_fit.MIN_SPAN:g} needed"

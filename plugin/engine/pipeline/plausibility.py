@@ -244,7 +244,8 @@ def _swapped(
 
 def _faces_the_sun(sensor: Sensor, irradiance: Floats, sun: Sun) -> Iterator[Remark]:
     """With a low sun, a pyrheliometer or a steep plane gets more than a level sensor can."""
-    if not sensor.constant or sensor.plane.tilt or sensor.plane.kind != "fixed":
+    level = sensor.plane.kind == "fixed" and not (sensor.plane.tilt or sensor.travelling)
+    if not (sensor.constant and level):
         return
     low = (sun.zenith > _LOW_SUN[0]) & (sun.zenith < _LOW_SUN[1]) & np.isfinite(irradiance)
     if sensor.compression:  # a value that is held while the sun sinks was not measured then

@@ -1,4 +1,5 @@
 import asyncio
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -65,6 +66,10 @@ def test_the_demo_reports_what_its_service_stored(tmp_path):
     page = Page((tmp_path / "r.html").read_bytes())
     assert float(page.row("summary", "ghi")[3]) == pytest.approx(9.12, rel=0.003)
     assert page.row("summary", "ghi_east")[-1] == "over the limit, awaiting approval"
+    # The service has mended ghi, which was 3 % off.
+    assert [row[1] for row in page.rows["summary"] if row[0] == "CalibrationDrift"] == ["ghi_east"]
+    assert page.row("sensor-1", "Remarks on its state") == ["not recorded"]
+    assert re.fullmatch(r"[\d-]+ to [\d-]+", *page.row("sensor-1", "Date and time"))
     assert "curve" in page.images["sensor-1"]["Temperature response"]
 
 

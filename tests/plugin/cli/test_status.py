@@ -46,6 +46,13 @@ def test_status_of_a_running_service(config, tmp_path):
     assert "Plant: connected" in text and "- [red]air: gone" in text
 
 
+def test_status_is_not_calm_before_the_first_run(tmp_path):
+    config = config_in(tmp_path)
+    with open_store(tmp_path / "state"), status_file.alone(tmp_path / "state"):
+        headline = heliocal("status", config).out.splitlines()[0]
+    assert headline.endswith("the first run is not done yet")
+
+
 def test_a_second_instance_is_refused(config, tmp_path):
     with status_file.alone(tmp_path / "state"):
         answer = heliocal("run", config)

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
+from plugin.control import sensor_status
 from plugin.engine.model.plant import TraceLink
 from plugin.store.records import Decision
 from tests.cases import DAY, MINUTES_A_DAY
@@ -138,13 +139,26 @@ def test_the_limit_counts_from_the_value_that_a_person_last_set(plant, true, wri
 
 def test_a_rollback_is_written_and_holds_until_an_approval(plant):
     world = plant().start()
+    asked = world.snapshot.last_request
     with world.command() as ledger:
         ledger.roll_back("ana", "ghi")
+    assert world.snapshot.last_request > asked  # the service runs at once
     world.days()
+    assert sensor_status.reading_error(world.snapshot, "ghi").percent == approx(-2.91, abs=0.05)
     assert [value for _, value in world.scada.writes] == approx([10.0, 10.3])
     assert world.candidate.entry.detail == "a person rolled the last change back"
     world.approve()
     assert world.mast.tags["sensitivity"] == approx(10.0)
+
+
+def test_no_alarm_asks_to_approve_a_candidate_that_is_closed(plant):
+    world = plant(constant=10.9).start()
+    assert "Approve the candidate" in world.alarms["CalibrationDrift"]
+    with world.command() as ledger:
+        ledger.reject("ana", "ghi", world.candidate.entry.id)
+    assert world.alarms["CalibrationDrift"].endswith(
+        "No candidate is open: look again after a run."
+    )
 
 
 @pytest.mark.parametrize(

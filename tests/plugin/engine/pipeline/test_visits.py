@@ -8,6 +8,7 @@ import pytest
 from opcua_model.errors import RefusedError
 from plugin.control import sensor_status, visit_status
 from plugin.control.record import WITHDRAWN
+from plugin.onboarding.against_the_sun import Prospect, against_the_sun, prospects
 from plugin.simulator.tour import PV_PLANT, Tour
 from tests.cases import DAY, SPRING, percent_off, simulated
 from tests.replay import replaying
@@ -53,6 +54,13 @@ def test_the_config_and_a_tag_record_the_same_visits():
     by_tag, by_config = case.calibrate(), case.configured(sensors=NO_TAG, events=listed).calibrate()
     assert errors(by_config) == pytest.approx(errors(by_tag), abs=0.01)
     assert by_config.results["poa_1"].visit.visit.end == case.time(8)
+
+
+def test_check_takes_a_reference_on_a_tracker_and_names_its_host_s_method():
+    case = toured("poa_1", stay=20)
+    remarks, plant = against_the_sun(case.config, case.job(), case.source)
+    assert [remark.message for remark in remarks if remark.level == "problem"] == []
+    assert prospects(plant)[0]["poa_1"] == Prospect("iso9847", ("iso9847",), None)
 
 
 def test_a_gap_in_the_tag_ends_no_visit():
