@@ -151,6 +151,12 @@ class ReportTable(Table):
     overview: FilePath | None = None
     """An .html file. The plant overview is written there after each run, and when alarms change."""
 
+    def lacks(self) -> str:
+        """Empty, unless the overview has nowhere to go."""
+        if self.overview is None or self.overview.parent.is_dir():
+            return ""
+        return f"The folder {self.overview.parent} does not exist. Make it."
+
 
 class TemperatureTable(Table):
     """The temperature polynomials."""

@@ -17,7 +17,6 @@ from plugin.store.records import Constant, Decision
 
 _STALE = 3 * DAY
 CONFIRMS_PERCENT = 0.5  # a result this near to a constant bears it out
-AFTER_A_ROLLBACK = "a person rolled the last change back"
 _CUTS_DATA = {*QUICK_TYPES, "ClockOffset"}
 
 
@@ -88,7 +87,7 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     if why := _over_limit(result, new, situation, limits.max_change_percent):
         return Decision.OVER_LIMIT, why
     if in_force.source == "rollback":
-        return Decision.HELD, AFTER_A_ROLLBACK
+        return Decision.HELD, "a person rolled the last change back"
     if doubted_rise:
         return Decision.PENDING, "a dirty pyrheliometer would look the same; a fortnight will tell"
     if in_force.needs_approval and warrant.change_percent(result, in_force) > CONFIRMS_PERCENT:

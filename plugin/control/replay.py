@@ -104,6 +104,16 @@ class Replay:
         self._note_alarms(f for f in quick if f.start >= last)
         self._note_constants(before, round((time - last) / DAY))
 
+    def alarms_as_they_read_now(self) -> list[Finding]:
+        """`found` has each one's first message, which may name a candidate that is long gone."""
+        standing = self.alarm_states.standing
+        return [
+            replace(alarm, message=standing[alarm.sensor, alarm.type])
+            if self._standing.get((alarm.sensor, alarm.type)) == position
+            else alarm
+            for position, alarm in enumerate(self.found.alarms)
+        ]
+
     def _as_it_was(self, job: Job) -> Job:
         """The plant's past scales are not the replay's doing, nor are their gaps."""
         sensors = []

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from plugin.control import candidates
-from plugin.control.policy import AFTER_A_ROLLBACK
 from plugin.control.snapshot import Snapshot
 from plugin.engine.diagnosis.result_alarms import due_date
 from plugin.engine.model.results import Check, Result
@@ -26,7 +25,7 @@ def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
         newest = None
     if not (in_use := snapshot.in_use(name)):
         return None
-    if newest and _is_sound(newest.entry):
+    if newest and _is_sound(snapshot, newest.entry):
         found = newest.entry.responsivity or in_use
         return ReadingError(100 * (found / in_use - 1), newest.uncertainty_percent)
     if in_force.result is not None and in_force.responsivity:
@@ -36,8 +35,19 @@ def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
     return by_check(newest.check if newest else None)
 
 
-def _is_sound(entry: Entry) -> bool:
-    return entry.decision in (*TRUSTED, Decision.OVER_LIMIT) or entry.detail == AFTER_A_ROLLBACK
+def _is_sound(snapshot: Snapshot, entry: Entry) -> bool:
+    if entry.decision not in (Decision.HELD, Decision.REJECTED):
+        return entry.decision in (*TRUSTED, Decision.OVER_LIMIT)
+    # No run finds a drift under a fault, so it was a person who stopped this one.
+    return any((f.sensor, f.type) == (entry.sensor, "CalibrationDrift") for f in snapshot.findings)
+
+
+def awaits_a_constant(snapshot: Snapshot, name: str) -> bool:
+    """Its newest result was stopped or undone, so what is in force would not mend a drift."""
+    newest, in_force = snapshot.candidates.get(name), snapshot.in_force[name]
+    undone = in_force.source == "rollback" and (snapshot.last_run or 0.0) <= in_force.since
+    stopped = newest and newest.entry.decision in (Decision.REJECTED, Decision.BLOCKED)
+    return bool(stopped) or undone
 
 
 def by_check(check: Check | None) -> ReadingError | None:

@@ -1,5 +1,6 @@
 """Tests a config against the plant or against files, and changes nothing in either."""
 
+import asyncio
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -52,6 +53,8 @@ def of_files(config: Config, paths: Sequence[Path]) -> Report:
 async def of_plant(config: Config, progress: historian.Progress) -> Report:
     access.require_tags(config)
     report, link = Report(), _at_pace(access.link(config), config.plant)
+    if lacks := await asyncio.to_thread(config.report.lacks):
+        report.remarks.append(Remark("warning", "overview", lacks))
     try:
         async with client.connect(link, now=lambda: access.now(config)) as session:
             report.remarks += await _connection(link, session, report)

@@ -277,4 +277,6 @@ class Service:
             )
             notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
             notes += *self._commands.problems, *self._overview.problems
-            await self._publisher.publish(self.snapshot, status, notes, self._clock())
+            await self._publisher.publish(
+                self.snapshot, status, notes, self._answered[0], self._clock()
+            )

@@ -32,17 +32,23 @@ class OverviewFile:
         path = self._config.report.overview
         if path is None or state == self._shown or time.monotonic() < self._not_before:
             return
+        if missing := await asyncio.to_thread(self._config.report.lacks):
+            self._failed(missing)  # it is cheap to look again at once
+            return
         try:
             async with asyncio.timeout(_PATIENCE):
                 await worker.apart("Drawing", _write, self._config, path, now)
             self._shown, self.problems = state, []
         except (OperationError, TimeoutError) as error:
-            problems = [f"report.overview was not written. {error}"]
-            if problems != self.problems:
-                log.warning("the overview is old", problem=problems[0])
-            self.problems = problems
+            self._failed(str(error))
         wait = self._pace.recheck if self.problems else self._pace.flush
         self._not_before = time.monotonic() + wait
+
+    def _failed(self, why: str) -> None:
+        problems = [f"report.overview was not written. {why}"]
+        if problems != self.problems:
+            log.warning("the overview is old", problem=problems[0])
+        self.problems = problems
 
 
 def _write(config: Config, path: Path, now: float) -> bytes:

@@ -31,9 +31,17 @@ class Publisher:
         self._announced: dict[str, Any] = {}
 
     async def publish(
-        self, snapshot: Snapshot, service: ServiceStatus, problems: list[str], now: float
+        self,
+        snapshot: Snapshot,
+        service: ServiceStatus,
+        problems: list[str],
+        answered: int,
+        now: float,
     ) -> None:
-        """Only what has changed is handed to the server."""
+        """Only what has changed is handed to the server.
+
+        `answered` is the newest line of the record that called for a run, and has had it.
+        """
         server, standing = self._server, dict(self._alarm_states.standing)
         for key in self._alarms.keys() - standing.keys():
             await server.set_alarm(*key, False)
@@ -66,6 +74,7 @@ class Publisher:
 
         announcement = asdict(service) | {
             "problems": problems,
+            "answered": answered,
             "config": self._digest,
             "fault": standing.get((None, "ServiceFault")),
             "clock_behind": round(time.time() - now),

@@ -46,7 +46,7 @@ def measure():
         replay.day(DAYS)
         began = time.process_time()
         found = sources.of_record(
-            replay.ledger.record, replay.snapshot, replay.source, replay.found.alarms
+            replay.ledger.record, replay.snapshot, replay.source, replay.alarms_as_they_read_now()
         )
         page = rendering.filled("overview_page.html", overview=found, refresh=None)
         return page, time.process_time() - began, began - before

@@ -67,7 +67,7 @@ def approve(
 def reject(
     path: options.ConfigPath, sensor: SensorId, candidate: CandidateId, reason: Reason = ""
 ) -> None:
-    """Turn a candidate down.
+    """Turn a candidate down. The next run may propose the same under a new number.
 
     \b
     heliocal reject plant.toml ghi 42

@@ -73,7 +73,7 @@ def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[
     preface = "A replay: how things would stand if the plant had taken each constant in force."
     seen = replace(seen, job=replace(seen.job, scales=known.scales))
     overview = sources.of_record(
-        service.ledger.record, seen, means.source, service.found.alarms, preface
+        service.ledger.record, seen, means.source, service.alarms_as_they_read_now(), preface
     )
     return partial(report_files.write_page, path, assembly.in_force(journal, last), overview)
 

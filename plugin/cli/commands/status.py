@@ -1,5 +1,6 @@
 """`heliocal status`: what needs doing, and the state of each sensor."""
 
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -43,10 +44,11 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
     restart = bool(service) and service.get("config") != status_file.digest(config)
     if restart and not any(alarm.type == "RestartNeeded" for alarm in alarms):
         service["problems"] = [*service.get("problems", []), RESTART]
+    asked_for = service.get("connected") and seen.last_request > service.get("answered", math.inf)
     document = {
         "running": running,
         "connection": service.get("connection_state"),
-        "calibrating": service.get("calibrating", False),
+        "calibrating": bool(service.get("calibrating") or asked_for),
         "status": trouble or service.get("text"),
         "restart_needed": restart,
         "problems": service.get("problems", []),
@@ -103,18 +105,18 @@ def _show(path: Path, site: str, document: dict[str, Any], seen: snapshot.Snapsh
     alarms = sorted(
         document["alarms"], key=lambda a: -getattr(ALARMS.get(a["type"]), "severity", 0)
     )
-    tasks = [f"{a['type']} on {a['sensor'] or 'the plant'}: {a['message']}" for a in alarms]
+    tasks = [
+        (f"{a['type']} on {a['sensor'] or 'the plant'}: {a['message']}", _command(path, a, seen))
+        for a in alarms
+    ]
     if not document["running"]:
-        tasks.insert(0, "The service is not running, so what follows may be old. Start it.")
-    tasks += document["problems"]
-    calm = "nothing to do" if document["last_run"] else "the first run is not done yet"
-    console.say(f"{site}: {phrases.count(len(tasks), 'thing') + ' to do' if tasks else calm}")
-    for task in tasks:
+        tasks.insert(0, ("The service is not running, so what follows may be old. Start it.", ""))
+    tasks += [(problem, "") for problem in document["problems"]]
+    console.say(f"{site}: {_headline(document, len(tasks))}")
+    for task, command in tasks:
         console.say(task, "- ")
-    waiting = [a["sensor"] for a in alarms if a["type"] == "ApprovalPending"]
-    for name, newest in seen.candidates.items():
-        if name in waiting and newest.entry.decision in OPEN:
-            console.verbatim(f"  heliocal approve {phrases.quoted(path)} {name} {newest.entry.id}")
+        if command:
+            console.verbatim(f"  {command}")
 
     console.say()
     sensors = document["sensors"]
@@ -124,6 +126,21 @@ def _show(path: Path, site: str, document: dict[str, Any], seen: snapshot.Snapsh
         (document["visits"].get(name) or sensor_status.remark(seen, name) for name in sensors),
     )
     console.say(f"\n{_service(document)}")
+
+
+def _headline(document: dict[str, Any], tasks: int) -> str:
+    if tasks:
+        return f"{phrases.count(tasks, 'thing')} to do"
+    if not document["last_run"]:
+        return "the first run is not done yet"
+    return "a run is under way, so look again" if document["calibrating"] else "nothing to do"
+
+
+def _command(path: Path, alarm: dict[str, Any], seen: snapshot.Snapshot) -> str:
+    newest = seen.candidates.get(name := alarm["sensor"])
+    if alarm["type"] == "ApprovalPending" and newest and newest.entry.decision in OPEN:
+        return f"heliocal approve {phrases.quoted(path)} {name} {newest.entry.id}"
+    return ""
 
 
 def _row(name: str, sensor: dict[str, Any]) -> tuple[str, ...]:

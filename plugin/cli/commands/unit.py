@@ -36,7 +36,10 @@ def unit(
         writable.append(config.report.overview.resolve().parent)
     used = [path, Path(sys.executable), *writable]
     for place in (p for p in used if any(map(p.is_relative_to, _PRIVATE))):
-        console.note(f"The service will not see {place}. Move it, and make the unit anew.")
+        console.note(
+            f"The service will not see {place}, since the unit hides /tmp and /var/tmp. "
+            "Move it, such as below /opt or /var/lib, and make the unit anew."
+        )
     secrets, links = "", (config.plant, config.historian)
     if variables := [link.password_env for link in links if link and link.password_env]:
         secrets = f"EnvironmentFile={str(path.with_suffix('.env')).replace('%', '%%')}\n"

@@ -18,6 +18,7 @@ from plugin.report.overview.life import Life
 FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
 FAULTS |= {"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"}
 _BY_DAYS = ("SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "CalibrationDrift")
+_WAIT = "It has no new constant to give to the plant. Look again after the next run."
 _AROUND = 30 * DAY
 _MOST_PAST = 6  # alarms that are over, for each sensor
 
@@ -58,6 +59,7 @@ class SensorState:
     trend: Trend | None
     due: float | None
     remark: str = ""
+    awaits_a_constant: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,11 @@ class Card:
         kinds = dict.fromkeys(alarm.finding.type for alarm in self.alarms)
         if "ApprovalPending" in kinds:  # the answer to it mends a drift too
             kinds.pop("CalibrationDrift", None)
-        cures = [ALARMS[kind].cure for kind in kinds]
-        if not cures and self.verdict.tone in ("bad", "doubt"):
+        if not kinds and self.verdict.tone in ("bad", "doubt"):
             error = self.standing.error
-            calibrated = error and error.calibrated
-            return [ALARMS["CalibrationDrift" if calibrated else "SensorsDisagree"].cure]
-        return cures
+            kinds = {"CalibrationDrift" if error and error.calibrated else "SensorsDisagree": None}
+        waits = self.standing.awaits_a_constant
+        return [_WAIT if waits and k == "CalibrationDrift" else ALARMS[k].cure for k in kinds]
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ def of_record(
             _faults(findings, name),
         )
         error, due = sensor_status.reading_error(seen, name), sensor_status.due(seen, name)
-        sensors[name] = SensorState(lived, error, newest.trend if newest else None, due, remark)
+        trend, waits = newest.trend if newest else None, sensor_status.awaits_a_constant(seen, name)
+        sensors[name] = SensorState(lived, error, trend, due, remark, waits)
     partners = {name: newest.partners for name, newest in seen.candidates.items()}
     return cards.overview(
         seen.job, source, _with_references(sensors, partners), findings, now, preface

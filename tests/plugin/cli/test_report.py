@@ -106,6 +106,7 @@ def test_by_default_each_certificate_is_that_of_the_constant_in_force(config):
     assert list(page.text)[:2] == ["overview", "summary"]
     for sheet, words in (("sensor-1", "Result 3: applied"), ("sensor-2", "Result 4: approved")):
         assert words in page.text[sheet] and "is in force, since 2025-04-13" in page.text[sheet]
+    assert page.row("summary", "ghi")[-1] == "confirmed the one in force"
     assert page.row("sensor-1", "The plant's tag") == ["ns=2;s=ghi"]
     assert ["2025-04-01", "configured", "–", "10.100"] in page.rows["sensor-1"]
     assert page.row("sensor-1", "2025-04-13")[:2] == ["automatic", "3"]

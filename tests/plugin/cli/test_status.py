@@ -53,6 +53,15 @@ def test_status_is_not_calm_before_the_first_run(tmp_path):
     assert headline.endswith("the first run is not done yet")
 
 
+@pytest.mark.parametrize(("answered", "under_way"), [(0, True), (10**6, False)])
+def test_status_counts_a_run_that_was_asked_for_as_under_way(config, tmp_path, answered, under_way):
+    assert heliocal("calibrate-now", config).status == 0
+    with status_file.alone(tmp_path / "state"):
+        said = {"connected": True, "connection_state": "connected", "answered": answered}
+        status_file.announce(tmp_path / "state", said)
+        assert ("one is under way" in heliocal("status", config).out) == under_way
+
+
 def test_a_second_instance_is_refused(config, tmp_path):
     with status_file.alone(tmp_path / "state"):
         answer = heliocal("run", config)

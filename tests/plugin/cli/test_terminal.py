@@ -10,6 +10,7 @@ from functools import partial
 import pytest
 
 from plugin.cli import commands, layout, log_sentences
+from plugin.service import status_file
 from tests.cases import DHI, DNI, GHI, simulated
 from tests.command import heliocal
 from tests.support import eventually
@@ -87,6 +88,10 @@ async def test_no_command_cuts_a_word_or_an_id_at_80_columns(tmp_path, monkeypat
         status = await asyncio.to_thread(compare, "status", rig.path)
 
     assert re.match(r"Simulated plant: \d things to do\n- ", status)
+    with status_file.alone(tmp_path / "state"):
+        status_file.announce(tmp_path / "state", {"problems": ["air: gone"]})
+        said = at(0, monkeypatch, "status", rig.path)
+    assert re.search(r"candidate \d+\.\n  heliocal approve .*\n- air", said)
     (line,) = (
         each for each in status.splitlines() if "heliocal approve" in each and GLOBAL in each
     )

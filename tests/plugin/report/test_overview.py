@@ -1,5 +1,6 @@
 """The plant overview."""
 
+import asyncio
 import re
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from plugin.config.alarm_types import ALARMS
-from plugin.control import one_off
+from plugin.control import one_off, snapshot
 from plugin.control.sensor_status import ReadingError
 from plugin.engine.model.results import Finding, Trend
 from plugin.report import rendering
@@ -45,7 +46,8 @@ def overview(tmp_path_factory):
     with replaying(case, tmp_path_factory.mktemp("store"), keep_samples=True) as replay:
         for day in (12, 14):
             replay.day(day)
-        raised = [replace(a, message=MARKUP) for a in replay.found.alarms]
+        now = replay.alarms_as_they_read_now()
+        raised = [replace(a, message=f"{a.message} {MARKUP}") for a in now]
         return sources.of_record(replay.ledger.record, replay.snapshot, case.source, raised)
 
 
@@ -94,6 +96,22 @@ def test_a_sensor_that_is_not_reliable_is_not_said_to_read_rightly(overview, fau
     found = cards.overview(case.job(), case.source, states, [fault], case.time(2))
     reads, verdict = Page(page_of(found)).rows["overview"][1][2:4]
     assert (reads != "–", verdict != "Not reliable now") == (reliable, reliable)
+
+
+def test_a_standing_alarm_names_the_newest_candidate(overview):
+    worst = overview.cards[0]
+    (pending,) = (a.finding for a in worst.alarms if a.finding.type == "ApprovalPending")
+    assert f"candidate {worst.standing.remark.split()[1]} " in pending.message
+
+
+def test_a_rejected_constant_is_not_to_be_given_to_the_plant(tmp_path):
+    case = simulated(DNI, GHI, DHI, Radiometer("east", "global", 10.0, 10.9), days=12)
+    with replaying(case, tmp_path) as replay:
+        replay.ledger.reject("ana", "east", replay.day(12)["east"].id)
+        seen = snapshot.read(record := replay.ledger.record, replay.now)
+        worst = sources.of_record(record, seen, case.source, []).cards[0]
+    assert worst.needs[0].startswith("It has no new constant")
+    assert worst.standing.error.percent == pytest.approx(100 * (10 / 10.9 - 1), abs=0.3)
 
 
 def test_every_alarm_has_a_cure():
@@ -211,7 +229,8 @@ async def test_the_service_keeps_the_page_and_outlives_a_folder_that_is_gone(tmp
         def problems():
             return heliocal("status", rig.path, "--json").json["problems"]
 
-        await eventually(lambda: service.runs and "report.overview was not" in str(problems()))
+        await eventually(lambda: service.runs and "www does not exist" in str(problems()))
+        assert "www does not exist" in (await asyncio.to_thread(heliocal, "check", rig.path)).out
         assert (None, "ServiceFault") not in service.alarm_states.standing
         path.parent.mkdir()
         await eventually(lambda: path.exists() and "As of 2025-04-10 12:00" in path.read_text())
