@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import inspect
+import os
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -152,10 +153,10 @@ class ReportTable(Table):
     """An .html file. The plant overview is written there after each run, and when alarms change."""
 
     def lacks(self) -> str:
-        """Empty, unless the overview has nowhere to go."""
-        if self.overview is None or self.overview.parent.is_dir():
+        """Empty, unless the overview has nowhere to go. `Path.is_dir` raises without rights."""
+        if self.overview is None or os.path.isdir(self.overview.parent):  # noqa: PTH112
             return ""
-        return f"The folder {self.overview.parent} does not exist. Make it."
+        return f"The folder {self.overview.parent} does not exist, or is out of reach."
 
 
 class TemperatureTable(Table):

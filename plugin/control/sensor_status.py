@@ -38,7 +38,7 @@ def reading_error(snapshot: Snapshot, name: str) -> ReadingError | None:
 def _is_sound(snapshot: Snapshot, entry: Entry) -> bool:
     if entry.decision not in (Decision.HELD, Decision.REJECTED):
         return entry.decision in (*TRUSTED, Decision.OVER_LIMIT)
-    # No run finds a drift under a fault, so it was a person who stopped this one.
+    # An alarm quotes its figure, and none does while a fault stands on it or the reference.
     return any((f.sensor, f.type) == (entry.sensor, "CalibrationDrift") for f in snapshot.findings)
 
 

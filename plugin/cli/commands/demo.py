@@ -84,17 +84,8 @@ async def _show_constants(scene: Demo) -> None:
             written = scene.scada.value(f"{name}.sensitivity")
             constants = (console.number(v, ".3f") for v in (sensor.true, sensor.configured, new))
             held = (console.number(value, ".3f") for value in (in_force, written))
-            rows.append(
-                (
-                    name,
-                    *constants,
-                    console.number(error, "+.2f"),
-                    *held,
-                    str(decision)
-                    .partition(":")[0]
-                    .rpartition(", ")[2],  # so that a row fits a line
-                )
-            )
+            brief = str(decision).partition(":")[0].rpartition(", ")[2]  # so that a row fits a line
+            rows.append((name, *constants, console.number(error, "+.2f"), *held, brief))
     console.say("\nSensitivities in µV/(W/m²), as a separate OPC UA client read them:\n")
     console.table(
         ("Sensor", "True", "Old", "New", "Error %", "In force", "In plant", "Decision"), rows
