@@ -1,5 +1,6 @@
 """The last gate before every write of a constant. It knows nothing of the policy or the store."""
 
+import math
 from dataclasses import dataclass
 
 from plugin.control.plant_constants import ALIKE, curves_differ
@@ -42,8 +43,10 @@ def worsens(held: float | None, wanted: float, newest: NewestDay | None) -> str 
     if held is None or newest is None:
         return None
     before, after = (abs(newest.responsivity / constant - 1) for constant in (held, wanted))
+    # As ratios too, or beside a day that read almost nothing every constant would be as good.
+    old, new = (abs(math.log(newest.responsivity / constant)) for constant in (held, wanted))
     # A few days with a step among them make a margin that no weather would.
-    if after - before > (newest.margin if after < ANY_WEATHER else ALIKE):
+    if max(after - before, new - old) > (newest.margin if after < ANY_WEATHER else ALIKE):
         return (
             f"on the newest day the reading was {100 * before:.1f} % off, and with this constant "
             f"it would have been {100 * after:.1f} %"

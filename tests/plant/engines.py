@@ -27,6 +27,7 @@ from tests.plant.field import AT, DAYS, TEMPERATURES
 
 CURVE_DAYS = 8
 BEAM_SHARE = 0.8
+BETWEEN_LEVELS = 0.015  # a median so far from every day is refused, as by the real engine's budget
 
 
 def real(job, scada, journal):
@@ -104,6 +105,9 @@ def _observations(days, global_, direct, diffuse):
 def _result(job, sensor, starts, table, kept, reasons):
     reasons += ["too few days with sun"] * int(kept.sum() < job.settings.min_sunny_days)
     reasons += ["no sun of late"] * int(starts.max(initial=0) < job.first * 60)
+    levels = table[kept][-14:, 1]
+    if len(levels) and np.abs(levels / np.median(levels) - 1).min() > BETWEEN_LEVELS:
+        reasons.append("the level is still moving")
     estimate, curve, days = Estimate("simultaneous", reasons=tuple(reasons)), None, ()
     if not reasons:
         cold, value, warm = np.median(table[kept][-14:], axis=0).tolist()

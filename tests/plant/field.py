@@ -74,6 +74,11 @@ class Scada:
     def now(self):
         return self.minute * 60.0
 
+    def had_sun(self):
+        """For two hours of the last day."""
+        day = np.arange(self.minute - MINUTES_A_DAY, self.minute) - self.first
+        return np.count_nonzero(self.light["dni"][day % (DAYS * MINUTES_A_DAY)] > 500) >= 120
+
     def advance(self, minutes):
         index = (np.arange(minutes) + self.minute - self.first) % (DAYS * MINUTES_A_DAY)
         dni, ghi, dhi, air = (values[index] for values in self.light.values())

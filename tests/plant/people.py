@@ -17,7 +17,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 from opcua_model.errors import RefusedError
 from plugin.store.records import OPEN
-from tests.cases import DAY, merged
+from tests.cases import DAY, MINUTES_A_DAY, merged
 from tests.plant import engines
 from tests.plant.field import TEMPERATURES
 from tests.plant.world import WAYS, World
@@ -315,6 +315,8 @@ class People(RuleBasedStateMachine):
     def lose_the_store(self, restore, copy_the_tag):
         world = self.disturbed()
         world.lose_the_store(restore and self.has_backup)
+        while self.engine is engines.real and not world.scada.had_sun():
+            world.scada.advance(MINUTES_A_DAY)  # for the quick engine every day has it
         if copy_the_tag and (held := world.mast.tags.get("sensitivity")):
             world.tables = merged(
                 world.tables, {"sensors": {world.name: {"sensitivity": round(held, 3)}}}

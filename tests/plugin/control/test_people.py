@@ -5,6 +5,7 @@ from hypothesis import seed
 from hypothesis.stateful import run_state_machine_as_test
 
 from tests.plant.people import People, PeopleWithTheRealEngine, budget
+from tests.plant.world import World
 
 
 def run(machine, number, sequences):
@@ -29,6 +30,39 @@ def test_a_new_reference_that_the_store_has_forgotten_is_no_leaking_shade():
     people.days_pass(6)
     assert ("dhi", "DiffuseUnshaded") not in people.world.alarm_states.standing
     people.teardown()
+
+
+@pytest.mark.parametrize("machine", [People, PeopleWithTheRealEngine])
+def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(machine):
+    people = machine()
+    people.commission("scales_tag", 9.88)
+    people.change_the_gateway(1.1, told=True)
+    people.days_pass(1)
+    people.change_the_gateway(1.0, told=False)
+    people.days_pass(1)
+    assert people.world.in_force.responsivity == 9.88
+    people.teardown()
+
+
+def test_a_day_that_read_almost_nothing_lets_no_worse_constant_be_put_back():
+    people = People()
+    people.commission("sensitivity", 10.3)
+    people.change_the_gateway(0.001, told=False)
+    people.roll_back()
+    people.plc_reset("saved", 1)
+    assert people.world.mast.tags["sensitivity"] == 10.0 and people.world.in_force.question
+    people.teardown()
+
+
+def test_a_store_that_is_lost_under_cloud_corrects_twice_until_the_sun_shows_it(tmp_path):
+    world = World(tmp_path).start()
+    world.edit(restart=False, write=None)
+    world.lose_the_store()
+    assert not world.scada.had_sun()
+    assert world.start().corrected_error() == pytest.approx(3.0, abs=0.1)
+    world.days(3)
+    assert world.corrected_error() < 0.1 and "ConstantChanged" in world.alarms
+    world.stop()
 
 
 @pytest.mark.soak

@@ -49,6 +49,12 @@ def test_no_approval_lets_the_newest_day_get_worse(held, wanted, passes, approve
     assert (why is None) is passes
 
 
+@pytest.mark.parametrize(("wanted", "passes"), [(10.3, False), (9.7, True)])
+def test_a_day_that_read_almost_nothing_still_has_a_direction(wanted, passes):
+    why = refusal(Scaling(10.0), Scaling(wanted), 5, True, NewestDay(0.01, 0.003))
+    assert (why is None) is passes
+
+
 def test_the_refusal_gives_both_errors():
     assert refusal(Scaling(8.0), Scaling(4.0), 60, False, NewestDay(10.0, 0.003)) == (
         "on the newest day the reading was 25.0 % off, and with this constant it would have "
