@@ -6,8 +6,9 @@ from plugin.control import uptake, write_gate
 from plugin.control.plant_constants import near
 from plugin.control.plant_tags import OURS, PERSONS, PlantTags
 from plugin.control.tag_values import is_zero
-from plugin.control.write_gate import NewestDay, Scaling
+from plugin.control.write_gate import Scaling
 from plugin.engine.model.plant import FOREVER
+from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import HOUR
 from plugin.store.records import ACCEPTED, Constant, TagValues
 
@@ -47,13 +48,16 @@ class TagWrites(PlantTags):
             constant.responsivity,
             constant.curve if "coefficients" in values else kept,
         )
+        newest = self._newest_result() if judged else None
         refusal = write_gate.refusal(
             held,
             wanted,
             record.config.calibration.max_change_percent,
             constant.source in PERSONS,
-            self._newest_day() if judged else None,
+            uptake.newest_day(newest) if newest else None,
         ) or (self._fault(constant) if judged else None)
+        if refusal is None and newest and last.cause == "reset":
+            refusal = write_gate.undoes_a_curve(held, wanted, newest.curve)
         if refusal is None:
             return Due(values)
         why = f"{self._number(constant)} was not written ({refusal})"
@@ -68,9 +72,9 @@ class TagWrites(PlantTags):
         patience = self._record.config.calibration.every + HOUR
         return run is not None and self._record.clock() - run[1] > patience
 
-    def _newest_day(self) -> NewestDay | None:
+    def _newest_result(self) -> Result | None:
         last = self._journal.last(self._name, self._instrument.data_from, FOREVER, *ACCEPTED)
-        return uptake.newest_day(self._journal.result(last.id)) if last else None
+        return self._journal.result(last.id) if last else None
 
     def _fault(self, constant: Constant) -> str | None:
         """One that has shown since the constant was decided on."""

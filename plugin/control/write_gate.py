@@ -54,6 +54,16 @@ def worsens(held: float | None, wanted: float, newest: NewestDay | None) -> str 
     return None
 
 
+def undoes_a_curve(held: Scaling | None, wanted: Scaling, found: Curve | None) -> str | None:
+    """Why not to put a curve back. One day says nothing of it, so the newest result judges."""
+    if held is None or found is None:
+        return None
+    before, after = (curves_differ(found, each.curve) for each in (held, wanted))
+    if after - before > ALIKE:
+        return "the temperature curve in the plant's tags is nearer to the newest result"
+    return None
+
+
 def refusal(
     held: Scaling | None,
     wanted: Scaling,

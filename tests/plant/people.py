@@ -105,6 +105,7 @@ class People(RuleBasedStateMachine):
         self.saved = dict(self.world.start().mast.tags)  # with the PLC's program, a little later
         self.swapped_at = self.typed = None  # what heliocal has not been told yet
         self.gateway_untold = self.has_backup = False
+        self.references = []  # when each was replaced
 
     def teardown(self):
         if self.world:
@@ -269,6 +270,7 @@ class People(RuleBasedStateMachine):
     def replace_the_reference(self, value, restart):
         world = self.disturbed()
         world.scada.reference = self.fresh(value)
+        self.references.append(world.clock())
         world.edit("dni", restart, sensitivity=world.scada.reference, serial=f"R{self.serials}")
 
     @rule(gain=st.sampled_from([0.001, 1.1, 1.0]), told=yes_or_no)
@@ -313,7 +315,13 @@ class People(RuleBasedStateMachine):
     @precondition(lambda self: not self.gateway_untold)
     @rule(restore=yes_or_no, copy_the_tag=yes_or_no)
     def lose_the_store(self, restore, copy_the_tag):
+        """As the manual asks, the config is told when the reference was replaced."""
         world = self.disturbed()
+        swaps = [
+            {"type": "swap", "time": world.stamp(t), "sensors": ["dni"]} for t in self.references
+        ]
+        world.tables = world.tables | {"events": [*world.tables.get("events", ()), *swaps]}
+        self.references.clear()
         world.lose_the_store(restore and self.has_backup)
         while self.engine is engines.real and not world.scada.had_sun():
             world.scada.advance(MINUTES_A_DAY)  # for the quick engine every day has it

@@ -26,6 +26,7 @@ def test_a_new_reference_that_the_store_has_forgotten_is_no_leaking_shade():
     people = People()
     people.commission("scales_tag", 10.8)
     people.replace_the_reference(9.1, restart=False)
+    people.references.clear()
     people.lose_the_store(restore=False, copy_the_tag=False)
     people.days_pass(6)
     assert ("dhi", "DiffuseUnshaded") not in people.world.alarm_states.standing
@@ -63,6 +64,32 @@ def test_a_store_that_is_lost_under_cloud_corrects_twice_until_the_sun_shows_it(
     world.days(3)
     assert world.corrected_error() < 0.1 and "ConstantChanged" in world.alarms
     world.stop()
+
+
+@pytest.mark.parametrize(("told", "error"), [(True, 0.0), (False, 1.6)])
+def test_after_a_lost_store_only_the_config_knows_of_a_new_reference(told, error):
+    people = PeopleWithTheRealEngine()
+    people.commission("sensitivity", 10.0)
+    people.days_pass(2)
+    people.replace_the_reference(8.12, restart=False)
+    if told:
+        people.lose_the_store(restore=False, copy_the_tag=False)
+    else:  # a known limit: 8.13 / 8.0 is taken for the past too
+        people.world.lose_the_store()
+        with pytest.raises(AssertionError):
+            people.world.start()
+    assert people.world.tag_error() == pytest.approx(error, abs=0.1)
+    people.world.stop()
+
+
+def test_a_reset_to_the_curve_that_was_rolled_back_is_asked_about():
+    people = People()
+    people.commission("coefficients", 10.0)
+    people.the_clock_runs_ahead(3, tell=False)
+    people.roll_back()
+    people.plc_reset("saved", 1)
+    assert "nearer to the newest result" in people.world.in_force.question
+    people.teardown()
 
 
 @pytest.mark.soak
