@@ -57,7 +57,7 @@ class TagWrites(PlantTags):
             uptake.newest_day(newest) if newest else None,
         ) or (self._fault(constant) if judged else None)
         if refusal is None and newest and last.cause == "reset":
-            refusal = write_gate.undoes_a_curve(held, wanted, newest.curve)
+            refusal = write_gate.undoes_a_curve(held, wanted, newest.curve) or self._unwatched()
         if refusal is None:
             return Due(values)
         why = f"{self._number(constant)} was not written ({refusal})"
@@ -75,6 +75,15 @@ class TagWrites(PlantTags):
     def _newest_result(self) -> Result | None:
         last = self._journal.last(self._name, self._instrument.data_from, FOREVER, *ACCEPTED)
         return self._journal.result(last.id) if last else None
+
+    def _unwatched(self) -> str | None:
+        """A new reference takes days to give a result, and a swap meanwhile would go unseen."""
+        record = self._record
+        references = (name for name, table in record.radiometers.items() if table.reference)
+        since = max((record.instrument(name).data_from for name in references), default=0.0)
+        if self._journal.last(self._name, since, FOREVER, *ACCEPTED):
+            return None
+        return "it has had no result since a reference was changed"
 
     def _fault(self, constant: Constant) -> str | None:
         """One that has shown since the constant was decided on."""

@@ -92,6 +92,16 @@ def test_a_reset_to_the_curve_that_was_rolled_back_is_asked_about():
     people.teardown()
 
 
+def test_no_reset_is_undone_while_a_new_reference_could_hide_a_swap():
+    people = People()
+    people.commission("sensitivity", 10.3)
+    people.replace_the_reference(8.12, restart=False)
+    people.swap(11.5, 1.0, typed=False)
+    people.plc_reset("factory", 1)
+    assert "since a reference was changed" in people.world.in_force.question
+    people.teardown()
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize("number", range(100, 120))
 def test_5000_sequences(number):
