@@ -8,9 +8,8 @@ from plugin.control.plant_tags import OURS, PERSONS, PlantTags
 from plugin.control.tag_values import is_zero
 from plugin.control.write_gate import Scaling
 from plugin.engine.model.plant import FOREVER
-from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import HOUR
-from plugin.store.records import ACCEPTED, Constant, TagValues
+from plugin.store.records import ACCEPTED, Constant, Entry, TagValues
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,8 @@ class TagWrites(PlantTags):
             constant.responsivity,
             constant.curve if "coefficients" in values else kept,
         )
-        newest = self._newest_result() if judged else None
+        entry = self._last_accepted() if judged else None
+        newest = self._journal.result(entry.id) if entry else None
         refusal = write_gate.refusal(
             held,
             wanted,
@@ -56,8 +56,9 @@ class TagWrites(PlantTags):
             constant.source in PERSONS,
             uptake.newest_day(newest) if newest else None,
         ) or (self._fault(constant) if judged else None)
-        if refusal is None and newest and last.cause == "reset":
-            refusal = write_gate.undoes_a_curve(held, wanted, newest.curve) or self._unwatched()
+        if refusal is None and entry and newest and last.cause == "reset":
+            undone = write_gate.undoes_a_curve(held, wanted, newest.curve)
+            refusal = undone or self._unwatched(entry)
         if refusal is None:
             return Due(values)
         why = f"{self._number(constant)} was not written ({refusal})"
@@ -72,16 +73,15 @@ class TagWrites(PlantTags):
         patience = self._record.config.calibration.every + HOUR
         return run is not None and self._record.clock() - run[1] > patience
 
-    def _newest_result(self) -> Result | None:
-        last = self._journal.last(self._name, self._instrument.data_from, FOREVER, *ACCEPTED)
-        return self._journal.result(last.id) if last else None
+    def _last_accepted(self) -> Entry | None:
+        return self._journal.last(self._name, self._instrument.data_from, FOREVER, *ACCEPTED)
 
-    def _unwatched(self) -> str | None:
+    def _unwatched(self, accepted: Entry) -> str | None:
         """A new reference takes days to give a result, and a swap meanwhile would go unseen."""
         record = self._record
         references = (name for name, table in record.radiometers.items() if table.reference)
         since = max((record.instrument(name).data_from for name in references), default=0.0)
-        if self._journal.last(self._name, since, FOREVER, *ACCEPTED):
+        if accepted.data_end > since:
             return None
         return "it has had no result since a reference was changed"
 

@@ -105,12 +105,12 @@ def _observations(days, global_, direct, diffuse):
 def _result(job, sensor, starts, table, kept, reasons):
     reasons += ["too few days with sun"] * int(kept.sum() < job.settings.min_sunny_days)
     reasons += ["no sun of late"] * int(starts.max(initial=0) < job.first * 60)
-    levels = table[kept][-14:, 1]
-    if len(levels) and np.abs(levels / np.median(levels) - 1).min() > BETWEEN_LEVELS:
+    recent = table[kept][-14:]
+    if len(recent) and np.abs(recent[:, 1] / np.median(recent[:, 1]) - 1).min() > BETWEEN_LEVELS:
         reasons.append("the level is still moving")
     estimate, curve, days = Estimate("simultaneous", reasons=tuple(reasons)), None, ()
     if not reasons:
-        cold, value, warm = np.median(table[kept][-14:], axis=0).tolist()
+        cold, value, warm = np.median(recent, axis=0).tolist()
         if job.settings.temperature.fit != "none":
             slope = (warm - cold) / value / float(np.ptp(TEMPERATURES))
             fitted = Curve(20.0, (1.0, round(slope, 7), 0.0), (10.0, 30.0), 0.2)

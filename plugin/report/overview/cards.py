@@ -10,6 +10,7 @@ from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding, Trend
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job, Source
+from plugin.report import formatting
 from plugin.report.overview import bad_day
 from plugin.report.overview.chart import Chart
 from plugin.report.overview.life import Life
@@ -81,12 +82,10 @@ class Card:
             return "–", None
         margin = trend.uncertainty_percent_per_year
         if abs(trend.percent_per_year) > margin:
-            return f"{trend.percent_per_year:+.1f} %", margin
-        return (
-            ("none seen", margin)
-            if margin <= self.sensor.tolerance_percent
-            else ("too early", None)
-        )
+            return formatting.number(trend.percent_per_year, "+z.1f", "%"), margin
+        if margin > self.sensor.tolerance_percent:
+            return "too early", None
+        return "none seen", margin
 
     @property
     def needs(self) -> list[str]:

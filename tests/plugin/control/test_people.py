@@ -45,13 +45,46 @@ def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(machine):
     people.teardown()
 
 
-def test_a_day_that_read_almost_nothing_lets_no_worse_constant_be_put_back():
+@pytest.mark.parametrize(
+    ("way", "constant", "before", "reset_to", "why"),
+    [
+        pytest.param(
+            "sensitivity",
+            10.3,
+            [("change_the_gateway", 0.001, False), ("roll_back",)],
+            "saved",
+            "on the newest day",
+            id="beside a day that read almost nothing",
+        ),
+        pytest.param(
+            "coefficients",
+            10.0,
+            [("the_clock_runs_ahead", 3, False), ("roll_back",)],
+            "saved",
+            "nearer to the newest result",
+            id="to the curve that was rolled back",
+        ),
+        pytest.param(
+            "sensitivity",
+            10.3,
+            [("replace_the_reference", 8.12, False), ("swap", 11.5, 1.0, False)],
+            "factory",
+            "since a reference was changed",
+            id="while a new reference could hide a swap",
+        ),
+    ],
+)
+def test_a_reset_that_may_be_for_the_better_is_left_and_asked_about(
+    way, constant, before, reset_to, why
+):
     people = People()
-    people.commission("sensitivity", 10.3)
-    people.change_the_gateway(0.001, told=False)
-    people.roll_back()
-    people.plc_reset("saved", 1)
-    assert people.world.mast.tags["sensitivity"] == 10.0 and people.world.in_force.question
+    people.commission(way, constant)
+    for event, *arguments in before:
+        getattr(people, event)(*arguments)
+    people.plc_reset(reset_to, 1)
+    assert people.world.mast.tags == getattr(people, reset_to)
+    assert people.saved["sensitivity"] == 10.0
+    assert why in people.world.in_force.question
     people.teardown()
 
 
@@ -80,26 +113,6 @@ def test_after_a_lost_store_only_the_config_knows_of_a_new_reference(told, error
             people.world.start()
     assert people.world.tag_error() == pytest.approx(error, abs=0.1)
     people.world.stop()
-
-
-def test_a_reset_to_the_curve_that_was_rolled_back_is_asked_about():
-    people = People()
-    people.commission("coefficients", 10.0)
-    people.the_clock_runs_ahead(3, tell=False)
-    people.roll_back()
-    people.plc_reset("saved", 1)
-    assert "nearer to the newest result" in people.world.in_force.question
-    people.teardown()
-
-
-def test_no_reset_is_undone_while_a_new_reference_could_hide_a_swap():
-    people = People()
-    people.commission("sensitivity", 10.3)
-    people.replace_the_reference(8.12, restart=False)
-    people.swap(11.5, 1.0, typed=False)
-    people.plc_reset("factory", 1)
-    assert "since a reference was changed" in people.world.in_force.question
-    people.teardown()
 
 
 @pytest.mark.soak

@@ -72,7 +72,7 @@ def test_a_verdict_is_sure_only_beyond_the_uncertainty(percent, text):
 @pytest.mark.parametrize(
     ("trend", "shown"),
     [
-        ((-1.2, 0.8), ("-1.2 %", 0.8)),
+        ((-1.2, 0.8), ("−1.2\N{NO-BREAK SPACE}%", 0.8)),
         ((0.3, 0.8), ("none seen", 0.8)),
         ((3, 33), ("too early", None)),
     ],
