@@ -35,12 +35,14 @@ class SyntheticPlant:
         step: float = 60.0,
         seed: int = 1,
         cloudiness: float = -0.4,
+        weather_delay: float = 0.0,
         place: Place | None = None,
         tour: Tour | None = None,
     ) -> None:
         self.sensors, self.step = {sensor.id: sensor for sensor in sensors}, step
         self.stamps = np.arange(start // step + 1, end // step + 1, dtype=np.float64) * step
-        self.weather = Weather(place or Place(), self.stamps - step / 2, seed, cloudiness)
+        middles = self.stamps - step / 2
+        self.weather = Weather(place or Place(), middles, seed, cloudiness, weather_delay)
         self.microvolts = {sensor.id: microvolts(sensor, self.weather) for sensor in sensors}
         self.tour = tour
         if tour:

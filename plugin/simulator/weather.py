@@ -39,10 +39,19 @@ class Weather:
     """The same seed gives the same weather at the same instant, whatever span is asked for.
 
     `cloudiness` runs from about −3, a desert, through 0, mixed, to 3, always overcast.
+    `delay` brings the clouds, haze and warmth that many seconds later. The sun keeps its time.
     """
 
-    def __init__(self, place: Place, time: Floats, seed: int = 1, cloudiness: float = -0.4) -> None:
+    def __init__(
+        self,
+        place: Place,
+        time: Floats,
+        seed: int = 1,
+        cloudiness: float = -0.4,
+        delay: float = 0.0,
+    ) -> None:
         self.place, self.time, self._seed, self._cloudiness = place, time, seed, cloudiness
+        self._air_time = time - delay
         position = solarposition.ephemeris(
             pd.to_datetime(time, unit="s", utc=True),
             place.latitude,
@@ -58,9 +67,9 @@ class Weather:
         """A smooth random series of unit variance, with periods in this range of days."""
         random = np.random.default_rng([self._seed, stream])
         periods = np.geomspace(shortest, longest, 7) * random.uniform(0.9, 1.1, 7) * DAY
-        hours = np.arange(self.time[0] // 3600, self.time[-1] // 3600 + 2) * 3600
+        hours = np.arange(self._air_time[0] // 3600, self._air_time[-1] // 3600 + 2) * 3600
         waves = np.sin(2 * np.pi * (hours[:, None] / periods + random.random(7)))
-        return np.asarray(np.interp(self.time, hours, waves.sum(axis=1) / np.sqrt(3.5)))
+        return np.asarray(np.interp(self._air_time, hours, waves.sum(axis=1) / np.sqrt(3.5)))
 
     def _clouds(self, east: float, north: float) -> Floats:
         """From 0 with a clear sun to 1 behind thick cloud."""
@@ -69,7 +78,7 @@ class Weather:
         for size in np.geomspace(*_CLOUD_SIZES, _WAVES):
             heading, phase = random.uniform(0, 2 * np.pi, 2)
             along = np.array([np.cos(heading), np.sin(heading)]) * 2 * np.pi / size
-            pattern += np.sin(along @ (east, north) - (along @ _WIND) * self.time + phase)
+            pattern += np.sin(along @ (east, north) - (along @ _WIND) * self._air_time + phase)
         cover = pattern / np.sqrt(_WAVES / 2) + 3.0 * (self._slow(1, 1.4, 7.0) + self._cloudiness)
         return np.asarray(np.clip(cover + 0.5, 0.0, 1.0))
 
@@ -91,7 +100,7 @@ class Weather:
     @cached_property
     def air(self) -> Floats:
         """In °C."""
-        season = -np.cos(2 * np.pi * (self.time / DAY - 20) / 365.2425) * np.sign(
+        season = -np.cos(2 * np.pi * (self._air_time / DAY - 20) / 365.2425) * np.sign(
             self.place.latitude
         )
         day = np.cos(2 * np.pi * (self._solar_hour - 15) / 24)
