@@ -1,10 +1,14 @@
-"""Skips tests whose outside needs are missing, or fails them where no skip is allowed."""
+"""Skips tests whose outside needs are missing, or fails them where no skip is allowed.
+
+It also gives each module one Node.js process for its historians.
+"""
 
 import os
 import shutil
 
 import pytest
 
+from tests.peer.historian import Host
 from tests.support import DATA, HMI, PEER
 
 os.environ["COLUMNS"] = "0"  # lines stay whole, whatever terminal the tests run in
@@ -22,6 +26,12 @@ NEEDS = {
     "systemd": (bool(shutil.which("systemd-analyze")), "systemd-analyze is not on PATH"),
     "chromium": (bool(shutil.which("chromium")), "Chromium is not on PATH"),
 }
+
+
+@pytest.fixture(scope="module")
+def node_host(tmp_path_factory):
+    with Host(tmp_path_factory.mktemp("node")) as host:
+        yield host
 
 
 def pytest_runtest_setup(item):

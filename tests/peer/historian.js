@@ -1,5 +1,5 @@
-// node-opcua as a plant historian on loopback. historian.py starts it and describes the options.
-// Usage: node historian.js SPEC.json, then one JSON command a line; it stops when its input closes.
+// node-opcua as plant historians on loopback. historian.py starts it and describes the options.
+// It takes one JSON command a line, for the server at `port`, and ends when its input closes.
 "use strict";
 require("node:os").hostname = () => "localhost"; // else it looks the machine's name up at start
 const fs = require("node:fs");
@@ -8,12 +8,7 @@ const readline = require("node:readline");
 const ua = require("node-opcua");
 const quirks = require("./quirks");
 
-const spec = JSON.parse(fs.readFileSync(process.argv[2], "utf8"));
 const reply = (message) => process.stdout.write(`\n@@${JSON.stringify(message)}\n`);
-const writes = [];
-const counts = { requests: 0, historyRequests: 0, historyValues: 0 };
-Object.assign(counts, { logins: 0, publishes: 0, oldHeaders: 0 });
-const variables = new Map();
 
 // A stamp is in seconds, and null stands for bad quality.
 function sample(tag, stamp, value) {
@@ -41,13 +36,16 @@ function storage(tag) {
   };
 }
 
-function addHistory(space, variable, tag) {
+function addHistory(spec, counts, space, variable, tag) {
   space.installHistoricalDataNode(variable, { historian: storage(tag) });
   quirks.configureHistory(spec.quirks, variable);
   const readRaw = variable._historyReadRaw;
   variable._historyReadRaw = function (context, details, range, encoding, cursor, callback) {
     details.numValuesPerNode = Math.min(details.numValuesPerNode || spec.pageSize, spec.pageSize);
-    const read = (done) => readRaw.call(this, context, details, range, encoding, cursor, done);
+    // A delayed read may outlive its session, and node-opcua would throw.
+    const read = (done) =>
+      context.session?.continuationPointManager &&
+      readRaw.call(this, context, details, range, encoding, cursor, done);
     quirks.history(spec.quirks, tag, details, read, (error, result) => {
       counts.historyValues += result?.historyData?.dataValues?.length ?? 0;
       callback(error, result);
@@ -59,7 +57,8 @@ function show(variable, { value, statusCode, sourceTimestamp }) {
   variable.setValueFromSource(value ?? { dataType: ua.DataType.Null }, statusCode, sourceTimestamp);
 }
 
-function addTags(space) {
+function addTags(spec, counts, space) {
+  const variables = new Map();
   const namespace = space.registerNamespace("urn:plant");
   const folders = new Map([["", space.rootFolder.objects]]);
   const folder = (names) => {
@@ -96,17 +95,18 @@ function addTags(space) {
     if (tag.range) property("EURange", "Range", { low: tag.range[0], high: tag.range[1] });
     if (tag.value !== null) show(variable, sample(tag, Date.now() / 1000, tag.value));
     else if (tag.time?.length) show(variable, sample(tag, tag.time.at(-1), tag.values.at(-1)));
-    if (tag.time) addHistory(space, variable, tag);
+    if (tag.time) addHistory(spec, counts, space, variable, tag);
     if (tag.time && spec.quirks.historyOnly) {
       variable.accessLevel = variable.userAccessLevel = ua.AccessLevelFlag.HistoryRead;
     }
     variables.set(tag.name, { tag, variable });
   }
+  return variables;
 }
 
 const plain = (value) => (ArrayBuffer.isView(value) ? Array.from(value) : value);
 
-function watch(request) {
+function watch(counts, writes, request) {
   counts.requests += 1;
   if (request instanceof ua.HistoryReadRequest) counts.historyRequests += 1;
   for (const { nodeId, value } of request instanceof ua.WriteRequest ? request.nodesToWrite : []) {
@@ -119,7 +119,11 @@ function watch(request) {
   }
 }
 
-async function main() {
+// Starts a server that shares no state with any other, and gives its commands.
+async function serve(spec) {
+  const [writes, loggers, sockets] = [[], [], new Set()];
+  const counts = { requests: 0, historyRequests: 0, historyValues: 0 };
+  Object.assign(counts, { logins: 0, publishes: 0, oldHeaders: 0 });
   const manager = (name) =>
     new ua.OPCUACertificateManager({
       rootFolder: path.join(spec.folder, name),
@@ -156,12 +160,26 @@ async function main() {
     },
   });
   await server.initialize();
-  addTags(server.engine.addressSpace);
-  server.on("request", watch);
+  const variables = addTags(spec, counts, server.engine.addressSpace);
+  server.on("request", (request) => watch(counts, writes, request));
   quirks.install(spec.quirks, server, counts);
   await server.start();
+  const listener = server.endpoints[0]._server;
+  listener.on("connection", (socket) => {
+    sockets.add(socket);
+    socket.on("close", () => sockets.delete(socket));
+  });
 
   const commands = {
+    start: () => server.certificateFile,
+    // As a crash would: the clients lose their connections before they can be told anything.
+    async stop() {
+      loggers.forEach(clearInterval);
+      listener.prependListener("connection", (socket) => socket.destroy());
+      for (const socket of sockets) socket.destroy();
+      await server.shutdown(0);
+      await Promise.all([applications.dispose(), people.dispose()]);
+    },
     writes: () => writes,
     value: ({ name }) => plain(variables.get(name).variable.readValue().value.value),
     counts: () => ({
@@ -181,7 +199,8 @@ async function main() {
       variable._internal_set_dataValue(new ua.DataValue(stamped));
     },
     log({ name, every }) {
-      setInterval(() => commands.push({ name, stamp: Date.now() / 1000, value: 1 }), 1000 * every);
+      const push = () => commands.push({ name, stamp: Date.now() / 1000, value: 1 });
+      loggers.push(setInterval(push, 1000 * every));
     },
     archive({ name, time, values }) {
       Object.assign(variables.get(name).tag, { time, values });
@@ -191,10 +210,17 @@ async function main() {
     },
     trust: ({ file, user }) => (user ? people : applications).trustCertificate(fs.readFileSync(file)),
   };
-  reply({ result: server.certificateFile });
+  return commands;
+}
+
+async function main() {
+  const servers = new Map();
   for await (const line of readline.createInterface({ input: process.stdin })) {
     const command = JSON.parse(line);
-    reply({ result: (await commands[command.do](command)) ?? null });
+    if (command.do === "start") servers.set(command.port, await serve(command.spec));
+    const result = await servers.get(command.port)[command.do](command);
+    if (command.do === "stop") servers.delete(command.port);
+    reply({ result: result ?? null });
   }
 }
 

@@ -1,6 +1,6 @@
-"""node-opcua as an independent plant historian, in a process of its own.
+"""node-opcua as an independent plant historian, in another process.
 
-with Historian(tmp_path, [Tag("ghi", samples, unit="mV")]) as plant:
+with Historian(tmp_path, [Tag("ghi", samples, unit="mV")], host=node_host) as plant:
     ...  # connect to plant.endpoint, and read tag_id("ghi")
 """
 
@@ -8,6 +8,7 @@ import json
 import math
 import subprocess
 import time
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,9 +55,55 @@ def filler(count, signals=FILLER_SIGNALS):
     return tags
 
 
+class Host:
+    """A Node.js process for any number of historians, each a new server with nothing of the last.
+
+    It starts when it is first asked, and again after a crash, so that later tests can pass.
+    """
+
+    def __init__(self, folder):
+        self._log, self._process = Path(folder) / "errors.log", None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        process, self._process = self._process, None
+        if process:
+            process.kill()
+            process.communicate()
+
+    def ask(self, **command):
+        if self._process is None and command["do"] == "start":
+            self._start()
+        if self._process:
+            try:
+                with suppress(BrokenPipeError):
+                    print(json.dumps(command), file=self._process.stdin, flush=True)
+                for line in self._process.stdout:
+                    if line.startswith("@@"):  # the rest is node-opcua's own logging
+                        return json.loads(line[2:])["result"]
+            except BaseException:  # or the next command would get this one's answer
+                self.__exit__()
+                raise
+            self.__exit__()
+        raise RuntimeError(f"the historian stopped: {self._log.read_text()}")
+
+    def _start(self):
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(
+                ["node", PEER / "historian.js"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                encoding="utf-8",
+            )
+
+
 class Historian:
     """`users` maps names to passwords and turns anonymous login off. quirks.js has the `quirks`.
 
+    Without a `host` it has a process of its own, which takes seconds to start.
     To restart it, enter the same object again: the port and the certificate stay.
     """
 
@@ -65,6 +112,7 @@ class Historian:
         folder,
         tags,
         *,
+        host=None,
         encrypted=False,
         users=None,
         page_size=1000,
@@ -73,7 +121,7 @@ class Historian:
         advertised_host="127.0.0.1",
         **quirks,
     ):
-        self._folder = Path(folder) / "historian"
+        self._folder, self._shared = Path(folder) / "historian", host
         self._spec = {
             "folder": str(self._folder),
             "port": free_port(),
@@ -90,26 +138,16 @@ class Historian:
 
     def __enter__(self):
         self._folder.mkdir(parents=True, exist_ok=True)
-        spec, self._log = self._folder / "spec.json", self._folder / "errors.log"
-        spec.write_text(json.dumps(self._spec), encoding="utf-8")
-        with self._log.open("w") as log:
-            self._process = subprocess.Popen(
-                ["node", str(PEER / "historian.js"), str(spec)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                encoding="utf-8",
-            )
-        try:
-            self.certificate = Path(self._answer())  # a PEM file
-        except BaseException:
-            self.__exit__()
-            raise
+        with ExitStack() as running:
+            self._host = self._shared or running.enter_context(Host(self._folder))
+            self.certificate = Path(self._ask("start", spec=self._spec))  # a PEM file
+            if self._shared:
+                running.callback(self._ask, "stop")
+            self._running = running.pop_all()
         return self
 
     def __exit__(self, *_):
-        self._process.kill()
-        self._process.communicate()
+        self._running.close()
 
     def trust(self, certificate, user=False):
         """Trust a DER file as a client application's certificate, or as a user's."""
@@ -142,14 +180,7 @@ class Historian:
         return self._ask("counts")
 
     def _ask(self, command, **arguments):
-        print(json.dumps({"do": command, **arguments}), file=self._process.stdin, flush=True)
-        return self._answer()
-
-    def _answer(self):
-        for line in self._process.stdout:
-            if line.startswith("@@"):  # the rest is node-opcua's own logging
-                return json.loads(line[2:])["result"]
-        raise RuntimeError(f"the historian stopped: {self._log.read_text()}")
+        return self._host.ask(do=command, port=self._spec["port"], **arguments)
 
 
 def _as_json(tag):

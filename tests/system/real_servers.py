@@ -12,24 +12,35 @@ from plugin.config import access, loader
 from plugin.service.startup import running
 from plugin.simulator.synthetic import SyntheticPlant
 from plugin.simulator.weather import Place
-from tests.cases import DAY, DHI, DNI, GHI, merged, write_config
+from tests.cases import DAY, DHI, DNI, GHI, SPRING, merged, write_config
 from tests.command import heliocal
 from tests.peer.historian import Historian, Tag
 from tests.support import eventually, free_endpoint
 from tests.system.rig import QUICK, in_a_thread
 
 SIGNALS, DAYS = ("dni", "ghi", "dhi", "air"), 6
+WEATHER_ENDS = SPRING + (DAYS + 0.5) * DAY
 FAST = {"requests_per_second": 2000, "publishing_interval": 0.1, "sampling_interval": 0.05}
 
 
 class Site:
-    """Its history ends as the test begins, and it lies where that is a noon with a high sun."""
+    """Its history ends as the test begins, and it lies where that is a noon with a high sun.
 
-    def __init__(self, folder, late=0.0):
+    Whatever the date, the weather is that of the days before `WEATHER_ENDS`. Only the sun is
+    today's, and so near the equator its path changes little.
+    """
+
+    def __init__(self, folder, host, late=0.0):
         self.folder, self.now, self.late, self.ahead = folder, time.time() // 60 * 60, late, 0.0
         place = replace(Place(), latitude=5.0, longitude=180 - self.now % DAY / 240)
-        self.plant = SyntheticPlant(self.now - DAYS * DAY, self.now, (DNI, GHI, DHI), place=place)
-        self.tables = {}
+        self.plant = SyntheticPlant(
+            self.now - DAYS * DAY,
+            self.now,
+            (DNI, GHI, DHI),
+            place=place,
+            weather_delay=self.now - WEATHER_ENDS,
+        )
+        self.tables, self._host = {}, host
 
     def clock(self):
         return time.time() + self.late + self.ahead
@@ -47,7 +58,8 @@ class Site:
 
     def server(self, tags=None, name="", **quirks):
         quirks = {"page_size": 5000, "history_limit": 8, "operation_limit": 100} | quirks
-        return Historian(self.folder / name, self.tags() if tags is None else tags, **quirks)
+        tags = self.tags() if tags is None else tags
+        return Historian(self.folder / name, tags, host=self._host, **quirks)
 
     def configure(self, endpoint, **changes):
         ours = {

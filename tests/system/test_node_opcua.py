@@ -23,6 +23,12 @@ FILE = DATA / "seattle-2022-spring.csv.gz"
 PASSWORD = "correct horse battery"
 
 
+@pytest.fixture(scope="module")
+def scada(tmp_path_factory):
+    with Scada(tmp_path_factory.mktemp("scada")) as peer:
+        yield peer
+
+
 def seattle_tags():
     """Read with pandas, so that the historian's data owes nothing to our readers."""
     frame = pd.read_csv(FILE, index_col="time").loc["2022-05-11":"2022-05-26T00:01"]
@@ -51,13 +57,18 @@ def configure(folder, plant, encrypted):
 
 @pytest.mark.parametrize("encrypted", [False, True], ids=["clear", "encrypted"])
 async def test_the_service_publishes_and_writes_what_calibrate_gets_from_the_file(
-    tmp_path, encrypted
+    tmp_path, node_host, scada, encrypted
 ):
     users = {"heliocal": PASSWORD} if encrypted else None
     historian = Historian(
-        tmp_path, seattle_tags(), encrypted=encrypted, users=users, operation_limit=3
+        tmp_path,
+        seattle_tags(),
+        host=node_host,
+        encrypted=encrypted,
+        users=users,
+        operation_limit=3,
     )
-    with historian as plant, Scada(tmp_path / "scada") as scada:
+    with historian as plant:
         path, log = configure(tmp_path, plant, encrypted), tmp_path / "service.log"
         config = loader.load(path)
         expected = heliocal("calibrate", path, FILE, "--from", START, "--to", NOW, "--json").json
@@ -106,8 +117,8 @@ async def exchange_certificates(config, plant, scada):
     pki.clients.trust(stranger)
 
 
-async def test_calibrate_reads_the_historian_like_the_file_and_changes_nothing(tmp_path):
-    with Historian(tmp_path, seattle_tags()) as plant:
+async def test_calibrate_reads_the_historian_like_the_file_and_changes_nothing(tmp_path, node_host):
+    with Historian(tmp_path, seattle_tags(), host=node_host) as plant:
         path = configure(tmp_path, plant, encrypted=False)
         span = "--from", START, "--to", NOW
         from_file = heliocal("calibrate", path, FILE, *span, "--json").json

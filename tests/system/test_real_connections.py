@@ -27,8 +27,8 @@ GHI = tag_id("ghi")
 
 
 @pytest.fixture
-def site(tmp_path):
-    return Site(tmp_path)
+def site(tmp_path, node_host):
+    return Site(tmp_path, node_host)
 
 
 async def trust_each_other(site, plant):
@@ -100,8 +100,8 @@ async def test_the_stamp_can_be_chosen(site):
 
 
 @pytest.mark.parametrize("hours", [2, -5])
-async def test_the_clock_offset_comes_before_any_refusal(tmp_path, hours):
-    site, log = Site(tmp_path, late=3600 * hours), tmp_path / "out.log"
+async def test_the_clock_offset_comes_before_any_refusal(tmp_path, node_host, hours):
+    site, log = Site(tmp_path, node_host, late=3600 * hours), tmp_path / "out.log"
     with site.server() as plant:
         site.configure(
             plant.endpoint,

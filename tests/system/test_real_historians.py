@@ -20,8 +20,8 @@ YEAR_2000 = 946_684_800_000  # ms
 
 
 @pytest.fixture
-def site(tmp_path):
-    return Site(tmp_path)
+def site(tmp_path, node_host):
+    return Site(tmp_path, node_host)
 
 
 def by_10_watts(compress):

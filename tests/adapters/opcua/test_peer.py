@@ -45,21 +45,24 @@ LIVE, PASSWORD = tag_id("live"), "correct-horse-stäple"
 
 
 @pytest.fixture(scope="module")
-def clear(tmp_path_factory):
+def clear(tmp_path_factory, node_host):
     tags = (
         SIGNALS
         + SETTINGS
         + filler(100)
         + [Tag(f"wide{n}", value=n, folder=("Wide",)) for n in range(1100)]
     )
-    with Historian(tmp_path_factory.mktemp("clear"), tags, advertised_host="localhost") as plant:
+    folder = tmp_path_factory.mktemp("clear")
+    with Historian(folder, tags, host=node_host, advertised_host="localhost") as plant:
         yield plant
 
 
 @pytest.fixture(scope="module")
-def secure(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("secure")
-    with Historian(folder, SIGNALS + SETTINGS, encrypted=True, users={"cal": PASSWORD}) as plant:
+def secure(tmp_path_factory, node_host):
+    folder, users = tmp_path_factory.mktemp("secure"), {"cal": PASSWORD}
+    with Historian(
+        folder, SIGNALS + SETTINGS, host=node_host, encrypted=True, users=users
+    ) as plant:
         yield plant
 
 
@@ -227,8 +230,10 @@ async def test_a_session_left_by_a_cut_is_closed_at_the_next_connect(secure, tmp
             assert (secure.counts()["sessions"], secure.counts()["subscriptions"]) == (1, 0)
 
 
-async def test_without_security_a_password_is_encrypted_for_a_trusted_plant_only(tmp_path):
-    with Historian(tmp_path, SETTINGS, users={"cal": PASSWORD}) as plant:
+async def test_without_security_a_password_is_encrypted_for_a_trusted_plant_only(
+    tmp_path, node_host
+):
+    with Historian(tmp_path, SETTINGS, host=node_host, users={"cal": PASSWORD}) as plant:
         async with Proxy(plant.endpoint, record=True) as proxy:
             settings = encrypted(plant, tmp_path, trusted=False, security="none")
             settings = replace(settings, endpoint=proxy.endpoint)
