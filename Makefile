@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo hmi test lint soak mutation bench accuracy peer
+.PHONY: demo hmi test test-slow lint soak mutation bench accuracy peer
 
 demo: .venv/.run
 	$(BIN)/heliocal demo
@@ -9,10 +9,18 @@ demo: .venv/.run
 hmi: .venv/.run docs/hmi/node_modules/.installed
 	HELIOCAL=$(BIN)/heliocal node docs/hmi/start.js $(OPTIONS)
 
-# The workers fill the cores, so numpy's own threads would only spin.
+# The workers fill the cores, so numpy's own threads would only spin. With worksteal each worker
+# takes runs of neighbouring tests, which share their servers, and no long module is left to one.
+COMPILE := $(BIN)/python -m compileall -q adapters opcua_model plugin
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
+
 test: lint peer
-	$(BIN)/python -m compileall -q adapters opcua_model plugin
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
+	$(COMPILE)
+	$(PYTEST) -m 'not slow and not soak'
+
+test-slow: .venv/.dev peer
+	$(COMPILE)
+	$(PYTEST) -m 'slow and not soak'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

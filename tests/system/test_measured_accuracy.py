@@ -56,6 +56,7 @@ def test_wrong_starting_constants_change_nothing(month, ghi, dhi):
         assert found[name].sensitivity == pytest.approx(expected[name].sensitivity, rel=0.0005)
 
 
+@pytest.mark.slow
 def test_no_short_window_at_seattle_gives_a_wrong_constant():
     case = measured(SEATTLE)
     fortnights = windows(case, 14)
@@ -67,6 +68,7 @@ def test_no_short_window_at_seattle_gives_a_wrong_constant():
 @pytest.mark.parametrize(
     ("name", "part"), [(SEATTLE, (0, 92)), (PAYERNE, (0, 30)), (QIQIHAR, MAY_TO_JULY)]
 )
+@pytest.mark.slow
 def test_repeatability_covers_the_distance_to_the_long_run_value(name, part):
     found = windows(measured(name).part(*part), 7, 14)
     assert found.covered >= 0.9

@@ -14,6 +14,7 @@ pytestmark = [pytest.mark.data, pytest.mark.node]
     ("month", "way", "deviation"),
     [("May", "linear", 10), ("March", "linear", 15), ("April", "stepped", 15)],
 )
+@pytest.mark.slow
 def test_a_compressed_month_is_joined_rightly_or_refused(tmp_path, month, way, deviation):
     found = compare(tmp_path, month, way, deviation, from_a_server=True)
     assert np.abs(found.told).max() < 0.2

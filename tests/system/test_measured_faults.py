@@ -31,6 +31,7 @@ def test_the_lyngby_array_points_at_its_shaded_sensor():
 
 @pytest.mark.parametrize("fault", EXPECTED)
 @pytest.mark.parametrize(("name", "first"), [(SEATTLE, 0), (QIQIHAR, 185)])
+@pytest.mark.slow
 def test_a_planted_fault_raises_its_alarm_and_never_becomes_a_constant(
     tmp_path, name, first, fault
 ):
@@ -51,6 +52,7 @@ def test_a_planted_fault_raises_its_alarm_and_never_becomes_a_constant(
 
 
 @pytest.mark.parametrize(("name", "most"), [(SEATTLE, 0), (PAYERNE, 0), (QIQIHAR, 12)])
+@pytest.mark.slow
 def test_untouched_data_raises_few_alarms(tmp_path, name, most):
     assert len(alarms_in_replay(measured(name), tmp_path)) <= most
 
@@ -76,6 +78,7 @@ def test_long_means_raise_no_alarm_of_their_own(name, first, minutes):
         ("diffuse falls 3 %", 69),  # the few cloudy days before it leave the window
     ],
 )
+@pytest.mark.slow
 def test_a_step_that_real_dirt_or_the_season_hides_is_still_not_applied(tmp_path, fault, start):
     _, worst = aftermath(measured(QIQIHAR), fault, start, tmp_path)
     assert worst < 0.7

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.data
 
 
 @pytest.mark.parametrize("name", [years.QIQIHAR, years.BAUCHI])
+@pytest.mark.slow
 def test_a_year_stays_near_hindsight_with_few_changes(name):
     found = years.judged(name, 0)
     assert 0 < found.worst <= 1
@@ -19,17 +20,20 @@ def test_a_year_stays_near_hindsight_with_few_changes(name):
     assert name != years.BAUCHI or found.faults <= 2
 
 
+@pytest.mark.slow
 def test_dirt_a_lean_and_a_swap_at_lyngby():
     assert all(years.lyngby(0).values())
 
 
 @pytest.mark.parametrize("start", [56, 63])
+@pytest.mark.slow
 def test_a_record_that_begins_in_a_dry_spell_applies_no_dirt(start):
     changes = measured(years.LYNGBY).part(start, 40).replay().changes
     assert [years.percent(c) for c in changes["ghi"] if years.percent(c) > 1.5] == []
     assert [years.percent(c) for c in changes["dhi"] if years.percent(c) > 2.2] == []
 
 
+@pytest.mark.slow
 def test_a_leaking_shade_at_lyngby():
     assert all(years.leaking(0).values())
 
@@ -42,6 +46,7 @@ def test_two_summer_weeks_of_history_mend_a_constant_at_once(tmp_path, by):
         assert years.percent(service.in_force("ghi")) == pytest.approx(-by, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_budget_covers_hindsight_over_the_months():
     _, off, stated = np.array(list(years.months(years.QIQIHAR))).T
     assert np.mean(np.abs(off) <= stated) >= 0.9

@@ -21,7 +21,7 @@ from tests.support import eventually
 from tests.system.real_servers import Site
 from tests.system.rig import QUICK
 
-pytestmark = pytest.mark.node
+pytestmark = [pytest.mark.node, pytest.mark.slow]
 ENCRYPTED = {"security": None}
 GHI = tag_id("ghi")
 

@@ -15,7 +15,7 @@ from tests.proxy import Aborting
 from tests.support import eventually
 from tests.system.real_servers import DAYS, SIGNALS, Site
 
-pytestmark = pytest.mark.node
+pytestmark = [pytest.mark.node, pytest.mark.slow]
 YEAR_2000 = 946_684_800_000  # ms
 
 

@@ -14,10 +14,12 @@ def run(machine, number, sequences):
 
 
 @pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.slow
 def test_a_few_sequences(number):
     run(People, number, 30)
 
 
+@pytest.mark.slow
 def test_a_few_sequences_with_the_real_engine():
     run(PeopleWithTheRealEngine, 1, 4)
 
