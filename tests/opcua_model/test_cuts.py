@@ -25,6 +25,7 @@ async def standing(hmi):
 
 
 @pytest.mark.parametrize("secure", [False, True], ids=["clear", "encrypted"])
+@pytest.mark.slow
 async def test_cuts_of_3_and_30_seconds_lose_no_value_and_no_event(scada, tmp_path, secure):
     """All cuts begin together, so that the test takes the time of one."""
     rig, said = Rig(tmp_path, secure=secure), ["0"]

@@ -11,6 +11,7 @@ from tests.cases import DHI, DNI, merged
 from tests.support import eventually
 from tests.system.rig import WATTS, Rig, written
 
+pytestmark = pytest.mark.slow
 SHADED_WATTS = replace(DHI, unit="W/m2", configured=11.6)
 
 

@@ -85,6 +85,7 @@ def in_the_plant(config):
 
 
 @pytest.mark.chromium
+@pytest.mark.slow
 def test_an_operator_acknowledges_approves_and_sees_the_plant_take_the_constant(tmp_path):
     ports = [free_port(), free_port()]
     options = "--port", str(ports[0]), "--plant-port", str(ports[1])

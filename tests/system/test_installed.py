@@ -58,6 +58,7 @@ def test_the_library_gives_what_the_command_prints(site, tmp_path, from_wheel):
     )
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(site, tmp_path):
     script = (
         "import plugin.cli; print(plugin.__file__); plugin.cli.main(['demo', '--report', 'r.html'])"

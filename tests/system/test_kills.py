@@ -19,6 +19,7 @@ async def command(*arguments):
     return await asyncio.to_thread(heliocal, *arguments)
 
 
+@pytest.mark.slow
 async def test_kills_around_a_write_then_a_backup_and_its_restore(tmp_path):
     rig, state, copy = Rig(tmp_path, history=20, days=32), tmp_path / "state", tmp_path / "copy"
     async with assassin(rig) as scada:

@@ -56,6 +56,7 @@ def configure(folder, plant, encrypted):
 
 
 @pytest.mark.parametrize("encrypted", [False, True], ids=["clear", "encrypted"])
+@pytest.mark.slow
 async def test_the_service_publishes_and_writes_what_calibrate_gets_from_the_file(
     tmp_path, node_host, scada, encrypted
 ):

@@ -20,6 +20,7 @@ from tests.peer.scada import Scada
 from tests.support import eventually
 from tests.system.rig import Rig, written
 
+pytestmark = pytest.mark.slow
 TAG = "ghi.sensitivity"
 
 

@@ -13,6 +13,7 @@ from tests.support import eventually
 from tests.system.rig import Rig, written
 
 
+@pytest.mark.slow
 async def test_one_travelling_reference_gives_every_constant(tmp_path):
     plant = SyntheticPlant(SPRING, SPRING + 53 * DAY, PV_PLANT, tour=Tour(SPRING + 2 * DAY))
     rig = Rig(tmp_path, plant=plant, history=20)
@@ -59,6 +60,7 @@ async def test_without_a_reference_the_plane_leaves_the_odd_sensor_out(tmp_path)
         )
 
 
+@pytest.mark.slow
 def test_the_demo_shows_this_plant():
     answer = heliocal("demo", "--pv")
     rows = [line.split() for line in answer.out.splitlines() if line[:4] in ("ghi_", "poa_")]

@@ -8,6 +8,7 @@ from tests.cases import DAY, SPRING, merged
 from tests.support import eventually
 from tests.system.rig import Rig
 
+pytestmark = pytest.mark.slow
 TILTED, ONE_AXIS, TWO_AXIS = Mount(tilt=25), Mount("one_axis"), Mount("two_axis")
 
 

@@ -15,6 +15,8 @@ from tests.plugin.engine.methods.setups import RSI_IDS, SKY, TEST, Shading, rsi_
 from tests.support import eventually
 from tests.system.rig import WATTS, Rig, written
 
+pytestmark = pytest.mark.slow
+
 
 class WithTags(SyntheticPlant):
     """The synthetic plant with more tags, or with others in place of its own."""

@@ -49,6 +49,7 @@ def until_it_shows(shown, say):
 
 
 @pytest.mark.parametrize("name", ["tutorial-pyrheliometer.md", "tutorial-pv.md"])
+@pytest.mark.slow
 def test_it_works_as_it_says(name, tmp_path, monkeypatch):
     page = (ROOT / "docs" / name).read_text("utf-8")
     page = page.replace("opc.tcp://127.0.0.1:4840", free_endpoint())

@@ -61,6 +61,7 @@ def test_calibrate_writes_both_files_and_prints_only_json(tmp_path):
     assert not (tmp_path / "state").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_reports_what_its_service_stored(tmp_path):
     assert heliocal("demo", "--report", tmp_path / "r.html").status == 0
     page = Page((tmp_path / "r.html").read_bytes())

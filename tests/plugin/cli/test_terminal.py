@@ -61,6 +61,7 @@ def test_the_commands_on_files_cut_nothing_at_80_columns(tmp_path, monkeypatch):
     compared(monkeypatch, "import", path, data)
 
 
+@pytest.mark.slow
 async def test_no_command_cuts_a_word_or_an_id_at_80_columns(tmp_path, monkeypatch):
     sensors = replace(DNI, id=DIRECT), replace(WATTS, id=GLOBAL), replace(DHI, id=DIFFUSE)
     rig = Rig(tmp_path, sensors, history=9, days=10, calibration={"apply": "approve"})

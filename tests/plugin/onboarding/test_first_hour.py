@@ -82,6 +82,7 @@ def plant_tags():
     return tags + filler(5000 - len(tags)), plant.weather.place
 
 
+@pytest.mark.slow
 async def test_browse_init_check_and_run_lead_to_a_constant_without_an_edit(tmp_path, monkeypatch):
     async def run(*arguments):
         return await asyncio.to_thread(heliocal, *arguments)
