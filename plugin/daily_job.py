@@ -15,11 +15,17 @@ from numpy.typing import NDArray
 from adapters.samples import Samples
 from plugin import job as jobs
 from plugin.engine.methods import catalogue
-from plugin.engine.model.observations import NO_OBSERVATIONS, Observations, Observed, SensorLink
+from plugin.engine.model.observations import (
+    NO_OBSERVATIONS,
+    Observations,
+    Observed,
+    Record,
+    SensorLink,
+)
 from plugin.engine.model.plant import Dataset, Plant
+from plugin.engine.model.results import Memory
 from plugin.engine.numerics.arrays import DAY, MINUTE, YEAR, Ints, Mask
 from plugin.engine.pipeline import daily, screening
-from plugin.engine.pipeline.screening import Record
 from plugin.engine.solar.position import day_at, midnight
 from plugin.job import Finished, Job, Source
 
@@ -27,7 +33,9 @@ MEMORY = 2 * YEAR  # older days are kept, but an instrument has drifted away fro
 WATCH = 4 * DAY  # the least that a run looks at minute by minute
 _OPEN_DAYS = 3  # the last ones, whose nights and neighbours are not all there yet
 _SLICE = 30  # days, observed at a time
-_WAY_OF_OBSERVING = 2  # a change of `history.observing` that alters its rows must raise this
+# A change of `history.observing` that alters its rows must add a number here. Days are then
+# observed again. Those whose samples are gone keep their rows, which must keep their meaning.
+_WAYS_OF_OBSERVING = 2, 3
 Basis = NDArray[np.uint32]
 
 
@@ -71,7 +79,7 @@ def calibrate(
     outcome = daily.assess(
         plant, recent, job.settings, recall, (job.first * MINUTE, window), period, certify
     )
-    return Finished(plant, outcome, digested.digest, recall.observed)
+    return Finished(plant, outcome, digested.digest, recall.observed, recall.memory)
 
 
 class Recall:
@@ -105,8 +113,9 @@ class Recall:
         self._revisions = (around[:-2] + around[1:-1] + around[2:]).astype(np.uint32)
         self._basis_of = cache(self._basis)
         self.observed: dict[SensorLink, Observed] = {}
+        self.memory = job.memory
 
-    def __call__(self, plant: Plant, recent: Record) -> Record:
+    def __call__(self, plant: Plant, recent: Record) -> tuple[Record, Memory]:
         """`plant` has its transfers, which decide who is set against whom."""
         site, day = self._plant.site, self._day
         kept = {link: self._kept.read(link, self.days) for link in recent}
@@ -115,10 +124,13 @@ class Recall:
             basis[link] = self.basis(link)
             installed = max(self._plant[name].installed or 0.0 for name in link.sensors)
             present = day >= day_at(site, installed)
-            valid[link] = present & (old.basis == basis[link]) & (day < self.days.stop - _OPEN_DAYS)
-            wanted[link] = (
-                present & ~valid[link] & (day >= day_at(site, self._kept.earliest * MINUTE))
-            )
+            has_samples = day >= day_at(site, self._kept.earliest * MINUTE)
+            same = old.basis == basis[link]
+            for way in _WAYS_OF_OBSERVING[:-1] if np.any(old.basis[~same]) else ():
+                same |= ~has_samples & (old.basis == self.basis(link, way))
+            closed = present & (day < self.days.stop - _OPEN_DAYS)
+            valid[link], wanted[link] = closed & same, present & ~(closed & same) & has_samples
+            self._judge_again(day[closed & ~same & (old.basis > 0)])
         # A day needs the night before it, unless the samples begin there.
         start = self.recent_from * MINUTE
         covered = day_at(site, start) + (
@@ -133,6 +145,7 @@ class Recall:
         whole = {}
         for link, rows in parts.items():
             new = np.concatenate([*rows, self._on(recent[link], wanted[link] & (day >= covered))])
+            self._judge_again(new["day"].astype(np.int64))
             self.observed[link] = Observed(day[wanted[link]], basis[link][wanted[link]], new)
             # The recent days count as they are seen now, so that the run can be repeated.
             before = self._on(kept.pop(link).rows, valid[link] & (day < covered))
@@ -140,11 +153,18 @@ class Recall:
             joined = np.concatenate([before, *rows, fresh])
             whole[link] = joined[np.argsort(joined["day"], kind="stable")]
             self._digest(whole[link].tobytes())
-        return whole
+        return whole, self.memory
 
-    def basis(self, link: SensorLink) -> Basis:
+    def _judge_again(self, days: Ints) -> None:
+        """From the first of these on: they have changed, or have come late."""
+        if len(days):
+            self.memory = self.memory.before(float(midnight(self._plant.site, days).min()))
+
+    def basis(self, link: SensorLink, way: int = _WAYS_OF_OBSERVING[-1]) -> Basis:
         """For each of `days`. It is never zero."""
-        own = [self._basis_of(name) * np.uint32(2 * n + 1) for n, name in enumerate(link.sensors)]
+        own = [
+            self._basis_of(name, way) * np.uint32(2 * n + 1) for n, name in enumerate(link.sensors)
+        ]
         total: Basis = np.sum(own, axis=0, dtype=np.uint32) + self._revisions
         return np.maximum(total, np.uint32(1))
 
@@ -166,12 +186,12 @@ class Recall:
                 survey, _ = screening.surveyed(plant, data, job.settings)
                 yield range(int(chosen[0]), day), screening.observations(survey)
 
-    def _basis(self, name: str) -> Basis:
+    def _basis(self, name: str, way: int) -> Basis:
         job, plant, sensor = self._job, self._plant, self._plant[name]
         thermometer = plant.thermometer(sensor)
         signals = name, thermometer and thermometer.id, job.reported.get(name), sensor.plane.angle
         lasting = (
-            (_WAY_OF_OBSERVING, job.settings.zenith_limit, replace(plant.site, name="")),
+            (way, job.settings.zenith_limit, replace(plant.site, name="")),
             (sensor.role, sensor.plane, sensor.position, sensor.shadow_band, sensor.zero_offset),
             (sensor.reference and sensor.curve, thermometer and thermometer.installed),
             [replace(job.channels[each], dark=None) for each in signals if each],

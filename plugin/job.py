@@ -15,7 +15,7 @@ from plugin.engine.analysis.duration import Analysis
 from plugin.engine.methods import catalogue
 from plugin.engine.model.observations import Observed, SensorLink
 from plugin.engine.model.plant import FOREVER, RADIOMETERS, Curve, Dataset, Plant, Sensor, Visit
-from plugin.engine.model.results import Outcome
+from plugin.engine.model.results import Memory, Outcome
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import MINUTE, Floats, runs
 from plugin.engine.pipeline import calibration
@@ -59,6 +59,7 @@ class Job:
     # The minute at which each signal's stored means ended. Those that came later are not input.
     ends: dict[str, int] = field(default_factory=dict)
     watch_from: int | None = None  # of a daily run: the first minute that it looks for faults in
+    memory: Memory = field(default_factory=Memory)  # of the run before
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Finished:
     observed: dict[SensorLink, Observed] = field(
         default_factory=dict
     )  # what a daily run adds to them
+    recalled: Memory = field(default_factory=Memory)  # the part of the job's that still held
 
 
 class Digested:

@@ -13,10 +13,10 @@ LYNGBY, LEAKING = "lyngby-2017-2018", "lyngby-2024-spring"
 # Percent from the station's constants: the median of g and of g·k over each instrument's whole
 # record, worked out apart from heliocal. Lyngby's are of the pair that came in June 2018.
 HINDSIGHT = {
-    QIQIHAR: {"ghi": 1.2, "dhi": 1.4},
-    BAUCHI: {"ghi": 0.8, "dhi": 1.4},
-    KAROO: {"ghi": 0.8, "dhi": 1.6},
-    LYNGBY: {"ghi": -1.2, "dhi": -0.8},
+    QIQIHAR: {"ghi": 1.3, "dhi": 2.0},
+    BAUCHI: {"ghi": 1.1, "dhi": 2.0},
+    KAROO: {"ghi": 0.8, "dhi": 1.8},
+    LYNGBY: {"ghi": -1.0, "dhi": -0.2},
 }
 ROUTINE = ("CalibrationDrift", "ApprovalPending", "CalibrationDue", "InsufficientData")
 
@@ -145,7 +145,7 @@ def months(name):
 def _lyngby_in(month):
     """It was remounted in September 2017, and swapped in June 2018."""
     if month < np.datetime64("2017-09"):
-        return {"ghi": 0.5, "dhi": 1.3}
+        return {"ghi": 0.5, "dhi": 1.5}
     if np.datetime64("2017-09") < month < np.datetime64("2018-06"):
-        return {"ghi": -1.4, "dhi": 0.4}
+        return {"ghi": -0.6, "dhi": 1.4}
     return HINDSIGHT[LYNGBY] if month > np.datetime64("2018-06") else None

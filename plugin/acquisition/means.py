@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
 
 from adapters.compression import Thinning
 from adapters.errors import InputError
@@ -9,11 +12,12 @@ from adapters.minutes import MINUTE
 from adapters.samples import Samples
 from plugin.config.model import Config
 from plugin.engine.model import phrases
-from plugin.engine.numerics.arrays import YEAR
+from plugin.engine.numerics.arrays import YEAR, Floats
 from plugin.job import Source
 
 MAX_SPAN = 5 * YEAR
 MAX_MEANS = 250_000_000  # over all sensors: allow 8 GB of memory
+_BLOCK = 16 * 1440  # minutes
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,20 @@ class Means:
     # At their own rate, where they are at hand.
     samples: Mapping[str, Samples] = field(default_factory=dict)
     thinnings: Mapping[str, Thinning] = field(default_factory=dict)  # of compressed signals
+
+
+def buffered(source: Source, sensors: int) -> Source:
+    """For a reader that moves on a day at a time, and reads the days before it again."""
+
+    @lru_cache(maxsize=4 * sensors)
+    def block(name: str, number: int) -> Floats:
+        return source(name, number * _BLOCK, (number + 1) * _BLOCK)
+
+    def read(name: str, first: int, stop: int) -> Floats:
+        numbers = range(first // _BLOCK, max(first, stop - 1) // _BLOCK + 1)
+        return np.concatenate([block(name, n) for n in numbers])[first % _BLOCK :][: stop - first]
+
+    return read
 
 
 def check_span(config: Config, start: float, end: float) -> None:

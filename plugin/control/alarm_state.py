@@ -11,7 +11,7 @@ from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
 from plugin.control.snapshot import Candidate, Snapshot
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
-from plugin.engine.diagnosis.result_alarms import DRIFT_CLEARS
+from plugin.engine.diagnosis.shared_moves import CLEARS
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Finding
 from plugin.job import Job
@@ -108,7 +108,7 @@ class AlarmStates:
         return found
 
     def _is_off(self, name: str, found: float | None, constant: float | None) -> bool:
-        limit = DRIFT_CLEARS * self._snapshot.job.plant[name].tolerance_percent
+        limit = CLEARS * self._snapshot.job.plant[name].tolerance_percent
         return not (found and constant) or 100 * abs((found or 0.0) / (constant or 1.0) - 1) > limit
 
     def _still_drifts(self, name: str, candidate: Candidate, unwritten: bool) -> bool:
@@ -157,12 +157,11 @@ class AlarmStates:
         """Whatever is held has an alarm: that of the fault which holds it, or else its own."""
         waiting: dict[AlarmKey, str] = {}
         faulty = {name for name, kind in found if kind not in _HOLD_NOTHING}
-        doubted = any(kind == "ReferenceSuspect" for _, kind in found)
         for name, candidate in self._snapshot.candidates.items():
             entry, constant = candidate.entry, self._snapshot.in_force[name]
             if constant.question or entry.data_end <= constant.comparable_from:
                 continue
-            explained = doubted or bool(faulty & {None, name, *candidate.partners})
+            explained = bool(faulty & {None, name, *candidate.rests_on})
             far = self._is_off(name, entry.responsivity, constant.responsivity)
             # A first result that is far off is worth a decision, whatever fault stands.
             first = (

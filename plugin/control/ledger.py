@@ -88,7 +88,8 @@ class Ledger:
                 self._journal.observations.write(link, observed)
             if self._notice_uptake(outcome := finished.outcome):
                 return
-            run = Run(job, finished.digest, version(), outcome.findings)
+            given = replace(job, memory=finished.recalled)
+            run = Run(given, finished.digest, version(), outcome.findings, outcome.memory)
             number = self._journal.add_run(self._clock(), run)
             shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
             results = outcome.results
@@ -96,9 +97,11 @@ class Ledger:
             for name, result in results.items():
                 entry = self._journal.add_result(number, outcome.end, result)
                 self._journal.days.write(name, days.of_result(result))
-                if not shared:
-                    withdrawal.review(record, finished.plant, name, result, outcome.findings)
                 row, old = record.in_force(name)
+                void = withdrawal.void(record, finished.plant, old, outcome.findings)
+                if void and not (shared or result.responsivity):
+                    withdrawal.go_back(record, old, void)
+                    row, old = record.in_force(name)
                 tags = PlantTags(record, name) if record.configured[name].constant_tags else None
                 situation = policy.Situation(
                     findings=outcome.findings,
@@ -107,13 +110,12 @@ class Ledger:
                     held=tags.held if tags else None,
                     tag_is_empty=bool(tags and tags.is_empty),
                     takes_curve="coefficients" in (record.configured[name].constant_tags or {}),
-                    results=results,
                     voltage=finished.plant[name].voltage,
                     obstacle=shared or obstacles.of_sensor(record, name),
                     objection=obstacles.of_change(record, name, result),
                     tolerance_percent=record.radiometers[name].tolerance,
                     paired_with=pairs.get(name),
-                    void=bool(withdrawal.without_its_reference(record, finished.plant, old)),
+                    void=void is not None,
                 )
                 decision, why = policy.decide(result, situation, record.config.calibration)
                 new = self._from_result(result, entry, outcome.end, row, old)

@@ -54,7 +54,7 @@ def _withdrawn(record: Record, constant: Constant) -> str | None:
     if record.journal.first(constant.sensor, constant.since + DAY, *TRUSTED):
         return None
     return (
-        f"Its constant rested on a fault, and was withdrawn on {phrases.date(constant.since)}. "
+        f"Its constant had lost its evidence, and was withdrawn on {phrases.date(constant.since)}. "
         f"{constant.shown:.5g} is in force again. A later result will replace or confirm it."
     )
 

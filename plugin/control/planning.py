@@ -180,10 +180,7 @@ def _remembered(
     name, until = sensor.id, end + MINUTE
     since = max(sensor.installed or 0.0, constant.comparable_from)
     accepted = journal.last(name, since, until, *ACCEPTED) or journal.first(name, since)
-    approvals = [c.since for c in journal.constants(name) if c.source == "approved"]
-    # An edited constant leaves the instrument's record as it is, and what was vouched for in it.
-    first = journal.first(name, sensor.installed or 0.0, *TRUSTED)
-    vouched = (*([first.data_end] if first else []), *approvals)
+    vouched = [c.since for c in journal.constants(name) if c.source == "approved"]
     sensor = replace(
         sensor,
         last_accepted=min(accepted.data_end, end) if accepted else end,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from plugin.config.model import CalibrationTable
 from plugin.control import warrant
@@ -29,7 +29,6 @@ class Situation:
     tag_is_empty: bool = False  # it awaits its first constant
     takes_curve: bool = False  # those include coefficients
     voltage: bool = False
-    results: Mapping[str, Result] = field(default_factory=dict)  # of the whole run
     obstacle: str | None = None
     objection: str | None = None  # to a change
     tolerance_percent: float = Sensor.tolerance_percent
@@ -63,21 +62,13 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
     if new is None:
         return Decision.REFUSED, "; ".join(result.estimate.reasons)
     unchanged = not (situation.void or _is_warranted(result, situation, limits))
-    doubted_rise = not unchanged and limits.min_change_percent > 0
-    doubted_rise = doubted_rise and warrant.may_be_dirt(result, in_force, situation.results)
-    unchanged |= (
-        doubted_rise and warrant.change_percent(result, in_force) <= situation.tolerance_percent
-    )
     if obstacle := situation.obstacle or (None if unchanged else situation.objection):
         return Decision.BLOCKED, obstacle
     active = [finding for finding in findings if finding.active]
-    standing = [finding for finding in active if finding.effect != "none"]
-    # One sound partner is enough. With none, an error in dating a fault reaches this constant too.
-    peers = set(result.estimate.peers)
-    doubted = peers if peers <= {finding.sensor for finding in standing} else set()
-    for finding in standing:
-        if finding.type == "ReferenceSuspect" or finding.sensor in (result.sensor, *doubted):
-            return Decision.HELD, f"{finding.type} stands on {finding.sensor or 'the plant'}"
+    if fault := result.held_by(
+        f for f in findings if not (situation.void and _is_without(result, f))
+    ):
+        return Decision.HELD, f"{fault.type} stands on {fault.sensor or 'the plant'}"
     if in_force.result is not None and data_end < (in_force.calibrated_at or 0.0) - DAY:
         return Decision.HELD, "its data is older than that of the constant in force"
     if unchanged:
@@ -88,11 +79,15 @@ def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tu
         return Decision.OVER_LIMIT, why
     if in_force.source == "rollback":
         return Decision.HELD, "a person rolled the last change back"
-    if doubted_rise:
-        return Decision.PENDING, "a dirty pyrheliometer would look the same; a fortnight will tell"
     if in_force.needs_approval and warrant.change_percent(result, in_force) > CONFIRMS_PERCENT:
         return Decision.PENDING, in_force.needs_approval
     return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
+
+
+def _is_without(result: Result, fault: Finding) -> bool:
+    """It rests on the days before the fault, and not on the instrument as it is now."""
+    coverage = result.estimate.coverage
+    return bool(coverage and fault.unsound and coverage.start < fault.unsound.start)
 
 
 def _is_warranted(result: Result, situation: Situation, limits: CalibrationTable) -> bool:

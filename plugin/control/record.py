@@ -1,6 +1,6 @@
 """What all of control does with the store: look an instrument up, and put a change on record."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from opcua_model.errors import Refusal, RefusedError
@@ -9,7 +9,7 @@ from plugin.config.model import Config
 from plugin.control import instruments, plant_constants
 from plugin.control.instruments import Use
 from plugin.engine.model.plant import FOREVER
-from plugin.engine.model.results import Finding
+from plugin.engine.model.results import Finding, Memory
 from plugin.store.journal import Store
 from plugin.store.records import (
     Action,
@@ -18,6 +18,7 @@ from plugin.store.records import (
     Decision,
     Instrument,
     PlantConstant,
+    Run,
 )
 
 CALIBRATE_NOW, CLEANING, SWAP, CORRECTION, SLIP = (
@@ -47,6 +48,10 @@ CALLS_FOR_A_RUN = (
     ROLLED_BACK,
     Decision.APPROVED,
 )
+
+
+def _renamed(findings: Iterable[Finding], names: Mapping[str, str]) -> tuple[Finding, ...]:
+    return tuple(replace(f, sensor=f.sensor and names.get(f.sensor)) for f in findings)
 
 
 class Record:
@@ -87,15 +92,27 @@ class Record:
 
     def last_findings(self, until: float = FOREVER) -> tuple[Finding, ...]:
         """Of the last run, under the ids that their tags have in our config."""
-        last = self.journal.last_run(until)
-        if last is None:
-            return ()
+        run, names = self._last_run(until)
+        return _renamed(run.findings, names) if run else ()
+
+    def memory(self, now: float) -> Memory:
+        """What the last run has handed on, likewise."""
+        run, names = self._last_run(FOREVER)
+        memory = run.memory.before(now) if run else Memory()
+        names = {old: new for old, new in names.items() if new in self.radiometers}
+        closed = (
+            finding for finding in memory.closed if not finding.sensor or finding.sensor in names
+        )
+        settled = {names[name]: known for name, known in memory.settled.items() if name in names}
+        return Memory(_renamed(closed, names), settled, memory.judged)
+
+    def _last_run(self, until: float) -> tuple[Run | None, dict[str, str]]:
+        """With the present id of each of its sensors."""
+        if (last := self.journal.last_run(until)) is None:
+            return None, {}
         run = self.journal.run(last[0])
         by_tag = {each.tag: name for name, each in self.configured.items() if each.tag}
-        names = {
-            old: by_tag.get(channel.tag or "", old) for old, channel in run.job.channels.items()
-        }
-        return tuple(replace(f, sensor=f.sensor and names.get(f.sensor)) for f in run.findings)
+        return run, {old: by_tag.get(c.tag or "", old) for old, c in run.job.channels.items()}
 
     def uncalibrated(self, old: Constant, source: ConstantSource, value: float | None) -> Constant:
         """A constant that owes nothing to our results, and that no earlier result may replace."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from plugin import daily_job
 from plugin import job as jobs
-from plugin.acquisition.means import Means
+from plugin.acquisition.means import Means, buffered
 from plugin.config.model import Config
 from plugin.config.sensor import EventTable, WriteTags
 from plugin.control import snapshot
@@ -82,8 +82,8 @@ class Replay:
     def calibrate(self, time: float, certify: bool = False) -> None:
         last, self.now = self.now, time
         self.ledger.before_a_run()
-        before = snapshot.read(self.ledger.record, time)
-        job = self.alarm_states.with_hysteresis(before.job)
+        before = self.snapshot
+        job = self.alarm_states.with_hysteresis(snapshot.next_job(self.ledger.record, time))
         start = math.floor(self._means.start / MINUTE)
         job = replace(job, first=max(job.first, start), record_from=max(job.record_from, start))
         job = replace(job, watch_from=max(job.watch_from or 0, job.first))
@@ -165,7 +165,7 @@ def _is_barred(name: str, seen: Snapshot) -> bool:
     faults = (
         f for f in seen.findings if f.active and f.sensor in (None, name, *candidate.partners)
     )
-    return any(fault.effect != "none" or fault.type in _LEAVE_NO_DATA for fault in faults)
+    return any(fault.holds or fault.type in _LEAVE_NO_DATA for fault in faults)
 
 
 def _unattended(config: Config, known: Job) -> Config:
@@ -187,6 +187,7 @@ def _unattended(config: Config, known: Job) -> Config:
 
 @contextmanager
 def replaying(config: Config, known: Job, means: Means) -> Iterator[Replay]:
+    means = replace(means, source=buffered(means.source, len(known.channels)))
     with (
         tempfile.TemporaryDirectory(prefix="heliocal-") as folder,
         open_store(Path(folder)) as store,

@@ -9,7 +9,6 @@ from plugin.control.instruments import Use
 from plugin.control.notices import AlarmKey
 from plugin.control.record import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, Record
 from plugin.daily_job import MEMORY, WATCH
-from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Check, Finding, Result, Trend, VisitState
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
@@ -33,6 +32,7 @@ class Candidate:
     check: Check | None = None
     visit: VisitState | None = None
     only_checked: bool = False
+    rests_on: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,14 @@ class Snapshot:
         return candidate.in_use if candidate and reported else self.job.plant[name].constant
 
 
-def read(record: Record, now: float) -> Snapshot:
-    config, journal, limits = record.config, record.journal, record.config.calibration
+def next_job(record: Record, now: float) -> Job:
+    """For a calibration now."""
+    config, journal = record.config, record.journal
     with record.transaction(write=False):
         findings, last_run = record.last_findings(), journal.last_run()
         job = planning.plan(
             config,
-            now - limits.window,
+            now - config.calibration.window,
             now,
             now=now,
             journal=journal,
@@ -69,22 +70,25 @@ def read(record: Record, now: float) -> Snapshot:
             as_recorded=True,
         )
         watch_from = _watch_from(findings, last_run[1] if last_run else 0.0, now)
-        job = replace(
-            job,
-            plant=_with_suspects(job.plant, findings),
-            watch_from=max(int(watch_from // MINUTE), job.first),
-        )
+        first = max(int(watch_from // MINUTE), job.first)
+        return replace(job, memory=record.memory(now), watch_from=first)
+
+
+def read(record: Record, now: float) -> Snapshot:
+    config, journal = record.config, record.journal
+    with record.transaction(write=False):
+        last_run = journal.last_run()
         names = translate.radiometers(config)
         in_force = {name: found[1] for name in names if (found := journal.in_force(name))}
         entries = {name: entry for name in names if (entry := journal.newest(name))}
         candidates = {n: _candidate(e, journal.result(e.id)) for n, e in entries.items()}
         return Snapshot(
-            job=job,
+            job=next_job(record, now),
             in_force=in_force,
             candidates=candidates,
             notices=notices.of_record(record, in_force, entries, now),
             uses={name: record.use(name) for name in in_force},
-            findings=findings,
+            findings=record.last_findings(),
             last_run=last_run[1] if last_run else None,
             last_request=journal.last_action(*CALLS_FOR_A_RUN),
             newest_days={name: journal.days.newest(name) for name in in_force},
@@ -92,16 +96,10 @@ def read(record: Record, now: float) -> Snapshot:
         )
 
 
-def _with_suspects(plant: Plant, findings: tuple[Finding, ...]) -> Plant:
-    standing = (f for f in findings if f.active and f.from_record and f.effect != "none")
-    since = {finding.sensor: finding.start for finding in standing}
-    return plant.changed(replace(s, suspected=since[s.id]) for s in plant.sensors if s.id in since)
-
-
 def _record_from(record: Record, findings: tuple[Finding, ...], now: float) -> float:
     """A fault that lasts keeps the days before it in memory, or it would become the normal."""
     limits = record.config.calibration
-    standing = (f.start for f in findings if f.active and f.from_record and f.effect != "none")
+    standing = (f.start for f in findings if f.holds and f.from_record)
     memory = max(MEMORY, limits.window, limits.temperature.window)
     return min(now - memory, min(standing, default=now) - MEMORY / 2)
 
@@ -135,4 +133,5 @@ def _candidate(entry: Entry, result: Result) -> Candidate:
         result.check,
         result.visit,
         result.only_checked,
+        frozenset(estimate.rests_on),
     )

@@ -91,7 +91,5 @@ class TagWrites(PlantTags):
         if run is None or entry is None or entry.id == constant.result or run[1] < constant.since:
             return None
         findings = self._record.last_findings()
-        standing = (
-            f for f in findings if f.sensor == self._name and f.active and f.effect != "none"
-        )
+        standing = (f for f in findings if f.sensor == self._name and f.holds)
         return next((f"{finding.type} stands" for finding in standing), None)

@@ -14,7 +14,7 @@ from plugin.control.plant_constants import ALIKE, SAME, curve_values, curves_dif
 from plugin.control.write_gate import NewestDay
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import Result
-from plugin.engine.numerics.arrays import DAY, Floats, median, robust_deviation
+from plugin.engine.numerics.arrays import DAY, Floats, day_to_day_scatter, median
 from plugin.store.records import Constant, PlantConstant
 
 PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
@@ -26,9 +26,7 @@ _CLEAR = 3.0  # standard deviations of one day
 
 def scatter(level: Floats) -> float:
     """The standard deviation of one day, from neighbouring days, so that a step adds nothing."""
-    if len(level) < 2:
-        return _LEAST_SCATTER
-    return max(robust_deviation(np.diff(level)) / math.sqrt(2), _LEAST_SCATTER)
+    return max(day_to_day_scatter(level), _LEAST_SCATTER)
 
 
 def newest_day(result: Result) -> NewestDay | None:

@@ -1,21 +1,19 @@
 """Whether a result beats the constant in force, and by more than weather could explain."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from plugin.control.plant_constants import curve_values
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import SETTLED_PERCENT, Result
-from plugin.engine.numerics.arrays import DAY, YEAR, running_median
+from plugin.engine.numerics.arrays import YEAR
 from plugin.store.records import Constant
 
-_DIRT_SHOWS, _DIRT_IS_OUTWEIGHED = 11.5 * DAY, 45 * DAY
-_LITTLE_DIRT, _NO_DIRT = 0.5, 5.0  # percent
-_LARGE_RISE, _DAYS_FOR_A_LARGE_RISE = 2.25, 14  # percent, and days with sun
-_LEAST_RISE = 0.9  # percent, from a constant of ours: no sensor gains by ageing
-_WEATHER_FOR_EACH_K = 0.02  # percent: warm days differ from cold ones in their sky as well
+_LEAST_PERCENT = 0.6  # weather alone moves a result by as much, even at Seattle
+# A doubt is two standard deviations. One who looks every day needs nearly three not to be fooled.
+_TIMES_THE_DOUBT = 1.4  # from 1.2 to 1.7 the scoreboard of docs/figures.md meets its targets
+_WEATHER_FOR_EACH_K = 0.02  # percent: warm days differ from cold ones in their sky. A judgement
 
 
 def change_percent(result: Result, in_force: Constant, discount: float = 0.0) -> float:
@@ -41,41 +39,6 @@ def change_percent(result: Result, in_force: Constant, discount: float = 0.0) ->
     return max(level, warmth, *(100 * abs(factor - 1) for factor in factors))
 
 
-def _rise_percent(result: Result, in_force: Constant) -> float:
-    return 100 * ((result.responsivity or 0.0) / (in_force.responsivity or math.inf) - 1)
-
-
-def _has_built_up(result: Result, rise: float) -> bool:
-    """Dirt comes and goes: in a short record, the cleanest days in a row show under half a rise."""
-    period, levels = result.estimate.coverage, np.array([level for _, level in result.days])
-    if period is None or not len(levels) or period.end - period.start >= _DIRT_IS_OUTWEIGHED:
-        return False
-    return 100 * float(running_median(levels, 1).min()) < -rise / 2
-
-
-def may_be_dirt(result: Result, in_force: Constant, results: Mapping[str, Result]) -> bool:
-    """A higher constant is what a dirty pyrheliometer asks for, until it is washed.
-
-    So the record must be a fortnight old, and its last days must still ask for it. Dirt raises
-    every constant, so a partner that stays rules it out.
-    """
-    estimate = result.estimate
-    if not (result.from_record and estimate.peers and estimate.coverage and in_force.responsivity):
-        return False
-    if not _LITTLE_DIRT < (rise := _rise_percent(result, in_force)) < _NO_DIRT:
-        return False
-    peers = filter(None, map(results.get, estimate.peers))
-    theirs = [
-        (p, 100 * (p.responsivity / p.constant - 1)) for p in peers if p.responsivity and p.constant
-    ]
-    if any(each <= _LITTLE_DIRT for _, each in theirs):
-        return False
-    young = estimate.coverage.end - estimate.coverage.start < _DIRT_SHOWS
-    young |= rise > _LARGE_RISE and estimate.figures.get("sunny_days", 0) < _DAYS_FOR_A_LARGE_RISE
-    washed_off = 100 * np.mean([level for _, level in result.days[-3:]] or [0.0]) < -rise / 3
-    return bool(young or washed_off or any(_has_built_up(*e) for e in ((result, rise), *theirs)))
-
-
 def _doubt_at_the_ends(curve: Curve | None) -> float:
     if curve is None:
         return 0.0
@@ -90,11 +53,10 @@ def is_warranted(
     if estimate.correction and in_force.result is None:  # it holds more than its factors
         return True
     change = change_percent(result, in_force, _doubt_at_the_ends(result.curve))
-    bar = result.bar_percent
+    doubt = result.doubt_percent(than=in_force.responsivity)
+    bar = max(_LEAST_PERCENT, _TIMES_THE_DOUBT * doubt)
     if in_force.source == "plant" and estimate.margin_percent <= SETTLED_PERCENT:
         bar = 0.0  # it was found in the plant, and nothing vouches for it
-    if in_force.source == "automatic" and _rise_percent(result, in_force) > 0:
-        bar = max(bar, _LEAST_RISE)
     if in_force.source == "configured" and in_force.uncertainty_percent:
         age = max(now - (in_force.calibrated_at or now), 0.0) / YEAR
         if estimate.uncertainty_percent > math.hypot(in_force.uncertainty_percent, ageing * age):

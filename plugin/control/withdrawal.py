@@ -1,74 +1,93 @@
-"""Takes back a constant of ours when it turns out to rest on a fault, or on an absent reference."""
+"""What becomes of a constant that turns out to rest on a fault, or on an absent reference.
 
-import math
+The estimate without those days replaces it, which is the policy's work. Only where there is no
+estimate does the last constant that a person set come back, and an alarm then stands.
+"""
+
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from plugin.control import obstacles, write_gate
 from plugin.control.plant_tags import PlantTags
 from plugin.control.record import WITHDRAWN, Record
+from plugin.engine.history import episodes
 from plugin.engine.methods import iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
-from plugin.engine.model.results import Estimate, Finding, Result
+from plugin.engine.model.results import Estimate, Finding
 from plugin.engine.pipeline import visits
 from plugin.store.records import SERVICE, Constant
 
-_MOST = 0.5  # of the constant's period
-_UNATTENDED = ("automatic", "withdrawn")  # what a person has decided stands
+_MOST = 0.5  # of the constant's period: the middle of its days survives less
 
 
-def review(
-    record: Record, plant: Plant, name: str, result: Result, findings: Sequence[Finding]
-) -> None:
-    """Puts the constant before it back in force, if that is no worse by all that we know."""
-    journal, (_, old) = record.journal, record.in_force(name)
-    if old.source not in _UNATTENDED or old.result is None or old.previous is None:
-        return
+@dataclass(frozen=True)
+class Void:
+    why: str
+    fault: Finding | None = None  # None if its reference was absent
+
+
+def void(
+    record: Record, plant: Plant, constant: Constant, findings: Sequence[Finding]
+) -> Void | None:
+    """A person's approval stands against our faults, but not against their own later word."""
+    if constant.result is None or constant.source not in ("automatic", "approved"):
+        return None
     faults = [
-        f
-        for f in findings
-        if f.from_record
-        and (f.effect != "none" or f.type == "ClockOffset")
-        and f.start < (old.calibrated_at or 0.0)
+        fault
+        for fault in (findings if constant.source == "automatic" else ())
+        if (days := episodes.spoiled(plant, fault)) and days.start < (constant.calibrated_at or 0.0)
     ]
-    fault = _under(journal.result(old.result).estimate, name, faults) if faults else None
-    if fault:
+    visited = constant.method == iso9847.NAME and any(s.visits for s in plant.sensors)
+    if not (faults or visited):
+        return None
+    estimate = record.journal.result(constant.result).estimate
+    fault = _under(estimate, constant.sensor, faults)
+    if fault and not _was_left_out(record, constant.result, fault):
         until = f" to {phrases.date(fault.end)}" if fault.end else ""
-        why = (
-            f"it rested on days with {fault.type} on {fault.sensor or 'the plant'}, "
-            f"from {phrases.date(fault.start)}{until}"
-        )
-    elif result.responsivity or not (why := without_its_reference(record, plant, old)):
-        return  # where there is a result, the policy puts it in that one's place
-    earlier = journal.constant(old.previous)
-    if not (old.responsivity and earlier.responsivity) or obstacles.of_sensor(record, name):
+        where = f"{fault.sensor or 'the plant'}, from {phrases.date(fault.start)}{until}"
+        return Void(f"it rested on days with {fault.type} on {where}", fault)
+    if visited and (found := visits.cut_short(plant, constant.sensor, estimate)):
+        host, visit = found
+        left = f"{visit.reference} left {host} on {phrases.date(visit.end)}"
+        return Void(f"it rested on data from after {left}")
+    return None
+
+
+def go_back(record: Record, old: Constant, lost: Void) -> None:
+    """For a sensor that has no estimate."""
+    name, earlier = old.sensor, _set_by_a_person(record, old)
+    if not (earlier and earlier.responsivity) or obstacles.of_sensor(record, name):
+        return
+    # The fault may be a true change of the sensor, or the plant's taking of our constant.
+    if lost.fault and (lost.fault.sensor == name or obstacles.scale_is_unseen(record, name)):
         return
     held = PlantTags(record, name).held if record.configured[name].constant_tags else None
     limit = record.config.calibration.max_change_percent
-    if write_gate.too_large(held, write_gate.Scaling(earlier.responsivity, earlier.curve), limit):
-        return
-    if new := result.responsivity:
-        nearer = abs(new - earlier.responsivity) < abs(new - old.responsivity)
-        if not nearer or obstacles.of_change(record, name, result, earlier.responsivity):
-            return
-    elif held or (fault and fault.sensor == name) or obstacles.scale_is_unseen(record, name):
-        return  # only a sound day could show that the plant's reading would gain by it
-    back = replace(earlier, since=max(record.clock(), old.since), source="withdrawn")
-    record.change(old, back, SERVICE, WITHDRAWN, why)
+    if not write_gate.too_large(
+        held, write_gate.Scaling(earlier.responsivity, earlier.curve), limit
+    ):
+        back = replace(earlier, since=max(record.clock(), old.since), source="withdrawn")
+        record.change(old, back, SERVICE, WITHDRAWN, lost.why)
 
 
-def without_its_reference(record: Record, plant: Plant, constant: Constant) -> str:
-    """Empty, unless it goes back to a visit that has since been recorded as shorter."""
-    by_comparison = constant.source in _UNATTENDED and constant.method == iso9847.NAME
-    if not by_comparison or constant.result is None or not any(s.visits for s in plant.sensors):
-        return ""
-    estimate = record.journal.result(constant.result).estimate
-    if (found := visits.cut_short(plant, constant.sensor, estimate)) is None:
-        return ""
-    host, visit = found
-    return (
-        f"it rested on data from after {visit.reference} left {host} on {phrases.date(visit.end)}"
+def _set_by_a_person(record: Record, constant: Constant) -> Constant | None:
+    """The last such constant before this one."""
+    while constant.previous is not None:
+        constant = record.journal.constant(constant.previous)
+        if constant.source != "automatic" and constant.responsivity == constant.anchor:
+            return constant
+    return None
+
+
+def _was_left_out(record: Record, result: int, fault: Finding) -> bool:
+    """The run that gave this result knew of the fault."""
+    entry = record.journal.entry(result)
+    run = record.journal.run(entry.run) if entry else None
+    known = (*run.findings, *run.memory.closed) if run else ()
+    return any(
+        f.type == fault.type and f.rule == fault.rule and f.period.overlaps(fault.period)
+        for f in known
     )
 
 
@@ -77,11 +96,12 @@ def _under(estimate: Estimate, name: str, faults: Sequence[Finding]) -> Finding 
     if (period := estimate.coverage) is None:
         return None
     for fault in (f for f in faults if f.sensor in (None, name, *estimate.partners)):
+        days = fault.unsound or fault.period
         # A partner that had its fault at its own calibration had it allowed for.
         links = (link.time for link in estimate.chain[1:] if link.sensor == fault.sensor)
-        if any(time and fault.start <= time < (fault.end or math.inf) for time in links):
+        if any(time and days.start <= time < days.stop for time in links):
             continue
-        covered = min(period.end, fault.end or period.end) - max(period.start, fault.start)
+        covered = min(period.end, days.stop) - max(period.start, days.start)
         if covered >= _MOST * (period.end - period.start):
             return fault
     return None

@@ -54,20 +54,11 @@ class Document:
     def findings(self, result: Result) -> list[Finding]:
         """Of this sensor, of those it was compared with, and of the whole plant."""
         estimate = result.estimate
-        concerned = {None, result.sensor, *estimate.partners}
-        concerned |= {link.sensor for link in estimate.chain}
+        concerned = {None, result.sensor, *estimate.rests_on}
         concerned |= set(result.check.against if result.check else ())
-        return [
-            finding
-            for finding in self.outcome.findings
-            if finding.sensor in concerned or finding.type == "ReferenceSuspect"
-        ]
+        return [finding for finding in self.outcome.findings if finding.sensor in concerned]
 
     def doubts(self, result: Result) -> list[Finding]:
         """The standing alarms that keep the service from applying this result by itself."""
-        return [
-            finding
-            for finding in self.findings(result)
-            if finding.active and finding.effect != "none"
-            if finding.sensor == result.sensor or finding.type == "ReferenceSuspect"
-        ]
+        holding = [finding for finding in self.outcome.findings if finding.holds]
+        return [finding for finding in holding if result.held_by([finding])]

@@ -9,10 +9,11 @@ from importlib.resources import files
 from plugin.store.records import Instrument
 from plugin.store.schema.entries import CONSTANT, INSTRUMENT, RUN
 
-FORMAT = 2
+FORMAT = 3
 _APPEND_ONLY = {
     1: ("runs", "results", "constants", "actions", "events"),
     2: ("instruments", "configs"),
+    3: (),
 }
 
 

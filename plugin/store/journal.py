@@ -214,10 +214,8 @@ class Journal:
 
     def _constants(self, condition: str, value: object) -> list[tuple[int, Constant]]:
         rows = self._db.query(f"SELECT id, sensor, body FROM constants WHERE {condition}", value)
-        return [
-            (row, replace(self._load(CONSTANT, body), sensor=self._name(key)))
-            for row, key, body in rows
-        ]
+        found = ((row, self._name(key), self._load(CONSTANT, body)) for row, key, body in rows)
+        return [(row, c if c.sensor == name else replace(c, sensor=name)) for row, name, c in found]
 
     def record(self, action: Action) -> None:
         self._db.execute(

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Literal
 
 from plugin.engine.model.plant import Curve
-from plugin.engine.model.results import Finding, Responsive
+from plugin.engine.model.results import Finding, Memory, Responsive
 from plugin.job import Job
 
 SERVICE = "heliocal"  # who acts when no person does
@@ -57,6 +57,7 @@ class Run:
     digest: str
     version: str
     findings: tuple[Finding, ...] = ()
+    memory: Memory = field(default_factory=Memory)  # for the next
 
 
 @dataclass(frozen=True)

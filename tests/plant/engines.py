@@ -6,7 +6,6 @@ import numpy as np
 
 from plugin import daily_job
 from plugin import job as jobs
-from plugin.engine.diagnosis import result_alarms
 from plugin.engine.diagnosis.comparison import Daily
 from plugin.engine.history import episodes
 from plugin.engine.history.constants import Constants
@@ -15,6 +14,7 @@ from plugin.engine.model.plant import Curve, TraceLink
 from plugin.engine.model.results import (
     Coverage,
     Estimate,
+    Memory,
     Outcome,
     Result,
     TemperatureResponse,
@@ -53,10 +53,10 @@ def ideal(job, scada, journal):
     start, end = job.first * 60.0, job.stop * 60.0
     link, no_dawn = SensorLink("closure", sensor.id, "dni", "dhi"), Daily(np.empty(0), np.empty(0))
     record = {link: _observations(days, *responses[:, :, 1])}
-    found = episodes.find(job.plant, job.settings, record, end, lambda: no_dawn)
+    found = episodes.find(job.plant, job.settings, record, end, lambda: no_dawn, Memory())
     starts = midnight(job.plant.site, days)
     offered = Constants(found, job.settings, end, end - start).offered & {sensor.id, "dni"}
-    kept = found.sound(link, starts + DAY / 2)
+    kept = found.sound(link, starts + DAY / 2, with_dust=False)
     for name in offered:
         kept = starts >= found.standing[name].departure.full
     faults = [
@@ -65,9 +65,10 @@ def ideal(job, scada, journal):
     table = responses[0] / responses[1] * job.plant["dni"].constant
     result = _result(job, sensor, starts + DAY / 4, table, kept, [f.message for f in faults])
     results, findings = {sensor.id: result}, found.findings
-    judged = job.plant.changed(daily.without_old_baselines(job.plant, results, found, end - start))
-    findings += result_alarms.judge(judged, results, findings, results, start, end)
-    return jobs.Finished(job.plant, Outcome(start, end, results, tuple(findings)), "")
+    memory = Memory(settled=job.memory.settled)
+    alarms, memory = daily.judge(job.plant, results, findings, found, results, memory, (start, end))
+    outcome = Outcome(start, end, results, (*findings, *alarms), memory=memory)
+    return jobs.Finished(job.plant, outcome, "", recalled=job.memory)
 
 
 def _responses(job, scada, names):

@@ -210,10 +210,10 @@ async def test_a_full_disk(twins):
 async def test_an_exception_in_one_sensors_calibration(twins, monkeypatch):
     result, service = link_result.result, twins.hit.service
 
-    def failing(fit, sensor, *more):
+    def failing(fit, rows, sensor, *more):
         if fit.course.plant.site.name == "hit" and sensor.id == "dhi":
             raise ZeroDivisionError("planted")
-        return result(fit, sensor, *more)
+        return result(fit, rows, sensor, *more)
 
     with monkeypatch.context() as patch:
         patch.setattr(link_result, "result", failing)

@@ -1,6 +1,5 @@
 """Stamps that do not match the sun. Dawn and dusk show a gross error under any sky."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from plugin.engine.diagnosis.comparison import Daily
 from plugin.engine.diagnosis.survey import BLOCK, Survey, spells
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import RADIOMETERS, Plant
+from plugin.engine.model.periods import Period, outside
+from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import (
     DAY,
@@ -21,12 +21,13 @@ from plugin.engine.solar.position import SECONDS_PER_DEGREE
 
 MAX_OFFSET = 4 * MINUTE  # moves a global constant by up to 0.5 %
 GROSS_OFFSET = 30 * MINUTE  # dawn and dusk alone show this, under any sky
-RULE = "clock offset"
+RULE, STEADY = "clock offset", "steady clock offset"  # the record allows for the second
 _LIT = {"global": 0.01, "diffuse": 0.015}  # of the way from the night's level to the peak
 _WHOLE_DAY = 0.99  # of its minutes
 _SHORTEST_DAY, _LONGEST_DAY, _ODD_DAY = 240, 1260, 100  # minutes of sun; and of light from those
 _DAWN_FOR_EACH_WATT = 4 * MINUTE
 _CLEARS, _WELL_OVER = 0.7, 1.6  # of the limit
+_ZONE, _NEAR_A_ZONE = 30 * MINUTE, 10 * MINUTE  # time zones and summer time differ by the first
 
 
 def dawn_and_dusk(survey: Survey) -> Daily:
@@ -55,16 +56,12 @@ def dawn_and_dusk(survey: Survey) -> Daily:
 
 
 @dataclass(frozen=True)
-class Skew:
+class Skew(Period):
     """A spell of days with an offset, in seconds."""
 
     since: float  # the end of the last good day before it
-    start: float
-    end: float | None
     offset: float
-
-    def overlaps(self, other: "Skew") -> bool:
-        return self.start < (other.end or math.inf) and other.start < (self.end or math.inf)
+    steady_days: int = 0  # on which the offset was about that
 
     def is_like(self, other: "Skew") -> bool:
         return abs(other.offset / self.offset - 1) < 0.5
@@ -74,12 +71,12 @@ def skews(daily: Daily, limit: float, days: int) -> list[Skew]:
     """Spells of `days` days beyond the limit, or of one day fewer at well over it."""
     size, found = np.abs(daily.level), []
     for start, end in spells(daily.start, size > limit, size < _CLEARS * limit):
-        inside = (daily.start >= start) & (daily.start < (end or np.inf))
+        inside = Period(start, end).covers(daily.start)
         offset = median(daily.level[inside])
         alike = np.count_nonzero(np.abs(daily.level[inside] - offset) < abs(offset) / 2)
         if abs(offset) > limit and alike >= days - (abs(offset) > _WELL_OVER * limit):
             since = daily.start[daily.start < start].max(initial=-np.inf) + DAY
-            found.append(Skew(float(since), start, end, offset))
+            found.append(Skew(start, end, float(since), offset, int(alike)))
     return found
 
 
@@ -101,7 +98,25 @@ def gross(survey: Survey) -> list[Finding]:
         blocks = survey.between(skew.since, skew.end)
         survey.strike(survey.field.plant.having(*RADIOMETERS), blocks, RULE)
         survey.mistimed |= blocks
+        alike = skew.covers(daily.start) & (np.abs(daily.level / skew.offset - 1) < 0.5)
+        zone = _ZONE * round(skew.offset / _ZONE)
+        known = daily.start[alike].tolist() if abs(skew.offset - zone) < _NEAR_A_ZONE else []
+        survey.skews.append((Period(skew.since, skew.end), known, zone))
     return [finding(skew) for skew in found]
+
+
+def in_its_zone(survey: Survey) -> Dataset | None:
+    """The data with the days put right that showed a wrong time zone. None without any."""
+    if not any(days for _, days, _ in survey.skews):
+        return None
+    data, taken = survey.field.data, np.arange(survey.field.data.minutes)
+    for spell, days, zone in survey.skews:
+        taken[spell.covers(data.time)] = -1
+        shown = np.flatnonzero(~outside(data.time, (Period(day, day + DAY) for day in days)))
+        taken[shown] = shown + round(zone / MINUTE)
+    inside = (taken >= 0) & (taken < data.minutes)
+    signals = {n: np.where(inside, v[taken * inside], np.nan) for n, v in data.signals.items()}
+    return Dataset(data.start, data.minutes, signals)
 
 
 def finding(skew: Skew, doubt: str = "", from_record: bool = False) -> Finding:

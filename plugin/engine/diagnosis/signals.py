@@ -111,6 +111,9 @@ def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | 
     edges = edges[edges[:, 1] - edges[:, 0] + 1 >= least]
     if sensor.role == "direct":  # zero is what it reads under cloud
         edges = edges[np.abs(irradiance[edges[:, 0]]) > _DARK]
+    sun_up = np.cumsum(field.sun_all_day.zenith < _BRIGHT_ZENITH)
+    at_night = (np.abs(irradiance[edges[:, 0]]) <= _DARK) & (np.diff(sun_up[edges])[:, 0] == 0)
+    edges = edges[~at_night]
     found: list[tuple[float, float | None]] = []
     resolution = _resolution(irradiance, step) if len(edges) else 0.0
     resolution = max(resolution, sensor.compression.deviation if sensor.compression else 0.0)

@@ -1,220 +1,134 @@
-"""The days on which a level stood apart: from the days just before, or from its long run."""
+"""The days on which a level stood apart from the normal days before them."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
+from plugin.engine.diagnosis import dust
 from plugin.engine.diagnosis.comparison import Daily
-from plugin.engine.numerics.arrays import DAY, YEAR, Floats
+from plugin.engine.model.periods import Period
+from plugin.engine.numerics.arrays import YEAR, Floats, Ints, day_to_day_scatter, median
 
-# Days in a row, and the step that their median must show. Sound stations scatter by up to
-# 1 % from day to day.
-_RULES = ((3, 0.021), (5, 0.019))
-SMALLEST = _RULES[-1][1]
-FEWEST_DAYS, RECENT_DAYS, _LONG_RUN_DAYS = 4, 12, 60  # that say what is normal
-_NEARER_THE_OLD = 0.4  # of a step
-_BACK = 0.012  # from the old level at most, for a departure to end
-_BEGUN = 0.3  # of its size, from which a day belongs to a departure that built up
-_OVER_NOISE = 2.5  # standard deviations of the days before
-_OVER_SPREAD, _SHARPEST = 4.0, 0.78  # times the range of 80 % of the days; of the rules' steps
-_AGAIN, _ITS_START = 0.8, 15 * DAY
-_AGEING = 0.015  # in a year, which needs no explanation
+SMALLEST = 0.02  # step that counts: ISO 9060 class A allows as much, and sound days scatter by 1 %
+DAYS_IN_A_ROW = 3  # that must show a departure, or its end. A judgement
+FEWEST_DAYS = 4  # that say what is normal. A judgement
+RECENT_DAYS = 12  # the last ones, which dirt that builds up has already moved. A judgement
+_NORMAL_DAYS = 120  # with the right sky: a season or two, so that slow dust does not become normal
+_OVER_SCATTER = 2.5  # standard deviations of a day, which is 3.7 of the median of three
+_ONE_SPELL = 3  # days of like weather: so few normal days are as unsure as the days in question
+_NEARER = 0.5  # of the limit: a day beyond it belongs to a departure, and one within it does not
+_BEGUN = 0.3  # of the limit, from which a day belongs to the build-up of a departure. A judgement
+_AGEING = 0.015  # in a year, as ISO 9060 allows class B
 
 
 @dataclass(frozen=True)
-class Departure:
+class Departure(Period):
+    """It starts with the first day of its build-up. Each time is the start of a day."""
+
     last_normal: float
-    start: float
-    full: float  # the first day on which it had its size
+    full: float  # the first day that had its size
     noticed: float  # the day that completed the evidence
     last: float  # its last day
-    end: float | None
     days_before: int
     days: int
-    seen_before: bool = False  # some normal days had stood at its level
-
-    def overlaps(self, other: "Departure") -> bool:
-        return self.start < (other.end or math.inf) and other.start < (self.end or math.inf)
 
 
 def departures(
     daily: Daily,
     doubt: Floats | None = None,
     blur: Floats | None = None,
-    widen: float = 1.0,
-    known: Sequence[float] = (),
+    smallest: float = SMALLEST,
+    dusty: bool = False,
+    since: float = 0.0,
 ) -> list[Departure]:
-    """`doubt` is how far a low sun or haze may have moved each day, all the same way, and `blur`
-    how far a compressed history may have.
+    """Each is judged by the normal days before it alone, so later days cannot change it.
 
-    With a wider limit, only steps count. A departure that was found before, from one of the
-    `known` times, needs less to be found again: each run fits the levels anew.
+    `doubt` is how far a low sun may have moved each day, all the same way, and `blur` how far
+    anything else may have. `dusty` levels are measured against a pyrheliometer. The days before
+    `since` are known to be normal, but for the last few.
     """
-    doubt, blur = (np.zeros_like(daily.level) if each is None else each for each in (doubt, blur))
-    return _Walk(daily, doubt, blur, widen, known).through()
-
-
-def _median(values: list[float]) -> float:
-    ranked = sorted(values)
-    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
-
-
-class _Walk:
-    """Goes through the days in order, and keeps those that were normal."""
-
-    def __init__(
-        self, daily: Daily, doubt: Floats, blur: Floats, widen: float, known: Sequence[float]
-    ) -> None:
-        self._time: list[float] = daily.start.tolist()
-        self._level: list[float] = daily.level.tolist()
-        self._doubt: list[float] = doubt.tolist()
-        self._blur: list[float] = blur.tolist()
-        self._widen, self._known = widen, known
-        self._normal: list[int] = []
-
-    def through(self) -> list[Departure]:
-        found, day, level = [], 0, self._level
-        quiet, near = (math.inf, -math.inf), SMALLEST * _NEARER_THE_OLD * self._widen
-        while day < len(level):
-            departure = None
-            if len(self._normal) >= FEWEST_DAYS and not (
-                day % 4 and quiet[0] < level[day] < quiet[1]
-            ):
-                bases = self._of(self._recent), self._of(self._long_run)
-                quiet = max(bases) - near, min(bases) + near
-                departure, after = (
-                    (None, day) if quiet[0] < level[day] < quiet[1] else self._at(day)
-                )
-            if departure:
-                found.append(departure)
-                day, quiet = after, (math.inf, -math.inf)
-            else:
-                self._normal.append(day)
-                day += 1
-        return found
-
-    @property
-    def _recent(self) -> list[int]:
-        return self._normal[-RECENT_DAYS:]
-
-    @property
-    def _long_run(self) -> list[int]:
-        """Without the last days, which dirt that builds up has already moved."""
-        left_out = min(RECENT_DAYS, len(self._normal) // 2)
-        return self._normal[-_LONG_RUN_DAYS - left_out : -left_out]
-
-    @property
-    def _sharpness(self) -> float:
-        """At a station whose level has long been steady, a smaller step stands out."""
-        days = self._normal[-_LONG_RUN_DAYS:]
-        if len(days) < RECENT_DAYS:
-            return 1.0
-        levels = sorted(self._level[day] for day in days)
-        spread = levels[-1 - len(days) // 10] - levels[len(days) // 10]
-        return min(max(_OVER_SPREAD * spread / SMALLEST, _SHARPEST), 1.0)
-
-    def _ease(self, day: int) -> float:
-        return (
-            _AGAIN
-            if any(0 <= self._time[day] - since < _ITS_START for since in self._known)
-            else 1.0
+    time, level = daily.start, daily.level
+    doubt, blur = (np.zeros_like(level) if each is None else each for each in (doubt, blur))
+    scatter = day_to_day_scatter(level)
+    least = max(smallest, _OVER_SCATTER * scatter)
+    found: list[Departure] = []
+    days = np.arange(len(level))  # the normal ones, and those still to come
+    judged = max(min(int(np.searchsorted(time, since)), len(days) - RECENT_DAYS), FEWEST_DAYS)
+    while len(days) >= judged + DAYS_IN_A_ROW:
+        position = np.arange(judged, len(days) - DAYS_IN_A_ROW + 1)
+        low, high, middle = _normal(level[days], position, scatter, dusty)
+        ahead, then = days[position[:, None] + np.arange(DAYS_IN_A_ROW)], days[middle, None]
+        ageing = _AGEING * (time[ahead] - time[then]) / YEAR
+        doubts = ageing**2 + (doubt[ahead] - doubt[then]) ** 2 + blur[ahead] ** 2
+        limit = np.sqrt(least**2 * (1 + _ONE_SPELL / position[:, None]) + doubts)
+        rose, fell = (level[ahead] - high[:, None]) / limit, (low[:, None] - level[ahead]) / limit
+        beyond = np.sort([rose, fell], axis=2)
+        apart = (beyond[..., 0] > _NEARER) & (beyond[..., DAYS_IN_A_ROW // 2] > 1)
+        if not apart.any():
+            break
+        row = int(apart.any(axis=0).argmax())
+        first, full = int(position[row]), int(ahead[row, 0])
+        size = level - high[row] if apart[0, row] else low[row] - level
+        size /= np.hypot(
+            least * (1 + _ONE_SPELL / first) ** 0.5, _AGEING * (time - time[then[row]]) / YEAR
         )
-
-    def _of(self, days: list[int]) -> float:
-        return _median([self._level[day] for day in days])
-
-    def _at(self, day: int) -> tuple[Departure | None, int]:
-        """A departure that begins or ends on this day, and the day to go on with."""
-        recent, long_run = self._of(self._recent), self._of(self._long_run)
-        has_a_long_run = self._widen == 1 and len(self._normal) >= 2 * FEWEST_DAYS
-        if step := self._step(day, self._recent, _RULES):
-            size, days = step
-            built_up = recent - long_run
-            if has_a_long_run and abs(recent + size - long_run) < abs(built_up):
-                return self._just_ended(day, long_run, built_up), day
-            return self._follow(day, days, recent, size)
-        if has_a_long_run and (step := self._step(day, self._long_run, _RULES[-1:])):
-            return self._follow(day, step[1], long_run, step[0])
-        return None, day
-
-    def _step(
-        self, day: int, before: list[int], rules: tuple[tuple[int, float], ...]
-    ) -> tuple[float, int] | None:
-        base, sharpness = self._of(before), self._sharpness
-        for days, usual in rules:
-            least = usual * sharpness * self._ease(day)
-            ahead = [level - base for level in self._level[day : day + days]]
-            size = _median(ahead)
-            if len(ahead) < days or abs(size) <= least * self._widen:
-                continue
-            # From one day to the next, so that earlier dirt and its end are no noise.
-            recent = [self._level[each] for each in self._recent]
-            noise = 1.4826 / math.sqrt(2) * _median([abs(b - a) for a, b in pairwise(recent)])
-            limit = max(least * self._widen + self._excused(day, days, before), _OVER_NOISE * noise)
-            limit = least * self._widen if self._ease(day) < 1 else limit
-            if abs(size) > limit and all(each / size > _NEARER_THE_OLD for each in ahead):
-                return size, days
-        return None
-
-    def _excused(self, day: int, days: int, before: list[int]) -> float:
-        years = (self._time[day] - self._time[before[len(before) // 2]]) / YEAR
-        doubt = _median(self._doubt[day : day + days]) - _median([self._doubt[d] for d in before])
-        return math.hypot(_AGEING * years, doubt, _median(self._blur[day : day + days]))
-
-    def _follow(
-        self, first: int, days: int, base: float, size: float
-    ) -> tuple[Departure | None, int]:
-        level, sign = self._level, math.copysign(1.0, size)
-        back, day = _BACK * self._widen * self._sharpness, first + days
-        ended = False
-        while day < len(level):
-            needed = 2 if day - first < RECENT_DAYS else 3
-            if all(sign * (each - base) < back for each in level[day : day + needed]):
-                ended = day + needed <= len(level)
+        while first > FEWEST_DAYS // 2 and days[first - 1] + 1 == days[first]:
+            if size[days[first - 1]] < _BEGUN:
                 break
-            day += 1
-        if sign * (
-            _median(level[first : min(day, first + RECENT_DAYS)]) - base
-        ) < SMALLEST * self._widen * self._sharpness * self._ease(first):
-            return None, first  # the days that followed did not bear it out
-        there = sum(sign * (level[each] - base) > 0.75 * abs(size) for each in self._normal)
-        seen_before = there >= max(2, len(self._normal) // 10)
-        start = self._begun(first, base, size)
-        noticed = self._time[first + days - 1]
-        end = self._time[day] if ended else None
-        found = self._departure(start, first, noticed, day, end, seen_before)
-        return found, day if ended else len(level)
+            first -= 1
+        start, stop = int(days[first]), _back(size, full + DAYS_IN_A_ROW)
+        found.append(
+            Departure(
+                start=float(time[start]),
+                end=float(time[stop]) if stop < len(time) else None,
+                last_normal=float(time[start - 1]),
+                full=float(time[full]),
+                noticed=float(time[full + DAYS_IN_A_ROW - 1]),
+                last=float(time[stop - 1]),
+                days_before=first,
+                days=stop - start,
+            )
+        )
+        days, judged = days[(days < start) | (days >= stop)], max(first + 1, FEWEST_DAYS)
+    return found
 
-    def _just_ended(self, day: int, base: float, size: float) -> Departure | None:
-        """It built up too gently to be noticed, and its end has given it away."""
-        last, start = self._normal[-1], self._begun(day, base, size)
-        if start == day:
-            return None
-        time = self._time[day]
-        return self._departure(start, max(start, last - 2), time, last + 1, time, False)
 
-    def _begun(self, day: int, base: float, size: float) -> int:
-        """Takes the days of its build-up out of the normal ones."""
-        normal = self._normal
-        while len(normal) > 2 and normal[-1] == day - 1:
-            shares = [(self._level[each] - base) / size for each in normal[-3:]]
-            if _median(shares) < _BEGUN and shares[-1] < 2 * _BEGUN:
-                break
-            day = normal.pop()
-        return day
+def normal_level(before: Floats, dusty: bool) -> float:
+    """What a departure that follows these normal days is measured from."""
+    position = np.array([len(before)])
+    return float(_normal(before, position, day_to_day_scatter(before), dusty)[1][0])
 
-    def _departure(
-        self,
-        start: int,
-        full: int,
-        noticed: float,
-        stop: int,
-        end: float | None,
-        seen_before: bool,
-    ) -> Departure:
-        time = self._time
-        times = time[start - 1], time[start], time[full], noticed, time[stop - 1], end
-        return Departure(*times, len(self._normal), stop - start, seen_before)
+
+def _normal(
+    level: Floats, position: Ints, scatter: float, dusty: bool
+) -> tuple[Floats, Floats, Ints]:
+    """The level that a fall is measured from, that of a rise, and the middle of their days."""
+    stop = position - np.clip(position - FEWEST_DAYS, 0, np.minimum(position // 3, RECENT_DAYS))
+    count = np.minimum(stop, _NORMAL_DAYS)
+    padded = np.concatenate([np.full(_NORMAL_DAYS, np.inf), level])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, _NORMAL_DAYS)[stop]
+    ranked = np.sort(windows, axis=1)
+    low = high = _quantile(ranked, count, 0.5)
+    if dusty:
+        spread = high - _quantile(ranked, count, dust.ONE_SIGMA_LOW)
+        high = _quantile(ranked, count, dust.clean_share(spread, scatter) / 2)
+        # The older half, since a sensor that is losing little by little has its lowest days last.
+        older = np.arange(_NORMAL_DAYS) < _NORMAL_DAYS - count[:, None] // 2
+        ranked = np.sort(np.where(older, windows, np.inf), axis=1)
+        low = _quantile(ranked, count - count // 2, dust.ONE_SIGMA_LOW)
+    return low, high, stop - count // 2 - 1
+
+
+def _quantile(ranked: Floats, count: Ints, share: Floats | float) -> Floats:
+    """Of the first `count` values in each row."""
+    rank, rows = share * (count - 1), np.arange(len(count))
+    below, above = (ranked[rows, each(rank).astype(int)] for each in (np.floor, np.ceil))
+    return np.asarray(below + (above - below) * (rank % 1))
+
+
+def _back(size: Floats, day: int) -> int:
+    """The first day from which the level is normal again, or the number of days."""
+    for first in day + np.flatnonzero(size[day : len(size) - DAYS_IN_A_ROW + 1] < _NEARER):
+        if median(size[first : first + DAYS_IN_A_ROW]) < _NEARER:
+            return int(first)
+    return len(size)

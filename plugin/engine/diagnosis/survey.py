@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Mask
 from plugin.engine.screening.field import Field
@@ -26,6 +27,9 @@ class Survey:
         self.sun = field.sun[self.middle]
         self.time = self.sun.time
         self.mistimed = np.zeros(len(self.blocks), dtype=np.bool_)
+        self.skews: list[
+            tuple[Period, list[float], float]
+        ] = []  # of those: from, until, seconds late
         self.orientations = {
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()
@@ -79,7 +83,7 @@ class Survey:
         return np.asarray(total[2 * reach :] == total[: -2 * reach])
 
     def between(self, start: float, end: float | None) -> Mask:
-        return (self.time >= start) & (self.time < (np.inf if end is None else end))
+        return Period(start, end).covers(self.time)
 
     def strike(self, sensors: Iterable[Sensor], blocks: Mask, rule: str) -> None:
         """Take blocks out of the calibration, and out of sight of later checks."""

@@ -8,13 +8,25 @@ from plugin.engine.methods import partners
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import HORIZONTAL, Sensor
 from plugin.engine.model.results import Finding
-from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Groups, Mask, ratio, trailing_count
+from plugin.engine.numerics.arrays import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Floats,
+    Groups,
+    Mask,
+    median,
+    ratio,
+    trailing_count,
+)
 from plugin.engine.screening import sky
+from plugin.engine.solar.position import SOLAR_CONSTANT
 
 _EVIDENCE_BLOCKS = 6  # within an hour
 _SOUND_BLOCKS = 5  # within an hour
 _SEES_SUN, _BLIND = 100.0, 20.0  # W/m² of direct irradiance
 _HIGH_SUN = 75.0  # degrees of zenith
+_GAIN_BY_HEIGHT = 5.9e-5  # of a clear sky's global, for each metre: Ineichen and Perez (2002)
 _SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
 _LIT_DIFFUSE, _HIDDEN_BEAM = 0.5, 0.6  # of the global at least; of the beam at most
 _NO_HAZE = 1.15  # of the global: in haze the diffuse is high too, but the sum still closes
@@ -61,7 +73,7 @@ def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
         if sensor.distance(unshaded) > NEAR:
             continue
         clearness = ratio(survey[unshaded], survey.sun.clear_global)
-        likely = clearness > sky.BRIGHT_CLEARNESS
+        likely = clearness > sky.BRIGHT_CLEARNESS * _clear_sky(survey, clearness, direct)
         for shaded in partners.partners(plant, unshaded)[:1]:
             if sensor.distance(shaded) <= NEAR:
                 # The shade still works, and the two pyranometers show a beam between them.
@@ -75,6 +87,14 @@ def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
     return found | (
         trailing_count(bright, survey.time, _EVIDENCE_BLOCKS * BLOCK) >= _EVIDENCE_BLOCKS
     )
+
+
+def _clear_sky(survey: Survey, clearness: Floats, direct: Floats) -> float:
+    """The clearness of a clear sky here. Over snow, cloud is as bright as the lowland's sun."""
+    in_sun = clearness[sky.sunny(direct) & np.isfinite(clearness)]
+    thin_air = 1 + _GAIN_BY_HEIGHT * max(survey.plant.site.altitude, 0.0)
+    by_the_site = thin_air * float(survey.sun.extraterrestrial.max(initial=0.0)) / SOLAR_CONSTANT
+    return max(by_the_site, median(in_sun)) if len(in_sun) else by_the_site
 
 
 def unshaded(survey: Survey) -> list[Finding]:

@@ -5,8 +5,9 @@ lean belongs to one sensor, and lasts. A small one is part of the model, and spo
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,30 +15,28 @@ from plugin.engine.diagnosis import clock
 from plugin.engine.diagnosis.clock import Skew
 from plugin.engine.diagnosis.comparison import Daily
 from plugin.engine.history import response
-from plugin.engine.history.course import Course, Spoiled
+from plugin.engine.history.course import Course
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import RADIOMETERS, Plant
+from plugin.engine.model.periods import Period, outside
+from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, MINUTE, median, robust_deviation
 from plugin.engine.solar.position import SECONDS_PER_DEGREE
 
-_LARGE = 6 * MINUTE  # as late stamps; about a degree of lean
-_SMALL, _LEVEL = 3 * MINUTE, 1.8 * MINUTE  # from which a lean is reported, and at which it ends
-_LEAN_DAYS, _LEVEL_DAYS = 7, 5
-_LEVERAGE = 0.003 / MINUTE  # least range of (d cos / dt) / cos over a day's observations
-# The most that a day may show beside the asymmetry: in itself, and as a share of that.
+LEVELLED = "before it was levelled"
+# A lean is given as the lateness of stamps that would look the same. Lyngby's 0.6° is 4 minutes.
+_LARGE = 6 * MINUTE  # about a degree of lean, or 0.7 % on a window's constant
+_SMALL = 3 * MINUTE  # from which a lean is reported: IEC 61724-1 class A allows about as much
+_LEVEL = 0.6 * _SMALL  # at which it ends
+_LEAN_DAYS, _LEVEL_DAYS = 7, 5  # with sun, that show a small lean and its end. Judgements
+_STEADY_DAYS = 7  # with sun and one offset, after which the record allows for it. A judgement
+_LEVERAGE = 0.003 / MINUTE  # least range of (d cos / dt) / cos in a day: some four hours of sun
+# The most that a day may show beside the asymmetry, in itself and as a share of that. Judgements.
 _BEND, _BEND_SHARE = 0.005, 0.1
 _COSINE_ERROR, _COSINE_ERROR_SHARE = 0.03, 0.2
-_BEAM_SHARE = 0.8  # of what two peers compare: the rest has no direction
+_BEAM_SHARE = 0.8  # of what two peers compare in sun: the rest has no direction
 _COMPRESSION = 20.0  # s for each W/m²: 1 W/m² is 0.4 % of a low sun, or a minute
-_ON_TIME = 0.35  # of the offset in question
-
-
-@dataclass
-class Asymmetries:
-    findings: list[Finding] = field(default_factory=list)
-    spoiled: list[Spoiled] = field(default_factory=list)
-    levelled: dict[str, float] = field(default_factory=dict)  # when a sensor's last lean ended
+_ON_TIME = 0.35  # of the offset in question, for dawn and dusk to rule a clock out. A judgement
 
 
 def daily(course: Course) -> Daily:
@@ -68,6 +67,17 @@ def daily(course: Course) -> Daily:
 class _Verdict:
     large: list[Skew]
     small: list[Skew]
+    offsets: Daily
+
+    def levelled(self, skew: Skew) -> bool:
+        """The days after its end show no lean, and not only a smaller one."""
+        after = self.offsets.level[self.offsets.start >= skew.stop][: 2 * _LEVEL_DAYS]
+        return len(after) == 2 * _LEVEL_DAYS and median(after * np.sign(skew.offset)) < _LEVEL
+
+    def knocked(self, skew: Skew) -> bool:
+        """It is no lean that was there before, and has grown a little."""
+        before = self.offsets.level[self.offsets.start < skew.start]
+        return not len(before) or abs(skew.offset - median(before)) > _SMALL
 
 
 def _verdict(course: Course) -> _Verdict | None:
@@ -81,12 +91,10 @@ def _verdict(course: Course) -> _Verdict | None:
     # A few days on which a small lean looks larger are no new fault.
     lasting = [lean for lean in _leans(offsets, limit) if abs(lean.offset) < _LARGE + blur]
     large = [s for s in clock.skews(offsets, _LARGE + blur, days=3) if not _is_part_of(s, lasting)]
-    rest = np.ones(len(offsets.level), dtype=np.bool_)
-    for skew in large:
-        rest &= (offsets.start < skew.since) | (offsets.start >= (skew.end or math.inf))
+    rest = outside(offsets.start, (Period(skew.since, skew.end) for skew in large))
     if large:
         lasting = list(_leans(Daily(offsets.start[rest], offsets.level[rest]), limit))
-    return _Verdict(large, lasting)
+    return _Verdict(large, lasting, offsets)
 
 
 def _is_part_of(skew: Skew, leans: list[Skew]) -> bool:
@@ -106,7 +114,7 @@ def _leans(offsets: Daily, limit: float) -> Iterator[Skew]:
         ):
             day += 1
         end = time[day] if day < len(level) else None
-        yield Skew(time[first], time[first], end, median(offsets.level[first:day]))
+        yield Skew(time[first], end, time[first], median(offsets.level[first:day]))
 
 
 def _is_level(ahead: list[float]) -> bool:
@@ -114,9 +122,9 @@ def _is_level(ahead: list[float]) -> bool:
     return len(ahead) == _LEVEL_DAYS and max(ahead[0], sorted(ahead)[-2]) < _LEVEL
 
 
-def find(plant: Plant, courses: Sequence[Course], dawn: Callable[[], Daily]) -> Asymmetries:
+def find(plant: Plant, courses: Iterable[Course], dawn: Callable[[], Daily]) -> list[Finding]:
     """`dawn` gives the offsets of dawn and dusk on the days at hand."""
-    found, by_closure, by_peers = Asymmetries(), {}, dict[str, list[_Verdict]]()
+    by_closure, by_peers = {}, dict[str, list[_Verdict]]()
     for course in courses:
         link, subject = course.link, plant[course.link.subject]
         if link.kind == "closure" and subject.is_fixed and subject.id not in by_closure:
@@ -125,21 +133,19 @@ def find(plant: Plant, courses: Sequence[Course], dawn: Callable[[], Daily]) -> 
         elif link.kind == "peer" and subject.is_fixed and (verdict := _verdict(course)):
             for name in link.sensors:
                 by_peers.setdefault(name, []).append(verdict)
-        course.keep_only_the_levels()
-    _against_the_beam(found, plant, by_closure, dawn)
+    found = list(_against_the_beam(plant, by_closure, dawn))
     # Between two pyranometers the clock cancels, and only a lean is left.
     for name, verdicts in by_peers.items():
         if name not in by_closure and (len(verdicts) > 1 or not plant[name].reference):
             for skew in (*verdicts[0].large, *verdicts[0].small):
                 if all(any(map(skew.overlaps, (*v.large, *v.small))) for v in verdicts):
-                    own = replace(skew, offset=skew.offset / _BEAM_SHARE)
-                    _add_lean(found, plant, name, own, skew in verdicts[0].large)
+                    found.append(_lean(plant, name, skew, verdicts[0], share=_BEAM_SHARE))
     return found
 
 
 def _against_the_beam(
-    found: Asymmetries, plant: Plant, verdicts: dict[str, _Verdict], dawn: Callable[[], Daily]
-) -> None:
+    plant: Plant, verdicts: dict[str, _Verdict], dawn: Callable[[], Daily]
+) -> Iterator[Finding]:
     clocks: list[Skew] = []
     for name, verdict in verdicts.items():
         for skew in (*verdict.large, *verdict.small):
@@ -155,19 +161,21 @@ def _against_the_beam(
             else:
                 is_clock = large and not _dawn_is_on_time(dawn(), skew)
             if not is_clock:
-                _add_lean(found, plant, name, skew, large, alone=len(verdicts) == 1)
+                yield _lean(plant, name, skew, verdict, alone=len(verdicts) == 1)
                 continue
             clocks.append(skew)
             doubt = f" If they are right, level {name}." if len(verdicts) == 1 else ""
-            found.findings.append(clock.finding(skew, doubt, from_record=True))
-            if large:
-                everyone = plant.having(*RADIOMETERS)
-                found.spoiled += [Spoiled(s.id, skew.since, skew.end, clock.RULE) for s in everyone]
+            known = skew.steady_days >= _STEADY_DAYS and abs(skew.offset) < clock.GROSS_OFFSET
+            yield replace(
+                clock.finding(skew, doubt, from_record=True),
+                unsound_from=skew.since if large else None,
+                rule=clock.STEADY if known or not large else clock.RULE,
+            )
 
 
 def _dawn_is_on_time(dawn: Daily, skew: Skew) -> bool:
     """Dawn and dusk rule the clock out only if they do so clearly: horizons shift them too."""
-    offsets = dawn.level[(dawn.start + DAY > skew.start) & (dawn.start < (skew.end or np.inf))]
+    offsets = dawn.level[(dawn.start + DAY > skew.start) & (dawn.start < skew.stop)]
     if len(offsets) < 4:
         return False
     centre = median(offsets)
@@ -177,24 +185,22 @@ def _dawn_is_on_time(dawn: Daily, skew: Skew) -> bool:
     )
 
 
-def _add_lean(
-    found: Asymmetries, plant: Plant, name: str, skew: Skew, large: bool, alone: bool = False
-) -> None:
-    degrees = abs(skew.offset) / SECONDS_PER_DEGREE * math.cos(math.radians(plant.site.latitude))
+def _lean(
+    plant: Plant, name: str, skew: Skew, verdict: _Verdict, share: float = 1.0, alone: bool = False
+) -> Finding:
+    """`share` is the part of the compared light that has a direction."""
+    large, seconds = skew in verdict.large, abs(skew.offset) / share
+    degrees = seconds / SECONDS_PER_DEGREE * math.cos(math.radians(plant.site.latitude))
     message = (
         f"Mornings differ from afternoons from {phrases.date(skew.start + DAY / 2)}. Likeliest "
         f"cause: bad levelling, by about {degrees:.1f}° east-west. Level the sensor."
     )
     if not large:
-        minutes = (
-            f"{abs(skew.offset) / MINUTE:.0f} minutes {'late' if skew.offset > 0 else 'early'}"
-        )
+        minutes = f"{seconds / MINUTE:.0f} minutes {'late' if skew.offset > 0 else 'early'}"
         message += " Calibration allows for it." + f" Stamps {minutes} would look the same." * alone
-    lean = Finding(
-        "SensorSuspect", name, message, skew.start, skew.end, from_record=True, lean=True
-    )
-    found.findings.append(replace(lean, effect="refuse") if large else lean)
-    if large:
-        found.spoiled.append(Spoiled(name, skew.since, skew.end, "out of level"))
-    if skew.end is not None:
-        found.levelled[name] = max(skew.end, found.levelled.get(name, skew.end))
+    effect: Literal["refuse", "none"] = "refuse" if large else "none"
+    lean = Finding("SensorSuspect", name, message, skew.start, skew.end, effect, True, lean=True)
+    if verdict.levelled(skew):  # it was remounted, and has another level since
+        return replace(lean, unsound_from=-math.inf, rule=LEVELLED)
+    knocked = large and verdict.knocked(skew)
+    return replace(lean, unsound_from=skew.since, rule="out of level") if knocked else lean

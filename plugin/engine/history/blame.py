@@ -1,219 +1,284 @@
-"""Which instrument a link's departure belongs to."""
+"""Which instrument a link's departure belongs to.
+
+    a change of                 moves log g by      and log k by
+    the subject                 1 / share           −1
+    the other (pyrheliometer)   −1                  the beam that is left, over the diffuse
+    the shaded sensor           1 − 1 / share       1
+
+`share` is the beam's part of the light in sun. The instrument that fits both numbers is blamed.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from plugin.engine.diagnosis.steps import FEWEST_DAYS, RECENT_DAYS, SMALLEST, Departure, departures
-from plugin.engine.history import shade_leak
+from plugin.engine.diagnosis import steps
+from plugin.engine.diagnosis.comparison import Daily
+from plugin.engine.diagnosis.steps import DAYS_IN_A_ROW, RECENT_DAYS, SMALLEST, Departure
+from plugin.engine.history import shade_leak, soiling
 from plugin.engine.history.course import Course, Levels
 from plugin.engine.model.observations import SUNNY, Observations
-from plugin.engine.numerics.arrays import DAY, Floats, median
+from plugin.engine.model.periods import outside
+from plugin.engine.numerics.arrays import (
+    DAY,
+    Floats,
+    Mask,
+    day_to_day_scatter,
+    median,
+    running_median,
+)
 
-_DAY_ERROR, _LASTING_ERROR = 0.007, 0.003  # of one day's level, and of any number of days
-_RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall
+_DAY_ERROR = 0.007  # the least standard deviation of a day's level, as at Lyngby and Qiqihar
+_LASTING_SHARE = 0.2  # of its variance, that any number of days has in common. Likewise
+_RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall. A judgement
+_LEAST_CHANGE = 0.75 * SMALLEST  # of a global sensor, that moves g by the smallest step
+_JUST_BEFORE = 2 * DAYS_IN_A_ROW  # days, whose dust a step adds to
 _LARGE_STEP = 0.05  # costs one unit of χ², so that the smaller explanation wins a tie
-_SETTLED_DAYS = 8
-_SAME_START = 10 * DAY
-_ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was dirty
+_ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was dirty. A judgement
+_HIGH_SUN, _AROUND_NOON = 0.5, 0.15  # cosines, at which the constants are set against the signals
+
+# A "recovery" is a rise to where the instrument belongs: the days before it were the odd ones.
+Cause = Literal["step", "dust", "recovery", "leak"]
 
 
 @dataclass(frozen=True)
 class Blame:
     sensor: str
-    change: float  # of its signal, as a fraction
+    cause: Cause
+    change: float  # of its signal, as a fraction: now, or at its largest if it has ended
+    rate: float  # of that, in a day
     departure: Departure
     witnesses: tuple[str, ...]  # the members of the link that showed it
     since: float  # the first day of that link that is being judged
-    recovery: bool = False  # the days before it were the abnormal ones
-    leak: bool = False
 
 
 @dataclass(frozen=True)
-class Watched:
-    """A link over the days that are still to be judged."""
+class SkyLevels:
+    """The levels of one kind of sky, on the days that are still to be judged."""
 
-    course: Course
-    sunny: Levels
-    cloudy: Levels
+    levels: Levels
+    dusty: bool
+    effects: Floats  # of each member of the link, as in the table above
+    judged: float  # the days before this are not judged again
 
     @cached_property
-    def found(self) -> list[Departure]:
-        known = list(self.suspected.values())
-        found, cloudy = (
-            departures(s.daily, s.doubt, s.blur, known=known) for s in (self.sunny, self.cloudy)
+    def departures(self) -> list[Departure]:
+        levels = self.levels
+        daily = Daily(levels.start, levels.level)
+        return steps.departures(
+            daily, levels.doubt, levels.blur, dusty=self.dusty, since=self.judged
         )
-        # A step of a pyranometer is not over while cloudy days still show it.
-        lasting = [each for each in cloudy if each.end is None]
-        found = [replace(d, end=None) if any(map(d.overlaps, lasting)) else d for d in found]
-        return found + [each for each in cloudy if not any(map(each.overlaps, found))]
 
-    @property
-    def suspected(self) -> dict[str, float]:
-        members = (self.course.plant[name] for name in self.course.link.sensors)
-        return {sensor.id: sensor.suspected for sensor in members if sensor.suspected}
+    def before(self, departure: Departure) -> Mask:
+        start = self.levels.start
+        return (start <= departure.last_normal) & outside(start, self.departures)
 
-    @property
-    def since(self) -> float:
-        return float(min(s.daily.start.min(initial=math.inf) for s in (self.sunny, self.cloudy)))
+    def during(self, departure: Departure) -> Mask:
+        """Its first days at full size: later ones may bring other changes."""
+        inside = (self.levels.start >= departure.full) & (self.levels.start <= departure.last)
+        return inside & (np.cumsum(inside) <= RECENT_DAYS)
 
-    def supports(self, departure: Departure) -> int:
-        """1 if it shows the departure, −1 if it could and does not."""
-        if any(map(departure.overlaps, self.found)):
-            return 1
-        start = self.sunny.daily.start
-        during = (start >= departure.full) & (start < (departure.end or math.inf))
-        return -int(during.sum() >= 3 and (start < departure.start).sum() >= FEWEST_DAYS)
+    def off(self, departure: Departure, days: Mask) -> Floats:
+        """Of these days, from the normal level before the departure. Empty without one."""
+        before = self.levels.level[self.before(departure)]
+        if not len(before):
+            return before
+        return self.levels.level[days] - steps.normal_level(before, self.dusty)
+
+    def change(self, departure: Departure) -> tuple[float, float]:
+        """The level during a departure less the level just before it, and the error of that."""
+        before = self.levels.level[self.before(departure)][-_JUST_BEFORE:]
+        if not len(before) or not len(
+            off := self.levels.level[self.during(departure)] - median(before)
+        ):
+            return 0.0, math.inf
+        error = max(_DAY_ERROR, day_to_day_scatter(self.levels.level))
+        error *= math.sqrt(1 / len(before) + 1 / len(off) + _LASTING_SHARE)
+        error *= max(DAYS_IN_A_ROW / len(off), 1.0)  # one day in ten is far out
+        blur = median(self.levels.blur[self.during(departure)]) / 2
+        return median(off), math.hypot(error, blur)
+
+    def built_up(self, departure: Departure) -> bool:
+        """A line fits its beginning better than any one step does."""
+        start, level = self.levels.start, self.levels.level
+        days = np.flatnonzero((start < departure.full) | self.during(departure))
+        days = days[max(int(np.searchsorted(start, departure.start)) - DAYS_IN_A_ROW, 0) :]
+        x, y = (each - each.mean() for each in (np.arange(len(days)), level[days]))
+        left = np.arange(1, len(y))
+        by_a_step = np.cumsum(y)[:-1] ** 2 * len(y) / (left * (len(y) - left))
+        return bool((x @ y) ** 2 / (x @ x) > by_a_step.max())
 
 
-def _around(levels: Levels, departure: Departure) -> tuple[Floats, Floats]:
-    """The times of some days before a departure, and of its first at full size."""
-    start = levels.daily.start
-    during = start[(start >= departure.full) & (start < (departure.end or math.inf))]
-    return start[start <= departure.last_normal][-RECENT_DAYS:], during[:RECENT_DAYS]
+class Watched:
+    def __init__(self, course: Course, sunny: Levels, cloudy: Levels, judged: float) -> None:
+        self.course, self.members, share = course, course.link.sensors, course.beam_share
+        self.sunny = SkyLevels(
+            sunny, bool(course.link.shaded), np.array([1 / share, -1, 1 - 1 / share]), judged
+        )
+        self.cloudy = SkyLevels(
+            cloudy, False, np.array([-1.0, course.beam_under_cloud, 1.0]), judged
+        )
+        self.since = float(min(each.start.min(initial=math.inf) for each in (sunny, cloudy)))
 
+    def evidence(self, departure: Departure) -> tuple[Floats, Floats, Floats]:
+        """The changes of log g and log k, their weights, and each member's effects on them."""
+        change, error = np.array([s.change(departure) for s in (self.sunny, self.cloudy)]).T
+        effects = np.column_stack([self.sunny.effects, self.cloudy.effects])
+        return change, error**-2.0, effects[: len(self.members)]
 
-def _change(levels: Levels, departure: Departure) -> tuple[float, float]:
-    """The level during a departure less the level before it, and the error of that."""
-    before, during = (np.isin(levels.daily.start, days) for days in _around(levels, departure))
-    if not (before.any() and during.any()):
-        return 0.0, math.inf
-    error = _DAY_ERROR * math.sqrt(1 / before.sum() + 1 / during.sum())
-    level = levels.daily.level
-    return median(level[during]) - median(level[before]), math.hypot(error, _LASTING_ERROR)
+    def vote(self, departure: Departure, name: str, size: float) -> int:
+        """1 if it shows this change of a member's logarithm, −1 if none, 0 if it cannot tell."""
+        change, weights, effects = self.evidence(departure)
+        expected = size * effects[self.members.index(name)]
+        gain = weights @ change**2 - weights @ (change - expected) ** 2
+        return int(np.sign(gain)) * bool(abs(gain) > _RISE_PENALTY)
 
-
-def explanations(watched: Watched, departure: Departure) -> list[tuple[float, str, float]]:
-    """Each member's misfit, and the change of its signal that would explain the departure.
-
-    A pyrheliometer changes sunny days alone. A global sensor changes both kinds of day alike,
-    and a diffuse sensor mostly the cloudy ones.
-    """
-    share = watched.course.beam_share if watched.course.link.shaded else 1.0
-    effects = ((1 / share, -1.0), (-1.0, 0.0), (1 - 1 / share, 1.0))
-    (sunny, sunny_error), (cloudy, cloudy_error) = (
-        _change(levels, departure) for levels in (watched.sunny, watched.cloudy)
-    )
-    observed, weights = np.array([sunny, cloudy]), np.array([sunny_error, cloudy_error]) ** -2.0
-    scale = max(float(np.abs(observed).max()) / _LARGE_STEP, 1.0)  # large steps are less exact
-    ranked = []
-    for name, effect in zip(watched.course.link.sensors, map(np.array, effects), strict=False):
-        if (information := weights @ effect**2) > 0:
-            change = float(weights @ (effect * observed) / information)
-            misfit = (
-                float(weights @ (observed - change * effect) ** 2) + (change / _LARGE_STEP) ** 2
-            )
-            ranked.append((misfit / scale**2, name, math.expm1(change)))
-    return sorted(ranked, key=lambda each: each[0] + _RISE_PENALTY * (each[2] > 0))
+    def rows(self, series: SkyLevels, days: Mask) -> Observations:
+        rows = self.course.rows
+        of_its_sky = (rows["sky"] == SUNNY) == (series is self.sunny)
+        return np.extract(of_its_sky & np.isin(rows["day"], series.levels.day[days]), rows)
 
 
 def blamed(watched: Sequence[Watched]) -> list[Blame]:
     """One for each departure of an instrument, however many links show it. Earliest first."""
     by_member: dict[str, list[Watched]] = {}
     for each in watched:
-        for name in each.course.link.sensors:
+        for name in each.members:
             by_member.setdefault(name, []).append(each)
     found: dict[str, list[Blame]] = {}
     for each in watched:
-        for departure in each.found:
-            earlier = (blame for name in each.course.link.sensors for blame in found.get(name, ()))
-            shared = (b for b in earlier if b.witnesses != each.course.link.sensors)
-            if not any(departure.overlaps(blame.departure) for blame in shared):
-                for blame in _blame(each, departure, by_member):
+        for series in (each.cloudy, each.sunny):  # k is free of the pyrheliometer's dust
+            known = [blame for name in each.members for blame in found.get(name, ())]
+            for departure in series.departures:
+                causes = [blame for blame in known if _explains(blame, each, departure)]
+                if any(blame.witnesses != each.members for blame in causes):
+                    continue
+                # Both skies may show one fault, and each has its word on when it ends.
+                blame = _blame(each, series, departure, by_member)
+                if blame and all(cause.sensor == blame.sensor for cause in causes):
                     found.setdefault(blame.sensor, []).append(blame)
     return sorted((b for own in found.values() for b in own), key=lambda b: b.departure.start)
 
 
-def _blame(
-    watched: Watched, departure: Departure, by_member: Mapping[str, list[Watched]]
-) -> Iterator[Blame]:
-    link, ranked = watched.course.link, explanations(watched, departure)
-    if not ranked:
-        return
-    # Later days may bring other changes. Only a clear misfit takes the blame off an instrument.
-    kept = [
-        each
-        for each in ranked
-        if departure.start - _SAME_START
-        < watched.suspected.get(each[1], -math.inf)
-        < (departure.end or math.inf)
-        and each[2] < 0
-        and each[0] < ranked[0][0] + 2 * _RISE_PENALTY
-    ]
-    ranked = kept or ranked
-    best = min(misfit for misfit, _, _ in ranked)
-    rises = [each for each in ranked if each[2] > 0 and each[0] < best + _RISE_PENALTY]
-    recovery = bool(rises) and _is_a_return(watched, departure)
-    ranked = rises if recovery else ranked
-    support = {name: sum(w.supports(departure) for w in by_member[name]) for _, name, _ in ranked}
-    confirmed = [each for each in ranked if support[each[1]] > 0]
-    # Seen in two links or more, and in most of its own: that outweighs the rest.
-    _, name, change = max(confirmed or ranked[:1], key=lambda each: min(support[each[1]], 2))
-    if link.shaded and name == link.other and change > _ONLY_A_SHADE and not recovery:
-        loss = change / (1 + change)
-        rows = _rows(watched, watched.sunny, _around(watched.sunny, departure)[1])
-        fits = shade_leak.could_hold(rows, watched.course.k, loss).all()
-        if fits and not _came_nearer(watched, departure):
-            yield Blame(link.shaded, loss, departure, link.sensors, watched.since, leak=True)
-            return
-    settled = departure.days >= max(_SETTLED_DAYS, 2 * departure.days_before)
-    yield Blame(
-        name, change, departure, link.sensors, watched.since, recovery or (change > 0 and settled)
+def _explains(blame: Blame, watched: Watched, departure: Departure) -> bool:
+    size = math.log1p(max(blame.change, -0.99))
+    return departure.overlaps(blame.departure) and (
+        blame.cause == "leak" or watched.vote(departure, blame.sensor, size) > 0
     )
 
 
-def _came_nearer(watched: Watched, departure: Departure) -> bool:
-    """A pyrheliometer that has come nearer to its constant was replaced or cleaned.
+def _explanations(watched: Watched, departure: Departure) -> Iterator[tuple[float, str, float]]:
+    """Each member's misfit in χ², and the change of its logarithm that fits best."""
+    change, weights, effects = watched.evidence(departure)
+    scale = max(float(np.abs(change).max()) / _LARGE_STEP, 1.0)  # large steps are less exact
+    for name, effect in zip(watched.members, effects, strict=True):
+        if (information := weights @ effect**2) > 0:
+            size = float(weights @ (effect * change) / information)
+            misfit = float(weights @ (change - size * effect) ** 2) + (size / _LARGE_STEP) ** 2
+            yield misfit / scale**2, name, size
 
-    The global's constant may be wrong as well, so the diffuse's alone is tried too.
+
+def _blame(
+    watched: Watched, series: SkyLevels, departure: Departure, links: Mapping[str, list[Watched]]
+) -> Blame | None:
+    """An instrument's other links have the first word, and then the fit in this one.
+
+    None if the best fit is too small a change to be a fault: no one instrument explains it.
+    """
+    link, gradual = watched.course.link, series.built_up(departure)
+
+    def rise(name: str) -> int:
+        """−1 if a rise of it is expected, 0 if it is plausible. None gains little by little."""
+        if gradual:
+            return 2
+        if _was_washed(watched, series, departure, name):
+            return -1
+        return 0 if _now_agree(watched, series, departure) else 1
+
+    def rank(explanation: tuple[float, str, float]) -> tuple[int, float]:
+        misfit, name, size = explanation
+        votes = sum(w.vote(departure, name, size) for w in links[name] if w is not watched)
+        prior = _RISE_PENALTY * rise(name) if size > 0 else 0.0
+        prior += _RISE_PENALTY * (name == link.shaded and series is watched.sunny)
+        return -int(np.sign(votes)), misfit + prior
+
+    _, name, size = min(_explanations(watched, departure), key=rank)
+    recovered, member = size > 0 and rise(name) <= 0, watched.members.index(name)
+    _, weights, effects = watched.evidence(departure)
+    series = (watched.sunny, watched.cloudy)[int(np.argmax(weights * effects[member] ** 2))]
+    moved = median(series.off(departure, series.during(departure))) / series.effects[member]
+    if max(abs(size), np.sign(size) * moved) < _LEAST_CHANGE:
+        return None
+    days = departure.covers(series.levels.start)
+    change, rate = math.expm1(size), 0.0
+    cause: Cause = "step"
+    if len(off := series.off(departure, days)):
+        # The equations of `ratios`, solved for this member's signal.
+        effect = float(series.effects[member])
+        signal = np.expm1(off * np.sign(effect)) / abs(effect)
+        lasting = np.sign(size) * running_median(signal, DAYS_IN_A_ROW // 2)
+        largest = max(lasting[-1], median(lasting)) if departure.end is None else lasting.max()
+        change = math.copysign(largest, size) if largest > 0 else change
+        rate = soiling.rate(series.levels.start[days], signal)
+    if recovered:
+        cause = "recovery"
+    elif gradual and size < 0 and -soiling.TOLERABLE < rate < 0:
+        cause = "dust"
+    elif link.shaded and name == link.other and _is_a_leak(watched, departure, change):
+        name, change, cause = link.shaded, change / (1 + change), "leak"
+    return Blame(name, cause, change, rate, departure, watched.members, watched.since)
+
+
+def _is_a_leak(watched: Watched, departure: Departure, rise: float) -> bool:
+    """The pyrheliometer seems to have risen, and the diffuse signal could hold that much beam.
+
+    One that has come nearer to its constant was replaced. The global's constant may be wrong as
+    well, so the diffuse's alone is tried too.
     """
     course, sunny = watched.course, watched.sunny
-    known = [shade_leak.trusted(course.plant[name]) or math.nan for name in course.link.sensors]
-    before, after = (_rows(watched, sunny, days) for days in _around(sunny, departure))
+    if not rise > _ONLY_A_SHADE:
+        return False
+    known = [shade_leak.trusted(course.plant[name]) or math.nan for name in watched.members]
+    before, after = (watched.rows(sunny, days(departure)) for days in (sunny.before, sunny.during))
     by_the_diffuse = _mismatch(after, [known[2] / course.k, *known[1:]]) < SMALLEST
-    return by_the_diffuse or _mismatch(after, known) < _mismatch(before, known)
+    if by_the_diffuse or _mismatch(after, known) < _mismatch(before, known):
+        return False
+    return bool(shade_leak.could_hold(after, course.k, rise / (1 + rise)).all())
 
 
-def _rows(watched: Watched, levels: Levels, starts: Floats) -> Observations:
-    rows = watched.course.rows
-    of_its_sky = (rows["sky"] == SUNNY) == (levels is watched.sunny)
-    days = levels.day[np.isin(levels.daily.start, starts)]
-    return np.extract(of_its_sky & np.isin(rows["day"], days), rows)
-
-
-def _is_a_return(watched: Watched, departure: Departure) -> bool:
-    """A record that opens on a dirty instrument would otherwise take its cleaning for a fault.
-
-    It is one if the instruments now agree by constants that we trust, and did not before. Or if
-    the pyrheliometer alone has come back to where some earlier days had it.
-    """
-    course, link = watched.course, watched.course.link
-    under_cloud, error = _change(watched.cloudy, departure)
-    if departure.seen_before and abs(under_cloud) + error < SMALLEST / 2:
+def _was_washed(watched: Watched, series: SkyLevels, departure: Departure, name: str) -> bool:
+    """Someone cleaned the instrument then, or it is a pyrheliometer that was gathering dust."""
+    cleanings, before = watched.course.plant[name].cleanings, series.before(departure)
+    if any(departure.last_normal < time < departure.full + DAY for time in cleanings):
         return True
-    sensors = [course.plant[name] for name in link.sensors]
+    if not (series.dusty and name == watched.course.link.other and before.sum() > 1):
+        return False
+    start, level = series.levels.start[before], series.levels.level[before]
+    return bool(soiling.rate(start, level) * np.ptp(start) / DAY > SMALLEST / 2)
+
+
+def _now_agree(watched: Watched, series: SkyLevels, departure: Departure) -> bool:
+    """By constants that we trust, as they did not before. A record may open on a dirty sensor."""
+    plant = watched.course.plant
+    sensors = [plant[each] for each in watched.members]
     configured = [s.constant if s.reference else s.nominal for s in sensors]
     for constants in ([shade_leak.trusted(s) for s in sensors], configured):
         if all(constants):
             known = [each or 0.0 for each in constants]
-            (sun_before, sun), (cloud_before, cloud) = (
-                [
-                    _mismatch(_rows(watched, levels, days), known)
-                    for days in _around(levels, departure)
-                ]
-                for levels in (watched.sunny, watched.cloudy)
-            )
-            before, now = np.nanmax([(sun_before, sun), (cloud_before, cloud), (0, 0)], axis=0)
-            if not now > SMALLEST and (sun < sun_before / 2 or now < before / 2):
+            was = _mismatch(watched.rows(series, series.before(departure)), known)
+            now = _mismatch(watched.rows(series, series.during(departure)), known)
+            both = (watched.rows(s, s.during(departure)) for s in (watched.sunny, watched.cloudy))
+            if now < was / 2 and not any(_mismatch(rows, known) > SMALLEST for rows in both):
                 return True
     return False
 
 
 def _mismatch(rows: Observations, constants: list[float]) -> float:
     """Of the subject against the others, with the sun as high as those days had it."""
-    rows = rows[rows["cosine"] >= min(rows["cosine"].max(initial=0.0) - 0.15, 0.5)]
+    rows = rows[rows["cosine"] >= min(rows["cosine"].max(initial=0.0) - _AROUND_NOON, _HIGH_SUN)]
     expected = rows["y"] / constants[1] + rows["x"] / constants[-1]
     return abs(median(np.log(np.maximum(constants[0] * expected.astype(float), 1e-9))))

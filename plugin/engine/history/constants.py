@@ -1,14 +1,14 @@
 """Each instrument's constant from its record: the mean over the links that its method allows."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from plugin.engine.diagnosis.survey import NEAR
-from plugin.engine.history import episodes, link_result
-from plugin.engine.history.course import Course, Spoiled, outside
+from plugin.engine.history import link_result
+from plugin.engine.history.blame import Blame
+from plugin.engine.history.course import Course
 from plugin.engine.history.episodes import Episodes
 from plugin.engine.history.link_fit import LinkFit
 from plugin.engine.methods import budget
@@ -18,9 +18,9 @@ from plugin.engine.model.results import Estimate, Result, ZeroOffset
 from plugin.engine.model.settings import Settings
 from plugin.engine.screening.field import Standard
 
-_DAYS_FOR_A_CANDIDATE = 10
+_DAYS_FOR_A_CANDIDATE = 10  # of a step, before a person is offered its result. A judgement
 _FITS_KEPT = 16  # for the partner, whose result needs the same fit
-_WORSE_LINK = 1.5  # times the best link's margin
+_WORSE_LINK = 1.5  # times the best link's margin, up to which a link counts. A judgement
 
 
 class Constants:
@@ -33,18 +33,14 @@ class Constants:
             for name in course.link.sensors:
                 self._courses.setdefault(name, []).append(course)
         # If an instrument has truly changed, a person needs a result of it as it is now to approve.
-        self.offered = {
-            name
-            for name, blame in found.standing.items()
-            if not blame.leak
-            and (
-                blame.departure.start < self._fresh_from
-                or (blame.departure.days >= _DAYS_FOR_A_CANDIDATE and not self._is_trusted(name))
-            )
-        }
+        self.offered = {name for name, blame in found.standing.items() if self._may_last(blame)}
 
-    def _is_trusted(self, name: str) -> bool:
-        return self._courses[name][0].plant[name].trusted
+    def _may_last(self, blame: Blame) -> bool:
+        trusted = self._found.plant[blame.sensor].trusted
+        if blame.cause == "leak" or (trusted and blame.cause == "dust"):
+            return False
+        days = blame.departure.days >= _DAYS_FOR_A_CANDIDATE
+        return blame.departure.start < self._fresh_from or (days and not trusted)
 
     def serves(self, sensor: Sensor, method: Method) -> bool:
         """Pyranometers that stand apart see other clouds, which only a window's long means bear."""
@@ -62,9 +58,11 @@ class Constants:
         results = []
         for course in self._courses.get(sensor.id, ()):
             if trusted := _standards(course, sensor, method, standards):
-                fit = self._fit(course, sensor, trusted)
+                fit, rows = self._fit(course, sensor, trusted), self._found.record[course.link]
                 results.append(
-                    link_result.result(fit, sensor, method.name, trusted, offset, self._fresh_from)
+                    link_result.result(
+                        fit, rows, sensor, method.name, trusted, offset, self._fresh_from
+                    )
                 )
         if not results:
             return Result(
@@ -79,19 +77,10 @@ class Constants:
         if key not in self._fits:
             if len(self._fits) >= _FITS_KEPT:
                 del self._fits[next(iter(self._fits))]
-            spoiled = [p for name in link.sensors for p in self._spoiled(name, name in as_now)]
             diffuse = trusted[1].responsivity / trusted[0].responsivity if trusted[1:] else None
-            sound = outside(course.noon(course.rows["day"].astype(np.int64)), spoiled)
-            self._fits[key] = LinkFit(course, sound, diffuse)
+            rows = self._found.sound_rows(link, course.rows, as_now)
+            self._fits[key] = LinkFit(course.on(rows), diffuse)
         return self._fits[key]
-
-    def _spoiled(self, name: str, as_now: bool) -> list[Spoiled]:
-        periods = self._found.spoiled.get(name, [])
-        if not as_now:
-            return periods
-        since = self._found.standing[name].departure.full
-        others = [p for p in periods if not (p.rule == episodes.STEP and p.end is None)]
-        return [*others, Spoiled(name, -math.inf, since, episodes.STEP)]
 
     def _mean(self, results: list[Result]) -> Result:
         """Of the links that know about as much as the best, which gives the curve and the days."""
@@ -99,7 +88,7 @@ class Constants:
         if not accepted:
             return max(results, key=lambda each: bool(each.estimate.budget))
         # A link that a partner's fault has stopped knows the past alone.
-        going = [r for r in accepted if not self._found.standing.keys() & r.estimate.peers]
+        going = [r for r in accepted if not self._found.standing.keys() & r.estimate.partners]
         accepted = going or accepted
         best = min(accepted, key=lambda each: each.estimate.margin_percent)
         limit = _WORSE_LINK * best.estimate.margin_percent

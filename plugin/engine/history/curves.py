@@ -8,19 +8,18 @@ from plugin.engine.history import response
 from plugin.engine.history.level_fit import LevelFit
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Curve
-from plugin.engine.model.results import TemperatureClass, TemperatureResponse
+from plugin.engine.model.results import RECORD_MINUTES, TemperatureClass, TemperatureResponse
 from plugin.engine.model.settings import Settings
-from plugin.engine.numerics.arrays import Floats, Groups
+from plugin.engine.numerics.arrays import Groups
 from plugin.engine.temperature import curve_fit
 
-_DAILY_SPAN = 10.0  # K between the days: a day's own warming does not show the curve
-_BEYOND_THE_DAYS = 3.0  # K from them to the reference temperature
-_MIN_CLASS_DAYS = 3
-_RECORD = 10  # minutes
+_DAILY_SPAN = 10.0  # K between the days: a day's own warming does not show the curve. A judgement
+_BEYOND_THE_DAYS = 3.0  # K from them to the reference temperature. A judgement
+_MIN_CLASS_DAYS = 3  # for a band of temperature to count. A judgement
 
 
 def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> TemperatureResponse:
-    """`fits` begins with the instrument's own. The errors of those that it rests on count too."""
+    """The instrument's response is the sum of `fits`. The first has the days that count."""
     fit, wanted = fits[0], settings.temperature
     seen, days = fit.shape.seen, fit.shape.days.groups
     known = np.isfinite(seen.temperature) & days.spread(fit.kept)
@@ -43,10 +42,10 @@ def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> Temper
         return TemperatureResponse(wanted.fit, thermometer, reason=reasons[0])
 
     grid = np.linspace(*span, 21)
-    error = np.sqrt(sum(each.warmth(np.array([cold, warm]), wanted)[1] ** 2 for each in fits))
+    error = np.sqrt(sum(each.warmth(np.array([cold, warm]))[1] ** 2 for each in fits))
     uncertainty = float(np.hypot(200 * error.max(), settings.assumed.temperature_curve))
-    classes = _classes(fit, settings)
-    relative, weights = np.exp(fit.warmth(grid, wanted)[0]), np.ones_like(grid)
+    classes = _classes(fits, settings)
+    relative, weights = np.exp(sum(each.warmth(grid)[0] for each in fits)), np.ones_like(grid)
     if wanted.fit == "classes":
         grid, relative, weights = (
             np.array([(c.temperature, c.plain, c.records**0.5) for c in classes], dtype=float)
@@ -65,26 +64,27 @@ def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> Temper
     return TemperatureResponse(wanted.fit, thermometer, curve, classes=classes)
 
 
-def _classes(fit: LevelFit, settings: Settings) -> tuple[TemperatureClass, ...]:
+def _classes(fits: Sequence[LevelFit], settings: Settings) -> tuple[TemperatureClass, ...]:
     """The mean response in each band: as it is, and with the sun's height taken out."""
-    shape, wanted = fit.shape, settings.temperature
+    fit, wanted = fits[0], settings.temperature
+    shape = fit.shape
     seen, days = shape.seen, shape.days.groups
     kept = np.isfinite(seen.temperature) & days.spread(fit.kept)
     others = ~shape.terms.named(response.TEMPERATURE)
-    plain = seen.value - fit.level(wanted.reference, wanted)
+    plain = seen.value - fit.level(wanted.reference)
+    plain += sum(each.warmth(np.nan_to_num(seen.temperature))[0] for each in fits[1:])
     separated = plain - shape.terms.columns[:, others] @ fit.coefficients[: len(others)][others]
-    number = np.where(kept, seen.temperature // wanted.class_width, np.nan)
-
-    def mean(values: Floats, band: float) -> float:
-        return float(np.average(values[number == band], weights=shape.days.weights[number == band]))
-
-    return tuple(
-        TemperatureClass(
-            mean(seen.temperature, band),
-            round(seen.minutes[number == band].sum() / _RECORD),
-            float(np.exp(mean(plain, band))),
-            float(np.exp(mean(separated, band))),
-        )
-        for band in np.unique(number[kept])
-        if len(np.unique(seen.day[number == band])) >= _MIN_CLASS_DAYS
+    order = np.flatnonzero(kept)
+    number = (seen.temperature[order] // wanted.class_width).astype(np.int64)
+    order = order[np.argsort(number, kind="stable")]
+    bands, weights = Groups(np.sort(number)), shape.days.weights[order]
+    warmth, plain, separated = (
+        bands.sum(weights * values[order]) / bands.sum(weights)
+        for values in (seen.temperature, plain, separated)
     )
+    records = np.rint(bands.sum(seen.minutes[order]) / RECORD_MINUTES).astype(int)
+    new_day = np.diff(seen.day[order], prepend=0) != 0
+    new_day[bands.first] = True
+    full = bands.sum(new_day * 1.0) >= _MIN_CLASS_DAYS
+    columns = (each[full].tolist() for each in (warmth, records, np.exp(plain), np.exp(separated)))
+    return tuple(map(TemperatureClass, *columns))

@@ -1,134 +1,112 @@
-"""What one link's sound days say of its instruments: a level now, and a temperature curve."""
+"""What one link's sound days say of its instruments: the levels of g and of k now."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from plugin.engine.history import level_fit, ratios, response
-from plugin.engine.history.course import Course, on_full_days
+from plugin.engine.history import level_fit, ratios, response, soiling
+from plugin.engine.history.course import SUNNY_MINUTES, Course
 from plugin.engine.history.level_fit import LevelFit
-from plugin.engine.model.observations import OVERCAST, SUNNY, Observations
-from plugin.engine.numerics.arrays import Floats, Mask, running_median
+from plugin.engine.history.response import Shape
+from plugin.engine.model.observations import OVERCAST, SUNNY
+from plugin.engine.numerics.arrays import Floats, Ints
 
-SUNNY_MINUTES, CLOUDY_MINUTES = 40, 20  # for a day to count
-MIN_CLOUDY_DAYS = 2
-_ENOUGH_OVERCAST = 5  # days, to do without those that had a little beam
-_K_REACH = 10  # days on each side, over which k is smoothed
+MIN_CLOUDY_DAYS = 2  # for a k. A judgement
+_OVERCAST_MINUTES = 60  # for a day to count between peers: ISO 9847's hourly sums
 
 
 @dataclass(frozen=True)
 class LinkFit:
-    """Levels are logarithms of a responsivity over that of the link's `other`."""
+    """Levels are logarithms. The shaded sensor's is that of g plus that of k."""
 
-    course: Course
-    sound: Mask  # of the course's rows
+    course: Course  # of the sound days alone
     known_diffuse: float | None = None  # R_dif / R_dir, if the shaded sensor is a reference
 
     @cached_property
-    def rows(self) -> Observations:
-        return self.course.rows[self.sound]
-
-    @cached_property
-    def _usual(self) -> tuple[float, float]:
-        return (self.course.g, self.course.k) if self.sound.all() else ratios.usual(self.rows)
-
-    @cached_property
-    def _overcast(self) -> ratios.Series:
-        rows = self.rows[self.rows["sky"] == OVERCAST]
-        return on_full_days(ratios.under_cloud(rows, *self._usual), CLOUDY_MINUTES)
+    def today(self) -> float:
+        return float(self.course.rows["day"].max(initial=0))
 
     @property
-    def overcast_days(self) -> int:
-        return len(np.unique(self._overcast.day))
+    def cloudy_days(self) -> int:
+        return len(self.course.under_cloud.day) if self.course.under_cloud else 0
 
     @cached_property
-    def cloudy(self) -> ratios.Series:
-        """log k. Haze errs more than cloud does, so overcast alone serves once there is enough."""
-        if self.overcast_days >= _ENOUGH_OVERCAST:
-            return self._overcast
-        return on_full_days(ratios.under_cloud(self.rows, *self._usual), CLOUDY_MINUTES)
+    def k(self) -> LevelFit | None:
+        shape, assumed = self.course.under_cloud, self.course.settings.assumed
+        if shape is None or self.cloudy_days < MIN_CLOUDY_DAYS or self.known_diffuse:
+            return None
+        return self._fit(shape, assumed.overcast_lasting, self._k_soiling(shape.day))
 
     @cached_property
-    def subject(self) -> LevelFit | None:
+    def g(self) -> LevelFit | None:
         """Of the global sensor, or of a peer."""
-        g, rows = self._usual[0], self.rows[self.rows["sky"] == SUNNY]
-        if not g > 0:
-            return None
-        if self.known_diffuse:
-            whole = rows["y"].astype(float) + rows["x"] / self.known_diffuse
+        course, link, assumed = self.course, self.course.link, self.course.settings.assumed
+        shape, drift = course.in_sun, 0.0
+        if shape and self.k:
+            shape = shape.shifted(self._by_the_k_of_its_day(shape, self.k))
+            drift = -max(self.k.drift, 0.0)  # the diffuse sensor has not gained, so this one lost
+        elif shape and (diffuse := self.assumed_diffuse):
+            rows = np.extract(course.rows["sky"] == SUNNY, course.rows)
+            whole = rows["y"].astype(float) + rows["x"] / diffuse
             seen = ratios.series(rows, -np.log(whole), "temperature", rows["y"] / whole)
-        else:
-            seen = ratios.in_sun(rows, g, self._k_at(rows) if self.course.link.shaded else np.inf)
-        return self._fit(on_full_days(seen, SUNNY_MINUTES), beam=True)
-
-    def _k_at(self, rows: Observations) -> Floats:
-        """Each pyranometer ages in its own way, and has its own temperature response."""
-        settings, shape = (
-            self.course.settings.temperature,
-            self.course.shape(self.cloudy, beam=False),
-        )
+            shape = course.shape(seen.on_days_with(SUNNY_MINUTES), beam=True)
         if shape is None:
-            return np.full(len(rows), self._usual[1])
-        usual = float(np.mean(response.temperatures(self.cloudy, settings)))
-        temperature = np.nan_to_num(rows["shaded_temperature"].astype(float), nan=usual)
-        curve = (
-            response.warmth(temperature, settings)
-            @ shape.coefficients[shape.terms.named(response.TEMPERATURE)]
-        )
-        level = np.interp(rows["day"], shape.day, running_median(shape.level, _K_REACH))
-        return np.asarray(np.exp(level + curve))
-
-    @cached_property
-    def shaded(self) -> LevelFit | None:
-        """k times the global's response at 45°, on that day and at its temperature then.
-
-        So the global's directional error and temperature response stay out of it.
-        """
-        subject, seen = self.subject, self.cloudy
-        if subject is None or not len(seen.day):
             return None
-        settings = self.course.settings.temperature
-        partner = response.temperatures(
-            replace(seen, temperature=seen.partner_temperature), settings
+        if link.shaded:
+            percent = assumed.simultaneous_lasting
+        elif course.plant[link.subject].role == "direct":
+            percent = assumed.pyrheliometer_lasting
+        else:
+            percent = assumed.pyranometer_lasting
+        columns = self._soiling(shape.day, link.subject, link.other)
+        return self._fit(shape, percent, columns, bool(link.shaded), drift)
+
+    @property
+    def assumed_diffuse(self) -> float | None:
+        """R_dif / R_dir. Until cloud has shown k, the diffuse sensor's constant must serve."""
+        plant, link = self.course.plant, self.course.link
+        if self.known_diffuse or link.shaded is None:
+            return self.known_diffuse
+        direct = plant[link.other]
+        known = direct.transfer.responsivity if direct.transfer else direct.constant
+        diffuse = plant[link.shaded].constant
+        return diffuse / known if diffuse and known else None
+
+    def _by_the_k_of_its_day(self, shape: Shape, k: LevelFit) -> Floats:
+        """What each observation's log g gains: k has its own drift, curve and soiling."""
+        seen = shape.seen
+        then = k.level(k.settings.reference) - k.drift * level_fit.years_before(
+            self.today, seen.day
         )
-        level = subject.level(settings.reference, settings) + subject.warmth(partner, settings)[0]
-        level += subject.change_since(seen.day.astype(float), self.today)
-        return self._fit(replace(seen, value=seen.value + level), beam=False)
+        then += k.warmth(response.temperatures(seen, k.settings))[0]
+        then += k.soiling(self._k_soiling(seen.day))
+        diffuse = 1 - np.minimum(seen.share, 1.0)  # its share of the light, by the course's k
+        by_its_k = np.minimum(diffuse * self.course.k / np.exp(then), 0.9)
+        return np.asarray(np.log((1 - by_its_k) / (1 - diffuse)))
 
     @cached_property
     def under_cloud_alone(self) -> LevelFit | None:
         """Of a peer that has seen too little sun."""
-        rows = self.rows[self.rows["sky"] == OVERCAST]
+        course, link = self.course, self.course.link
+        rows = np.extract(course.rows["sky"] == OVERCAST, course.rows)
         value = -np.log(rows["y"].astype(float))
         seen = ratios.series(rows, value, "temperature", np.zeros(len(rows)))
-        return self._fit(on_full_days(seen, 60), beam=False)
-
-    @cached_property
-    def today(self) -> float:
-        return float(self.rows["day"].max(initial=0))
-
-    def _fit(self, seen: ratios.Series, beam: bool) -> LevelFit | None:
-        shape = self.course.shape(seen, beam)
-        if shape is None:
+        if (shape := course.shape(seen.on_days_with(_OVERCAST_MINUTES), beam=False)) is None:
             return None
-        assumed, link = self.course.settings.assumed, self.course.link
-        if link.shaded:
-            percent = assumed.simultaneous_lasting if beam else assumed.overcast_lasting
-        elif self.course.plant[link.subject].role == "direct":
-            percent = assumed.pyrheliometer_lasting
-        else:
-            percent = assumed.pyranometer_lasting
-        return level_fit.fit(shape, self.today, percent / 200, soils=beam and bool(link.shaded))
+        columns = self._soiling(shape.day, link.subject, link.other)
+        return self._fit(shape, course.settings.assumed.pyranometer_lasting, columns)
 
+    def _k_soiling(self, day: Ints) -> Floats:
+        return self._soiling(day, self.course.link.subject, self.course.link.shaded)
 
-def typical_temperature(fit: LevelFit, reference: float) -> float:
-    """Of its observations, each counting as it does in the fit."""
-    seen = fit.shape.seen
-    known = np.isfinite(seen.temperature)
-    weights = (
-        fit.shape.days.weights / response.low_sun_factor(response.remoteness(seen.cosine)) ** 2
-    )
-    if not known.any():
-        return reference
-    return float(np.average(seen.temperature[known], weights=weights[known]))
+    def _soiling(self, day: Ints, *names: str | None) -> Floats:
+        sensors = [self.course.plant[name] for name in names if name]
+        return soiling.columns(sensors, self.course.noon(day))
+
+    def _fit(
+        self, shape: Shape, percent: float, soiled: Floats, dusty: bool = False, drift: float = 0.0
+    ) -> LevelFit:
+        """`percent` is the weather of a month, at 95 %."""
+        settings = self.course.settings.temperature
+        return level_fit.fit(shape, settings, self.today, percent / 200, soiled, dusty, drift)

@@ -7,15 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from plugin.engine.analysis import drift
-from plugin.engine.history import curves, level_fit, link_fit, response
+from plugin.engine.history import curves, level_fit, response
 from plugin.engine.history.level_fit import LevelFit
 from plugin.engine.history.link_fit import MIN_CLOUDY_DAYS, LinkFit
 from plugin.engine.methods import budget
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import DailyValues
+from plugin.engine.model.observations import DailyValues, Observations
 from plugin.engine.model.plant import SIDE_BY_SIDE, Sensor
 from plugin.engine.model.results import (
+    BAND,
+    DUST,
     LOW_SUN,
+    RECORD_MINUTES,
     Coverage,
     Estimate,
     Result,
@@ -26,26 +29,33 @@ from plugin.engine.model.results import (
 )
 from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
 from plugin.engine.numerics.arrays import DAY, Floats, median, robust_deviation
+from plugin.engine.screening import sky
 from plugin.engine.screening.field import Standard
 
 _CLOUDY_COMPARISON_DAYS = 10  # ISO 9847
-_MAX_SCATTER = 0.025  # within the days, or between them
+_MAX_SCATTER = 0.025  # within the days, or between them: three times that of sound stations
 _MAX_DIRECTION = 0.1  # from 30° to 70°: no pyranometer that lies as the config says is so bad
-_SETTLES_IN = 45  # days
-_MONTH = 30 * DAY
+_SETTLES_IN = 45  # days, within which rain or people wash most stations. A judgement
+# What a pyrheliometer may have lost when a record opens, at 95 %, and the days in which a wash or
+# further dust makes 63 % of that show. Judgements from Lyngby's dry spells of 2017.
+_UNSEEN_DUST_PERCENT, _DUST_SHOWS_IN = 2.0, 12
+_MONTH = 30 * DAY  # over which each point of a trend is taken
 _DAYS_SHOWN = 30
-_RECORD = 10  # minutes
 
 
 def result(
     fit: LinkFit,
+    rows: Observations,
     sensor: Sensor,
     method: str,
     standards: Sequence[Standard],
     offset: ZeroOffset,
     fresh_from: float,
 ) -> Result:
-    """`standards` begins with the link's `other`. It needs a day that ends after `fresh_from`."""
+    """`standards` begins with the link's `other`. It needs a day that ends after `fresh_from`.
+
+    `rows` are all the link's observations, those of faults included.
+    """
     course, settings = fit.course, fit.course.settings
     partners = tuple(name for name in course.link.sensors if name != sensor.id)
     chain = tuple(link for standard in standards for link in standard.chain)
@@ -54,12 +64,10 @@ def result(
     if reasons:
         return Result(sensor.id, replace(refused, reasons=tuple(reasons)))
 
-    own, wanted = fits[0], settings.temperature
-    warmth = _warmth(fit, fits, sensor)
-    typical = link_fit.typical_temperature(fits[-1], wanted.reference)  # in sun, where it matters
+    warmth, typical = _warmth(fit, fits, sensor), fits[0].usual_temperature
     at = typical if warmth is None or warmth.curve is None else warmth.curve.reference
     fitted = bool(warmth and warmth.curve and warmth.curve is not sensor.curve)
-    level = own.level(at if fitted else typical, wanted)
+    level = sum(each.level(at if fitted else typical) for each in fits)
     value = math.exp(level) * standards[0].responsivity
     if warmth and warmth.curve and not fitted:
         value /= warmth.curve.at(typical)
@@ -75,7 +83,7 @@ def result(
         figures=_figures(fit, fits),
     )
     trend = _trend(fit, fits)
-    start, daily = _days(fit, own, sensor)
+    start, daily = _days(fit, fits, rows)
     last = (start + DAY / 4)[-_DAYS_SHOWN:].tolist(), daily[-_DAYS_SHOWN:].round(5).tolist()
     return Result(
         sensor.id,
@@ -90,10 +98,13 @@ def result(
 def _trend(fit: LinkFit, fits: list[LevelFit]) -> Trend | None:
     """Of the days themselves: the fit holds a young record's drift near zero."""
     day, level = fits[0].shape.day[fits[0].kept], fits[0].residual[fits[0].kept]
-    for partner in fits[1:]:
-        theirs = partner.shape.day[partner.kept].astype(np.float64)
-        unfitted = partner.residual[partner.kept] - partner.change_since(theirs, fit.today)
-        level = level + np.interp(day, theirs, unfitted)
+    for other in fits[1:]:
+        level = level + np.interp(day, other.shape.day[other.kept], other.residual[other.kept])
+    if k := fit.k:  # g has allowed for only as much of the drift of k as the fit believed
+        left = k.residual + k.drift * level_fit.years_before(fit.today, k.shape.day)
+        level = level + (1 / fit.course.beam_share - 1) * np.interp(
+            day, k.shape.day[k.kept], left[k.kept]
+        )
     return drift.trend(fit.course.start(day), np.exp(level), _MONTH, WINDOW_FLOOR_PERCENT)
 
 
@@ -102,15 +113,15 @@ def _count(fit: LevelFit | None) -> int:
 
 
 def _fits(fit: LinkFit, sensor: Sensor, fresh_from: float) -> tuple[list[LevelFit], list[str]]:
-    """The sensor's own fit and those that it rests on, or what the record lacks for them."""
-    course, subject = fit.course, fit.subject
+    """The fits whose sum is the sensor's level, or what the record lacks for them."""
+    course, subject = fit.course, fit.g
     reasons = phrases.shortfall(_count(subject), course.settings.min_sunny_days, "day", "with sun")
     fits = [subject]
-    if sensor.id == course.link.shaded:
-        reasons += phrases.shortfall(
-            len(np.unique(fit.cloudy.day)), MIN_CLOUDY_DAYS, "day", "with cloud"
-        )
-        fits = [] if reasons else [fit.shaded, subject]
+    has_a_k = fit.k or (fit.assumed_diffuse and sensor.id != course.link.shaded)
+    if course.link.shaded and not has_a_k:
+        reasons += phrases.shortfall(fit.cloudy_days, MIN_CLOUDY_DAYS, "day", "with cloud")
+    elif sensor.id == course.link.shaded:
+        fits = [fit.k, subject]
     elif (
         reasons
         and course.link.kind == "peer"
@@ -129,7 +140,7 @@ def _fits(fit: LinkFit, sensor: Sensor, fresh_from: float) -> tuple[list[LevelFi
 def _misfit(fit: LinkFit, own: LevelFit) -> list[str]:
     link, shape = fit.course.link, own.shape
     within = shape.days.within_value - shape.days.within_columns @ shape.coefficients
-    scatter = max(robust_deviation(within), robust_deviation(own.residual - median(own.residual)))
+    scatter = max(robust_deviation(within), shape.scatter)
     usual = (shape.seen.cosine > math.cos(math.radians(70))) & (
         shape.seen.cosine < math.cos(math.radians(30))
     )
@@ -171,14 +182,18 @@ def _terms(
 ) -> Iterator[Term]:
     course, settings, own = fit.course, fit.course.settings, fits[0]
     assumed, plant = settings.assumed, course.plant
-    errors = [each.errors(temperature, settings.temperature) for each in fits]
+    errors = [each.errors(temperature) for each in fits]
 
     def percent(*names: str) -> float:
         return 200 * math.hypot(*(each.get(name, 0.0) for each in errors for name in names))
 
-    yield budget.observed(level_fit.SCATTER, percent(level_fit.SCATTER, response.HAZE))
+    yield budget.observed(level_fit.SCATTER, percent(level_fit.SCATTER))
     yield Term(level_fit.WEATHER, percent(level_fit.WEATHER), weather=True)
     yield Term(level_fit.DRIFT, percent(level_fit.DRIFT), weather=True)
+    if soiling := percent(level_fit.SOILING):
+        yield budget.observed(level_fit.SOILING, soiling)
+    if course.link.shaded:
+        yield Term(DUST, math.hypot(percent(DUST), _unseen_dust(fit, fits[-1])), type="A")
     direction = math.hypot(percent(response.DIRECTION, response.LEAN), 100 * fits[-1].on_to_45)
     yield budget.observed(response.DIRECTION, direction)
     yield budget.observed("temperature curve", percent(response.TEMPERATURE, response.WARMING))
@@ -186,27 +201,30 @@ def _terms(
     yield Term(
         "zero offset", 100 * offset.uncertainty * float(np.mean(1 / own.shape.seen.irradiance))
     )
-    if plant[course.link.subject].is_fixed and fits[-1] is fit.subject:
+    if plant[course.link.subject].is_fixed and fits[-1] is fit.g:
         stated = response.remoteness(np.array(fits[-1].shape.stated_cosine))
         low = assumed.low_sun * response.wintry(stated)
         yield from [budget.limit(LOW_SUN, float(low))] if low else ()
     shaded, diffuse_share = course.link.shaded, 1 - course.beam_share
-    for sky in skies:
+    for each in skies:
         yield Term(
-            "diffuse reference certificate", diffuse_share * sky.chain[-1].uncertainty_percent
+            "diffuse reference certificate", diffuse_share * each.chain[-1].uncertainty_percent
         )
     if shaded:
         yield budget.limit("shade and pyrheliometer hide different skies", assumed.shade_geometry)
-        yield from budget.band(
-            assumed, plant[shaded], 1.0 if sensor.id == shaded else diffuse_share
+        yield from (
+            replace(t, name=BAND) for t in budget.band(assumed, plant[shaded], diffuse_share)
         )
     if sensor.id == shaded:
-        hazy = fit.overcast_days < MIN_CLOUDY_DAYS
-        size = assumed.haze if hazy else assumed.beam_under_overcast
-        yield budget.limit("beam under overcast", size, weather=True)
-    elif shaded and not skies and len(np.unique(fit.cloudy.day)) < MIN_CLOUDY_DAYS:
+        yield from budget.band(assumed, sensor, 1.0)
+        share = np.average(own.shape.days.groups.mean(own.shape.seen.share), weights=own.weights)
+        size = np.interp(
+            share, (0.0, sky.CLOUDY_SHARE), (assumed.beam_under_overcast, assumed.haze)
+        )
+        yield budget.limit("beam under overcast", float(size), weather=True)
+    elif shaded and not skies and fit.k is None:
         yield budget.limit("lack of cloud", diffuse_share * assumed.slope_without_cloud, True)
-    if len(fits) == 1 and own is not fit.subject:
+    if len(fits) == 1 and own is not fit.g:
         yield budget.beam_unseen(assumed)
     if sensor.distance(plant[course.link.other]) > SIDE_BY_SIDE:
         yield budget.other_air(assumed)
@@ -223,18 +241,26 @@ def _unsettled(fit: LevelFit) -> float:
     return float(young * abs(median(fit.residual[-third:]) - median(fit.residual[:third])))
 
 
+def _unseen_dust(fit: LinkFit, g: LevelFit) -> float:
+    """In percent. A known cleaning of the pyrheliometer shows its clean level at once."""
+    first, last = fit.course.noon(g.shape.day[[0, -1]]).tolist()
+    if any(first - DAY < time < last for time in fit.course.plant[fit.course.link.other].cleanings):
+        return 0.0
+    return _UNSEEN_DUST_PERCENT * math.exp((first - last) / DAY / _DUST_SHOWS_IN)
+
+
 def _coverage(fit: LinkFit, fits: list[LevelFit], typical: float) -> Coverage:
     own, course = fits[0], fit.course
     seen = own.shape.seen.where(own.shape.days.groups.spread(own.kept))
     days = np.unique(np.concatenate([each.shape.day[each.kept] for each in fits]))
-    first, last = course.noon(fit.rows["day"][[0, -1]].astype(np.int64)).tolist()
+    first, last = course.noon(course.rows["day"][[0, -1]]).tolist()
     angle = np.degrees(np.arccos(np.minimum(seen.cosine, 1.0)))
     warm = seen.temperature[np.isfinite(seen.temperature)]
-    in_sun = fit.subject is fits[-1] and course.plant[course.link.subject].is_fixed
+    in_sun = fit.g is fits[-1] and course.plant[course.link.subject].is_fixed
     return Coverage(
         start=first,
         end=last,
-        records=round(seen.minutes.sum() / _RECORD),
+        records=round(seen.minutes.sum() / RECORD_MINUTES),
         days=len(days),
         irradiance=(float(seen.irradiance.min()), float(seen.irradiance.max())),
         zenith=(float(angle.min()), float(angle.max())),
@@ -244,22 +270,22 @@ def _coverage(fit: LinkFit, fits: list[LevelFit], typical: float) -> Coverage:
 
 
 def _figures(fit: LinkFit, fits: list[LevelFit]) -> dict[str, float]:
-    figures = {"sunny_days": _count(fit.subject), "scatter_percent": 100 * fits[0].shape.scatter}
+    figures = {"sunny_days": _count(fit.g), "scatter_percent": 100 * fits[0].shape.scatter}
     if fit.course.link.shaded:
-        figures["cloudy_days"] = len(np.unique(fit.cloudy.day))
+        figures["cloudy_days"] = fit.cloudy_days
     return {name: float(figure) for name, figure in figures.items()}
 
 
-def _days(fit: LinkFit, own: LevelFit, sensor: Sensor) -> tuple[Floats, Floats]:
+def _days(fit: LinkFit, fits: list[LevelFit], rows: Observations) -> tuple[Floats, Floats]:
     """The start of every day, sound or not, and its level against the result."""
-    course = fit.course
-    sunny = course.sunny
-    levels, level = sunny, sunny.daily.level * (course.beam_share if course.link.shaded else 1.0)
-    if sensor.id == course.link.shaded and len(sunny.day):
-        levels = course.cloudy
-        level = levels.daily.level + np.interp(levels.day, sunny.day, level)
-    _, theirs, ours = np.intersect1d(levels.day, own.shape.day[own.kept], return_indices=True)
+    course, own = fit.course, fits[0]
+    day, level = course.levels_of(rows, beam=True)
+    level = level * course.beam_share
+    if own is fit.k and len(day):
+        sunny, (day, k) = day, course.levels_of(rows, beam=False)
+        level = k + np.interp(day, sunny, level)
+    _, theirs, ours = np.intersect1d(day, own.shape.day[own.kept], return_indices=True)
     if not len(theirs):
         return np.empty(0), np.empty(0)
     level = level - median((level[theirs] - own.residual[own.kept][ours])[-_DAYS_SHOWN:])
-    return levels.daily.start, level
+    return course.start(day), level

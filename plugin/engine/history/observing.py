@@ -12,16 +12,15 @@ from plugin.engine.model.observations import (
     Observations,
     SensorLink,
 )
-from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask
+from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints
 from plugin.engine.screening import sky
 
-_BANDS = np.cos(
-    np.radians([74.0, 68.0, 58.0, 42.0])
-)  # of incidence: the edges between observations
+# The angles of incidence between observations: about equal steps of a directional error.
+_BANDS = np.cos(np.radians([74.0, 68.0, 58.0, 42.0]))
 _PARTS = 2 * (len(_BANDS) + 1)  # of a sunny day
-_MIN_BLOCKS = 2
-_SHOWS_CLOUDS = 15 * MINUTE
-_ODD, _NEVER_ODD = 4.5, 0.01  # from a part's median: in median deviations, and as a fraction
+_MIN_BLOCKS = 2  # of five minutes, in an observation. A judgement
+_OUTLIER_DEVIATIONS = 4.5  # median deviations from the part's median: three standard deviations
+_OUTLIER_AT_LEAST = 0.01  # as a fraction, since sound blocks differ by so much. A judgement
 
 
 def observe(survey: Survey, link: SensorLink) -> Observations:
@@ -33,7 +32,7 @@ def observe(survey: Survey, link: SensorLink) -> Observations:
     cosine = survey.cosine(subject) if subject.is_fixed else np.cos(np.radians(seen.angle))
     morning = rate > 0 if subject.is_fixed else survey.sun.hour_angle < 0
     part = np.where(seen.sunny, 2 * np.searchsorted(_BANDS, cosine) + morning, -1)
-    part[seen.cloudy & ~_hazy(seen)] = _PARTS
+    part[seen.cloudy] = _PARTS
     part[seen.overcast] = _PARTS + 1
     part[(seen.angle > field.settings.zenith_limit) | ~(seen.measured > 0)] = -1
 
@@ -55,24 +54,9 @@ def observe(survey: Survey, link: SensorLink) -> Observations:
     rows["cosine"], rows["rate"] = mean(cosine), mean(rate)
     rows["temperature"] = rows["shaded_temperature"] = mean(survey.temperature(subject))
     if shaded:
-        # The brightest overcast has the most beam left in it, and must not count for more.
-        typical = parts.median(seen.diffuse[index] / seen.measured[index])
-        x = np.where(rows["sky"] == OVERCAST, typical, parts.sum(seen.diffuse[index]) / measured)
-        rows["x"] = x * rough[shaded.id] / rough[subject.id]
+        rows["x"] = parts.sum(seen.diffuse[index]) / measured * rough[shaded.id] / rough[subject.id]
         rows["shaded_temperature"] = mean(survey.temperature(shaded))
     return rows[parts.size >= _MIN_BLOCKS]
-
-
-def _hazy(seen: Comparison) -> Mask:
-    """A weak beam that is steady comes through haze, whose halo the shade and the beam share ill.
-
-    Long means hide whether it was steady.
-    """
-    if seen.shaded is None:
-        return np.zeros_like(seen.cloudy)
-    if seen.subject.interval > _SHOWS_CLOUDS:
-        return seen.beam > sky.NEARLY_NO_BEAM * seen.measured
-    return seen.survey.calm(seen.subject)
 
 
 def _usual(seen: Comparison, part: Ints) -> tuple[Ints, Ints]:
@@ -84,5 +68,7 @@ def _usual(seen: Comparison, part: Ints) -> tuple[Ints, Ints]:
     parts = Groups(key)
     closure = seen.measured[index] / np.maximum((seen.beam + seen.diffuse)[index], sky.MIN_LIGHT)
     distance = np.abs(closure / parts.spread(parts.median(closure)) - 1)
-    usual = distance <= np.maximum(_ODD * parts.spread(parts.median(distance)), _NEVER_ODD)
+    usual = distance <= np.maximum(
+        _OUTLIER_DEVIATIONS * parts.spread(parts.median(distance)), _OUTLIER_AT_LEAST
+    )
     return index[usual], key[usual]

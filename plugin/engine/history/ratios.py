@@ -1,7 +1,7 @@
 """The two numbers that describe a station of three instruments, from its observations.
 
-    k = V_dif / V_gbl                            under overcast, where both see the same light
     g = (V_gbl − V_dif / k) / (V_dir · cos)      in sun
+    k = V_dif / (V_gbl − g · V_dir · cos)        under cloud, less what is left of the beam
 
 g is R_gbl / R_dir, and k is R_dif / R_gbl. A change of the global sensor moves both, one of the
 diffuse sensor mostly k, and one of the pyrheliometer g alone. Between two peers there is only g.
@@ -11,16 +11,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from plugin.engine.model.observations import CLOUDY, OVERCAST, SUNNY, Observations
-from plugin.engine.numerics import regression
-from plugin.engine.numerics.arrays import Floats, Ints, Mask, median
+from plugin.engine.model.observations import SUNNY, Observations
+from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median
 
-# One observation's standard deviation, apart from what it shares with its day.
-_LASTING_ERROR, _ERROR_OF_A_MINUTE = 0.0025, 0.015
+# The standard deviation of one observation, apart from what it shares with its day. Judgements.
+_LASTING_ERROR = 0.0025  # as a fraction
+_ERROR_OF_A_MINUTE = 0.015  # it falls with the root of the minutes
 _OFFSET_ERROR = 0.7  # W/m²
-_HAZE_ERROR = 0.06  # of the beam's share: it goes with light that the shade hides as well
-_FAR = 20.0  # times the usual value, or a part in this many: any further is as far
-_MIN_FOR_A_LINE = 6
+_HAZE_ERROR = 0.06  # of the beam's share. Bauchi and Karoo scatter by 1 % at a share of 15 %
+_FARTHEST = 20.0  # times the usual value, or a part in this many. It keeps logarithms finite
 
 
 @dataclass(frozen=True)
@@ -35,11 +34,14 @@ class Series:
     cosine: Floats
     rate: Floats
     temperature: Floats
-    partner_temperature: Floats  # of the global sensor, beside a shaded one
     share: Floats  # of the light that is beam
 
     def where(self, keep: Mask) -> "Series":
         return Series(*(getattr(self, item.name)[keep] for item in fields(self)))
+
+    def on_days_with(self, minutes: float) -> "Series":
+        days = Groups(self.day)
+        return self.where(days.spread(days.sum(self.minutes) >= minutes))
 
 
 def sunny_ratio(x: Floats, y: Floats, k: Floats | float) -> Floats:
@@ -48,28 +50,19 @@ def sunny_ratio(x: Floats, y: Floats, k: Floats | float) -> Floats:
 
 
 def cloudy_ratio(x: Floats, y: Floats, g: float) -> Floats:
-    """k under cloud that lets a little beam through, which is taken off."""
-    return x / np.maximum(1 - g * y, 1 / _FAR)
+    """k, with the same x and y."""
+    return x / np.maximum(1 - g * y, 1 / _FARTHEST)
 
 
-def usual(rows: Observations) -> tuple[float, float]:
-    """Roughly g and k. g is 0 without sun, and k is infinite without a shaded sensor."""
-    x, y, sky = rows["x"].astype(float), rows["y"].astype(float), rows["sky"]
-    sunny, cloudy, g, k = sky == SUNNY, sky != SUNNY, 0.0, np.inf
-    if x.any() and not cloudy.any():
-        k = _by_the_line(x, y)
+def usual(rows: Observations, assumed_k: float) -> tuple[float, float]:
+    """Roughly g and k. g is 0 without sun. Only cloud shows k: without it, `assumed_k` serves."""
+    x, y, sunny = rows["x"].astype(float), rows["y"].astype(float), rows["sky"] == SUNNY
+    g, k = 0.0, assumed_k
     for _ in range(3):
-        if x.any() and cloudy.any():
-            k = max(median(cloudy_ratio(x[cloudy], y[cloudy], g)), 1e-30)
+        if x[~sunny].any():
+            k = max(median(cloudy_ratio(x[~sunny], y[~sunny], g)), 1e-30)
         g = max(median(sunny_ratio(x[sunny], y[sunny], k)), 0.0) if sunny.any() else 0.0
     return g, k
-
-
-def _by_the_line(x: Floats, y: Floats) -> float:
-    """Where no day had cloud: the x at which the patent's line leaves no beam."""
-    line = regression.resistant(x, y, x)
-    k = -line.intercept / line.slope if line.slope < 0 else np.nan
-    return k if len(x) >= _MIN_FOR_A_LINE and k > x.max() else 2.5 * float(x.max())
 
 
 def in_sun(rows: Observations, g: float, k: Floats | float) -> Series:
@@ -79,27 +72,25 @@ def in_sun(rows: Observations, g: float, k: Floats | float) -> Series:
 
 
 def under_cloud(rows: Observations, g: float, k: float) -> Series:
-    """log k of the other rows. Without sun, g is unknown, and only overcast ones serve."""
-    rows = rows[(rows["sky"] == OVERCAST) | ((rows["sky"] == CLOUDY) & (g > 0))]
+    """log k of the other rows."""
     x, y = rows["x"].astype(float), rows["y"].astype(float)
-    ratio = np.where(rows["sky"] == OVERCAST, x, cloudy_ratio(x, y, g))
-    haze = _HAZE_ERROR * g * y
-    return series(rows, _logarithm(ratio, k), "shaded_temperature", g * y, haze)
+    value = _logarithm(cloudy_ratio(x, y, g), k)
+    return series(rows, value, "shaded_temperature", g * y, _HAZE_ERROR * g * y)
 
 
 def _logarithm(ratio: Floats, typical: float) -> Floats:
     typical = max(typical, 1e-30)
-    return np.log(np.clip(ratio, typical / _FAR, typical * _FAR))
+    return np.log(np.clip(ratio, typical / _FARTHEST, typical * _FARTHEST))
 
 
 def series(
     rows: Observations, value: Floats, thermometer: str, share: Floats, more: Floats | float = 0.0
 ) -> Series:
-    minutes, irradiance, cosine, rate, temperature, partner = (
+    minutes, irradiance, cosine, rate, temperature = (
         rows[name].astype(float)
-        for name in ("minutes", "irradiance", "cosine", "rate", thermometer, "temperature")
+        for name in ("minutes", "irradiance", "cosine", "rate", thermometer)
     )
     variance = _LASTING_ERROR**2 + _ERROR_OF_A_MINUTE**2 / minutes + np.square(more)
     error = np.sqrt(variance + (_OFFSET_ERROR / np.maximum(irradiance, 1.0)) ** 2)
     day = rows["day"].astype(np.int64)
-    return Series(day, value, error, minutes, irradiance, cosine, rate, temperature, partner, share)
+    return Series(day, value, error, minutes, irradiance, cosine, rate, temperature, share)

@@ -9,7 +9,7 @@ cannot determine stays near zero, and counts as uncertain.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,17 +22,20 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, ro
 
 COS_45 = math.cos(math.radians(STATED_AT))
 DIRECTION, LEAN, TEMPERATURE = "directional response", "lean", "temperature response"
-# Standard deviations among sound instruments, of the coefficients above.
+# Standard deviations among sound instruments, of the coefficients above. They are judgements from
+# the limits that ISO 9060 sets to class B.
 _DIRECTION_SPREAD = (0.01, 0.02, 0.03)
 _LEAN_SPREAD = 5 * MINUTE
 _TEMPERATURE_SPREAD = (6e-4, 8e-6, 1.5e-7)
 # Within a day an instrument lags its thermometer, and the sky changes with the hour.
-WARMING, _WARMING_SPREAD = "warming in the day", 5e-4
-HAZE, _HAZE_SPREAD = "haze", 0.05  # a shade may hide more light than the pyrheliometer sees
-_LEAST_SCATTER = 0.003  # of one day's level
+WARMING = "warming in the day"
+_WARMING_SPREAD = 5e-4  # for each K. A judgement
+_LEAST_SCATTER = 0.003  # of one day's level: that of Seattle, the steadiest station at hand
 _LOW_SUN = 0.35  # of 1/cos − √2: beyond 55°, errors grow as the sun sinks
-_SOME_DAYS = 8
-_NEIGHBOURS = 5  # days apart, within which a level hardly changes
+_LOW_SUN_GROWTH = 0.6  # of an error, for each further unit. Fitted on Qiqihar's winter
+_WINTER = np.cos(np.radians([46.0, 50.0]))  # the highest sun of the days on which it begins
+_DAYS_AT_AN_ANGLE = 9  # for a constant to be stated there. A judgement
+_NEIGHBOURS = 5  # days apart, within which a level hardly changes. A judgement
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,11 @@ class ModelTerms:
 
 
 def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> ModelTerms:
-    """Only the `beam` has a direction. Under cloud, what is left of it may be haze."""
+    """Only the `beam` has a direction."""
     found: list[tuple[str, Floats]] = []
     if beam:
         found += [(DIRECTION, column) for column in direction(seen.cosine).T]
         found.append((LEAN, -_LEAN_SPREAD * seen.rate))
-    else:
-        found.append((HAZE, _HAZE_SPREAD * seen.share))
     temperature, days = temperatures(seen, settings), Groups(seen.day)
     of_the_day = days.spread(days.mean(temperature))
     found.append((TEMPERATURE, warmth(temperature, settings)[:, 0]))
@@ -89,12 +90,12 @@ def remoteness(cosine: Floats) -> Floats:
 
 def wintry(remote: Floats) -> Floats:
     """From 0 to 1 as the day's highest sun sinks from 46° to 50° of incidence."""
-    return np.asarray(np.interp(remote, remoteness(np.cos(np.radians([46.0, 50.0]))), (0.0, 1.0)))
+    return np.asarray(np.interp(remote, remoteness(_WINTER), (0.0, 1.0)))
 
 
 def low_sun_factor(remote: Floats) -> Floats:
     """On an error: 1 up to 55°, 1.7 at 70°, and 2.8 at 78°."""
-    return 1 + 0.6 * np.maximum(remote - _LOW_SUN, 0.0)
+    return 1 + _LOW_SUN_GROWTH * np.maximum(remote - _LOW_SUN, 0.0)
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,14 @@ class Shape:
         """Of 45°, or of the nearest angle that some days had sun at: a curve's end is no guide."""
         days = self.days.groups
         highest, lowest = np.sort(days.max(self.seen.cosine)), np.sort(-days.max(-self.seen.cosine))
-        some = min(len(highest) // 2, _SOME_DAYS)
+        some = min(len(highest) // 2, _DAYS_AT_AN_ANGLE - 1)
         return float(max(min(COS_45, highest[-1 - some]), lowest[some]))
+
+    def shifted(self, by: Floats) -> "Shape":
+        """With a small amount added to each observation."""
+        seen = replace(self.seen, value=self.seen.value + by)
+        days = DayMeans.of(seen, self.terms.columns, self.days.weights)
+        return replace(self, seen=seen, days=days, level=self.level + days.value - self.days.value)
 
     def effect(self, name: str) -> Floats:
         chosen = self.terms.named(name)

@@ -4,24 +4,29 @@ A pyrheliometer that reads high would do the same, but alike at all hours. A sha
 line leaks most under a high sun, and the diffuse signal must hold what has gone missing.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from plugin.engine.diagnosis.survey import spells
 from plugin.engine.history import ratios
-from plugin.engine.history.course import Spoiled
 from plugin.engine.model import phrases
 from plugin.engine.model.observations import OVERCAST, SUNNY, Observations, SensorLink
+from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Mask, median
 from plugin.engine.solar.position import clear_diffuse, midnight
 
 RULE = "leaking shade"
-LEAST = 0.035  # of the beam
-_TIGHT, _UNEVEN, _AS_TRUSTED = 0.02, 0.025, 0.025  # likewise, and the last of k too
+# Shares of the beam, judged from Lyngby's spring of 2024, when up to 18 % leaked.
+_LEAKS = 0.035  # lost at noon
+_TIGHT = 0.02  # lost at noon on a sound day at most
+_UNEVEN = 0.025  # more than at the best hour of that day
+_AS_TRUSTED = 0.025  # by which g or k may be off the constants, for those to be believed
 _LOWEST_SUN = 0.35  # cosine: below it, a directional error is as large
 _AROUND_NOON = 0.05  # in the cosine
-_CLEAREST = 0.4  # of a typical clear sky's diffuse
+_CLEAREST = 0.4  # of a typical clear sky's diffuse: no real sky gives less
 _DAYS = 2  # to begin. Two in a row end it
 
 
@@ -43,7 +48,7 @@ def finding(sensor: str, loss: float, start: float, end: float | None) -> Findin
         f"Its shade let about {loss:.0%} of the beam through from {phrases.date(start + DAY / 2)}. "
         "Realign the shade ball or band."
     )
-    return Finding("DiffuseUnshaded", sensor, message, start, end, "refuse", from_record=True)
+    return Finding("DiffuseUnshaded", sensor, message, start, end, "refuse", True, rule=RULE)
 
 
 def _expected(plant: Plant, link: SensorLink, rows: Observations) -> tuple[float, float] | None:
@@ -58,7 +63,7 @@ def _expected(plant: Plant, link: SensorLink, rows: Observations) -> tuple[float
     return None
 
 
-def find(plant: Plant, link: SensorLink, rows: Observations) -> list[tuple[Finding, Spoiled]]:
+def find(plant: Plant, link: SensorLink, rows: Observations) -> list[Finding]:
     sunny, expected = rows[rows["sky"] == SUNNY], _expected(plant, link, rows)
     if link.shaded is None or expected is None or not len(sunny):
         return []
@@ -69,7 +74,7 @@ def find(plant: Plant, link: SensorLink, rows: Observations) -> list[tuple[Findi
     high = (cosine > days.spread(height) - _AROUND_NOON) & (cosine > _LOWEST_SUN)
     held = days.sum((high & ~could_hold(sunny, k, loss)) * 1.0) == 0
     at_noon = -days.max(np.where(high, -loss, -np.inf))  # the least, so that no lean or dew counts
-    leaks = np.isfinite(at_noon) & held & (at_noon > LEAST)
+    leaks = np.isfinite(at_noon) & held & (at_noon > _LEAKS)
     uneven = leaks & (at_noon - least > _UNEVEN) & (least > -_AS_TRUSTED)
     if not uneven.any():
         return []
@@ -79,7 +84,7 @@ def find(plant: Plant, link: SensorLink, rows: Observations) -> list[tuple[Findi
     judged, confirmed = np.flatnonzero(tight | leaks), np.zeros_like(tight)
     confirmed[judged[:-1]] = tight[judged[:-1]] & tight[judged[1:]]
     for first, end in spells(start, leaks, confirmed):
-        inside = leaks & (start >= first) & (start < (end or np.inf))
+        inside = leaks & Period(first, end).covers(start)
         then = (overcast["day"] >= days.keys[inside][0]) & (
             overcast["day"] <= days.keys[inside][-1]
         )
@@ -87,5 +92,5 @@ def find(plant: Plant, link: SensorLink, rows: Observations) -> list[tuple[Findi
         if inside.sum() >= _DAYS and uneven[inside].any() and not moved:
             last_tight = start[tight & (start < first)].max(initial=-np.inf)
             event = finding(link.shaded, median(at_noon[inside]), first, end)
-            found.append((event, Spoiled(link.shaded, last_tight + DAY, end, RULE)))
+            found.append(replace(event, unsound_from=float(last_tight) + DAY))
     return found

@@ -4,7 +4,7 @@ The model scatters from day to day and follows the season, so each limit comes f
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,19 +12,20 @@ import numpy as np
 
 from plugin.engine.diagnosis import steps
 from plugin.engine.diagnosis.comparison import Daily
-from plugin.engine.history.course import Spoiled
 from plugin.engine.methods import partners
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import SUNNY, Observations, SensorLink
+from plugin.engine.model.observations import SUNNY, Observations, Record, SensorLink
+from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics import regression
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Ints, median, running_median
 from plugin.engine.solar.position import locate, midnight
 
+# These were judged from the years of Golden's tracker and of Heggelbach.
 _ALL_SKY_MINUTES, _SUNNY_MINUTES = 120, 60  # for a day to have a level
 _DIP, _DEEP = -math.log(0.85), -math.log(0.7)  # on two days in a row, and on one of them
-_USUAL_DAYS = 30
+_USUAL_DAYS = 30  # that a dip is measured from
 _LEAST_STEP = 0.035
 _OVER_SCATTER = 2.5  # times what four days in five stay within, around their neighbours
 _SEASON = 0.08  # for each unit of 1/cos z at noon
@@ -34,33 +35,29 @@ _RULE = "dip or step against the level sensor"
 
 
 @dataclass(frozen=True)
-class _Change:
+class _Change(Period):
     link: SensorLink
     size: float  # the logarithm, of the tilted sensor over the level one
-    start: float
-    last: float
-    end: float | None
     gross: bool = False
     mends: bool = False  # the two are now nearer to their constants
 
 
-def find(plant: Plant, record: Mapping[SensorLink, Observations]) -> Iterator[Finding | Spoiled]:
+def find(plant: Plant, record: Record) -> Iterator[Finding]:
     changes = [each for link, rows in record.items() for each in _changes(plant, link, rows)]
     for change in changes:
         tilted, level = plant[change.link.subject], plant[change.link.other]
         if change.size < 0:
-            yield from _episode(tilted, level, change)
+            yield _episode(tilted, level, change)
         elif not (change.mends or _has_witness(plant, level)):
             # Faults lower a signal. The level sensor's would show in every plane.
             links = [link for link in record if link.other == level.id]
             alike = {c.link for c in changes if c.link in links and _is_alike(c, change)}
             if 2 * len(alike) > len(links):
-                yield from _episode(level, tilted, replace(change, size=-change.size))
+                yield _episode(level, tilted, replace(change, size=-change.size))
 
 
 def _is_alike(one: _Change, other: _Change) -> bool:
-    overlap = one.start < (other.end or math.inf) and other.start < (one.end or math.inf)
-    return overlap and one.size * other.size > 0
+    return one.overlaps(other) and one.size * other.size > 0
 
 
 def _has_witness(plant: Plant, sensor: Sensor) -> bool:
@@ -80,7 +77,7 @@ def _changes(plant: Plant, link: SensorLink, rows: Observations) -> Iterator[_Ch
         dips = list(_dips(plant, link, part, expected))
         for dip in dips:
             day = midnight(plant.site, part["day"].astype(np.int64))
-            part = part[(day < dip.start) | (day >= (dip.end or math.inf))]
+            part = part[~dip.covers(day)]
         for change in (*dips, *_steps(plant, link, part[part["sky"] == SUNNY], expected)):
             yield change if change.end or end == math.inf else replace(change, end=end)
 
@@ -100,7 +97,7 @@ def _dips(plant: Plant, link: SensorLink, rows: Observations, expected: float) -
             size, stop = float(off[:length].mean()), day + length
             mends = abs(level[day:stop].mean() - expected) < abs(size) / 2
             end = time[stop] if stop < len(time) else None
-            yield _Change(link, size, time[day], time[stop - 1], end, True, bool(mends))
+            yield _Change(time[day], end, link, size, True, bool(mends))
             day = stop
         else:
             usual.append(level[day])
@@ -128,17 +125,16 @@ def _steps(
         return
     start = midnight(plant.site, day)
     scatter = float(np.quantile(np.abs(level - running_median(level, 3)), 0.8))
-    widen = max(_LEAST_STEP, _OVER_SCATTER * scatter) / steps.SMALLEST
+    least = max(_LEAST_STEP, _OVER_SCATTER * scatter)
     season = _SEASON / np.maximum(locate(plant.site, start + DAY / 2).cos_zenith, 0.1)
-    known = list(filter(None, (plant[name].suspected for name in link.sensors)))
-    for found in steps.departures(Daily(start, level), season, widen=widen, known=known):
+    for found in steps.departures(Daily(start, level), season, smallest=least):
         before = median(level[start <= found.last_normal][-steps.RECENT_DAYS :])
         after = median(level[(start >= found.full) & (start <= found.last)][: steps.RECENT_DAYS])
         mends = abs(after - expected) < abs(before - expected)
-        yield _Change(link, after - before, found.start, found.last, found.end, mends=mends)
+        yield _Change(found.start, found.end, link, after - before, mends=mends)
 
 
-def _episode(sensor: Sensor, other: Sensor, change: _Change) -> Iterator[Finding | Spoiled]:
+def _episode(sensor: Sensor, other: Sensor, change: _Change) -> Finding:
     is_tilted, loss = sensor.id == change.link.subject, -math.expm1(change.size)
     if change.gross:
         cause = "snow, frost or an object on it"
@@ -154,17 +150,8 @@ def _episode(sensor: Sensor, other: Sensor, change: _Change) -> Iterator[Finding
         f"Read {loss:.0%} low against {other.id}, by transposition, from "
         f"{phrases.date(change.start + DAY / 2)}. Likeliest cause: {cause}. Inspect it."
     )
-    cleaned = (time for time in sensor.cleanings if time > change.last + DAY / 2)
-    end = change.end or next(cleaned, None)
+    found = Finding("SensorSuspect", sensor.id, message, change.start, change.end, "none", True)
     # A model is too weak a witness to take a level sensor out of the calibration.
-    yield Finding(
-        "SensorSuspect",
-        sensor.id,
-        message,
-        change.start,
-        end,
-        "hold" if is_tilted else "none",
-        True,
+    return (
+        replace(found, effect="hold", unsound_from=change.start, rule=_RULE) if is_tilted else found
     )
-    if is_tilted:
-        yield Spoiled(sensor.id, change.start, end, _RULE)

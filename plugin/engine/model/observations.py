@@ -1,5 +1,6 @@
 """What is kept of each day for ever: a few ratios of signals, which no constant has touched."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,6 +48,7 @@ OBSERVATION = np.dtype(
     ]
 )
 Observations = NDArray[np.void]  # of that type, in the order of their days
+Record = Mapping[SensorLink, Observations]
 NO_OBSERVATIONS: Observations = np.empty(0, OBSERVATION)
 
 

@@ -218,9 +218,9 @@ class Sensor:
     # A field pyrheliometer's last comparison with a reference, or a pyranometer's last visit.
     transfer: Known | None = None
     visits: tuple[Visit, ...] = ()  # to this sensor, oldest first
-    # When the instrument was taken as it then read: at its first sound result, and each approval.
+    # When the instrument was taken as it then read: at each approval, and at its visit.
     vouched: tuple[float, ...] = ()
-    suspected: float | None = None  # the start of the episode that stood on it at the last run
+    suspected: float | None = None  # stored by runs of format 2, and no longer used
     alarms: tuple[str, ...] = ()  # the types that stand on it, and so need evidence to clear
     last_accepted: float | None = None  # or, before any result, when data began
 

@@ -1,12 +1,14 @@
 """What the engine hands back."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from plugin.engine.model import phrases
 from plugin.engine.model.observations import APART, DailyValues
-from plugin.engine.model.plant import Curve, RsiCorrection, TraceLink, Visit
+from plugin.engine.model.periods import Period
+from plugin.engine.model.plant import Curve, Known, RsiCorrection, TraceLink, Visit
 
 # For each day that could be judged: its start, and the logarithm of the signal over what the
 # other sensors imply. Zero is the result.
@@ -16,10 +18,11 @@ Levels = tuple[tuple[float, float], ...]
 # Lines of the budget.
 DISTANCE, LOW_SUN = "distance from 45°", "seasons of a low sun"
 COMPRESSION = "compression of the history"
+BAND = "shadow band in sun"  # its error changes with the season and the haze
+DUST = "dust on the pyrheliometer"  # it can only have made a result too high
+RECORD_MINUTES = 10  # in which a result from daily observations counts its data
 BY_VISIT = "the visit of"  # how the choice of such a result begins
 SETTLED_PERCENT = 0.9  # a result with a wider margin is still moving as days come in
-_SETTLED_DAYS, _MOST_BARS = 10, 2.5  # with sun; and times its margin
-_LEAST_BAR_PERCENT = 0.6  # so that a drift of 2 % a year takes three or four changes
 
 
 class Responsive:
@@ -151,11 +154,17 @@ class Estimate:
         return math.hypot(*(term.percent for term in self.budget if term.weather))
 
     @property
+    def rests_on(self) -> set[str]:
+        """Every other instrument whose error would reach it."""
+        return {*self.partners, *(link.sensor for link in self.chain)}
+
+    def percent_of(self, *lines: str) -> float:
+        return math.hypot(*(term.percent for term in self.budget if term.name in lines))
+
+    @property
     def season_percent(self) -> float:
         """What another season could explain."""
-        return math.hypot(
-            *(term.percent for term in self.budget if term.name in (DISTANCE, LOW_SUN))
-        )
+        return self.percent_of(DISTANCE, LOW_SUN)
 
     @property
     def margin_percent(self) -> float:
@@ -276,15 +285,21 @@ class Result(Responsive):
     def curve(self) -> Curve | None:
         return self.temperature.curve if self.temperature and self.estimate.accepted else None
 
-    @property
-    def bar_percent(self) -> float:
-        """The difference from a constant that it must show: more while it is still moving."""
-        weather, days = self.estimate.repeatability_percent, self.estimate.figures.get("sunny_days")
-        young = _SETTLED_DAYS / days if self.from_record and days else 1.0
-        factor = min(max((weather / SETTLED_PERCENT) ** 2, young, 1.0), _MOST_BARS)
-        compression = (term.percent for term in self.estimate.budget if term.name == COMPRESSION)
-        bar = math.hypot(weather * factor, self.estimate.season_percent, *compression)
-        return max(bar, _LEAST_BAR_PERCENT)
+    def doubt_percent(self, than: float | None) -> float:
+        """How much of its difference from this responsivity could be its own error, at 95 %."""
+        higher = (self.responsivity or 0.0) > (than or math.inf)
+        others = self.estimate.percent_of(COMPRESSION, BAND, *[DUST] * higher)
+        return math.hypot(self.estimate.margin_percent, others)
+
+    def held_by(self, findings: "Iterable[Finding]") -> "Finding | None":
+        """The standing fault that keeps it from being applied unasked.
+
+        One sound partner is enough. With none, an error in dating a fault reaches this result too.
+        """
+        holding, peers = [f for f in findings if f.holds], set(self.estimate.peers)
+        spared = set() if peers <= {f.sensor for f in holding} else peers
+        concerned = {None, self.sensor, *self.estimate.rests_on} - spared
+        return next((f for f in holding if f.sensor in concerned), None)
 
 
 @dataclass(frozen=True)
@@ -301,10 +316,45 @@ class Finding:
     from_record: bool = False  # or from results. Otherwise the minutes at hand must show it
     minutes: float | None = None  # of a clock offset: positive when the stamps are late
     lean: bool = False  # the sensor is out of level
+    # Of a fault in the record: from when until its end the days enter no constant, and the name
+    # under which they are counted.
+    unsound_from: float | None = None
+    rule: str = ""
 
     @property
     def active(self) -> bool:
         return self.end is None
+
+    @property
+    def holds(self) -> bool:
+        """It is a fault that stands, and bars the results that it touches."""
+        return self.active and self.effect != "none"
+
+    @property
+    def period(self) -> Period:
+        return Period(self.start, self.end)
+
+    @property
+    def unsound(self) -> Period | None:
+        return None if self.unsound_from is None else Period(self.unsound_from, self.end)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that one run of the service hands to the next, besides the observations."""
+
+    closed: tuple[Finding, ...] = ()  # the faults that are over, and are not judged again
+    # Each sensor's first settled result, over the constant of its reference.
+    settled: dict[str, Known] = field(default_factory=dict)
+    judged: float = 0.0  # up to when the days hold no step but the closed ones
+
+    def before(self, time: float) -> "Memory":
+        """What does not rest on the days from this time on."""
+        return Memory(
+            tuple(finding for finding in self.closed if finding.period.stop <= time),
+            {name: known for name, known in self.settled.items() if known.time <= time},
+            min(self.judged, time, *(f.start for f in self.closed if f.period.stop > time)),
+        )
 
 
 @dataclass(frozen=True)
@@ -314,3 +364,4 @@ class Outcome:
     results: dict[str, Result]
     findings: tuple[Finding, ...] = ()
     offsets: dict[str, ZeroOffset] = field(default_factory=dict)  # references included
+    memory: Memory = field(default_factory=Memory)

@@ -65,11 +65,11 @@ class Assumed:
     kind_of_cloud: float = 0.4
     """For a single day, on the diffuse alone."""
 
-    beam_under_overcast: float = 0.4
-    """On a diffuse constant from the record, which takes under 2 % of beam for none."""
+    beam_under_overcast: float = 0.2
+    """On a diffuse constant from the record, if its cloudy hours had next to no beam."""
 
-    haze: float = 1.0
-    """In its place, if the record's cloudy days all had some beam."""
+    haze: float = 0.7
+    """In its place, if a fifth of their light was beam. In between it is in proportion."""
 
     slope_without_cloud: float = 6.0
     """How far the diffuse's part can be off if no day had cloud."""

@@ -1,5 +1,6 @@
 """Array types, units of time, and the grouping that the rest of the engine is written in."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -78,6 +79,18 @@ def running_median(values: Floats, reach: int) -> Floats:
 def robust_deviation(residuals: Floats) -> float:
     """The standard deviation of a normal distribution with the same median absolute value."""
     return 1.4826 * median(np.abs(residuals))
+
+
+def day_to_day_scatter(level: Floats) -> float:
+    """The standard deviation of one value, from neighbours, so that a step adds nothing."""
+    return robust_deviation(np.diff(level)) / 2**0.5 if len(level) > 1 else 0.0
+
+
+def weighted_quantile(values: Floats, weights: Floats) -> Callable[[Floats], Floats]:
+    """The function from shares of the weight to values. It has no jumps."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order]) - weights[order] / 2
+    return lambda share: np.interp(share * weights.sum(), below, values[order])
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:

@@ -71,9 +71,7 @@ def _constants(
     if any(each.responsivity for each in settled):
         return settled, "service"
     result = outcome.results[sensor.id]
-    standing = (f for f in outcome.findings if f.active and f.effect != "none")
-    doubted = any(f.sensor == sensor.id or f.type == "ReferenceSuspect" for f in standing)
-    if result.responsivity and not doubted:
+    if result.responsivity and not result.held_by(outcome.findings):
         return [Settled(since, result.responsivity, result.curve)], "this data"
     return [], "none"
 
@@ -97,6 +95,6 @@ def _flags(
     flag[np.array([not text for text in flags])[flag]] = 0
     for finding in (f for f in outcome.findings if (f.type, f.sensor) == (ALARM, sensor.id)):
         flags += [] if ALARM in flags else [ALARM]
-        during = (field.sun.time >= finding.start) & (field.sun.time < (finding.end or math.inf))
+        during = finding.period.covers(field.sun.time)
         flag[during & (flag == 0)] = flags.index(ALARM)
     return flag, tuple(flags)

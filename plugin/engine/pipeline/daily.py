@@ -1,32 +1,34 @@
 """The service's calibration: each instrument is judged by its whole record."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 
-from plugin.engine.diagnosis import fault_checks, result_alarms
-from plugin.engine.history.episodes import Episodes
+from plugin.engine.diagnosis import fault_checks, result_alarms, shared_moves
+from plugin.engine.history import episodes
+from plugin.engine.history.episodes import CHANGED, Episodes
 from plugin.engine.methods import catalogue
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import Dataset, Plant, Sensor
-from plugin.engine.model.results import Outcome, Result
+from plugin.engine.model.observations import Record
+from plugin.engine.model.plant import Dataset, Known, Plant, Sensor
+from plugin.engine.model.results import Finding, Memory, Outcome, Result
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.pipeline import by_record, calibration, checks, estimation, screening, visits
-from plugin.engine.pipeline.screening import Record
 from plugin.engine.pipeline.visits import Period
+
+Recall = Callable[[Plant, Record], tuple[Record, Memory]]
 
 
 def assess(
     plant: Plant,
     recent: Dataset,
     settings: Settings,
-    recall: Callable[[Plant, Record], Record],
+    recall: Recall,
     window: tuple[float, Callable[[], Dataset]],
     period: Period,
     certify: bool,
 ) -> Outcome:
-    """`recall` joins the observations of the `recent` days to the record.
+    """`recall` joins the observations of the `recent` days to the record, and gives its memory.
 
     `window` is the start of the calibration window, and gives its data. That is read only for the
     methods that do not run continuously, for checks, or to `certify`: then each result also shows
@@ -54,45 +56,79 @@ def assess(
     else:
         results = visits.joined(judged, results, visited)
 
-    judged = judged.changed(without_old_baselines(judged, results, found, now - start))
-    findings += result_alarms.judge(judged, results, findings, served, start, now)
-    current = (f for f in findings if f.end is None or f.end > start)
-    return Outcome(start, now, results, fault_checks.distinct(current), remembered.offsets)
+    alarms, memory = judge(
+        judged, results, findings, found, served, remembered.memory, (start, now)
+    )
+    current = (f for f in (*findings, *alarms) if f.period.stop > start)
+    return Outcome(start, now, results, fault_checks.distinct(current), remembered.offsets, memory)
+
+
+def judge(
+    plant: Plant,
+    results: Mapping[str, Result],
+    findings: list[Finding],
+    found: Episodes,
+    served: Collection[str],
+    memory: Memory,
+    window: tuple[float, float],
+) -> tuple[list[Finding], Memory]:
+    """The alarms that the results give rise to, and what the next run is to remember."""
+    start, now = window
+    settled = {
+        name: known
+        for name, known in memory.settled.items()
+        if name in results and _still_serves(plant, results[name], known, found)
+    }
+    plant = plant.changed(_without_old_baselines(plant, results, found, now - start))
+    alarms = result_alarms.judge(plant, results, findings, served, start, now, settled)
+    settled = shared_moves.settled(plant, results, [*findings, *alarms], settled, now)
+    return alarms, replace(memory, settled=settled)
+
+
+def _still_serves(plant: Plant, result: Result, settled: Known, found: Episodes) -> bool:
+    """None of its instruments has since been swapped, begun another level, or been vouched for."""
+    members = [plant[name] for name in (result.sensor, *result.estimate.partners)]
+    changes = [time for each in members for time in (each.installed or 0.0, *each.vouched)]
+    last = max(found.began(each.id for each in members), *changes)
+    return plant[result.sensor].baseline is not None and last < settled.time
 
 
 def _by_the_record(
     plant: Plant,
     recent: Dataset,
     settings: Settings,
-    recall: Callable[[Plant, Record], Record],
+    recall: Recall,
     start: float,
 ) -> tuple[Outcome, Episodes, Plant]:
     """It keeps neither minutes nor observations: the window needs their memory."""
     survey, quick = screening.surveyed(plant, recent, settings)
-    found = screening.episodes_in(recall(plant, screening.observations(survey)), survey)
+    record, memory = recall(plant, screening.observations(survey))
+    found = screening.episodes_in(record, survey, memory)
+    memory = replace(found.to_remember(recent.end), settled=memory.settled)
+    del record
     screened, field = screening.completed(survey, quick, found), survey.field
     results = by_record.results(screened, recent.end - start)
     found.courses.clear()
+    found.record.clear()
     for sensor in (s for s in field.plant.under_test if s.id not in results):
         choice = catalogue.choose(field.plant, sensor, settings.method)
         refused = Result(sensor.id, catalogue.refusal(field.plant, sensor, settings.method, choice))
         results[sensor.id] = estimation.described(refused, field, choice)
-    findings = tuple(screened.findings)
-    return Outcome(start, recent.end, results, findings, field.offset_summaries), found, field.plant
+    findings, offsets = tuple(screened.findings), field.offset_summaries
+    return Outcome(start, recent.end, results, findings, offsets, memory), found, field.plant
 
 
-def without_old_baselines(
+def _without_old_baselines(
     plant: Plant, results: Mapping[str, Result], found: Episodes, window: float
 ) -> Iterator[Sensor]:
-    """What was trusted during a fault, or until a recovery or a remounting showed, is void."""
+    """What was trusted during a fault, or until a recovery showed, is void."""
     for name, result in results.items():
         members, known = (name, *result.estimate.partners), plant[name].baseline
         if known is None:
             continue
-        renewed = max(found.renewed.get(each, -math.inf) for each in members)
-        periods = (period for each in members for period in found.spoiled.get(each, ()))
+        periods = filter(None, (episodes.spoiled(plant, fault) for fault in found.of(members)))
         spoiled = any(p.end and p.start < known.time <= p.end + DAY for p in periods)
-        if spoiled or known.time < renewed + window:
+        if spoiled or known.time < found.began(members, CHANGED) + window:
             yield replace(plant[name], baseline=None)
 
 

@@ -1,22 +1,19 @@
 """The minutes at hand and the record, with every fault found and struck out."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
 from plugin.engine.diagnosis import clock, fault_checks
 from plugin.engine.diagnosis.survey import Survey
-from plugin.engine.history import episodes, links, observing
+from plugin.engine.history import episodes, links, observing, soiling
 from plugin.engine.history.episodes import Episodes
 from plugin.engine.methods.arrangement import arranged
-from plugin.engine.model.observations import Observations, SensorLink
+from plugin.engine.model.observations import Record
+from plugin.engine.model.periods import outside
 from plugin.engine.model.plant import Dataset, Plant
-from plugin.engine.model.results import Finding
+from plugin.engine.model.results import Finding, Memory
 from plugin.engine.model.settings import Settings
 from plugin.engine.screening.field import Field
-
-Record = Mapping[SensorLink, Observations]
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,8 @@ def surveyed(plant: Plant, data: Dataset, settings: Settings) -> tuple[Survey, l
 
 def observations(survey: Survey) -> Record:
     field = survey.field
+    if on_time := clock.in_its_zone(survey):
+        survey, _ = surveyed(field.plant, on_time, field.settings)
     return {
         link: observing.observe(survey, link)
         for link in links.of_plant(field.plant, field.settings)
@@ -53,21 +52,23 @@ def screened(plant: Plant, data: Dataset, settings: Settings) -> Screened:
 def completed(survey: Survey, quick: list[Finding], found: Episodes | None = None) -> Screened:
     """`found` are the episodes of a longer record than the survey's own."""
     field = survey.field
-    found = found or episodes_in(observations(survey), survey)
-    for name, periods in found.spoiled.items():
-        for period in (p for p in periods if p.end is None or p.end > field.data.start):
-            survey.strike(
-                [field.plant[name]], survey.between(period.start, period.end), period.rule
-            )
+    found = found or episodes_in(observations(survey), survey, Memory())
+    for fault in found.findings:
+        if (period := fault.unsound) and period.stop > field.data.start:
+            names = [fault.sensor] if fault.sensor else field.signals
+            sensors = [field.plant[name] for name in names]
+            survey.strike(sensors, period.covers(survey.time), fault.rule)
+    for name, periods in found.unclean.items():
+        survey.strike([field.plant[name]], ~outside(survey.time, periods), soiling.UNCLEAN)
     # A pyranometer that was dirty or aslant at its visit has since lost what the visit found.
     visited = ((s, s.transfer) for s in field.plant.having("global") if s.transfer)
-    changed = [s for s, known in visited if known.time < found.began.get(s.id, -math.inf)]
+    changed = [s for s, known in visited if known.time < found.began([s.id])]
     field.plant = field.plant.changed(replace(sensor, transfer=None) for sensor in changed)
     slow = fault_checks.run(survey, fault_checks.SLOW)
     survey.derived.clear()
     return Screened(survey, [*quick, *found.findings, *slow], found)
 
 
-def episodes_in(record: Record, newest: Survey) -> Episodes:
+def episodes_in(record: Record, newest: Survey, memory: Memory) -> Episodes:
     field, dawn = newest.field, cache(lambda: clock.dawn_and_dusk(newest))
-    return episodes.find(field.plant, field.settings, record, field.data.end, dawn)
+    return episodes.find(field.plant, field.settings, record, field.data.end, dawn, memory)

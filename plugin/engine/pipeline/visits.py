@@ -103,7 +103,7 @@ def _can_repeat(stored: Known, visit: Visit, visitor: Sensor, data: Dataset) -> 
 
 def _side_by_side(plant: Plant, sensor: Sensor, visit: Visit) -> Plant:
     """The host, its visitor, and the signals that are no radiometers."""
-    host = replace(sensor, transfer=None, method=None, suspected=None)
+    host = replace(sensor, transfer=None, method=None)
     visitor = replace(
         plant[visit.reference], travelling=False, plane=host.plane, position=host.position
     )

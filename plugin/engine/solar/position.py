@@ -1,7 +1,7 @@
 """Where the sun stands, and how much light a clear sky would give."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from plugin.engine.numerics.arrays import DAY, HOUR, Floats, Ints, Mask
 
 SOLAR_CONSTANT = 1361.0  # W/m²
 SECONDS_PER_DEGREE = 240.0  # of hour angle or longitude
-_NODE_SPACING = 6 * HOUR
+_NODE_SPACING, _NODES_AT_ONCE = 6 * HOUR, 128
 _DELTA_T = 67.0  # s between terrestrial time and UT1, as pvlib assumes
 _AIR_TEMPERATURE = 12.0  # °C, for refraction
 _REFRACTION_AT_HORIZON = 0.5667  # degrees
@@ -107,18 +107,22 @@ def midnight(site: Site, day: Ints) -> Floats:
 
 def _ephemeris(time: Floats) -> tuple[Floats, Floats, Floats]:
     """The equation of time and the declination in degrees, and the distance in AU."""
-    from pvlib import spa
-
     if not len(time):
         return time, time, time
-    first, last = time.min() // _NODE_SPACING, time.max() // _NODE_SPACING
-    nodes = np.arange(first, last + 2) * _NODE_SPACING
+    first, last = (int(t / _NODE_SPACING // _NODES_AT_ONCE) for t in (time.min(), time.max()))
+    nodes, *values = np.hstack([_nodes(block) for block in range(first, last + 2)])
+    equation, declination, distance = (np.interp(time, nodes, each) for each in values)
+    return equation, declination, distance
+
+
+@lru_cache(maxsize=128)  # every run asks for the same days again
+def _nodes(block: int) -> Floats:
+    """A row of times, and one for each value of `_ephemeris`."""
+    from pvlib import spa
+
+    nodes = (block * _NODES_AT_ONCE + np.arange(_NODES_AT_ONCE)) * _NODE_SPACING
     arguments = (nodes, 0, 0, 0, 0, 0, _DELTA_T, 0, 1)
     sidereal_time, right_ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
     (distance,) = spa.solar_position_numpy(*arguments, esd=True)
     equation = (sidereal_time - right_ascension - nodes / SECONDS_PER_DEGREE) % 360.0 - 180.0
-    return (
-        np.interp(time, nodes, equation),
-        np.interp(time, nodes, declination),
-        np.interp(time, nodes, distance),
-    )
+    return np.array([nodes, equation, declination, distance])

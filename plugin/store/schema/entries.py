@@ -5,8 +5,7 @@ from typing import Literal
 from adapters.compression import Archiving, Thinning
 from opcua_model.values import AlarmState
 from plugin.store.records import Constant, Instrument, PlantConstant, Run
-from plugin.store.schema.jobs import StoredCurve, StoredJob
-from plugin.store.schema.results import StoredFinding
+from plugin.store.schema.jobs import StoredCurve, StoredFinding, StoredJob, StoredMemory
 from plugin.store.schema.stored import Json, Schema, Stored
 
 
@@ -15,6 +14,7 @@ class StoredRun(Stored, of=Run):
     digest: str
     version: str
     findings: tuple[StoredFinding, ...]
+    memory: StoredMemory
 
 
 class StoredConstant(Stored, of=Constant):
@@ -134,6 +134,13 @@ def _third_run(second: Json) -> Json:
     return second
 
 
+def _fourth_run(third: Json) -> Json:
+    nothing: Json = {"memory": {"closed": [], "settled": {}, "judged": 0.0}}
+    for finding in third["findings"]:
+        finding |= {"unsound_from": None, "rule": ""}
+    return third | nothing | {"job": third["job"] | nothing}
+
+
 def _second_alarm(first: Json) -> Json:
     return first | {"enabled": True, "raised": first["since"] if first["active"] else None}
 
@@ -145,7 +152,7 @@ _NOT_IN_A_FIRST_HOLDING = {
     "tag": None,
     "cause": "",
 }
-RUN = Schema[Run]("run", StoredRun, (_second_run, _third_run))
+RUN = Schema[Run]("run", StoredRun, (_second_run, _third_run, _fourth_run))
 CONSTANT = Schema[Constant](
     "constant", StoredConstant, (lambda first: first | {"question": "", "needs_approval": ""},)
 )

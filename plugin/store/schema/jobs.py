@@ -19,6 +19,7 @@ from plugin.engine.model.plant import (
     TraceLink,
     Visit,
 )
+from plugin.engine.model.results import Finding, Memory
 from plugin.engine.model.settings import Settings, TemperatureSettings
 from plugin.job import Job, Marker, PlantScale
 from plugin.store.schema.stored import Stored
@@ -199,6 +200,26 @@ class StoredMarker(Stored, of=Marker):
     visitor: str | None
 
 
+class StoredFinding(Stored, of=Finding):
+    type: str
+    sensor: str | None
+    message: str
+    start: float
+    end: float | None
+    effect: Literal["none", "hold", "refuse"]
+    from_record: bool
+    minutes: float | None
+    lean: bool
+    unsound_from: float | None
+    rule: str
+
+
+class StoredMemory(Stored, of=Memory):
+    closed: tuple[StoredFinding, ...]
+    settled: dict[str, StoredKnown]
+    judged: float
+
+
 class StoredJob(Stored, of=Job):
     plant: StoredPlant
     settings: StoredSettings
@@ -211,3 +232,4 @@ class StoredJob(Stored, of=Job):
     markers: tuple[StoredMarker, ...]
     ends: dict[str, int]
     watch_from: int | None
+    memory: StoredMemory

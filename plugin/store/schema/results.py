@@ -8,7 +8,6 @@ from plugin.engine.model.results import (
     Coverage,
     Directional,
     Estimate,
-    Finding,
     Points,
     Requirement,
     Result,
@@ -152,18 +151,6 @@ class StoredResult(Stored, of=Result):
     from_record: bool
     days: tuple[tuple[float, float], ...]
     trend: StoredTrend | None
-
-
-class StoredFinding(Stored, of=Finding):
-    type: str
-    sensor: str | None
-    message: str
-    start: float
-    end: float | None
-    effect: Literal["none", "hold", "refuse"]
-    from_record: bool
-    minutes: float | None
-    lean: bool
 
 
 _FIRST_TYPE_A = (

@@ -38,8 +38,10 @@ class Stored(BaseModel):
 
 
 def _restored(value: Any) -> Any:
+    if value is None or type(value) in (float, str, bool, int):
+        return value
     if isinstance(value, Stored):
-        return value._kind(**{name: _restored(item) for name, item in value})
+        return value._kind(**{name: _restored(item) for name, item in vars(value).items()})
     if isinstance(value, dict):
         return {key: _restored(item) for key, item in value.items()}
     if isinstance(value, tuple) and value and isinstance(value[0], Stored):

@@ -11,6 +11,7 @@ from plugin.control.write_gate import Scaling
 from plugin.engine.model.plant import Curve, Plant, Sensor, Site, TraceLink
 from plugin.engine.model.results import (
     DISTANCE,
+    DUST,
     Coverage,
     Estimate,
     Finding,
@@ -53,8 +54,8 @@ def test_a_result_with_reasons_against_it_is_refused():
     [
         (result(9.9401), {}, SMALL),
         (result(9.9399), {}, APPLIED),
-        (result(10.0899), {}, SMALL),
-        (result(10.0901), {}, APPLIED),
+        (result(10.0599), {}, SMALL),
+        (result(10.0601), {}, APPLIED),
         (result(10.0599), FIRST, SMALL),
         (result(10.0601), FIRST, APPLIED),
         (result(10.0199), FIRST | {"source": "plant"}, SMALL),
@@ -72,45 +73,42 @@ def test_a_change_is_the_most_that_any_reading_would_move(new, old, expected):
     assert decide(new, old) == expected
 
 
-def of_record(value, weather, days, season=0.0, span=100, levels=()):
-    budget = Term("weather", weather, True), Term(DISTANCE, season), Term("reference", 1.0)
-    new = result(value, budget=budget, figures={"sunny_days": days})
-    coverage = replace(new.estimate.coverage, start=NOW - span * DAY)
-    estimate, levels = replace(new.estimate, coverage=coverage), tuple(enumerate(levels))
-    return replace(new, estimate=estimate, from_record=True, days=levels)
+def of_record(value, weather, season=0.0, dust=0.0):
+    budget = Term("weather", weather, True), Term(DISTANCE, season), Term(DUST, dust)
+    return replace(result(value, budget=(*budget, Term("reference", 1.0))), from_record=True)
 
 
+@pytest.mark.parametrize("old", [{}, FIRST])
 @pytest.mark.parametrize(
-    ("weather", "days", "season", "bar"),
+    ("weather", "season", "dust", "down", "up"),
     [
-        (0.8, 30, 0.0, 0.8),
-        (1.2, 30, 0.0, 1.2 * 16 / 9),  # still moving
-        (1.5, 30, 0.0, 1.5 * 2.5),
-        (0.8, 5, 0.0, 1.6),  # half of ten days
-        (0.6, 30, 0.8, 1.0),
+        (0.2, 0, 0, 0.6, 0.6),
+        (0.8, 0, 0, 1.12, 1.12),
+        (0.6, 0.8, 0, 1.4, 1.4),
+        (0.6, 0, 0.8, 0.84, 1.4),
     ],
 )
-def test_a_change_must_be_more_than_weather_and_season_could_explain(weather, days, season, bar):
-    for percent, expected in ((bar - 0.01, SMALL), (bar + 0.01, APPLIED)):
-        assert decide(of_record(10 - percent / 10, weather, days, season)) == expected
+def test_a_change_must_be_well_beyond_its_doubt_and_dust_explains_only_a_rise(
+    weather, season, dust, down, up, old
+):
+    for sign, bar in ((-1, down), (1, up)):
+        for percent, expected in ((bar - 0.01, SMALL), (bar + 0.01, APPLIED)):
+            assert (
+                decide(of_record(10 + sign * percent / 10, weather, season, dust), old) == expected
+            )
 
 
-def test_a_partner_that_stays_rules_dirt_out():
-    young = of_record(10.3, 0.5, 10, span=11)
-    for partner, expected in ((10.06, "PENDING"), (10.04, "APPLIED"), (None, "PENDING")):
-        assert decide(young, FIRST, results={"dhi": result(partner, "dhi")})[0].name == expected
-
-
-def test_dirt_that_the_partners_days_show_holds_a_rise_back():
-    steady = of_record(10.15, 0.5, 30, span=20)
-    partner = of_record(10.15, 0.5, 30, span=20, levels=(-0.008, -0.008, 0, 0, 0))
-    assert decide(steady, FIRST, results={"dhi": steady}) == APPLIED
-    assert decide(steady, FIRST, results={"dhi": partner}) == SMALL
+def test_a_constant_without_evidence_yields_to_any_result_from_before_the_fault():
+    dirt = replace(fault("dni", "ReferenceSuspect"), start=50 * DAY, unsound_from=50 * DAY)
+    assert decide(result(10.0), void=True) == APPLIED
+    assert decide(faults=[dirt], void=True) == APPLIED
+    assert decide(faults=[dirt])[0] is Decision.HELD
+    assert decide(faults=[replace(dirt, unsound_from=0.0)], void=True)[0] is Decision.HELD
 
 
 def test_the_smallest_change_can_be_raised_or_waived():
     assert decide(result(10.0), limits={"min_change_percent": 0}) == APPLIED
-    assert decide(of_record(10.0, 0.5, 30, season=2), limits={"min_change_percent": 0}) == SMALL
+    assert decide(of_record(10.0, 0.5, season=2), limits={"min_change_percent": 0}) == SMALL
     assert decide(result(9.91), limits={"min_change_percent": 1}) == SMALL
 
 
@@ -128,31 +126,12 @@ def test_a_better_certificate_yields_only_to_the_whole_uncertainty(
 ):
     """Ours is 1.118 %. A year adds 0.8 % to the certificate, which then has 1.131 %."""
     old = FIRST | {"uncertainty_percent": certificate, "calibrated_at": NOW - years * 365.25 * DAY}
-    assert decide(of_record(value, 0.5, 30), old) == expected
-
-
-@pytest.mark.parametrize(
-    ("new", "expected"),
-    [
-        (of_record(10.15, 0.5, 10, span=11), Decision.UNCHANGED),
-        (of_record(10.15, 0.5, 10, span=12), Decision.APPLIED),
-        (of_record(9.85, 0.5, 10, span=11), Decision.APPLIED),
-        (of_record(10.3, 0.5, 13), Decision.PENDING),
-        (of_record(10.3, 0.5, 14), Decision.APPLIED),
-        (of_record(10.15, 0.5, 30, levels=(0, 0, -0.016)), Decision.UNCHANGED),
-        (of_record(10.15, 0.5, 30, levels=(0, 0, -0.014)), Decision.APPLIED),
-        (of_record(10.15, 0.5, 30, span=44, levels=(-0.008, -0.008, 0, 0, 0)), Decision.UNCHANGED),
-        (of_record(10.15, 0.5, 30, span=44, levels=(-0.007, -0.007, 0, 0, 0)), Decision.APPLIED),
-        (of_record(10.15, 0.5, 30, span=46, levels=(-0.008, -0.008, 0, 0, 0)), Decision.APPLIED),
-    ],
-)
-def test_a_rise_that_dirt_on_the_pyrheliometer_would_explain_waits(new, expected):
-    assert decide(new, FIRST)[0] is expected
+    assert decide(of_record(value, 0.5), old) == expected
 
 
 def test_a_tag_that_lacks_the_constant_in_force_is_given_a_settled_result():
     assert decide(result(10.0), FIRST, tag_is_empty=True) == APPLIED
-    assert decide(of_record(10.0, 0.5, 30, season=2), FIRST, tag_is_empty=True) == SMALL
+    assert decide(of_record(10.0, 0.5, season=2), FIRST, tag_is_empty=True) == SMALL
     assert decide(result(10.0), FIRST, held=Scaling(9.7)) == APPLIED
     assert decide(result(10.0), held=Scaling(9.7), tag_is_empty=True) == SMALL
 
@@ -167,7 +146,8 @@ def test_an_obstacle_comes_first():
     ("faults", "partners", "held"),
     [
         ([fault("ghi")], ("dni", "dhi"), True),
-        ([fault("far", "ReferenceSuspect")], ("dni", "dhi"), True),
+        ([fault("dni", "ReferenceSuspect")], ("dni", "dhi"), True),
+        ([fault("far", "ReferenceSuspect")], ("dni", "dhi"), False),
         ([fault("dhi")], ("dni", "dhi"), True),
         ([fault("dhi")], ("dni", "dhi", "dhi_2"), False),
         ([fault("far")], ("dni", "dhi"), False),

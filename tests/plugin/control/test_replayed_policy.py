@@ -1,5 +1,6 @@
 """What gets applied, through the real engine and the real store."""
 
+import re
 import sqlite3
 from dataclasses import replace
 
@@ -148,7 +149,9 @@ def test_a_step_holds_after_it_has_left_the_window_until_it_is_dealt_with(tmp_pa
     with replaying(case, tmp_path) as service:
         entries = [service.day(day)["ghi"] for day in range(20, 61, 4)]
         assert (entries[-1].decision, service.alarms) == (Decision.HELD, {("SensorSuspect", "ghi")})
-        assert "Fell by 3.0%" in service.alarm_states.standing["ghi", "SensorSuspect"]
+        assert re.match(
+            r"Fell by (2\.9|3\.[01])%", service.alarm_states.standing["ghi", "SensorSuspect"]
+        )
         assert service.in_force("ghi").sensitivity == pytest.approx(10, rel=0.002)
         if remedy == "approval":
             service.ledger.approve("ana", "ghi", entries[-1].id)

@@ -96,15 +96,14 @@ def test_dirt_that_the_rain_takes_off_is_one_alarm_and_changes_nothing():
     assert 5 < found.days_held["ghi"] < 25
 
 
-def test_a_constant_that_rests_on_dirt_is_withdrawn():
+def test_a_constant_that_rests_on_dirt_gives_way_to_the_estimate_without_it():
     case = simulated(*EXACT, days=45, cloudiness=-0.5, step=300.0).scaled("dni", 0.98, 0, 25)
     found = case.replay()
     assert [(c.source, round(c.sensitivity, 1)) for c in found.changes["ghi"]] == [
         ("automatic", 10.2),
-        ("withdrawn", 10.0),
+        ("automatic", 10.0),
     ]
-    assert "ReferenceSuspect on dni" in found.withdrawals["ghi"][0].detail
-    assert any("was withdrawn" in a.message and a.end for a in found.alarms)
+    assert found.withdrawals["ghi"] == []
 
 
 def test_a_small_lean_is_one_alarm_and_blocks_nothing():

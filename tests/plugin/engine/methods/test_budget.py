@@ -56,7 +56,7 @@ def test_compression_has_a_line_that_a_change_must_beat():
         assert {t.name: t.percent for t in result.estimate.budget}[COMPRESSION] == pytest.approx(
             percent
         )
-        assert result.bar_percent > percent
+        assert result.doubt_percent(than=None) > percent
     assert COMPRESSION not in lines(case)
 
 

@@ -57,8 +57,8 @@ def test_an_alarm_and_a_check_give_one_figure_against_the_same_peers():
 
 
 def test_an_alarm_gives_the_figure_of_the_last_days_of_a_drift():
-    case = simulated(reads("a"), reads("b"), reads("c"), days=200)
-    outcome = case.scaled("c", 1 - 0.05 * case.day / 200).calibrate()
+    case = simulated(reads("a"), reads("b"), reads("c"), days=400, step=300.0)
+    outcome = case.scaled("c", 1 - 0.05 * case.day / 400).calibrate()
     assert outcome.results["c"].check.deviation_percent == pytest.approx(-2.5, abs=0.3)
     assert re.match(r"Reads (4\.[89]|5\.0) % below", message(outcome, "SensorsDisagree", "c"))
 

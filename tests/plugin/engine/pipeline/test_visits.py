@@ -192,15 +192,17 @@ def test_the_transfer_outlasts_a_new_certificate_of_the_reference(tmp_path, swap
 
 
 def test_a_sensor_that_was_dirty_at_its_visit_misleads_no_peer_once_it_is_washed(tmp_path):
-    case = toured("poa_1", days=90).scaled("poa_1", 0.97, end=14)
+    """poa_2 is made 1.5 % low. At its usual 4.4 %, the reference itself would be suspected."""
+    case = toured("poa_1", days=90).scaled("poa_1", 0.97, end=14).scaled("poa_2", 1.03)
+    true = {"poa_2": 1.03 * 9.86, "poa_3": 12.02}
     with replaying(case, tmp_path) as service:
         for day in range(9, 91, 3):
             entries = service.day(day)
             for name in ("poa_2", "poa_3"):
-                known = SENSORS[name].true, SENSORS[name].configured
+                known = true[name], SENSORS[name].configured
                 assert any(abs(service.in_force(name).responsivity / k - 1) < 0.005 for k in known)
         assert "needs another" in entries["poa_1"].detail
-        assert service.in_force("poa_2").responsivity == pytest.approx(9.86, rel=0.005)
+        assert service.in_force("poa_2").responsivity == pytest.approx(true["poa_2"], rel=0.005)
         assert ("SensorsDisagree", "poa_1") in service.alarms
 
 

@@ -1,0 +1,32 @@
+"""A stretch of time that may still be going on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugin.engine.numerics.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Period:
+    start: float
+    end: float | None  # None while it lasts
+
+    @property
+    def stop(self) -> float:
+        return math.inf if self.end is None else self.end
+
+    def overlaps(self, other: "Period") -> bool:
+        return self.start < other.stop and other.start < self.stop
+
+    def covers(self, time: Floats) -> Mask:
+        return (time >= self.start) & (time < self.stop)
+
+
+def outside(time: Floats, periods: Iterable[Period]) -> Mask:
+    """The times that none of the periods covers."""
+    edges = np.array([(period.start, period.stop) for period in periods]).reshape(-1, 2)
+    begun, ended = (np.searchsorted(np.sort(edge), time, side="right") for edge in edges.T)
+    return np.equal(begun, ended)

@@ -1,0 +1,1 @@
+-- Format 3 adds no table. Its runs are of schema 4, which has the memory from one run to the next.
