@@ -25,6 +25,10 @@ def time_of(*date):
     return datetime(*date, tzinfo=UTC).timestamp()
 
 
+def year_of(time):
+    return datetime.fromtimestamp(time, UTC).year
+
+
 def from_day(case, start, days=None):
     return case.part(start, min(days or case.days, case.days - start))
 

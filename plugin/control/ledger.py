@@ -94,13 +94,14 @@ class Ledger:
             shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
             results = outcome.results
             pairs = policy.single_pairs(results, finished.plant)
+            faults = *outcome.findings, *outcome.memory.closed
             for name, result in results.items():
                 entry = self._journal.add_result(number, outcome.end, result)
                 self._journal.days.write(name, days.of_result(result))
                 row, old = record.in_force(name)
-                void = withdrawal.void(record, finished.plant, old, outcome.findings)
+                void = withdrawal.void(record, finished.plant, old, faults)
                 if void and not (shared or result.responsivity):
-                    withdrawal.go_back(record, old, void)
+                    withdrawal.go_back(record, old, void, finished.plant[name].last_accepted or 0.0)
                     row, old = record.in_force(name)
                 tags = PlantTags(record, name) if record.configured[name].constant_tags else None
                 situation = policy.Situation(

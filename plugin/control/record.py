@@ -100,11 +100,12 @@ class Record:
         run, names = self._last_run(FOREVER)
         memory = run.memory.before(now) if run else Memory()
         names = {old: new for old, new in names.items() if new in self.radiometers}
-        closed = (
-            finding for finding in memory.closed if not finding.sensor or finding.sensor in names
+        closed, dirt = (
+            _renamed((f for f in each if not f.sensor or f.sensor in names), names)
+            for each in (memory.closed, memory.dirt)
         )
         settled = {names[name]: known for name, known in memory.settled.items() if name in names}
-        return Memory(_renamed(closed, names), settled, memory.judged)
+        return Memory(closed, settled, memory.judged, dirt)
 
     def _last_run(self, until: float) -> tuple[Run | None, dict[str, str]]:
         """With the present id of each of its sensors."""

@@ -15,9 +15,11 @@ from plugin.engine.methods import iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Estimate, Finding
+from plugin.engine.numerics.arrays import DAY
 from plugin.engine.pipeline import visits
 from plugin.store.records import SERVICE, Constant
 
+_PATIENCE = 15 * DAY  # in which the days after a fault give an estimate, under most skies
 _MOST = 0.5  # of the constant's period: the middle of its days survives less
 
 
@@ -54,10 +56,12 @@ def void(
     return None
 
 
-def go_back(record: Record, old: Constant, lost: Void) -> None:
+def go_back(record: Record, old: Constant, lost: Void, last_estimate: float) -> None:
     """For a sensor that has no estimate."""
     name, earlier = old.sensor, _set_by_a_person(record, old)
     if not (earlier and earlier.responsivity) or obstacles.of_sensor(record, name):
+        return
+    if lost.fault and record.clock() - last_estimate < _PATIENCE:
         return
     # The fault may be a true change of the sensor, or the plant's taking of our constant.
     if lost.fault and (lost.fault.sensor == name or obstacles.scale_is_unseen(record, name)):

@@ -13,6 +13,7 @@ from plugin.engine.numerics.arrays import YEAR
 
 CLEARS = 0.8  # of its limit, below which an alarm that stands ends. A judgement
 _A_SEASON = YEAR / 4  # after which a result has settled as far as its station allows
+_NEARLY_ALL = 0.75  # of the sensors. A judgement
 # In percent.
 _SHARED_RISE = 1.0  # since the first settled result: a sound station's seasons give up to 0.8
 _FROM_BASELINE = 1.8  # from our last result, across a swap: two certificates of 1.3 %
@@ -103,7 +104,9 @@ def _new_records(
     percent, allowed, weather = np.array([*moves.values()]).T
     middle = float(np.median(percent))
     along = np.count_nonzero(percent * np.sign(middle) > np.maximum(weather, allowed / 2))
-    if len(moves) > 1 and abs(middle) > np.median(allowed) and along > len(moves) / 2:
+    # Ageing may lower most sensors, and raises none.
+    most = along > len(moves) / 2 if middle > 0 else along >= _NEARLY_ALL * len(moves)
+    if len(moves) > 1 and abs(middle) > np.median(allowed) and most:
         message = (
             f"The {len(moves)} sensors calibrated against {reference} moved together by "
             f"{middle:+.1f} %. Clean it, and check its alignment, its constant and the "
@@ -112,8 +115,8 @@ def _new_records(
         known = any(sensor.id == reference for sensor in plant.sensors)
         yield Finding("ReferenceSuspect", reference if known else None, message, now, None, "hold")
         return
-    for name, (moved, most, _) in sorted(moves.items()):
-        if abs(moved) > most and (baseline := plant[name].baseline):
+    for name, (moved, limit, _) in sorted(moves.items()):
+        if abs(moved) > limit and (baseline := plant[name].baseline):
             cause = "dirt" if moved < 0 else f"dirt on {reference}, or a swap"
             message = (
                 f"Moved by {moved:+.1f} % since {phrases.date(baseline.time)}, faster than a "

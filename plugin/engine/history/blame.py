@@ -211,7 +211,7 @@ def _blame(
     _, weights, effects = watched.evidence(departure)
     series = (watched.sunny, watched.cloudy)[int(np.argmax(weights * effects[member] ** 2))]
     moved = median(series.off(departure, series.during(departure))) / series.effects[member]
-    if max(abs(size), np.sign(size) * moved) < _LEAST_CHANGE:
+    if max(abs(size), np.sign(size) * moved) < (SMALLEST if name == link.shaded else _LEAST_CHANGE):
         return None
     days = departure.covers(series.levels.start)
     change, rate = math.expm1(size), 0.0
@@ -222,7 +222,7 @@ def _blame(
         signal = np.expm1(off * np.sign(effect)) / abs(effect)
         lasting = np.sign(size) * running_median(signal, DAYS_IN_A_ROW // 2)
         largest = max(lasting[-1], median(lasting)) if departure.end is None else lasting.max()
-        change = math.copysign(largest, size) if largest > 0 else change
+        change = math.copysign(largest, size) if 0 < largest < 1 else change
         rate = soiling.rate(series.levels.start[days], signal)
     if recovered:
         cause = "recovery"

@@ -13,6 +13,7 @@ import numpy as np
 
 from plugin.engine.diagnosis import clock
 from plugin.engine.diagnosis.comparison import Daily
+from plugin.engine.diagnosis.steps import SMALLEST
 from plugin.engine.diagnosis.suspects import alarm_for
 from plugin.engine.history import asymmetry, blame, shade_leak, soiling, tilted
 from plugin.engine.history.blame import Blame, Watched
@@ -44,7 +45,7 @@ class Episodes:
         self.standing: dict[str, Blame] = {}  # the departures that have not ended
         self._by_sensor: dict[str | None, list[Finding]] = {}
         self.unclean: dict[str, list[Period]] = {}  # long after a known cleaning
-        self.judged = memory.judged
+        self.judged, self.dirt = memory.judged, list[Finding]()
         self.add(memory.closed)
 
     def add(self, findings: Iterable[Finding]) -> None:
@@ -74,7 +75,8 @@ class Episodes:
         closed = (f for f in self.findings if oldest - DAY < f.period.stop < closing)
         steps = (f for f in self.findings if f.rule in _OF_A_STEP and f.period.stop >= closing)
         furthest = min(closing, max(self.judged, float(oldest)) + _JUDGED_IN_A_RUN)
-        return Memory(tuple(closed), judged=min([furthest, *(f.start for f in steps)]))
+        judged = min([furthest, *(f.start for f in steps)])
+        return Memory(tuple(closed), judged=judged, dirt=tuple(self.dirt))
 
     def sound(
         self,
@@ -162,7 +164,9 @@ def find(
         found.add(dirty)
         found.unclean = dict(soiling.unclean(course)) | found.unclean
     found.add(tilted.find(plant, {link: rows_of(link) for link in record if link not in measured}))
-    found.add(soiling.recurring(found.findings, now))
+    current = [f for f in memory.dirt if f.start >= (plant[f.sensor or ""].installed or 0.0)]
+    found.dirt = soiling.recurring(found.findings, current, now)
+    found.add(soiling.still_standing(found.dirt, now))
     return found
 
 
@@ -223,6 +227,7 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
     if each.cause == "recovery":
         # Washes come and go. A few days prove a pyranometer's recovery, and not a pyrheliometer's.
         proven = departure.days >= _SETTLED_DAYS or (not departure.end and sensor.role != "direct")
+        proven &= sensor.role != "direct" or each.change > SMALLEST  # less is the estimate's dust
     else:
         outlasts = departure.days >= max(_SETTLED_DAYS, 2 * departure.days_before)
         proven = each.cause == "step" and each.change > 0 and outlasts

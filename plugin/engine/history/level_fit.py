@@ -27,7 +27,7 @@ _MONTH = 30  # days for which weather lasts
 _A_YEAR = YEAR / DAY  # after which a day counts 1/e, so that the edge of the memory is harmless
 # Standard deviations, as fractions.
 _DRIFT_IN_A_YEAR = 0.007  # ISO 9060 bounds it by 1.5 % for class B
-_OF_A_SEASON = 0.5  # of a month's weather. A judgement
+_OF_A_SEASON = 0.5  # of a month's weather, or of a day's where that is more. A judgement
 _OF_A_LOW_SUN = 0.012  # for each unit of 1/cos beyond that of the result: Qiqihar's winter
 _OF_A_WINTER = 0.01  # that all its days share: snow, frost, the horizon. Likewise
 _ODD_DAY = 4.0  # standard deviations from the level, at which a day counts a quarter. A judgement
@@ -46,6 +46,7 @@ class LevelFit:
     kept: Mask  # the days that are no outliers
     residual: Floats  # of each day, from the level now, with its drift left in
     drift: float  # in a year
+    of_dust: float  # the share of a day's variance that is the pyrheliometer's dust
 
     def _named(self, name: str) -> Mask:
         return np.array([each == name for each in self.names])
@@ -75,7 +76,9 @@ class LevelFit:
         variance = dict.fromkeys(self.names, 0.0)
         for name, part in zip(self.names, (influence**2).tolist(), strict=True):
             variance[name] += part
-        variance[SCATTER] = max(float(target @ influence) - sum(variance.values()), 0.0)
+        of_the_days = max(float(target @ influence) - sum(variance.values()), 0.0)
+        variance[SCATTER] = (1 - self.of_dust) * of_the_days
+        variance[DUST] = variance.get(DUST, 0.0) + self.of_dust * of_the_days
         return {name: each**0.5 for name, each in variance.items() if name != _LEVEL}
 
     def warmth(self, temperature: Floats) -> tuple[Floats, Floats]:
@@ -125,7 +128,7 @@ def fit(
     names = [*shape.terms.names, *[SOILING] * soiling.shape[1], DRIFT]
     own, lasting = len(shape.terms.names), len(names)
     weather, of_a_low_sun = _weather(shape, monthly)
-    variance = (shape.scatter * response.low_sun_factor(shape.remote)) ** 2 + days.variance
+    variance = shape.day_scatter**2 + days.variance
     weights = np.exp(-age) / (variance + of_a_low_sun**2 + monthly**2)
 
     columns = [slopes, np.full(len(age), _ANY_LEVEL), weather, months := _months(shape.day)]
@@ -154,9 +157,10 @@ def fit(
     coefficients[lasting] = level / _ANY_LEVEL
     drift = expected_drift + _DRIFT_IN_A_YEAR * float(coefficients[lasting - 1])
     kept = np.abs(residual - level) < regression.TUKEY * np.sqrt(variance + dirt**2 + monthly**2)
+    of_dust = dusty * dirt**2 / (dirt**2 + float(np.average(variance, weights=weights)))
     return LevelFit(
         *(shape, settings, tuple(names), coefficients, np.linalg.inv(normal)),
-        *(weights, kept, residual - level - drift * age, drift),
+        *(weights, kept, residual - level - drift * age, drift, of_dust),
     )
 
 
@@ -186,5 +190,7 @@ def _weather(shape: Shape, monthly: float) -> tuple[Floats, Floats]:
     wintry = _OF_A_WINTER * np.maximum(response.wintry(shape.remote) - response.wintry(stated), 0.0)
     phase = 2 * np.pi * shape.day / _A_YEAR
     months = np.hypot(monthly, lower + wintry / 2)[:, None] * _months(shape.day)
-    seasons = _OF_A_SEASON * monthly * np.column_stack([np.sin(phase), np.cos(phase)])
+    seasons = (
+        _OF_A_SEASON * max(monthly, shape.scatter) * np.column_stack([np.sin(phase), np.cos(phase)])
+    )
     return np.column_stack([months, seasons, lower, wintry]), lower + wintry

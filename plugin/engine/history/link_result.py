@@ -36,9 +36,9 @@ _CLOUDY_COMPARISON_DAYS = 10  # ISO 9847
 _MAX_SCATTER = 0.025  # within the days, or between them: three times that of sound stations
 _MAX_DIRECTION = 0.1  # from 30° to 70°: no pyranometer that lies as the config says is so bad
 _SETTLES_IN = 45  # days, within which rain or people wash most stations. A judgement
-# What a pyrheliometer may have lost when a record opens, at 95 %, and the days in which a wash or
-# further dust makes 63 % of that show. Judgements from Lyngby's dry spells of 2017.
-_UNSEEN_DUST_PERCENT, _DUST_SHOWS_IN = 2.0, 12
+# What a pyrheliometer may have lost when a record opens, at 95 %, and the days within which rain,
+# a wash or further dust makes that show. Judgements from Temixco, and Lyngby's dry spells of 2017.
+_UNSEEN_DUST_PERCENT, _DUST_SHOWS_IN = 5.0, 15
 _MONTH = 30 * DAY  # over which each point of a trend is taken
 _DAYS_SHOWN = 30
 
@@ -188,7 +188,7 @@ def _terms(
         return 200 * math.hypot(*(each.get(name, 0.0) for each in errors for name in names))
 
     yield budget.observed(level_fit.SCATTER, percent(level_fit.SCATTER))
-    yield Term(level_fit.WEATHER, percent(level_fit.WEATHER), weather=True)
+    yield Term(level_fit.WEATHER, percent(level_fit.WEATHER, response.HAZE), weather=True)
     yield Term(level_fit.DRIFT, percent(level_fit.DRIFT), weather=True)
     if soiling := percent(level_fit.SOILING):
         yield budget.observed(level_fit.SOILING, soiling)
@@ -246,7 +246,7 @@ def _unseen_dust(fit: LinkFit, g: LevelFit) -> float:
     first, last = fit.course.noon(g.shape.day[[0, -1]]).tolist()
     if any(first - DAY < time < last for time in fit.course.plant[fit.course.link.other].cleanings):
         return 0.0
-    return _UNSEEN_DUST_PERCENT * math.exp((first - last) / DAY / _DUST_SHOWS_IN)
+    return _UNSEEN_DUST_PERCENT * max(1 - (last - first) / DAY / _DUST_SHOWS_IN, 0.0)
 
 
 def _coverage(fit: LinkFit, fits: list[LevelFit], typical: float) -> Coverage:

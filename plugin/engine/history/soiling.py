@@ -16,6 +16,8 @@ from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, Floats, median
 
 RULE, FALL = "dust", "after a step"  # a loss that built up, and one that came at once
+AGAIN = "dirt again"
+_SEASON = 120 * DAY  # within which a second spell counts as a return. A judgement
 UNCLEAN = "dirt since the last cleaning"
 _CLEAN_ENOUGH = 0.004  # the loss up to which a window keeps data, so half of it on average
 _RATE = 0.001 / DAY  # the standard deviation among sites. Temixco's dry season has twice this
@@ -99,16 +101,26 @@ def since_a_cleaning(course: Course) -> Iterator[Finding]:
             yield Finding(alarm_for(sensor), sensor.id, text, cleaned, from_record=True, rule=RULE)
 
 
-def recurring(findings: Sequence[Finding], now: float) -> Iterator[Finding]:
-    """Dirt that comes back after each wash is one alarm: its cause is too few washes."""
-    spells: dict[str | None, list[Finding]] = {}
-    for finding in sorted((f for f in findings if f.rule in (RULE, FALL)), key=lambda f: f.start):
-        spells.setdefault(finding.sensor, []).append(finding)
-    for *earlier, last in spells.values():
-        dust = [finding for finding in (*earlier, last) if finding.rule == RULE]
-        gaps = (
-            (last.start - earlier[-1].period.stop, now - last.end) if earlier and last.end else ()
+def recurring(findings: Sequence[Finding], last: Sequence[Finding], now: float) -> list[Finding]:
+    """Each instrument's latest spell of dirt. `last` is what the run before gave.
+
+    Dirt that comes back after a wash has one cause, which is too few washes. Such a spell is
+    marked `AGAIN`, and its alarm stands until the instrument has stayed clean for `_REACH`.
+    """
+    spells = {f.sensor: replace(f, end=f.end or now) for f in last if now - f.period.stop < _SEASON}
+    stood = {f.sensor for f in last if f.active and f.rule != AGAIN}
+    for dirt in (f for f in findings if f.active and f.rule in (RULE, FALL)):
+        again = dirt.sensor in spells and dirt.sensor not in stood
+        spells[dirt.sensor] = replace(dirt, rule=AGAIN if again else dirt.rule)
+    return list(spells.values())
+
+
+def still_standing(spells: Sequence[Finding], now: float) -> Iterator[Finding]:
+    for spell in (
+        each for each in spells if each.rule == AGAIN and 0 <= now - each.period.stop < _REACH
+    ):
+        text = (
+            "Is clean for now, but dirt has come back after each wash. The last time, until "
+            f"{phrases.date(spell.period.stop)}: {spell.message}"
         )
-        if dust and gaps and max(gaps) < _REACH:
-            text = f"Dust comes back after each wash. {dust[-1].message}"
-            yield replace(last, message=text, end=None, effect="none", unsound_from=None, rule="")
+        yield Finding(spell.type, spell.sensor, text, spell.start, from_record=True)

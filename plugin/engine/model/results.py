@@ -9,6 +9,7 @@ from plugin.engine.model import phrases
 from plugin.engine.model.observations import APART, DailyValues
 from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import Curve, Known, RsiCorrection, TraceLink, Visit
+from plugin.engine.numerics.arrays import DAY
 
 # For each day that could be judged: its start, and the logarithm of the signal over what the
 # other sensors imply. Zero is the result.
@@ -21,6 +22,7 @@ COMPRESSION = "compression of the history"
 BAND = "shadow band in sun"  # its error changes with the season and the haze
 DUST = "dust on the pyrheliometer"  # it can only have made a result too high
 RECORD_MINUTES = 10  # in which a result from daily observations counts its data
+_FEW_DAYS = 4 * DAY  # the last ones of a run, which are observed again and hardly move a result
 BY_VISIT = "the visit of"  # how the choice of such a result begins
 SETTLED_PERCENT = 0.9  # a result with a wider margin is still moving as days come in
 
@@ -347,13 +349,15 @@ class Memory:
     # Each sensor's first settled result, over the constant of its reference.
     settled: dict[str, Known] = field(default_factory=dict)
     judged: float = 0.0  # up to when the days hold no step but the closed ones
+    dirt: tuple[Finding, ...] = ()  # each instrument's last spell, so that its return is known
 
     def before(self, time: float) -> "Memory":
         """What does not rest on the days from this time on."""
         return Memory(
             tuple(finding for finding in self.closed if finding.period.stop <= time),
-            {name: known for name, known in self.settled.items() if known.time <= time},
+            {name: known for name, known in self.settled.items() if known.time <= time + _FEW_DAYS},
             min(self.judged, time, *(f.start for f in self.closed if f.period.stop > time)),
+            tuple(spell for spell in self.dirt if spell.start <= time),
         )
 
 

@@ -135,7 +135,7 @@ def _third_run(second: Json) -> Json:
 
 
 def _fourth_run(third: Json) -> Json:
-    nothing: Json = {"memory": {"closed": [], "settled": {}, "judged": 0.0}}
+    nothing: Json = {"memory": {"closed": [], "settled": {}, "judged": 0.0, "dirt": []}}
     for finding in third["findings"]:
         finding |= {"unsound_from": None, "rule": ""}
     return third | nothing | {"job": third["job"] | nothing}

@@ -218,6 +218,7 @@ class StoredMemory(Stored, of=Memory):
     closed: tuple[StoredFinding, ...]
     settled: dict[str, StoredKnown]
     judged: float
+    dirt: tuple[StoredFinding, ...]
 
 
 class StoredJob(Stored, of=Job):

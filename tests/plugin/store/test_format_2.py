@@ -1,7 +1,15 @@
 """Every later version must read this store. The values were taken from it with plain sqlite3."""
 
+import sqlite3
+from contextlib import closing
+
+import pytest
+
 from plugin.store.journal import open_store
+from tests.cases import DAY, SPRING
 from tests.plugin.store.fixture import copy_of_released
+from tests.plugin.store.make_observed import rig_in
+from tests.support import eventually
 
 
 def test_a_renamed_instrument_keeps_its_whole_record(tmp_path):
@@ -15,3 +23,26 @@ def test_a_renamed_instrument_keeps_its_whole_record(tmp_path):
         assert sources == ["configured", "automatic", "swap", "automatic", "plant"]
         assert journal.last_config()["sensors.roof.sensitivity"] == "10.3"
         assert journal.was_restored()
+
+
+@pytest.mark.parametrize("pruned", [False, True])
+async def test_the_service_goes_on_with_the_days_that_format_2_observed(tmp_path, pruned):
+    """Days that still have their samples are observed anew. The others keep their rows."""
+    path, rig = copy_of_released(tmp_path, "format_2_observed"), rig_in(tmp_path)
+    rig.clock.now += 2 * DAY
+    rig.tables["calibration"]["window"] = "10d" if pruned else "50d"
+    rig.tables["store"] = {"retention": "10d" if pruned else "800d"}
+    if pruned:
+        with closing(sqlite3.connect(path)) as db, db:
+            db.execute("DELETE FROM hours WHERE hour < ?", [(rig.clock.now - 12 * DAY) // 3600])
+    async with rig.scada(history=False), rig.service() as service:
+        await eventually(lambda: service.runs)
+        for name, true in (("ghi", 10.0), ("dhi", 12.0)):
+            entry = service.snapshot.candidates[name].entry
+            result = await service.store_thread.do(lambda s, e=entry: s.journal.result(e.id))
+            assert result.sensitivity == pytest.approx(true, rel=0.001)
+            assert result.estimate.coverage.start < SPRING + 2 * DAY
+            assert service.snapshot.in_force[name].sensitivity == pytest.approx(true, rel=0.002)
+        (dirt,) = service.snapshot.job.memory.closed
+        assert (dirt.sensor, dirt.message[:9]) == ("dni", "Fell by 5")
+    assert path.with_name("heliocal.sqlite.format2").exists()

@@ -1,4 +1,4 @@
-"""From format 1 to the present one."""
+"""From each released format to the present one."""
 
 import sqlite3
 from contextlib import closing
@@ -28,7 +28,7 @@ def content(path):
         return db.execute("PRAGMA user_version").fetchone()[0], tables
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_1_varied"])
+@pytest.mark.parametrize("name", ["format_1", "format_1_varied", "format_2", "format_2_observed"])
 def test_it_is_backed_up_first_and_no_row_changes(tmp_path, name):
     path = copy_of_released(tmp_path, name)
     before = content(path)
@@ -36,7 +36,7 @@ def test_it_is_backed_up_first_and_no_row_changes(tmp_path, name):
         pass
     version, tables = content(path)
     assert (version, {name: tables[name] for name in before[1]}) == (FORMAT, before[1])
-    assert content(path.with_name("heliocal.sqlite.format1")) == before
+    assert content(path.with_name(f"heliocal.sqlite.format{before[0]}")) == before
 
 
 def test_a_migration_that_fails_half_way_leaves_format_1(tmp_path):

@@ -37,7 +37,7 @@ def bodies(path, table):
 def holds(new, old):
     """Every key of `old` is in `new`, with the same value."""
     if isinstance(old, dict):
-        if "memory" in old:  # of a finding that outlasted its window
+        if isinstance(old.get("memory"), str):  # of a finding that outlasted its window
             old = old | {"from_record": old["memory"] != "none"}
             del old["memory"]
         if "check" in old:  # of a result, which could have only one
@@ -55,6 +55,7 @@ def holds(new, old):
     [
         *product(("format_1", "format_1_varied"), [t for t in TABLES if t != "instruments"]),
         *product(("format_2",), [t for t in TABLES if t != "alarms"]),
+        *product(("format_2_observed", "format_3"), ("runs", "results", "constants")),
     ],
 )
 def test_every_released_record_is_read_whole(tmp_path, name, table):
