@@ -196,7 +196,7 @@ def _remembered(
         sensor = replace(sensor, transfer=budget.as_known(name, estimate))
     elif trusted.method == iso9847.NAME:
         result = journal.result(trusted.id)
-        if visits.cut_short(plant, name, result.estimate):
+        if visits.voided(plant, name, result.estimate):
             return sensor
         if result.by_visit:
             known = budget.as_known(name, result.estimate)  # of the visit's date, not the run's

@@ -1,4 +1,4 @@
-"""What becomes of a constant that turns out to rest on a fault, or on an absent reference.
+"""What becomes of a constant that turns out to rest on a fault, or on a void visit.
 
 The estimate without those days replaces it, which is the policy's work. Only where there is no
 estimate does the last constant that a person set come back, and an alarm then stands.
@@ -26,7 +26,7 @@ _MOST = 0.5  # of the constant's period: the middle of its days survives less
 @dataclass(frozen=True)
 class Void:
     why: str
-    fault: Finding | None = None  # None if its reference was absent
+    fault: Finding | None = None  # None for a visit
 
 
 def void(
@@ -49,10 +49,8 @@ def void(
         until = f" to {phrases.date(fault.end)}" if fault.end else ""
         where = f"{fault.sensor or 'the plant'}, from {phrases.date(fault.start)}{until}"
         return Void(f"it rested on days with {fault.type} on {where}", fault)
-    if visited and (found := visits.cut_short(plant, constant.sensor, estimate)):
-        host, visit = found
-        left = f"{visit.reference} left {host} on {phrases.date(visit.end)}"
-        return Void(f"it rested on data from after {left}")
+    if visited and (why := visits.voided(plant, constant.sensor, estimate)):
+        return Void(why)
     return None
 
 

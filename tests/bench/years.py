@@ -17,7 +17,7 @@ from plugin.config import loader
 from plugin.control import snapshot
 from plugin.control.ledger import Ledger
 from plugin.daily_job import Recall
-from plugin.engine.history import links
+from plugin.engine.diagnosis import links
 from plugin.engine.model.observations import Observed
 from plugin.service import worker
 from plugin.simulator.synthetic import SyntheticPlant

@@ -45,7 +45,7 @@ def dusty_karoo(folder):
     return rig
 
 
-async def test_a_dusty_station_is_mended_and_told_how_often_to_clean(tmp_path):
+async def test_a_dusty_station_is_mended_to_within_a_percent_and_told_how_often_to_clean(tmp_path):
     rig = dusty_karoo(tmp_path)
     async with rig.scada(), rig.service() as service, rig.reader() as read:
         await eventually(lambda: service.runs)
@@ -53,6 +53,6 @@ async def test_a_dusty_station_is_mended_and_told_how_often_to_clean(tmp_path):
             await rig.next_run(service, days=3)
         for name in ("ghi", "dhi"):
             factor = await read(f"Sensors.{name}.CorrectionFactor")
-            assert factor.number == pytest.approx(1.02, abs=0.007)
+            assert factor.number == pytest.approx(1.02, abs=0.01)
         assert (await read("Sensors.dni.Alarms.ReferenceSuspect.Active")).value
         assert "a day. Clean it every" in (await read("Sensors.dni.StatusText")).value

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from functools import cache
 
 import numpy as np
 import pytest
@@ -16,13 +15,8 @@ pytestmark = pytest.mark.data
 slow = pytest.mark.slow
 TEMIXCO, ALBUQUERQUE, FORT_HARE = "temixco-2018-2020", "albuquerque-2020", "fort-hare-2017"
 SEATTLE, PYRANOMETERS = "seattle-2022-spring", ("ghi", "dhi")
-LONG_SETS = (years.QIQIHAR, years.BAUCHI, years.KAROO, years.LYNGBY, TEMIXCO, ALBUQUERQUE)
+LONG_SETS = (TEMIXCO, years.QIQIHAR, years.BAUCHI, years.KAROO, years.LYNGBY, ALBUQUERQUE)
 SUSPECTS = ("ReferenceSuspect", "SensorSuspect")
-
-
-@cache
-def replayed(name):
-    return measured(name).replay()
 
 
 def final(found, name):
@@ -46,18 +40,7 @@ def rounded(case):
     return case.altered(**{name: coarse(name) for name in ("dni", *PYRANOMETERS)})
 
 
-@slow
-@pytest.mark.parametrize("name", [*LONG_SETS, FORT_HARE, SEATTLE])
-def test_rounding_the_data_changes_next_to_nothing(name):
-    exact, coarse = replayed(name), rounded(measured(name)).replay()
-    for sensor in PYRANOMETERS:
-        assert final(coarse, sensor) == pytest.approx(final(exact, sensor), abs=0.3)
-        assert abs(len(coarse.changes[sensor]) - len(exact.changes[sensor])) <= 1
-
-
-@slow
-def test_three_neglected_years_have_few_changes_and_few_alarms_about_dirt():
-    found = replayed(TEMIXCO)
+def few_changes_and_few_alarms_about_dirt(found):
     for sensor in PYRANOMETERS:
         assert max(Counter(years.year_of(c.since) for c in found.changes[sensor]).values()) <= 4
     dirt = [alarm for alarm in found.alarms if alarm.type in SUSPECTS]
@@ -65,11 +48,29 @@ def test_three_neglected_years_have_few_changes_and_few_alarms_about_dirt():
     assert any("a day. Clean it every" in alarm.message for alarm in dirt)
 
 
-@slow
-def test_a_dip_of_three_days_is_raised_once_at_its_size():
-    (dip,) = (alarm for alarm in replayed(ALBUQUERQUE).alarms if alarm.type in SUSPECTS)
+def a_dip_of_three_days_is_raised_once_at_its_size(found):
+    (dip,) = (alarm for alarm in found.alarms if alarm.type in SUSPECTS)
     assert (dip.sensor, dip.end - dip.start < 7 * DAY) == ("dni", True)
     assert re.match(r"Fell by [23]\.\d% against the other sensors from 2020-07-1[23]", dip.message)
+
+
+# A replay of years is too slow to be made twice, so these are asked of the same one.
+DEMANDS = {
+    TEMIXCO: few_changes_and_few_alarms_about_dirt,
+    ALBUQUERQUE: a_dip_of_three_days_is_raised_once_at_its_size,
+}
+
+
+@slow
+@pytest.mark.parametrize("name", [*LONG_SETS, FORT_HARE, SEATTLE])
+def test_a_long_set_is_steady_and_rounding_it_changes_next_to_nothing(name):
+    exact, coarse = measured(name).replay(), rounded(measured(name)).replay()
+    for sensor in PYRANOMETERS:
+        assert final(coarse, sensor) == pytest.approx(final(exact, sensor), abs=0.3)
+        assert abs(len(coarse.changes[sensor]) - len(exact.changes[sensor])) <= 1
+    if name in DEMANDS:
+        DEMANDS[name](exact)
+        DEMANDS[name](coarse)
 
 
 @slow

@@ -10,6 +10,7 @@ from plugin.engine.analysis import drift, shared_plane
 from plugin.engine.analysis.agreement import MIN_DAYS, Agreement, DailyRatios
 from plugin.engine.diagnosis.survey import Survey, spells
 from plugin.engine.model.observations import DailyValues
+from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Check
 from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
@@ -31,15 +32,10 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Spell:
-    start: float
-    end: float | None
+class Spell(Period):
     # The logarithm of its ratio to each peer: at the last day, if it stands. Empty if it stood
     # before, and no day has shown anything since.
     levels: Mapping[str, float]
-
-    def overlaps(self, other: "Spell") -> bool:
-        return self.start < (other.end or math.inf) and other.start < (self.end or math.inf)
 
 
 class Standing:
@@ -128,7 +124,7 @@ class Standing:
         odd[0] |= stood and not sound[0]
         found = []
         for start, end in spells(time, odd, sound):
-            during = level[:, (time >= start) & (time < (end or math.inf))]
+            during = level[:, Period(start, end).covers(time)]
             sizes = np.median(during, axis=1) if end else during[:, -1]
             found.append(Spell(start, end, dict(zip(together, sizes.tolist(), strict=True))))
         return found

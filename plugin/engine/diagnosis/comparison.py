@@ -1,20 +1,20 @@
 """Each radiometer beside what the others say it should read."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from plugin.engine.diagnosis import transposed
+from plugin.engine.diagnosis import links, transposed
 from plugin.engine.diagnosis.survey import NEAR, Survey
 from plugin.engine.methods import partners
-from plugin.engine.model.observations import Kind
-from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
+from plugin.engine.model.observations import Kind, SensorLink
+from plugin.engine.model.plant import Sensor
 from plugin.engine.numerics.arrays import Floats, Groups, Mask, ratio
 from plugin.engine.screening import sky
 
-_PEERS = 2
 _MAX_ANGLE = 78.0
 # Beam over diffuse. A residual is a share of one of the two, so the other must be the smaller.
 _BEAM_LEADS, _LITTLE_BEAM = 1.5, 0.3
@@ -170,35 +170,32 @@ class Comparison:
 def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
     """Made anew after each strike, so that no check sees what an earlier one took out."""
     if "comparisons" not in survey.derived:
-        found: dict[tuple[object, ...], Comparison] = {}
-        for sensor in survey.plant.having(*RADIOMETERS):
-            for comparison in _of(survey, sensor):
-                members = frozenset(member.id for member in comparison.members)
-                found.setdefault((comparison.kind, members), comparison)
-        survey.derived["comparisons"] = list(found.values())
+        plant = survey.plant
+        survey.derived["comparisons"] = [
+            Comparison(survey, link.kind, *(plant[name] for name in link.sensors))
+            for link in _watched(survey)
+        ]
     everything = cast(list[Comparison], survey.derived["comparisons"])
     return [comparison for comparison in everything if comparison.kind in kinds]
 
 
-def _of(survey: Survey, sensor: Sensor) -> list[Comparison]:
-    plant = survey.plant
-    found = []
-    others = [] if sensor.role == "direct" else partners.partners(plant, sensor)
-    if others and (direct := _working_pyrheliometer(survey, sensor)):
-        shaded, unshaded = (sensor, others[0])[:: 1 if sensor.role == "diffuse" else -1]
-        found.append(Comparison(survey, "closure", unshaded, direct, shaded))
-    if sensor.role != "diffuse" and not any(closure.near for closure in found):
-        found += [_peer(survey, sensor, peer) for peer in _peers(plant, sensor)]
-    return found
-
-
-def _peers(plant: Plant, sensor: Sensor) -> list[Sensor]:
-    return partners.peers(plant, sensor)[:_PEERS]
-
-
-def _peer(survey: Survey, sensor: Sensor, peer: Sensor) -> Comparison:
-    subject, other = (peer, sensor) if sensor.reference else (sensor, peer)
-    return Comparison(survey, "peer", subject, other)
+def _watched(survey: Survey) -> Iterator[SensorLink]:
+    """Of the plant's links, one closure for each pyranometer, and the peers of those without."""
+    plant, every = survey.plant, links.of_plant(survey.plant, survey.field.settings)
+    closures: dict[str, SensorLink] = {}
+    for link in (each for each in every if each.shaded):
+        for sensor in (plant[link.subject], plant[link.shaded or ""]):
+            if sensor.id not in closures and plant[link.other] is _working_pyrheliometer(
+                survey, sensor
+            ):
+                closures[sensor.id] = link
+    yield from dict.fromkeys(closures.values())
+    closed = {
+        name
+        for name, link in closures.items()
+        if all(plant[link.subject].distance(plant[other]) <= NEAR for other in link.sensors)
+    }
+    yield from (each for each in every if each.kind == "peer" and not closed >= {*each.sensors})
 
 
 def _working_pyrheliometer(survey: Survey, sensor: Sensor) -> Sensor | None:

@@ -170,6 +170,9 @@ def _clean_level(
     """The middle of the clean days, and the standard deviation that dirt adds to all days."""
     quantile = weighted_quantile(level, weights)
     low, middle, high = quantile(np.array([dust.ONE_SIGMA_LOW, 0.5, 1 - dust.ONE_SIGMA_LOW]))
+    # Far below the rest is no clean day, but a fault that is too young to have been found.
+    possible = level > low - _ODD_DAY * math.hypot(scatter, dust.LASTING_WEATHER)
+    quantile = weighted_quantile(level[possible], weights[possible])
     share = dust.clean_share(middle - low, scatter) if dusty else 1.0
     share = min(max(share, _CLEAN_DAYS * (weights @ weights) / weights.sum() ** 2), 1.0)
     excess = ((high - low) / 2) ** 2 - scatter**2 - dust.LASTING_WEATHER**2

@@ -188,7 +188,7 @@ def _terms(
         return 200 * math.hypot(*(each.get(name, 0.0) for each in errors for name in names))
 
     yield budget.observed(level_fit.SCATTER, percent(level_fit.SCATTER))
-    yield Term(level_fit.WEATHER, percent(level_fit.WEATHER, response.HAZE), weather=True)
+    yield Term(level_fit.WEATHER, percent(level_fit.WEATHER), weather=True)
     yield Term(level_fit.DRIFT, percent(level_fit.DRIFT), weather=True)
     if soiling := percent(level_fit.SOILING):
         yield budget.observed(level_fit.SOILING, soiling)

@@ -3,7 +3,6 @@
     log R = level + a·(1/cos − √2) + b·(cos − cos 45°) + c·(cos − cos 45°)²    direction
                   − δ · (d cos / dt) / cos                                   lean, east or west
                   + t1·d + t2·d² + ...   with d = T − T_reference            temperature
-                  + h · the beam's share of the light                        haze, for k
 
 Each coefficient starts from zero, with the spread that sound instruments show. So what the data
 cannot determine stays near zero, and counts as uncertain.
@@ -31,12 +30,10 @@ from plugin.engine.numerics.arrays import (
 
 COS_45 = math.cos(math.radians(STATED_AT))
 DIRECTION, LEAN, TEMPERATURE = "directional response", "lean", "temperature response"
-HAZE = "haze"
 # Standard deviations among sound instruments, of the coefficients above. They are judgements from
 # the limits that ISO 9060 sets to class B.
 _DIRECTION_SPREAD = (0.01, 0.02, 0.03)
 _LEAN_SPREAD = 5 * MINUTE
-_HAZE_SPREAD = 0.03  # k in haze is up to 0.5 % low at Seattle, Karoo and Fort Hare
 _TEMPERATURE_SPREAD = (6e-4, 8e-6, 1.5e-7)
 # Within a day an instrument lags its thermometer, and the sky changes with the hour.
 WARMING = "warming in the day"
@@ -46,7 +43,6 @@ _LOW_SUN = 0.35  # of 1/cos − √2: beyond 55°, errors grow as the sun sinks
 _LOW_SUN_GROWTH = 0.6  # of an error, for each further unit. Fitted on Qiqihar's winter
 _WINTER = np.cos(np.radians([46.0, 50.0]))  # the highest sun of the days on which it begins
 _DAYS_AT_AN_ANGLE = 9  # for a constant to be stated there. A judgement
-_LONG_CLOUD = 240  # minutes of a day whose k has the usual scatter. A judgement
 _NEIGHBOURS = 5  # days apart, within which a level hardly changes. A judgement
 
 
@@ -67,8 +63,6 @@ def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> ModelTerms
     if beam:
         found += [(DIRECTION, column) for column in direction(seen.cosine).T]
         found.append((LEAN, -_LEAN_SPREAD * seen.rate))
-    else:
-        found.append((HAZE, _HAZE_SPREAD * seen.share))
     temperature, days = temperatures(seen, settings), Groups(seen.day)
     of_the_day = days.spread(days.mean(temperature))
     found.append((TEMPERATURE, warmth(temperature, settings)[:, 0]))
@@ -154,10 +148,10 @@ class Shape:
     @property
     def day_scatter(self) -> Floats:
         """Of each day. A low sun adds to it, and so does cloud that was closed only briefly."""
-        if HAZE not in self.terms.names:
+        if DIRECTION in self.terms.names:
             return self.scatter * low_sun_factor(self.remote)
         minutes = self.days.groups.sum(self.seen.minutes)
-        return self.scatter * np.sqrt(_LONG_CLOUD / minutes)
+        return self.scatter * np.sqrt(median(minutes) / minutes)
 
     @cached_property
     def stated_cosine(self) -> float:

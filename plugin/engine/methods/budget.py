@@ -29,6 +29,7 @@ _ADVICE = {
     "lack of cloud": "overcast days are needed",
     "difference between partners": "inspect the partners, which disagree",
     "change between the days": "the level is still moving, so clean the instruments and wait",
+    "soiling since the cleanings": "more days just after a recorded cleaning are needed",
     "drift": "newer days with sun are needed",
     "response to the beam, unseen under cloud": "sunny days are needed",
 }

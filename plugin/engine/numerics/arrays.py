@@ -25,7 +25,7 @@ class Groups:
         changes = np.flatnonzero(keys[1:] != keys[:-1]) + 1
         self.first: Ints = np.concatenate(([0], changes)) if len(keys) else changes
         self.keys: Ints = keys[self.first]
-        self.size: Ints = np.diff(self.first, append=len(keys))
+        self.size: Ints = np.append(changes, len(keys))[: len(self.first)] - self.first
 
     def __len__(self) -> int:
         return len(self.first)

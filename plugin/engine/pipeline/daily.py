@@ -14,7 +14,7 @@ from plugin.engine.model.results import Finding, Memory, Outcome, Result
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.pipeline import by_record, calibration, checks, estimation, screening, visits
-from plugin.engine.pipeline.visits import Period
+from plugin.engine.pipeline.visits import DataOf
 
 Recall = Callable[[Plant, Record], tuple[Record, Memory]]
 
@@ -25,7 +25,7 @@ def assess(
     settings: Settings,
     recall: Recall,
     window: tuple[float, Callable[[], Dataset]],
-    period: Period,
+    period: DataOf,
     certify: bool,
 ) -> Outcome:
     """`recall` joins the observations of the `recent` days to the record, and gives its memory.

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from plugin.engine.diagnosis import clock, fault_checks
+from plugin.engine.diagnosis import clock, fault_checks, links
 from plugin.engine.diagnosis.survey import Survey
-from plugin.engine.history import episodes, links, observing, soiling
+from plugin.engine.history import episodes, observing, soiling
 from plugin.engine.history.episodes import Episodes
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.observations import Record

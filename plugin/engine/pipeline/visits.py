@@ -9,6 +9,7 @@ import numpy as np
 from plugin.engine.analysis import shared_plane
 from plugin.engine.analysis.agreement import Agreement
 from plugin.engine.methods import budget, catalogue, iso9847
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import MOUNTING, RADIOMETERS, Dataset, Known, Plant, Sensor, Visit
 from plugin.engine.model.results import BY_VISIT, Estimate, Result, VisitState
 from plugin.engine.model.settings import Settings
@@ -16,7 +17,7 @@ from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.engine.pipeline import estimation, screening
 
 # The data of some sensors, between two times.
-Period = Callable[[Sequence[str], float, float], Dataset]
+DataOf = Callable[[Sequence[str], float, float], Dataset]
 
 _LONGEST = 60 * DAY  # of a visit that goes on, the first days serve
 _MOST_VISITS = 3  # to one sensor, that are tried
@@ -26,7 +27,7 @@ _SUPERSEDED = 180 * DAY  # by a later visit to a peer, from which it is then cal
 
 
 def calibrate(
-    plant: Plant, settings: Settings, period: Period, now: float
+    plant: Plant, settings: Settings, period: DataOf, now: float
 ) -> tuple[Plant, dict[str, Result]]:
     """The plant with its transfers, and the result of each sensor's visits.
 
@@ -46,10 +47,10 @@ def calibrate(
     return plant.changed(host for host in hosts if not _is_superseded(host, hosts)), results
 
 
-def cut_short(plant: Plant, name: str, estimate: Estimate) -> tuple[str, Visit] | None:
-    """A host and its visit, if the estimate rests on data from after the reference had left.
+def voided(plant: Plant, name: str, estimate: Estimate) -> str:
+    """Why the visit that an estimate goes back to no longer bears it. Empty if it does.
 
-    That happens when a departure, or the next visit, is recorded late.
+    A departure, or the next visit, may be recorded late. Or a person excludes the visit's data.
     """
     known, sensors = budget.as_known(name, estimate), {s.id: s for s in plant.sensors}
     for source, link in pairwise(known.chain if known else ()):
@@ -57,8 +58,11 @@ def cut_short(plant: Plant, name: str, estimate: Estimate) -> tuple[str, Visit] 
         if visitor and visitor.travelling and host and time:
             last = next((v for v in reversed(host.visits) if v.start < time), None)
             if last and last.end < time <= last.start + _LONGEST:
-                return host.id, last
-    return None
+                left = f"{last.reference} left {host.id} on {phrases.date(last.end)}"
+                return f"it rested on data from after {left}"
+            if visitor.is_excluded(time - MINUTE) or host.is_excluded(time - MINUTE):
+                return f"it rested on a visit of {visitor.id} to {host.id} that has been excluded"
+    return ""
 
 
 def _is_superseded(host: Sensor, hosts: list[Sensor]) -> bool:
@@ -68,7 +72,7 @@ def _is_superseded(host: Sensor, hosts: list[Sensor]) -> bool:
 
 
 def _newest(
-    plant: Plant, sensor: Sensor, settings: Settings, period: Period, now: float
+    plant: Plant, sensor: Sensor, settings: Settings, period: DataOf, now: float
 ) -> tuple[Result | None, Known | None]:
     """Of the newest visit that gives a constant, but with the state of the very newest."""
     found: Result | None = None

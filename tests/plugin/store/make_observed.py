@@ -1,7 +1,8 @@
 """Made `format_2_observed.sqlite` and `format_3.sqlite`, each with the code of its format:
 `python -m tests.plugin.store.make_observed FOLDER`.
 
-The service runs twice on 50 days of a plant's history. The pyrheliometer was dirty on days 10 to 16.
+The service runs twice on 50 days of a plant's history. Its pyrheliometer is dirty on days
+10 to 16.
 """
 
 import asyncio

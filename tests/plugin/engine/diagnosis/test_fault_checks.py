@@ -171,13 +171,13 @@ def test_a_covered_dome_is_named_by_the_weather(air, cause):
 
 def test_dirt_since_a_known_cleaning_asks_for_the_next():
     case = simulated(days=24, cloudiness=-1.0)
-    case = case.scaled("ghi", 1 - 0.003 * (case.day % 12))
+    case = case.scaled("ghi", 1 - 0.005 * (case.day % 8))
     cleanings = [
-        {"type": "cleaning", "time": case.stamp(day), "sensors": ["ghi"]} for day in (0, 12)
+        {"type": "cleaning", "time": case.stamp(day), "sensors": ["ghi"]} for day in (0, 8, 16)
     ]
-    assert "since its cleaning" in message(
-        case.configured(events=cleanings).calibrate(), "SensorSuspect", "ghi"
-    )
+    (dirt,) = (f for f in case.configured(events=cleanings).calibrate().findings if f.holds)
+    assert dirt.sensor == "ghi"
+    assert re.search(r"since its cleaning on 2025-04-17, about 0\.[45]\d% a day", dirt.message)
 
 
 def test_drift_is_judged_by_the_sensors_tolerance():

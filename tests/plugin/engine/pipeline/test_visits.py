@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from opcua_model.errors import RefusedError
+from plugin.config import loader
 from plugin.control import sensor_status, visit_status
+from plugin.control.ledger import Ledger
 from plugin.control.record import WITHDRAWN
 from plugin.onboarding.against_the_sun import Prospect, against_the_sun, prospects
 from plugin.simulator.tour import PV_PLANT, Tour
-from tests.cases import DAY, SPRING, percent_off, simulated
+from tests.cases import DAY, SPRING, merged, percent_off, simulated, write_config
 from tests.replay import replaying
 
 START = SPRING + 60 * DAY
@@ -255,3 +257,43 @@ def test_constants_are_withdrawn_if_too_little_of_their_visit_is_left(tmp_path):
             (line,) = service.store.journal.actions(name, kinds=[WITHDRAWN])
             assert "after ref left poa_1 on 2025-06-02" in line.detail
             assert not service.alarm_states.state(name)[1].startswith("Confirmed")
+
+
+def test_an_approved_constant_goes_back_under_an_alarm_when_its_visit_is_voided(tmp_path):
+    case = toured("poa_1", stay=20).configured(sensors=NO_TAG, calibration={"apply": "approve"})
+    with replaying(case, tmp_path) as service:
+        service.day(2)
+        service.ledger.field_work.mark_visit("me", ["poa_1"], None)
+        service.ledger.approve("me", "poa_1", service.day(14)["poa_1"].id)
+        service.ledger.field_work.mark_visit("me", [], None, case.time(2.4))
+        for day in (14.1, 20):
+            service.day(day)
+            assert service.in_force("poa_1").responsivity == SENSORS["poa_1"].configured
+            assert ("CalibrationDue", "poa_1") in service.alarms
+
+
+@pytest.mark.parametrize("plant_use", ["reads_corrected", "scales_tag"])
+def test_excluding_the_reference_voids_what_its_visit_gave(tmp_path, plant_use):
+    case = toured("poa_1").scaled("ref", 0.98)
+    with replaying(case, tmp_path) as service:
+        service.day(12)
+        assert service.in_force("poa_3").source == "automatic"
+        void = {
+            "type": "exclude",
+            "time": case.stamp(1),
+            "until": case.stamp(9),
+            "sensors": ["ref"],
+        }
+        tables = merged(
+            service.case.tables, {"events": [void], "calibration": {"plant_use": plant_use}}
+        )
+        service.ledger = Ledger(
+            loader.load(write_config(tmp_path, tables)), service.store, lambda: service.now
+        )
+        service.ledger.take_in()
+        service._known = case.configured(events=[void]).job()
+        for day in (13, 22):
+            service.day(day)
+            for name in ("poa_2", "poa_3"):
+                assert service.in_force(name).responsivity == SENSORS[name].configured
+                assert ("CalibrationDue", name) in service.alarms

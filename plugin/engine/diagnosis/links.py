@@ -1,4 +1,4 @@
-"""Which instruments are compared day by day. That follows from the plant alone, and so lasts."""
+"""Which instruments are compared with which. That follows from the plant alone, and so lasts."""
 
 from collections.abc import Iterator
 
