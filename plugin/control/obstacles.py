@@ -59,8 +59,8 @@ def of_sensor(record: Record, name: str) -> str | None:
     return PlantTags(record, name).unreadable() if record.configured[name].constant_tags else None
 
 
-def of_change(record: Record, name: str, result: Result, to: float | None = None) -> str | None:
-    """What speaks against a change to the result, or `to` another responsivity."""
+def of_change(record: Record, name: str, result: Result) -> str | None:
+    """What speaks against a change to the result."""
     _, constant = record.in_force(name)
     if result.responsivity is None:
         return None
@@ -72,5 +72,5 @@ def of_change(record: Record, name: str, result: Result, to: float | None = None
         if awaits_plant_use(record, name) or (plant and uptake.may_undo(result, constant, plant)):
             return MAY_HAVE_TAKEN
     newest = uptake.newest_day(result)
-    reasons = (write_gate.worsens(old, to or result.responsivity, newest) for old in replaced)
+    reasons = (write_gate.worsens(old, result.responsivity, newest) for old in replaced)
     return next(filter(None, reasons), None)

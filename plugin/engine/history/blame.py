@@ -23,6 +23,7 @@ from plugin.engine.history import shade_leak, soiling
 from plugin.engine.history.course import Course, Levels
 from plugin.engine.model.observations import SUNNY, Observations
 from plugin.engine.model.periods import outside
+from plugin.engine.model.plant import Sensor
 from plugin.engine.numerics.arrays import (
     DAY,
     Floats,
@@ -37,6 +38,7 @@ _LASTING_SHARE = 0.2  # of its variance, that any number of days has in common. 
 _RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall. A judgement
 _LEAST_CHANGE = 0.75 * SMALLEST  # of a global sensor, that moves g by the smallest step
 _JUST_BEFORE = 2 * DAYS_IN_A_ROW  # days, whose dust a step adds to
+_POSSIBLE = 0.25  # of that: enough that, with no cloud to decide, a fall is blamed
 _LARGE_STEP = 0.05  # costs one unit of χ², so that the smaller explanation wins a tie
 _ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was dirty. A judgement
 _HIGH_SUN, _AROUND_NOON = 0.5, 0.15  # cosines, at which the constants are set against the signals
@@ -191,13 +193,20 @@ def _blame(
     """
     link, gradual = watched.course.link, series.built_up(departure)
 
-    def rise(name: str) -> int:
-        """−1 if a rise of it is expected, 0 if it is plausible. None gains little by little."""
+    def rise(name: str) -> float:
+        """How unlikely a rise of it is, from −1 for one that is to be expected."""
+        marked = _marks(watched.course.plant[name], departure)
         if gradual:
-            return 2
-        if _was_washed(watched, series, departure, name):
+            return 2  # no instrument gains little by little
+        if (
+            link.shaded
+            and name == link.other
+            and (marked == "first" or _gathered(series, departure))
+        ):
             return -1
-        return 0 if _now_agree(watched, series, departure) else 1
+        if marked or _now_agree(watched, series, departure):
+            return _POSSIBLE if link.shaded else -1
+        return 1
 
     def rank(explanation: tuple[float, str, float]) -> tuple[int, float]:
         misfit, name, size = explanation
@@ -207,7 +216,11 @@ def _blame(
         return -int(np.sign(votes)), misfit + prior
 
     _, name, size = min(_explanations(watched, departure), key=rank)
-    recovered, member = size > 0 and rise(name) <= 0, watched.members.index(name)
+    recovered, member = size > 0 and rise(name) < 1, watched.members.index(name)
+    if recovered and _marks(watched.course.plant[name], departure) == "routine":
+        if departure.days < RECENT_DAYS:
+            return None  # it is clean again, as after each cleaning
+        recovered = False
     _, weights, effects = watched.evidence(departure)
     series = (watched.sunny, watched.cloudy)[int(np.argmax(weights * effects[member] ** 2))]
     moved = median(series.off(departure, series.during(departure))) / series.effects[member]
@@ -250,12 +263,18 @@ def _is_a_leak(watched: Watched, departure: Departure, rise: float) -> bool:
     return bool(shade_leak.could_hold(after, course.k, rise / (1 + rise)).all())
 
 
-def _was_washed(watched: Watched, series: SkyLevels, departure: Departure, name: str) -> bool:
-    """Someone cleaned the instrument then, or it is a pyrheliometer that was gathering dust."""
-    cleanings, before = watched.course.plant[name].cleanings, series.before(departure)
-    if any(departure.last_normal < time < departure.full + DAY for time in cleanings):
-        return True
-    if not (series.dusty and name == watched.course.link.other and before.sum() > 1):
+def _marks(sensor: Sensor, departure: Departure) -> Literal["", "first", "routine"]:
+    """The cleaning that was recorded as it began. Only a first one can show a new clean level."""
+    until_then = [time for time in sensor.cleanings if time < departure.full + DAY]
+    before = [time for time in until_then if time <= departure.last_normal]
+    if before == until_then:
+        return ""
+    return "routine" if before and departure.start - before[-1] < soiling.REACH else "first"
+
+
+def _gathered(series: SkyLevels, departure: Departure) -> bool:
+    """The pyrheliometer was gathering dust until then."""
+    if not series.dusty or (before := series.before(departure)).sum() < 2:
         return False
     start, level = series.levels.start[before], series.levels.level[before]
     return bool(soiling.rate(start, level) * np.ptp(start) / DAY > SMALLEST / 2)

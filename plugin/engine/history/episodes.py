@@ -59,6 +59,15 @@ class Episodes:
                 known.append(new)
                 self.findings.append(new)
 
+    def add_or_reword(self, new: Finding) -> None:
+        """A recorded cleaning shows the size of standing dust better than the normal days do."""
+        if new.sensor not in self.standing:
+            self.add([new])
+        for known in (self.findings, self._by_sensor[new.sensor]):
+            for position, old in enumerate(known):
+                if (old.sensor, old.rule, old.active) == (new.sensor, new.rule, True):
+                    known[position] = replace(old, message=new.message)
+
     def of(self, names: Iterable[str]) -> Iterator[Finding]:
         """Those of these instruments, and of the whole plant."""
         return (finding for name in (None, *names) for finding in self._by_sensor.get(name, ()))
@@ -160,8 +169,8 @@ def find(
         deque(courses(), 0)  # anew, with the offset taken out
     _departures(found)
     for course in found.courses:
-        dirty = (f for f in soiling.since_a_cleaning(course) if f.sensor not in found.standing)
-        found.add(dirty)
+        for dirt in soiling.since_a_cleaning(course):
+            found.add_or_reword(dirt)
         found.unclean = dict(soiling.unclean(course)) | found.unclean
     found.add(tilted.find(plant, {link: rows_of(link) for link in record if link not in measured}))
     current = [f for f in memory.dirt if f.start >= (plant[f.sensor or ""].installed or 0.0)]

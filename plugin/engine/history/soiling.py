@@ -21,7 +21,7 @@ _SEASON = 120 * DAY  # within which a second spell counts as a return. A judgeme
 UNCLEAN = "dirt since the last cleaning"
 _CLEAN_ENOUGH = 0.004  # the loss up to which a window keeps data, so half of it on average
 _RATE = 0.001 / DAY  # the standard deviation among sites. Temixco's dry season has twice this
-_REACH = 45 * DAY  # of a cleaning: dirt saturates, and rain takes it off. A judgement
+REACH = 45 * DAY  # of a cleaning: dirt saturates, and rain takes it off. A judgement
 _FRESH = 3 * DAY  # after a cleaning, in which an instrument counts as clean. A judgement
 TOLERABLE = SMALLEST / 2  # the loss that the advised cleanings keep an instrument within
 _LAST_DAYS = 60  # with a level, that give the present rate. A judgement
@@ -41,7 +41,7 @@ def columns(sensors: Sequence[Sensor], time: Floats) -> Floats:
     """
     found = [np.empty((len(time), 0))]
     for age in (_since_cleaning(sensor, time) for sensor in sensors if sensor.cleanings):
-        known = age < _REACH
+        known = age < REACH
         found.append(_RATE * np.where(known, age, age[known].mean() if known.any() else 0.0))
     return np.column_stack(found)
 
@@ -74,19 +74,19 @@ def _cleaned(course: Course) -> Iterator[tuple[Sensor, Floats, Floats, Floats]]:
 def unclean(course: Course) -> Iterator[tuple[str, list[Period]]]:
     """What a window's method must leave out: it has no model of dirt, and assumes clean glass."""
     for sensor, _, age, lost in _cleaned(course):
-        order = np.argsort(age)[: np.count_nonzero(age < _REACH)]
+        order = np.argsort(age)[: np.count_nonzero(age < REACH)]
         if len(np.unique(age[order] // DAY)) > 1 and (
             per_day := abs(rate(age[order], lost[order]))
         ):
             keeps = max(_CLEAN_ENOUGH / per_day, 1.0) * DAY
-            ends = (min(t + _REACH, then) for t, then in pairwise([*sensor.cleanings, np.inf]))
+            ends = (min(t + REACH, then) for t, then in pairwise([*sensor.cleanings, np.inf]))
             periods = [
                 Period(t + keeps, end) for t, end in zip(sensor.cleanings, ends, strict=True)
             ]
             if periods := [period for period in periods if period.start < period.stop]:
                 yield (
                     sensor.id,
-                    [Period(sensor.cleanings[0] - _REACH, sensor.cleanings[0]), *periods],
+                    [Period(sensor.cleanings[0] - REACH, sensor.cleanings[0]), *periods],
                 )
 
 
@@ -95,7 +95,7 @@ def since_a_cleaning(course: Course) -> Iterator[Finding]:
     for sensor, noon, age, lost in _cleaned(course):
         loss = median(lost[-DAYS_IN_A_ROW:]) - median(lost[age < _FRESH])
         days = median(age[-DAYS_IN_A_ROW:])
-        if loss > SMALLEST and _FRESH < days < _REACH:
+        if loss > SMALLEST and _FRESH < days < REACH:
             cleaned = float(noon[-2] - age[-2])
             text = message(loss, loss / days * DAY, f"its cleaning on {phrases.date(cleaned)}")
             yield Finding(alarm_for(sensor), sensor.id, text, cleaned, from_record=True, rule=RULE)
@@ -105,7 +105,7 @@ def recurring(findings: Sequence[Finding], last: Sequence[Finding], now: float) 
     """Each instrument's latest spell of dirt. `last` is what the run before gave.
 
     Dirt that comes back after a wash has one cause, which is too few washes. Such a spell is
-    marked `AGAIN`, and its alarm stands until the instrument has stayed clean for `_REACH`.
+    marked `AGAIN`, and its alarm stands until the instrument has stayed clean for `REACH`.
     """
     spells = {f.sensor: replace(f, end=f.end or now) for f in last if now - f.period.stop < _SEASON}
     stood = {f.sensor for f in last if f.active and f.rule != AGAIN}
@@ -117,7 +117,7 @@ def recurring(findings: Sequence[Finding], last: Sequence[Finding], now: float) 
 
 def still_standing(spells: Sequence[Finding], now: float) -> Iterator[Finding]:
     for spell in (
-        each for each in spells if each.rule == AGAIN and 0 <= now - each.period.stop < _REACH
+        each for each in spells if each.rule == AGAIN and 0 <= now - each.period.stop < REACH
     ):
         text = (
             "Is clean for now, but dirt has come back after each wash. The last time, until "

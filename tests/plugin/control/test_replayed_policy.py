@@ -197,7 +197,7 @@ def test_the_trend_of_an_ageing_sensor_is_published(tmp_path):
 def test_drift_clears_only_well_inside_the_tolerance(tmp_path):
     case = plant(10.22, days=100).configured(calibration={"apply": "approve"})
     with replaying(case.scaled("ghi", 1.009, 15), tmp_path) as service:
-        for day, least, most, stands in ((15, 2, 3, True), (21, 1.6, 2, True), (99, 1, 1.6, False)):
+        for day, least, most, stands in ((15, 2, 3, True), (24, 1.6, 2, True), (99, 1, 1.6, False)):
             assert least < 100 * (1 - service.day(day)["ghi"].responsivity / 10.22) < most
             assert (("CalibrationDrift", "ghi") in service.alarms) is stands
 

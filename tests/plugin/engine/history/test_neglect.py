@@ -29,13 +29,36 @@ def suspects(found):
     return [(a.type, a.sensor, a.active) for a in found.alarms if a.type.endswith("Suspect")]
 
 
-def test_without_any_cloud_the_global_is_mended_and_the_diffuse_is_left():
-    case = station(days=40)
+def cloudless(days):
+    case = station(days=days)
     sun = locate(case.job().plant.site, case.time(case.day))
     haze = 1 + 0.3 * np.sin(np.floor(case.day))
     beam, sky = sun.clear_direct / haze**0.2, sun.clear_diffuse * haze
-    signals = {"dni": 8 * beam, "ghi": 9.8 * (beam * sun.cos_zenith + sky), "dhi": 12 * sky}
-    found = case.altered(**{name: each / 1000 for name, each in signals.items()}).replay()
+    signals = {"dni": 8 * beam, "ghi": 10 * (beam * sun.cos_zenith + sky), "dhi": 12 * sky}
+    return case.altered(**{name: each / 1000 for name, each in signals.items()})
+
+
+@pytest.mark.parametrize("name", ["dni", "ghi"])
+def test_a_fall_on_a_day_of_routine_cleaning_is_no_rise_of_the_other_instrument(name):
+    marks = [{"type": "cleaning", "time": cloudless(1).stamp(day)} for day in range(0, 55, 5)]
+    found = cloudless(55).scaled(name, 0.965, 30).configured(events=marks).replay()
+    assert [(sensor, active) for _, sensor, active in suspects(found)] == [(name, True)]
+    assert found.changes == {"ghi": [], "dhi": []}
+
+
+def test_routine_cleanings_of_a_dusty_pyranometer_keep_its_record(tmp_path):
+    case = station()
+    case = cleaned(case.scaled("ghi", 1 - 0.003 * (case.day % 14)), "ghi", *range(0, 70, 14))
+    with replaying(case, tmp_path) as service:
+        entry = [service.day(day)["ghi"] for day in range(10, 62)][-1]
+        result = service.store.journal.result(entry.id)
+        assert not any("Rose" in message for *_, message in service.raised)
+    assert result.estimate.coverage.start < case.time(2)
+    assert abs(percent_off(result)) < 0.5  # its mean loss is 2.1 %
+
+
+def test_without_any_cloud_the_global_is_mended_and_the_diffuse_is_left():
+    found = cloudless(40).scaled("ghi", 0.98).replay()
     assert [c.sensitivity for c in found.changes["ghi"]] == [pytest.approx(9.8, rel=0.002)]
     assert found.changes["dhi"] == []
 
