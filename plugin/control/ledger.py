@@ -116,7 +116,7 @@ class Ledger:
                     objection=obstacles.of_change(record, name, result),
                     tolerance_percent=record.radiometers[name].tolerance,
                     paired_with=pairs.get(name),
-                    void=void is not None,
+                    void=bool(void and void.yields_to(result, old)),
                 )
                 decision, why = policy.decide(result, situation, record.config.calibration)
                 new = self._from_result(result, entry, outcome.end, row, old)

@@ -52,7 +52,7 @@ def is_warranted(
     estimate = result.estimate
     if estimate.correction and in_force.result is None:  # it holds more than its factors
         return True
-    change = change_percent(result, in_force, _doubt_at_the_ends(result.curve))
+    change = change_percent(result, in_force, _TIMES_THE_DOUBT * _doubt_at_the_ends(result.curve))
     doubt = result.doubt_percent(than=in_force.responsivity)
     bar = max(_LEAST_PERCENT, _TIMES_THE_DOUBT * doubt)
     if in_force.source == "plant" and estimate.margin_percent <= SETTLED_PERCENT:

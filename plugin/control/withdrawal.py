@@ -7,14 +7,15 @@ estimate does the last constant that a person set come back, and an alarm then s
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from plugin.control import obstacles, write_gate
+from plugin.control import obstacles, warrant, write_gate
 from plugin.control.plant_tags import PlantTags
+from plugin.control.policy import CONFIRMS_PERCENT
 from plugin.control.record import WITHDRAWN, Record
 from plugin.engine.history import episodes
 from plugin.engine.methods import iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
-from plugin.engine.model.results import Estimate, Finding
+from plugin.engine.model.results import Estimate, Finding, Result
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.pipeline import visits
 from plugin.store.records import SERVICE, Constant
@@ -27,6 +28,10 @@ _MOST = 0.5  # of the constant's period: the middle of its days survives less
 class Void:
     why: str
     fault: Finding | None = None  # None for a visit
+
+    def yields_to(self, result: Result, constant: Constant) -> bool:
+        """A constant that the days without the fault bear out has its evidence again."""
+        return not self.fault or warrant.change_percent(result, constant) > CONFIRMS_PERCENT
 
 
 def void(

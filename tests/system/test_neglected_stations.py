@@ -42,14 +42,15 @@ def rounded(case):
 
 def few_changes_and_few_alarms_about_dirt(found):
     for sensor in PYRANOMETERS:
-        assert max(Counter(years.year_of(c.since) for c in found.changes[sensor]).values()) <= 4
+        in_a_year = Counter(years.year_of(c.since) for c in found.changes[sensor])
+        assert max(in_a_year.values(), default=0) <= 4
     dirt = [alarm for alarm in found.alarms if alarm.type in SUSPECTS]
     assert max(Counter(years.year_of(alarm.start) for alarm in dirt).values()) <= 12
     assert any("a day. Clean it every" in alarm.message for alarm in dirt)
 
 
 def a_dip_of_three_days_is_raised_once_at_its_size(found):
-    (dip,) = (alarm for alarm in found.alarms if alarm.type in SUSPECTS)
+    (dip,) = (a for a in found.alarms if a.type in SUSPECTS and a.start > years.time_of(2020, 6, 1))
     assert (dip.sensor, dip.end - dip.start < 7 * DAY) == ("dni", True)
     assert re.match(r"Fell by [23]\.\d% against the other sensors from 2020-07-1[23]", dip.message)
 

@@ -39,6 +39,7 @@ _SETTLES_IN = 45  # days, within which rain or people wash most stations. A judg
 # What a pyrheliometer may have lost when a record opens, at 95 %, and the days within which rain,
 # a wash or further dust makes that show. Judgements from Temixco, and Lyngby's dry spells of 2017.
 _UNSEEN_DUST_PERCENT, _DUST_SHOWS_IN = 5.0, 15
+_BAND_VARIES = 0.5  # of its error, with the kind of cloud: Temixco's k moves by 2 % for months
 _MONTH = 30 * DAY  # over which each point of a trend is taken
 _DAYS_SHOWN = 30
 
@@ -212,15 +213,12 @@ def _terms(
         )
     if shaded:
         yield budget.limit("shade and pyrheliometer hide different skies", assumed.shade_geometry)
-        yield from (
-            replace(t, name=BAND) for t in budget.band(assumed, plant[shaded], diffuse_share)
-        )
+        share = max(diffuse_share, _BAND_VARIES * (sensor.id == shaded))
+        yield from (replace(t, name=BAND) for t in budget.band(assumed, plant[shaded], share))
     if sensor.id == shaded:
         yield from budget.band(assumed, sensor, 1.0)
-        share = np.average(own.shape.days.groups.mean(own.shape.seen.share), weights=own.weights)
-        size = np.interp(
-            share, (0.0, sky.CLOUDY_SHARE), (assumed.beam_under_overcast, assumed.haze)
-        )
+        beam = np.average(own.shape.days.groups.mean(own.shape.seen.share), weights=own.weights)
+        size = np.interp(beam, (0.0, sky.CLOUDY_SHARE), (assumed.beam_under_overcast, assumed.haze))
         yield budget.limit("beam under overcast", float(size), weather=True)
     elif shaded and not skies and fit.k is None:
         yield budget.limit("lack of cloud", diffuse_share * assumed.slope_without_cloud, True)

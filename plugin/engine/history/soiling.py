@@ -96,6 +96,7 @@ def since_a_cleaning(course: Course) -> Iterator[Finding]:
         loss = median(lost[-DAYS_IN_A_ROW:]) - median(lost[age < _FRESH])
         days = median(age[-DAYS_IN_A_ROW:])
         if loss > SMALLEST and _FRESH < days < REACH:
+            days -= median(age[age < _FRESH])
             cleaned = float(noon[-2] - age[-2])
             text = message(loss, loss / days * DAY, f"its cleaning on {phrases.date(cleaned)}")
             yield Finding(alarm_for(sensor), sensor.id, text, cleaned, from_record=True, rule=RULE)

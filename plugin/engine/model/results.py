@@ -19,7 +19,7 @@ Levels = tuple[tuple[float, float], ...]
 # Lines of the budget.
 DISTANCE, LOW_SUN = "distance from 45°", "seasons of a low sun"
 COMPRESSION = "compression of the history"
-BAND = "shadow band in sun"  # its error changes with the season and the haze
+BAND = "shadow band in other skies"  # its error changes with the season and the haze
 DUST = "dust on the pyrheliometer"  # it can only have made a result too high
 RECORD_MINUTES = 10  # in which a result from daily observations counts its data
 _FEW_DAYS = 4 * DAY  # the last ones of a run, which are observed again and hardly move a result
