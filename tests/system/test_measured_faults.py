@@ -74,6 +74,8 @@ def test_long_means_raise_no_alarm_of_their_own(name, first, minutes):
         ("pyrheliometer falls 3 %", 212),  # real dirt follows, and must not displace the step
         ("pyrheliometer falls 3 %", 264),  # it follows real dirt, and shows only now and then
         ("global falls 3 %", 69),  # real dirt on the pyrheliometer seems to end it
+        ("global falls 3 %", 56),  # haze must not hide that it is no wash of the pyrheliometer
+        ("diffuse falls 3 %", 56),  # with real dirt, it looks like a rise of the global
         ("diffuse falls 3 %", 43),  # the season rises by as much
         ("diffuse falls 3 %", 69),  # the few cloudy days before it leave the window
     ],

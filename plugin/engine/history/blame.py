@@ -56,6 +56,7 @@ class Blame:
     departure: Departure
     witnesses: tuple[str, ...]  # the members of the link that showed it
     since: float  # the first day of that link that is being judged
+    disputed: bool  # a closure's other instruments would explain it nearly as well
 
 
 @dataclass(frozen=True)
@@ -215,7 +216,8 @@ def _blame(
         prior += _RISE_PENALTY * (name == link.shaded and series is watched.sunny)
         return -int(np.sign(votes)), misfit + prior
 
-    _, name, size = min(_explanations(watched, departure), key=rank)
+    (misfit, name, size), *others = sorted(_explanations(watched, departure), key=rank)
+    disputed = bool(link.shaded) and any(each[0] - misfit < 2 * _RISE_PENALTY for each in others)
     recovered, member = size > 0 and rise(name) < 1, watched.members.index(name)
     if recovered and _marks(watched.course.plant[name], departure) == "routine":
         if departure.days < RECENT_DAYS:
@@ -224,7 +226,9 @@ def _blame(
     _, weights, effects = watched.evidence(departure)
     series = (watched.sunny, watched.cloudy)[int(np.argmax(weights * effects[member] ** 2))]
     moved = median(series.off(departure, series.during(departure))) / series.effects[member]
-    if max(abs(size), np.sign(size) * moved) < (SMALLEST if name == link.shaded else _LEAST_CHANGE):
+    moved *= np.sign(size)
+    # Haze moves k too, but then leaves g alone.
+    if moved < SMALLEST if name == link.shaded else max(abs(size), moved) < _LEAST_CHANGE:
         return None
     days = departure.covers(series.levels.start)
     change, rate = math.expm1(size), 0.0
@@ -243,7 +247,7 @@ def _blame(
         cause = "dust"
     elif link.shaded and name == link.other and _is_a_leak(watched, departure, change):
         name, change, cause = link.shaded, change / (1 + change), "leak"
-    return Blame(name, cause, change, rate, departure, watched.members, watched.since)
+    return Blame(name, cause, change, rate, departure, watched.members, watched.since, disputed)
 
 
 def _is_a_leak(watched: Watched, departure: Departure, rise: float) -> bool:

@@ -240,6 +240,7 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
     else:
         outlasts = departure.days >= max(_SETTLED_DAYS, 2 * departure.days_before)
         proven = each.cause == "step" and each.change > 0 and outlasts
+        proven &= sensor.role == "direct" or not each.disputed
     if proven:
         message = (
             f"Rose by {each.change:.1%} against the other sensors on {when} and stayed there. "
