@@ -31,7 +31,8 @@ class Void:
 
     def yields_to(self, result: Result, constant: Constant) -> bool:
         """A constant that the days without the fault bear out has its evidence again."""
-        return not self.fault or warrant.change_percent(result, constant) > CONFIRMS_PERCENT
+        doubt = max(result.doubt_percent(than=constant.responsivity), CONFIRMS_PERCENT)
+        return not self.fault or warrant.change_percent(result, constant) > doubt
 
 
 def void(
@@ -66,6 +67,8 @@ def go_back(record: Record, old: Constant, lost: Void, last_estimate: float) -> 
         return
     if lost.fault and record.clock() - last_estimate < _PATIENCE:
         return
+    if lost.fault and last_estimate > lost.fault.period.stop + _PATIENCE:
+        return  # an estimate without those days has since borne it out
     # The fault may be a true change of the sensor, or the plant's taking of our constant.
     if lost.fault and (lost.fault.sensor == name or obstacles.scale_is_unseen(record, name)):
         return
