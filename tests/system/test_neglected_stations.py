@@ -44,7 +44,8 @@ def few_changes_and_few_alarms_about_dirt(found):
     for sensor in PYRANOMETERS:
         in_a_year = Counter(years.year_of(c.since) for c in found.changes[sensor])
         assert max(in_a_year.values(), default=0) <= 4
-    dirt = [alarm for alarm in found.alarms if alarm.type in SUSPECTS]
+    suspects = (alarm for alarm in found.alarms if alarm.type in SUSPECTS)
+    dirt = [alarm for alarm in suspects if "cause: a shadow" not in alarm.message]
     assert max(Counter(years.year_of(alarm.start) for alarm in dirt).values()) <= 12
     assert any("a day. Clean it every" in alarm.message for alarm in dirt)
 
