@@ -12,7 +12,7 @@ from plugin.store.records import Constant
 
 _LEAST_PERCENT = 0.6  # weather alone moves a result by as much, even at Seattle
 # A doubt is two standard deviations. One who looks every day needs nearly three not to be fooled.
-_TIMES_THE_DOUBT = 1.4  # from 1.2 to 2 the scoreboard of docs/figures.md meets its targets
+_TIMES_THE_DOUBT = 1.4  # chosen on the scoreboard of docs/figures.md
 _WEATHER_FOR_EACH_K = 0.02  # percent: warm days differ from cold ones in their sky. A judgement
 
 

@@ -62,15 +62,15 @@ def void(
 
 def go_back(record: Record, old: Constant, lost: Void, last_estimate: float) -> None:
     """For a sensor that has no estimate."""
-    name, earlier = old.sensor, _set_by_a_person(record, old)
+    name = old.sensor
+    if fault := lost.fault:
+        too_soon = record.clock() - last_estimate < _PATIENCE
+        borne_out = last_estimate > fault.period.stop + _PATIENCE  # without those days
+        # The fault may be a true change of the sensor, or the plant's taking of our constant.
+        if too_soon or borne_out or fault.sensor == name or obstacles.scale_is_unseen(record, name):
+            return
+    earlier = _set_by_a_person(record, old)
     if not (earlier and earlier.responsivity) or obstacles.of_sensor(record, name):
-        return
-    if lost.fault and record.clock() - last_estimate < _PATIENCE:
-        return
-    if lost.fault and last_estimate > lost.fault.period.stop + _PATIENCE:
-        return  # an estimate without those days has since borne it out
-    # The fault may be a true change of the sensor, or the plant's taking of our constant.
-    if lost.fault and (lost.fault.sensor == name or obstacles.scale_is_unseen(record, name)):
         return
     held = PlantTags(record, name).held if record.configured[name].constant_tags else None
     limit = record.config.calibration.max_change_percent

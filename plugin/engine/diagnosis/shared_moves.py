@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from plugin.engine.diagnosis.steps import AGEING
 from plugin.engine.diagnosis.suspects import alarm_for
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Known, Plant, Sensor
@@ -18,7 +19,6 @@ _NEARLY_ALL = 0.75  # of the sensors. A judgement
 _SHARED_RISE = 1.0  # since the first settled result: a sound station's seasons give up to 0.8
 _FROM_BASELINE = 1.8  # from our last result, across a swap: two certificates of 1.3 %
 _FROM_CONFIGURED = 2.6  # from constants that we never checked: Qiqihar and Bauchi are 2 % off
-_AGEING_PER_YEAR = 1.5  # as ISO 9060 allows class B
 
 
 def find(
@@ -136,6 +136,6 @@ def _move(sensor: Sensor, result: Result, now: float) -> tuple[float, float, flo
         return 100 * (value / sensor.constant - 1), math.hypot(_FROM_CONFIGURED, season), weather
     if result.from_record and estimate.coverage and estimate.coverage.start < baseline.time:
         return 0.0, _FROM_BASELINE, weather  # both are of one record, whose episodes have the say
-    ageing = _AGEING_PER_YEAR * max(now - baseline.time, 0.0) / YEAR
+    ageing = 100 * AGEING * max(now - baseline.time, 0.0) / YEAR
     allowed = math.hypot(_FROM_BASELINE, season) + ageing
     return 100 * (value / baseline.responsivity - 1), allowed, weather

@@ -18,7 +18,7 @@ _OVER_SCATTER = 2.5  # standard deviations of a day, which is 3.7 of the median 
 _ONE_SPELL = 3  # days of like weather: so few normal days are as unsure as the days in question
 _NEARER = 0.5  # of the limit: a day beyond it belongs to a departure, and one within it does not
 _BEGUN = 0.3  # of the limit, from which a day belongs to the build-up of a departure. A judgement
-_AGEING = 0.015  # in a year, as ISO 9060 allows class B
+AGEING = 0.015  # in a year, as ISO 9060 allows class B
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def departures(
         position = np.arange(judged, len(days) - DAYS_IN_A_ROW + 1)
         low, high, middle = _normal(level[days], position, scatter, dusty)
         ahead, then = days[position[:, None] + np.arange(DAYS_IN_A_ROW)], days[middle, None]
-        ageing = _AGEING * (time[ahead] - time[then]) / YEAR
+        ageing = AGEING * (time[ahead] - time[then]) / YEAR
         doubts = ageing**2 + (doubt[ahead] - doubt[then]) ** 2 + blur[ahead] ** 2
         limit = np.sqrt(least**2 * (1 + _ONE_SPELL / position[:, None]) + doubts)
         rose, fell = (level[ahead] - high[:, None]) / limit, (low[:, None] - level[ahead]) / limit
@@ -70,7 +70,7 @@ def departures(
         first, full = int(position[row]), int(ahead[row, 0])
         size = level - high[row] if apart[0, row] else low[row] - level
         size /= np.hypot(
-            least * (1 + _ONE_SPELL / first) ** 0.5, _AGEING * (time - time[then[row]]) / YEAR
+            least * (1 + _ONE_SPELL / first) ** 0.5, AGEING * (time - time[then[row]]) / YEAR
         )
         while first > FEWEST_DAYS // 2 and days[first - 1] + 1 == days[first]:
             if size[days[first - 1]] < _BEGUN:

@@ -27,9 +27,8 @@ class Survey:
         self.sun = field.sun[self.middle]
         self.time = self.sun.time
         self.mistimed = np.zeros(len(self.blocks), dtype=np.bool_)
-        self.skews: list[
-            tuple[Period, list[float], float]
-        ] = []  # of those: from, until, seconds late
+        # Each mistimed spell, its days that showed a wrong time zone, and that offset in seconds.
+        self.skews: list[tuple[Period, list[float], float]] = []
         self.orientations = {
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()

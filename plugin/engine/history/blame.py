@@ -36,9 +36,9 @@ from plugin.engine.numerics.arrays import (
 _DAY_ERROR = 0.007  # the least standard deviation of a day's level, as at Lyngby and Qiqihar
 _LASTING_SHARE = 0.2  # of its variance, that any number of days has in common. Likewise
 _RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall. A judgement
+_POSSIBLE = 0.25  # of that: enough that, with no cloud to decide, a fall is blamed
 _LEAST_CHANGE = 0.75 * SMALLEST  # of a global sensor, that moves g by the smallest step
 _JUST_BEFORE = 2 * DAYS_IN_A_ROW  # days, whose dust a step adds to
-_POSSIBLE = 0.25  # of that: enough that, with no cloud to decide, a fall is blamed
 _LARGE_STEP = 0.05  # costs one unit of χ², so that the smaller explanation wins a tie
 _ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was dirty. A judgement
 _HIGH_SUN, _AROUND_NOON = 0.5, 0.15  # cosines, at which the constants are set against the signals
@@ -228,7 +228,8 @@ def _blame(
     moved = median(series.off(departure, series.during(departure))) / series.effects[member]
     moved *= np.sign(size)
     # Haze moves k too, but then leaves g alone.
-    if moved < SMALLEST if name == link.shaded else max(abs(size), moved) < _LEAST_CHANGE:
+    slight = moved < SMALLEST if name == link.shaded else max(abs(size), moved) < _LEAST_CHANGE
+    if slight:
         return None
     days = departure.covers(series.levels.start)
     change, rate = math.expm1(size), 0.0

@@ -18,7 +18,7 @@ SUNNY_MINUTES, CLOUDY_MINUTES = 40, 15  # for a day to have a level. Judgements
 _USUAL_BEAM_SHARE = 0.75  # of the light in sun, where no day shows it
 _CLEAR_SKY_K = 2.5  # a diffuse signal is at most 40 % of the global in what counts as sun
 _COMPRESSION_LASTS = 0.5  # of its deviation: a line or a step errs one way for hours. A judgement
-_HAZE_LASTS = 0.21  # of the beam's share: Bauchi's k is low by as much for days on end
+_HAZE_LASTS = 0.21  # of the beam's share. Fitted between Bauchi's haze and Qiqihar's steps
 _LOW_SUN_DOUBT = 0.006  # for each unit of 1/cos: what the fitted direction leaves at Qiqihar
 
 

@@ -265,6 +265,7 @@ def _add_departure(found: Episodes, each: Blame, until: float | None) -> None:
     else:
         # What a reference measured before a fall is still good. Before a rise it may not be.
         keep = sensor.reference and each.change < 0
+        step = _RISEN if each.change > 0 else soiling.FALL
         finding = Finding(
             alarm_for(sensor),
             sensor.id,
@@ -273,11 +274,7 @@ def _add_departure(found: Episodes, each: Blame, until: float | None) -> None:
             end,
             effect="hold" if keep else "refuse",
             from_record=True,
-            rule=soiling.RULE
-            if each.cause == "dust"
-            else _RISEN
-            if each.change > 0
-            else soiling.FALL,
+            rule=soiling.RULE if each.cause == "dust" else step,
         )
     found.add([replace(finding, unsound_from=departure.last_normal + DAY)])
     if end is None:
