@@ -7,8 +7,8 @@ from dataclasses import replace
 from adapters.minutes import Minutes
 from plugin.acquisition import feeds, stored
 from plugin.config import loader
-from plugin.control import snapshot
 from plugin.control.replay import Replay
+from plugin.control.status import snapshot
 from plugin.store.journal import open_store
 from tests.cases import DAY, write_config
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from plugin import job as jobs
 from plugin.acquisition.means import Means
 from plugin.config.model import Config
-from plugin.control import instruments, planning
+from plugin.control.identity import instruments, planning
 from plugin.engine.pipeline import correction
 from plugin.engine.pipeline.correction import Corrected, Settled
 from plugin.job import Finished, Job

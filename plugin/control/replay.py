@@ -18,12 +18,12 @@ from plugin import job as jobs
 from plugin.acquisition.means import Means, buffered
 from plugin.config.model import Config
 from plugin.config.sensor import EventTable, WriteTags
-from plugin.control import snapshot
-from plugin.control.alarm_state import AlarmStates
-from plugin.control.ledger import Ledger
-from plugin.control.notices import AlarmKey
-from plugin.control.record import WITHDRAWN
-from plugin.control.snapshot import Snapshot
+from plugin.control.decision.ledger import Ledger
+from plugin.control.identity.record import WITHDRAWN
+from plugin.control.status import snapshot
+from plugin.control.status.alarm_state import AlarmStates
+from plugin.control.status.notices import AlarmKey
+from plugin.control.status.snapshot import Snapshot
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, MINUTE

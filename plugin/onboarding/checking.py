@@ -21,7 +21,8 @@ from plugin.acquisition import data_files, historian
 from plugin.acquisition.means import Means
 from plugin.config import access, translate
 from plugin.config.model import Config, LinkTable
-from plugin.control import one_off, planning
+from plugin.control import one_off
+from plugin.control.identity import planning
 from plugin.engine.analysis.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE

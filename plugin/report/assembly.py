@@ -8,7 +8,7 @@ from adapters.errors import InputError, OperationError
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import one_off
-from plugin.control.record import SWAP
+from plugin.control.identity.record import SWAP
 from plugin.engine.model.results import Outcome, Result
 from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Finished, Job

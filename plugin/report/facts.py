@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from plugin.control.sensor_status import ReadingError
+from plugin.control.status.sensor_status import ReadingError
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Sensor, Site, TraceLink

@@ -12,7 +12,7 @@ import structlog
 from adapters.errors import InputError
 from plugin.config import loader
 from plugin.config.model import Config
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
 from plugin.store.journal import Journal, Store
 
 log = structlog.get_logger()

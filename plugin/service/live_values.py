@@ -4,8 +4,8 @@ import statistics
 from collections.abc import Callable, Mapping, Sequence
 
 from opcua_model.values import LiveValue, PlaneValue, Quality
-from plugin.control.alarm_state import AlarmStates
-from plugin.control.snapshot import Snapshot
+from plugin.control.status.alarm_state import AlarmStates
+from plugin.control.status.snapshot import Snapshot
 from plugin.engine.model.results import ZeroOffset
 from plugin.service.connection import PlantConnection
 from plugin.service.corrected_irradiance import Corrector

@@ -17,9 +17,9 @@ from opcua_model.values import AlarmState, ServiceStatus
 from plugin.acquisition import stored
 from plugin.config import access, translate
 from plugin.config.model import Config
-from plugin.control import snapshot
-from plugin.control.alarm_state import AlarmStates
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import snapshot
+from plugin.control.status.alarm_state import AlarmStates
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 from plugin.job import Finished, Job
 from plugin.service import limits, memory, node_values, watching, worker

@@ -10,8 +10,9 @@ from plugin.config import translate
 from plugin.config.alarm_types import ALARMS, Alarm, types_for
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
-from plugin.control import candidates, sensor_status, visit_status
-from plugin.control.snapshot import Candidate, Snapshot
+from plugin.control.decision import candidates
+from plugin.control.status import sensor_status, visit_status
+from plugin.control.status.snapshot import Candidate, Snapshot
 from plugin.store.days import Days
 from plugin.store.records import OPEN, Constant, Entry
 from plugin.version import version

@@ -10,9 +10,9 @@ import structlog
 from opcua_model.server import ModelServer
 from opcua_model.values import SensorStatus, ServiceStatus
 from plugin.config.model import Config
-from plugin.control.alarm_state import AlarmStates
-from plugin.control.notices import AlarmKey
-from plugin.control.snapshot import Snapshot
+from plugin.control.status.alarm_state import AlarmStates
+from plugin.control.status.notices import AlarmKey
+from plugin.control.status.snapshot import Snapshot
 from plugin.service import node_values, status_file
 
 log = structlog.get_logger()

@@ -7,10 +7,10 @@ from typing import TypeVar
 from opcua_model import values
 from opcua_model.errors import Refusal, RefusedError
 from opcua_model.values import AlarmAction, AlarmState, Command, NumberedCommand, Operation
-from plugin.control import alarm_log
-from plugin.control.ledger import Ledger
-from plugin.control.record import COMMAND
-from plugin.control.snapshot import Snapshot
+from plugin.control.decision.ledger import Ledger
+from plugin.control.identity.record import COMMAND
+from plugin.control.status import alarm_log
+from plugin.control.status.snapshot import Snapshot
 from plugin.service import node_values
 from plugin.service.live_values import LiveValues
 from plugin.store.database import StoreError

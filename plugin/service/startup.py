@@ -14,8 +14,8 @@ from opcua_model.values import AlarmState
 from plugin.acquisition import feeds
 from plugin.config import access, translate
 from plugin.config.model import Config
-from plugin.control import alarm_log, snapshot
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import alarm_log, snapshot
 from plugin.engine.methods import advice
 from plugin.service import limits, status_file, worker
 from plugin.service.config_watch import ConfigWatch

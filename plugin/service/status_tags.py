@@ -9,7 +9,7 @@ from adapters.opcua.results import Value
 from adapters.opcua.session import Session
 from plugin.config.model import Config
 from plugin.config.sensor import StatusTags
-from plugin.control.alarm_state import AlarmStates
+from plugin.control.status.alarm_state import AlarmStates
 
 log = structlog.get_logger()
 

@@ -15,11 +15,11 @@ from adapters.opcua.errors import RequestRefused, WriteRefused
 from adapters.opcua.results import Reading
 from adapters.opcua.session import Session
 from adapters.opcua.stamps import is_real_time
-from plugin.control.plant_constants import SAME
-from plugin.control.record import Record
-from plugin.control.tag_changes import Sight, TagChanges
-from plugin.control.tag_values import FLAG, constant_key
-from plugin.control.tag_writes import Due, TagWrites
+from plugin.control.decision.tag_changes import Sight, TagChanges
+from plugin.control.decision.tag_writes import Due, TagWrites
+from plugin.control.identity.plant_constants import SAME
+from plugin.control.identity.record import Record
+from plugin.control.identity.tag_values import FLAG, constant_key
 from plugin.store.records import SERVICE, TagValues
 from plugin.store.store_thread import StoreThread
 

@@ -14,7 +14,7 @@ import tomlkit
 from adapters.minutes import to_minutes
 from plugin import job as jobs
 from plugin.config import loader, translate
-from plugin.control import planning
+from plugin.control.identity import planning
 from plugin.engine.methods import partners
 from plugin.simulator.instruments import Radiometer
 from plugin.simulator.synthetic import SyntheticPlant

@@ -14,8 +14,8 @@ import numpy as np
 from adapters.minutes import to_minutes
 from plugin.acquisition import feeds, stored
 from plugin.config import loader
-from plugin.control import snapshot
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import snapshot
 from plugin.daily_job import Recall
 from plugin.engine.diagnosis import links
 from plugin.engine.model.observations import Observed

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from plugin.config import loader
-from plugin.control import snapshot
-from plugin.control.alarm_state import AlarmStates
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import snapshot
+from plugin.control.status.alarm_state import AlarmStates
 from plugin.job import made_with
 from plugin.service.writeback import WriteBack
 from plugin.store.database import FILE_NAME

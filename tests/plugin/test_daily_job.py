@@ -6,8 +6,8 @@ import pytest
 from adapters.minutes import Minutes
 from plugin import daily_job
 from plugin.acquisition import feeds, stored
-from plugin.control import snapshot
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import snapshot
 from plugin.engine.model.observations import SensorLink
 from plugin.store.database import StoreError
 from plugin.store.journal import open_store

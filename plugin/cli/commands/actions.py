@@ -9,8 +9,8 @@ from adapters.errors import InputError
 from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
-from plugin.control.ledger import Ledger
-from plugin.control.notices import RESTART
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status.notices import RESTART
 from plugin.service import status_file
 from plugin.store import database
 from plugin.store.journal import open_store

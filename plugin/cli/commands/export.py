@@ -12,7 +12,8 @@ from plugin.acquisition.means import Means
 from plugin.cli import console, job_input, options, report_files
 from plugin.cli.options import Files, From, To
 from plugin.config import loader, translate
-from plugin.control import one_off, past_constants
+from plugin.control import one_off
+from plugin.control.identity import past_constants
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job
 from plugin.report import past_data, spreadsheet

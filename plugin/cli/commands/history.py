@@ -9,7 +9,7 @@ import typer
 from adapters.errors import InputError
 from plugin.cli import console, options
 from plugin.config import loader
-from plugin.control import instruments
+from plugin.control.identity import instruments
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.store import database

@@ -14,7 +14,7 @@ from plugin.acquisition import historian
 from plugin.cli import console, options, report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
-from plugin.control import instruments
+from plugin.control.identity import instruments
 from plugin.engine.model import phrases
 from plugin.job import Job, fast_signals
 from plugin.report import assembly, recompute

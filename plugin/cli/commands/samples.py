@@ -11,7 +11,7 @@ from plugin.acquisition import data_files, importing, rereading
 from plugin.cli import console, options
 from plugin.cli.options import From, To
 from plugin.config import access, loader
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
 from plugin.engine.model import phrases
 from plugin.service import status_file
 from plugin.store.journal import open_store

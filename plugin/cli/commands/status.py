@@ -9,9 +9,10 @@ from opcua_model.values import AlarmState
 from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.alarm_types import ALARMS, health_of
-from plugin.control import instruments, sensor_status, snapshot, visit_status
-from plugin.control.notices import RESTART
-from plugin.control.record import Record
+from plugin.control.identity import instruments
+from plugin.control.identity.record import Record
+from plugin.control.status import sensor_status, snapshot, visit_status
+from plugin.control.status.notices import RESTART
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.service import status_file

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from opcua_model.values import Health
 from plugin.config.alarm_types import ALARMS, gravity, health_of
-from plugin.control.sensor_status import ReadingError
+from plugin.control.status.sensor_status import ReadingError
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding, Trend
 from plugin.engine.numerics.arrays import DAY

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from plugin.acquisition.stored import stored_means
 from plugin.config.model import Config
-from plugin.control import alarm_log, fault_dates, instruments, sensor_status, snapshot
-from plugin.control.record import SWAP, Record
-from plugin.control.sensor_status import ReadingError
+from plugin.control.identity import instruments
+from plugin.control.identity.record import SWAP, Record
+from plugin.control.status import alarm_log, fault_dates, sensor_status, snapshot
+from plugin.control.status.sensor_status import ReadingError
 from plugin.engine.diagnosis.result_alarms import due_date
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Finding, Result

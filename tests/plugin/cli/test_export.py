@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from plugin.control.past_constants import _of_sensor
+from plugin.control.identity.past_constants import _of_sensor
 from plugin.simulator.instruments import Radiometer
 from plugin.store.records import Constant
 from tests.cases import DAY, SPRING, simulated

@@ -1,5 +1,5 @@
 from opcua_model.values import AlarmState, Health
-from plugin.control import alarm_log
+from plugin.control.status import alarm_log
 
 
 def change(time, sensor, kind, active):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from plugin.control import planning
+from plugin.control.identity import planning
 from plugin.store.journal import open_store
 from plugin.store.records import Constant, Instrument
 from tests.cases import DAY, MINUTES_A_DAY

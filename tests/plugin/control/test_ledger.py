@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
-from plugin.control import sensor_status
+from plugin.control.status import sensor_status
 from plugin.engine.model.plant import TraceLink
 from plugin.store.records import Decision
 from tests.cases import DAY, MINUTES_A_DAY

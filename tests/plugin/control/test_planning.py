@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from plugin.control import planning
+from plugin.control.identity import planning
 from plugin.engine.model.plant import FOREVER, Known, RsiCorrection, TraceLink
 from plugin.engine.model.results import Coverage, Estimate, Result
 from plugin.job import Marker

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from plugin.config.sensor import SensorTable
-from plugin.control.plant_constants import curves_differ, in_use, rows_of, scales
+from plugin.control.identity.plant_constants import curves_differ, in_use, rows_of, scales
 from plugin.engine.model.plant import FOREVER, Curve
 from plugin.store.records import Constant, PlantConstant
 

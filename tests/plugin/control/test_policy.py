@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from plugin.config.model import CalibrationTable
-from plugin.control import policy
-from plugin.control.obstacles import MAY_HAVE_TAKEN
-from plugin.control.write_gate import Scaling
+from plugin.control.decision import policy
+from plugin.control.decision.obstacles import MAY_HAVE_TAKEN
+from plugin.control.decision.write_gate import Scaling
 from plugin.engine.model.plant import Curve, Plant, Sensor, Site, TraceLink
 from plugin.engine.model.results import (
     DISTANCE,

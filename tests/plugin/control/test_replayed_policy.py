@@ -8,7 +8,7 @@ import pytest
 
 from opcua_model.errors import RefusedError
 from plugin.config import loader
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
 from plugin.store.records import Decision
 from tests.cases import DHI, DNI, GHI, merged, simulated, write_config
 from tests.replay import replaying

@@ -6,7 +6,7 @@ A change takes 120 s of data before it, and 180 s after it.
 import pytest
 from pytest import approx
 
-from plugin.control.plant_tags import PlantTags
+from plugin.control.identity.plant_tags import PlantTags
 from plugin.store.records import PlantConstant
 from tests.cases import DAY
 

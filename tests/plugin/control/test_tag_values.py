@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from plugin.control import tag_values
+from plugin.control.identity import tag_values
 from plugin.engine.model.plant import Curve
 from plugin.store.records import Constant
 

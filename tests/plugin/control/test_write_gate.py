@@ -2,7 +2,7 @@
 
 import pytest
 
-from plugin.control.write_gate import NewestDay, Scaling, refusal
+from plugin.control.decision.write_gate import NewestDay, Scaling, refusal
 from plugin.engine.model.plant import Curve
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from plugin.config.alarm_types import ALARMS
-from plugin.control import one_off, snapshot
-from plugin.control.sensor_status import ReadingError
+from plugin.control import one_off
+from plugin.control.status import snapshot
+from plugin.control.status.sensor_status import ReadingError
 from plugin.engine.model.results import Finding, Trend
 from plugin.report import rendering
 from plugin.report.overview import bad_day, cards, sources

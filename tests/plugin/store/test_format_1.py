@@ -5,8 +5,8 @@ import pytest
 from adapters.channel import Channel
 from plugin.acquisition import feeds
 from plugin.config import loader, translate
-from plugin.control import snapshot
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import snapshot
 from plugin.engine.model.plant import Curve
 from plugin.store.journal import open_store
 from plugin.store.records import Action, Event

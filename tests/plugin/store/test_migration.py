@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 
 from plugin.config import loader
-from plugin.control import snapshot
-from plugin.control.ledger import Ledger
+from plugin.control.decision.ledger import Ledger
+from plugin.control.status import snapshot
 from plugin.service import status_file
 from plugin.store.database import StoreError
 from plugin.store.formats import FORMAT

@@ -144,7 +144,7 @@ def test_one_cleaning_long_ago_does_not_make_ageing_pass_for_dirt(tmp_path):
 
 
 def test_a_step_outlasts_the_records_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr("plugin.control.snapshot.MEMORY", 40 * DAY)
+    monkeypatch.setattr("plugin.control.status.snapshot.MEMORY", 40 * DAY)
     case = simulated(*EXACT, days=110, step=300.0).scaled("dni", 0.97, 30)
     with replaying(
         case.configured(calibration={"temperature": {"window": "1d"}}), tmp_path

@@ -7,9 +7,9 @@ import pytest
 
 from opcua_model.errors import RefusedError
 from plugin.config import loader
-from plugin.control import sensor_status, visit_status
-from plugin.control.ledger import Ledger
-from plugin.control.record import WITHDRAWN
+from plugin.control.decision.ledger import Ledger
+from plugin.control.identity.record import WITHDRAWN
+from plugin.control.status import sensor_status, visit_status
 from plugin.onboarding.against_the_sun import Prospect, against_the_sun, prospects
 from plugin.simulator.tour import PV_PLANT, Tour
 from tests.cases import DAY, SPRING, merged, percent_off, simulated, write_config

@@ -9,11 +9,11 @@ from dataclasses import replace
 from opcua_model.errors import Refusal, RefusedError
 from plugin.config import rules, translate
 from plugin.config.fields import SENSITIVITIES
-from plugin.control.instruments import Use, takes_a_factor
-from plugin.control.plant_constants import ALIKE, near
-from plugin.control.plant_tags import PlantTags
-from plugin.control.record import CLEANING, CORRECTION, SLIP, SWAP, VISIT, Record
-from plugin.control.visit_log import ARRIVAL, DEPARTURE, VISITED
+from plugin.control.identity.instruments import Use, takes_a_factor
+from plugin.control.identity.plant_constants import ALIKE, near
+from plugin.control.identity.plant_tags import PlantTags
+from plugin.control.identity.record import CLEANING, CORRECTION, SLIP, SWAP, VISIT, Record
+from plugin.control.identity.visit_log import ARRIVAL, DEPARTURE, VISITED
 from plugin.engine.model import phrases
 from plugin.store.records import Constant, Event, PlantConstant
 

@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from plugin.config import translate
-from plugin.control import instruments
-from plugin.control.instruments import Use, takes_a_factor
-from plugin.control.plant_constants import ALIKE, near
-from plugin.control.record import CONFIG_CHANGED, CONFIGURED, SWAP, Record
+from plugin.control.identity import instruments
+from plugin.control.identity.instruments import Use, takes_a_factor
+from plugin.control.identity.plant_constants import ALIKE, near
+from plugin.control.identity.record import CONFIG_CHANGED, CONFIGURED, SWAP, Record
 from plugin.engine.model.plant import Sensor
 from plugin.store.records import Constant, Event, Instrument, PlantConstant
 

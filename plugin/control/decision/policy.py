@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from plugin.config.model import CalibrationTable
-from plugin.control import warrant
-from plugin.control.plant_constants import near
-from plugin.control.write_gate import Scaling, too_large
+from plugin.control.decision import warrant
+from plugin.control.decision.write_gate import Scaling, too_large
+from plugin.control.identity.plant_constants import near
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import SETTLED_PERCENT, Finding, Result

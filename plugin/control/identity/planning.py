@@ -11,7 +11,7 @@ from adapters.compression import Thinning
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
-from plugin.control import instruments, plant_constants, visit_log
+from plugin.control.identity import instruments, plant_constants, visit_log
 from plugin.engine.methods import budget, iso9847
 from plugin.engine.model.plant import FOREVER, Compression, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE

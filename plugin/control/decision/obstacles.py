@@ -1,9 +1,10 @@
 """What keeps a result out of force whatever a person approves. Each is a reason, or None."""
 
-from plugin.control import planning, uptake, write_gate
-from plugin.control.instruments import Use
-from plugin.control.plant_tags import PlantTags
-from plugin.control.record import Record
+from plugin.control.decision import write_gate
+from plugin.control.identity import planning, uptake
+from plugin.control.identity.instruments import Use
+from plugin.control.identity.plant_tags import PlantTags
+from plugin.control.identity.record import Record
 from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import HOUR, MINUTE
 from plugin.job import Finished, Job, PlantScale

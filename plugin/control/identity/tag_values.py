@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from plugin.control.plant_constants import SAME, UNBOUNDED
+from plugin.control.identity.plant_constants import SAME, UNBOUNDED
 from plugin.engine.model.plant import Curve
 from plugin.store.records import Constant, TagValues
 

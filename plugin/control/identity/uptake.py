@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plugin.control.instruments import Use
-from plugin.control.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
-from plugin.control.write_gate import NewestDay
+from plugin.control.decision.write_gate import NewestDay
+from plugin.control.identity.instruments import Use
+from plugin.control.identity.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import DAY, Floats, day_to_day_scatter, median

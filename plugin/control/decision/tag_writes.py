@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from plugin.control import uptake, write_gate
-from plugin.control.plant_constants import near
-from plugin.control.plant_tags import OURS, PERSONS, PlantTags
-from plugin.control.tag_values import is_zero
-from plugin.control.write_gate import Scaling
+from plugin.control.decision import write_gate
+from plugin.control.decision.write_gate import Scaling
+from plugin.control.identity import uptake
+from plugin.control.identity.plant_constants import near
+from plugin.control.identity.plant_tags import OURS, PERSONS, PlantTags
+from plugin.control.identity.tag_values import is_zero
 from plugin.engine.model.plant import FOREVER
 from plugin.engine.numerics.arrays import HOUR
 from plugin.store.records import ACCEPTED, Constant, Entry, TagValues

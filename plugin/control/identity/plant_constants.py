@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from plugin.config.sensor import SensorTable
-from plugin.control.instruments import Use
+from plugin.control.identity.instruments import Use
 from plugin.engine.model.plant import FOREVER, Curve
 from plugin.engine.numerics.arrays import MINUTE, Floats
 from plugin.job import PlantScale

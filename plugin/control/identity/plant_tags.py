@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from plugin.control import tag_values
-from plugin.control.instruments import Use, takes_a_factor
-from plugin.control.plant_constants import last_known
-from plugin.control.record import Record
-from plugin.control.tag_values import agree, is_unreadable, is_zero
-from plugin.control.write_gate import Scaling
+from plugin.control.decision.write_gate import Scaling
+from plugin.control.identity import tag_values
+from plugin.control.identity.instruments import Use, takes_a_factor
+from plugin.control.identity.plant_constants import last_known
+from plugin.control.identity.record import Record
+from plugin.control.identity.tag_values import agree, is_unreadable, is_zero
 from plugin.store.records import SERVICE, Constant, PlantConstant, TagValues
 
 OURS = ("automatic", "approved", "withdrawn")

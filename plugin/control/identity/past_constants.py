@@ -7,8 +7,8 @@ import numpy as np
 
 from plugin.config import translate
 from plugin.config.model import Config
-from plugin.control import plant_constants
-from plugin.control.record import SWAP
+from plugin.control.identity import plant_constants
+from plugin.control.identity.record import SWAP
 from plugin.engine.numerics.arrays import MINUTE, Floats
 from plugin.engine.pipeline.correction import Settled
 from plugin.job import Job, Source

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from adapters.opcua.stamps import CLOCK_STEP
 from plugin.config import translate
-from plugin.control import dates_ahead, obstacles
-from plugin.control.instruments import Use
-from plugin.control.record import Record
+from plugin.control.decision import dates_ahead, obstacles
+from plugin.control.identity.instruments import Use
+from plugin.control.identity.record import Record
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import TRUSTED, Constant, Decision, Entry

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from plugin.control.plant_constants import curve_values
+from plugin.control.identity.plant_constants import curve_values
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import SETTLED_PERCENT, Result
 from plugin.engine.numerics.arrays import YEAR

@@ -1,7 +1,7 @@
 """Which candidates a person can decide on, and why one waits."""
 
 from opcua_model.errors import Refusal, RefusedError
-from plugin.control.policy import CONFIRMS_PERCENT
+from plugin.control.decision.policy import CONFIRMS_PERCENT
 from plugin.engine.numerics.arrays import DAY
 from plugin.store.journal import Journal
 from plugin.store.records import OPEN, Decision, Entry

@@ -7,10 +7,10 @@ it stays, and they are asked what it means.
 from dataclasses import dataclass, replace
 
 from adapters.opcua.stamps import FUTURE_TOLERANCE
-from plugin.control import tag_values
-from plugin.control.plant_constants import ALIKE, curves_differ, last_known, near
-from plugin.control.plant_tags import OURS, PERSONS, PlantTags
-from plugin.control.tag_values import FLAG, agree, is_unreadable, is_zero
+from plugin.control.identity import tag_values
+from plugin.control.identity.plant_constants import ALIKE, curves_differ, last_known, near
+from plugin.control.identity.plant_tags import OURS, PERSONS, PlantTags
+from plugin.control.identity.tag_values import FLAG, agree, is_unreadable, is_zero
 from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import SERVICE, Constant, PlantConstant, TagChange, TagValues
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from adapters.opcua.stamps import CLOCK_STEP
-from plugin.control.record import REDATED, Record
+from plugin.control.identity.record import REDATED, Record
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.store.records import SERVICE, Constant, Instrument

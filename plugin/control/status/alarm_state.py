@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from opcua_model.values import AlarmState, Health
 from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, worst
-from plugin.control import sensor_status, visit_status
-from plugin.control.instruments import Use
-from plugin.control.notices import AlarmKey
-from plugin.control.snapshot import Candidate, Snapshot
+from plugin.control.identity.instruments import Use
+from plugin.control.status import sensor_status, visit_status
+from plugin.control.status.notices import AlarmKey
+from plugin.control.status.snapshot import Candidate, Snapshot
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.diagnosis.shared_moves import CLEARS
 from plugin.engine.model import phrases

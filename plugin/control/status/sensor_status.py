@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from plugin.control import candidates
-from plugin.control.snapshot import Snapshot
+from plugin.control.decision import candidates
+from plugin.control.status.snapshot import Snapshot
 from plugin.engine.diagnosis.result_alarms import due_date
 from plugin.engine.model.results import Check, Result
 from plugin.store.records import TRUSTED, Decision, Entry

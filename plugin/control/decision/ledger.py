@@ -8,18 +8,24 @@ from dataclasses import replace
 
 from opcua_model.errors import RefusedError
 from plugin.config.model import Config
-from plugin.control import (
+from plugin.control.decision import (
     candidates,
     config_intake,
     dates_ahead,
     obstacles,
     policy,
-    uptake,
     withdrawal,
 )
-from plugin.control.field_work import FieldWork
-from plugin.control.plant_tags import PlantTags
-from plugin.control.record import CALIBRATE_NOW, ROLLED_BACK, SIGNALLED_CLEANING, TAKEN, Record
+from plugin.control.decision.field_work import FieldWork
+from plugin.control.identity import uptake
+from plugin.control.identity.plant_tags import PlantTags
+from plugin.control.identity.record import (
+    CALIBRATE_NOW,
+    ROLLED_BACK,
+    SIGNALLED_CLEANING,
+    TAKEN,
+    Record,
+)
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Outcome, Result

@@ -6,8 +6,8 @@ from dataclasses import replace
 from opcua_model.errors import Refusal, RefusedError
 from plugin.config import translate
 from plugin.config.model import Config
-from plugin.control import instruments, plant_constants
-from plugin.control.instruments import Use
+from plugin.control.identity import instruments, plant_constants
+from plugin.control.identity.instruments import Use
 from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Finding, Memory
 from plugin.store.journal import Store

@@ -7,10 +7,10 @@ estimate does the last constant that a person set come back, and an alarm then s
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from plugin.control import obstacles, warrant, write_gate
-from plugin.control.plant_tags import PlantTags
-from plugin.control.policy import CONFIRMS_PERCENT
-from plugin.control.record import WITHDRAWN, Record
+from plugin.control.decision import obstacles, warrant, write_gate
+from plugin.control.decision.policy import CONFIRMS_PERCENT
+from plugin.control.identity.plant_tags import PlantTags
+from plugin.control.identity.record import WITHDRAWN, Record
 from plugin.engine.history import episodes
 from plugin.engine.methods import iso9847
 from plugin.engine.model import phrases

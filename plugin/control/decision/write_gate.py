@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from plugin.control.plant_constants import ALIKE, curves_differ
+from plugin.control.identity.plant_constants import ALIKE, curves_differ
 from plugin.engine.model.plant import Curve
 
 ANY_WEATHER = 0.03  # sound stations scatter by up to 1 % from day to day

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from plugin.control.snapshot import Snapshot
+from plugin.control.status.snapshot import Snapshot
 from plugin.engine.model import phrases
 from plugin.engine.model.results import VisitState
 

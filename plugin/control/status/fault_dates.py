@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from plugin.control.record import Record
+from plugin.control.identity.record import Record
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY

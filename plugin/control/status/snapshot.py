@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 from plugin.config import translate
 from plugin.config.model import Config
-from plugin.control import notices, planning
-from plugin.control.instruments import Use
-from plugin.control.notices import AlarmKey
-from plugin.control.record import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, Record
+from plugin.control.identity import planning
+from plugin.control.identity.instruments import Use
+from plugin.control.identity.record import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, Record
+from plugin.control.status import notices
+from plugin.control.status.notices import AlarmKey
 from plugin.daily_job import MEMORY, WATCH
 from plugin.engine.model.results import Check, Finding, Result, Trend, VisitState
 from plugin.engine.numerics.arrays import DAY, MINUTE

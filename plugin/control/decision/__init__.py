@@ -1,0 +1,3 @@
+"""Whether a constant is put in force, and whether it is written to the plant."""
+
+__all__: list[str] = []

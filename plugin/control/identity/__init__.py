@@ -1,0 +1,3 @@
+"""Which instrument, tag and plant constant held when, and the job that follows from that."""
+
+__all__: list[str] = []
