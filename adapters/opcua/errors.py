@@ -35,6 +35,10 @@ class WriteRefused(PlantError):
     """A value was not written, or did not read back. The link is still good."""
 
 
+class ReadBackDiffers(WriteRefused):
+    """The server took the value, and the tag then held another."""
+
+
 class RequestRefused(PlantError):
     """The server turned a request down. The link is still good."""
 

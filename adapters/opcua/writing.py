@@ -14,7 +14,7 @@ from asyncua.ua.object_ids import ObjectIds
 
 from adapters.opcua.decoding import NUMBER_FORMATS
 from adapters.opcua.describing import plain, reading
-from adapters.opcua.errors import RequestRefused, WriteRefused, explain, is_bad
+from adapters.opcua.errors import ReadBackDiffers, RequestRefused, WriteRefused, explain, is_bad
 from adapters.opcua.link import Link, content, status_of
 from adapters.opcua.references import properties, references, target
 from adapters.opcua.results import Value
@@ -40,6 +40,12 @@ _CARRIERS = {
 class _Unfit(Exception):
     """Why the write cannot go on, as a clause."""
 
+    refusal = WriteRefused
+
+
+class _Misread(_Unfit):
+    refusal = ReadBackDiffers
+
 
 async def write(
     link: Link, tag: str, value: Value | Sequence[float], allowed: frozenset[str]
@@ -55,7 +61,7 @@ async def write(
         await _send(link, nodes[tag], variant)
         return await _read_back(link, nodes[tag], plain(variant.Value))
     except _Unfit as unfit:
-        raise WriteRefused(f"Writing {given!r} to {tag} failed: {unfit}.") from None
+        raise unfit.refusal(f"Writing {given!r} to {tag} failed: {unfit}.") from None
     except RequestRefused as refusal:
         why = explain(refusal.status)
         raise WriteRefused(f"Writing {given!r} to {tag} failed: {why}.") from None
@@ -155,7 +161,7 @@ async def _read_back(link: Link, node: ua.NodeId, written: Value | None) -> Valu
         if back.value is not None and not back.problem and _same(back.value, written):
             return back.value
         if time.monotonic() >= deadline:
-            raise _Unfit(
+            raise _Misread(
                 f"the server took it, but reading back gave {back.problem or repr(back.value)}; "
                 "check whether something in the plant overwrites or limits the tag"
             )

@@ -157,9 +157,7 @@ class Service:
         first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
         job = watching.without_delays(self.link, self.snapshot.job)
         job = replace(job, first=first, stop=stop, record_from=first)
-        finished = await self.store_thread.do(
-            lambda _: worker.watch_here(self._config.store.path, job)
-        )
+        finished = await asyncio.to_thread(worker.watch_here, self._config.store.path, job)
         self._live.take_offsets(finished.outcome.offsets)
         self.alarm_states.watched(watching.explained(self.link, finished))
         self._watch_timer.done(now)

@@ -54,8 +54,7 @@ async def running(
         history = access.history_link(config) if config.historian else None
         async with open_in_thread(config.store.path) as store_thread:
             ledger = Ledger(config, store_thread.store, clock)
-            await store_thread.do(lambda _: ledger.take_in())
-            await store_thread.do(lambda _: ledger.before_a_run())
+            await store_thread.do(lambda _: ledger.start())
             first = await store_thread.do(lambda _: snapshot.read(ledger.record, clock()))
             if sentence := advice.for_plant(first.job.plant):
                 log.info(sentence)

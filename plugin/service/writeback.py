@@ -1,4 +1,4 @@
-"""Reads the plant's constant tags, and writes to them what `control.tag_writes` allows.
+"""Reads the plant's constant tags, and writes to them what `tag_writes` allows.
 
 Nothing here remembers what it meant to write. Each round reads the tags, stores what they
 hold, and writes what differs. So a crash at any point loses nothing and writes nothing twice,
@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import structlog
 
-from adapters.opcua.errors import RequestRefused, WriteRefused
+from adapters.opcua.errors import ReadBackDiffers, RequestRefused, WriteRefused
 from adapters.opcua.results import Reading
 from adapters.opcua.session import Session
 from adapters.opcua.stamps import is_real_time
@@ -19,11 +19,12 @@ from plugin.control.decision.tag_changes import Sight, TagChanges
 from plugin.control.decision.tag_writes import Due, TagWrites
 from plugin.control.identity.plant_constants import SAME
 from plugin.control.identity.record import Record
-from plugin.control.identity.tag_values import FLAG, constant_key
+from plugin.control.identity.tag_values import FLAG, FLOAT_ROUNDING, constant_key
+from plugin.engine.model import phrases
+from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import SERVICE, TagValues
 from plugin.store.store_thread import StoreThread
 
-_FLOAT_ROUNDING = 2e-7  # relative, in a 32-bit tag
 Wanted = dict[str, float | tuple[float, ...]]  # by tag
 
 log = structlog.get_logger()
@@ -79,7 +80,7 @@ class WriteBack:
     async def _one(self, session: Session, name: str, present: Mapping[str, Reading]) -> bool:
         changed, due = await self._observe(name, present)
         if self._differing(name, due, present):
-            # The sensors before this one may have taken long. The gate judges the tags as they are.
+            # The sensors before this one may have taken long. The tags are judged as they are.
             present = await session.read(self._all_tags(name))
             again, due = await self._observe(name, present)
             changed |= again
@@ -89,6 +90,8 @@ class WriteBack:
         flag = next(iter(self._tags[name].get(FLAG, ())), None)
         if not differing and not (due.values and flag and present[flag].number != 0):
             return changed
+        if why := self._set_back(name, present):
+            raise WriteRefused(why)
         try:
             if flag and differing:
                 await session.write(flag, True)
@@ -96,12 +99,39 @@ class WriteBack:
                 await session.write(tag, value)
             if flag:
                 await session.write(flag, False)
-        except (WriteRefused, RequestRefused):
-            await self._observe(name, await session.read(self._all_tags(name)), ask=False)
-            raise
-        await self._confirm(name, present, await session.read(self._all_tags(name)), differing)
+        except (WriteRefused, RequestRefused) as refusal:
+            after = await session.read(self._all_tags(name))
+            taken = isinstance(refusal, ReadBackDiffers) and any(
+                after[tag].value != present[tag].value for tag in differing
+            )
+            if not taken:
+                await self._observe(name, after, ask=False)
+                raise
+            await self._confirm(name, present, after, differing, due.values)
+            raise WriteRefused(
+                (await self._observe(name, after))[1].problem or str(refusal)
+            ) from None
+        after = await session.read(self._all_tags(name))
+        ours = all(_holds(after[tag], value) for tag, value in differing.items())
+        await self._confirm(name, present, after, differing, due.values if ours else None)
         log.info("written to the plant", sensor=name, tags=list(differing))
         return True
+
+    def _newest_data(self, name: str, present: Mapping[str, Reading]) -> float:
+        """Our clock, or the stamp of the plant's signal if that is later, and can be true."""
+        now = self._record.clock()
+        stamp = present.get(self._record.configured[name].tag or "", Reading()).stamp or now
+        return max(now, stamp) if is_real_time(stamp) else now
+
+    def _set_back(self, name: str, present: Mapping[str, Reading]) -> str | None:
+        """A constant from an earlier time may be another instrument's."""
+        newest = self._newest_data(name, present)
+        if newest <= self._record.clock() + DAY:
+            return None
+        return (
+            f"Nothing is written, since the plant has data of {phrases.date(newest)}, which is "
+            "newer than the service's clock. Start the service without --now."
+        )
 
     def _differing(self, name: str, due: Due, present: Mapping[str, Reading]) -> Wanted:
         wanted: Wanted = {}
@@ -114,11 +144,8 @@ class WriteBack:
         return {tag: value for tag, value in wanted.items() if not _holds(present[tag], value)}
 
     def _sight(self, name: str, present: Mapping[str, Reading]) -> Sight:
-        now = self._record.clock()
-        # With our clock set back, the plant's signal shows when a change really takes effect.
-        stamp = present.get(self._record.configured[name].tag or "", Reading()).stamp or now
-        latest = max(now, stamp) if is_real_time(stamp) else now
-        return Sight(_values(self._tags[name], present), now - self._ahead, latest)
+        earliest = self._record.clock() - self._ahead
+        return Sight(_values(self._tags[name], present), earliest, self._newest_data(name, present))
 
     async def _observe(
         self, name: str, present: Mapping[str, Reading], ask: bool = True
@@ -138,16 +165,21 @@ class WriteBack:
         return await self._store_thread.do(save)
 
     async def _confirm(
-        self, name: str, before: Mapping[str, Reading], after: Mapping[str, Reading], tags: Wanted
+        self,
+        name: str,
+        before: Mapping[str, Reading],
+        after: Mapping[str, Reading],
+        tags: Wanted,
+        sent: TagValues | None,
     ) -> None:
+        """`sent` is None if somebody else has changed the tags since our write."""
         record, sight = self._record, self._sight(name, after)
         key = constant_key(sight.values)
         old, new = _values(self._tags[name], before)[key][0], sight.values[key][0]
-        ours = all(_holds(after[tag], value) for tag, value in tags.items())
 
         def save(_: object) -> None:
             with record.transaction():
-                TagChanges(record, name).observe(sight, written=ours)
+                TagChanges(record, name).observe(sight, sent)
                 result = record.in_force(name)[1].result
                 record.line(SERVICE, "written", name, result, old, new, ", ".join(tags))
 
@@ -173,6 +205,6 @@ def _holds(reading: Reading, wanted: float | tuple[float, ...]) -> bool:
     """As exactly as the tag's type can."""
     held = reading.value if isinstance(reading.value, tuple) else (reading.number,)
     target = wanted if isinstance(wanted, tuple) else (wanted,)
-    tolerance = SAME if isinstance(reading.value, int) else _FLOAT_ROUNDING
+    tolerance = SAME if isinstance(reading.value, int) else FLOAT_ROUNDING
     pairs = zip(held, target, strict=False)
     return len(held) == len(target) and all(math.isclose(*p, rel_tol=tolerance) for p in pairs)

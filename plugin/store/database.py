@@ -59,8 +59,11 @@ class Database:
         self._connection.close()
 
     def query(self, sql: str, *values: object) -> list[Any]:
-        with self._explained():
+        try:
             return self._connection.execute(sql, values).fetchall()
+        except Exception:  # entered only now: it costs as much as a small query
+            with self._explained():
+                raise
 
     def value(self, sql: str, *values: object) -> Any:
         """The first column of the first row, or None."""
@@ -98,8 +101,8 @@ class Database:
 
     def back_up(self, target: Path) -> None:
         """A consistent copy, even while the service writes. It knows that it is one."""
-        current = self.value("PRAGMA user_version") == FORMAT
-        self._copy(target, "INSERT OR IGNORE INTO marks VALUES ('backup')" if current else "")
+        has_marks = self.value("PRAGMA user_version") > 1
+        self._copy(target, "INSERT OR IGNORE INTO marks VALUES ('backup')" if has_marks else "")
 
     def _copy(self, target: Path, then: str = "") -> None:
         partial = target.with_name(f"{target.name}.{os.getpid()}.partial")

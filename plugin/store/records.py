@@ -9,6 +9,7 @@ from plugin.engine.model.results import Finding, Memory, Responsive
 from plugin.job import Job
 
 SERVICE = "heliocal"  # who acts when no person does
+ROLLED_BACK_BY_A_PERSON = "a person rolled the last change back"
 
 ConstantSource = Literal[
     "configured",
@@ -25,6 +26,8 @@ ConstantSource = Literal[
 Witness = Literal["config", "person", "data", "tag", "display"]
 # Why the tags changed, if it was no write of ours. "restored": the record has a hole here.
 TagChange = Literal["", "reset", "person", "restored"]
+# Why no result replaces a constant unasked. Only "approval" lets one pass that bears it out.
+HoldKind = Literal["", "rollback", "undone", "approval"]
 TagValues = dict[str, tuple[float | None, ...]]  # by the key under `write`; None if unreadable
 
 
@@ -40,6 +43,15 @@ class Decision(StrEnum):
     BLOCKED = "held back"  # an approval would not make it safe
     APPROVED = "approved"
     REJECTED = "rejected"
+
+    @property
+    def word(self) -> str:
+        """What an operator is told, beside the reason."""
+        if self in OPEN:
+            return "waiting for approval"
+        if self in (Decision.REFUSED, Decision.BLOCKED, Decision.REJECTED):
+            return "blocked"
+        return "applied" if self in PUT_IN_FORCE else "confirmed the one in force"
 
 
 OPEN = (Decision.PENDING, Decision.OVER_LIMIT, Decision.HELD)
@@ -96,7 +108,9 @@ class Constant(Responsive):
     comparable_from: float = 0.0  # earlier results are of another instrument, or another scale
     previous: int | None = None  # the row that a rollback, or a slip, returns to
     question: str = ""  # what was found in the plant's tags, while nobody has said why
-    needs_approval: str = ""  # why the next change does
+    hold: HoldKind = ""
+    why_held: str = ""
+    overrules: int = 0  # how many of the plant's constants were on record when it was ordered
 
     @property
     def shown(self) -> float | None:
@@ -166,3 +180,4 @@ class PlantConstant:
     values: TagValues = field(default_factory=dict)
     tag: str | None = None  # that holds the constant. None in format 1
     cause: TagChange = ""
+    sent: TagValues = field(default_factory=dict)  # by the write of ours that made this change

@@ -27,6 +27,7 @@ from tests.plant.field import AT, DAYS, TEMPERATURES
 
 CURVE_DAYS = 8
 BEAM_SHARE = 0.8
+FLAT = 1e-4
 BETWEEN_LEVELS = 0.015  # a median so far from every day is refused, as by the real engine's budget
 
 
@@ -48,31 +49,40 @@ def ideal(job, scada, journal):
     It takes the plant's constants out with the job's own scales. Its constant is the median of
     the last 14 sound days. Episodes, moves and drift are the real engine's.
     """
-    (sensor,) = job.plant.having("global")
-    days, responses = _responses(job, scada, (sensor.id, "dni", "dhi"))
     start, end = job.first * 60.0, job.stop * 60.0
-    link, no_dawn = SensorLink("closure", sensor.id, "dni", "dhi"), Daily(np.empty(0), np.empty(0))
-    record = {link: _observations(days, *responses[:, :, 1])}
+    seen = {
+        SensorLink("closure", sensor.id, "dni", "dhi"): _responses(job, scada, sensor.id)
+        for sensor in job.plant.having("global")
+    }
+    record = {link: _observations(days, *each[:, :, 1]) for link, (days, each) in seen.items()}
+    no_dawn = Daily(np.empty(0), np.empty(0))
+    level = (responses[:, :, 1] for _, responses in seen.values())
+    if all(each.size == 0 or np.all(np.ptp(each, axis=1) < FLAT * each[:, 0]) for each in level):
+        record = {}  # no episode could be found in it, and most of the time would go on looking
     found = episodes.find(job.plant, job.settings, record, end, lambda: no_dawn, Memory())
-    starts = midnight(job.plant.site, days)
-    offered = Constants(found, job.settings, end, end - start).offered & {sensor.id, "dni"}
-    kept = found.sound(link, starts + DAY / 2, with_dust=False)
-    for name in offered:
-        kept = starts >= found.standing[name].departure.full
-    faults = [
-        f for f in found.findings if f.active and f.effect == "refuse" and f.sensor not in offered
-    ]
-    table = responses[0] / responses[1] * job.plant["dni"].constant
-    result = _result(job, sensor, starts + DAY / 4, table, kept, [f.message for f in faults])
-    results, findings = {sensor.id: result}, found.findings
+    offers = Constants(found, job.settings, end, end - start).offered
+    results, findings = {}, found.findings
+    for sensor, (link, (days, responses)) in zip(
+        job.plant.having("global"), seen.items(), strict=True
+    ):
+        starts, offered = midnight(job.plant.site, days), offers & {sensor.id, "dni"}
+        kept = found.sound(link, starts + DAY / 2, with_dust=False)
+        for name in sorted(offered):
+            kept = starts >= found.standing[name].departure.full
+        concerned = {None, sensor.id, "dni", "dhi"} - offered
+        faults = [f for f in findings if f.active and f.effect == "refuse"]
+        reasons = [f.message for f in faults if f.sensor in concerned]
+        table = responses[0] / responses[1] * job.plant["dni"].constant
+        results[sensor.id] = _result(job, sensor, starts + DAY / 4, table, kept, reasons)
     memory = Memory(settled=job.memory.settled)
     alarms, memory = daily.judge(job.plant, results, findings, found, results, memory, (start, end))
     outcome = Outcome(start, end, results, (*findings, *alarms), memory=memory)
     return jobs.Finished(job.plant, outcome, "", recalled=job.memory)
 
 
-def _responses(job, scada, names):
+def _responses(job, scada, of):
     """The whole days, and each sensor's signal over the light at their three minutes."""
+    names = of, "dni", "dhi"
     first, stop = max(job.record_from, scada.first), min(job.stop, scada.minute)
     days = np.arange(first // MINUTES_A_DAY, stop // MINUTES_A_DAY + 1)
     minutes = (days[:, None] * MINUTES_A_DAY + np.array(AT)).ravel()
@@ -110,7 +120,7 @@ def _result(job, sensor, starts, table, kept, reasons):
     if len(recent) and np.abs(recent[:, 1] / np.median(recent[:, 1]) - 1).min() > BETWEEN_LEVELS:
         reasons.append("the level is still moving")
     estimate, curve, days = Estimate("simultaneous", reasons=tuple(reasons)), None, ()
-    if not reasons:
+    if len(recent):
         cold, value, warm = np.median(recent, axis=0).tolist()
         if job.settings.temperature.fit != "none":
             slope = (warm - cold) / value / float(np.ptp(TEMPERATURES))
@@ -120,6 +130,7 @@ def _result(job, sensor, starts, table, kept, reasons):
         estimate = Estimate(
             "simultaneous",
             value,
+            tuple(reasons),
             budget=(Term("weather", 0.0, True), Term("the rest", 1.0)),
             chain=(TraceLink("dni", "certificate", 1.0),),
             coverage=Coverage(first, last + DAY / 4, 0, 0, (0, 0), (0, 0), (10.0, 20.0, 30.0)),

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from adapters.opcua.errors import WriteRefused
+from adapters.opcua.errors import ReadBackDiffers, WriteRefused
 from adapters.opcua.results import Reading
 from plugin.simulator.instruments import Radiometer
 from tests.cases import MINUTES_A_DAY, simulated
@@ -38,15 +38,18 @@ class Mast:
     voltage: bool = False  # the tag shows mV, and the reading is made elsewhere
     tags: dict = field(default_factory=dict)  # what its writable tags hold, by their last name
     curve: tuple = (1.0,)  # that it applies, unless a tag gives one
+    light: str = "ghi"  # what it sees
+    stale: dict | None = None  # the tags as the server that scales has them, if it takes no writes
 
     def tag(self, part=""):
         return f"ns=2;s={self.name}" + (f".{part}" if part else "")
 
     def constant(self, temperature=20.0):
-        terms = self.tags.get("coefficients", self.curve)
+        tags = self.stale or self.tags
+        terms = tags.get("coefficients", self.curve)
         terms = terms if any(terms) else (1.0,)
-        factor = self.tags.get("correction_factor", 1.0) or np.nan
-        value = (self.tags.get("sensitivity", self.logger) or np.nan) / factor
+        factor = tags.get("correction_factor", 1.0) or np.nan
+        value = (tags.get("sensitivity", self.logger) or np.nan) / factor
         return value * np.polyval(terms[::-1], temperature - 20.0)
 
     def responsivity(self, temperature=20.0):
@@ -68,6 +71,7 @@ class Scada:
         self.unreadable = self.read_only = False
         self.bad = set()  # tags that keep their value, with bad quality
         self.on_write = lambda part: None  # something else happens in the plant at that moment
+        self.mangle = None  # what the PLC makes of a number that it is given
         self.writes, self.stamp, self.ahead = [], None, 0.0
 
     @property
@@ -81,8 +85,9 @@ class Scada:
 
     def advance(self, minutes):
         index = (np.arange(minutes) + self.minute - self.first) % (DAYS * MINUTES_A_DAY)
-        dni, ghi, dhi, air = (values[index] for values in self.light.values())
-        signals = {mast.tag(): mast.signal(ghi, air) for mast in self.masts}
+        light = {name: values[index] for name, values in self.light.items()}
+        dni, dhi, air = light["dni"], light["dhi"], light["air"]
+        signals = {mast.tag(): mast.signal(light[mast.light], air) for mast in self.masts}
         signals["ns=2;s=dni"], signals["ns=2;s=air"] = dni * self.reference / 1000, air
         signals["ns=2;s=dhi"] = dhi * self.diffuse / 1000
         start = self.minute - self.first
@@ -123,4 +128,7 @@ class Scada:
         single = round(single) if isinstance(held.get(part), int) else single
         held[part] = tuple(single) if isinstance(single, list) else single
         self.writes.append((part, held[part]))
+        if self.mangle and part != "updating" and (other := self.mangle(single)) != single:
+            held[part] = other
+            raise ReadBackDiffers(f"Writing {value!r} to {tag} failed: reading back gave {other}.")
         self.on_write(part)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from plugin.config import loader
+from plugin.control.decision import lost_store
 from plugin.control.decision.ledger import Ledger
 from plugin.control.status import snapshot
 from plugin.control.status.alarm_state import AlarmStates
@@ -56,9 +57,22 @@ class ShownMast(Mast):
 
 
 class World:
-    """The true constant is 10.0, and the plant and the config have 10.3. Runs are at 13:00 UTC."""
+    """The true constant is 10.0, and the plant and the config have 10.3. Runs are at 13:00 UTC.
 
-    def __init__(self, folder, way="sensitivity", engine=engines.real, constant=10.3, **changes):
+    With `second`, another station has a sensor whose true constant is 12.0, and that constant in
+    the plant. It sees the `light` that is named. `turn` makes it the one that all else is about.
+    """
+
+    def __init__(
+        self,
+        folder,
+        way="sensitivity",
+        engine=engines.real,
+        constant=10.3,
+        second=None,
+        light="ghi",
+        **changes,
+    ):
         self.folder, self.way, self.engine = folder, way, engine
         self.takes_a_curve = "coefficients" in way or "curve" in way
         self.mast, self.spare = self._mast("met", 10.0, constant), self._mast("spare", 9.7, 9.7)
@@ -67,6 +81,15 @@ class World:
         self.tables = merged(
             _tables(merged(sensor | self.wiring(self.mast), WAYS[way][1])), changes
         )
+        self.running_as, self.other, self.station = self.name, None, 0
+        if second:
+            mast, spare = self._mast("far", 12.0, second), self._mast("far_spare", 11.6, 11.6)
+            mast.light, name = light, "dhi" if light == "dhi" else "ghi_b"
+            role = {"role": "diffuse" if light == "dhi" else "global"}
+            own = sensor | role | {"sensitivity": second, "serial": "Z"} | self.wiring(mast)
+            self.tables["sensors"][name] = merged(own, WAYS[way][1])
+            self.scada.masts += (mast, spare)
+            self.other = name, name, mast, spare
         if self.takes_a_curve:
             self.tables["calibration"]["temperature"] = {"window": "14d"}
         self._open, self.store = ExitStack(), None
@@ -84,6 +107,27 @@ class World:
     def wiring(self, mast):
         write = {part: mast.tag(part) for part in mast.tags}
         return {"tag": mast.tag()} | ({"write": write} if write else {})
+
+    def turn(self):
+        this = self.name, self.running_as, self.mast, self.spare
+        (self.name, self.running_as, self.mast, self.spare), self.other = self.other, this
+        self.station = 1 - self.station
+
+    def each(self, look):
+        """What `look` gives at this station, and then at the other."""
+        found = [look()]
+        if self.other:
+            self.turn()
+            try:
+                found.append(look())
+            finally:
+                self.turn()
+        return found
+
+    def cross_the_tags(self):
+        """In the config, each station's constant goes to the other's tags."""
+        one, other = self.keys, self.tables["sensors"][self.other[0]]
+        one["write"], other["write"] = other["write"], one["write"]
 
     def clock(self):
         return self.scada.now + self.ahead
@@ -104,9 +148,9 @@ class World:
         self.stop()
         self.store = self._open.enter_context(open_store(self.folder / "state"))
         self.store.database.execute("PRAGMA synchronous = OFF")
-        self.ledger, self.running_as = Ledger(self.config, self.store, self.clock), self.name
-        self.ledger.take_in()
-        self.ledger.before_a_run()
+        self.ledger = Ledger(self.config, self.store, self.clock)
+        self.each(lambda: setattr(self, "running_as", self.name))
+        self.ledger.start()
         self.write_back = WriteBack(self.ledger.record, self)
         self.refresh()
         self.alarm_states = AlarmStates(self.snapshot, [])
@@ -131,8 +175,8 @@ class World:
             asked = self.snapshot.last_request
             self.ledger.before_a_run()
             finish(self.write_back.observe(self.scada))
-            self.refresh()
-            job = self.alarm_states.with_hysteresis(self.snapshot.job)
+            job = snapshot.next_job(self.ledger.record, self.clock())
+            job = self.alarm_states.with_hysteresis(job)
             self.ledger.enter(job, self.engine(job, self.scada, self.store.journal))
             self.refresh()
         self.synchronise()
@@ -140,7 +184,7 @@ class World:
     def days(self, count=1):
         for _ in range(count):
             if self.way.startswith("scales_tag") and self.scada.now // DAY % 7 == 0:
-                self.scada_reads_our_nodes()
+                self.each(self.scada_reads_our_nodes)
             self.scada.advance(MINUTES_A_DAY)
             self.synchronise()
             self.calibrate()
@@ -184,6 +228,10 @@ class World:
         with self.command() as ledger:
             return ledger.approve("ana", self.name, self.candidate.entry.id)
 
+    def trust_history(self, start):
+        with self.command() as ledger:
+            lost_store.trust_history(ledger.record, "ana", start)
+
     def edit(self, sensor=None, restart=True, **keys):
         self.tables = merged(self.tables, {"sensors": {sensor or self.name: keys}})
         self.saved(restart)
@@ -191,7 +239,7 @@ class World:
     def rename(self, name, restart=True):
         self.tables["sensors"][name] = self.tables["sensors"].pop(self.name)
         for event in self.tables.get("events", ()):
-            event["sensors"] = [name]
+            event["sensors"] = [name if each == self.name else each for each in event["sensors"]]
         self.name = name
         self.saved(restart)
 

@@ -74,8 +74,10 @@ async def test_a_tag_that_the_plant_resets_is_written_again_and_its_samples_are_
         rig.clock.now += 5 * 86400
         async with rig.service() as service:
             await eventually(lambda: service.runs)
+            assert scada.value("ghi.sensitivity") == pytest.approx(10.3)
+            await rig.next_run(service, days=3)
             await written(service, scada, "ghi")
-            await rig.next_run(service, days=6)
+            await rig.next_run(service, days=3)
             result = await service.store_thread.do(
                 lambda s: s.journal.result(s.journal.newest("ghi").id)
             )

@@ -53,7 +53,7 @@ async def test_a_client_with_tags_alone_sees_acknowledges_and_approves(tmp_path)
                 await eventually(lambda: anyone.value(f"{PENDING}.Active"))
                 stale = await anyone.value("Sensors.ghi.Candidate.Id")
                 assert await anyone.value("Sensors.ghi.Candidate.Open")
-                assert "the change is large: -7." in await anyone.value(
+                assert "waiting for approval: -7." in await anyone.value(
                     "Sensors.ghi.Candidate.WhyWaiting"
                 )
                 assert await anyone.value("Sensors.ghi.ReadingErrorPercent") == pytest.approx(

@@ -3,62 +3,25 @@
 The true constant is 10.0, and the plant and the config begin with 10.3.
 """
 
-import asyncio
 import shutil
 
 import pytest
 from pytest import approx
 
-from adapters.opcua import client
 from opcua_model.users import AccessRole, add_user
 from plugin.config import access
-from plugin.simulator.server import tag_id
-from tests.adapters.opcua.common import quick
 from tests.cases import DAY, merged
-from tests.command import heliocal
 from tests.peer.scada import Scada
 from tests.support import eventually
 from tests.system.rig import Rig, written
+from tests.system.staff import TAG, asked, command, swap_for, type_in, values
 
 pytestmark = pytest.mark.slow
-TAG = "ghi.sensitivity"
 
 
 @pytest.fixture
 def rig(tmp_path):
     return Rig(tmp_path, history=12, days=30)
-
-
-async def command(rig, name, *arguments):
-    answer = await asyncio.to_thread(heliocal, name, rig.folder / "plant.toml", *arguments)
-    assert answer.status == 0, answer.err
-    return answer
-
-
-async def type_in(rig, value):
-    """As a technician does at the SCADA. Returns once the plant makes its W/m² with it."""
-    async with client.connect(quick(rig.endpoint), writable=[tag_id(TAG)]) as hmi:
-        await hmi.write(tag_id(TAG), value)
-
-
-def swap_for(rig, true):
-    """The plant's W/m² follows at the next write to its tag."""
-    rig.plant.microvolts["ghi"][rig.plant.stamps > rig.clock.now] *= true / 10.0
-
-
-async def asked(rig):
-    """The alarm's message, from our own server."""
-    async with rig.reader() as read:
-
-        async def active():
-            return (await read("Sensors.ghi.Alarms.ConstantChanged.Active")).value
-
-        await eventually(active)
-    return (await command(rig, "status")).out
-
-
-def values(scada):
-    return [value for name, value in scada.writes if name == TAG]
 
 
 async def test_a_swap_that_is_typed_into_the_scada_before_we_are_told(rig):
@@ -139,7 +102,7 @@ async def test_the_config_is_edited_and_a_swap_marked_while_the_service_runs(rig
 async def test_a_first_write_is_refused_and_then_the_tag_is_zero_for_a_moment(rig):
     rig.tables = merged(rig.tables, {"sensors": {"ghi": {"sensitivity": 10.1}}})
     async with rig.scada() as scada, rig.service() as service:
-        assert "holds 10.3, but 10.1 is on record" in " ".join((await asked(rig)).split())
+        assert "holds 10.3, but 10.1 is on record" in await asked(rig)
         await type_in(rig, 0.0)
         await rig.next_run(service)
         await type_in(rig, 10.3)

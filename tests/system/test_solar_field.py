@@ -6,7 +6,7 @@ from plugin.simulator.instruments import Mount, Radiometer
 from plugin.simulator.synthetic import SyntheticPlant
 from tests.cases import DAY, SPRING, merged
 from tests.support import eventually
-from tests.system.rig import Rig
+from tests.system.rig import Rig, written
 
 pytestmark = pytest.mark.slow
 TILTED, ONE_AXIS, TWO_AXIS = Mount(tilt=25), Mount("one_axis"), Mount("two_axis")
@@ -42,8 +42,9 @@ async def test_every_constant_is_found_after_the_reference_has_left(tmp_path):
     rig = Rig(tmp_path, plant=plant, history=40)
     left = {"type": "exclude", "time": "2025-04-06", "sensors": ["visitor"]}
     rig.tables = merged(rig.tables, {"events": [left]})
-    async with rig.scada(), rig.service() as service, rig.reader() as read:
+    async with rig.scada() as scada, rig.service() as service, rig.reader() as read:
         await eventually(lambda: service.runs)
+        await written(service, scada, "dni")
         await rig.next_run(service, days=10)  # the visit is now outside the window
         for sensor in SENSORS[1:]:
             node = "Sensitivity" if sensor.role == "direct" else "Candidate.Sensitivity"

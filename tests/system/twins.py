@@ -48,11 +48,14 @@ class Side:
             site={"name": folder.name},
             calibration=limits,
         )
-        self.calibrator = in_a_thread
+        self.calibrator, self.scada = in_a_thread, None
         self.plant_hold, self.service_hold = Held(), Held()
 
     async def start_plant(self, other_namespaces=0):
+        """Its constants outlast a restart."""
         scada = self.rig.scada()
+        for name in (f"{each}.sensitivity" for each in CALIBRATED if self.scada):
+            scada.tags[name] = replace(scada.tags[name], value=self.scada.value(name))
         scada._other_namespaces = other_namespaces
         self.scada = await self.plant_hold.open(scada)
 

@@ -36,6 +36,7 @@ TASKS = {
             "Record a constant given to the plant on purpose.",
         ),
         "mark-slip": ("actions.mark_slip", "Undo a mistaken change of the plant's constant."),
+        "trust-history": ("actions.trust_history", "Use the history again, after a lost store."),
     },
     "Work on past data": {
         "calibrate": ("calibrate.calibrate", "Calibrate once, and change nothing."),

@@ -9,6 +9,7 @@ from adapters.errors import InputError
 from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
+from plugin.control.decision import lost_store
 from plugin.control.decision.ledger import Ledger
 from plugin.control.status.notices import RESTART
 from plugin.service import status_file
@@ -20,6 +21,9 @@ CandidateId = Annotated[
     int, typer.Argument(metavar="CANDIDATE", help="Its number, as `heliocal status` shows it.")
 ]
 At = Annotated[str | None, typer.Option(metavar="TIME", help="When it was done. By default now.")]
+Confirm = Annotated[
+    bool, typer.Option("--confirm", help="The sensitivity is right, though far from the old one.")
+]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
 
 
@@ -134,6 +138,7 @@ def mark_swap(
         float | None, typer.Option(help="Of the new instrument, in µV/(W/m²), if known.")
     ] = None,
     at: At = None,
+    confirm: Confirm = False,
 ) -> None:
     """Record that another instrument has taken a sensor's place.
 
@@ -147,7 +152,7 @@ def mark_swap(
     _act(
         config,
         lambda ledger, who: ledger.field_work.mark_swap(
-            who, sensor, _text(serial), sensitivity, when
+            who, sensor, _text(serial), sensitivity, when, confirm
         ),
     )
 
@@ -159,6 +164,7 @@ def mark_correction(
         float | None, typer.Option(help="In µV/(W/m²). By default the one in force.")
     ] = None,
     at: At = None,
+    confirm: Confirm = False,
 ) -> None:
     """Record that the plant was given another constant on purpose, for the same instrument.
 
@@ -172,7 +178,9 @@ def mark_correction(
     when = options.moment("--at", at, config)
     _act(
         config,
-        lambda ledger, who: ledger.field_work.mark_correction(who, sensor, sensitivity, when),
+        lambda ledger, who: ledger.field_work.mark_correction(
+            who, sensor, sensitivity, when, confirm
+        ),
     )
 
 
@@ -183,3 +191,22 @@ def mark_slip(path: options.ConfigPath, sensor: SensorId) -> None:
     heliocal mark-slip plant.toml ghi
     """
     _act(loader.load(path), lambda ledger, who: ledger.field_work.mark_slip(who, sensor))
+
+
+def trust_history(
+    path: options.ConfigPath,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="By default all of it.")
+    ] = None,
+) -> None:
+    """After a lost store, let the service use the plant's history again.
+
+    With it you say that no sensor, reference or scale has changed since that time, but as the
+    config tells.
+
+    \b
+    heliocal trust-history plant.toml --from 2024-05-02
+    """
+    config = loader.load(path)
+    when = options.moment("--from", start, config)
+    _act(config, lambda ledger, who: lost_store.trust_history(ledger.record, who, when))

@@ -24,15 +24,14 @@ def run(
     path: options.ConfigPath,
     now: Annotated[
         str | None,
-        typer.Option(
-            metavar="TIME", help="Start the clock here, to commission against old history."
-        ),
+        typer.Option(metavar="TIME", help="Start the clock here, to try heliocal on old history."),
     ] = None,
 ) -> None:
     """Run the service: backfill, calibrate at once, then on schedule.
 
     Logs go to standard error: as sentences on a terminal, and otherwise as JSON lines.
-    SIGTERM or Ctrl+C stops it cleanly.
+    SIGTERM or Ctrl+C stops it cleanly. With --now, no constant is written to a plant that
+    has newer data than that.
 
     \b
     heliocal run plant.toml

@@ -25,10 +25,9 @@ def open_one(journal: Journal, name: str, number: int) -> tuple[Entry, Entry]:
         why = f"Candidate {number} is stale: {stale}. The newest is {newest.id}."
         raise RefusedError(why, Refusal.NOT_FOUND)
     if entry.decision not in OPEN:
-        detail = f" ({entry.detail})" if entry.decision is Decision.BLOCKED else ""
-        raise RefusedError(
-            f"Candidate {number} is not open: it stands as {entry.decision}{detail}."
-        )
+        blocked = entry.decision is Decision.BLOCKED
+        stands = f"blocked ({entry.detail})" if blocked else entry.decision
+        raise RefusedError(f"Candidate {number} is not open: it stands as {stands}.")
     return entry, newest
 
 
@@ -54,10 +53,8 @@ def no_constant(why: str) -> str:
 def why_waiting(entry: Entry) -> str:
     """Empty if it is in force, is not needed, or was turned down."""
     detail = entry.detail.rstrip(".")
-    return {
-        Decision.REFUSED: no_constant(detail),
-        Decision.PENDING: f"It awaits approval: {detail or 'every change does at this plant'}.",
-        Decision.OVER_LIMIT: f"It awaits approval, since the change is large: {detail}.",
-        Decision.HELD: f"It is held, unless someone approves it: {detail}.",
-        Decision.BLOCKED: f"It is held back, and cannot be approved: {detail}.",
-    }.get(entry.decision, "")
+    if entry.decision is Decision.REFUSED:
+        return no_constant(detail)
+    if entry.decision not in (*OPEN, Decision.BLOCKED):
+        return ""
+    return f"It is {entry.decision.word}: {detail or 'every change waits at this plant'}."

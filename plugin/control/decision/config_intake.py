@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from plugin.config import translate
+from plugin.control.decision import in_force, lost_store
 from plugin.control.identity import instruments
 from plugin.control.identity.instruments import Use, takes_a_factor
 from plugin.control.identity.plant_constants import ALIKE, near
@@ -17,7 +18,7 @@ from plugin.engine.model.plant import Sensor
 from plugin.store.records import Constant, Event, Instrument, PlantConstant
 
 WHO = "config"
-_REWIRED = "its signal was mapped anew: check that the tags under `write` belong to it"
+_REWIRED = "its signal was mapped anew: check that its `scale`, `sensitivity` and `write` fit it"
 
 
 def take_in(record: Record) -> None:
@@ -36,7 +37,7 @@ def take_in(record: Record) -> None:
             key = keys[sensor.id]
             _take_sensor(record, sensor, known.get(key), key)
             if restored:
-                _doubt_the_tags(record, sensor.id)
+                lost_store.doubt_the_plant(record, sensor.id)
 
 
 def _note_changes(record: Record, renamed: Mapping[str, str]) -> None:
@@ -99,7 +100,8 @@ def _take_constant(
         _first_plant_constant(record, sensor)
     if found is None:
         first = Constant(name, record.clock(), "configured", None, None, None, None)
-        record.change(None, _as_configured(record, first, sensor, 0.0), WHO, CONFIGURED)
+        first = _as_configured(record, first, sensor, 0.0)
+        in_force.put(record, first, in_force.AS_IT_IS, WHO, CONFIGURED)
         return False
     was = constant = found[1]
     ends_period = False
@@ -116,17 +118,30 @@ def _take_constant(
             since=constant.since,
             question=constant.question,
             previous=constant.previous,
+            overrules=constant.overrules,
         )
-    if rewired and not sensor.reference and old.constant_tags and _same_tags(old, new):
-        constant = replace(constant, needs_approval=_REWIRED)
-    if not new.constant_tags:  # a question about tags ends with them
+    if swapped or (constant.hold == "undone" and not _same_tags(old, new)):
+        constant = replace(constant, hold="", why_held="")
+    same_source = _same_tags(old, new) if old.constant_tags else was.configured == sensor.constant
+    if rewired and same_source and not sensor.reference:
+        constant = replace(constant, hold="approval", why_held=_REWIRED)
+    if old.constant_tags and not new.constant_tags and _is_unexplained(record, name, constant):
+        # Nobody can answer for a tag that has left the config, and it may have been a swap.
+        if not sensor.reference:
+            constant, ends_period = record.as_the_plant_has_it(constant), True
         constant = replace(constant, question="")
     if swapped:
         constant = replace(constant, serial=new.serial)
     if constant != was:
         constant = replace(constant, since=max(record.clock(), was.since))
-        record.change(was, constant, WHO, SWAP if swapped else CONFIGURED)
+        in_force.put(record, constant, in_force.AS_IT_IS, WHO, SWAP if swapped else CONFIGURED)
     return ends_period
+
+
+def _is_unexplained(record: Record, name: str, constant: Constant) -> bool:
+    """The last change of its tags was neither ours nor answered for."""
+    rows = record.journal.plant_constants(name)
+    return bool(constant.question) or (rows[-1].cause == "reset" and len(rows) > constant.overrules)
 
 
 def _same_tags(old: Instrument, new: Instrument) -> bool:
@@ -189,7 +204,8 @@ def _edited(
     )
     if not (other or sensor.reference):
         if plant and near(value, plant.responsivity, ALIKE):
-            return replace(kept, anchor=value, question=""), False  # it catches up with the plant
+            # It catches up with the plant, and does not say whether that change was a swap.
+            return replace(kept, anchor=value, question=""), _is_unexplained(record, name, was)
         if watched and near(value, was.nominal):
             return replace(was, configured=value), False  # it catches up with a marked swap
     # A sensitivity says nothing of a curve, and the next result would write a flat one.
@@ -226,15 +242,3 @@ def _rebased(
         previous=None,
         question="",
     )
-
-
-def _doubt_the_tags(record: Record, name: str) -> None:
-    """A backup does not know what became of the plant's tags after it was made."""
-    seen = [row for row in record.journal.plant_constants(name) if row.values]
-    if seen and record.configured[name].constant_tags:
-        last = seen[-1]
-        time = last.until
-        hole = PlantConstant(
-            last.witness, time, time, None, until=time, tag=last.tag, cause="restored"
-        )
-        record.journal.add_plant_constant(name, hole)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from adapters.opcua.stamps import CLOCK_STEP
+from plugin.control.decision import in_force
 from plugin.control.identity.record import REDATED, Record
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE
@@ -48,4 +49,5 @@ def redate(record: Record) -> None:
                 calibrated_at=min(calibrated or now, now) if constant.result else calibrated,
                 comparable_from=min(constant.comparable_from, now),
             )
-            record.change(constant, new, SERVICE, REDATED, f"it was dated {phrases.moment(ahead)}")
+            why = f"it was dated {phrases.moment(ahead)}"
+            in_force.put(record, new, in_force.AS_IT_IS, SERVICE, REDATED, why)

@@ -9,9 +9,11 @@ from dataclasses import replace
 from opcua_model.errors import Refusal, RefusedError
 from plugin.config import rules, translate
 from plugin.config.fields import SENSITIVITIES
+from plugin.control.decision import in_force, limits
+from plugin.control.decision.table import TagHolds
+from plugin.control.decision.tag_state import TagState
 from plugin.control.identity.instruments import Use, takes_a_factor
 from plugin.control.identity.plant_constants import ALIKE, near
-from plugin.control.identity.plant_tags import PlantTags
 from plugin.control.identity.record import CLEANING, CORRECTION, SLIP, SWAP, VISIT, Record
 from plugin.control.identity.visit_log import ARRIVAL, DEPARTURE, VISITED
 from plugin.engine.model import phrases
@@ -67,12 +69,18 @@ class FieldWork:
         )
 
     def mark_swap(
-        self, who: str, name: str, serial: str, sensitivity: float | None, time: float | None = None
+        self,
+        who: str,
+        name: str,
+        serial: str,
+        sensitivity: float | None,
+        time: float | None = None,
+        confirmed: bool = False,
     ) -> str:
         record, time = self._record, self._past(time)
         with record.transaction():
-            (_, old), instrument = record.in_force(name), record.instrument(name)
-            self._check(old, sensitivity)
+            old, instrument = self._in_question(name), record.instrument(name)
+            self._check(old, sensitivity, confirmed)
             if sensitivity is None and instrument.reference and not old.relative:
                 problem = f"{name} is a reference: give the new instrument's sensitivity."
                 raise RefusedError(problem, Refusal.BAD_ARGUMENT)
@@ -82,10 +90,15 @@ class FieldWork:
                 serial=serial,
                 nominal=value or old.nominal,
                 comparable_from=self._past_all_results(name, time),
+                hold="",
+                why_held="",
             )
+            if takes_a_factor(instrument) and (plant := record.plant_constant(name)):
+                new = replace(new, curve=plant.curve)  # or the next result would write a flat one
             advice = self._plant_after_swap(old, new, time)
             self._installed(name, time, serial, sensitivity)
-            record.change(old, new, who, SWAP, f"{phrases.moment(time)}, serial {serial}")
+            detail = f"{phrases.moment(time)}, serial {serial}"
+            in_force.put(record, new, in_force.ordered(), who, SWAP, detail)
         return f"{name} is marked as swapped at {phrases.moment(time)}.{advice}"
 
     def _past_all_results(self, name: str, swapped: float) -> float:
@@ -98,7 +111,7 @@ class FieldWork:
         """The sensitivity that somebody has put in the plant's tag, if that is in question."""
         if not old.question or takes_a_factor(self._record.instrument(old.sensor)):
             return None
-        held = PlantTags(self._record, old.sensor).held
+        held = TagState(self._record, old.sensor).held
         return held.responsivity if held else None
 
     def _plant_after_swap(self, old: Constant, new: Constant, time: float) -> str:
@@ -140,17 +153,24 @@ class FieldWork:
             return
         of_the_old = old.question or (old.calibrated_at or old.since) <= time
         new = record.as_the_plant_has_it(old) if of_the_old and old.source != "configured" else old
+        if of_the_old:
+            new = replace(new, hold="", why_held="")
         new = replace(new, comparable_from=self._past_all_results(name, time))
-        record.change(old, new, who, SWAP, phrases.moment(time))
+        in_force.put(record, new, in_force.AS_IT_IS, who, SWAP, phrases.moment(time))
 
     def mark_correction(
-        self, who: str, name: str, sensitivity: float | None = None, time: float | None = None
+        self,
+        who: str,
+        name: str,
+        sensitivity: float | None = None,
+        time: float | None = None,
+        confirmed: bool = False,
     ) -> str:
         """The instrument is the same, and the plant has been given another constant on purpose."""
         record, dated, time = self._record, time is not None, self._past(time)
         with record.transaction():
-            (_, old), instrument = record.in_force(name), record.instrument(name)
-            self._check(old, sensitivity)
+            old, instrument = self._in_question(name), record.instrument(name)
+            self._check(old, sensitivity, confirmed)
             if instrument.reference:
                 raise RefusedError(f"{name} is a reference: put its certificate in the config.")
             if old.question:
@@ -169,39 +189,59 @@ class FieldWork:
             self._journal.add_plant_constant(name, row)
             new = old if ours else record.uncalibrated(old, "correction", value)
             new = replace(new, anchor=value, curve=old.curve)
-            record.change(old, new, who, CORRECTION, phrases.moment(time))
+            in_force.put(record, new, in_force.ordered(), who, CORRECTION, phrases.moment(time))
         return f"The plant is taken to use {new.shown:.5g} for {name} from {phrases.moment(time)}."
 
     def _keep_the_tag(self, who: str, old: Constant, sensitivity: float | None) -> str:
-        held = PlantTags(self._record, old.sensor).held
+        held = TagState(self._record, old.sensor).held
         if held is None or (sensitivity and not near(sensitivity, held.responsivity, ALIKE)):
             raise RefusedError(f"{old.question} Enter the right constant there first.")
         new = self._record.uncalibrated(old, "correction", held.responsivity)
-        new = replace(new, curve=held.curve, needs_approval="a person corrected the constant")
-        self._record.change(old, new, who, CORRECTION)
+        new = replace(new, curve=held.curve)
+        if not new.hold:
+            new = replace(new, hold="approval", why_held="a person corrected the constant")
+        in_force.put(self._record, new, in_force.ordered(), who, CORRECTION)
         return f"{old.sensor} keeps the plant's {new.shown:.5g}."
 
     def mark_slip(self, who: str, name: str) -> str:
         """The plant's tag was changed by mistake, and gets back what was in force."""
         record = self._record
         with record.transaction():
-            _, old = record.in_force(name)
-            if not old.question or old.previous is None:
+            old = self._in_question(name)
+            if old.question and old.previous is not None:
+                earlier = self._journal.constant(old.previous)
+            elif record.configured[name].constant_tags and TagState(record, name).is_misread:
+                earlier = old
+            else:
                 raise RefusedError(f"No change of {name}'s tag is in question.")
-            earlier = self._journal.constant(old.previous)
             if earlier.responsivity is None:
                 raise RefusedError(f"{name} had no constant before. Enter one in the plant.")
             new = replace(earlier, since=record.clock(), source="slip")
-            record.change(old, new, who, SLIP)
+            in_force.put(record, new, in_force.ordered(), who, SLIP)
         return f"{name} is back at {new.shown:.5g}, which is written to the plant."
 
-    def _check(self, old: Constant, sensitivity: float | None) -> None:
+    def _in_question(self, name: str) -> Constant:
+        """The constant in force. A person may answer for a reset before the sun has."""
+        record, (_, constant) = self._record, self._record.in_force(name)
+        unasked = record.configured[name].constant_tags and not constant.question
+        if unasked and (tags := TagState(record, name)).fact is TagHolds.EARLIER:
+            tags.ask_about_the_last()
+        return record.in_force(name)[1]
+
+    def _check(self, old: Constant, sensitivity: float | None, confirmed: bool) -> None:
         low, high = SENSITIVITIES
         if sensitivity is not None and old.relative:
             problem = f"{old.sensor} has no sensitivity in the config. Mark it without one."
             raise RefusedError(problem, Refusal.BAD_ARGUMENT)
         if sensitivity is not None and not low <= sensitivity <= high:
             problem = f"{sensitivity} is no sensitivity. Give it in µV/(W/m²)."
+            raise RefusedError(problem, Refusal.BAD_ARGUMENT)
+        if sensitivity is None or confirmed:
+            return
+        asked = old.question and old.previous is not None
+        before = self._journal.constant(old.previous or 0).responsivity if asked else None
+        if why := limits.mistyped(sensitivity, (old.responsivity or old.nominal, before)):
+            problem = f"{why}. If it is right, give it on the command line with --confirm."
             raise RefusedError(problem, Refusal.BAD_ARGUMENT)
 
     def _past(self, time: float | None) -> float:

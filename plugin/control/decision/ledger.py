@@ -12,13 +12,16 @@ from plugin.control.decision import (
     candidates,
     config_intake,
     dates_ahead,
-    obstacles,
+    in_force,
+    limits,
+    lost_store,
     policy,
+    situation,
+    undoing,
     withdrawal,
 )
 from plugin.control.decision.field_work import FieldWork
-from plugin.control.identity import uptake
-from plugin.control.identity.plant_tags import PlantTags
+from plugin.control.identity import basis, uptake
 from plugin.control.identity.record import (
     CALIBRATE_NOW,
     ROLLED_BACK,
@@ -32,7 +35,15 @@ from plugin.engine.model.results import Outcome, Result
 from plugin.job import Finished, Job
 from plugin.store import days
 from plugin.store.journal import Store
-from plugin.store.records import SERVICE, Constant, Decision, Entry, Event, Run
+from plugin.store.records import (
+    ROLLED_BACK_BY_A_PERSON,
+    SERVICE,
+    Constant,
+    Decision,
+    Entry,
+    Event,
+    Run,
+)
 from plugin.version import version
 
 
@@ -51,6 +62,16 @@ class Ledger:
         with self._transaction():
             config_intake.take_in(self.record)
             self._notice_configured_swaps()
+
+    def start(self) -> None:
+        """As the service starts, in place of `take_in`."""
+        with self._transaction():
+            lost = lost_store.is_lost(self.record)
+            self.take_in()
+            if lost:
+                lost_store.begin_anew(self.record)
+            self.before_a_run()
+        lost_store.leave_marks(self.record.config.store.path)
 
     def before_a_run(self) -> None:
         """What the passing of time, or a clock that was put right, has changed."""
@@ -84,55 +105,51 @@ class Ledger:
     def enter(self, job: Job, finished: Finished) -> None:
         """Store a calibration's results, and apply those that the policy allows.
 
-        If they show that the plant has taken a constant, they rest on the wrong scale. That is
-        stored instead, and calls for another run.
+        If they show that the plant has taken a constant, or has not taken one that we wrote, they
+        rest on the wrong scale. That is stored instead, and calls for another run.
         """
         record = self.record
         with self._transaction():
             self.notice(finished)
             for link, observed in finished.observed.items():
                 self._journal.observations.write(link, observed)
-            if self._notice_uptake(outcome := finished.outcome):
+            outcome = finished.outcome
+            if undoing.check(record, outcome.results) or self._notice_uptake(outcome):
                 return
             given = replace(job, memory=finished.recalled)
             run = Run(given, finished.digest, version(), outcome.findings, outcome.memory)
             number = self._journal.add_run(self._clock(), run)
-            shared = obstacles.of_plant(record) or obstacles.during_the_run(record, job, finished)
-            results = outcome.results
-            pairs = policy.single_pairs(results, finished.plant)
-            faults = *outcome.findings, *outcome.memory.closed
-            for name, result in results.items():
-                entry = self._journal.add_result(number, outcome.end, result)
-                self._journal.days.write(name, days.of_result(result))
-                row, old = record.in_force(name)
-                void = withdrawal.void(record, finished.plant, old, faults)
-                if void and not (shared or result.responsivity):
-                    withdrawal.go_back(record, old, void, finished.plant[name].last_accepted or 0.0)
-                    row, old = record.in_force(name)
-                tags = PlantTags(record, name) if record.configured[name].constant_tags else None
-                situation = policy.Situation(
-                    findings=outcome.findings,
-                    data_end=outcome.end,
-                    in_force=old,
-                    held=tags.held if tags else None,
-                    tag_is_empty=bool(tags and tags.is_empty),
-                    takes_curve="coefficients" in (record.configured[name].constant_tags or {}),
-                    voltage=finished.plant[name].voltage,
-                    obstacle=shared or obstacles.of_sensor(record, name),
-                    objection=obstacles.of_change(record, name, result),
-                    tolerance_percent=record.radiometers[name].tolerance,
-                    paired_with=pairs.get(name),
-                    void=bool(void and void.yields_to(result, old)),
-                )
-                decision, why = policy.decide(result, situation, record.config.calibration)
-                new = self._from_result(result, entry, outcome.end, row, old)
-                if decision is Decision.APPLIED:
-                    self._journal.put_in_force(new)
-                record.line(SERVICE, decision, name, entry, old.shown, new.shown, why)
+            self._decide(job, finished, number)
+
+    def _decide(self, job: Job, finished: Finished, run: int) -> None:
+        record, outcome, plant = self.record, finished.outcome, finished.plant
+        shared, faults = situation.of_plant(record), (*outcome.findings, *outcome.memory.closed)
+        changes = basis.changed(record, job, plant, {each.id: each.id for each in plant.sensors})
+        signals = [each.id for each in plant.sensors if each.role not in RADIOMETERS]
+        anchors = {name: record.in_force(name)[1].anchor for name in outcome.results}
+        earlier = situation.by_an_earlier_reference(record)
+        doubts = limits.on_one_word(outcome.results, plant, anchors, earlier)
+        for name, result in outcome.results.items():
+            entry = self._journal.add_result(run, outcome.end, result)
+            self._journal.days.write(name, days.of_result(result))
+            found = situation.of_result(record, name, result, outcome.findings, outcome.end, shared)
+            if change := basis.first(changes, (*basis.members(result), *signals)):
+                found = replace(found, void=found.void or f"{change} during the run")
+            lost = withdrawal.void(record, plant, found.in_force, faults)
+            if lost and not result.responsivity:
+                withdrawal.go_back(record, found, lost, plant[name].last_accepted or 0.0)
+            unfounded = bool(lost and lost.yields_to(result, found.in_force))
+            found = replace(found, on_one_word=doubts.get(name), unfounded=unfounded)
+            ruling = policy.decide(result, found, record.config.calibration)
+            old, new = self._from_result(name, result, entry, outcome.end)
+            if ruling.decision is Decision.APPLIED:
+                in_force.put(record, new, ruling.facts, SERVICE, ruling.decision, result=entry)
+            else:
+                record.line(SERVICE, ruling.decision, name, entry, old.shown, new.shown, ruling.why)
 
     def _notice_uptake(self, outcome: Outcome) -> bool:
         record, noticed = self.record, False
-        for name in filter(lambda name: obstacles.scale_is_unseen(record, name), outcome.results):
+        for name in filter(lambda name: uptake.is_unseen(record, name), outcome.results):
             use, plant = record.use(name), record.plant_constant(name)
             if plant is None:
                 continue
@@ -146,10 +163,11 @@ class Ledger:
         return noticed
 
     def _from_result(
-        self, result: Result, entry: int, data_end: float, row: int, old: Constant
-    ) -> Constant:
-        period = result.estimate.coverage
-        return replace(
+        self, name: str, result: Result, entry: int, data_end: float
+    ) -> tuple[Constant, Constant]:
+        """The constant in force, and the one that would replace it."""
+        (row, old), period = self.record.in_force(name), result.estimate.coverage
+        return old, replace(
             old,
             since=max(self._clock(), old.since),
             source="automatic",
@@ -162,46 +180,45 @@ class Ledger:
             factors=result.estimate.factors,
             result=entry,
             previous=row,
-            needs_approval="",
+            hold="",
+            why_held="",
         )
 
     def approve(self, who: str, name: str, candidate: int, reason: str = "") -> str:
         record = self.record
         with self._transaction():
-            row, old = record.in_force(name)
-            entry, _ = both = candidates.open_one(self._journal, name, candidate)
+            record.in_force(name)
+            entry, newest = candidates.open_one(self._journal, name, candidate)
             result = self._journal.result(entry.id)
+            old, new = self._from_result(name, result, entry.id, entry.data_end)
             if entry.data_end <= max(old.comparable_from, record.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
-            why = obstacles.of_plant(record) or obstacles.of_sensor(record, name)
-            if why := why or obstacles.of_change(record, name, result):
-                raise RefusedError(f"Candidate {candidate} cannot be put in force: {why}")
-            new = self._from_result(result, entry.id, entry.data_end, row, old)
+            shared = situation.of_plant(record)
+            latest = self._journal.result(newest.id)  # it says the same, and has the newest day
+            found = situation.of_result(record, name, latest, (), entry.data_end, shared)
+            if change := basis.why_void(record, entry, result):
+                found = replace(found, void=found.void or f"{change} since")
+            ruling = policy.approve(result, found)
+            if ruling.decision is not Decision.APPROVED:
+                raise RefusedError(f"Candidate {candidate} cannot be put in force: {ruling.why}")
             new = replace(new, source="approved", anchor=new.responsivity)
-            self._journal.put_in_force(new)
-            self._decided(who, Decision.APPROVED, both, old, new, reason)
+            in_force.put(record, new, ruling.facts, who, ruling.decision, reason, entry.id)
+            self._with_the_newest(who, ruling.decision, entry, newest)
         return f"Candidate {candidate} is in force for {name}: {_change(old, new)}."
 
     def reject(self, who: str, name: str, candidate: int, reason: str = "") -> str:
         with self._transaction():
             _, old = self.record.in_force(name)
-            entry, _ = both = candidates.open_one(self._journal, name, candidate)
+            entry, newest = candidates.open_one(self._journal, name, candidate)
             refused = replace(old, responsivity=entry.responsivity)
-            self._decided(who, Decision.REJECTED, both, old, refused, reason)
+            self.record.line(
+                who, Decision.REJECTED, name, entry.id, old.shown, refused.shown, reason
+            )
+            self._with_the_newest(who, Decision.REJECTED, entry, newest)
         return f"Candidate {candidate} for {name} is rejected."
 
-    def _decided(
-        self,
-        who: str,
-        decision: Decision,
-        both: tuple[Entry, Entry],
-        old: Constant,
-        new: Constant,
-        reason: str,
-    ) -> None:
+    def _with_the_newest(self, who: str, decision: Decision, entry: Entry, newest: Entry) -> None:
         """The newest candidate says the same as the one that was named, and is decided with it."""
-        entry, newest = both
-        self.record.line(who, decision, entry.sensor, entry.id, old.shown, new.shown, reason)
         if newest.id != entry.id:
             self.record.line(who, decision, entry.sensor, newest.id, detail=f"with {entry.id}")
 
@@ -209,15 +226,18 @@ class Ledger:
         """Automatic applying then waits for an approval, or it would undo this the next day."""
         with self._transaction():
             _, old = self.record.in_force(name)
-            if old.question:
-                raise RefusedError(
-                    f"{old.question} Say first whether that was a swap, a correction or a slip."
-                )
             earlier = None if old.previous is None else self._journal.constant(old.previous)
             if earlier is None or earlier.responsivity is None:
                 raise RefusedError(f"{name} has no earlier constant to go back to.")
-            new = replace(earlier, since=max(self._clock(), old.since), source="rollback")
-            self.record.change(old, replace(new, anchor=new.responsivity), who, ROLLED_BACK, reason)
+            new = replace(
+                earlier,
+                since=max(self._clock(), old.since),
+                source="rollback",
+                anchor=earlier.responsivity,
+                hold="rollback",
+                why_held=ROLLED_BACK_BY_A_PERSON,
+            )
+            in_force.put(self.record, new, in_force.ordered(old), who, ROLLED_BACK, reason)
         return f"{name} is back at its earlier constant: {_change(old, new)}."
 
     def ask_for_calibration(self, who: str) -> str:

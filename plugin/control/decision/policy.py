@@ -1,15 +1,14 @@
-"""Whether a result is applied."""
+"""What becomes of a result: it is put to the table, and measured against the size limits."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from plugin.config.model import CalibrationTable
-from plugin.control.decision import warrant
-from plugin.control.decision.write_gate import Scaling, too_large
-from plugin.control.identity.plant_constants import near
+from plugin.control.decision import limits, table, warrant
+from plugin.control.decision.sunny_days import NO_DAY, Evidence
+from plugin.control.decision.table import Facts, Hold, SunSays, TagHolds, Who
+from plugin.control.identity.plant_constants import Scaling, near
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
-from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import SETTLED_PERCENT, Finding, Result
 from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY
@@ -25,63 +24,85 @@ class Situation:
     findings: Sequence[Finding]
     data_end: float
     in_force: Constant
+    evidence: Evidence = NO_DAY
+    tag: TagHolds = TagHolds.NO_TAG
+    tag_problem: str = ""
     held: Scaling | None = None  # by the plant's tags
-    tag_is_empty: bool = False  # it awaits its first constant
     takes_curve: bool = False  # those include coefficients
     voltage: bool = False
-    obstacle: str | None = None
-    objection: str | None = None  # to a change
-    tolerance_percent: float = Sensor.tolerance_percent
-    paired_with: str | None = None  # see `single_pairs`
-    void: bool = False  # the constant in force has lost its evidence, so any result beats it
+    question: str = ""  # an open one, on the sensor or on a reference
+    void: str | None = None  # why the result is
+    on_one_word: str | None = None  # see `limits`
+    unfounded: bool = False  # the constant in force has lost its evidence, so any result beats it
 
 
-def single_pairs(results: Mapping[str, Result], plant: Plant) -> dict[str, str]:
-    """Each sensor that is compared with one of its own kind alone, which serves no other.
-
-    The two show that they differ, and not which of them is wrong. A travelling reference comes
-    fresh from the laboratory, and is believed.
-    """
-    served, alone = Counter[str](), {}
-    for name, result in results.items():  # one at a time: the service holds them packed
-        if (estimate := result.estimate).accepted:
-            served.update(link.sensor for link in estimate.chain[:1])
-            if len(estimate.partners) == 1 and not result.by_visit:
-                alone[name] = estimate.partners[0]
-    return {
-        name: partner
-        for name, partner in alone.items()
-        if served[partner] == 1 and plant[partner].role == plant[name].role
-    }
+@dataclass(frozen=True)
+class Ruling:
+    decision: Decision
+    why: str
+    facts: Facts
 
 
-def decide(result: Result, situation: Situation, limits: CalibrationTable) -> tuple[Decision, str]:
-    """The decision, and its reason."""
-    findings, data_end, in_force = situation.findings, situation.data_end, situation.in_force
-    new = result.responsivity
-    if new is None:
-        return Decision.REFUSED, "; ".join(result.estimate.reasons)
-    unchanged = not (situation.void or _is_warranted(result, situation, limits))
-    if obstacle := situation.obstacle or (None if unchanged else situation.objection):
-        return Decision.BLOCKED, obstacle
-    active = [finding for finding in findings if finding.active]
+def decide(result: Result, situation: Situation, settings: CalibrationTable) -> Ruling:
+    """A result waits for approval only if an approval would put it in force."""
+    if (new := result.responsivity) is None:
+        return Ruling(Decision.REFUSED, "; ".join(result.estimate.reasons), Facts(Who.ESTIMATE))
+    changes = situation.unfounded or _is_warranted(result, situation, settings)
+    hold, why_held = _hold(result, situation, changes)
+    # The days always support a constant that stays as it is.
+    facts = Facts(
+        Who.ESTIMATE, situation.tag, situation.evidence.sun if changes else SunSays.SUPPORT
+    )
+    facts = replace(facts, hold=hold)
+    if why := _objection(new, result, situation, facts):
+        return Ruling(Decision.BLOCKED, why, facts)
+    if hold is Hold.FAULT:
+        return Ruling(Decision.HELD, why_held, facts)
+    if not changes:
+        return Ruling(Decision.UNCHANGED, "", facts)
+    if why := situation.on_one_word or _over_limit(result, new, situation, settings):
+        return Ruling(Decision.OVER_LIMIT, why, facts)
+    if table.permits(facts) and settings.apply != "approve":
+        return Ruling(Decision.APPLIED, "", facts)
+    rolled_back = situation.in_force.hold == "rollback"
+    return Ruling(Decision.HELD if rolled_back else Decision.PENDING, why_held, facts)
+
+
+def approve(result: Result, situation: Situation) -> Ruling:
+    """An approval lifts the size limits too."""
+    hold = Hold.QUESTION if situation.question else Hold.NOTHING
+    facts = Facts(Who.ESTIMATE, situation.tag, situation.evidence.sun, hold)
+    why = _objection(result.responsivity or 0.0, result, situation, facts)
+    return Ruling(Decision.BLOCKED if why else Decision.APPROVED, why or "", facts)
+
+
+def _objection(new: float, result: Result, situation: Situation, facts: Facts) -> str | None:
+    """What no approval lifts."""
+    if situation.void:
+        return situation.void
+    if not table.permits(facts.approved()):
+        reasons = situation.question, situation.tag_problem, situation.evidence.why
+        return next(filter(None, reasons), f"the plant's tag holds {facts.tag}")
+    return None if situation.voltage else limits.wrong_scale(new, result.constant)
+
+
+def _hold(result: Result, situation: Situation, changes: bool) -> tuple[Hold, str]:
+    in_force, findings = situation.in_force, situation.findings
+    if situation.question:
+        return Hold.QUESTION, situation.question
     if fault := result.held_by(
-        f for f in findings if not (situation.void and _is_without(result, f))
+        f for f in findings if not (situation.unfounded and _is_without(result, f))
     ):
-        return Decision.HELD, f"{fault.type} stands on {fault.sensor or 'the plant'}"
-    if in_force.result is not None and data_end < (in_force.calibrated_at or 0.0) - DAY:
-        return Decision.HELD, "its data is older than that of the constant in force"
-    if unchanged:
-        return Decision.UNCHANGED, ""
-    if in_force.result is not None and (fault := _cut_short(result, active, data_end)):
-        return Decision.HELD, f"{fault.type} has left it only older data"
-    if why := _over_limit(result, new, situation, limits.max_change_percent):
-        return Decision.OVER_LIMIT, why
-    if in_force.source == "rollback":
-        return Decision.HELD, "a person rolled the last change back"
-    if in_force.needs_approval and warrant.change_percent(result, in_force) > CONFIRMS_PERCENT:
-        return Decision.PENDING, in_force.needs_approval
-    return (Decision.PENDING if limits.apply == "approve" else Decision.APPLIED), ""
+        return Hold.FAULT, f"{fault.type} stands on {fault.sensor or 'the plant'}"
+    if in_force.result is not None:
+        if situation.data_end < (in_force.calibrated_at or 0.0) - DAY:
+            return Hold.FAULT, "its data is older than that of the constant in force"
+        if changes and (fault := _cut_short(result, findings, situation.data_end)):
+            return Hold.FAULT, f"{fault.type} has left it only older data"
+    confirms = warrant.change_percent(result, in_force) <= CONFIRMS_PERCENT
+    if in_force.hold and not (confirms and in_force.hold == "approval"):
+        return Hold.ROLLBACK, in_force.why_held
+    return Hold.NOTHING, ""
 
 
 def _is_without(result: Result, fault: Finding) -> bool:
@@ -90,29 +111,37 @@ def _is_without(result: Result, fault: Finding) -> bool:
     return bool(coverage and fault.unsound and coverage.start < fault.unsound.start)
 
 
-def _is_warranted(result: Result, situation: Situation, limits: CalibrationTable) -> bool:
+def _cut_short(result: Result, findings: Sequence[Finding], data_end: float) -> Finding | None:
+    """While a fault lasts, each window holds less of the same old data, and knows less."""
+    coverage, involved = result.estimate.coverage, (None, result.sensor, *result.estimate.partners)
+    if coverage is None or data_end - coverage.end < _STALE:
+        return None
+    return next(
+        (f for f in findings if f.active and f.sensor in involved and f.type in _CUTS_DATA), None
+    )
+
+
+def _is_warranted(result: Result, situation: Situation, settings: CalibrationTable) -> bool:
     """Against what is in force, and against the plant's tag where that has not been given it."""
     in_force, held, rivals = situation.in_force, situation.held, [situation.in_force]
-    first = in_force.result is None
-    asked_for = limits.min_change_percent == 0 or (first and situation.tag_is_empty)
+    first, least = in_force.result is None, settings.min_change_percent
+    asked_for = least == 0 or (first and situation.tag is TagHolds.ZERO)
     if asked_for and result.estimate.season_percent < SETTLED_PERCENT:
         return True
     if first and held and not near(held.responsivity, in_force.responsivity):
         rivals.append(replace(in_force, source="plant", responsivity=held.responsivity))
-    ageing, least = Assumed(**dict(limits.uncertainty)).ageing_per_year, limits.min_change_percent
+    ageing = Assumed(**dict(settings.uncertainty)).ageing_per_year
     return any(
         warrant.is_warranted(result, each, least, ageing, situation.data_end) for each in rivals
     )
 
 
-def _over_limit(result: Result, new: float, situation: Situation, limit: float) -> str | None:
-    in_force, partner = situation.in_force, situation.paired_with
-    base = in_force.anchor or result.constant
-    if partner and base and abs(percent := 100 * (new / base - 1)) > situation.tolerance_percent:
-        return f"{percent:+.1f} % by {partner} alone, and either of the two may be the wrong one"
+def _over_limit(
+    result: Result, new: float, situation: Situation, settings: CalibrationTable
+) -> str | None:
+    in_force, held, limit = situation.in_force, situation.held, settings.max_change_percent
     # After a swap without a constant, only a voltage may turn out to have any at all.
-    known = in_force.responsivity or situation.held
-    configured = None if known or situation.voltage else in_force.nominal
+    configured = None if in_force.responsivity or held or situation.voltage else in_force.nominal
     for name, old in (
         ("in force", in_force.responsivity),
         ("that a person set", in_force.anchor),
@@ -120,16 +149,5 @@ def _over_limit(result: Result, new: float, situation: Situation, limit: float) 
     ):
         if old and abs(percent := 100 * (new / old - 1)) > limit:
             return f"{percent:+.1f} % from the constant {name}"
-    if (held := situation.held) is None:
-        return None
-    return too_large(
-        held, Scaling(new, result.curve if situation.takes_curve else held.curve), limit
-    )
-
-
-def _cut_short(result: Result, active: list[Finding], data_end: float) -> Finding | None:
-    """While a fault lasts, each window holds less of the same old data, and knows less."""
-    coverage, involved = result.estimate.coverage, (None, result.sensor, *result.estimate.partners)
-    if coverage is None or data_end - coverage.end < _STALE:
-        return None
-    return next((f for f in active if f.sensor in involved and f.type in _CUTS_DATA), None)
+    curve = result.curve if situation.takes_curve or held is None else held.curve
+    return limits.too_large(held, Scaling(new, curve), limit)

@@ -7,14 +7,18 @@ it stays, and they are asked what it means.
 from dataclasses import dataclass, replace
 
 from adapters.opcua.stamps import FUTURE_TOLERANCE
+from plugin.control.decision import in_force
+from plugin.control.decision.table import Who
+from plugin.control.decision.tag_state import TagState
 from plugin.control.identity import tag_values
 from plugin.control.identity.plant_constants import ALIKE, curves_differ, last_known, near
-from plugin.control.identity.plant_tags import OURS, PERSONS, PlantTags
 from plugin.control.identity.tag_values import FLAG, agree, is_unreadable, is_zero
-from plugin.engine.numerics.arrays import DAY
+from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.store.records import SERVICE, Constant, PlantConstant, TagChange, TagValues
 
 MAX_PUT_BACK, PUT_BACK_SPAN = 2, 30 * DAY  # of one old value. The next time, a person means it
+_SECOND_LOOK = 15 * MINUTE  # after a write, by when the PLC shows what it has made of it
+_A_PROGRAM = ". A program wrote so many digits, perhaps a second heliocal: stop that first"
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,9 @@ class Sight:
     latest: float
 
 
-class TagChanges(PlantTags):
-    def observe(self, sight: Sight, written: bool = False) -> bool:
-        """Store a sight, which may follow a write of ours. Returns whether it is news."""
+class TagChanges(TagState):
+    def observe(self, sight: Sight, sent: TagValues | None = None) -> bool:
+        """Store a sight, which may be of what we have just `sent`. Returns whether it is news."""
         sights = self._sights()
         if not sights:
             if not is_unreadable(sight.values):
@@ -45,28 +49,57 @@ class TagChanges(PlantTags):
         # A clock that ran ahead says nothing of when the tags were last seen.
         seen = last.until if last.until <= sight.latest + FUTURE_TOLERANCE else last.since
         row = self._row(sight, min(seen, sight.earliest))
+        rows = list(sights.values())
         if unchanged:
-            row = replace(row, cause=last.cause)
-        elif not (written or is_unreadable(sight.values)):
-            row = replace(row, cause=self._cause(sight.values, list(sights.values())))
+            row = replace(last, unknown_from=row.unknown_from, since=row.since, until=row.until)
+        elif sent and not is_unreadable(sight.values):
+            row = self._as_ours(row, sent)
+        elif not is_unreadable(sight.values):
+            row = self._attributed(row, rows)
         self._journal.add_plant_constant(self._name, row)
-        if not (unchanged or written or is_unreadable(sight.values)):
-            self._found(row, last_known(list(sights.values())))
+        if not (unchanged or row.sent or is_unreadable(sight.values)):
+            self._found(row, rows)
         return True
+
+    def _as_ours(self, row: PlantConstant, sent: TagValues) -> PlantConstant:
+        """What reads back as quite another number makes a reading that nobody can know."""
+        nominal = self._record.in_force(self._name)[1].nominal
+        limit = self._record.config.calibration.max_change_percent / 100
+        known = near(row.responsivity, tag_values.responsivity(sent, nominal), limit)
+        return replace(row, sent=sent, responsivity=row.responsivity if known else None)
+
+    def _attributed(self, row: PlantConstant, rows: list[PlantConstant]) -> PlantConstant:
+        """A change that is found, and was not seen as the answer to a write."""
+        last = next((each for each in reversed(rows) if not is_unreadable(each.values)), rows[-1])
+        if last.sent and last.values == row.values:
+            return self._as_ours(row, last.sent) if tag_values.is_misread(last) else row
+        cause = self._cause(row.values, rows)
+        just_written = last.sent and row.until - last.since < _SECOND_LOOK
+        is_new = cause == "person" and all(each.values != row.values for each in rows)
+        if is_new and just_written and last.sent.keys() <= row.values.keys():
+            (sent,), (found,) = last.sent[self._key][:1], row.values[self._key][:1]
+            if sent and found and not near(sent, found) and tag_values.is_mangled(sent, found):
+                return self._as_ours(row, last.sent)
+        return replace(row, cause=cause)
 
     def _row(self, sight: Sight, unknown_from: float) -> PlantConstant:
         record, values = self._record, sight.values
-        usable = not (is_unreadable(values) or any(values.get(FLAG, ())))
+        known = record.plant_constant(self._name)
         curve = tag_values.curve(values, record.config.calibration.temperature.reference)
         if "coefficients" not in values and self._applied:  # the plant keeps what it was given
-            known = record.plant_constant(self._name)
             curve = known.curve if known else None
-        nominal = record.in_force(self._name)[1].nominal
+        responsivity = tag_values.responsivity(values, record.in_force(self._name)[1].nominal)
+        if is_unreadable(values):
+            responsivity = None
+        elif is_zero(values[self._key]) and self._has_always_been_empty():
+            responsivity = known.responsivity if known else None
+        elif any(values.get(FLAG, ())):
+            responsivity = None
         return PlantConstant(
             "tag" if self._applied else "display",
             unknown_from,
             sight.latest,
-            tag_values.responsivity(values, nominal) if usable else None,
+            responsivity,
             curve,
             until=sight.earliest,
             values=values,
@@ -81,21 +114,17 @@ class TagChanges(PlantTags):
         blank = is_zero(sight.values[self._key])
         same_curve = curves_differ(known.curve if known else None, row.curve) < ALIKE
         if blank or expected is None or (near(row.responsivity, expected, ALIKE) and same_curve):
-            # A tag that has never held a constant is not what the plant's reading is made with.
-            row = replace(row, responsivity=expected) if blank else row
             row = replace(
                 row,
                 unknown_from=known.unknown_from if known else 0.0,
                 since=known.since if known else 0.0,
             )
-        elif not (
-            near(row.responsivity, constant.responsivity) and constant.source in (*OURS, *PERSONS)
-        ):
+        elif not (self._holds(sight.values, constant) and self._is_written(constant)):
             row = replace(row, cause="person")
         self._journal.add_plant_constant(self._name, row)
         if row.cause:
             shown = replace(constant, responsivity=expected)
-            self._ask(
+            self.ask(
                 row,
                 f"holds {self._spelled(row.values)}, but {self._number(shown)} is on record",
             )
@@ -115,12 +144,14 @@ class TagChanges(PlantTags):
             if key not in sound.values:  # it has just joined the config
                 return (
                     key != "coefficients"
-                    or is_zero(values[key][1:])
+                    or (is_zero(values[key][1:]) and tag_values.level(values) == 1)
                     or agree(values[key], wanted.get(key))
                 )
             return any(agree(values[key], known.get(key)) for known in (sound.values, wanted))
 
         odd = [key for key in values if key not in (FLAG, *half_written) and not is_expected(key)]
+        if "coefficients" not in values and tag_values.level(sound.values) != 1:
+            return "person"  # the plant still divides by a coefficient that we no longer see
         if not odd:
             return ""
         if sights[-1].cause == "restored":
@@ -141,13 +172,27 @@ class TagChanges(PlantTags):
         """What this very instrument had in the tags before, or was to have."""
         installed = self._instrument.installed
         constants = (c for c in self._journal.constants(self._name) if c.since >= installed)
-        return [
+        had = [
             *(row.values for row in sights if row.since >= installed and not row.cause),
             *(self._values_of(c, shape) for c in constants if self._is_written(c)),
         ]
+        # To put another program's value back would begin a fight.
+        theirs = [row.values[self._key] for row in sights if self._is_a_programs(row)]
+        return [] if shape[self._key] in theirs else had
 
-    def _found(self, row: PlantConstant, before: PlantConstant | None) -> None:
+    def _is_written(self, constant: Constant) -> bool:
+        return in_force.wanted_by(constant, self._instrument) is not Who.CONFIG
+
+    def _is_a_programs(self, row: PlantConstant) -> bool:
+        """A foreign value with more digits than a person types, and none that we have sent."""
+        (value,) = row.values.get(self._key, ())[:1] or (None,)
+        if not (row.cause == "person" and value and tag_values.is_computed(value)):
+            return False
+        return not any(each.sent and each.values == row.values for each in self._sights().values())
+
+    def _found(self, row: PlantConstant, sights: list[PlantConstant]) -> None:
         record, (_, constant) = self._record, self._record.in_force(self._name)
+        before = last_known(sights)
         old, new = (
             each.values.get(self._key, (None,))[0] if each else None for each in (before, row)
         )
@@ -157,16 +202,16 @@ class TagChanges(PlantTags):
         if constant.question and constant.previous is not None:
             earlier = self._journal.constant(constant.previous)
             if self._holds(row.values, earlier):  # whoever changed it has changed it back
-                record.change(
-                    constant, replace(earlier, since=record.clock()), SERVICE, "changed back"
-                )
+                back = replace(earlier, since=record.clock())
+                in_force.put(record, back, in_force.AS_IT_IS, SERVICE, "changed back")
                 return
         if row.cause == "person" and constant.responsivity is None and row.responsivity:
             self._adopt(constant)  # after a swap that came without its constant
         elif row.cause == "person" or (constant.question and row.cause and row.responsivity):
             was = f", where it held {self._spelled(before.values)}" if before and old != new else ""
             what = "other values than were written" if old == new else self._spelled(row.values)
-            self._ask(row, f"holds {what}{was}")
+            program = old != new and self._is_a_programs(row)
+            self.ask(row, f"holds {what}{was}{_A_PROGRAM if program else ''}")
 
     def _adopt(self, constant: Constant) -> None:
         new = self._record.as_the_plant_has_it(constant)
@@ -175,4 +220,4 @@ class TagChanges(PlantTags):
             nominal=constant.nominal or new.responsivity,
             comparable_from=constant.comparable_from,
         )
-        self._record.change(constant, new, SERVICE, "taken from the plant")
+        in_force.put(self._record, new, in_force.AS_IT_IS, SERVICE, "taken from the plant")

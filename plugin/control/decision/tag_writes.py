@@ -1,16 +1,15 @@
-"""What may be written to the plant's constant tags now."""
+"""What may be written to the plant's constant tags now. The table is asked again each time."""
 
 from dataclasses import dataclass
 
-from plugin.control.decision import write_gate
-from plugin.control.decision.write_gate import Scaling
-from plugin.control.identity import uptake
-from plugin.control.identity.plant_constants import near
-from plugin.control.identity.plant_tags import OURS, PERSONS, PlantTags
-from plugin.control.identity.tag_values import is_zero
-from plugin.engine.model.plant import FOREVER
+from plugin.control.decision import in_force, limits, sunny_days, table
+from plugin.control.decision.sunny_days import NO_DAY, Evidence
+from plugin.control.decision.table import Answer, Facts, Hold, TagHolds, Who
+from plugin.control.decision.tag_state import TagState
+from plugin.control.identity import basis, tag_values
+from plugin.control.identity.plant_constants import Scaling, near
 from plugin.engine.numerics.arrays import HOUR
-from plugin.store.records import ACCEPTED, Constant, Entry, TagValues
+from plugin.store.records import Constant, TagValues
 
 
 @dataclass(frozen=True)
@@ -21,70 +20,86 @@ class Due:
     problem: str | None = None
 
 
-class TagWrites(PlantTags):
+class TagWrites(TagState):
     def due(self) -> Due:
-        record, (_, constant) = self._record, self._record.in_force(self._name)
-        if problem := self.unreadable():
-            return Due(problem=problem)
-        last, held = [*self._sights().values()][-1], self.held
-        if constant.question:
-            return Due()
-        emptied = last.responsivity is None and is_zero(last.values[self._key])
-        as_it_was = emptied and held is not None and near(held.responsivity, constant.responsivity)
-        if not (constant.responsivity and (self._is_written(constant) or as_it_was)):
-            if last.cause == "reset" and not (emptied or self._holds(last.values, constant)):
-                self._ask(last, f"holds {self._spelled(last.values)} again")
-            empty = f"The plant's tag {self._tag} holds 0. Enter the instrument's constant there."
-            return Due(problem=empty if emptied and held else None)
-        values = self._values_of(constant, last.values)
-        if self._holds(last.values, constant) and not last.cause:
-            return Due(values)  # at most a rounding is mended, or a flag lowered
-        # A person's order stands against our own data, but not against a later change of the tag.
-        judged = not emptied and (constant.source in OURS or last.cause == "reset")
-        if judged and self._awaits_a_run():
-            return Due()
-        kept = held.curve if held else None
-        wanted = Scaling(
-            constant.responsivity,
-            constant.curve if "coefficients" in values else kept,
-        )
-        entry = self._last_accepted() if judged else None
-        newest = self._journal.result(entry.id) if entry else None
-        refusal = write_gate.refusal(
-            held,
-            wanted,
-            record.config.calibration.max_change_percent,
-            constant.source in PERSONS,
-            uptake.newest_day(newest) if newest else None,
-        ) or (self._fault(constant) if judged else None)
-        if refusal is None and entry and newest and last.cause == "reset":
-            undone = write_gate.undoes_a_curve(held, wanted, newest.curve)
-            refusal = undone or self._unwatched(entry)
-        if refusal is None:
-            return Due(values)
-        why = f"{self._number(constant)} was not written ({refusal})"
-        if emptied:
-            return Due(problem=f"{why}. Enter the instrument's constant in {self._tag}.")
-        self._ask(last, f"holds {self._spelled(last.values)}, and {why}")
+        """If the answer is to ask, this puts the question on record."""
+        _, constant = self._record.in_force(self._name)
+        answer, why = self.answer()
+        if answer is Answer.WRITE:
+            return Due(self._values_of(constant, self.last.values))
+        if answer is not Answer.ASK:
+            return Due(problem=self.problem)
+        unwritten = f"{self._number(constant)} was not written ({why})"
+        if self.fact is TagHolds.ZERO:
+            cure = f"Enter the instrument's constant in {self._tag}."
+            return Due(problem=f"The plant's tag holds 0, and {unwritten}. {cure}")
+        holds = f"holds {self._spelled(self.last.values)}"
+        self.ask(self.last, f"{holds}, and {unwritten}" if why else f"{holds} again")
         return Due()
 
-    def _awaits_a_run(self) -> bool:
-        """After a long stop, the instrument may no longer be the one that was calibrated."""
-        run = self._journal.last_run()
-        patience = self._record.config.calibration.every + HOUR
-        return run is not None and self._record.clock() - run[1] > patience
-
-    def _last_accepted(self) -> Entry | None:
-        return self._journal.last(self._name, self._instrument.data_from, FOREVER, *ACCEPTED)
-
-    def _unwatched(self, accepted: Entry) -> str | None:
-        """A new reference takes days to give a result, and a swap meanwhile would go unseen."""
-        record = self._record
-        references = (name for name, table in record.radiometers.items() if table.reference)
-        since = max((record.instrument(name).data_from for name in references), default=0.0)
-        if accepted.data_end > since:
+    def waiting(self) -> str | None:
+        """What to tell people while a write waits for the sun."""
+        _, constant = self._record.in_force(self._name)
+        if constant.question or self.problem or self.answer()[0] is not Answer.WAIT:
             return None
-        return "it has had no result since a reference was changed"
+        return (
+            f"The plant's tag {self._tag} holds {self._spelled(self.last.values)}. "
+            f"{self._number(constant)} is written once a sunny day supports it."
+        )
+
+    def answer(self) -> tuple[Answer, str]:
+        """With the reason, if it is to ask."""
+        _, constant = self._record.in_force(self._name)
+        who, values = in_force.wanted_by(constant, self._instrument), self.last.values
+        if constant.question or self.fact is TagHolds.UNREADABLE:
+            hold = Hold.QUESTION if constant.question else Hold.NOTHING
+            return table.answer(Facts(who, self.fact, hold=hold)), ""
+        if self._holds(values, constant):
+            # No reading changes: at most a rounding is mended, a flag lowered or a tag filled in.
+            as_they_are = who is Who.CONFIG or tag_values.level(values) != 1
+            return Answer.KEEP if as_they_are else Answer.WRITE, ""
+        held = self.held
+        if who is Who.CONFIG and self._has_always_been_empty():
+            return Answer.KEEP, ""  # it awaits the first result
+        curve = constant.curve if "coefficients" in values or held is None else held.curve
+        wanted = Scaling(constant.responsivity or 0.0, curve)
+        evidence, fault = self._evidence(wanted), self._fault(constant)
+        hold = Hold.FAULT if fault else Hold.NOTHING
+        answer = table.answer(Facts(who, self.fact, evidence.sun, hold))
+        if answer is Answer.KEEP or (who is Who.CONFIG and answer is Answer.ASK):
+            return answer, ""
+        if why := self._over_limit(constant, who, wanted):
+            return Answer.ASK, why
+        return answer, fault or evidence.why
+
+    def _over_limit(self, constant: Constant, who: Who, wanted: Scaling) -> str | None:
+        held = self.held
+        if who is Who.CONFIG:
+            as_it_was = held and near(held.responsivity, wanted.responsivity)
+            return None if as_it_was else "it is not what the tag held before"
+        if constant.source != "automatic":  # a person set this very value
+            return None
+        return limits.too_large(held, wanted, self._record.config.calibration.max_change_percent)
+
+    def _evidence(self, wanted: Scaling) -> Evidence:
+        """By the newest result. After a long stop, the instrument may be another one."""
+        record, run, entry = (
+            self._record,
+            self._journal.last_run(),
+            self._journal.newest(self._name),
+        )
+        if not (run and entry and entry.responsivity and wanted.responsivity):
+            return NO_DAY
+        if record.clock() - run[1] > record.config.calibration.every + HOUR:
+            return NO_DAY
+        result = self._journal.result(entry.id)
+        if basis.why_void(record, entry, result):
+            return NO_DAY
+        if self.fact is not TagHolds.EARLIER:
+            return sunny_days.on(result, self.held, wanted)
+        if result.held_by(self._journal.run(entry.run).findings):
+            return NO_DAY
+        return sunny_days.on(result, self.held, wanted, self.last.since)
 
     def _fault(self, constant: Constant) -> str | None:
         """One that has shown since the constant was decided on."""

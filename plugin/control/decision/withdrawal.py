@@ -7,9 +7,10 @@ estimate does the last constant that a person set come back, and an alarm then s
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from plugin.control.decision import obstacles, warrant, write_gate
-from plugin.control.decision.policy import CONFIRMS_PERCENT
-from plugin.control.identity.plant_tags import PlantTags
+from plugin.control.decision import in_force, limits, warrant
+from plugin.control.decision.policy import CONFIRMS_PERCENT, Situation
+from plugin.control.identity import uptake
+from plugin.control.identity.plant_constants import Scaling
 from plugin.control.identity.record import WITHDRAWN, Record
 from plugin.engine.history import episodes
 from plugin.engine.methods import iso9847
@@ -60,25 +61,22 @@ def void(
     return None
 
 
-def go_back(record: Record, old: Constant, lost: Void, last_estimate: float) -> None:
+def go_back(record: Record, found: Situation, lost: Void, last_estimate: float) -> None:
     """For a sensor that has no estimate."""
-    name = old.sensor
+    old, name = found.in_force, found.in_force.sensor
     if fault := lost.fault:
         too_soon = record.clock() - last_estimate < _PATIENCE
         borne_out = last_estimate > fault.period.stop + _PATIENCE  # without those days
         # The fault may be a true change of the sensor, or the plant's taking of our constant.
-        if too_soon or borne_out or fault.sensor == name or obstacles.scale_is_unseen(record, name):
+        if too_soon or borne_out or fault.sensor == name or uptake.is_unseen(record, name):
             return
     earlier = _set_by_a_person(record, old)
-    if not (earlier and earlier.responsivity) or obstacles.of_sensor(record, name):
+    if not (earlier and earlier.responsivity) or found.void or found.question or found.tag_problem:
         return
-    held = PlantTags(record, name).held if record.configured[name].constant_tags else None
     limit = record.config.calibration.max_change_percent
-    if not write_gate.too_large(
-        held, write_gate.Scaling(earlier.responsivity, earlier.curve), limit
-    ):
+    if not limits.too_large(found.held, Scaling(earlier.responsivity, earlier.curve), limit):
         back = replace(earlier, since=max(record.clock(), old.since), source="withdrawn")
-        record.change(old, back, SERVICE, WITHDRAWN, lost.why)
+        in_force.put(record, back, in_force.ordered(old), SERVICE, WITHDRAWN, lost.why)
 
 
 def _set_by_a_person(record: Record, constant: Constant) -> Constant | None:

@@ -186,7 +186,7 @@ def _remembered(
         last_accepted=min(accepted.data_end, end) if accepted else end,
         vouched=tuple(time for time in vouched if (sensor.installed or 0.0) < time <= until),
     )
-    if constant.source == "rollback":  # a person has overruled the results before it
+    if constant.hold == "rollback":  # a person has overruled the results before it
         since = max(since, constant.since)
     trusted = journal.last(name, since, until, *TRUSTED)
     if trusted is None or trusted.responsivity is None:

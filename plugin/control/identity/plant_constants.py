@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,14 @@ ALIKE = 0.003  # relative: mistaking one for the other spoils no result
 SETTLING = 2 * MINUTE  # for the plant to take a new constant into use
 UNBOUNDED = (-100.0, 100.0)  # °C: the range of a curve whose tags give none
 _USUAL_TEMPERATURES = (0.0, 40.0)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """What a plant makes its reading with."""
+
+    responsivity: float
+    curve: Curve | None = None
 
 
 def near(one: float | None, other: float | None, within: float = SAME) -> bool:

@@ -10,6 +10,7 @@ from plugin.control.identity import instruments, plant_constants
 from plugin.control.identity.instruments import Use
 from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Finding, Memory
+from plugin.job import Job
 from plugin.store.journal import Store
 from plugin.store.records import (
     Action,
@@ -35,6 +36,8 @@ CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
     "dated anew",
 )
 WITHDRAWN, ROLLED_BACK, VISIT, COMMAND = "withdrawn", "rolled back", "visit", "command"
+UNDONE, STORE_LOST, HISTORY_TRUSTED = "undone", "store lost", "history trusted"
+ON_HOLD = "put on hold"
 SIGNALLED_CLEANING = "signalled cleaning"  # kept to be shown: a calibration reads the signal itself
 # After any of these, the last calibration no longer describes the plant.
 CALLS_FOR_A_RUN = (
@@ -46,6 +49,8 @@ CALLS_FOR_A_RUN = (
     TAKEN,
     VISIT,
     ROLLED_BACK,
+    UNDONE,
+    HISTORY_TRUSTED,
     Decision.APPROVED,
 )
 
@@ -112,8 +117,12 @@ class Record:
         if (last := self.journal.last_run(until)) is None:
             return None, {}
         run = self.journal.run(last[0])
+        return run, self.present_names(run.job)
+
+    def present_names(self, job: Job) -> dict[str, str]:
+        """The id that each of its sensors' tags has in our config."""
         by_tag = {each.tag: name for name, each in self.configured.items() if each.tag}
-        return run, {old: by_tag.get(c.tag or "", old) for old, c in run.job.channels.items()}
+        return {old: by_tag.get(c.tag or "", old) for old, c in job.channels.items()}
 
     def uncalibrated(self, old: Constant, source: ConstantSource, value: float | None) -> Constant:
         """A constant that owes nothing to our results, and that no earlier result may replace."""
@@ -129,6 +138,8 @@ class Record:
             relative=old.relative,
             serial=old.serial,
             comparable_from=now,
+            hold=old.hold,
+            why_held=old.why_held,
         )
 
     def as_the_plant_has_it(self, old: Constant) -> Constant:
@@ -136,12 +147,6 @@ class Record:
         known = self.plant_constant(old.sensor)
         new = self.uncalibrated(old, "plant", known.responsivity if known else None)
         return replace(new, curve=known.curve if known else None)
-
-    def change(
-        self, old: Constant | None, new: Constant, who: str, action: str, detail: str = ""
-    ) -> None:
-        self.journal.put_in_force(new)
-        self.line(who, action, new.sensor, None, old.shown if old else None, new.shown, detail)
 
     def line(
         self,

@@ -1,13 +1,15 @@
 """A constant as the values of the plant's tags, and those values as a constant."""
 
 import math
+import struct
 from collections.abc import Collection
 
 from plugin.control.identity.plant_constants import SAME, UNBOUNDED
 from plugin.engine.model.plant import Curve
-from plugin.store.records import Constant, TagValues
+from plugin.store.records import Constant, PlantConstant, TagValues
 
 FLAG = "updating"
+FLOAT_ROUNDING = 2e-7  # relative, in a 32-bit tag
 
 
 def constant_key(values: Collection[str]) -> str:
@@ -29,10 +31,28 @@ def of_constant(constant: Constant, held: TagValues, terms: int) -> TagValues:
     return {key: value for key, value in values.items() if key in held and None not in value}
 
 
+def level(values: TagValues) -> float:
+    """The first coefficient, by which the plant divides at any temperature. Ours is always 1."""
+    (first,) = values.get("coefficients", ())[:1] or (None,)
+    return first if first and first > 0 else 1.0
+
+
+def levelled(values: TagValues) -> TagValues:
+    """The same scaling, with the first coefficient taken into the constant."""
+    first, key = level(values), constant_key(values)
+    if first == 1:
+        return values
+    times = first if key == "sensitivity" else 1 / first
+    return values | {
+        key: tuple(value and value * times for value in values[key]),
+        "coefficients": tuple(term and term / first for term in values["coefficients"]),
+    }
+
+
 def responsivity(values: TagValues, nominal: float | None) -> float | None:
     """None if the tag holds no usable constant."""
     key = constant_key(values)
-    (value,) = values[key][:1] or (None,)
+    (value,) = levelled(values)[key][:1] or (None,)
     if value is None or value <= 0:
         return None
     if key == "sensitivity":
@@ -41,7 +61,7 @@ def responsivity(values: TagValues, nominal: float | None) -> float | None:
 
 
 def curve(values: TagValues, reference: float) -> Curve | None:
-    terms = tuple(term or 0.0 for term in values.get("coefficients", ()))
+    terms = tuple(term or 0.0 for term in levelled(values).get("coefficients", ()))
     low, high = values.get("temperature_range", UNBOUNDED)
     limits = (low, high) if low is not None and high is not None and low < high else UNBOUNDED
     return Curve(reference, terms, limits) if any(terms[1:]) and terms[0] else None
@@ -51,6 +71,23 @@ def is_unreadable(values: TagValues) -> bool:
     """One of the tags that make the reading is."""
     needed = values.get(constant_key(values), (None,)), values.get("coefficients", ())
     return any(None in held for held in needed)
+
+
+def is_misread(row: PlantConstant) -> bool:
+    """The tags hold other values than our write gave them."""
+    return not all(agree(row.values[key], sent) for key, sent in row.sent.items())
+
+
+def is_mangled(sent: float, found: float) -> bool:
+    """As by a PLC that drops decimals, or that takes the bits of a float for an integer."""
+    (bits,) = struct.unpack("<i", struct.pack("<f", sent))
+    shortened = (cut(sent * 10**n) / 10**n for n in range(4) for cut in (round, math.trunc))
+    return any(math.isclose(found, each, rel_tol=FLOAT_ROUNDING) for each in (bits, *shortened))
+
+
+def is_computed(value: float) -> bool:
+    """It has more digits than a person types."""
+    return not math.isclose(value, float(f"{value:.5g}"), rel_tol=FLOAT_ROUNDING)
 
 
 def is_zero(held: tuple[float | None, ...]) -> bool:

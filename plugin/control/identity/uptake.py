@@ -1,4 +1,4 @@
-"""What a result's days say of the plant: how it reads now, and whether it has taken a constant.
+"""What a result's days say of whether the plant has taken a constant.
 
 A plant that is not written to may scale its W/m² tag with a constant from our nodes, at a time
 that nobody tells us. Its reading then steps by the very amount that the constant was to mend.
@@ -9,34 +9,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plugin.control.decision.write_gate import NewestDay
+from plugin.control.identity import day_levels
 from plugin.control.identity.instruments import Use
 from plugin.control.identity.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
+from plugin.control.identity.record import Record
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import Result
-from plugin.engine.numerics.arrays import DAY, Floats, day_to_day_scatter, median
+from plugin.engine.numerics.arrays import DAY
 from plugin.store.records import Constant, PlantConstant
 
 PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
-_DAYS_AFTER, _DAYS_BEFORE = 3, 12
-_DAYS_FOR_A_SCATTER = 8
-_LEAST_SCATTER = 0.001
-_CLEAR = 3.0  # standard deviations of one day
 
 
-def scatter(level: Floats) -> float:
-    """The standard deviation of one day, from neighbouring days, so that a step adds nothing."""
-    return max(day_to_day_scatter(level), _LEAST_SCATTER)
+def is_unseen(record: Record, name: str) -> bool:
+    """The plant may rescale this sensor's W/m² with our constant, and no tag would show it."""
+    table, instrument = record.radiometers[name], record.instrument(name)
+    voltage = instrument.conversion is not None and instrument.conversion[2]
+    return not (voltage or table.sensitivity_from or instrument.use in (Use.WRITTEN, Use.CORRECTED))
 
 
-def newest_day(result: Result) -> NewestDay | None:
-    if not (result.responsivity and result.days):
-        return None
-    level = np.array(result.days)[:, 1]
-    responsivity = result.responsivity * math.exp(level[-1])
-    # Its margin is from the days before it, and from enough of them that a step is no scatter.
-    weather = _CLEAR * scatter(level[:-1]) if len(level) > _DAYS_FOR_A_SCATTER else 0.0
-    return NewestDay(responsivity, max(weather, ALIKE))
+def awaits_plant_use(record: Record, name: str) -> bool:
+    """The reading has stepped as if the plant took our constant, and the config is silent."""
+    rows = record.plant_rows(name)
+    return record.instrument(name).use == Use.UNSAID and bool(rows) and rows[-1].witness == "data"
 
 
 def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:
@@ -64,14 +59,14 @@ def taken(
         )
         return math.log(old * before / ((offer.responsivity or old) * after))
 
-    noise = _CLEAR * scatter(level)
-    for split in range(1, len(level) - _DAYS_AFTER + 1):
+    noise = day_levels.noise(level)
+    for split in range(1, len(level) - day_levels.DAYS_AFTER + 1):
         matches = [
             (misfit, old, offer)
             for old in filter(None, (plant.responsivity, plant.or_else))
             for offer in offered
             if time[split] + DAY > max(offer.since, plant.since) and abs(step(old, offer)) > noise
-            if (misfit := _misfit(level, split, step(old, offer))) is not None
+            if (misfit := day_levels.misfit(level, split, step(old, offer))) is not None
         ]
         if matches:
             _, old, offer = min(matches, key=lambda match: match[0])
@@ -93,15 +88,6 @@ def taken(
             since = offer.since + PATIENCE
             return PlantConstant("data", offer.since, since, offer.responsivity, curve_of(offer))
     return None
-
-
-def _misfit(level: Floats, split: int, step: float) -> float | None:
-    """How far the days are from a step of this size at `split`, as a share of it. None if far."""
-    shares = (level - median(level[max(split - _DAYS_BEFORE, 0) : split])) / step
-    after = shares[split : split + _DAYS_AFTER]
-    misfit = abs(median(after) - 1)
-    lasts = after.min() > 0.5 and shares[-1] > 0.5 and shares[split - 1] <= 0.5
-    return misfit if lasts and misfit < 1 / 3 else None
 
 
 def may_undo(result: Result, in_force: Constant, plant: PlantConstant) -> bool:

@@ -131,8 +131,10 @@ class AlarmStates:
         right = replace(constant, responsivity=entry.responsivity) if undecided else constant
         theirs = replace(constant, responsivity=self._snapshot.in_use(name))
         kind = "correction factor" if constant.relative else "constant"
+        if constant.hold == "undone":
+            return "Its last write was undone: mend that first."
         if undecided and entry.decision is Decision.BLOCKED:
-            return f"Its result is held back: {entry.detail.rstrip('.')}."
+            return f"Its result is blocked: {entry.detail.rstrip('.')}."
         if undecided and entry.decision not in OPEN:
             return "No candidate is open: look again after a run."
         steps = [f"Approve the candidate, whose {kind} is {right.shown:.5g}."] if undecided else []
@@ -154,12 +156,13 @@ class AlarmStates:
         return {key: f.message for key, f in (older | self._watched | lasting).items() if f.active}
 
     def _waiting(self, found: Mapping[AlarmKey, str]) -> dict[AlarmKey, str]:
-        """Whatever is held has an alarm: that of the fault which holds it, or else its own."""
+        """Whatever waits or is blocked has an alarm: its own, or that of the fault behind it."""
         waiting: dict[AlarmKey, str] = {}
         faulty = {name for name, kind in found if kind not in _HOLD_NOTHING}
         for name, candidate in self._snapshot.candidates.items():
             entry, constant = candidate.entry, self._snapshot.in_force[name]
-            if constant.question or entry.data_end <= constant.comparable_from:
+            has_its_own = constant.question or constant.hold == "undone"
+            if has_its_own or entry.data_end <= constant.comparable_from:
                 continue
             explained = bool(faulty & {None, name, *candidate.rests_on})
             far = self._is_off(name, entry.responsivity, constant.responsivity)
@@ -174,9 +177,10 @@ class AlarmStates:
                     f"Approve or reject candidate {entry.id}{detail}."
                 )
             told = explained or (name, "CalibrationDrift") in found
+            far |= self._is_off(name, entry.responsivity, self._snapshot.in_use(name))
             if entry.decision is Decision.BLOCKED and far and not told:
                 waiting[name, "InsufficientData"] = (
-                    f"Candidate {entry.id} is held back for now: {entry.detail}."
+                    f"Candidate {entry.id} is blocked: {entry.detail}."
                 )
         return waiting
 

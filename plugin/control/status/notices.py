@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 from adapters.opcua.stamps import CLOCK_STEP
 from plugin.config import translate
-from plugin.control.decision import dates_ahead, obstacles
+from plugin.control.decision import dates_ahead, situation, warrant
+from plugin.control.decision.table import TagHolds
+from plugin.control.decision.tag_writes import TagWrites
+from plugin.control.identity import uptake
 from plugin.control.identity.instruments import Use
 from plugin.control.identity.record import Record
 from plugin.engine.model import phrases
@@ -22,9 +25,13 @@ def of_record(
     if record.journal.last_config() not in (None, record.config.as_written):
         found[None, "RestartNeeded"] = RESTART
     for name, constant in in_force.items():
-        text = _question(constant) or _unknown_scale(record, name)
+        text = _question(constant) or _unknown_scale(record, name) or _waiting(record, name)
         if text := text or _uptake(record, constant, entries.get(name)):
             found[name, "ConstantChanged"] = text
+        if constant.hold == "undone":
+            found[name, "WriteBackFailed"] = (
+                f"The write was undone: {constant.why_held} Then approve the candidate."
+            )
         if text := _withdrawn(record, constant):
             found[name, "CalibrationDue"] = text
         ahead = dates_ahead.latest_date(record.instrument(name), constant)
@@ -45,6 +52,18 @@ def _question(constant: Constant) -> str | None:
         "another instrument (mark-swap), a constant that is meant (mark-correction), or a "
         "mistake to undo (mark-slip)."
     )
+
+
+def _waiting(record: Record, name: str) -> str | None:
+    if not record.configured[name].constant_tags or record.is_stale(name):
+        return None
+    tags = TagWrites(record, name)
+    if (text := tags.waiting()) and tags.fact is TagHolds.EARLIER:
+        return (
+            f"{text} If you know that it was a reset, mark-slip has it written now. If it was "
+            "meant, use mark-swap or mark-correction."
+        )
+    return text
 
 
 def _withdrawn(record: Record, constant: Constant) -> str | None:
@@ -73,19 +92,26 @@ def _unknown_scale(record: Record, name: str) -> str | None:
 
 
 def _uptake(record: Record, constant: Constant, entry: Entry | None) -> str | None:
-    """Results that are held back by little are weather, and are not worth an alarm."""
     name = constant.sensor
-    if not obstacles.scale_is_unseen(record, name):
+    if not uptake.is_unseen(record, name):
         return None
-    held = entry and (entry.decision, entry.detail) == (Decision.BLOCKED, obstacles.MAY_HAVE_TAKEN)
-    far = False
-    if held and entry and entry.responsivity and constant.responsivity:
-        percent = 100 * abs(entry.responsivity / constant.responsivity - 1)
-        far = percent > record.radiometers[name].tolerance / 2
-        far &= entry.data_end > constant.comparable_from
-    if not (far or obstacles.awaits_plant_use(record, name)):
+    held = entry and (entry.decision, entry.detail) == (Decision.BLOCKED, situation.MAY_HAVE_TAKEN)
+    far = held and entry and _matters(record, constant, entry)
+    if not (far or uptake.awaits_plant_use(record, name)):
         return None
     cure = "Give the constant that the plant uses now to mark-correction."
     if record.instrument(name).use == Use.UNSAID:
         cure = f"Say how the plant takes constants: set sensors.{name}.plant_use."
-    return f"It reads as if the plant's constant had changed, so its results are held back. {cure}"
+    return f"It reads as if the plant's constant had changed, so its results are blocked. {cure}"
+
+
+def _matters(record: Record, constant: Constant, entry: Entry) -> bool:
+    """A result that is blocked by little is weather, unless the plant's reading is off."""
+    new, ours = entry.responsivity, constant.responsivity
+    if not (new and ours and entry.data_end > constant.comparable_from):
+        return False
+    tolerance = record.radiometers[constant.sensor].tolerance
+    if 100 * abs(new / ours - 1) > tolerance / 2:
+        return True
+    result, theirs = record.journal.result(entry.id), record.as_the_plant_has_it(constant)
+    return warrant.change_percent(result, theirs) > tolerance

@@ -45,7 +45,7 @@ def _is_sound(snapshot: Snapshot, entry: Entry) -> bool:
 def awaits_a_constant(snapshot: Snapshot, name: str) -> bool:
     """Its newest result was stopped or undone, so what is in force would not mend a drift."""
     newest, in_force = snapshot.candidates.get(name), snapshot.in_force[name]
-    undone = in_force.source == "rollback" and (snapshot.last_run or 0.0) <= in_force.since
+    undone = in_force.hold == "rollback" and (snapshot.last_run or 0.0) <= in_force.since
     stopped = newest and newest.entry.decision in (Decision.REJECTED, Decision.BLOCKED)
     return bool(stopped) or undone
 

@@ -185,6 +185,14 @@ def _explanations(watched: Watched, departure: Departure) -> Iterator[tuple[floa
             yield misfit / scale**2, name, size
 
 
+def _word(other: Watched, departure: Departure, name: str, size: float) -> int:
+    """Its vote. A change that another of its members explains much better is no witness."""
+    misfits = {member: misfit for misfit, member, _ in _explanations(other, departure)}
+    beaten = misfits.get(name, 0.0) - min(misfits.values(), default=0.0) > 2 * _RISE_PENALTY
+    vote = other.vote(departure, name, size)
+    return min(vote, 0) if beaten else vote
+
+
 def _blame(
     watched: Watched, series: SkyLevels, departure: Departure, links: Mapping[str, list[Watched]]
 ) -> Blame | None:
@@ -211,7 +219,7 @@ def _blame(
 
     def rank(explanation: tuple[float, str, float]) -> tuple[int, float]:
         misfit, name, size = explanation
-        votes = sum(w.vote(departure, name, size) for w in links[name] if w is not watched)
+        votes = sum(_word(w, departure, name, size) for w in links[name] if w is not watched)
         prior = _RISE_PENALTY * rise(name) if size > 0 else 0.0
         prior += _RISE_PENALTY * (name == link.shaded and series is watched.sunny)
         return -int(np.sign(votes)), misfit + prior

@@ -4,7 +4,7 @@ from typing import Literal
 
 from adapters.compression import Archiving, Thinning
 from opcua_model.values import AlarmState
-from plugin.store.records import Constant, Instrument, PlantConstant, Run
+from plugin.store.records import ROLLED_BACK_BY_A_PERSON, Constant, Instrument, PlantConstant, Run
 from plugin.store.schema.jobs import StoredCurve, StoredFinding, StoredJob, StoredMemory
 from plugin.store.schema.stored import Json, Schema, Stored
 
@@ -46,7 +46,9 @@ class StoredConstant(Stored, of=Constant):
     comparable_from: float
     previous: int | None
     question: str
-    needs_approval: str
+    hold: Literal["", "rollback", "undone", "approval"]
+    why_held: str
+    overrules: int
 
 
 class StoredInstrument(Stored, of=Instrument):
@@ -78,6 +80,7 @@ class StoredPlantConstant(Stored, of=PlantConstant):
     values: dict[str, tuple[float | None, ...]]
     tag: str | None
     cause: Literal["", "reset", "person", "restored"]
+    sent: dict[str, tuple[float | None, ...]]
 
 
 class StoredAlarmState(Stored, of=AlarmState):
@@ -145,6 +148,18 @@ def _second_alarm(first: Json) -> Json:
     return first | {"enabled": True, "raised": first["since"] if first["active"] else None}
 
 
+def _second_constant(first: Json) -> Json:
+    return first | {"question": "", "needs_approval": ""}
+
+
+def _third_constant(second: Json) -> Json:
+    why = second.pop("needs_approval")
+    hold = "approval" if why else ""
+    if second["source"] == "rollback":
+        hold, why = "rollback", ROLLED_BACK_BY_A_PERSON
+    return second | {"hold": hold, "why_held": why, "overrules": 0}
+
+
 _NOT_IN_A_FIRST_HOLDING = {
     "witness": "tag",
     "unknown_from": None,
@@ -153,11 +168,11 @@ _NOT_IN_A_FIRST_HOLDING = {
     "cause": "",
 }
 RUN = Schema[Run]("run", StoredRun, (_second_run, _third_run, _fourth_run))
-CONSTANT = Schema[Constant](
-    "constant", StoredConstant, (lambda first: first | {"question": "", "needs_approval": ""},)
-)
+CONSTANT = Schema[Constant]("constant", StoredConstant, (_second_constant, _third_constant))
 PLANT_CONSTANT = Schema[PlantConstant](
-    "holding", StoredPlantConstant, (lambda first: first | _NOT_IN_A_FIRST_HOLDING,)
+    "holding",
+    StoredPlantConstant,
+    (lambda first: first | _NOT_IN_A_FIRST_HOLDING, lambda second: second | {"sent": {}}),
 )
 INSTRUMENT = Schema[Instrument]("instrument", StoredInstrument)
 THINNING = Schema[Thinning]("thinning", StoredThinning)

@@ -42,6 +42,7 @@ class FaultyPlant(PlantServer):
         self.bounds = True
         self.write_status = None  # the name of the status that writes are refused with
         self.ignore_writes = False  # answer Good, and keep the old value
+        self.mangle = None  # what a number that is written becomes
         self.refuse_filters = False
         self.hidden_limit = None  # operations in a request; not announced
         self.requests = Counter()  # by service
@@ -67,6 +68,10 @@ class FaultyPlant(PlantServer):
 
     def _subscriptions(self):
         return list(self._server.iserver.subscription_service.subscriptions.values())
+
+    def scale_no_more(self):
+        """The constant tags take writes, and the signals do not follow."""
+        self._on_write = None
 
     async def kill_subscriptions(self):
         """They end without a word, while the connection lives on."""
@@ -161,6 +166,9 @@ class FaultyPlant(PlantServer):
         self.written.append(request.Value)
         if self.write_status or self.ignore_writes:
             return code(self.write_status or "Good")
+        if self.mangle:
+            given = request.Value.Value
+            request.Value = ua.DataValue(ua.Variant(self.mangle(given.Value), given.VariantType))
         return await super()._write(request)
 
     async def _read_history(self, params):

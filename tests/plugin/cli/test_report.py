@@ -66,7 +66,7 @@ def test_the_demo_reports_what_its_service_stored(tmp_path):
     assert heliocal("demo", "--report", tmp_path / "r.html").status == 0
     page = Page((tmp_path / "r.html").read_bytes())
     assert float(page.row("summary", "ghi")[3]) == pytest.approx(9.12, rel=0.003)
-    assert page.row("summary", "ghi_east")[-1] == "over the limit, awaiting approval"
+    assert page.row("summary", "ghi_east")[-1] == "waiting for approval"
     # The service has mended ghi, which was 3 % off.
     assert [row[1] for row in page.rows["summary"] if row[0] == "CalibrationDrift"] == ["ghi_east"]
     assert page.row("sensor-1", "Remarks on its state") == ["not recorded"]
@@ -105,7 +105,7 @@ def test_by_default_each_certificate_is_that_of_the_constant_in_force(config):
     assert heliocal("report", config).status == 0
     page = Page(Path("report-2025-04-15-run3.html").read_bytes())
     assert list(page.text)[:2] == ["overview", "summary"]
-    for sheet, words in (("sensor-1", "Result 3: applied"), ("sensor-2", "Result 4: approved")):
+    for sheet, words in (("sensor-1", "Result 3: applied"), ("sensor-2", "Result 4: applied")):
         assert words in page.text[sheet] and "is in force, since 2025-04-13" in page.text[sheet]
     assert page.row("summary", "ghi")[-1] == "confirmed the one in force"
     assert page.row("sensor-1", "The plant's tag") == ["ns=2;s=ghi"]
@@ -124,7 +124,7 @@ def test_an_older_result_of_one_sensor_shows_who_decided_what(config):
     assert heliocal("report", config, "--result", 4, "--sensor", "dhi", "-o", "r.html").status == 0
     page = Page(Path("r.html").read_bytes())
     assert list(page.text) == ["summary", "sensor-1"]
-    assert page.row("summary", "dhi")[-1] == "approved"
+    assert page.row("summary", "dhi")[-1] == "applied"
     assert "heliocal: over the limit, awaiting approval (-7." in page.text["sensor-1"]
     assert "<operator>: approved" in page.text["sensor-1"]
 

@@ -81,7 +81,8 @@ def test_write_tags_that_stay_when_the_signal_moves_need_a_person(plant):
     world.later(1).edit(tag=world.spare.tag())
     world.later(4)
     assert len(world.scada.writes) == 1
-    assert "check that the tags under `write` belong to it" in world.alarms["ApprovalPending"]
+    cure = "mapped anew: check that its `scale`, `sensitivity` and `write` fit it"
+    assert cure in world.alarms["ApprovalPending"]
 
 
 def test_a_running_service_writes_nothing_to_a_sensor_that_was_wired_anew(plant):

@@ -43,6 +43,9 @@ def test_a_reset_is_mended_by_itself(plant, value):
     world.days(2)
     world.enter(value)
     world.minutes()
+    if value:  # it could be the constant of another instrument
+        assert "once a sunny day supports it" in world.alarms["ConstantChanged"]
+        world.days(2)
     assert world.error() < RIGHT
     stays_right(world, 3)
     assert world.alarms == {}

@@ -207,7 +207,7 @@ def test_a_result_that_the_newest_day_contradicts_is_not_in_force(plant):
     world.mast.true = 10.3
     world.later(1)
     assert (world.scada.writes, world.in_force.sensitivity) == ([], 10.3)
-    assert "held back (on the newest day" in str(refused(world.approve))
+    assert "blocked (on the newest day" in str(refused(world.approve))
 
 
 def test_after_a_rollback_the_limit_counts_from_the_constant_that_came_back(plant):
@@ -221,6 +221,7 @@ def test_after_a_rollback_the_limit_counts_from_the_constant_that_came_back(plan
 
 def test_a_step_ends_when_its_result_is_approved(plant):
     world = plant().start()
+    world.days(3)  # on the day of the write, it would cancel the write's own step
     world.mast.true = 9.7
     world.days(11)
     assert (world.candidate.entry.decision, world.in_force.sensitivity) == (

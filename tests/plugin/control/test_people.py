@@ -1,61 +1,84 @@
 """Whatever people do, no write makes the reading worse, and no wrong reading goes untold."""
 
-import pytest
-from hypothesis import seed
-from hypothesis.stateful import run_state_machine_as_test
+import os
+import secrets
 
-from tests.plant.people import People, PeopleWithTheRealEngine, budget
+import pytest
+
+from tests.plant import sequences
+from tests.plant.people import People, PeopleWithTheRealEngine
 from tests.plant.world import World
 
 
-def run(machine, number, sequences):
-    seeded = seed(number)(type(machine.__name__, (machine,), {}))
-    run_state_machine_as_test(seeded, settings=budget(sequences))
+def run(machine, first, count):
+    assert list(sequences.failures(machine, range(first, first + count))) == []
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.fixture
+def people():
+    """Gives a function that commissions a plant. It is left alone for ten days after the test."""
+    made = []
+
+    def commission(*arguments, machine=People):
+        made.append(machine())
+        made[-1].commission(*arguments)
+        return made[-1]
+
+    yield commission
+    for each in made:
+        each.leave_it_alone()
+        each.close()
+
+
+@pytest.mark.parametrize("first", [0, 20])
 @pytest.mark.slow
-def test_a_few_sequences(number):
-    run(People, number, 30)
+def test_the_same_few_sequences_each_time(first):
+    run(People, first, 20)
 
 
 @pytest.mark.slow
-def test_a_few_sequences_with_the_real_engine():
-    run(PeopleWithTheRealEngine, 1, 4)
+def test_the_same_few_sequences_with_the_real_engine():
+    run(PeopleWithTheRealEngine, 0, 3)
 
 
-def test_a_new_reference_that_the_store_has_forgotten_is_no_leaking_shade():
-    people = People()
-    people.commission("scales_tag", 10.8)
-    people.replace_the_reference(9.1, restart=False)
-    people.references.clear()
-    people.lose_the_store(restore=False, copy_the_tag=False)
-    people.days_pass(6)
-    assert ("dhi", "DiffuseUnshaded") not in people.world.alarm_states.standing
-    people.teardown()
+def test_a_sequence_that_fails_is_found_again_and_shortened():
+    class Careless(People):
+        def restart(self):
+            assert not self.has_backup
+
+        restart.when = People.restart.when
+
+    start = "commission", "factor", 10.3
+    steps, error = sequences.play(Careless, [start, ("back_up",), ("roll_back",), ("restart",)])
+    assert sequences.shortened(Careless, steps, error)[0] == [start, ("back_up",), ("restart",)]
+
+
+def test_a_new_reference_that_the_store_has_forgotten_is_no_leaking_shade(people):
+    plant = people("scales_tag", 10.8)
+    plant.replace_the_reference(9.1, restart=False)
+    plant.lose_the_store(restore=False, copy_the_tag=False)
+    plant.days_pass(6)
+    assert ("dhi", "DiffuseUnshaded") not in plant.world.alarm_states.standing
 
 
 @pytest.mark.parametrize("machine", [People, PeopleWithTheRealEngine])
-def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(machine):
-    people = machine()
-    people.commission("scales_tag", 9.88)
-    people.change_the_gateway(1.1, told=True)
-    people.days_pass(1)
-    people.change_the_gateway(1.0, told=False)
-    people.days_pass(1)
-    assert people.world.in_force.responsivity == 9.88
-    people.teardown()
+def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(people, machine):
+    plant = people("scales_tag", 9.88, machine=machine)
+    plant.change_the_gateway(1.1, told=True)
+    plant.days_pass(1)
+    plant.change_the_gateway(1.0, told=False)
+    plant.days_pass(1)
+    assert plant.world.in_force.responsivity == 9.88
 
 
 @pytest.mark.parametrize(
-    ("way", "constant", "before", "reset_to", "why"),
+    ("way", "constant", "before", "reset_to"),
     [
         pytest.param(
             "sensitivity",
             10.3,
             [("change_the_gateway", 0.001, False), ("roll_back",)],
             "saved",
-            "on the newest day",
             id="beside a day that read almost nothing",
         ),
         pytest.param(
@@ -63,7 +86,6 @@ def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(machine):
             10.0,
             [("the_clock_runs_ahead", 3, False), ("roll_back",)],
             "saved",
-            "nearer to the newest result",
             id="to the curve that was rolled back",
         ),
         pytest.param(
@@ -71,59 +93,195 @@ def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(machine):
             10.3,
             [("replace_the_reference", 8.12, False), ("swap", 11.5, 1.0, False)],
             "factory",
-            "since a reference was changed",
             id="while a new reference could hide a swap",
         ),
     ],
 )
-def test_a_reset_that_may_be_for_the_better_is_left_and_asked_about(
-    way, constant, before, reset_to, why
+def test_a_reset_that_may_be_for_the_better_is_left_and_told(
+    people, way, constant, before, reset_to
 ):
-    people = People()
-    people.commission(way, constant)
+    plant = people(way, constant)
     for event, *arguments in before:
-        getattr(people, event)(*arguments)
-    people.plc_reset(reset_to, 1)
-    assert people.world.mast.tags == getattr(people, reset_to)
-    assert people.saved["sensitivity"] == 10.0
-    assert why in people.world.in_force.question
-    people.teardown()
+        getattr(plant, event)(*arguments)
+    plant.plc_reset(reset_to, 1)
+    plant.days_pass(9)
+    assert plant.world.mast.tags == getattr(plant.here, reset_to)
+    assert plant.here.saved["sensitivity"] == 10.0
+    assert "ConstantChanged" in plant.world.alarms
 
 
-def test_a_store_that_is_lost_under_cloud_corrects_twice_until_the_sun_shows_it(tmp_path):
+@pytest.mark.parametrize(
+    "steps",
+    [
+        pytest.param(
+            [
+                ("commission", "scales_tag, unsaid", 9.88, 11.82),
+                ("edit_the_sensitivity", "nodes", False),
+                ("change_the_gateway", 0.001, True),
+                ("days_pass", 1),
+                ("change_the_gateway", 1.0, False),
+            ],
+            id="a change on the newest day hides that the result is wrong",
+        ),
+        pytest.param(
+            [
+                ("commission", "by_hand", 10.0, 12.0),
+                ("swap", 9.7, 1.0, False),
+                ("go_to_the_other_station",),
+                ("swap", 8.9, 0.988, False),
+            ],
+            id="two sensors that fall together are no rise of the diffuse",
+        ),
+        pytest.param(
+            [
+                ("commission", "factor and coefficients", 9.88, 12.4),
+                ("swap", 8.9, 0.988, True),
+                ("set_c0", 1.0, False),
+                ("tell_of_the_swap", "mark dated", True),
+            ],
+            id="a young result after a swap keeps the plant's curve",
+        ),
+        pytest.param(
+            [
+                ("commission", "scales_tag", 10.3, 11.82),
+                ("change_the_gateway", 1.1, False),
+                ("point_at_the_other_mast", False, True),
+            ],
+            id="another tag with the old sensitivity, on a plant that follows our nodes",
+        ),
+        pytest.param(
+            [
+                ("commission", "by_hand", 10.8, 11.82),
+                ("change_the_gateway", 1.1, True),
+                ("days_pass", 2),
+                ("approve",),
+                ("change_the_gateway", 1.0, True),
+                ("change_the_gateway", 1.1, False),
+            ],
+            id="a new scale that is wrong a day later",
+        ),
+        pytest.param(
+            [
+                ("commission", "factor and coefficients", 10.8, 12.0),
+                ("mistype", 10.0),
+                ("end_write_back", True),
+                ("swap", 14.5, 0.988, True),
+                ("tell_of_the_swap", "mark", False),
+            ],
+            id="a right number is confirmed against a mistyped one",
+        ),
+        pytest.param(
+            [
+                ("commission", "coefficients", 10.0),
+                ("swap", 9.7, 1.0, True),
+                ("edit_the_sensitivity", "nodes", True),
+            ],
+            id="a swap that the config follows with its sensitivity alone",
+        ),
+        pytest.param(
+            [
+                ("commission", "coefficients", 9.88, 12.4, True),
+                ("cross_the_tags_or_mend_them",),
+                ("end_write_back", True),
+            ],
+            id="a blocked curve, without which the reading is off in the cold",
+        ),
+        pytest.param(
+            [
+                ("commission", "scales_tag_with_curve", 9.88, 11.82),
+                ("go_to_the_other_station",),
+                ("change_the_gateway", 1.0, False),
+                ("point_at_the_other_mast", False, False),
+                ("change_the_gateway", 1.0, True),
+                ("days_pass", 16),
+            ],
+            id="a result that is blocked by little, while the plant's reading is off",
+        ),
+        pytest.param(
+            [
+                ("commission", "factor and coefficients", 9.88, 12.0, True),
+                ("days_pass", 16),
+                ("days_pass", 4),
+                ("cross_the_tags_or_mend_them",),
+            ],
+            id="a curve that was fitted through crossed tags",
+        ),
+        pytest.param(
+            [
+                ("commission", "coefficients", 9.88, 11.82),
+                ("end_write_back", False),
+                ("point_at_the_other_mast", True, True),
+                ("mistype_the_reference", 0.97, True),
+                ("plc_reset", "factory", 1),
+                ("change_the_gateway", 1.1, False),
+            ],
+            id="a first result by a reference that another sensor doubts",
+        ),
+        pytest.param(
+            [
+                ("commission", "coefficients", 10.0, 12.0),
+                ("swap", 8.9, 1.0, True),
+                ("go_to_the_other_station",),
+                ("swap", 8.9, 1.03, False),
+                ("mistype_the_reference", 0.97, False),
+                ("tell_of_the_swap", "mark dated", True),
+                ("change_the_gateway", 1.1, False),
+            ],
+            id="a first result by a reference that no sensor has tried",
+        ),
+        pytest.param(
+            [
+                ("commission", "scales_tag_with_curve", 10.3, 12.0),
+                ("days_pass", 4),
+                ("go_to_the_other_station",),
+                ("swap", 9.7, 1.0, True),
+                ("days_pass", 9),
+                ("back_up",),
+                ("the_clock_runs_ahead", 3, True),
+                ("days_pass", 16),
+                ("lose_the_store", True, True),
+            ],
+            id="a backup from before the plant took other constants from our nodes",
+        ),
+        pytest.param(
+            [
+                ("commission", "coefficients", 10.8, 12.4, True),
+                ("plc_reset", "zero", 1),
+                ("lose_the_store", False, False),
+                ("set_c0", 1.0, False),
+                ("answer",),
+            ],
+            id="a tag that has always been empty, beside one that changes",
+        ),
+    ],
+)
+def test_a_sequence_that_once_failed(steps):
+    assert sequences.play(People, steps) == (steps, None)
+
+
+def test_a_store_that_is_lost_under_cloud_does_not_correct_twice(tmp_path):
     world = World(tmp_path).start()
     world.edit(restart=False, write=None)
     world.lose_the_store()
     assert not world.scada.had_sun()
-    assert world.start().corrected_error() == pytest.approx(3.0, abs=0.1)
+    assert world.start().corrected_error() < 0.1
     world.days(3)
-    assert world.corrected_error() < 0.1 and "ConstantChanged" in world.alarms
+    assert world.corrected_error() < 0.1
     world.stop()
 
 
-@pytest.mark.parametrize(("told", "error"), [(True, 0.0), (False, 1.6)])
-def test_after_a_lost_store_only_the_config_knows_of_a_new_reference(told, error):
-    people = PeopleWithTheRealEngine()
-    people.commission("sensitivity", 10.0)
-    people.days_pass(2)
-    people.replace_the_reference(8.12, restart=False)
-    if told:
-        people.lose_the_store(restore=False, copy_the_tag=False)
-    else:  # a known limit: 8.13 / 8.0 is taken for the past too
-        people.world.lose_the_store()
-        with pytest.raises(AssertionError):
-            people.world.start()
-    assert people.world.tag_error() == pytest.approx(error, abs=0.1)
-    people.world.stop()
+def test_after_a_lost_store_a_new_reference_is_not_taken_for_the_past_too(people):
+    plant = people("sensitivity", 10.0, machine=PeopleWithTheRealEngine)
+    plant.days_pass(2)
+    plant.replace_the_reference(8.12, restart=False)
+    plant.lose_the_store(restore=False, copy_the_tag=False)
+    assert plant.world.tag_error() < 0.1
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("number", range(100, 120))
-def test_5000_sequences(number):
-    run(People, number, 250)
-
-
-@pytest.mark.soak
-@pytest.mark.parametrize("number", range(200, 204))
-def test_100_sequences_with_the_real_engine(number):
-    run(PeopleWithTheRealEngine, number, 25)
+@pytest.mark.parametrize(
+    ("machine", "count"), [*[(People, 250)] * 20, *[(PeopleWithTheRealEngine, 25)] * 4]
+)
+def test_sequences_from_fresh_seeds(machine, count):
+    """A failure names its seed. HELIOCAL_SEED begins with that one."""
+    run(machine, int(os.environ.get("HELIOCAL_SEED") or secrets.randbelow(10**9)), count)

@@ -4,6 +4,8 @@ import pytest
 from pytest import approx
 
 from opcua_model.errors import RefusedError
+from plugin.control.decision.table import TagHolds
+from plugin.control.decision.tag_state import TagState
 from tests.cases import DAY, MINUTES_A_DAY
 from tests.plant.world import finish
 
@@ -19,6 +21,13 @@ def then(world, value, part=None):
     world.scada.writes.clear()
     world.enter(value, part)
     world.minutes()
+    return list(world.scada.writes)
+
+
+def after_a_day(world, value, part=None):
+    """Those that follow only once a sunny day has passed."""
+    assert then(world, value, part) == []
+    world.days()
     return world.scada.writes
 
 
@@ -77,7 +86,9 @@ def test_a_write_is_on_record_with_its_result(plant):
 )
 def test_a_reset_is_put_back(plant, way, value, right):
     world = plant(way).start()
-    assert [written for _, written in then(world, value)] == [approx(right)]
+    assert [written for _, written in (after_a_day if value else then)(world, value)] == [
+        approx(right)
+    ]
     (line,) = world.lines("found")
     assert (line.old, line.new, line.detail) == (approx(right), approx(value), "a reset")
     assert world.alarms == {}
@@ -86,7 +97,7 @@ def test_a_reset_is_put_back(plant, way, value, right):
 @pytest.mark.parametrize("terms", [(0.0, 0.0, 0.0), (1.0, 0.0, 0.0)])
 def test_a_curve_that_was_reset_is_put_back(plant, terms):
     world = plant("coefficients").start()
-    assert then(world, terms, "coefficients")[1] == ("coefficients", CURVE)
+    assert after_a_day(world, terms, "coefficients")[1] == ("coefficients", CURVE)
 
 
 def test_another_curve_is_a_persons_word(plant):
@@ -106,15 +117,16 @@ def test_a_write_that_was_cut_short_is_finished(plant):
 
 def test_an_old_value_that_is_entered_again_and_again_is_meant(plant):
     world = plant().start()
-    assert [len(then(world, 10.3)) for _ in range(3)] == [1, 1, 0]
+    assert [len(after_a_day(world, 10.3)) for _ in range(3)] == [1, 1, 0]
     assert "holds 10.3, where it held 10." in world.alarms["ConstantChanged"]
 
 
 def test_resets_that_are_rare_or_to_zero_are_always_put_back(plant):
     world = plant().start()
-    assert [len(then(world, value)) for value in (0, 0, 0, 10.3, 10.3)] == [1] * 5
+    assert [len(then(world, 0)) for _ in range(3)] == [1] * 3
+    assert [len(after_a_day(world, 10.3)) for _ in range(2)] == [1] * 2
     world.later(31)
-    assert [len(then(world, 10.3)) for _ in range(3)] == [1, 1, 0]
+    assert [len(after_a_day(world, 10.3)) for _ in range(3)] == [1, 1, 0]
 
 
 def test_the_constant_of_the_instrument_before_is_no_reset(plant):
@@ -272,7 +284,7 @@ def test_after_a_long_stop_a_reset_awaits_a_calibration(plant):
 def test_a_reset_beyond_the_limit_is_put_back_only_if_a_person_had_approved(plant):
     world = plant(constant=10.8).start()
     world.approve()
-    assert then(world, 10.8) == [("sensitivity", approx(10.0))]
+    assert after_a_day(world, 10.8) == [("sensitivity", approx(10.0))]
     world.mast.true = 9.9
     world.later(14)
     assert (world.in_force.source, held(world)) == ("automatic", approx(9.9))
@@ -319,7 +331,7 @@ def test_a_restore_that_agrees_with_the_plant_goes_on(plant):
     world.back_up()
     world.lose_the_store(restore=True)
     assert world.start().alarms == {}
-    assert then(world, 10.3) == [("sensitivity", approx(10.0))]
+    assert after_a_day(world, 10.3) == [("sensitivity", approx(10.0))]
 
 
 @pytest.mark.parametrize("changed_meanwhile", [False, True])
@@ -388,9 +400,20 @@ def test_an_old_value_is_asked_about_if_we_have_no_constant_to_put_back(plant):
     world = plant().start()
     world.edit(sensitivity=10.6)
     assert then(world, 0.0) == []
-    assert "holds 0. Enter the instrument's constant" in world.alarms["WriteBackFailed"]
+    for words in ("holds 0, and 10.6 was not written", "Enter the instrument's constant"):
+        assert words in world.alarms["WriteBackFailed"]
     assert then(world, 10.3) == []
     assert "holds 10.3 again" in world.alarms["ConstantChanged"]
+
+
+def test_a_tag_that_has_always_been_empty_costs_no_data_once_it_can_be_read_again(plant):
+    world = plant(calibration={"apply": "approve"})
+    world.enter(0.0)
+    world.start().scada.unreadable = True
+    world.minutes()
+    world.scada.unreadable = False
+    world.minutes()
+    assert (world.scales[-1][1], world.scada.writes) == (10.3, [])
 
 
 def test_a_value_that_the_gate_refuses_is_not_written_to_an_empty_tag(plant):
@@ -443,7 +466,10 @@ def test_the_old_instruments_days_do_not_judge_the_new_ones_constant(plant):
     world.enter(10.15)
     world.minutes()
     world.mark("correction")
-    assert then(world, 10.1) == [("sensitivity", approx(10.15))]
+    assert then(world, 10.1) == []
+    assert "10.15 is written once a sunny day supports it" in world.alarms["ConstantChanged"]
+    world.days(5)
+    assert world.scada.writes == [("sensitivity", approx(10.15))]
 
 
 def test_a_short_array_gets_all_the_terms_and_single_tags_one_each(plant):
@@ -511,11 +537,28 @@ def test_a_rolled_back_constant_is_not_put_back_against_the_results_before_it(pl
     world = plant().start()
     world.enter(10.4)
     world.days()
-    world.edit(sensitivity=10.4)
+    world.mark("correction")
+    world.days()
+    world.approve()
     with world.command() as ledger:
         ledger.roll_back("ana", "ghi")
     assert world.mast.tags["sensitivity"] == pytest.approx(10.4)
     world.enter(10.0)
-    world.minutes()
+    world.days(4)
     assert world.mast.tags["sensitivity"] == 10.0
     assert "on the newest day" in world.alarms["ConstantChanged"]
+
+
+def test_a_question_is_on_record_and_a_strange_value_is_foreign(plant):
+    world = plant("displayed").start()
+    then(world, 11.0)
+    (line,) = world.lines("asked")
+    assert (line.who, line.detail) == ("heliocal", world.in_force.question)
+    assert (world.in_force.since, world.in_force.sensitivity) == (world.clock(), approx(10.0))
+    assert TagState(world.ledger.record, "ghi").fact is TagHolds.FOREIGN
+
+
+def test_a_write_that_is_older_than_the_record_makes_no_result_void(plant):
+    world = plant().start()
+    world.mast.true = 9.9
+    assert held(world.later(800)) == approx(9.9)

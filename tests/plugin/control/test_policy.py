@@ -5,10 +5,11 @@ from dataclasses import replace
 import pytest
 
 from plugin.config.model import CalibrationTable
-from plugin.control.decision import policy
-from plugin.control.decision.obstacles import MAY_HAVE_TAKEN
-from plugin.control.decision.write_gate import Scaling
-from plugin.engine.model.plant import Curve, Plant, Sensor, Site, TraceLink
+from plugin.control.decision import policy, warrant
+from plugin.control.decision.sunny_days import NO_DAY, Evidence
+from plugin.control.decision.table import SunSays, TagHolds
+from plugin.control.identity.plant_constants import Scaling
+from plugin.engine.model.plant import Curve, TraceLink
 from plugin.engine.model.results import (
     DISTANCE,
     DUST,
@@ -26,6 +27,7 @@ NOW = 100 * DAY
 IN_FORCE = Constant("ghi", 0.0, "automatic", 10.0, 10.0, 10.0, 10.0, calibrated_at=NOW, result=1)
 FIRST = {"result": None, "source": "configured"}
 STEEP = Curve(20.0, (1.0, 0.003), (0.0, 40.0))  # 6 % at its ends
+SUPPORTED, CONTRADICTED = Evidence(SunSays.SUPPORT), Evidence(SunSays.CONTRADICT, "worse")
 APPLIED, SMALL = (Decision.APPLIED, ""), (Decision.UNCHANGED, "")
 
 
@@ -36,9 +38,14 @@ def result(value=10.1, sensor="ghi", partners=("dni", "dhi"), age=0.0, curve=Non
     return Result(sensor, estimate, constant=10.0, temperature=TemperatureResponse("", curve=curve))
 
 
-def decide(new=None, old=None, faults=(), limits=None, **situation):
-    situation = policy.Situation(faults, NOW, replace(IN_FORCE, **old or {}), **situation)
-    return policy.decide(new or result(), situation, CalibrationTable(**limits or {}))
+def situation(old=None, faults=(), evidence=SUPPORTED, **more):
+    return policy.Situation(faults, NOW, replace(IN_FORCE, **old or {}), evidence, **more)
+
+
+def decide(new=None, old=None, faults=(), limits=None, **more):
+    found = situation(old, faults, **more)
+    ruling = policy.decide(new or result(), found, CalibrationTable(**limits or {}))
+    return ruling.decision, ruling.why
 
 
 def fault(sensor, kind="SensorSuspect", effect="hold", end=None):
@@ -98,12 +105,49 @@ def test_a_change_must_be_well_beyond_its_doubt_and_dust_explains_only_a_rise(
             )
 
 
+def warm(value, curve, usual):
+    found = result(value, curve=curve)
+    coverage = replace(found.estimate.coverage, temperature=(0.0, usual, 40.0))
+    return replace(found, estimate=replace(found.estimate, coverage=coverage))
+
+
+def test_a_curves_far_end_counts_less_its_doubt_and_the_usual_temperature_in_full():
+    """Its doubt is 0.3 % and 20 K of 0.02 %, which make 0.5 %. 1.4 times that is taken off."""
+    for slope, expected in ((0.00064, SMALL), (0.00066, APPLIED)):
+        curve = Curve(20.0, (1.0, slope), (0.0, 40.0), 0.3)
+        assert decide(warm(10.0, curve, 20.0)) == expected
+    new, old = (Curve(20.0, (1.0, slope), (0.0, 40.0), 9.0) for slope in (0.003, 0.001))
+    percent = warrant.change_percent(warm(10.1, new, 30.0), replace(IN_FORCE, curve=old), 99.0)
+    assert percent == pytest.approx(3.0)  # 10.1 * 1.03 / (10 * 1.01)
+    percent = warrant.change_percent(warm(10.1, new, 30.0), IN_FORCE, 99.0)
+    assert percent == pytest.approx(4.03)
+    assert warrant.change_percent(
+        result(10.0, factors={"global": 1.04}), IN_FORCE
+    ) == pytest.approx(4)
+
+
+def test_no_curve_has_no_doubt():
+    assert (
+        decide(warm(10.0, None, 20.0), {"curve": Curve(20.0, (1.0, 0.0004), (0.0, 40.0))})
+        == APPLIED
+    )
+
+
+def test_the_first_correction_of_a_shadowband_irradiometer_is_always_a_change():
+    corrected = result(10.0, correction=object())
+    assert (decide(corrected, FIRST), decide(corrected)) == (APPLIED, SMALL)
+
+
+def test_a_change_of_exactly_the_least_is_made():
+    assert decide(result(10.3125), limits={"min_change_percent": 3.125}) == APPLIED
+
+
 def test_a_constant_without_evidence_yields_to_any_result_from_before_the_fault():
     dirt = replace(fault("dni", "ReferenceSuspect"), start=50 * DAY, unsound_from=50 * DAY)
-    assert decide(result(10.0), void=True) == APPLIED
-    assert decide(faults=[dirt], void=True) == APPLIED
+    assert decide(result(10.0), unfounded=True) == APPLIED
+    assert decide(faults=[dirt], unfounded=True) == APPLIED
     assert decide(faults=[dirt])[0] is Decision.HELD
-    assert decide(faults=[replace(dirt, unsound_from=0.0)], void=True)[0] is Decision.HELD
+    assert decide(faults=[replace(dirt, unsound_from=0.0)], unfounded=True)[0] is Decision.HELD
 
 
 def test_the_smallest_change_can_be_raised_or_waived():
@@ -118,6 +162,7 @@ def test_the_smallest_change_can_be_raised_or_waived():
         (0.8, 0, 9.89, SMALL),
         (0.8, 0, 9.88, APPLIED),
         (0.8, 1, 9.92, APPLIED),
+        (0.8, 0.9, 9.92, SMALL),
         (1.2, 0, 9.92, APPLIED),
     ],
 )
@@ -130,16 +175,49 @@ def test_a_better_certificate_yields_only_to_the_whole_uncertainty(
 
 
 def test_a_tag_that_lacks_the_constant_in_force_is_given_a_settled_result():
-    assert decide(result(10.0), FIRST, tag_is_empty=True) == APPLIED
-    assert decide(of_record(10.0, 0.5, season=2), FIRST, tag_is_empty=True) == SMALL
+    assert decide(result(10.0), FIRST, tag=TagHolds.ZERO) == APPLIED
+    assert decide(of_record(10.0, 0.5, season=2), FIRST, tag=TagHolds.ZERO) == SMALL
     assert decide(result(10.0), FIRST, held=Scaling(9.7)) == APPLIED
-    assert decide(result(10.0), held=Scaling(9.7), tag_is_empty=True) == SMALL
+    assert decide(result(10.03), FIRST, held=Scaling(10.0)) == SMALL
+    assert decide(result(10.005), FIRST, held=Scaling(10.01)) == SMALL
+    assert decide(result(9.98), FIRST, held=Scaling(10.01)) == APPLIED
+    assert decide(result(10.0), held=Scaling(9.7), tag=TagHolds.ZERO) == SMALL
 
 
-def test_an_obstacle_comes_first():
-    assert decide(result(10.0), obstacle="why") == (Decision.BLOCKED, "why")
-    assert decide(objection=MAY_HAVE_TAKEN) == (Decision.BLOCKED, MAY_HAVE_TAKEN)
-    assert decide(result(10.0), objection=MAY_HAVE_TAKEN) == SMALL
+OBJECTIONS = [
+    ({"void": "why"}, "why"),
+    ({"question": "why"}, "why"),
+    ({"tag": TagHolds.UNREADABLE, "tag_problem": "why"}, "why"),
+    ({"tag": TagHolds.FOREIGN}, "the plant's tag holds a foreign value"),
+    ({"evidence": CONTRADICTED}, "worse"),
+    ({"evidence": NO_DAY}, NO_DAY.why),
+    ({"evidence": NO_DAY, "tag": TagHolds.ZERO}, NO_DAY.why),
+]
+
+
+@pytest.mark.parametrize(("objection", "why"), OBJECTIONS)
+def test_no_approval_lifts_an_objection(objection, why):
+    assert decide(**objection) == (Decision.BLOCKED, why)
+    ruling = policy.approve(result(), situation(**objection))
+    assert (ruling.decision, ruling.why) == (Decision.BLOCKED, why)
+
+
+def test_an_approval_lifts_a_hold_a_fault_and_the_size_limits():
+    held = situation({"hold": "rollback"}, [fault("ghi")], on_one_word="alone")
+    assert policy.approve(result(14.0), held).decision is Decision.APPROVED
+
+
+def test_a_constant_that_stays_needs_no_sun_but_no_void_result_confirms_it():
+    assert decide(result(10.0), evidence=CONTRADICTED) == SMALL
+    assert decide(result(10.0), void="why") == (Decision.BLOCKED, "why")
+
+
+@pytest.mark.parametrize(("value", "voltage"), [(301.0, False), (0.33, False), (301.0, True)])
+def test_a_result_of_another_unit_is_blocked_unless_it_is_of_a_voltage(value, voltage):
+    expected = Decision.OVER_LIMIT if voltage else Decision.BLOCKED
+    assert decide(result(value), voltage=voltage)[0] is expected
+    approved = policy.approve(result(value), situation(voltage=voltage)).decision
+    assert (approved is Decision.APPROVED) is voltage
 
 
 @pytest.mark.parametrize(
@@ -189,12 +267,15 @@ def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, ag
         ({"responsivity": 7.99}, {}, "+25.2 % from the constant in force"),
         ({"anchor": 13.4}, {}, "-25.4 % from the constant that a person set"),
         ({}, {"held": Scaling(7.99)}, "+25.2 % from the constant in the plant's tag"),
-        ({"anchor": 8.0}, {"paired_with": "ref", "tolerance_percent": 25}, None),
+        ({}, {"on_one_word": "by ref alone"}, "by ref alone"),
         (
-            {"anchor": 9.8},
-            {"paired_with": "ref"},
-            "+2.0 % by ref alone, and either of the two may be the wrong one",
+            {"responsivity": None, "nominal": 7.99},
+            {},
+            "+25.2 % from the constant that is configured",
         ),
+        ({"responsivity": None, "nominal": 7.99}, {"voltage": True}, None),
+        ({"responsivity": None, "nominal": 7.99}, {"held": Scaling(9.0)}, None),
+        ({"nominal": 7.99}, {}, None),
     ],
 )
 def test_a_large_change_needs_a_person(old, situation, why):
@@ -207,10 +288,6 @@ def test_a_large_change_needs_a_person(old, situation, why):
     assert found == ((Decision.OVER_LIMIT, why) if why else APPLIED)
 
 
-def test_a_pair_without_a_persons_constant_is_measured_from_the_one_in_use():
-    assert decide(result(10.3), {"anchor": None}, paired_with="ref")[0] is Decision.OVER_LIMIT
-
-
 def test_a_curve_counts_against_the_tags_only_if_it_is_written():
     steep = result(curve=STEEP)
     assert decide(steep, held=Scaling(10.0), takes_curve=True)[0] is Decision.OVER_LIMIT
@@ -218,24 +295,11 @@ def test_a_curve_counts_against_the_tags_only_if_it_is_written():
 
 
 def test_a_persons_word_is_not_replaced_unasked():
-    assert decide(old={"source": "rollback"})[0] is Decision.HELD
-    assert decide(old={"needs_approval": "why"}) == (Decision.PENDING, "why")
-    assert decide(result(10.0499), {"needs_approval": "why", "source": "plant"}) == APPLIED
+    assert decide(old={"hold": "rollback", "why_held": "why"}) == (Decision.HELD, "why")
+    for hold in ("approval", "undone"):
+        assert decide(old={"hold": hold, "why_held": "why"}) == (Decision.PENDING, "why")
+    borne_out = {"hold": "approval", "source": "plant"}
+    assert decide(result(10.0499), borne_out) == APPLIED
+    assert decide(result(10.0501), borne_out)[0] is Decision.PENDING
+    assert decide(result(10.0499), borne_out | {"hold": "undone"})[0] is Decision.PENDING
     assert decide(limits={"apply": "approve"}) == (Decision.PENDING, "")
-
-
-@pytest.mark.parametrize(
-    ("partners", "expected"),
-    [
-        ({"a": ("ref",)}, {"a": "ref"}),
-        ({"a": ("ref",), "b": ("ref",)}, {}),
-        ({"a": ("ref", "b")}, {}),
-        ({"a": ("dni",)}, {}),
-    ],
-)
-def test_a_single_pair_is_two_of_a_kind_with_no_third(partners, expected):
-    roles = {"ref": "global", "a": "global", "b": "global", "c": "global", "dni": "direct"}
-    plant = Plant(Site("", 38.0, -8.0), tuple(Sensor(name, role) for name, role in roles.items()))
-    results = {name: result(sensor=name, partners=own) for name, own in partners.items()}
-    results["c"] = result(sensor="c", partners=("ref",), reasons=("no sun",))
-    assert policy.single_pairs(results, plant) == expected

@@ -106,9 +106,11 @@ def test_a_displayed_tag_that_comes_into_use_is_a_change_at_an_unknown_time(plan
 
 def test_a_word_of_the_plants_constant_does_not_make_a_displayed_tag_new(plant):
     world = plant("displayed").start()
+    world.mast.logger = 10.0
     world.mark("correction", 10.0)
     world.enter(10.3)
     world.minutes()
+    world.days(4)
     assert world.mast.tags["sensitivity"] == OURS
 
 

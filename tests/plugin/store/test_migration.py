@@ -28,7 +28,9 @@ def content(path):
         return db.execute("PRAGMA user_version").fetchone()[0], tables
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_1_varied", "format_2", "format_2_observed"])
+@pytest.mark.parametrize(
+    "name", ["format_1", "format_1_varied", "format_2", "format_2_observed", "format_3"]
+)
 def test_it_is_backed_up_first_and_no_row_changes(tmp_path, name):
     path = copy_of_released(tmp_path, name)
     before = content(path)

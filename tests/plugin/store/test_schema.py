@@ -40,6 +40,9 @@ def holds(new, old):
         if isinstance(old.get("memory"), str):  # of a finding that outlasted its window
             old = old | {"from_record": old["memory"] != "none"}
             del old["memory"]
+        if "needs_approval" in old:  # of a constant, which had no other hold
+            old = old | {"why_held": old["needs_approval"]}
+            del old["needs_approval"]
         if "check" in old:  # of a result, which could have only one
             old = old | {"checks": [old["check"]] if old["check"] else []}
             del old["check"]
@@ -56,6 +59,7 @@ def holds(new, old):
         *product(("format_1", "format_1_varied"), [t for t in TABLES if t != "instruments"]),
         *product(("format_2",), [t for t in TABLES if t != "alarms"]),
         *product(("format_2_observed", "format_3"), ("runs", "results", "constants")),
+        *product(("format_4",), ("runs", "results", "constants", "holdings")),
     ],
 )
 def test_every_released_record_is_read_whole(tmp_path, name, table):

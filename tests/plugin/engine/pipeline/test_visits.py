@@ -217,11 +217,13 @@ def test_the_next_years_visit_may_find_what_ageing_explains(tmp_path):
     )
     visits = [visit(case, "poa_1", 2, 8), visit(case, "poa_1", 385, 397)]
     with replaying(case.configured(sensors=NO_TAG, events=visits), tmp_path) as service:
-        assert [service.day(day)["poa_1"].decision for day in (9, 380, 398)] == [
-            "applied",
-            "too small a change",
-            "applied",
-        ]
+        first, between, second = (service.day(day)["poa_1"] for day in (9, 380, 398))
+        assert (first.decision, between.decision) == ("applied", "too small a change")
+        # It is alone in its plane, and a visitor that leans would show the same.
+        assert second.detail.startswith("ref moves its whole plane by")
+        service.ledger.approve("me", "poa_1", second.id)
+        in_force = service.in_force("poa_1").responsivity
+        assert in_force == pytest.approx(0.977 * SENSORS["poa_1"].true, rel=0.004)
 
 
 def marked_late(service, left):

@@ -1,0 +1,61 @@
+"""The one way in which a constant comes into force, on our nodes and for the plant's tags."""
+
+from dataclasses import replace
+
+from opcua_model.errors import RefusedError
+from plugin.control.decision import table
+from plugin.control.decision.table import Facts, Hold, Who
+from plugin.control.identity.instruments import takes_a_factor
+from plugin.control.identity.record import ON_HOLD, Record
+from plugin.store.records import SERVICE, Constant, Instrument
+
+AS_IT_IS = Facts(Who.CONFIG)  # the record follows the config or the plant
+_WANTED_BY = {
+    "configured": Who.CONFIG,
+    "plant": Who.CONFIG,
+    "automatic": Who.ESTIMATE,
+    "approved": Who.ESTIMATE,
+    **dict.fromkeys(("swap", "correction", "slip", "rollback", "withdrawn"), Who.PERSON),
+}
+
+
+def wanted_by(constant: Constant, instrument: Instrument) -> Who:
+    """A swap does not show what a logger now divides by, so it orders no factor."""
+    unseen = constant.source == "swap" and takes_a_factor(instrument)
+    return Who.CONFIG if unseen or not constant.responsivity else _WANTED_BY[constant.source]
+
+
+def ordered(despite: Constant | None = None) -> Facts:
+    """A person's order. One that is no answer to a question names the constant that it replaces."""
+    return Facts(Who.PERSON, hold=Hold.QUESTION if despite and despite.question else Hold.NOTHING)
+
+
+def put(
+    record: Record,
+    new: Constant,
+    facts: Facts,
+    who: str,
+    action: str,
+    detail: str = "",
+    result: int | None = None,
+) -> None:
+    """With its line in the record. It raises RefusedError unless the table permits it."""
+    name, journal = new.sensor, record.journal
+    old = found[1] if (found := journal.in_force(name)) else None
+    if not table.permits(facts):
+        raise RefusedError(
+            f"{old.question} Say first whether that was a swap, a correction or a slip."
+            if old and old.question
+            else f"Nothing permits this constant for {name}."
+        )
+    if facts.who is _WANTED_BY[new.source] is not Who.ESTIMATE:
+        new = replace(new, overrules=len(journal.plant_constants(name)))
+    journal.put_in_force(new)
+    record.line(who, action, name, result, old.shown if old else None, new.shown, detail)
+
+
+def hold_for_approval(record: Record, constant: Constant, why: str) -> None:
+    """Its next change needs a person. A hold that it already has stays."""
+    if not constant.hold:
+        held = replace(constant, hold="approval", why_held=why)
+        put(record, held, AS_IT_IS, SERVICE, ON_HOLD, why)

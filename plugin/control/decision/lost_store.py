@@ -1,0 +1,86 @@
+"""A store that was lost has taken with it every swap, new reference, rollback and change of scale.
+
+So the plant's history from before the loss is not used, until a person says that it may be. Marks
+in and beside the store's folder tell a lost store from a first start. A restored backup has lost
+only what came after it.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from opcua_model.errors import RefusedError
+from plugin.control.decision import in_force
+from plugin.control.identity import uptake
+from plugin.control.identity.record import HISTORY_TRUSTED, STORE_LOST, Record
+from plugin.engine.model import phrases
+from plugin.store.records import SERVICE, PlantConstant
+
+WHY_HELD = "the store was lost"
+_TEXT = "heliocal has kept a store here. If that is gone, it will not use the history unasked.\n"
+
+
+def _marks(folder: Path) -> tuple[Path, Path]:
+    return folder / "started", folder.with_name(f".{folder.name}.started")
+
+
+def is_lost(record: Record) -> bool:
+    """Before the config is taken in."""
+    return not record.journal.instruments() and any(
+        mark.exists() for mark in _marks(record.config.store.path)
+    )
+
+
+def leave_marks(folder: Path) -> None:
+    for mark in _marks(folder):
+        with suppress(OSError):  # the service may not be allowed to write beside its folder
+            if not mark.exists():
+                mark.write_text(_TEXT, "utf-8")
+
+
+def begin_anew(record: Record) -> None:
+    now = record.clock()
+    record.line(SERVICE, STORE_LOST, detail="earlier data is not used")
+    for name, table in record.radiometers.items():
+        record.journal.add_instrument(replace(record.instrument(name), since=now, data_from=now))
+        if not table.reference:
+            held = replace(record.in_force(name)[1], hold="approval", why_held=WHY_HELD)
+            in_force.put(record, held, in_force.AS_IT_IS, SERVICE, STORE_LOST)
+
+
+def doubt_the_plant(record: Record, name: str) -> None:
+    """A restored backup does not know which constants the plant took after it was made."""
+    seen = [row for row in record.journal.plant_constants(name) if row.values]
+    if seen and record.configured[name].constant_tags:
+        last = seen[-1]
+        time = last.until
+        hole = PlantConstant(
+            last.witness, time, time, None, until=time, tag=last.tag, cause="restored"
+        )
+        record.journal.add_plant_constant(name, hole)
+    table = record.radiometers.get(name)
+    if table and not table.reference and uptake.is_unseen(record, name):
+        in_force.hold_for_approval(record, record.in_force(name)[1], "a backup was restored")
+
+
+def trust_history(record: Record, who: str, start: float | None) -> str:
+    """For each instrument that has not been changed since the loss. By default all of its past."""
+    with record.transaction():
+        lost = record.journal.last_action(STORE_LOST)
+        if lost <= record.journal.last_action(HISTORY_TRUSTED):
+            raise RefusedError("No history is set aside: the store has not been lost since.")
+        (line,) = record.journal.actions(limit=1, kinds=[STORE_LOST])
+        if start is not None and start >= line.time:
+            raise RefusedError(f"Give a time before the loss, {phrases.moment(line.time)}.")
+        since = "all" if start is None else f"from {phrases.moment(start)}"
+        record.line(who, HISTORY_TRUSTED, detail=since)
+        for name in record.radiometers:
+            instrument, (_, constant) = record.instrument(name), record.in_force(name)
+            if instrument.data_from <= line.time:
+                data_from = max(start or 0.0, instrument.installed)
+                trusted = replace(instrument, since=record.clock(), data_from=data_from)
+                record.journal.add_instrument(trusted)
+            if constant.why_held == WHY_HELD:
+                free = replace(constant, hold="", why_held="")
+                in_force.put(record, free, in_force.AS_IT_IS, who, HISTORY_TRUSTED)
+    return f"The plant's history is used again: {since}."

@@ -1,0 +1,100 @@
+"""Gathers from the record all that the policy needs to know of a result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from plugin.control.decision import sunny_days
+from plugin.control.decision.policy import Situation
+from plugin.control.decision.sunny_days import Evidence
+from plugin.control.decision.table import SunSays, TagHolds
+from plugin.control.decision.tag_state import TagState
+from plugin.control.identity import uptake
+from plugin.control.identity.plant_constants import Scaling
+from plugin.control.identity.record import Record
+from plugin.engine.model.plant import FOREVER
+from plugin.engine.model.results import Finding, Result
+from plugin.store.records import TRUSTED
+
+MAY_HAVE_TAKEN = "the plant may have taken our constant, and this result would undo it"
+
+
+def of_plant(record: Record) -> tuple[str | None, str]:
+    """Why all results are void, and the question that holds them all."""
+    stale = any(map(record.is_stale, record.configured))
+    questions = (
+        f"the constant of the reference {name} was changed in the plant"
+        for name, table in record.radiometers.items()
+        if table.reference and record.in_force(name)[1].question
+    )
+    return "the config has changed: restart the service" if stale else None, next(questions, "")
+
+
+def of_result(
+    record: Record,
+    name: str,
+    result: Result,
+    findings: Sequence[Finding],
+    data_end: float,
+    shared: tuple[str | None, str],
+) -> Situation:
+    """`shared` is from `of_plant`."""
+    _, constant = record.in_force(name)
+    conversion = record.instrument(name).conversion
+    found = Situation(
+        findings,
+        data_end,
+        constant,
+        voltage=bool(conversion and conversion[2]),
+        void=shared[0],
+        question=shared[1] or constant.question,
+    )
+    since = None
+    if keys := record.configured[name].constant_tags:
+        tags = TagState(record, name)
+        since = tags.last.since if tags.fact is TagHolds.EARLIER else None
+        found = replace(
+            found,
+            tag=tags.fact,
+            tag_problem=tags.problem or "",
+            held=tags.held,
+            takes_curve="coefficients" in keys,
+        )
+    return replace(found, evidence=_evidence(record, name, result, found, since))
+
+
+def _evidence(
+    record: Record, name: str, result: Result, found: Situation, since: float | None
+) -> Evidence:
+    """For the change on our nodes, and for the one in the tags."""
+    if (value := result.responsivity) is None:
+        return sunny_days.NO_DAY
+    if uptake.is_unseen(record, name):
+        plant = record.plant_constant(name)
+        undoes = plant and uptake.may_undo(result, found.in_force, plant)
+        if undoes or uptake.awaits_plant_use(record, name):
+            return Evidence(SunSays.NONE, MAY_HAVE_TAKEN)
+    olds = found.in_force.responsivity, found.held.responsivity if found.held else None
+    each = [sunny_days.on(result, Scaling(o) if o else None, Scaling(value), since) for o in olds]
+    return next((evidence for evidence in each if evidence.sun is not SunSays.SUPPORT), each[0])
+
+
+def by_an_earlier_reference(record: Record) -> dict[str, float]:
+    """The last trusted result of each sensor that has had none since a reference was changed.
+
+    For an instrument without any, its constant stands in until some result has been trusted since.
+    """
+    names = [name for name, table in record.radiometers.items() if not table.reference]
+    references = record.radiometers.keys() - names
+    changed = max((record.instrument(name).data_from for name in references), default=0.0)
+    edited = max((record.in_force(name)[1].comparable_from for name in references), default=0.0)
+    untried = edited and not any(record.journal.last(n, edited, FOREVER, *TRUSTED) for n in names)
+    found = {}
+    for name in names if changed else ():
+        _, constant = record.in_force(name)
+        since = max(record.instrument(name).data_from, constant.comparable_from)
+        last = record.journal.last(name, since, FOREVER, *TRUSTED)
+        if last and last.responsivity and last.data_end <= changed:
+            found[name] = last.responsivity
+        elif untried and constant.responsivity:
+            found[name] = constant.responsivity
+    return found

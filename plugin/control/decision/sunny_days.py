@@ -1,0 +1,63 @@
+"""What the sunny days say of a change of constant: would it make the reading worse?"""
+
+import math
+from dataclasses import dataclass
+
+from plugin.control.decision.table import SunSays
+from plugin.control.identity import day_levels
+from plugin.control.identity.plant_constants import ALIKE, Scaling, curves_differ
+from plugin.engine.model.results import Result
+from plugin.engine.numerics.arrays import median
+
+ANY_WEATHER = 0.03  # sound stations scatter by up to 1 % from day to day
+_DAYS_FOR_A_SCATTER = 8
+
+
+@dataclass(frozen=True)
+class Evidence:
+    sun: SunSays
+    why: str = ""
+
+
+NO_DAY = Evidence(SunSays.NONE, "no sunny day speaks for it yet")
+
+
+def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = None) -> Evidence:
+    """By the days of `result`. With `since`, only the later ones count, and must be clearly for it.
+
+    One day says nothing of a temperature curve, so the result judges that.
+    """
+    time, level = day_levels.of(result)
+    counted = level[time > (since or 0.0)]
+    if not len(counted):
+        return NO_DAY
+    if old is None:
+        return Evidence(SunSays.SUPPORT)
+    # The margin is from the days before, and from enough of them that a step is no scatter.
+    weather = day_levels.noise(level[:-1]) if len(level) > _DAYS_FOR_A_SCATTER else 0.0
+    seen = math.exp(level[-1])
+    if why := _worsens(old.responsivity, new.responsivity, seen, max(weather, ALIKE)):
+        return Evidence(SunSays.CONTRADICT, why)
+    if abs(off := seen / (result.estimate.responsivity or seen) - 1) > max(weather, ANY_WEATHER):
+        # Something has changed, and may hide that the result is wrong.
+        why = f"on the newest day the sensor was {100 * off:+.1f} % from this result"
+        return Evidence(SunSays.NONE, why)
+    before, after = (curves_differ(result.curve, each.curve) for each in (old, new))
+    if result.curve and after - before > ALIKE:
+        why = "the temperature curve in the plant's tags is nearer to the newest result"
+        return Evidence(SunSays.CONTRADICT, why)
+    if since and _worsens(old.responsivity, new.responsivity, math.exp(median(counted)), ALIKE):
+        return NO_DAY
+    return Evidence(SunSays.SUPPORT)
+
+
+def _worsens(old: float, new: float, seen: float, margin: float) -> str | None:
+    """`seen` is the responsivity by one day, and `margin` the share that weather can explain."""
+    before, after = (abs(seen / constant - 1) for constant in (old, new))
+    # A few days with a step among them make a margin that no weather would.
+    if after - before > (margin if after < ANY_WEATHER else ALIKE):
+        return (
+            f"on the newest day the reading was {100 * before:.1f} % off, and with this constant "
+            f"it would have been {100 * after:.1f} %"
+        )
+    return None

@@ -1,0 +1,61 @@
+"""What a result rests on: its instruments, its references' constants, and the plant's scales.
+
+The job of its run names them all, and is stored with it. When one has changed, the result is void.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from plugin.control.identity import planning
+from plugin.control.identity.record import Record
+from plugin.engine.model.plant import Plant
+from plugin.engine.model.results import Result
+from plugin.engine.numerics.arrays import HOUR, MINUTE
+from plugin.job import Job, PlantScale
+from plugin.store.records import Entry
+
+
+def changed(record: Record, job: Job, plant: Plant, names: Mapping[str, str]) -> dict[str, str]:
+    """What has changed since `job` was run on `plant`. `names` gives each id's present one."""
+    found = {old: _change(record, job, plant, old, name) for old, name in names.items()}
+    return {old: why for old, why in found.items() if why}
+
+
+def members(result: Result) -> list[str]:
+    return [result.sensor, *sorted(result.estimate.rests_on)]
+
+
+def first(changes: Mapping[str, str], names: Iterable[str]) -> str | None:
+    return next(filter(None, map(changes.get, names)), None)
+
+
+def why_void(record: Record, entry: Entry, result: Result) -> str | None:
+    """Of a stored result."""
+    job = record.journal.run(entry.run).job
+    present = record.present_names(job)
+    names = {old: present[old] for old in members(result) if old in present}
+    return first(changed(record, job, job.plant, names), names)
+
+
+def _change(record: Record, job: Job, plant: Plant, old: str, name: str) -> str | None:
+    sensor, table = plant[old], record.radiometers.get(name)
+    if name not in record.configured:
+        return f"{old} has left the config"
+    if record.instrument(name).data_from > (sensor.installed or 0.0):
+        return f"{name} was swapped or changed"
+    if table is None:
+        return None
+    constant = record.in_force(name)[1]
+    if sensor.reference and constant.responsivity not in (None, sensor.constant):
+        return f"the constant of the reference {name} was changed"
+    if old not in job.scales:
+        return None
+    until = job.stop * MINUTE - HOUR  # our own write, meanwhile, changes only the time after it
+
+    def past(scales: tuple[PlantScale, ...]) -> list[tuple[float, float | None]]:
+        return [(each.start, each.responsivity) for each in scales if each.start < until]
+
+    start = min(job.first, job.record_from) * MINUTE
+    now = planning.scales_from(start, table, job.channels[old].interval, record.plant_rows(name))
+    if past(now) != past(job.scales[old]):
+        return f"the plant's constant for {name} was changed"
+    return None

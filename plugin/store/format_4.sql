@@ -1,0 +1,1 @@
+-- Format 4 adds no table. Its constants and holdings are of schema 3, with holds and what was sent.
