@@ -48,6 +48,8 @@ def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = 
         return Evidence(SunSays.CONTRADICT, why)
     if since and _worsens(old.responsivity, new.responsivity, math.exp(median(counted)), ALIKE):
         return NO_DAY
+    if since and not result.curve and curves_differ(old.curve, new.curve) > ALIKE:
+        return Evidence(SunSays.NONE, "no result has a temperature curve to judge it by")
     return Evidence(SunSays.SUPPORT)
 
 

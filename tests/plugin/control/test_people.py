@@ -3,6 +3,7 @@
 import os
 import secrets
 
+import numpy as np
 import pytest
 
 from tests.plant import sequences
@@ -245,6 +246,17 @@ def test_a_reset_that_may_be_for_the_better_is_left_and_told(
         ),
         pytest.param(
             [
+                ("commission", "factor and coefficients", 9.88, 12.0),
+                ("mistype_the_reference", 10.0, True),
+                ("mend_the_reference", True),
+                ("go_to_the_other_station",),
+                ("roll_back",),
+                ("plc_reset", "saved", 1),
+            ],
+            id="a reset to a curve that no result can judge yet",
+        ),
+        pytest.param(
+            [
                 ("commission", "coefficients", 10.8, 12.4, True),
                 ("plc_reset", "zero", 1),
                 ("lose_the_store", False, False),
@@ -257,6 +269,27 @@ def test_a_reset_that_may_be_for_the_better_is_left_and_told(
 )
 def test_a_sequence_that_once_failed(steps):
     assert sequences.play(People, steps) == (steps, None)
+
+
+def test_an_untold_gain_that_comes_with_a_swap_gives_the_data_of_an_ordinary_swap(tmp_path):
+    """The manual states this limit. The same write is right in one plant and wrong in the other."""
+
+    def swapped(name, true, gateway):
+        (tmp_path / name).mkdir()
+        world = World(tmp_path / name, "factor", constant=10.0).start()
+        world.mark("swap", "S1", None)
+        world.mast.true, world.mast.gateway = true, gateway
+        world.days(5)
+        world.stop()
+        return world
+
+    ordinary, with_a_gain = swapped("a", 10.23, 1.0), swapped("b", 9.3, 1.1)
+    for tag, values in ordinary.scada.history.items():
+        assert np.allclose(with_a_gain.scada.history[tag], values, rtol=1e-9, equal_nan=True)
+    assert ordinary.scada.writes[-1] == ("correction_factor", pytest.approx(10 / 10.23, 1e-3))
+    assert with_a_gain.scada.writes == ordinary.scada.writes
+    assert ordinary.tag_error() < 0.1
+    assert with_a_gain.tag_error() == pytest.approx(100 / 11, abs=0.1)  # from 7 % before
 
 
 def test_a_store_that_is_lost_under_cloud_does_not_correct_twice(tmp_path):

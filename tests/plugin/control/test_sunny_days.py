@@ -89,6 +89,14 @@ def test_the_scatter_is_that_of_all_the_days_before():
     assert on([*calm, 10.0, 9.95], 9.95, 10.0).sun is SunSays.SUPPORT
 
 
+def test_an_earlier_curve_stays_until_a_result_has_a_curve():
+    flat, sloped, days = Scaling(10.0), Scaling(10.0, SLOPED), [10.0, 10.0]
+    assert on(days, sloped, flat, since=1).sun is SunSays.NONE
+    assert on(days, flat, sloped, since=1).sun is SunSays.NONE
+    assert on(days, flat, sloped, since=1, curve=SLOPED).sun is SunSays.SUPPORT
+    assert on(days, Scaling(10.3, SLOPED), sloped, since=1).sun is SunSays.SUPPORT
+
+
 def test_a_curve_is_judged_by_the_result():
     flat, sloped = Scaling(10.0), Scaling(10.0, SLOPED)
     assert on([10.0], sloped, flat, curve=SLOPED).sun is SunSays.CONTRADICT
