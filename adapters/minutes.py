@@ -15,13 +15,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.channel import Channel
-from adapters.compression import LONGEST
+from adapters.compression import LONGEST, is_even
 from adapters.samples import NO_SAMPLES, Floats, Samples, merge
 
 MINUTE = 60.0
 MIN_COVERED = 0.75  # of a minute, for it to have a mean
 DARK_HOLD = 20 * 3600.0  # s: a winter night, or an overcast day for a pyrheliometer
 _DUSK = 30.0  # W/m²: a deadband may keep no lower value until the morning
+_STILL_LIT = 2.0  # W/m²: more than a zero offset
 _JITTER = 1.05  # on the hold, so that samples every 15 minutes fit a hold of 15 minutes
 _CONTEXT = 120  # samples before a minute that can affect its mean
 # Either shows that a tag is not stored by exception, so that its silence is a gap.
@@ -133,6 +134,11 @@ def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
         slowest = -_recent_min(-np.where(dark, pace, np.inf), _DARK_RUN)
         even = slowest <= 1.5 * np.minimum(_recent_min(pace, _DARK_RUN), DARK_HOLD)
         patience[dark] = np.where(even, np.maximum(slowest * _JITTER, usual), DARK_HOLD)[dark]
+        # A tag stored by exception goes on to zero. One that stops short has no rows at night.
+        run = _DARK_RUN if channel.interval else _EVEN_RUN
+        quickest = channel.interval or _recent_min(pace, run)
+        every_value = -_recent_min(-pace, run) <= _JITTER * np.minimum(quickest, DARK_HOLD)
+        patience[dark & every_value & (channel.watts(value) > _STILL_LIT)] = usual
     repeated = np.diff(value, prepend=np.nan) == 0
     if repeated.any():
         half = _CONTEXT // 2 - 1
@@ -151,6 +157,17 @@ def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
             longest = np.maximum(longest, patience)
         patience[thinned] = longest[thinned]
     return patience
+
+
+def unlogged(samples: Samples, channel: Channel) -> list[tuple[int, int]]:
+    """The spans of minutes between samples that otherwise come at an even pace."""
+    if not is_even(samples, channel):
+        return []
+    start, gap = samples.time - channel.lead, np.diff(samples.time)
+    pace = max(float(np.median(gap[-_EVEN_RUN * 10 :])), channel.interval)
+    holes = np.flatnonzero(gap > (1.5 if channel.interval else 2.5) * pace)
+    first, stop = np.ceil((start[holes] + pace) / MINUTE), start[holes + 1] // MINUTE
+    return [(int(a), int(b)) for a, b in zip(first, stop, strict=True) if a < b]
 
 
 def _recent_min(values: Floats, count: int) -> Floats:

@@ -9,11 +9,19 @@ Quantity = Literal["voltage", "irradiance", "temperature", "speed", "angle", "co
 
 @dataclass(frozen=True)
 class Unit:
-    """value × factor + offset is in µV, W/m², °C, m/s, degrees, % or µV/(W/m²)."""
+    """value × factor + offset is in µV, W/m², °C, m/s, degrees, % or µV/(W/m²).
+
+    For an `energy`, that gives J/m², which is still to be divided by the interval.
+    """
 
     quantity: Quantity
     factor: float = 1.0
     offset: float = 0.0
+    energy: bool = False
+
+    def gain(self, interval: float) -> float:
+        """For values that each cover `interval` seconds. NaN for an energy without one."""
+        return self.factor / (interval or math.nan) if self.energy else self.factor
 
 
 UNITS = {
@@ -22,6 +30,12 @@ UNITS = {
     "uV": Unit("voltage"),
     "W/m2": Unit("irradiance"),
     "kW/m2": Unit("irradiance", 1e3),
+    "Wh/m2": Unit("irradiance", 3600.0, energy=True),
+    "kWh/m2": Unit("irradiance", 3.6e6, energy=True),
+    "J/m2": Unit("irradiance", 1.0, energy=True),
+    "kJ/m2": Unit("irradiance", 1e3, energy=True),
+    "MJ/m2": Unit("irradiance", 1e6, energy=True),
+    "J/cm2": Unit("irradiance", 1e4, energy=True),
     "degC": Unit("temperature"),
     "K": Unit("temperature", offset=-273.15),
     "degF": Unit("temperature", 5 / 9, -32 * 5 / 9),

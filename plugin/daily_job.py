@@ -35,7 +35,7 @@ _OPEN_DAYS = 3  # the last ones, whose nights and neighbours are not all there y
 _SLICE = 30  # days, observed at a time
 # A change of `history.observing` that alters its rows must add a number here. Days are then
 # observed again. Those whose samples are gone keep their rows, which must keep their meaning.
-_WAYS_OF_OBSERVING = 2, 3
+_WAYS_OF_OBSERVING = 2, 3, 4
 Basis = NDArray[np.uint32]
 
 

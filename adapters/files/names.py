@@ -11,6 +11,12 @@ from adapters.files.options import parse_timezone
 UNIT_SPELLINGS = {
     "W/m2": "w/m2 wm2 wm-2 w_m2 w/sqm watt/m2 watts/m2 w/meter2 watts/meter2",
     "kW/m2": "kw/m2 kwm2 kwm-2",
+    "Wh/m2": "wh/m2 whm2 whm-2 wh_m2 wh/sqm",
+    "kWh/m2": "kwh/m2 kwhm2 kwhm-2 kwh_m2",
+    "J/m2": "j/m2 jm2 jm-2 j_m2 ws/m2",
+    "kJ/m2": "kj/m2 kjm2 kjm-2 kj_m2",
+    "MJ/m2": "mj/m2 mjm2 mjm-2 mj_m2",
+    "J/cm2": "j/cm2 jcm2 jcm-2 j_cm2",
     "V": "v volt volts vdc",
     "mV": "mv millivolt millivolts mvolt mvolts",
     "uV": "uv μv microvolt microvolts",
@@ -22,7 +28,8 @@ UNIT_SPELLINGS = {
 _UNITS = {each: unit for unit, spellings in UNIT_SPELLINGS.items() for each in spellings.split()}
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 _TRAILING = re.compile(
-    r"(.*[^\s_,])[\s_,]+((?i:k?w[/_]?m\^?[2²]|mv|[µμ]v|deg_? ?[cf]|°[cf])|uV)((?i:_avg)?)"
+    r"(.*[^\s_,])[\s_,]+"
+    r"((?i:(?:k?wh?|[km]?j)[/_]?c?m\^?[2²]|mv|[µμ]v|deg_? ?[cf]|°[cf])|uV)((?i:_avg)?)"
 )
 _ZONE = re.compile(r"(?:^|[\s_(\[,])((?:utc|gmt)(?:\s?[+-]\d\d?(?::?\d\d)?)?)[)\]]?$")
 MAX_NAME_CHARACTERS = 300  # a longer cell is not searched for a unit

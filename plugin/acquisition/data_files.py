@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from adapters import compression, units
+from adapters import compression
 from adapters.channel import Channel
 from adapters.errors import InputError
 from adapters.files.frames import read_frame
-from adapters.files.names import known_unit
 from adapters.files.reader import FileData, read_files
-from adapters.minutes import MINUTE, to_minutes
+from adapters.minutes import MINUTE, Minutes, to_minutes, unlogged
 from adapters.samples import NO_SAMPLES, Samples
 from plugin.acquisition.means import Means, check_span
 from plugin.config import translate
@@ -35,12 +35,8 @@ def _columns(config: Config) -> dict[str, str | int]:
 def _with_units_checked(config: Config, data: FileData) -> FileData:
     """A unit that the file states must be the config's."""
     for name, stated in data.units.items():
-        unit, sensor = known_unit(stated), config.sensors[name]
-        if unit in units.UNITS and unit != sensor.unit and "scale" not in sensor.model_fields_set:
-            raise InputError(
-                f"sensors.{name}.unit: is {sensor.unit}, but the file says {stated!r}. Correct it, "
-                "or set scale = 1 if the file's header is wrong."
-            )
+        if conflict := translate.unit_conflict(config, name, stated, "file"):
+            raise InputError(conflict)
     return data
 
 
@@ -88,9 +84,30 @@ def as_means(
         even = bool(channels[name].interpolation) and compression.is_even(part, channels[name])
         channels[name] = compression.joined(channels[name], assessed[name], even=even)
 
+    thinnings = {name: found for name, found in assessed.items() if found}
+    held = thinnings or any(channel.longest for channel in channels.values() if channel.dark)
+    absent = Minutes(0, np.empty(0)) if held else _absent_rows(data.samples, channels, first, last)
+
     def source(name: str, first: int, stop: int) -> Floats:
         samples, channel = data.samples.get(name, NO_SAMPLES), channels[name]
-        return to_minutes(samples, channel, first, stop, last).values
+        means = to_minutes(samples, channel, first, stop, last).values
+        if channel.dark and len(absent.values):
+            means[absent.between(first, stop).values > 0] = np.nan
+        return means
 
-    thinnings = {name: found for name, found in assessed.items() if found}
     return Means(start, end, source, data.notes, data.samples, thinnings)
+
+
+def _absent_rows(
+    samples: Mapping[str, Samples], channels: Mapping[str, Channel], start: float, end: float
+) -> Minutes:
+    """1 where no radiometer has a row. A tag may be unchanged, but not all of them at once."""
+    first = round(start / MINUTE)
+    absent = np.ones(round(end / MINUTE) - first, np.bool_)
+    for name, part in samples.items():
+        if channels[name].dark and len(part) and absent.any():
+            own = np.zeros_like(absent)
+            for low, high in unlogged(part, channels[name]):
+                own[low - first : high - first] = True
+            absent &= own
+    return Minutes(first, absent * 1.0 if absent.any() else np.empty(0))

@@ -30,11 +30,12 @@ ALARMS = {
         Alarm("ServiceFault", "The service cannot store or calibrate", 750, _FAILURE, (), True),
         Alarm("SignalLost", "No valid values", 700, _FAILURE, plant_wide=True),
         Alarm("SignalStuck", "The value is frozen", 700, _FAILURE),
-        Alarm("TrackerFault", "The pyrheliometer misses the sun", 700, _FAILURE, ("direct",)),
+        Alarm("TrackerFault", "Its tracker misses the sun", 700, _FAILURE, ("direct", "global")),
         Alarm(
             "DiffuseUnshaded", "The sun shines on the diffuse sensor", 650, _FAILURE, ("diffuse",)
         ),
         Alarm("ReferenceSuspect", "The reference is in doubt", 600, _OFF_SPEC, plant_wide=True),
+        Alarm("SignalInvalid", "Computed, clipped, filled in or out of scale", 560, _OFF_SPEC),
         Alarm("ClockOffset", "The stamps do not match the sun", 550, _OFF_SPEC, (), True),
         Alarm("ConstantChanged", "The plant's constant is not the one on record", 520, _ATTEND),
         Alarm("SensorSuspect", "A step, dirt, a shadow or bad levelling", 500, _OFF_SPEC),
@@ -54,6 +55,7 @@ _CURES = {
     "ServiceFault": "Look after the service, as its message says.",
     "SignalLost": "Check its cable, its logger and its tag.",
     "SignalStuck": "Check its logger: the value is frozen.",
+    "SignalInvalid": "Check its tag and logger: the values are not the sensor's own reading.",
     "TrackerFault": "Check the sun tracker: it misses the sun.",
     "DiffuseUnshaded": "Realign its shade ball or band: the sun shines on it.",
     "ReferenceSuspect": "Clean and align the reference.",

@@ -9,7 +9,7 @@ from plugin.config import command_rules
 from plugin.config.alarm_types import ALARMS, types_for
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable, StatusTags
-from plugin.config.translate import positions, visitor, write_targets
+from plugin.config.translate import interval_of, positions, visitor, write_targets
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model.plant import RADIOMETERS, Role
 from plugin.engine.numerics.arrays import MINUTE
@@ -58,8 +58,10 @@ def _signal(config: Config, sensor: SensorTable) -> Problems:
         yield "unit", f"the role {sensor.role} is a flag; remove the unit"
     if sensor.scale == 0:
         yield "scale", "0 would erase the signal; remove it or give the true factor"
-    interval = config.signals.interval if sensor.interval is None else sensor.interval
-    if (interval or 0) > MINUTE and not (sensor.label or config.signals.label):
+    interval = interval_of(config, sensor)
+    if sensor.unit and units.UNITS[sensor.unit].energy and not interval:
+        yield "interval", f"is missing; {sensor.unit} is the energy of each interval, so give that"
+    if interval > MINUTE and not (sensor.label or config.signals.label):
         yield "label", 'is missing; set it, or signals.label, to "start", "middle" or "end"'
     if sensor.role not in RADIOMETERS:
         for key in sorted(sensor.model_fields_set.intersection(_RADIOMETER_KEYS)):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from adapters import units
 from adapters.channel import DARK, Channel
+from adapters.files.names import known_unit
 from adapters.files.options import FileOptions
 from plugin.config.commands import AlarmCommands
 from plugin.config.model import Config
@@ -73,14 +74,39 @@ def history_tags(channels: Mapping[str, Channel]) -> dict[str, str]:
     return {name: tag for name, c in channels.items() if (tag := c.history_tag or c.tag)}
 
 
+def interval_of(config: Config, sensor: SensorTable) -> float:
+    return (config.signals.interval if sensor.interval is None else sensor.interval) or 0.0
+
+
+def unit_conflict(config: Config, name: str, stated: str, source: str) -> str | None:
+    """Between the config's unit and the one that a file or a server states, with the cure."""
+    sensor, theirs = config.sensors[name], units.spelled(stated) or known_unit(stated) or ""
+    if theirs not in units.UNITS or theirs == sensor.unit or "scale" in sensor.model_fields_set:
+        return None
+    unit, ours, interval = units.UNITS[theirs], units.UNITS.get(sensor.unit or ""), 0.0
+    if ours and ours.quantity == unit.quantity == "irradiance":
+        interval = interval_of(config, sensor)
+        if unit.gain(interval) == ours.gain(interval):  # Wh/m² in each hour are W/m²
+            return None
+    cure = f'Set it to "{theirs}"'
+    if unit.energy:
+        cure = f"That is energy for each interval. {cure}" + ", with signals.interval" * (
+            not interval
+        )
+    return (
+        f"sensors.{name}.unit: is {sensor.unit}, but the {source} says {stated!r}. {cure}, or set "
+        f"scale = 1 if the {source} is wrong."
+    )
+
+
 def _channel(config: Config, sensor: SensorTable) -> Channel:
     defaults, state = config.signals, sensor.role in _STATES
     unit = units.UNITS[sensor.unit] if sensor.unit else units.Unit("cover")
-    gain, bias = sensor.scale * unit.factor, sensor.offset * unit.factor + unit.offset
+    factor = unit.gain(interval_of(config, sensor))
+    gain, bias = sensor.scale * factor, sensor.offset * factor + unit.offset
     if sensor.role == "net_longwave" and is_voltage(sensor) and sensor.sensitivity:
         gain, bias = gain / sensor.sensitivity, bias / sensor.sensitivity
-    interval = (defaults.interval if sensor.interval is None else sensor.interval) or 0.0
-    interval = 0.0 if state and sensor.interval is None else interval
+    interval = 0.0 if state and sensor.interval is None else interval_of(config, sensor)
     quick = sensor.role in RADIOMETERS or sensor.role == "tracker_angle"
     told = defaults.hold if sensor.hold is None else sensor.hold
     dark = None

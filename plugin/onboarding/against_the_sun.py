@@ -53,19 +53,28 @@ def _per_watt(sensor: SensorTable, unit: str | None) -> float:
     return plausibility.TYPICAL_RESPONSIVITY ** (-1 if in_volts else 1)
 
 
-def _other_units(config: Config) -> plausibility.Units:
+def _other_units(config: Config) -> plausibility.Cures:
     found: dict[str, dict[str, tuple[float, float]]] = {}
     for name, sensor in config.sensors.items():
         if sensor.unit is None:
             continue
-        given, found[name] = units.UNITS[sensor.unit], {}
+        given, interval, found[name] = (
+            units.UNITS[sensor.unit],
+            translate.interval_of(config, sensor),
+            {},
+        )
+        # Registers hold tenths or hundredths. These come first, and so win a tie.
+        in_watts = sensor.role in RADIOMETERS and not translate.is_voltage(sensor)
+        for share in (0.1, 0.01) if in_watts and not sensor.offset else ():
+            found[name][f"scale = {share * sensor.scale:g}"] = share, 0.0
         for other in units.names(*QUANTITIES.get(sensor.role, ())):
-            if other == "kW/m2" and translate.is_voltage(sensor):
-                continue  # it looks like a tenth of the millivolts, and is rarer by far
             unit = units.UNITS[other]
-            gain = unit.factor / given.factor
+            # kW/m² looks like a tenth of the millivolts, and is rarer by far.
+            if (other == "kW/m2" and translate.is_voltage(sensor)) or unit.energy:
+                continue
+            gain = unit.factor / given.gain(interval)
             gain *= _per_watt(sensor, other) / _per_watt(sensor, sensor.unit)
-            found[name][other] = gain, unit.offset - gain * given.offset
+            found[name][f'unit = "{other}"'] = gain, unit.offset - gain * given.offset
     return found
 
 

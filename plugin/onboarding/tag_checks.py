@@ -2,8 +2,6 @@
 
 from collections.abc import Collection, Iterator
 
-from adapters import units
-from adapters.files.names import known_unit
 from adapters.opcua.results import TagInfo
 from adapters.opcua.session import Session
 from plugin.config import translate
@@ -72,16 +70,10 @@ async def check(
 
 
 def _unfit_signal(config: Config, name: str, tag: TagInfo) -> str | None:
-    sensor, key = config.sensors[name], f"sensors.{name}"
+    key = f"sensors.{name}"
     if tag.type.endswith("[]") or tag.type in ("String", "LocalizedText", "DateTime", "ByteString"):
         return f"{key}.tag is of type {tag.type}. Pick a tag that holds one number."
-    stated = units.spelled(tag.unit) or known_unit(tag.unit)
-    if stated in units.UNITS and stated != sensor.unit and "scale" not in sensor.model_fields_set:
-        return (
-            f'{key}.unit is {sensor.unit}, but the server says {tag.unit}. Set it to "{stated}", '
-            "or set scale = 1 if the server's unit is wrong."
-        )
-    return None
+    return translate.unit_conflict(config, name, tag.unit, "server")
 
 
 def _unfit_command(key: str, tag: TagInfo) -> str | None:

@@ -40,7 +40,10 @@ def dawn_and_dusk(survey: Survey) -> Daily:
     sun_up = days.sum((sun.zenith < 90).astype(np.float64))
     offsets = np.full(len(days), np.nan)
     for sensor in candidates:
-        signal = field.data[sensor.id]
+        signal = field.measured[sensor.id]
+        for flaw in field.flaws:  # these are still known to be dark, or bright
+            if flaw.sensor == sensor.id and flaw.cause in ("floor", "ceiling"):
+                signal = np.where(flaw.minutes, field.data[sensor.id], signal)
         if not np.isfinite(signal[::7]).any():
             continue
         night, peak = np.nanquantile(signal[::7], [0.1, 0.99])

@@ -5,7 +5,7 @@ Each check strikes its periods out before the next one looks, so one cause gives
 
 from collections.abc import Callable, Iterable
 
-from plugin.engine.diagnosis import clock, obstruction, signals, suspects, tracker
+from plugin.engine.diagnosis import clock, obstruction, signals, stalled_row, suspects, tracker
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.results import Finding
 
@@ -20,6 +20,7 @@ QUICK: tuple[FaultCheck, ...] = (
     signals.dark,
     tracker.lost_sun,
     tracker.unshaded,
+    stalled_row.check,
 )
 QUICK_TYPES = frozenset({"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"})
 # These need a few days, and come after the episodes of the record.

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from plugin.engine.diagnosis import shared_moves
+from plugin.engine.diagnosis import off_scale, shared_moves
 from plugin.engine.diagnosis.shared_moves import CLEARS
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor
@@ -26,7 +26,8 @@ def judge(
     # An RSI's channels share one photodiode, so their moving together says nothing of a reference.
     echoes = [s.id for s in plant.under_test if s.rsi and s.role != "global"]
     others = {name: result for name, result in results.items() if name not in echoes}
-    found = shared_moves.find(plant, others, findings, settled or {}, end)
+    found = list(off_scale.findings(plant, results, end))
+    found += shared_moves.find(plant, others, findings, settled or {}, end)
     for name in echoes:
         found += shared_moves.find(plant, {name: results[name]}, findings, {}, end)
     standing = [finding for finding in (*findings, *found) if finding.active]

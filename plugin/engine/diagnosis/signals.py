@@ -20,11 +20,11 @@ from plugin.engine.numerics.arrays import (
 )
 from plugin.engine.screening.field import IMPOSSIBLE
 from plugin.engine.screening.sky import HIGH_SUN
+from plugin.engine.screening.unmeasured.fills import STUCK_AFTER, stuck_after
 from plugin.engine.screening.zero_offset import TWILIGHT_ZENITH
 from plugin.engine.solar.position import Sun
 
 LOST_AFTER = 30 * MINUTE
-STUCK_AFTER = 30 * MINUTE
 _BACK_AFTER = 10  # minutes with values, so that a flickering signal stays one alarm
 _DARK = 10.0  # W/m²: a signal may rest below this
 _BRIGHT = 300.0  # W/m²
@@ -101,18 +101,20 @@ def stuck(survey: Survey) -> list[Finding]:
 def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None]]:
     field = survey.field
     time = field.data.time
-    irradiance = field.data[sensor.id] / field.rough[sensor.id]
+    irradiance = field.measured[sensor.id] / field.rough[sensor.id]
     for start, end in sensor.excluded:
         irradiance[slice(*np.searchsorted(time, (start, end)))] = np.nan
     step = np.abs(np.diff(irradiance))
     same = step < 1e-9
-    least = max(STUCK_AFTER, 2 * sensor.interval + MINUTE, sensor.hold + 5 * MINUTE) / MINUTE
+    least = stuck_after(sensor) / MINUTE
     edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
     edges = edges[edges[:, 1] - edges[:, 0] + 1 >= least]
     if sensor.role == "direct":  # zero is what it reads under cloud
         edges = edges[np.abs(irradiance[edges[:, 0]]) > _DARK]
     sun_up = np.cumsum(field.sun_all_day.zenith < _BRIGHT_ZENITH)
-    at_night = (np.abs(irradiance[edges[:, 0]]) <= _DARK) & (np.diff(sun_up[edges])[:, 0] == 0)
+    offset = field.offsets[sensor.id].summary.level / field.rough[sensor.id]
+    resting = np.abs(irradiance[edges[:, 0]]) <= _DARK + abs(offset)
+    at_night = resting & (np.diff(sun_up[edges])[:, 0] == 0)
     edges = edges[~at_night]
     found: list[tuple[float, float | None]] = []
     resolution = _resolution(irradiance, step) if len(edges) else 0.0
@@ -213,7 +215,7 @@ def impossible(survey: Survey) -> list[Finding]:
         if found:
             message = (
                 f"Most of its values are physically impossible from {phrases.date(found[-1][0])}. "
-                "Check its unit, its constant and the polarity of its cable."
+                "Check its unit and scale, its constant, and the polarity of its cable."
             )
             findings.append(Finding("SignalLost", sensor.id, message, *found[-1]))
     return findings

@@ -7,6 +7,7 @@ from plugin.engine.analysis import shared_plane, tilted_alarms
 from plugin.engine.analysis.agreement import Agreement
 from plugin.engine.analysis.peers import Scale
 from plugin.engine.analysis.ranking import Ranking
+from plugin.engine.diagnosis import off_scale
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.plant import RADIOMETERS, Plant
 from plugin.engine.model.results import Check, Finding, Result
@@ -54,7 +55,8 @@ def checked(
     except Exception as error:  # noqa: BLE001 (the calibrations stand without the checks)
         return done | {s.id: _failed(done[s.id], error) for s in unserved}, []
     done |= {name: _with(done[name], checks) for name, checks in found.items()}
-    return done, [replace(finding, from_record=True) for finding in findings]
+    named = (off_scale.or_by_check(finding, plant, found) for finding in findings)
+    return done, [replace(finding, from_record=True) for finding in named]
 
 
 def _with(result: Result, checks: tuple[Check, ...]) -> Result:

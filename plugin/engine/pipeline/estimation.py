@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from plugin.engine.diagnosis import off_scale
 from plugin.engine.methods import budget, catalogue, installation
 from plugin.engine.methods.interface import Method
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor
@@ -75,7 +76,7 @@ def run(
         reasons += _unknown_joins(plant[n] for n in (name, *found.partners)) + found.reasons
         found = installation.with_its_lines(plant, plant[name], found, field.settings.assumed)
         estimates[name] = replace(found, reasons=reasons)
-    return estimates
+    return off_scale.refused(plant, estimates)
 
 
 def _faults(plant: Plant, name: str, estimate: Estimate, unfit: Unfit) -> list[Finding]:

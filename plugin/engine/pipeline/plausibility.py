@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plugin.engine.analysis import site_and_clock
-from plugin.engine.analysis.site_and_clock import Remark
-from plugin.engine.diagnosis import clock, fault_checks
+from plugin.engine.analysis.site_and_clock import Level, Remark
+from plugin.engine.diagnosis import clock, fault_checks, unmeasured
+from plugin.engine.diagnosis.off_scale import SEVERAL_TIMES
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Role, Sensor
@@ -20,10 +21,12 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, Mask, median, ratio
 from plugin.engine.pipeline import screening
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field
+from plugin.engine.screening.unmeasured import range_ends
+from plugin.engine.screening.unmeasured.logged import ALARM, Logged
 from plugin.engine.solar.position import Sun, locate
 
-# For each sensor, the other units that its tag might be in: signal there = signal × a + b.
-Units = Mapping[str, Mapping[str, tuple[float, float]]]
+# For each sensor, other settings of its unit or scale: the signal with one = signal × a + b.
+Cures = Mapping[str, Mapping[str, tuple[float, float]]]
 
 TYPICAL_RESPONSIVITY = 10.0  # µV/(W/m²), where none is known
 _RESPONSIVITIES = (4.0, 120.0)  # µV/(W/m²), from thermopiles to silicon cells
@@ -48,18 +51,22 @@ _SWAPPED, _SWAPPED_BY_ANY_CONSTANTS = 1.7, 3.0
 _OFF_SCALE = 1.25  # between the configured constant and what the other sensors say
 
 
-def judge(plant: Plant, data: Dataset, settings: Settings, units: Units) -> list[Remark]:
+def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list[Remark]:
     """Each stage works with what the earlier ones found, so one mistake gives one problem."""
+    on_ranges, data = _without_wraps(plant, data)
     remarks, site = site_and_clock.judge(plant, data, settings)
+    remarks += on_ranges
     plant = replace(plant, site=site)
     sun, signals = locate(site, data.time), dict(data.signals)
     pyranometers_first = sorted(plant.sensors, key=lambda sensor: sensor.role == "direct")
-    on_units = []
+    on_units, times = [], _times(Field(plant, data, settings))
     for sensor in pyranometers_first:
         logged = np.isfinite(data[sensor.id])
         sunless = sensor.role == "direct" and not _sun_shone(plant, signals, sun, logged)
         dark = sunless or sensor.travelling or sensor.plane.rear
-        remark, signals[sensor.id] = _unit(sensor, data[sensor.id], sun, units, dark)
+        remark, signals[sensor.id] = _unit(
+            sensor, data[sensor.id], sun, units, dark, times.get(sensor.id, 1.0)
+        )
         on_units += [remark] if remark else []
     if fitting := sum(s.role in (*RADIOMETERS, *_RANGES) for s in plant.sensors) - len(on_units):
         text = f"The unit fits the size of {phrases.count(fitting, 'signal')}."
@@ -68,11 +75,21 @@ def judge(plant: Plant, data: Dataset, settings: Settings, units: Units) -> list
     remarks += on_units + _roles(plant, data, sun)
     if any(remark.level == "problem" for remark in remarks):
         return remarks
-    return remarks + list(_instruments(Survey(Field(plant, data, settings))))
+    return remarks + list(_instruments(Survey(Field(plant, data, settings)), units))
+
+
+def _without_wraps(plant: Plant, data: Dataset) -> tuple[list[Remark], Dataset]:
+    """A wrapped night is brighter than any day, and would mislead every check that follows."""
+    sun = locate(plant.site, data.time)
+    logged = (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS))
+    wraps = [flaw for signal in logged for flaw in range_ends.wraps(signal, sun)]
+    signals = {f.sensor: np.where(f.minutes, 0.0, data[f.sensor]) for f in wraps}
+    remarks = [Remark("warning", ALARM, unmeasured.message(flaw), flaw.sensor) for flaw in wraps]
+    return remarks, replace(data, signals={**data.signals, **signals})
 
 
 def judge_present(
-    plant: Plant, time: float, values: Mapping[str, float], units: Units
+    plant: Plant, time: float, values: Mapping[str, float], units: Cures
 ) -> list[Remark]:
     """Without a history, one value of each signal can still be far too large."""
     sun = locate(plant.site, np.full(_ENOUGH, time))
@@ -87,6 +104,12 @@ def judge_present(
             too_large = sensor.role in RADIOMETERS and _watts(sensor, abs(value)) > _BRIGHTEST
             remarks.append(remark if too_large else replace(remark, level="warning"))
     return remarks
+
+
+def _times(field: Field) -> dict[str, float]:
+    """Each radiometer's reading over what the others imply. 1 where nothing shows that."""
+    sensors = field.plant.having(*RADIOMETERS)
+    return {s.id: field.rough[s.id] / s.constant for s in sensors if s.constant and s.comparable}
 
 
 def _watts(sensor: Sensor, signal: float) -> float:
@@ -121,9 +144,12 @@ class _Size:
 
 
 def _unit(
-    sensor: Sensor, signal: Floats, sun: Sun, units: Units, may_be_dark: bool
+    sensor: Sensor, signal: Floats, sun: Sun, units: Cures, may_be_dark: bool, times: float = 1.0
 ) -> tuple[Remark | None, Floats]:
-    """What is wrong with the signal's size, and the signal in the unit that fits best."""
+    """What is wrong with the signal's size, and the signal in the unit that fits best.
+
+    It reads `times` what the other sensors imply.
+    """
     if sensor.role not in (*RADIOMETERS, *_RANGES):
         return None, signal
     if not np.isfinite(signal).any():
@@ -139,6 +165,8 @@ def _unit(
         if isinstance(found, Remark):
             return found, signal
         size = found
+        if size and max(times, 1 / times) > SEVERAL_TIMES:
+            size = replace(size, usual=size.level / times)
     if size is None:
         return None, signal
     remark, (gain, bias) = _other_unit(sensor, size, units.get(sensor.id, {}))
@@ -183,8 +211,11 @@ def _other_unit(
         text = f"{size.seen}, and no other unit fits. Check {key}.scale, its tag, and {otherwise}."
         blocks = sensor.role in RADIOMETERS and size.level > size.high
         return Remark("problem" if blocks else "warning", "units", text, sensor.id), (math.nan, 0)
-    best = min(fitting, key=lambda name: abs(math.log(abs(levels[name] / size.usual) or 1)))
-    cure = f'Set {key}.unit = "{best}", which gives {levels[best] / size.per_unit:.0f}.'
+    best, *others = sorted(fitting, key=lambda n: abs(math.log(abs(levels[n] / size.usual) or 1)))
+    cure = f"Set {key}.{best}, which gives {levels[best] / size.per_unit:.0f}."
+    for other in others[:1] if sensor.role in RADIOMETERS else ():
+        if 1 / _OFF_SCALE < levels[other] / levels[best] < _OFF_SCALE:
+            cure += f" Look the tag up: it may also need {other}."
     doubt = f" If the unit is right, check {otherwise}." if size.level < size.low else ""
     return Remark("problem", "units", f"{size.seen}. {cure}{doubt}", sensor.id), units[best]
 
@@ -262,16 +293,27 @@ def _faces_the_sun(sensor: Sensor, irradiance: Floats, sun: Sun) -> Iterator[Rem
         yield Remark("problem", "roles", text, sensor.id)
 
 
-def _instruments(survey: Survey) -> Iterator[Remark]:
+def _off_scale(name: str, times: float, cures: Mapping[str, tuple[float, float]]) -> Remark:
+    seen = f"It reads about {times:.2f} times what the reference implies."
+    for cure, (gain, _) in cures.items():
+        if cure.startswith("scale") and 1 / _OFF_SCALE < times * gain < _OFF_SCALE:
+            return Remark("problem", "scale", f"{seen} Set sensors.{name}.{cure}.", name)
+    text = f"{seen} Check its role, plane, sensitivity and scale, and those of the reference."
+    if max(times, 1 / times) > SEVERAL_TIMES:
+        text += ' If it is energy for each interval, set its unit to one such as "Wh/m2".'
+    return Remark("warning", "scale", text, name)
+
+
+def _instruments(survey: Survey, units: Cures) -> Iterator[Remark]:
     field = survey.field
-    for sensor in field.plant.having(*RADIOMETERS):
-        factor = field.rough[sensor.id] / (sensor.constant or math.nan)
-        if sensor.comparable and (factor > _OFF_SCALE or factor < 1 / _OFF_SCALE):
-            text = (
-                f"It reads about {factor:.2f} times what the reference implies. Check its role, "
-                "plane, sensitivity and scale, and those of the reference."
-            )
-            yield Remark("warning", "scale", text, sensor.id)
+    for name, times in _times(field).items():
+        if max(times, 1 / times) > _OFF_SCALE:
+            yield _off_scale(name, times, units.get(name, {}))
+    for flaw in field.flaws:  # a floor is worth a word even where it costs little
+        found = unmeasured.finding(field, flaw)
+        if found.active and (unmeasured.is_costly(field, flaw) or flaw.level):
+            level: Level = "problem" if flaw.sources else "warning"
+            yield Remark(level, ALARM, found.message, flaw.sensor)
     quick = fault_checks.run(survey, fault_checks.QUICK)
     for finding in fault_checks.distinct(screening.completed(survey, quick).findings):
         offset = (finding.minutes or 0.0) * MINUTE if finding.type == "ClockOffset" else 0.0

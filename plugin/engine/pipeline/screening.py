@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from plugin.engine.diagnosis import clock, fault_checks, links
+from plugin.engine.diagnosis import clock, fault_checks, links, unmeasured
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.history import episodes, observing, soiling
 from plugin.engine.history.episodes import Episodes
@@ -25,13 +25,14 @@ class Screened:
     @property
     def unfit(self) -> dict[str | None, Finding]:
         """The faults that refuse a sensor."""
-        return {f.sensor: f for f in self.findings if f.active and f.effect == "refuse"}
+        own = {f.sensor: f for f in self.findings if f.active and f.effect == "refuse"}
+        return {**unmeasured.refusals(self.survey.field), **own}
 
 
 def surveyed(plant: Plant, data: Dataset, settings: Settings) -> tuple[Survey, list[Finding]]:
-    """Without the faults that an hour of data can show."""
+    """Without what is no measurement, and the faults that an hour of data can show."""
     survey = Survey(Field(arranged(plant, data, settings), data, settings))
-    return survey, fault_checks.run(survey, fault_checks.QUICK)
+    return survey, unmeasured.findings(survey.field) + fault_checks.run(survey, fault_checks.QUICK)
 
 
 def observations(survey: Survey) -> Record:

@@ -17,8 +17,10 @@ from plugin.engine.model.plant import (
 from plugin.engine.model.results import Term, ZeroOffset
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import Floats, Mask
-from plugin.engine.screening import zero_offset
+from plugin.engine.screening import sky, zero_offset
 from plugin.engine.screening.rough_responsivity import RoughResponsivities
+from plugin.engine.screening.unmeasured import search
+from plugin.engine.screening.unmeasured.logged import RULES
 from plugin.engine.solar import shadow_band
 from plugin.engine.solar.planes import Orientation, orient
 from plugin.engine.solar.position import locate
@@ -45,7 +47,8 @@ class Field:
     """Signals with their zero offset removed, and NaN wherever a rule struck a minute out.
 
     Every array covers the minutes with the sun up, and matches `sun`. `data` and
-    `sun_all_day` keep the nights too. `rough` holds each radiometer's rough responsivity.
+    `sun_all_day` keep the nights too, and so does `measured`, which is `data` without its `flaws`.
+    `rough` holds each radiometer's rough responsivity.
     """
 
     def __init__(self, plant: Plant, data: Dataset, settings: Settings) -> None:
@@ -63,6 +66,11 @@ class Field:
         self.struck = {s.id: np.zeros(len(self.daylight), np.uint8) for s in radiometers}
         for sensor in radiometers:
             self._remove_known_periods(sensor)
+        self.flaws = search.flaws(plant, data, self.sun_all_day, self._clear_sky)
+        self.measured = search.without(data, self.flaws)
+        for flaw in self.flaws:
+            for name in flaw.spoiled:
+                self.remove(name, flaw.minutes[self.daylight], RULES[flaw.cause])
         self.rough = self._rough_responsivities()
         dark = zero_offset.dark_hours(self.sun_all_day)
         self.offsets = {sensor.id: self._offset(sensor, dark) for sensor in radiometers}
@@ -122,6 +130,11 @@ class Field:
     def _orient(self, plane: Plane) -> Orientation:
         return orient(plane, self.sun, self.auxiliary(plane.angle) if plane.angle else None)
 
+    def _clear_sky(self, sensor: Sensor) -> Floats:
+        by_minute = np.zeros(self.data.minutes)
+        by_minute[self.daylight] = sky.clear_sky(sensor, self.sun, self.orientation(sensor))
+        return by_minute
+
     def _remove_known_periods(self, sensor: Sensor) -> None:
         time = self.sun.time
         if missing := int(np.count_nonzero(~np.isfinite(self.signals[sensor.id]))):
@@ -146,12 +159,14 @@ class Field:
         return RoughResponsivities(self.plant, signals, self.sun[every], orientations).of
 
     def _offset(self, sensor: Sensor, dark: zero_offset.DarkHours) -> zero_offset.Offset:
-        if sensor.zero_offset == "none":
+        # What is left of the nights of a signal that wraps is their highest values.
+        wraps = any((flaw.sensor, flaw.cause) == (sensor.id, "wrap") for flaw in self.flaws)
+        if sensor.zero_offset == "none" or wraps:
             return zero_offset.none(self.settings.assumed)
         net = None
         if sensor.zero_offset == "longwave":
             net = zero_offset.net_longwave_at(self.plant, self.data, sensor)
-        signal, time = self.data[sensor.id], self.data.time
+        signal, time = self.measured[sensor.id], self.data.time
         if sensor.installed is not None:
             signal = np.where(time < sensor.installed, np.nan, signal)
         if sensor.compression and sensor.compression.deviation > zero_offset.USUAL:

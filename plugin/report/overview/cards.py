@@ -17,7 +17,7 @@ from plugin.report.overview.life import Life
 
 # These are about what an instrument measures. The others are about its papers, or the service.
 FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
-FAULTS |= {"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"}
+FAULTS |= {"SignalLost", "SignalStuck", "SignalInvalid", "TrackerFault", "DiffuseUnshaded"}
 _BY_DAYS = ("SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "CalibrationDrift")
 _WAIT = "It has no new constant to give to the plant. Look again after the next run."
 _AROUND = 30 * DAY

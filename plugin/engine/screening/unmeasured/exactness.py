@@ -1,0 +1,58 @@
+"""The days on which signals obey an equation to their last digit, as no instruments do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, runs
+from plugin.engine.screening.unmeasured.logged import Logged
+
+# These limits are judgements, checked on every measured set. The best stations close to their
+# rounding on a few clear days a year, and were not seen to do so on two in a row.
+WITHIN = 2.0  # standard deviations of the rounding
+_EXACT_SHARE = 0.9  # of the telling values of a day
+_MEASURED_SHARE = 0.5  # of all its values: with fewer within the rounding, they are measured
+_MINUTES_A_DAY, _VALUES_A_DAY = 120, 4  # to judge a day by
+_DAYS_IN_A_ROW, _VALUES_IN_A_ROW = 2, 20
+
+
+@dataclass(frozen=True)
+class Misfits:
+    """By how many standard deviations of its rounding each value misses the equation."""
+
+    days: Groups
+    size: Floats
+    telling: Mask  # where real instruments would miss it by far more
+    doubt: Floats | float = 0.0  # by how much more a computed value may miss it at times
+
+
+@dataclass(frozen=True)
+class Spell:
+    minutes: Mask
+    over: bool
+
+
+def rounding(signal: Logged) -> float:
+    """The standard deviation of a rounded value, in W/m²."""
+    return float(signal.resolution / np.sqrt(12))
+
+
+def spell(misfits: Misfits, pace: int, day: Ints) -> Spell | None:
+    """`day` is that of each minute. One that shows nothing goes with the exact days beside it."""
+    days, exact = misfits.days, np.abs(misfits.size) <= WITHIN
+    enough, telling = max(_VALUES_A_DAY, _MINUTES_A_DAY / pace), days.sum(misfits.telling * 1.0)
+    judged = telling >= enough
+    is_exact = judged & (days.sum((exact & misfits.telling) * 1.0) >= _EXACT_SHARE * telling)
+    proofs = [
+        days.keys[judged][first]
+        for first, stop in runs(is_exact[judged])
+        if stop - first >= _DAYS_IN_A_ROW and telling[judged][first:stop].sum() >= _VALUES_IN_A_ROW
+    ]
+    if not proofs:
+        return None
+    possible = np.abs(misfits.size) <= WITHIN * np.hypot(1.0, misfits.doubt)
+    measured = (days.size >= enough) & ~is_exact & (days.mean(possible * 1.0) < _MEASURED_SHARE)
+    minutes = ~np.isin(day, days.keys[measured])
+    for first, stop in runs(minutes):
+        minutes[first:stop] = any(day[first] <= proof <= day[stop - 1] for proof in proofs)
+    return Spell(minutes, not minutes[-1])

@@ -1,0 +1,108 @@
+"""Gaps that a historian or an export has filled: with a straight line, or with the last value.
+
+Calm light also runs straight, or repeats a value, within a logger's last digit. So a stretch counts
+as filled only if the values on both sides are far rougher, or the sun alone would have bent it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from plugin.engine.model.plant import Sensor
+from plugin.engine.numerics.arrays import MINUTE, Floats, Mask, median, runs
+from plugin.engine.screening.unmeasured.logged import FLOAT_DIGITS, LIT, Flaw, Logged
+
+STUCK_AFTER = 30 * MINUTE
+_STUCK_MEANS = 4  # equal ones in a row, that a live signal may have
+# These limits are judgements, checked on every measured set.
+_FEWEST_HELD, _FEWEST_ON_A_LINE = 3, 4  # values
+_BESIDE = 5  # values on each side, that show how rough the light was
+_CHANCE = 1e-9  # that such light stays within the last digit for so long
+_STEPS_BY_THE_SUN = 40  # of the resolution: a real sky departs less from the model's course
+_SELDOM = 0.25  # of the lit values. A tag that repeats more is read faster than it is renewed
+_EXPORTED = 0.001  # W/m²: a line between whole numbers is often written with more digits
+
+
+def stuck_after(sensor: Sensor) -> float:
+    """Seconds of one value, from which it is a frozen signal and no filled gap."""
+    means = _STUCK_MEANS * sensor.interval + MINUTE
+    return max(STUCK_AFTER, means, sensor.hold + 5 * MINUTE)
+
+
+def find(signal: Logged, clear_sky: Callable[[], Floats]) -> Iterator[Flaw]:
+    """`clear_sky` gives a clear sky's light on this sensor in each minute."""
+    if signal.sensor.compression:  # its lines and steps are known, and have a line in the budget
+        return
+    if (held := _held(signal)).any():
+        yield Flaw("hold", signal.sensor.id, signal.minutes(held))
+    if (lines := _on_lines(signal, clear_sky)).any():
+        yield Flaw("line", signal.sensor.id, signal.minutes(lines))
+
+
+def _is_no_chance(changes: Floats, span: tuple[int, int], step: float, least: float = 0.0) -> bool:
+    """That the changes in `span` are all within `step`, going by those on its calmer side."""
+    before, after = max(span[0] - 1, 0), span[1] + 1
+    sides = changes[max(before - _BESIDE, 0) : before], changes[after : after + _BESIDE]
+    known = [side[np.isfinite(side)] for side in sides]
+    usual = max(min(median(side) if len(side) else 0.0 for side in known), least)
+    return usual > step and (span[1] - span[0]) * math.log(step / usual) < math.log(_CHANCE)
+
+
+def _held(signal: Logged) -> Mask:
+    values, sensor, seconds = signal.values, signal.sensor, signal.pace * MINUTE
+    changes, lit = np.abs(np.diff(values)), values[1:] > LIT
+    same, found = lit & (changes == 0), np.zeros(len(values), np.bool_)
+    # Within its `hold`, a sample that is not sent again means an unchanged value.
+    means = sensor.interval and same.sum() < _SELDOM * lit.sum()
+    least = max(_FEWEST_HELD, 0 if means else sensor.hold / seconds + 2)
+    for first, last in _at_least(same, least - 1):
+        frozen = (last + 1 - first) * seconds >= stuck_after(sensor)
+        if not frozen and _is_no_chance(changes, (first, last), signal.resolution):
+            found[first + 1 : last + 1] = True
+    return found
+
+
+def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
+    values, found = signal.values, np.zeros(len(signal.values), np.bool_)
+    # We join samples ourselves, for as long as the `hold`.
+    least = max(_FEWEST_ON_A_LINE, 1.1 * signal.sensor.hold / (signal.pace * MINUTE) + 3)
+    bends = np.abs(np.diff(values, 2)) - 4 * FLOAT_DIGITS * np.abs(values[1:-1])
+    lit = values[1:-1] > LIT
+    for step in {_EXPORTED, signal.resolution}:
+        # Rounding moves each value by half a step at most.
+        spans = [(a, b + 2) for a, b in _at_least(lit & (bends <= 1.5 * step), least - 2)]
+        while spans:
+            first, stop = spans.pop()
+            part = values[first:stop]
+            if len(part) < least or (step < signal.resolution and _is_whole(part, signal)):
+                continue
+            sky = clear_sky()[signal.middles][first:stop]
+            by_the_sun = _off_the_chord(sky).max() * part.min() / max(sky.max(), LIT)
+            if not (
+                by_the_sun > _STEPS_BY_THE_SUN * max(step, signal.resolution)
+                or _is_no_chance(bends, (first, stop - 2), 3 * step, signal.resolution)
+            ):
+                continue
+            off = _off_the_chord(part) - 2 * FLOAT_DIGITS * np.abs(part)
+            if off.max() > step:
+                corner = first + int(off.argmax())
+                spans += [(first, corner + 1), (corner, stop)]
+            elif abs(part[-1] - part[0]) > step:  # a level line is a held or frozen value
+                found[first + 1 : stop - 1] = True
+    return found
+
+
+def _is_whole(line: Floats, signal: Logged) -> bool:
+    """Whole numbers that rise evenly only seem to lie on a line to the last decimal."""
+    steps = (line - line[0]) / signal.resolution
+    return bool(np.abs(steps - steps.round()).max() * signal.resolution < 2 * _EXPORTED)
+
+
+def _off_the_chord(values: Floats) -> Floats:
+    chord = values[0] + (values[-1] - values[0]) * np.arange(len(values)) / (len(values) - 1)
+    return np.asarray(np.abs(values - chord))
+
+
+def _at_least(mask: Mask, length: float) -> list[tuple[int, int]]:
+    return [(first, stop) for first, stop in runs(mask) if stop - first >= length]

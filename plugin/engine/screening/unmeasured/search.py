@@ -1,0 +1,46 @@
+"""The one step that takes out what is no measurement, before any check compares two signals."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Sensor
+from plugin.engine.numerics.arrays import Floats
+from plugin.engine.screening.unmeasured import closure, copies, fills, range_ends
+from plugin.engine.screening.unmeasured.logged import Flaw, Logged
+from plugin.engine.solar.position import Sun
+
+_FEWEST_VALUES = 10
+
+
+def flaws(plant: Plant, data: Dataset, sun: Sun, clear: Callable[[Sensor], Floats]) -> list[Flaw]:
+    """`clear` gives a clear sky's light on a sensor in each minute."""
+    logged = (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS))
+    signals = [each for each in logged if len(each.values) >= _FEWEST_VALUES]
+    found = []
+    for signal in signals:
+        for look in (range_ends.wraps, range_ends.floors, range_ends.ceilings):
+            found += _taken_out(signal, look(signal, sun))
+        found += _taken_out(signal, fills.find(signal, cache(partial(clear, signal.sensor))))
+    plain = {signal.sensor.id: signal for signal in signals if signal.sensor.comparable}
+    # Under cloud a computed diffuse is a copy of the global, so the closure comes first.
+    computed = {flaw.sensor: flaw for flaw in closure.find(plant, plain, sun)}
+    rest = [signal for name, signal in plain.items() if name not in computed]
+    return [*found, *computed.values(), *copies.find(rest, sun)]
+
+
+def _taken_out(signal: Logged, found: Iterable[Flaw]) -> list[Flaw]:
+    found = list(found)
+    for flaw in found:
+        signal.by_minute[flaw.minutes] = np.nan
+    return found
+
+
+def without(data: Dataset, found: Iterable[Flaw]) -> Dataset:
+    signals = dict(data.signals)
+    for flaw in found:
+        for name in flaw.spoiled:
+            signals[name] = np.where(flaw.minutes, np.nan, signals[name])
+    return replace(data, signals=signals)
