@@ -7,11 +7,16 @@ from adapters.files.names import folded, keyword
 from adapters.files.numbers import parse_number
 
 DA_GOOD = range(192, 220)  # OPC Classic, with its substatus and limit bits
+_DA_OVERRIDE, _DA_LIMIT = 216, 0b11
+_UA_OVERRIDE, _UA_CLAMPED = 0x0096, 0x0030  # the upper half of a status code
+_UA_INFO, _UA_LIMIT = 0x0400, 0x0300
 UA_UNCERTAIN = 0x4000_0000  # OPC UA status codes from here up are not good
 FLAG_NAMES = ("validity", "valid")  # 1 is good, as in WinCC
 LONE_GOOD_CODES = (0, 1, 128)  # each means good in some historian
 _GOOD = re.compile(r"(?:good|ok\b|valid\b|gut\b|buen[oa]\b|bon(?:ne)?\b)")
 _BAD = re.compile(r"(?:bad|uncertain|invalid|questionable|error|fault|schlecht)")
+_OVERRIDE = re.compile(r"overrid|forced")
+_LIMITED = re.compile(r"clamp|constant|(?:low|high)[\W_]*limit")
 _HEX = re.compile(r"0x[0-9a-f]{1,8}")
 
 
@@ -38,6 +43,22 @@ def good_entries(name: str, entries: set[str], stated: Sequence[str | int]) -> s
     elif codes or not (good or all(map(_BAD.match, words))):
         return None
     return {entry for entry, meaning in meanings.items() if meaning in good} | {""}
+
+
+def is_override(entry: str) -> bool:
+    """Of a good entry: someone has forced the value."""
+    if isinstance(meaning := _meaning(entry), str):
+        return bool(_OVERRIDE.search(meaning))
+    return meaning >= _DA_OVERRIDE if meaning in DA_GOOD else int(meaning) >> 16 == _UA_OVERRIDE
+
+
+def is_limited(entry: str) -> bool:
+    """Of a good entry: the value is held at a limit of its range."""
+    if isinstance(meaning := _meaning(entry), str):
+        return bool(_LIMITED.search(meaning))
+    if (code := int(meaning)) in DA_GOOD:
+        return bool(code & _DA_LIMIT)
+    return code >> 16 == _UA_CLAMPED or bool(code & _UA_INFO and code & _UA_LIMIT)
 
 
 def is_lone_code(name: str, entries: set[str]) -> bool:

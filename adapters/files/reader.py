@@ -2,9 +2,10 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 
@@ -66,10 +67,12 @@ def read_files(
     columns: Mapping[str, str | int],
     options: FileOptions,
     timezones: Mapping[str, str] = MappingProxyType({}),
+    by_hand: Collection[str] = (),
 ) -> FileData:
     """Read each sensor's column, by name, tag or number from 1, and merge it over the files.
 
     A sensor that cannot be found is left out with a note. If none is found, that is an error.
+    The sensors `by_hand` are flags and settings, whose values may be forced.
     """
 
     def choose(layout: Layout) -> list[int]:
@@ -83,7 +86,10 @@ def read_files(
     tables = _read_tables(paths, options, choose, data.notes)
     for sensor, wanted in columns.items():
         try:
-            parts = _parts(sensor, wanted, tables, zones.get(sensor) or default_zone, data.notes)
+            zone, measured = zones.get(sensor) or default_zone, sensor not in by_hand
+            parts = _parts(
+                sensor, wanted, tables, partial(_part, zone=zone, measured=measured), data.notes
+            )
             if unit := _common_unit(parts):
                 data.units[sensor] = unit
             data.samples[sensor] = _merged(sensor, parts, data.notes)
@@ -207,15 +213,23 @@ def _find_signal(sensor: str, wanted: str | int, signals: FileSignals) -> FileSi
     return signals.all[found[0]] if found else None
 
 
-def _part(signals: FileSignals, signal: FileSignal, zone: tzinfo | None) -> _Part:
-    return _Part(signals.table.source, *signals.samples(signal, zone), signals.units(signal))
+def _part(
+    signals: FileSignals, signal: FileSignal, zone: tzinfo | None, measured: bool = True
+) -> _Part:
+    return _Part(
+        signals.table.source, *signals.samples(signal, zone, measured), signals.units(signal)
+    )
 
 
 def _parts(
-    sensor: str, wanted: str | int, tables: list[FileSignals], zone: tzinfo | None, notes: list[str]
+    sensor: str,
+    wanted: str | int,
+    tables: list[FileSignals],
+    read: Callable[[FileSignals, FileSignal], _Part],
+    notes: list[str],
 ) -> list[_Part]:
     found = [(signals, _find_signal(sensor, wanted, signals)) for signals in tables]
-    parts = [_part(signals, signal, zone) for signals, signal in found if signal]
+    parts = [read(signals, signal) for signals, signal in found if signal]
     if not parts:
         names = list(dict.fromkeys(signal.name for signals in tables for signal in signals.all))
         near = near_matches(str(wanted), names)

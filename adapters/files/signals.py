@@ -18,7 +18,7 @@ from adapters.files.names import keyword, split_unit
 from adapters.files.notes import listed, quoted, tally
 from adapters.files.numbers import Numbers, decimal_mark, read_numbers
 from adapters.files.options import FileOptions, parse_timezone
-from adapters.files.quality import good_entries, is_lone_code
+from adapters.files.quality import good_entries, is_limited, is_lone_code, is_override
 from adapters.files.table import FileTable
 from adapters.samples import Floats, Samples
 
@@ -79,8 +79,13 @@ class FileSignals:
         unit = split_unit(signal.name)[1] if signal.rows is not None else None
         return [each for each in [unit or layout.units[signal.column]] if each]
 
-    def samples(self, signal: FileSignal, zone: tzinfo | None) -> tuple[Samples, Indexes]:
-        """A signal's samples in the file's order, and the line of each."""
+    def samples(
+        self, signal: FileSignal, zone: tzinfo | None, measured: bool = True
+    ) -> tuple[Samples, Indexes]:
+        """A signal's samples in the file's order, and the line of each.
+
+        One that is not `measured`, such as a flag, may be set by hand.
+        """
         cells, lines = self._cells(signal, signal.column), self._lines(signal)
         numbers = read_numbers(cells)
         value = self._values(signal, cells, numbers)
@@ -90,6 +95,8 @@ class FileSignals:
                 f"{quoted(signal.name)} has {tally(lines[text], 'cell')} with no number, taken as "
                 f"bad: {listed(sorted(cells.take(text).distinct()))}."
             )
+        if measured:
+            bad |= self._forced(signal, value, bad)
         value[bad] = np.nan
         present = numbers.filled | bad
         time = self._times(signal, zone, value, present)
@@ -142,12 +149,30 @@ class FileSignals:
                 evidence += read_numbers(table.cells[column]).evidence
         return evidence
 
-    def _bad(self, signal: FileSignal) -> Mask:
-        layout, lines = self.table.layout, self._lines(signal)
-        column = layout.quality
+    def _quality_column(self, signal: FileSignal) -> int | None:
+        column = self.table.layout.quality
         if signal.rows is None and self._options.quality_column is None:
-            column = own_quality_column(layout, signal.column) or column
-        if column is None or column == signal.column:
+            column = own_quality_column(self.table.layout, signal.column) or column
+        return None if column == signal.column else column
+
+    def _forced(self, signal: FileSignal, value: Floats, bad: Mask) -> Mask:
+        """Zero at its low limit is only the dark. What the config calls good stays good."""
+        column = self._quality_column(signal)
+        if column is None or self._options.good_quality:
+            return np.zeros_like(bad)
+        cells = self._cells(signal, column)
+        forced = ~bad & (cells.where(is_override) | (cells.where(is_limited) & (value != 0)))
+        if forced.any():
+            entries = sorted(cells.take(forced).distinct())
+            self._note(
+                f"{quoted(signal.name)} has {tally(self._lines(signal)[forced], 'value')} forced "
+                f"or held at a limit, taken as bad: {listed(entries)}."
+            )
+        return forced
+
+    def _bad(self, signal: FileSignal) -> Mask:
+        lines = self._lines(signal)
+        if (column := self._quality_column(signal)) is None:
             return np.zeros(len(lines), dtype=bool)
         if column not in self._good:
             self._good[column] = self._good_rows(column)

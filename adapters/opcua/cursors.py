@@ -1,21 +1,26 @@
-"""The HistoryRead service for raw values."""
+"""The HistoryRead service."""
 
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from asyncua import ua
+from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
+from adapters.opcua import signal_nodes
 from adapters.opcua.decoding import Columns, HistoryResult, history_results
-from adapters.opcua.errors import PlantError, RequestRefused
+from adapters.opcua.errors import PlantError, RequestRefused, is_bad
 from adapters.opcua.link import Link
 from adapters.opcua.stamps import UNSPECIFIED, to_datetime
 from adapters.samples import Samples
 
 RELEASE_TIMEOUT = 3.0  # s: releasing also happens on the way out, and must not hold that up
+_AVERAGED = 3600.0  # s
 
 Cursor = tuple[ua.NodeId, bytes | None]  # a node, and its continuation point
 
@@ -34,11 +39,34 @@ class Query:
 
 async def read_raw(link: Link, query: Query, cursors: Sequence[Cursor]) -> list[HistoryResult]:
     with link.searching() as timeout:
-        request = _request(query, cursors)
-        results: list[HistoryResult] = await link.call(request, history_results, timeout)
+        decode = partial(history_results, parts=[signal_nodes.part_of(n) for n, _ in cursors])
+        results: list[HistoryResult] = await link.call(_request(query, cursors), decode, timeout)
     if len(results) != len(cursors):
         raise RequestRefused(StatusCodes.BadUnknownResponse)
-    return results
+    return [_taken(node, result) for (node, _), result in zip(cursors, results, strict=True)]
+
+
+def _taken(node: ua.NodeId, result: HistoryResult) -> HistoryResult:
+    status = signal_nodes.statuses(node, result.values.status, result.values.value)
+    return replace(result, values=replace(result.values, status=status))
+
+
+async def serves_averages(link: Link, node: ua.NodeId, end: float) -> bool:
+    """Some historians answer only requests for processed values."""
+    request: Any = _request(Query(None, end, 0), [(node, None)])
+    request.Parameters.HistoryReadDetails = ua.ReadProcessedDetails(
+        to_datetime(end - _AVERAGED),
+        to_datetime(end),
+        1000 * _AVERAGED,
+        [ua.NodeId(ua.Int32(ObjectIds.AggregateFunction_Average))],
+        ua.AggregateConfiguration(UseServerCapabilitiesDefaults=True),
+    )
+    try:
+        with link.searching() as timeout:
+            results: list[HistoryResult] = await link.call(request, history_results, timeout)
+    except RequestRefused:
+        return False
+    return any(not is_bad(each.status) and len(each.values.time) for each in results)
 
 
 async def release(link: Link, query: Query, cursors: Sequence[Cursor]) -> None:

@@ -1,13 +1,15 @@
 """Quick decoding of the two replies that carry nearly all the data: history and notifications.
 
 Plain numbers are read straight from the bytes (OPC 10000-6, 5.2.2.17). Any other value is
-stepped over. A reply's header goes through asyncua's decoder.
+stepped over, unless a part of it is wanted. A reply's header goes through asyncua's decoder.
 """
 
 import functools
 import math
 import struct
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,12 +20,11 @@ from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 from asyncua.ua.uaerrors import UaError
 from numpy.typing import NDArray
 
+from adapters.opcua.parts import NUMBER_FORMATS, Part
 from adapters.opcua.stamps import TICKS_AT_1970, TICKS_PER_SECOND
 from adapters.opcua.variants import past_variant
 from adapters.samples import Floats
 
-# Boolean to Double, by built-in type number. struct and numpy read these letters alike.
-NUMBER_FORMATS = dict(enumerate("?bBhHiIqQfd", start=1))
 _HAS_VALUE, _HAS_STATUS, _HAS_SOURCE, _HAS_SERVER = 0x01, 0x02, 0x04, 0x08
 _AFTER_VALUE = (  # in wire order, which is not the order of the mask's bits
     (_HAS_STATUS, "status", "I"),
@@ -69,21 +70,23 @@ class Published:
     ended: int | None  # the status with which the server ended the subscription
 
 
-def history_results(body: Buffer) -> list[HistoryResult]:
-    """The rest of a HistoryReadResponse, after its header."""
+def history_results(body: Buffer, parts: Sequence[Part | None] = ()) -> list[HistoryResult]:
+    """The rest of a HistoryReadResponse, after its header. `parts` are those of each result."""
     results = []
-    for _ in range(_length(body)):
+    for number in range(_length(body)):
+        part = parts[number] if number < len(parts) else None
         status = _UINT32.unpack(body.read(4))[0]
         point = body.read(_length(body)) or None
         kind, content = _extension_object(body)
         if content and kind != ObjectIds.HistoryData_Encoding_DefaultBinary:
             raise ValueError("not history data")
-        results.append(HistoryResult(status, point, data_values(content) if content else Columns()))
+        values = data_values(content, part) if content else Columns()
+        results.append(HistoryResult(status, point, values))
     return results
 
 
-def published(body: Buffer) -> Published:
-    """The rest of a PublishResponse, after its header."""
+def published(body: Buffer, parts: Mapping[int, Part | None] = MappingProxyType({})) -> Published:
+    """The rest of a PublishResponse, after its header. `parts` go by client handle."""
     body.skip(4)  # the subscription's id: a session has only one
     body.skip(4 * _length(body))  # sequence numbers that could be sent again
     more, sequence, _publish_time = struct.unpack("<?Iq", body.read(13))
@@ -96,23 +99,23 @@ def published(body: Buffer) -> Published:
             at = 4
             for _ in range(_INT32.unpack_from(content)[0]):
                 handle = _UINT32.unpack_from(content, at)[0]
-                row, at = _data_value(content, at + 4)
+                row, at = _data_value(content, at + 4, parts.get(handle))
                 changes.append((handle, row))
         elif kind == ObjectIds.StatusChangeNotification_Encoding_DefaultBinary:
             ended = _UINT32.unpack_from(content)[0]
     return Published(sequence, more, count == 0, changes, ended)
 
 
-def data_values(content: bytes) -> Columns:
+def data_values(content: bytes, part: Part | None = None) -> Columns:
     """An array of DataValue."""
     count = _INT32.unpack_from(content)[0]
     if count <= 0:
         return Columns()
-    if (alike := _all_alike(content, count)) is not None:
+    if not (part and part.path) and (alike := _all_alike(content, count)) is not None:
         return alike
     rows, at = [], 4
     for _ in range(count):
-        row, at = _data_value(content, at)
+        row, at = _data_value(content, at, part)
         rows.append(row)
     source, value, status, server = np.array(rows, dtype=np.float64).T
     return Columns(
@@ -174,19 +177,20 @@ def _layout(mask: int, letter: str) -> struct.Struct:
     return struct.Struct("<" + letter + "".join(parts))
 
 
-def _data_value(content: bytes, at: int) -> tuple[DecodedValue, int]:
+def _data_value(content: bytes, at: int, part: Part | None) -> tuple[DecodedValue, int]:
     """One DataValue, and where the next thing starts."""
-    mask, letter = content[at], ""
+    mask, letter, value = content[at], "", math.nan
     at += 1
     if mask & _HAS_VALUE:
-        letter = NUMBER_FORMATS.get(content[at], "")
+        letter = "" if part and part.path else NUMBER_FORMATS.get(content[at], "")
         if letter:
             at += 1
         else:
+            value = part.number(content, at) if part else math.nan
             at = past_variant(content, at)
     layout = _layout(mask, letter)
     fields = iter(layout.unpack_from(content, at))
-    value = float(next(fields)) if letter else math.nan
+    value = float(next(fields)) if letter else value
     status = next(fields) if mask & _HAS_STATUS else 0
     source = next(fields) if mask & _HAS_SOURCE else 0
     server = next(fields, 0)

@@ -50,6 +50,12 @@ class RequestRefused(PlantError):
         return f"The plant's server did not serve a request: {explain(self.status)}."
 
 
+# Our own codes for two that are good by their severity: GoodLocalOverride and GoodClamped.
+FORCED, AT_A_LIMIT = 0x40960000, 0x40300000
+_NOT_MEASURED = {
+    FORCED: ("GoodLocalOverride", "The value is forced, and is no measurement"),
+    AT_A_LIMIT: ("GoodClamped", "The value is held at a limit of its range, and is no measurement"),
+}
 _NO_TAG = "the server has no such tag; find its id with `heliocal browse`"
 _WORDS = {
     "BadNodeIdUnknown": _NO_TAG,
@@ -60,6 +66,7 @@ _WORDS = {
     "BadNotWritable": "the tag is read-only; make it writable in the plant, or pick another",
     "BadTypeMismatch": "the tag does not take this type of value; check its type and length",
     "BadOutOfRange": "the value is outside what the tag allows; check its range in the plant",
+    "BadIndexRangeNoData": "its value has no number at that `part`; indexes count from 0",
     "BadTimeout": "the server took too long to answer; check its load",
     "BadDecodingError": "a message could not be decoded; check the tag's type",
     "BadTooManySessions": "the server has no free session; close other clients or raise its limit",
@@ -73,7 +80,8 @@ _WORDS = {
 def _name_and_text(status: int) -> tuple[str, str]:
     from asyncua.ua import status_codes  # slow to load, and these errors are caught everywhere
 
-    name, text = status_codes.get_name_and_doc(status & 0xFFFF0000)
+    code = status & 0xFFFF0000
+    name, text = _NOT_MEASURED.get(code) or status_codes.get_name_and_doc(code)
     return str(name), str(text)
 
 
@@ -90,6 +98,11 @@ def explain(status: int) -> str:
 
 def is_good(status: int) -> bool:
     return not status >> 30
+
+
+def is_forced(status: int) -> bool:
+    """Or it is held at a limit."""
+    return status & 0xFFFF0000 in _NOT_MEASURED
 
 
 def is_bad(status: int) -> bool:

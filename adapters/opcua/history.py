@@ -13,7 +13,7 @@ import numpy as np
 from asyncua import ua
 
 from adapters.opcua import edges, paging
-from adapters.opcua.cursors import Query
+from adapters.opcua.cursors import Query, serves_averages
 from adapters.opcua.describing import claims_history, stamps_of
 from adapters.opcua.errors import LinkLost, explain, is_bad, status_name
 from adapters.opcua.link import TOO_LARGE, WHOLESALE, Link
@@ -25,6 +25,10 @@ from adapters.samples import NO_SAMPLES
 
 VALUES_PER_PAGE, MIN_VALUES_PER_PAGE = 5000, 50
 _PERHAPS_NO_HISTORY = {"BadNotReadable", "BadHistoryOperationInvalid"}
+_ONLY_PROCESSED = (
+    "the server serves only Processed history, such as averages, and heliocal reads Raw history; "
+    "turn raw reads on, or export the averages to files"
+)
 _WORTH_ASKING_AGAIN = 6 * 3600.0  # s, of an empty span
 
 
@@ -135,7 +139,8 @@ class _Walk:
             tag.at = stop
             return None
         if await self._keeps_none(tag):
-            problem = "the server keeps no history of this tag"
+            averages = _has_failed(tag) and await serves_averages(self._link, tag.node, self._end)
+            problem = _ONLY_PROCESSED if averages else "the server keeps no history of this tag"
             return Page(tag.name, NO_SAMPLES, PageOutcome.NO_HISTORY, problem=problem)
         if not _has_failed(tag):
             return Page(tag.name, NO_SAMPLES, PageOutcome.COMPLETE)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from adapters.opcua.decoding import DecodedValue
+from adapters.opcua.errors import is_forced
 from adapters.opcua.results import Counts
 from adapters.opcua.settings import LinkSettings
 from adapters.opcua.stamps import (
@@ -82,7 +83,8 @@ class Inbox:
         if status & _OVERFLOW == _OVERFLOW:
             self.count(feed, "overflows")
         if status >> 30 or not math.isfinite(value):
-            self.count(feed, "bad_quality" if status >> 30 else "not_a_number")
+            bad = "forced" if is_forced(status) else "bad_quality"
+            self.count(feed, bad if status >> 30 else "not_a_number")
             value = math.nan
         stamp = given = self._stamp(feed, row, now)
         # Quality often changes under the old stamp, where the good value would hide the bad one.

@@ -14,13 +14,16 @@ from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import struct_from_binary
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
+from adapters.opcua import signal_nodes
 from adapters.opcua.decoding import UNDECODABLE, response_status
 from adapters.opcua.errors import LinkLost, RequestRefused, explain, is_bad, status_name
 from adapters.opcua.internals import SecureChannel
 from adapters.opcua.settings import LinkSettings
+from adapters.opcua.signal_nodes import SignalNode
 from adapters.opcua.spans import Spans
-from adapters.opcua.stamps import from_datetime
-from adapters.opcua.tag_syntax import TagProblem
+from adapters.opcua.stamps import UNSPECIFIED, from_datetime
+from adapters.opcua.structures import Structures
+from adapters.opcua.tag_syntax import TagProblem, split_part
 from adapters.opcua.tags import resolve
 
 Item = TypeVar("Item")
@@ -71,6 +74,7 @@ class Link:
         self._searching: list[float] = []  # until when each open history request is waited for
         self._searched = 0.0  # until when the replies that queued up behind the last one are
         self._tasks: list[asyncio.Task[None]] = []
+        self._structures = Structures(self._attribute, self._supertype)
 
     async def start(self) -> None:
         self._channel.when_closed(self._on_close)
@@ -215,7 +219,11 @@ class Link:
         async def send(batch: list[tuple[ua.NodeId, int]]) -> list[ua.DataValue]:
             return list((await self.call(_read_request(batch))).Results or [])
 
-        return await self.batched("read", items, send, lambda code: ua.DataValue(StatusCode=code))
+        values = await self.batched("read", items, send, lambda code: ua.DataValue(StatusCode=code))
+        return [
+            signal_nodes.taken(node, value) if attribute == AttributeIds.Value else value
+            for (node, attribute), value in zip(items, values, strict=True)
+        ]
 
     async def read_standard(self, *names: str) -> list[Any]:
         """Values below the Server object, or None where there is none."""
@@ -225,20 +233,41 @@ class Link:
     async def resolve(self, tags: Iterable[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
         """The node of each tag that can have one, and the problem of each that cannot."""
         wanted = list(tags)
-        nodes, problems = self._resolve(wanted)
+        nodes, problems = await self._resolve(wanted)
         if problems:  # a driver that starts late adds its namespace late
             await self._read_namespaces()
-            nodes, problems = self._resolve(wanted)
+            nodes, problems = await self._resolve(wanted)
         return nodes, problems
 
-    def _resolve(self, tags: list[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
+    async def _resolve(self, tags: list[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
         nodes, problems = {}, {}
         for tag in tags:
             try:
-                nodes[tag] = resolve(tag, self.namespaces)
+                nodes[tag] = await self._node(tag)
             except TagProblem as problem:
                 problems[tag] = str(problem)
         return nodes, problems
+
+    async def _node(self, tag: str) -> ua.NodeId:
+        path, whole = split_part(tag)
+        node, measured = resolve(whole, self.namespaces), tag in self.settings.measurements
+        if not (path or measured):
+            return node
+        return SignalNode(node, await self._structures.part(node, path), measured)
+
+    async def _attribute(self, node: ua.NodeId, attribute: int) -> Any:
+        return content((await self.read([(node, attribute)]))[0])
+
+    async def _supertype(self, data_type: ua.NodeId) -> ua.NodeId | None:
+        request, subtype = ua.BrowseRequest(), ua.NodeId(ua.Int32(ObjectIds.HasSubtype))
+        request.Parameters.View.Timestamp = UNSPECIFIED
+        upwards = ua.BrowseDescription(data_type, ua.BrowseDirection.Inverse, subtype)
+        request.Parameters.NodesToBrowse = [upwards]
+        try:
+            parent = (await self.call(request)).Results[0].References[0].NodeId
+        except (RequestRefused, IndexError, TypeError):
+            return None
+        return ua.NodeId(parent.Identifier, parent.NamespaceIndex)
 
     async def _read_namespaces(self) -> None:
         (uris,) = await self.read_standard("NamespaceArray")

@@ -16,7 +16,7 @@ from asyncua import ua
 
 from adapters.opcua.cursors import Query, as_samples, read_raw, release
 from adapters.opcua.decoding import Columns, HistoryResult
-from adapters.opcua.errors import RequestRefused, is_bad, status_name
+from adapters.opcua.errors import RequestRefused, is_bad, is_forced, status_name
 from adapters.opcua.link import TOO_LARGE, WHOLESALE, Link
 from adapters.opcua.results import Counts, Page
 from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE, Clock
@@ -128,10 +128,12 @@ class SpanReader:
         repeated = (stamp == tag.last) | (abs(stamp - (query.start or 0)) < 1)
         to_come = (stamp >= self._end) & (stamp <= self._whole[1])
         samples = Samples(stamp, as_samples(values).value)
-        bad = int(np.count_nonzero(values.status[keep] >> 30))
+        codes = values.status[keep & (values.status >> 30 > 0)].tolist()
+        bad, forced = len(codes), sum(map(is_forced, codes))
         kept = Samples(stamp[keep], samples.value[keep])
         counts = Counts(
-            bad_quality=bad,
+            bad_quality=bad - forced,
+            forced=forced,
             not_a_number=int(np.isnan(kept.value).sum()) - bad,
             too_old=int(too_old.sum()),
             in_future=int(ahead.sum()),

@@ -13,6 +13,7 @@ class Counts:
     """What was wrong with a tag's samples. False when nothing was; `+` adds two up."""
 
     bad_quality: int = 0  # Bad or Uncertain: kept as NaN
+    forced: int = 0  # or held at a limit of the range: kept as NaN
     not_a_number: int = 0  # NaN, infinity, text, arrays, null: kept as NaN
     too_old: int = 0  # stamps from a clock that was reset: refused
     in_future: int = 0  # refused
@@ -33,6 +34,7 @@ class Counts:
 
 _COUNTED = {
     "bad_quality": "with bad or uncertain quality",
+    "forced": "forced or held at a limit (GoodLocalOverride, GoodClamped or the limit bits)",
     "not_a_number": "not a number",
     "too_old": "stamped long ago (set the device's clock)",
     "in_future": "stamped in the future (check the clocks and time zones)",

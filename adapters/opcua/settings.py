@@ -51,6 +51,8 @@ class LinkSettings:
     timestamps: Timestamps = "auto"
     clock_offset: float = 0.0  # by which the plant's stamps are known to be late
 
+    measurements: frozenset[str] = frozenset()  # tags whose values count only if nobody forced them
+
     requests_per_second: float = 50.0
     timeout: float = 20.0  # the longest silence of the link, or of a subscription
     request_timeout: float = 60.0  # one request on a link that is otherwise alive

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
+from adapters.opcua import signal_nodes
 from adapters.opcua.decoding import DecodedValue, Published, published
 from adapters.opcua.describing import MISSING, as_row, history_only, read
 from adapters.opcua.errors import RequestRefused, explain, status_name
 from adapters.opcua.inbox import Inbox, TagStream
 from adapters.opcua.link import Link
 from adapters.opcua.monitors import Monitors
+from adapters.opcua.parts import Part
 from adapters.opcua.results import Update
 from adapters.opcua.stamps import Clock
 
@@ -42,6 +45,7 @@ class _Item(TagStream):
     due: float = math.inf  # monotonic: when a change that a read showed must have been notified
     interrupted: bool = False
     polled: ua.NodeId | None = None
+    node: ua.NodeId | None = None
 
 
 class Subscription:
@@ -52,6 +56,7 @@ class Subscription:
         self._items = {n: _Item(tag, handle=n) for n, tag in enumerate(dict.fromkeys(tags), 1)}
         self._inbox = Inbox(link.settings)
         self._restored: set[str] = set()
+        self._parts: dict[int, Part | None] = {}
         self._id = 0
         self.remarks: dict[str, str] = {}  # what the server would not do, by its topic
         self._monitors: Monitors | None = None  # None where all is polled
@@ -108,10 +113,11 @@ class Subscription:
         """Keep one publish request waiting. Silence past `patience` is a dead subscription."""
         deadline = time.monotonic() + patience
         request: Any = ua.PublishRequest()
+        decode = partial(published, parts=self._parts)
         while (left := max(deadline, self._link.patient_until) - time.monotonic()) > 0:
             asked = self._now()
             try:
-                message = await self._link.call(request, published, min(left, patience))
+                message = await self._link.call(request, decode, min(left, patience))
             except RequestRefused as refusal:
                 if status_name(refusal.status) in _SUBSCRIPTION_GONE:
                     raise self._dead("the server has dropped the subscription") from None
@@ -141,6 +147,8 @@ class Subscription:
         now, items, put = self._now(), self._items, self._inbox.put
         for handle, row in message.changes:
             if item := items.get(handle):
+                if row[2]:
+                    row = row[0], row[1], signal_nodes.status(item.node, row[2], row[1]), row[3]
                 put(item, row, now)
                 item.confirmed, item.heard = asked, True
                 if row[2] in _GONE:
@@ -218,7 +226,8 @@ class Subscription:
         archived = await history_only(self._link, nodes)
         problems |= dict.fromkeys(archived, "it has a history, and no live value")
         for item in items:
-            item.first = True
+            item.first, item.node = True, nodes.get(item.tag)
+            self._parts[item.handle] = signal_nodes.part_of(item.node)
             if item.tag in problems:
                 self._interrupt(item, problems[item.tag])
         waiting = {item.handle: nodes[item.tag] for item in items if item.tag not in problems}

@@ -5,6 +5,7 @@ import re
 import uuid
 
 _SYNTAX = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>[0-9]{1,5});)?([isgb])=(.+)", re.DOTALL)
+_PART = re.compile(r"part=([^;]+);(.*)", re.DOTALL)
 _MAX_LENGTH = 4096
 
 
@@ -15,6 +16,24 @@ class TagProblem(ValueError):
 def check_tag(text: str) -> None:
     """Raise ValueError unless `text` is spelt as a tag."""
     parse_tag(text)
+
+
+def check_signal_tag(text: str) -> None:
+    """The same, for a tag that is only read, and so may be a part of a value."""
+    parse_tag(split_part(text)[1])
+
+
+def split_part(text: str) -> tuple[tuple[int | str, ...], str]:
+    """From "part=Sensors.2.Value;ns=2;s=Met": the indexes and names, and the node's id."""
+    if len(text) > _MAX_LENGTH or not (match := _PART.fullmatch(text)):
+        return (), text
+    steps = re.split(r"\.|\[", match[1].replace("]", "").removeprefix("["))
+    if not all(steps):
+        raise TagProblem(
+            f"{match[1][:200]!r} is no part of a value; write an index from 0, a field's name, or "
+            "several with points between, as in part=Sensors.2.Value;nsu=URI;s=NAME"
+        )
+    return tuple(int(s) if s.isascii() and s.isdecimal() else s for s in steps), match[2]
 
 
 def parse_tag(text: str) -> tuple[str | int, int | str | bytes | uuid.UUID]:

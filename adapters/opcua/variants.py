@@ -7,7 +7,8 @@ import struct
 from collections.abc import Callable
 
 _INT32 = struct.Struct("<i")
-_ARRAY, _DIMENSIONS, _TYPE = 0x80, 0x40, 0x3F
+ARRAY, _DIMENSIONS, TYPE = 0x80, 0x40, 0x3F
+_BINARY = 1  # the encoding of an ExtensionObject
 _MAX_DEPTH = 16
 # Bytes, by built-in type number: Null to Double, DateTime, Guid and StatusCode.
 _FIXED = dict(enumerate((0, 1, 1, 1, 2, 2, 4, 4, 8, 8, 4, 8))) | {13: 8, 14: 16, 19: 4}
@@ -16,20 +17,20 @@ _DATA_VALUE, _VARIANT = 23, 24
 _AFTER_A_VALUE = {0x02: 4, 0x04: 8, 0x08: 8, 0x10: 2, 0x20: 2}  # bytes, by the bit of its mask
 
 
-def _length(content: bytes, at: int) -> int:
-    length = int(_INT32.unpack_from(content, at)[0])
-    if length > len(content) - at - 4:
+def length(content: bytes, at: int) -> int:
+    stated = int(_INT32.unpack_from(content, at)[0])
+    if stated > len(content) - at - 4:
         raise ValueError("a length runs past the end")
-    return max(length, 0)
+    return max(stated, 0)
 
 
 def _text(content: bytes, at: int) -> int:
-    return at + 4 + _length(content, at)
+    return at + 4 + length(content, at)
 
 
 def _node_id(content: bytes, at: int) -> int:
     encoding = content[at]
-    kind = encoding & _TYPE
+    kind = encoding & TYPE
     at = _text(content, at + 3) if kind in (3, 5) else at + 1 + _NUMERIC_IDS[kind]
     at = _text(content, at) if encoding & 0x80 else at
     return at + 4 * bool(encoding & 0x40)
@@ -61,14 +62,27 @@ def past_variant(content: bytes, at: int, depth: int = 0) -> int:
     if depth > _MAX_DEPTH:
         raise ValueError("values are nested too deeply")
     encoding, count, at = content[at], 1, at + 1
-    if encoding & _ARRAY:
-        count, at = _length(content, at), at + 4
-    if (kind := encoding & _TYPE) in _FIXED:
-        at += count * _FIXED[kind]
-    else:
-        for _ in range(count):
-            at = _past_one(kind, content, at, depth)
-    return at + 4 + 4 * _length(content, at) if encoding & _DIMENSIONS else at
+    if encoding & ARRAY:
+        count, at = length(content, at), at + 4
+    at = past_values(encoding & TYPE, count, content, at, depth)
+    return at + 4 + 4 * length(content, at) if encoding & _DIMENSIONS else at
+
+
+def past_values(kind: int, count: int, content: bytes, at: int, depth: int = 0) -> int:
+    """Of one built-in type."""
+    if kind in _FIXED:
+        return at + count * _FIXED[kind]
+    for _ in range(count):
+        at = _past_one(kind, content, at, depth)
+    return at
+
+
+def body_of_a_structure(content: bytes, at: int) -> int:
+    """Where the fields of this ExtensionObject start."""
+    at = _node_id(content, at)
+    if content[at] != _BINARY:
+        raise ValueError("it is empty, or XML")
+    return at + 5
 
 
 def _past_one(kind: int, content: bytes, at: int, depth: int) -> int:

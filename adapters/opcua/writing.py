@@ -12,10 +12,10 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 
-from adapters.opcua.decoding import NUMBER_FORMATS
 from adapters.opcua.describing import plain, reading
 from adapters.opcua.errors import ReadBackDiffers, RequestRefused, WriteRefused, explain, is_bad
 from adapters.opcua.link import Link, content, status_of
+from adapters.opcua.parts import NUMBER_FORMATS
 from adapters.opcua.references import properties, references, target
 from adapters.opcua.results import Value
 

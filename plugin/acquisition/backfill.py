@@ -55,18 +55,22 @@ class Backfill:
         self._store_thread, self._clock, self._progress = store_thread, clock, progress
         self.joins, self.holes = Joins(store_thread), Holes()
         self.without_history: dict[str, float] = {}  # when each sensor was last asked
+        self.why_none: dict[str, str] = {}
         self.problems: dict[str, str] = {}
-        self.odd_stamps: dict[str, Counts] = {}
+        self.refused: dict[str, Counts] = {}
         self.found: Counter[str] = Counter()  # means, of each sensor that has had any
         self.recovered = 0  # means that came for a hole
 
     def troubles(self) -> Iterator[tuple[str, str]]:
         """A sensor, and a clause that ends a sentence."""
         yield from ((name, f"its history was not read: {p}.") for name, p in self.problems.items())
-        yield from ((name, "its tag has no history.") for name in sorted(self.without_history))
+        yield from (
+            (n, f"its tag has no history: {self.why_none[n]}.")
+            for n in sorted(self.without_history)
+        )
         yield from (
             (name, f"its history has some values that were refused: {c}.")
-            for name, c in self.odd_stamps.items()
+            for name, c in self.refused.items()
         )
 
     async def fill(self, session: Session, feeds: list[Feed], first: int, stop: int) -> int:
@@ -147,12 +151,14 @@ class Backfill:
 
     async def _finish(self, gap: _Gap, page: Page, end: float, now: float) -> int:
         sensor, stream = gap.feed.sensor, gap.stream
-        if gap.counts.too_old or gap.counts.in_future or gap.counts.out_of_order:
-            self.odd_stamps[sensor] = replace(gap.counts, bad_quality=0, not_a_number=0)
-            log.warning("history with odd stamps", sensor=sensor, samples=str(gap.counts))
+        if refused := replace(gap.counts, bad_quality=0, not_a_number=0):
+            self.refused[sensor] = refused
+            event = "history with odd stamps" if replace(refused, forced=0) else "forced values"
+            log.warning(event, sensor=sensor, samples=str(gap.counts))
         if page.outcome is PageOutcome.NO_HISTORY:
             if sensor not in self.without_history:
-                log.info("no history; live values will serve", sensor=sensor)
+                log.info("no history; live values will serve", sensor=sensor, why=page.problem)
+            self.why_none[sensor] = page.problem or ""
             self.without_history[sensor] = self._clock()
         elif page.outcome is PageOutcome.FAILED:
             gap.problem = page.problem or "the history was not read"

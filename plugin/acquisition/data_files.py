@@ -24,7 +24,8 @@ from plugin.engine.numerics.arrays import Floats
 def read(config: Config, paths: Sequence[Path]) -> FileData:
     """Each sensor's samples."""
     zones = {name: sensor.timezone for name, sensor in config.sensors.items() if sensor.timezone}
-    data = read_files(paths, _columns(config), translate.file_options(config), zones)
+    states = [name for name, channel in translate.channels(config).items() if channel.state]
+    data = read_files(paths, _columns(config), translate.file_options(config), zones, states)
     return _with_units_checked(config, data)
 
 
@@ -110,4 +111,4 @@ def _absent_rows(
             for low, high in unlogged(part, channels[name]):
                 own[low - first : high - first] = True
             absent &= own
-    return Minutes(first, absent * 1.0 if absent.any() else np.empty(0))
+    return Minutes(first, absent.astype(np.float64) if absent.any() else np.empty(0))

@@ -1,9 +1,12 @@
 """Reads the historian for one job: one-minute means, and samples at their own rate."""
 
 import tempfile
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import aclosing, asynccontextmanager
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from adapters.errors import OperationError
 from adapters.minutes import MINUTE
@@ -92,7 +95,7 @@ async def from_historian(
     progress: Progress = lambda done, total: None,
     length: float | None = None,
 ) -> AsyncIterator[Means]:
-    """By default `length` or one window, up to the newest value."""
+    """By default `length` or one window, up to the newest value, and from the first."""
     if end is None:
         tags = translate.history_tags(translate.channels(config))
         end = await newest(session, [tags[name] for name in translate.radiometers(config)], now)
@@ -104,4 +107,20 @@ async def from_historian(
                 f"{phrases.moment(end)}. Choose --from and --to, or give files. "
                 + " ".join(means.notes[:3])
             )
-        yield means
+        begun = _first_value(means, history.found.keys() & translate.radiometers(config).keys())
+        notes = [*means.notes, *await _unit_conflicts(config, session)]
+        yield replace(means, start=begun, notes=notes)
+
+
+def _first_value(means: Means, names: Iterable[str]) -> float:
+    """The time before the history began is no outage."""
+    first, stop = int(means.start // MINUTE), int(means.end // MINUTE)
+    known = (np.isfinite(means.source(name, first, stop)) for name in names)
+    return max(means.start, (first + min((int(k.argmax()) for k in known), default=0)) * MINUTE)
+
+
+async def _unit_conflicts(config: Config, session: Session) -> list[str]:
+    tags = translate.history_tags(translate.channels(config))
+    found = await session.describe(tags.values())
+    said = (translate.unit_conflict(config, n, found[t].unit, "server") for n, t in tags.items())
+    return [conflict for conflict in said if conflict]

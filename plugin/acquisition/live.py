@@ -67,10 +67,17 @@ class LiveRecorder:
         self._flushing = asyncio.Lock()
         self.latest: dict[str, tuple[float, float]] = {}  # stamp and raw value, by tag
         self.problems: dict[str, str] = {}
+        self.forced: set[str] = set()  # tags whose newest value is forced, or held at a limit
 
     def take(self, update: Update) -> None:
         now, tracks = self._clock(), self._tracks
         self.latest.update(update.latest)
+        self.forced -= update.latest.keys()
+        self.forced |= {
+            tag
+            for tag, counts in update.counts.items()
+            if counts.forced and math.isnan(self.latest[tag][1])
+        }
         broken = set(update.restored)
         for tag, counts in update.counts.items():
             lost = counts.overflows and not _is_dense(tracks[tag], update.samples.get(tag))

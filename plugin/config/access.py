@@ -11,6 +11,7 @@ from adapters.certificates.x509_files import read_certificate
 from adapters.errors import InputError
 from adapters.opcua.settings import LinkSettings, address
 from opcua_model.values import ServerSettings
+from plugin.config import translate
 from plugin.config.loader import decode
 from plugin.config.model import Config, LinkTable, PlantTable
 
@@ -68,6 +69,7 @@ def _link(config: Config, name: str, table: LinkTable) -> LinkSettings:
         if (path := getattr(table, key)) and not path.is_file():
             raise InputError(f"{name}.{key}: there is no file {path}. Correct the path.")
     own = identity(config) if table.security != "none" or table.username or table.user_key else None
+    measured = [channel for channel in translate.channels(config).values() if not channel.state]
     alike = LinkTable.model_fields.keys() - {"password_env", "password_file"}
     return LinkSettings(
         **{key: getattr(table, key) for key in alike},
@@ -77,6 +79,7 @@ def _link(config: Config, name: str, table: LinkTable) -> LinkSettings:
         rejected=trust.rejected,
         password=secret,
         clock_offset=config.site.clock_offset,
+        measurements=frozenset(tag for c in measured for tag in (c.tag, c.history_tag) if tag),
         history_timeout=max(LinkSettings.history_timeout, table.timeout),
     )
 

@@ -21,7 +21,7 @@ from pydantic import (
 from adapters import units
 from adapters.files.options import parse_timezone
 from adapters.opcua.settings import address
-from adapters.opcua.tag_syntax import check_tag
+from adapters.opcua.tag_syntax import check_signal_tag, check_tag
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, YEAR
 
@@ -189,6 +189,7 @@ Duration = Annotated[float, BeforeValidator(parse_duration), _text(format="span"
 Time = Annotated[float, BeforeValidator(_time), _text(format="time stamp")]
 FilePath = Annotated[Path, AfterValidator(_path)]
 Tag = Annotated[str, _checked_by(check_tag), _text(format="tag")]
+SignalTag = Annotated[str, _checked_by(check_signal_tag), _text(format="tag")]
 Endpoint = Annotated[str, _checked_by(address), _text(format="endpoint")]
 Zone = Annotated[str, _checked_by(parse_timezone)]
 UnitName = Annotated[str, AfterValidator(_unit), _text(enum=list(units.UNITS))]

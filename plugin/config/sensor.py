@@ -15,6 +15,7 @@ from plugin.config.fields import (
     MethodName,
     Range,
     Sensitivity,
+    SignalTag,
     Table,
     Tag,
     Time,
@@ -152,10 +153,10 @@ class SensorTable(SignalsTable):
     unit: UnitName | None = None
     """After `scale` and `offset`. Flags have none."""
 
-    tag: Tag | None = None
-    """Its tag in the plant's server, as `heliocal browse` prints it."""
+    tag: SignalTag | None = None
+    """Its tag, as `heliocal browse` prints it. Put `part=2;` or `part=Field;` first for a part."""
 
-    history_tag: Tag | None = None
+    history_tag: SignalTag | None = None
     """The tag that has its history, if that is another: in `[historian]`, where there is one."""
 
     column: str | Annotated[int, Field(ge=1)] | None = None

@@ -71,7 +71,14 @@ async def check(
 
 def _unfit_signal(config: Config, name: str, tag: TagInfo) -> str | None:
     key = f"sensors.{name}"
-    if tag.type.endswith("[]") or tag.type in ("String", "LocalizedText", "DateTime", "ByteString"):
+    if tag.type.endswith("[]") or tag.type == "ExtensionObject":
+        what, part = ("an array", "0") if tag.type.endswith("[]") else ("a structure", "FIELD")
+        cure = f'Name one number in it, as in "part={part};{tag.tag}".'
+        return f"{key}.tag is of type {tag.type}: it holds {what}. {cure}"
+    if tag.reading.quality == "BadIndexRangeNoData":
+        return f"{key}.tag = {tag.tag}: {tag.reading.problem}."
+    # A text that is a number has come as one.
+    if isinstance(tag.reading.value, str) or tag.type in ("DateTime", "ByteString"):
         return f"{key}.tag is of type {tag.type}. Pick a tag that holds one number."
     return translate.unit_conflict(config, name, tag.unit, "server")
 

@@ -108,10 +108,11 @@ def of_history(
     if lacking := [
         n for n in config.sensors if n not in history.found and n not in history.problems
     ]:
+        why = "".join(f": {each}" for each in sorted({*history.why_none.values()})[-1:])
         text = (
-            f"No history for {', '.join(lacking) if history.found else 'any tag'}. The service "
-            "collects live values, which takes some sunny days; `heliocal import` loads files "
-            "instead."
+            f"No history for {', '.join(lacking) if history.found else 'any tag'}{why}. The "
+            "service collects live values, which takes some sunny days; `heliocal import` loads "
+            "files instead."
         )
         yield Remark("warning", "history", text)
     if spans := [report.spans[n] for n in translate.radiometers(config) if n in history.found]:

@@ -28,6 +28,7 @@ from plugin.store.database import StoreError
 from plugin.store.store_thread import StoreThread
 
 _YOUNG = 30 * MINUTE
+_FORCED = "its value is forced, or held at a limit of its range"
 
 log = structlog.get_logger()
 
@@ -205,6 +206,6 @@ class PlantConnection:
 
     def problems(self) -> dict[str, str]:
         """What is wrong with each sensor's tag, live or in the historian."""
-        live = self.live.problems if self.live else {}
+        live = dict.fromkeys(self.live.forced, _FORCED) | self.live.problems if self.live else {}
         found = self._history_problems()
         return found | {feed.sensor: live[feed.tag] for feed in self._feeds if feed.tag in live}

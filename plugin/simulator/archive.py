@@ -8,7 +8,7 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
-from adapters.opcua.decoding import NUMBER_FORMATS
+from adapters.opcua.parts import NUMBER_FORMATS
 from adapters.opcua.stamps import TICKS_AT_1970, from_datetime
 from adapters.samples import Samples, merge
 

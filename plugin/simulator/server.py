@@ -16,7 +16,7 @@ from asyncua.ua.status_codes import StatusCodes
 
 from adapters.certificates.folders import Pki
 from adapters.errors import OperationError
-from adapters.opcua.decoding import NUMBER_FORMATS
+from adapters.opcua.parts import NUMBER_FORMATS
 from adapters.opcua.stamps import Clock, to_datetime
 from adapters.samples import NO_SAMPLES, Samples
 from plugin.simulator.access import TrustedClients

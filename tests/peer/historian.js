@@ -10,14 +10,44 @@ const quirks = require("./quirks");
 
 const reply = (message) => process.stdout.write(`\n@@${JSON.stringify(message)}\n`);
 
-// A stamp is in seconds, and null stands for bad quality.
-function sample(tag, stamp, value) {
+// A stamp is in seconds, and null stands for bad quality. `tag.statuses` go by the stamp.
+function sample(tag, stamp, number) {
   const sourceTimestamp = new Date(Math.round(stamp * 1000));
-  if (value === null) return { sourceTimestamp, statusCode: ua.StatusCodes.BadSensorFailure };
+  if (number === null) return { sourceTimestamp, statusCode: ua.StatusCodes.BadSensorFailure };
+  const value = tag.pack ? tag.pack(number) : number;
   const arrayType = Array.isArray(value) ? ua.VariantArrayType.Array : ua.VariantArrayType.Scalar;
   const variant = { dataType: ua.DataType[tag.type], arrayType, value };
-  return { sourceTimestamp, statusCode: ua.StatusCodes.Good, value: variant };
+  const status = tag.statuses?.find(([from, to]) => stamp >= from && stamp < to)?.[2];
+  const statusCode = status ? ua.StatusCode.makeStatusCode(...status) : ua.StatusCodes.Good;
+  return { sourceTimestamp, statusCode, value: variant };
 }
+
+// The ways in which a plant wraps a number. Each gives the tag's data type.
+const WRAPPINGS = {
+  array(tag) {
+    tag.pack = (number) => [-1, number, 2 * number];
+    return tag.type;
+  },
+  text(tag) {
+    tag.pack = (number) => ` ${number.toFixed(6).replace(".", ",")}`;
+    tag.type = "String";
+    return tag.type;
+  },
+  // A standard type with nested structures, texts, an enumeration and an array.
+  structure(tag, space) {
+    const type = space.findDataType("AxisInformation");
+    const fields = (number) => ({
+      engineeringUnits: { displayName: "W/m²", description: "Einstrahlung ☀" },
+      euRange: { low: -1, high: number },
+      title: "Met 1",
+      axisScaleType: 1,
+      axisSteps: [-1, 2 * number],
+    });
+    tag.pack = (number) => space.constructExtensionObject(type, fields(number));
+    tag.type = "ExtensionObject";
+    return type;
+  },
+};
 
 // Storage only: node-opcua itself interprets the request, pages it and keeps the cursors.
 function storage(tag) {
@@ -70,13 +100,14 @@ function addTags(spec, counts, space) {
   };
   for (const tag of spec.tags) {
     const access = tag.writable ? "CurrentRead | CurrentWrite" : "CurrentRead";
+    const dataType = tag.wrapped ? WRAPPINGS[tag.wrapped](tag, space) : tag.type;
     const variable = namespace.addVariable({
       organizedBy: folder(tag.folder),
       nodeId: `s=${tag.name}`,
       browseName: tag.browse_name ?? tag.name,
       description: tag.description,
-      dataType: tag.type,
-      valueRank: Array.isArray(tag.value) ? 1 : -1,
+      dataType,
+      valueRank: Array.isArray(tag.value) || tag.wrapped === "array" ? 1 : -1,
       accessLevel: access,
       userAccessLevel: access,
       minimumSamplingInterval: 0,

@@ -28,6 +28,8 @@ class Tag:
     browse_name: str | None = None
     description: str = ""
     range: tuple[float, float] | None = None
+    wrapped: str | None = None  # each number is inside an "array", a "text" or a "structure"
+    statuses: tuple = ()  # from, to, and node-opcua's names for a status code and its info bits
 
 
 FILLER_SIGNALS = [

@@ -10,6 +10,7 @@ function history(quirks, tag, details, read, callback) {
   const [start, end] = [seconds(details.startTime), seconds(details.endTime)];
   const span = start === null || end === null ? Infinity : Math.abs(end - start);
   if (span > (quirks.longestSpan ?? Infinity)) return callback(null, answer(quirks.refusal));
+  if (quirks.noRaw) return callback(null, answer("BadHistoryOperationUnsupported"));
   if (quirks.unmounted) return callback(null, answer("GoodNoData"));
   if (quirks.emptyFromBefore && start < tag.time[0]) return callback(null, answer("GoodNoData"));
   if (quirks.blocks?.times > 0 && span > 86400 && span < 1e7) {
@@ -68,6 +69,16 @@ function install(quirks, server, counts) {
       counts.sampling = requestedParameters.samplingInterval / 1000;
     }
   });
+  if (quirks.averages) {
+    const serve = server._on_HistoryReadRequest;
+    server._on_HistoryReadRequest = function (message, channel) {
+      const { historyReadDetails: asked, nodesToRead } = message.request;
+      if (!(asked instanceof ua.ReadProcessedDetails)) return serve.call(this, message, channel);
+      const mean = { sourceTimestamp: asked.startTime, value: { dataType: "Double", value: 1 } };
+      const results = nodesToRead.map(() => ({ historyData: new ua.HistoryData({ dataValues: [mean] }) }));
+      return channel.send_response("MSG", new ua.HistoryReadResponse({ results }), message);
+    };
+  }
   guard("Publish", ({ requestHeader }) => {
     const old = Date.now() - requestHeader.timestamp > 1000 * (quirks.oldestHeader ?? Infinity);
     counts.publishes += 1;

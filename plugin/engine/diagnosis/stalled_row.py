@@ -31,8 +31,8 @@ def check(survey: Survey) -> list[Finding]:
             stands = "flat" if abs(angle) <= _ANGLES[1] - _ANGLES[0] else f"at about {angle:+.0f}°"
             message = (
                 f"Its tracker row has stalled, and stands {stands} from "
-                f"{phrases.date(_noon(survey, start))}. Check the row's drive. If it was stowed, map "
-                "the stow tag. If it is on no tracker, correct its plane."
+                f"{phrases.date(_noon(survey, start))}. Check the row's drive. If it was stowed, "
+                "map the stow tag. If it is on no tracker, correct its plane."
             )
             findings.append(Finding("TrackerFault", sensor.id, message, start, end))
     return findings
@@ -64,7 +64,7 @@ def _clear_sky(survey: Survey, cosine: Floats, sensor: Sensor) -> Floats:
 def _stalls(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None, float]]:
     """Each from the start of its first day, with the angle on its last."""
     clearness, own = _clearness(survey, sensor), survey[sensor]
-    high = survey.logged((survey.sun.zenith < HIGH_SUN) * 1.0, sensor) == 1
+    high = survey.logged((survey.sun.zenith < HIGH_SUN).astype(np.float64), sensor) == 1
     sunny = high & (clearness > sky.BRIGHT_CLEARNESS) & (own > sky.MIN_LIGHT)
     days = Groups(survey.sun.day[sunny])
     judged = (days.size * BLOCK >= _SUNNY_TIME) & (days.range(survey.time[sunny]) >= _SPREAD_OVER)

@@ -67,7 +67,7 @@ def message(flaw: Flaw) -> str:
     }[flaw.cause]
 
 
-def refusals(field: Field) -> dict[str, Finding]:
+def refusals(field: Field) -> dict[str | None, Finding]:
     """By sensor: the alarm on another, where this one may be the computed one."""
     standing = (flaw for flaw in field.flaws if not flaw.over)
     return {name: finding(field, flaw) for flaw in standing for name in flaw.suspects}

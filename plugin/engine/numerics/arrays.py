@@ -33,6 +33,9 @@ class Groups:
     def sum(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first) if len(self) else np.empty(0)
 
+    def count(self, where: Mask) -> Floats:
+        return self.sum(where.astype(np.float64))
+
     def mean(self, values: Floats) -> Floats:
         return self.sum(values) / self.size
 

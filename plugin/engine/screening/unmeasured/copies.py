@@ -107,7 +107,7 @@ def _averages(signals: Sequence[Logged], weights: Floats, table: Floats) -> Iter
     off = np.abs(table - members @ table / np.maximum(count, 1)[:, None])
     for number in _near_enough(signals, off, table):
         if count[number] > 1:
-            sources = tuple(signals[each] for each in np.flatnonzero(members[number]))
+            sources = tuple(signals[each] for each in np.flatnonzero(members[number]).tolist())
             yield Relation("average", signals[number], sources)
 
 

@@ -40,9 +40,9 @@ def rounding(signal: Logged) -> float:
 def spell(misfits: Misfits, pace: int, day: Ints) -> Spell | None:
     """`day` is that of each minute. One that shows nothing goes with the exact days beside it."""
     days, exact = misfits.days, np.abs(misfits.size) <= WITHIN
-    enough, telling = max(_VALUES_A_DAY, _MINUTES_A_DAY / pace), days.sum(misfits.telling * 1.0)
+    enough, telling = max(_VALUES_A_DAY, _MINUTES_A_DAY / pace), days.count(misfits.telling)
     judged = telling >= enough
-    is_exact = judged & (days.sum((exact & misfits.telling) * 1.0) >= _EXACT_SHARE * telling)
+    is_exact = judged & (days.count(exact & misfits.telling) >= _EXACT_SHARE * telling)
     proofs = [
         days.keys[judged][first]
         for first, stop in runs(is_exact[judged])
@@ -51,7 +51,9 @@ def spell(misfits: Misfits, pace: int, day: Ints) -> Spell | None:
     if not proofs:
         return None
     possible = np.abs(misfits.size) <= WITHIN * np.hypot(1.0, misfits.doubt)
-    measured = (days.size >= enough) & ~is_exact & (days.mean(possible * 1.0) < _MEASURED_SHARE)
+    measured = (
+        (days.size >= enough) & ~is_exact & (days.count(possible) < _MEASURED_SHARE * days.size)
+    )
     minutes = ~np.isin(day, days.keys[measured])
     for first, stop in runs(minutes):
         minutes[first:stop] = any(day[first] <= proof <= day[stop - 1] for proof in proofs)
