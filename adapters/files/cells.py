@@ -9,13 +9,25 @@ import pandas as pd
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
+from adapters.samples import Floats
+
 Row = Sequence[str]
 Mask = NDArray[np.bool_]
 Indexes = NDArray[np.intp]
 Batch = tuple[Sequence[int], Sequence[Row]]  # line numbers, and the rows that start on them
 
+
 NUL_SIGN = "\u2400"  # stands for NUL, which pandas takes for the end of a text
 SLICE = 65_536  # texts that are Python objects at one time
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole lines of a text file, that are not yet split."""
+
+    first_line: int
+    text: str
+    split: Callable[[], Batch]
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,7 @@ class Grid:
     separator: str | None = None  # None for a sheet
     line_count: int = 0  # 0 where it is not known in advance
     unended_line: int | None = None  # the last line, if no line end follows it
+    blocks: Iterator[Block] | None = None  # of a text: those that no batch has been made of yet
 
 
 @dataclass(frozen=True)
@@ -35,19 +48,13 @@ class Cells:
 
     texts: NDArray[Any]  # of StringDType: 16 bytes for a short text
     codes: NDArray[np.int32]
+    parsed: Floats | None = None  # of the rows whose code is 0: their numbers, or NaN if empty
 
     @classmethod
-    def of(cls, column: Sequence[str]) -> "Cells":
+    def of(cls, column: Sequence[str] | NDArray[Any]) -> "Cells":
         """Pack a column, without the space around each cell."""
         codes, texts = pd.factorize(np.array(column, dtype=object))
         return cls(np.array([*map(str.strip, texts)], dtype=StringDType()), codes.astype(np.int32))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
-        """One column from its consecutive parts."""
-        starts = np.cumsum([0, *(len(part.texts) for part in parts[:-1])], dtype=np.int32)
-        codes = [part.codes + start for part, start in zip(parts, starts, strict=True)]
-        return cls(np.concatenate([part.texts for part in parts]), np.concatenate(codes))
 
     def __getitem__(self, row: int | np.integer) -> str:
         return str(self.texts[self.codes[row]])
@@ -57,7 +64,14 @@ class Cells:
         codes = self.codes[rows]
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
-        return Cells(self.texts[used], (np.cumsum(used, dtype=np.int32) - 1)[codes])
+        used[:1] |= self.parsed is not None
+        parsed = None if self.parsed is None else self.parsed[rows]
+        return Cells(self.texts[used], (np.cumsum(used, dtype=np.int32) - 1)[codes], parsed)
+
+    def filled(self) -> Mask:
+        """The rows that are not empty."""
+        found: Mask = (self.texts != "")[self.codes]
+        return found if self.parsed is None else found | np.isfinite(self.parsed)
 
     def followed_by(self, other: "Cells") -> "Cells":
         """Each row's two texts, with a space between them."""
@@ -75,7 +89,46 @@ class Cells:
 
     def distinct(self) -> set[str]:
         """Each text once."""
-        return set(self.texts)
+        return set(self.texts if self.parsed is None else self.texts[1:])
+
+
+class Growing:
+    """A column that is put together from its consecutive parts, as texts or as numbers."""
+
+    def __init__(self, most_rows: int) -> None:
+        """Numbers can be added only where `most_rows` is known."""
+        self._most_rows, self._rows = most_rows, 0
+        self._parts: list[tuple[int, Cells]] = []
+        self._parsed: Floats | None = None
+
+    def add(self, part: Cells | Floats) -> None:
+        if isinstance(part, Cells):
+            self._parts.append((self._rows, part))
+            self._rows += len(part.codes)
+            return
+        if self._parsed is None:
+            self._parsed = np.empty(self._most_rows)
+        if self._rows + len(part) > len(self._parsed):  # a logger is still writing the file
+            self._parsed = np.resize(self._parsed, self._rows + len(part))
+        self._parsed[self._rows : self._rows + len(part)] = part
+        self._rows += len(part)
+
+    def whole(self) -> Cells:
+        parsed, codes = self._parsed, np.zeros(self._rows, np.int32)
+        if parsed is not None:
+            parsed = (
+                parsed[: self._rows] if self._rows <= len(parsed) else np.resize(parsed, self._rows)
+            )
+        texts = [np.array([] if parsed is None else [""], dtype=StringDType())]
+        count = len(texts[0])
+        for first, part in self._parts:
+            rows = slice(first, first + len(part.codes))
+            codes[rows] = part.codes + count
+            if parsed is not None:
+                parsed[rows] = np.nan
+            texts.append(part.texts)
+            count += len(part.texts)
+        return Cells(np.concatenate(texts), codes, parsed)
 
 
 def cell(row: Row, column: int) -> str:

@@ -3,18 +3,25 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from adapters.errors import InputError
 from adapters.files.cells import Grid, Row, cell, extent
 from adapters.files.header import aligned, header_index, names_and_units, title_lines
-from adapters.files.names import find, keyword, stated_zone
+from adapters.files.names import find, keyword, split_unit, stated_zone
 from adapters.files.notes import NoDataError, NoTimeError, listed, quoted, tally
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_date
 from adapters.files.stamps import TimeColumns
-from adapters.files.time_columns import Found, NoSuchColumnError, find_time_columns, is_array_row
+from adapters.files.time_columns import (
+    Found,
+    NoSuchColumnError,
+    clock_column,
+    day_in_name,
+    find_time_columns,
+    is_array_row,
+)
 
 TAG_NAMES = (
     "tag tagname varname tagpath tagid nodeid variable variablename signal signalname point "
@@ -25,7 +32,10 @@ VALUE_NAMES = "value varvalue realvalue tagvalue val reading wert messwert valor
 QUALITY_NAMES = (
     "opcquality quality qualitycode validity valid statuscode qual qualität calidad qualité status"
 )
+QUALITY_SUFFIXES = ("quality", "validity", "statuscode", "status")
 UNIT_NAMES = "unit units engunits engineeringunits uom einheit unidad unité"
+_STATION = re.compile(r"(?:station|site|plant|location|mast|logger|device)(?:id|name|no|number)?")
+MAX_STATION_COLUMNS = 3
 TITLE_REACH = 10  # rows: a dated line this close above a wider row of words is a title
 
 
@@ -45,6 +55,15 @@ class Layout:
     value: int | None
     quality: int | None
     unit: int | None
+    stations: tuple[int, ...] = ()  # of a wide table: columns that may say whose each row is
+
+    def own_quality(self, column: int) -> int | None:
+        """In a wide table, a column such as "GHI quality" right after "GHI"."""
+        if self.tag is None and column + 1 < len(self.names):
+            stem = keyword(split_unit(self.names[column])[0]).removesuffix("value")
+            if keyword(self.names[column + 1]) in [stem + suffix for suffix in QUALITY_SUFFIXES]:
+                return column + 1
+        return None
 
 
 def find_layout(
@@ -75,15 +94,32 @@ def find_layout(
     names, units = names_and_units(rows[:first], at, header, width, found.time)
     if titles := title_lines(lines[:first], rows[:first], at):
         notes.append(f"{grid.source}: skipped {tally(titles, 'line')} above the table.")
+    if found.time.day is not None:
+        notes.append(f"{grid.source}: the rows have no date, so the file's name gives the day.")
     if found.rivals:
         notes.append(_rival_note(grid.source, names, data, found))
     time_cells = [cell(row, n) for row in rows[at:first] for n in found.time.columns if header]
     zone = next(filter(None, map(stated_zone, time_cells)), None)
     tag, value, quality, unit = _roles(grid.source, names, data, found.time, options)
     first_line = start_line if array and not first else lines[first]
-    return Layout(
+    layout = Layout(
         first_line, names, units, header, width, found.time, zone, array, tag, value, quality, unit
     )
+    return replace(layout, stations=_station_columns(layout, data)) if tag is None else layout
+
+
+def _station_columns(layout: Layout, data: list[Row]) -> tuple[int, ...]:
+    """Those that are named so, and then those that hold a word in every row."""
+    others = [
+        n for n in range(len(layout.names)) if n not in (*layout.time.columns, layout.quality)
+    ]
+    named = [n for n in others if _STATION.fullmatch(keyword(layout.names[n]))]
+    wordy = [n for n in others if all(_is_a_name(cell(row, n)) for row in data)]
+    return tuple(dict.fromkeys(named + wordy))[:MAX_STATION_COLUMNS]
+
+
+def _is_a_name(text: str) -> bool:
+    return bool(text) and not (is_number(text) or is_date(text) or text.lower() in ("nan", "#n/a"))
 
 
 def _array(rows: list[Row], options: FileOptions) -> str | None:
@@ -103,11 +139,16 @@ def _time_columns(grid: Grid, lines: list[int], rows: list[Row], options: FileOp
         raise NoDataError(f"{grid.source}: there are no rows of data.")
     failure = InputError if grid.separator else NoDataError  # other sheets may hold the data
     try:
-        found = find_time_columns(rows, options)
+        found = find_time_columns(rows, options, day_in_name(grid.source))
     except NoSuchColumnError as error:
         raise failure(
             f"{grid.source}: there is no column {error.args[0]!r}. Correct files.time_columns."
         ) from error
+    if found is None and clock_column(rows) is not None and not any(map(is_date, rows[-1])):
+        raise failure(
+            f"{grid.source}: the rows have a time of day, and no date. Put the day in the file's "
+            "name, as in 2024-06-21.csv, or set files.time_columns and files.time_format."
+        )
     if found is None:
         middle = len(rows) // 2
         raise (NoTimeError if grid.separator else failure)(

@@ -1,5 +1,6 @@
 """Wording that the readers' notes and errors share."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 
@@ -10,6 +11,8 @@ from adapters.errors import InputError
 
 SHOWN_CHARACTERS = 80
 SHOWN_ITEMS = 8
+_MANY_ALIKE = 3
+_PARTICULARS = re.compile(r"'[^']*'(, )?|[\d,]+|first on |s\b")
 
 
 class NoDataError(InputError):
@@ -30,6 +33,18 @@ def listed(texts: Iterable[str]) -> str:
     first = list(islice(texts, SHOWN_ITEMS + 1))
     more = ", ..." if len(first) > SHOWN_ITEMS else ""
     return ", ".join(map(quoted, first[:SHOWN_ITEMS])) + more
+
+
+def condensed(notes: Iterable[str]) -> list[str]:
+    """Where many differ only in their file, name or numbers, the first stands for all."""
+    alike: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        alike.setdefault(_PARTICULARS.sub("", note.partition(": ")[2] or note), []).append(note)
+    found = []
+    for first, *others in alike.values():
+        many = len(others) >= _MANY_ALIKE
+        found += [f"{first} ({len(others):,} more notes are alike.)"] if many else [first, *others]
+    return found
 
 
 def counted(count: int, noun: str) -> str:

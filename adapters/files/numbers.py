@@ -39,7 +39,7 @@ class Numbers:
     def settled(self, decimal: str) -> Floats:
         """The values, given the decimal mark."""
         grouped = self.doubtful[_OTHER_MARK[decimal]]
-        value = self.value.copy()
+        value = self.value.copy() if grouped.any() else self.value
         value[grouped] = np.round(value[grouped] * 1000)
         return value
 
@@ -66,6 +66,11 @@ def is_number(text: str) -> bool:
     return isfinite(parse_number(text)[0])
 
 
+def has_a_number(cells: Cells) -> bool:
+    parsed = cells.parsed is not None and bool(np.isfinite(cells.parsed).any())
+    return parsed or any(map(is_number, cells.texts))
+
+
 def unmistakable(value: float) -> str:
     """Spell a number so that its point cannot be taken for a mark between thousands."""
     text = repr(value).removesuffix(".0")
@@ -74,6 +79,8 @@ def unmistakable(value: float) -> str:
 
 def read_numbers(cells: Cells) -> Numbers:
     """Parse a column. Text that is no number gives NaN."""
+    if cells.parsed is not None:
+        return _among_parsed(cells, cells.parsed)
     value_parts, mark_parts = [], []
     for texts in cells.slices():
         codes, distinct = pd.factorize(np.array(texts, dtype=object))
@@ -87,6 +94,24 @@ def read_numbers(cells: Cells) -> Numbers:
         {mark: (marks == "?" + mark)[cells.codes] for mark in _OTHER_MARK},
         Counter({mark: int(np.sum(marks == mark)) for mark in _OTHER_MARK}),
     )
+
+
+def _among_parsed(cells: Cells, parsed: Floats) -> Numbers:
+    """Its values are the column's own array, so that a large file is held once."""
+    rows = np.flatnonzero(cells.codes)
+    written = read_numbers(Cells(cells.texts, cells.codes[rows]))
+    parsed[rows] = written.value
+    filled, doubtful = np.isfinite(parsed), {m: np.zeros(len(parsed), bool) for m in _OTHER_MARK}
+    filled[rows] = written.filled
+    for mark, where in doubtful.items():
+        where[rows] = written.doubtful[mark]
+    return Numbers(parsed, filled, doubtful, written.evidence)
+
+
+def shows_another_mark(cells: Cells, decimal: str) -> bool:
+    """Among the texts of a column whose other numbers were read with this decimal mark."""
+    marks = (parse_number(text)[1] for texts in cells.slices() for text in texts)
+    return cells.parsed is not None and any(_OTHER_MARK[decimal] in mark for mark in marks)
 
 
 def decimal_evidence(texts: Iterable[str]) -> Counter[str]:

@@ -3,7 +3,7 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,11 @@ from adapters.files.cells import Grid, Indexes
 from adapters.files.layout import Layout
 from adapters.files.names import find, folded, known_unit, near_matches
 from adapters.files.networks import read_network
-from adapters.files.notes import NoDataError, NoTimeError, counted, listed, quoted
-from adapters.files.numbers import is_number
+from adapters.files.notes import NoDataError, NoTimeError, condensed, counted, listed, quoted
+from adapters.files.numbers import has_a_number
 from adapters.files.options import FileOptions, parse_timezone
-from adapters.files.signals import FileSignal, FileSignals, own_quality_column
-from adapters.files.table import FileTable, load_table
+from adapters.files.signals import FileSignal, FileSignals
+from adapters.files.table import FileTable, MixedMarksError, load_table
 from adapters.files.text import read_text
 from adapters.files.workbook import read_workbook
 from adapters.samples import Samples, merge
@@ -77,8 +77,9 @@ def read_files(
 
     def choose(layout: Layout) -> list[int]:
         found = [n for wanted in columns.values() for n in _find_column(wanted, layout.names)]
-        quality = [own_quality_column(layout, n) for n in found]
-        return [] if layout.tag is not None else found + [n for n in quality if n is not None]
+        # A station's share of a column has the station's name in front.
+        ends = (n for w in columns.values() for n in _find_ending(str(w), layout.names))
+        return [] if layout.tag is not None else [*found, *(ends if layout.stations else ())]
 
     default_zone = _zone("signals.timezone", options.timezone)
     zones = {s: _zone(f"sensors.{s}.timezone", text) for s, text in timezones.items()}
@@ -96,9 +97,9 @@ def read_files(
         except _UnusableError as problem:
             problems.append(f"Sensor {sensor} is left out: {problem}")
     if not data.samples:
-        reasons = "\n".join([*problems, *data.notes])
+        reasons = "\n".join([*problems, *condensed(data.notes)])
         raise InputError(f"No sensor has data in {', '.join(map(str, paths[:3]))}.\n{reasons}")
-    return FileData(data.samples, data.units, list(dict.fromkeys(problems + data.notes)))
+    return FileData(data.samples, data.units, problems + condensed(data.notes))
 
 
 def survey(path: Path, options: FileOptions, with_empty: bool = False) -> list[Column]:
@@ -130,9 +131,10 @@ def _measured(signals: FileSignals) -> list[tuple[FileSignal, bool]]:
     if layout.tag is not None:
         return [(signal, True) for signal in signals.all]
     others = {*layout.time.columns, layout.quality, 0 if layout.array else None}
-    others |= {own_quality_column(layout, column) for column in cells}
-    measured = [signal for signal in signals.all if signal.column not in others]
-    return [(signal, any(map(is_number, cells[signal.column].texts))) for signal in measured]
+    others |= {layout.own_quality(column) for column in cells}
+    apart = {column for column in cells.keys() - others if signals.differs_by_station(column)}
+    measured = [s for s in signals.all if (s.rows is not None) == (s.column in apart)]
+    return [(s, has_a_number(cells[s.column])) for s in measured if s.column not in others]
 
 
 def _zone(key: str, text: str | None) -> tzinfo | None:
@@ -168,14 +170,16 @@ def _read_tables(
     for path in dict.fromkeys(paths):
         for grid in _grids(path, options, notes):
             try:
-                tables.append(load_table(grid, options, choose, notes))
+                tables.append(_table(path, grid, options, choose, notes))
             except NoDataError as error:
                 empty.append(str(error))
             except NoTimeError:
                 with tempfile.TemporaryDirectory() as scratch:
                     if not (plain := grid.separator and read_network(path, Path(scratch), notes)):
                         raise
-                    tables.append(load_table(plain, FileOptions(), choose, notes))
+                    tables.append(
+                        load_table(replace(plain, blocks=None), FileOptions(), choose, notes)
+                    )
     if not tables:
         raise InputError("\n".join(empty) or "No data file was given.")
     notes.extend(f"Skipped {reason}" for reason in empty)
@@ -186,12 +190,31 @@ def _read_tables(
     return [FileSignals(t, alike[key], options, notes) for key, t in zip(keys, tables, strict=True)]
 
 
+def _table(
+    path: Path,
+    grid: Grid,
+    options: FileOptions,
+    choose: Callable[[Layout], Iterable[int]],
+    notes: list[str],
+) -> FileTable:
+    try:
+        return load_table(grid, options, choose, notes)
+    except MixedMarksError:
+        by_row = replace(read_text(path, options, notes), blocks=None)
+        return load_table(by_row, options, choose, notes)
+
+
 def _find_column(wanted: str | int, names: Sequence[str]) -> list[int]:
     """By name; and "5", where no column has that name, is the fifth."""
     found = find(wanted, names)
     if not found and isinstance(wanted, str) and wanted.isdecimal():
         return find(int(wanted), names)
     return found
+
+
+def _find_ending(wanted: str, names: Sequence[str]) -> list[int]:
+    words = wanted.split()
+    return [n for at in range(1, len(words)) for n in find(" ".join(words[at:]), names)]
 
 
 def _find_signal(sensor: str, wanted: str | int, signals: FileSignals) -> FileSignal | None:
@@ -209,6 +232,11 @@ def _find_signal(sensor: str, wanted: str | int, signals: FileSignals) -> FileSi
     if found and layout.tag is None and found[0] in layout.time.columns:
         raise _UnusableError(
             f"in {source}, column {wanted!r} holds the time. Correct sensors.{sensor}.column."
+        )
+    if found and signals.all[found[0]].rows is None and signals.differs_by_station(found[0]):
+        raise _UnusableError(
+            f"{source} has a row for each station and time. Set sensors.{sensor}.column to one of "
+            f"{listed(f'{station} {names[found[0]]}' for station in signals.stations)}."
         )
     return signals.all[found[0]] if found else None
 

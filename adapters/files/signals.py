@@ -13,17 +13,18 @@ from adapters.errors import InputError
 from adapters.files import zones
 from adapters.files.cells import NUL_SIGN, Cells, Indexes, Mask, groups
 from adapters.files.date_order import wall_clock
-from adapters.files.layout import Layout
-from adapters.files.names import keyword, split_unit
+from adapters.files.names import split_unit
 from adapters.files.notes import listed, quoted, tally
 from adapters.files.numbers import Numbers, decimal_mark, read_numbers
 from adapters.files.options import FileOptions, parse_timezone
 from adapters.files.quality import good_entries, is_limited, is_lone_code, is_override
+from adapters.files.spelling import ORDERS
 from adapters.files.table import FileTable
 from adapters.samples import Floats, Samples
 
 MAX_SKIPPED_STAMPS = 2  # more, in an hour that the zone leaves out, show another clock
-QUALITY_SUFFIXES = ("quality", "validity", "statuscode", "status")
+MAX_STATIONS = 500
+_REPEATED = 0.9  # of the rows: with fewer different stamps, the table holds several stations
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,6 @@ class FileSignal:
     name: str
     column: int
     rows: Indexes | None = None  # None for all
-
-
-def own_quality_column(layout: Layout, column: int) -> int | None:
-    """In a wide table, a column such as "GHI quality" right after "GHI"."""
-    if column + 1 < len(layout.names):
-        stem = keyword(split_unit(layout.names[column])[0]).removesuffix("value")
-        if keyword(layout.names[column + 1]) in [stem + suffix for suffix in QUALITY_SUFFIXES]:
-            return column + 1
-    return None
 
 
 class FileSignals:
@@ -56,18 +48,57 @@ class FileSignals:
 
     @cached_property
     def all(self) -> list[FileSignal]:
-        """Each tag, or each column in order whether or not it was loaded."""
+        """Each tag. Or each column in order, loaded or not, and then each station's share of it."""
         layout = self.table.layout
         if layout.tag is None or layout.value is None:
-            return [FileSignal(name, column) for column, name in enumerate(layout.names)]
-        cells = self.table.cells[layout.tag]
-        codes, tags = pd.factorize(np.strings.rstrip(cells.texts, NUL_SIGN).astype(object))
-        found = zip(tags, groups(codes[cells.codes]), strict=True)
-        signals = [FileSignal(tag, layout.value, rows) for tag, rows in found]
+            shares = (
+                FileSignal(f"{station} {layout.names[column]}", column, rows)
+                for station, rows in self.stations.items()
+                for column in sorted(
+                    self.table.cells.keys() - {*layout.time.columns, *layout.stations}
+                )
+            )
+            return [
+                *(FileSignal(name, column) for column, name in enumerate(layout.names)),
+                *shares,
+            ]
+        signals = [FileSignal(t, layout.value, r) for t, r in self._rows_by(layout.tag).items()]
         for signal in signals:
             if not signal.name:
                 self._note(f"skipped {tally(self._lines(signal))} with no tag.")
         return [signal for signal in signals if signal.name]
+
+    def _rows_by(self, column: int) -> dict[str, Indexes]:
+        cells = self.table.cells[column]
+        codes, names = pd.factorize(np.strings.rstrip(cells.texts, NUL_SIGN).astype(object))
+        return dict(zip(names, groups(codes[cells.codes]), strict=True))
+
+    @cached_property
+    def stations(self) -> dict[str, Indexes]:
+        """The rows of each, where a wide table has a row for each station and time."""
+        table = self.table
+        if not table.layout.stations:
+            return {}
+        wall = self._any_order
+        if len(pd.unique(wall)) > _REPEATED * len(wall):
+            return {}
+        for rows in map(self._rows_by, table.layout.stations):
+            apart = sum(len(pd.unique(wall[each])) for each in rows.values())
+            if len(rows) <= MAX_STATIONS and "" not in rows and apart > _REPEATED * len(wall):
+                return rows
+        return {}
+
+    def differs_by_station(self, column: int) -> bool:
+        """A table may also repeat one value in the rows of all."""
+        if not self.stations:
+            return False
+        values = pd.Series(read_numbers(self.table.cells[column]).value).groupby(self._any_order)
+        return bool(np.mean(values.max() > values.min()) > 1 - _REPEATED)
+
+    @property
+    def _any_order(self) -> Floats:
+        stamps = self.table.stamps
+        return stamps.readings[(stamps.possible_orders() or ORDERS)[0]]
 
     def units(self, signal: FileSignal) -> list[str]:
         """The units stated for a signal. A long table may state one on every row."""
@@ -97,10 +128,12 @@ class FileSignals:
             )
         if measured:
             bad |= self._forced(signal, value, bad)
-        value[bad] = np.nan
+        value = np.where(bad, np.nan, value) if bad.any() else value
         present = numbers.filled | bad
         time = self._times(signal, zone, value, present)
         present &= np.isfinite(time)
+        if present.all():  # the signals of a large file then share their stamps
+            return Samples(time, value), lines
         return Samples(time[present], value[present]), lines[present]
 
     def _note(self, text: str) -> None:
@@ -151,8 +184,8 @@ class FileSignals:
 
     def _quality_column(self, signal: FileSignal) -> int | None:
         column = self.table.layout.quality
-        if signal.rows is None and self._options.quality_column is None:
-            column = own_quality_column(self.table.layout, signal.column) or column
+        if self.table.layout.tag is None and self._options.quality_column is None:
+            column = self.table.layout.own_quality(signal.column) or column
         return None if column == signal.column else column
 
     def _forced(self, signal: FileSignal, value: Floats, bad: Mask) -> Mask:
@@ -161,7 +194,7 @@ class FileSignals:
         if column is None or self._options.good_quality:
             return np.zeros_like(bad)
         cells = self._cells(signal, column)
-        forced = ~bad & (cells.where(is_override) | (cells.where(is_limited) & (value != 0)))
+        forced: Mask = ~bad & (cells.where(is_override) | (cells.where(is_limited) & (value != 0)))
         if forced.any():
             entries = sorted(cells.take(forced).distinct())
             self._note(
@@ -231,6 +264,8 @@ class FileSignals:
         instants, lines = self._instants[zone], self._lines(signal)
         if signal.rows is not None:
             instants = zones.by_row_order(instants.take(signal.rows))
+        if np.all(instants.early == instants.late):  # the clock showed each stamp just once
+            return instants.early
         if (skipped := np.isnan(instants.early) & present).any():
             problem = f"{tally(lines[skipped])} in the hour that {zone} leaves out in spring"
             advice = "If the clock ignores daylight saving, set signals.timezone to a fixed offset."

@@ -40,6 +40,7 @@ class TimeColumns:
 
     parts: Mapping[str, int]
     pattern: str | None = None
+    day: float | None = None  # seconds since 1970, where the rows have only a clock
 
     @property
     def columns(self) -> list[int]:
@@ -80,6 +81,8 @@ def read_stamps(time: TimeColumns, cells: Mapping[int, Cells]) -> Stamps:
         parts[part] = parts[part].followed_by(parts["suffix"])
     if "date" in parts:
         *days, seconds, offset = read_dates(parts["date"])
+    elif time.day is not None:
+        days = [np.full(len(parts["clock"].codes), time.day)] * len(ORDERS)
     else:
         day, offset = _from_number(parts["number"]) if "number" in parts else _from_parts(parts)
         days, seconds = [day] * len(ORDERS), np.zeros_like(day)

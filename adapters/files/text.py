@@ -7,11 +7,14 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from adapters.errors import InputError
 from adapters.files import limits
-from adapters.files.cells import NUL_SIGN, Batch, Grid, Row
+from adapters.files.cells import NUL_SIGN, Batch, Block, Grid, Row
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_clock, is_date
@@ -52,7 +55,7 @@ def read_text(path: Path, options: FileOptions, notes: list[str]) -> Grid:
         if len(sample) < BLOCK_CHARACTERS:
             sample += block
             _check_is_text(path, sample)
-        line_count += block.count("\n")
+        line_count += _line_ends(block)
         limits.check_limit(path, line_count, limits.MAX_LINES, "lines")
         ended = block.endswith("\n")
         legacy = legacy or (encoding is None and _as_utf8(block) is None)
@@ -61,9 +64,10 @@ def read_text(path: Path, options: FileOptions, notes: list[str]) -> Grid:
             f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, set files.encoding."
         )
     line_count += not ended
-    separator = _separator(_lines(sample, encoding), options.separator)
-    batches = _batches(path, encoding, separator)
-    return Grid(str(path), batches, separator, line_count, None if ended else line_count)
+    separator = _separator(_lines(_decoded(sample, encoding)), options.separator)
+    blocks = _numbered(path, encoding, separator)
+    batches = (block.split() for block in blocks)
+    return Grid(str(path), batches, separator, line_count, None if ended else line_count, blocks)
 
 
 def whole_text(path: Path, most: int) -> str | None:
@@ -124,7 +128,7 @@ def _blocks(path: Path, encoding: str | None) -> Iterator[str]:
         ):
             while block := stream.read(BLOCK_CHARACTERS):
                 limits.check_limit(path, file.tell(), limits.MAX_FILE_BYTES, "bytes unpacked")
-                length = len(rest) + len(block.partition("\n")[0])
+                length = len(rest) + block.find("\n") % (len(block) + 1)
                 limits.check_limit(path, length, limits.MAX_LINE_CHARACTERS, "characters in a line")
                 whole, end, rest = (rest + block).rpartition("\n")
                 if end:
@@ -147,7 +151,7 @@ def _as_utf8(latin: str) -> str | None:
         return None
 
 
-def _lines(block: str, encoding: str | None) -> list[str]:
+def _decoded(block: str, encoding: str | None) -> str:
     if encoding is None:
         block = _as_utf8(block) or "\n".join(
             _as_utf8(line) or line.encode("latin-1").decode("cp1252", errors="replace")
@@ -155,7 +159,10 @@ def _lines(block: str, encoding: str | None) -> list[str]:
         )
     if "\0" in block:  # padding, or after a digit perhaps a power cut that took the other digits
         block = _PADDING.sub("", block).replace("\0", NUL_SIGN)
-    block = block.replace("\ufeff", "").removesuffix("\x1a")
+    return block.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _lines(block: str) -> list[str]:
     return block.removesuffix("\n").split("\n")
 
 
@@ -189,18 +196,29 @@ def _split(line: str, separator: str) -> Row:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def _batches(path: Path, encoding: str | None, separator: str) -> Iterator[Batch]:
+def _numbered(path: Path, encoding: str | None, separator: str) -> Iterator[Block]:
     first = 1
     for block in _blocks(path, encoding):
-        lines = _lines(block, encoding)
-        try:
-            yield _records(lines, first, separator)
-        except csv.Error as error:
-            raise InputError(
-                f"{path}: a cell on or after line {first} is over the limit of "
-                f"{csv.field_size_limit():,} characters. Check files.separator."
-            ) from error
-        first += len(lines)
+        text = _decoded(block, encoding)
+        yield Block(first, text, partial(_batch, path, text, first, separator))
+        first += _line_ends(text)
+
+
+def _line_ends(text: str) -> int:
+    """Several times as fast as `str.count`."""
+    return int(
+        np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n"))
+    )
+
+
+def _batch(path: Path, text: str, first: int, separator: str) -> Batch:
+    try:
+        return _records(_lines(text), first, separator)
+    except csv.Error as error:
+        raise InputError(
+            f"{path}: a cell on or after line {first} is over the limit of "
+            f"{csv.field_size_limit():,} characters. Check files.separator."
+        ) from error
 
 
 def _records(lines: list[str], first: int, separator: str) -> Batch:

@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from adapters.files.limits import MAX_COLUMNS
 from adapters.files.names import find, keyword, stated_zone
 from adapters.files.numbers import is_number, parse_number
 from adapters.files.options import FileOptions
-from adapters.files.spelling import ZONE_HOURS, is_clock, is_date, read_dates
+from adapters.files.spelling import ZONE_HOURS, day_start, is_clock, is_date, read_dates
 from adapters.files.stamps import Stamps, TimeColumns, read_stamps
 
 PART_NAMES = {
@@ -41,6 +42,7 @@ _TIME_NAME = re.compile(
 )
 _SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[+-]\d\d:\d\d", re.IGNORECASE)
 _YEAR = re.compile(r"(?:19[7-9]|20\d)\d")
+_DAY_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
 MAX_STAMP_COLUMNS = 20  # of those in a wide table, how many are weighed
 
 
@@ -67,8 +69,29 @@ def is_array_row(row: Row) -> bool:
     return len(row) > 4 and row[0].strip().isdecimal() and bool(_YEAR.fullmatch(row[1].strip()))
 
 
-def find_time_columns(rows: list[Row], options: FileOptions) -> Found | None:
-    """The likeliest reading that gives a stamp to most of the rows that any reading does."""
+def day_in_name(source: str) -> float | None:
+    """Only with the year first, which can be read in one way alone."""
+    found = {*_DAY_IN_NAME.findall(PurePath(source).name)}
+    if len(found) != 1:
+        return None
+    year, _, month, day = found.pop()
+    start = float(day_start(*(np.array([float(part)]) for part in (year, month, day)))[0])
+    return None if np.isnan(start) else start
+
+
+def clock_column(rows: list[Row]) -> int | None:
+    """The first in which most rows have a time of day."""
+    clocks = Counter(i for row in rows for i, text in enumerate(row) if is_clock(text))
+    return min((i for i in clocks if 2 * clocks[i] > len(rows)), default=None)
+
+
+def find_time_columns(
+    rows: list[Row], options: FileOptions, day: float | None = None
+) -> Found | None:
+    """The likeliest reading that gives a stamp to most of the rows that any reading does.
+
+    `day` serves for rows that have no date.
+    """
     titles = [row for row in rows if is_wordy(row)]
     if options.time_columns:
         candidates = list(_stated(rows, titles, options))
@@ -78,6 +101,8 @@ def find_time_columns(rows: list[Row], options: FileOptions) -> Found | None:
         candidates += [TimeColumns({"date": 0, "clock": 1}, options.time_format)]
     else:
         candidates = list(_detected(rows, titles))
+    if day is not None and (clock := clock_column(rows)) is not None:
+        candidates.append(TimeColumns({"clock": clock}, day=day))
     candidates = [_with_suffix(time, rows) for time in candidates]
     stamped = [_stamps(time, rows).readable() for time in candidates]
     most = max((int(each.sum()) for each in stamped), default=0)
@@ -103,7 +128,7 @@ def _with_suffix(time: TimeColumns, rows: list[Row]) -> TimeColumns:
     filled = [text for row in rows if (text := cell(row, last + 1)) and ":" in row[last]]
     if 2 * sum(bool(_SUFFIX.fullmatch(text)) for text in filled) <= len(filled):
         return time
-    return TimeColumns({**time.parts, "suffix": last + 1})
+    return replace(time, parts={**time.parts, "suffix": last + 1})
 
 
 def _column(rows: Sequence[Row], column: int) -> Cells:

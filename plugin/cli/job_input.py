@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from adapters.opcua import client
-from plugin.acquisition import data_files, historian
+from plugin.acquisition import data_files
 from plugin.acquisition.means import Means
 from plugin.cli import console
 from plugin.config import access
@@ -36,6 +35,10 @@ def work_on(
         return one_off.plan(config, means, now, method)
 
     async def from_historian() -> _Answer:
+        # asyncua is slow to load, and files do not need it.
+        from adapters.opcua import client
+        from plugin.acquisition import historian
+
         access.require_tags(config)
         async with AsyncExitStack() as scratch:
             async with client.connect(access.history_link(config), now=lambda: now) as session:

@@ -126,7 +126,8 @@ class Draft:
 
     def _timing(self) -> None:
         sensors = self._selection.sensors
-        paces = {p: pace for p in sensors if (pace := shapes.interval(p.signal)) is not None}
+        means = (p for p in sensors if p.role not in ("stow", "sensitivity"))
+        paces = {p: pace for p in means if (pace := shapes.interval(p.signal)) is not None}
         common = Counter(pace for p, pace in paces.items() if p.role in RADIOMETERS).most_common(1)
         usual, why = common[0][0] if common else 0.0, "the spacing of the stamps"
         if usual or not common:
@@ -178,6 +179,7 @@ class Draft:
                 self._plane(proposal),
                 proposal.plane_guess if proposal.plane else self._shared_by(proposal),
             )
+        self._companions(proposal)
         if proposal in self.references[:1] and not keys.get("reference"):
             ids = phrases.names([each.id for each in self.references], 12)
             what = f"true, with uncertainty_percent, on whichever of {ids} you trust"
@@ -187,6 +189,25 @@ class Draft:
                 self._put((*here, "uncertainty_percent"), todo="from its certificate, k = 2")
             if "sensitivity" not in keys and naming.quantity(keys.get("unit")) == "voltage":
                 self._put((*here, "sensitivity"), todo="from its certificate, in µV/(W/m²)")
+
+    def _companions(self, proposal: Proposal) -> None:
+        here, found = ("sensors", proposal.id), proposal.companions
+        in_watts = naming.quantity(proposal.keys.get("unit")) == "irradiance"
+        if (constant := found.get("sensitivity")) and in_watts:
+            if len(constant.signal.samples) and "sensitivity" in proposal.keys:
+                self._put((*here, "sensitivity_from"), constant.id, "the names")
+            else:
+                self._put((*here, "sensitivity_from"), hint=f'"{constant.id}", if it has a history')
+        if proposal.plane is None:
+            return
+        plane = "planes", self._tables[here]["plane"].value
+        for key, role in (("stow", "stow"), ("angle", "tracker_angle")):
+            if role not in found or key in self._tables.get(plane, {}):
+                continue
+            if proposal.plane.get("type") == "one_axis":
+                self._put((*plane, key), found[role].id, "the names")
+            else:
+                self._put((*plane, key), hint=f'"{found[role].id}", for a one-axis tracker')
 
     def _shared_by(self, proposal: Proposal) -> str:
         owner = self._owner(proposal)
@@ -300,6 +321,7 @@ def _references(sensors: list[Proposal], given: Given) -> list[Proposal]:
             raise InputError(f"Give --{option} once for each --reference, in their order.")
         for proposal, value in zip(chosen, values, strict=True):
             proposal.keys[key] = value
+            proposal.guesses.pop(key, None)
     for proposal in chosen:
         proposal.keys["reference"] = True
         proposal.guesses |= {"reference": why} if why else {}

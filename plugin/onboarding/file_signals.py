@@ -12,6 +12,7 @@ from adapters.files.options import FileOptions
 from adapters.files.reader import survey
 from adapters.samples import merge
 from plugin.config import loader
+from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import naming, tag_list
 from plugin.onboarding.draft import KeyPath
 from plugin.onboarding.signal import Signal
@@ -34,9 +35,11 @@ def read(
 
 def _joined(first: Signal, later: Signal, path: Path) -> Signal:
     if first.problem or later.problem:
-        return later if first.problem else first
+        return later if first.problem == _NO_VALUES else first
     _, ours, theirs = np.intersect1d(first.samples.time, later.samples.time, return_indices=True)
     if np.count_nonzero(np.abs(first.samples.value[ours] - later.samples.value[theirs]) > 0) > _FEW:
+        if naming.meaning(first).role not in RADIOMETERS:
+            return replace(first, problem="two files give it other values at the same times")
         raise InputError(
             f"{path}: {later.title} is in an earlier file too, with other values at the same "
             "times. If they are of two stations, give their columns different names."

@@ -19,6 +19,12 @@ def give(proposals: list[Proposal]) -> None:
     """The shortest end of each path that tells it from the others, or else its role."""
     taken = {proposal.id.casefold() for proposal in proposals}
     choices = {proposal: _from_path(proposal) for proposal in proposals if not proposal.id}
+    namesakes: dict[str, list[Proposal]] = {}
+    for proposal in choices:
+        namesakes.setdefault(proposal.signal.name, []).append(proposal)
+    for alike in (each for each in namesakes.values() if len(each) > 1):
+        for proposal, names in zip(alike, _by_what_differs(alike), strict=True):
+            choices[proposal] += names
     uses = Counter(name for names in choices.values() for name in set(names))
     own = {p: next((n for n in names if uses[n] == 1), None) for p, names in choices.items()}
     stems = {p: name or next(iter(choices[p]), _from_role(p)) for p, name in own.items()}
@@ -42,6 +48,27 @@ def _from_path(proposal: Proposal) -> list[str]:
     shortest = 1 if naming.own_name(signal) == leaf or proposal.role not in RADIOMETERS else 2
     ends = ("_".join(parts[-count:]).strip("_") for count in range(shortest, len(parts) + 1))
     return [name for name in ends if len(name) <= _LONGEST and re.fullmatch(ID_PATTERN, name)]
+
+
+def _by_what_differs(alike: list[Proposal]) -> list[list[str]]:
+    """For signals of one name: the words of their paths or ids that not all of them share."""
+    paths = []
+    for signal in (proposal.signal for proposal in alike):
+        node = (signal.tag or "").partition("s=")[2].rpartition(";s=")[2]
+        paths.append([_slug(part) for part in (*signal.folders, *re.split(r"[./\\:]", node))])
+    words = [[*dict.fromkeys("_".join(_attached(path)).split("_"))] for path in paths]
+    common, found = set(words[0]).intersection(*words), []
+    for proposal, own in zip(alike, words, strict=True):
+        place = [word for word in own if word not in common]
+        leaf, short = _slug(split_unit(proposal.signal.name)[0]), _from_role(proposal)
+        names = ("_".join(each) for each in ([*place, leaf], [*place, short], place) if place)
+        found.append([n for n in names if len(n) <= _LONGEST and re.fullmatch(ID_PATTERN, n)])
+    return found
+
+
+def _attached(parts: list[str]) -> list[str]:
+    """A number belongs to the word before it."""
+    return [re.sub(r"_(?=\d)", "", part) for part in parts if part]
 
 
 def _slug(text: str) -> str:

@@ -26,6 +26,7 @@ _ANY = _set(
     "irradiation insolation radiation radiacion radiacao rayonnement strahlung einstrahlung "
     "globalstrahlung direktstrahlung diffusstrahlung cmp smp cm psp slr swd"
 )
+_ENERGY = _set("insolation irradiation")
 _CELL = _set("cell refcell referenzzelle")
 _REAR = _set("rear back backside rpoa bpoa rearside")
 _NAMES_A_RADIOMETER = _DIRECT | _DIFFUSE | _LEVEL | _TILTED | _FACING | _ANY | _CELL - {"cell"}
@@ -50,14 +51,16 @@ _NOT_A_MEASUREMENT = {
     "a setpoint or limit": "sp setpoint setpoints set sollwert limit lim threshold thr hh ll cmd",
     "a total": "tot total totalizer sum daily day today yesterday month monthly year ytd mtd "
     "energy accum accumulated acc cum cumulative integral counter hours",
-    "a statistic": "max min maximum minimum peak std stdev stddev sd dev deviation tmx tmn ratio",
+    "a statistic": "max min maximum minimum peak std stdev stddev sd dev deviation tmx tmn "
+    "ratio median",
     "computed": "forecast fcst model modeled modelled clearsky clear expected calc calculated "
     "satellite estimated theoretical predicted pvlib extraterrestrial etr",
     "a state or setting": "status state quality qc flag fault alarm error err comm heater fan "
     "sensitivity gain offset factor coeff calibration calfactor health serial battery "
     "supply humidity rh angle",
     "a module's signal": "isc bom tmod tcell soiling",
-    "another kind of light": "albedo albedometer reflected rhi "
+    "a soiling station's dirty cell": "dirty soiled unwashed uncleaned",
+    "another kind of light": "albedo albedometer reflected rhi downfacing inverted "
     "up uw upwelling swu lwu uva uvb par net lux",
     "electrical": "current dc ac",
 }
@@ -159,6 +162,18 @@ def says_reference(signal: Signal) -> bool:
     return bool(said & _REFERENCE) and not said & _CELL
 
 
+def may_be_a_total(signal: Signal) -> bool:
+    unit = unit_of(signal)[0]
+    if unit is None:
+        return bool(_ENERGY.intersection(words(own_name(signal))))
+    return unit in units.UNITS and units.UNITS[unit].energy
+
+
+def names_the_quantity(signal: Signal) -> bool:
+    """And not an instrument, whose small values would be millivolts."""
+    return bool((_ENERGY | _set("irradiance irradiancia")).intersection(words(signal.name)))
+
+
 def named_plane(signal: Signal) -> dict[str, Any] | None:
     """For a pyranometer whose role was stated: the plane, if its name speaks of one."""
     said = set(words(f"{own_name(signal)} {signal.description}"))
@@ -192,7 +207,11 @@ def meaning(signal: Signal) -> Meaning:
         return found
     place = set(words(" ".join(signal.folders)))
     # Folders and descriptions hold many words, so only the plainest count there.
-    telling = _set("setpoint setpoints forecast") & (place | told)
+    telling = _set("setpoint setpoints forecast dirty soiled") & (place | told)
+    if _faces_down(own | told, place):
+        return Meaning(None, "it faces down, and sees reflected light")
+    if unit in ("W/m2", "kW/m2"):  # "total" then means beam and diffuse together
+        own -= {"total"}
     # A word with a number is a device's name: Dev1, SP110.
     numbered = {word for word, after in pairwise(words(own_name(signal))) if after.isdigit()}
     if excluded := sorted(own & _EXCLUDED.keys() - (numbered & _DEVICES) | telling):
@@ -202,6 +221,17 @@ def meaning(signal: Signal) -> Meaning:
     if own & _set("plant site") and own & _set("avg average mean"):
         return Meaning(None, "an average of several sensors")
     return _of_its_kind(found, own | told | place - {"cell"}, _about(signal))
+
+
+def _faces_down(said: set[str], place: set[str]) -> bool:
+    """Downward radiation comes from the sky. A downward instrument looks at the ground."""
+    down = said & _set("down downward downwards dn lower bottom ground reflected")
+    of_the_light = said & _set("radiation shortwave sw flux lw longwave infrared")
+    albedo = (said | place) & _set("albedo albedometer")
+    looks = said & _set("facing looking") or (
+        said & _set("downward downwards") and not of_the_light
+    )
+    return bool(down and (albedo or looks))
 
 
 def _of_its_kind(found: Meaning, said: set[str], text: str) -> Meaning:
@@ -232,8 +262,6 @@ def _radiometer(signal: Signal, own: set[str], told: set[str], unit: str | None)
     current = signal.unit.strip() == "mA" and named
     if kind not in ("irradiance", "voltage", None) and not current:
         return Meaning(None, f"its unit is {signal.unit or 'not irradiance'}" if named else "")
-    if unit is None and own & _set("insolation irradiation"):
-        return Meaning(None, "a total")
     plain = all(word.isdigit() or word in _MAYBE | _MAYBE_LEVEL | _FILLER for word in own)
     named_alone = named and not _goes_on(own_name(signal))
     sure = (

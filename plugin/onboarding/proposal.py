@@ -1,17 +1,18 @@
 """Picks the instruments out of a source's signals, and proposes their keys."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adapters import units
 from plugin.engine.model.plant import RADIOMETERS
-from plugin.onboarding import ids, naming, shapes
+from plugin.onboarding import companions, ids, lookalikes, naming, shapes
 from plugin.onboarding.naming import Meaning
 from plugin.onboarding.server_tags import NUMERIC
 from plugin.onboarding.signal import Proposal, Signal
 
 # The largest peak of a radiometer's signal in each unit.
 _PEAKS = (("V", 0.06), ("mV", 50.0), ("W/m2", 1800.0), ("uV", 60_000.0))
+_KILOWATTS = 1.8
 _DEGREES = (("degC", -60.0, 55.0), ("degF", 55.0, 160.0), ("K", 213.0, 343.0))
 UNRELATED = "its name and unit suggest no light or weather sensor"
 _BY_DATA = "the data"
@@ -25,10 +26,11 @@ class Selection:
     left_out: dict[Signal, str]  # every other signal, and why
 
 
-def promising(signals: Iterable[Signal]) -> list[Signal]:
+def promising(signals: Sequence[Signal]) -> list[Signal]:
     """Those whose history is worth a look."""
     named = (s for s in signals if "role" in s.stated or naming.meaning(s).role is not None)
-    return [signal for signal in named if not _unreadable(signal)]
+    constants = [s for s in signals if companions.role(s) == "sensitivity"]
+    return [*dict.fromkeys([*(signal for signal in named if not _unreadable(signal)), *constants])]
 
 
 def select(signals: Sequence[Signal]) -> Selection:
@@ -51,8 +53,10 @@ def select(signals: Sequence[Signal]) -> Selection:
             proposals.remove(proposal)
             left_out[proposal.signal] = "it follows the day, but nothing shows its role"
     proposals = _without_twins(proposals, left_out)
+    proposals = _without_lookalikes(proposals, left_out)
     links = _thermometers(proposals)
     proposals = _needed(proposals, set(links.values()), left_out)
+    proposals += companions.take(left_out, proposals)
     ids.give(proposals)
     for radiometer, thermometer in links.items():
         radiometer.guess("temperature", thermometer.id, "the names")
@@ -79,6 +83,8 @@ def _objection(signal: Signal, meaning: Meaning, guarded: bool) -> str:
     if meaning.role in RADIOMETERS and not (daily := shapes.follows_the_day(signal)):
         if daily is False and meaning.role != "direct":  # a pyrheliometer may see no sun for days
             return "its values do not follow day and night"
+        if naming.may_be_a_total(signal):
+            return "a total, unless its data shows the energy of each interval"
         if signal.type in ("Byte", "SByte"):
             return f"its type is {signal.type}"
         if signal.writable and guarded:
@@ -124,6 +130,8 @@ def _unit_by_size(proposal: Proposal) -> tuple[str, str] | None:
         peak = shapes.peak(signal) or 0.0
         if "scale" in proposal.keys or (not shapes.follows_the_day(signal) and peak < _PEAKS[1][1]):
             return "W/m2", usual  # a small value may only mean night
+        if peak < _KILOWATTS and naming.names_the_quantity(signal):
+            return "kW/m2", f"its peak of {peak:.4g}"
         return next(((unit, f"its peak of {peak:.4g}") for unit, top in _PEAKS if peak < top), None)
     if proposal.role.endswith("temperature"):
         level = shapes.typical(signal)
@@ -156,21 +164,32 @@ def _by_shape(proposals: list[Proposal], open_roles: list[Proposal]) -> None:
 
 
 def _without_twins(proposals: list[Proposal], left_out: dict[Signal, str]) -> list[Proposal]:
-    """One instrument logged twice. Its voltage serves better: no constant has touched it."""
-    voltages: dict[tuple[frozenset[str], str], Proposal] = {
-        (naming.stem(p.signal), p.role): p
-        for p in proposals
-        if p.role in RADIOMETERS and naming.quantity(p.keys.get("unit")) == "voltage"
-    }
+    """One instrument logged twice. Its voltage serves best, since no constant has touched it."""
+
+    def rank(proposal: Proposal) -> int:
+        unit = units.UNITS.get(proposal.keys.get("unit", ""))
+        return 0 if unit is None else (unit.quantity == "irradiance") + unit.energy
+
+    best: dict[tuple[frozenset[str], str], Proposal] = {}
+    for each in sorted((p for p in proposals if p.keys.get("unit") in units.UNITS), key=rank):
+        best.setdefault((naming.stem(each.signal), each.role), each)
     kept = []
     for proposal in proposals:
-        twin = voltages.get((naming.stem(proposal.signal), proposal.role))
-        in_watts = naming.quantity(proposal.keys.get("unit")) == "irradiance"
-        if twin and in_watts and "role" in proposal.guesses:
+        twin = best.get((naming.stem(proposal.signal), proposal.role), proposal)
+        guessed = proposal.role in RADIOMETERS and "role" in proposal.guesses
+        if guessed and rank(twin) < rank(proposal):
             left_out[proposal.signal] = f"the same instrument as {twin.signal.name}"
         else:
             kept.append(proposal)
     return kept
+
+
+def _without_lookalikes(proposals: list[Proposal], left_out: dict[Signal, str]) -> list[Proposal]:
+    radiometers = [p for p in proposals if p.role in RADIOMETERS]
+    left_out |= {p.signal: why for p in radiometers if (why := lookalikes.why_not(p, radiometers))}
+    rest = [p for p in radiometers if p.signal not in left_out]
+    left_out |= {p.signal: lookalikes.AVERAGE for p in lookalikes.averages(rest)}
+    return [proposal for proposal in proposals if proposal.signal not in left_out]
 
 
 def _thermometers(proposals: list[Proposal]) -> dict[Proposal, Proposal]:

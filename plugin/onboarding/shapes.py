@@ -9,7 +9,7 @@ from adapters import compression
 from adapters.channel import DARK, Channel
 from adapters.samples import Samples
 from plugin.engine.analysis.site_and_clock import days_of_light
-from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, Groups, median
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, Groups, Mask, median
 from plugin.onboarding.signal import Signal
 
 SPAN = 7 * DAY  # of the newest data
@@ -20,6 +20,7 @@ _REGULAR = 0.8  # the share of steps that equal the usual one
 _BRIGHT = 800.0  # W/m²: the peak of a signal whose constant is not known
 _SHORTEST_MEAN = 30.0  # s: faster values are taken for instantaneous
 _CLOSES = 0.06  # of the global signal
+_TWILIGHT = 0.35  # of the peak: an hourly mean of the diffuse at dusk
 _ALIKE = 0.04  # spread of the ratio of two sensors that see the same light
 
 
@@ -62,6 +63,10 @@ def peak(signal: Signal) -> float | None:
     return float(np.quantile(np.abs(values), 0.99)) if len(values) else signal.value
 
 
+def last(signal: Signal) -> float | None:
+    return next(iter(good(signal.samples).value[-1:].tolist()), None)
+
+
 def typical(signal: Signal) -> float | None:
     values = good(signal.samples).value
     return median(values) if len(values) else signal.value
@@ -75,13 +80,20 @@ def follows_the_day(signal: Signal) -> bool | None:
     grid = np.arange(samples.time[0], samples.time[-1], _BLOCK)
     held = samples.value[np.searchsorted(samples.time, grid, side="right") - 1]
     top = float(np.quantile(held, 0.99))
-    dark = np.abs(held) < 0.06 * top
+    dark = (np.abs(held) < 0.06 * top) | _in_an_unlogged_night(samples, grid, top)
     if not dark.any() and np.diff(samples.time).max() > 4 * HOUR:
         return None  # the nights are not logged
     moving = np.diff(held)[~dark[1:]]
     # A day's total rests at zero too, but never falls until it is reset.
-    falls = np.count_nonzero(moving < 0) > 0.1 * len(moving)
+    falls = np.count_nonzero(moving < 0) > 0.2 * np.count_nonzero(moving)
     return bool(top > 0 and 0.1 < dark.mean() < 0.97 and falls)
+
+
+def _in_an_unlogged_night(samples: Samples, grid: Floats, top: float) -> Mask:
+    """A silence of hours, with little light at its darker end."""
+    gap, ends = np.diff(samples.time), np.minimum(samples.value[1:], samples.value[:-1])
+    night = (gap > 4 * HOUR) & (gap < DAY) & (ends < _TWILIGHT * top)
+    return np.asarray(night[np.searchsorted(samples.time, grid, side="right") - 1])
 
 
 def on_one_grid(signals: list[Signal]) -> tuple[Floats, dict[Signal, Floats]]:

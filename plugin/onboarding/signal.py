@@ -40,6 +40,7 @@ class Proposal:
     plane: dict[str, Any] | None = None  # None is the horizontal, and {} one that is not known
     plane_guess: str = ""
     plane_of: "Proposal | None" = None  # whose plane it seems to share, where that is not known
+    companions: dict[str, "Proposal"] = field(default_factory=dict)  # by role
     tilted: bool = False  # its name or row says so, whether or not the angles are known
 
     @property

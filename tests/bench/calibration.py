@@ -1,7 +1,6 @@
 """A full calibration of 50 sensors, 60 days at 10 s, against a plain script."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +20,12 @@ from plugin.simulator.synthetic import SyntheticPlant
 from tests.cases import DAY, DNI, SPRING, write_config
 
 REPEATS = 3
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)
+"""
 
 
 def synthetic(count, days, step):
@@ -48,10 +53,12 @@ def heliocal(config, samples, days):
 
 
 def whole_process(*arguments):
-    """The CPU seconds of a Python process, and what it printed."""
-    before = os.times()
-    done = subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
-    return sum(os.times()[2:4]) - sum(before[2:4]), done.stdout
+    """The CPU seconds and peak memory of a Python process, and what it printed."""
+    # A small process starts it: a child's peak counts from the memory of its parent.
+    command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    seconds, kilobytes = map(float, done.stderr.split()[-2:])
+    return seconds, kilobytes / 1024, done.stdout
 
 
 def timed(work, *arguments):
@@ -79,11 +86,25 @@ def rows():
     with tempfile.TemporaryDirectory() as folder:
         path, data = write_config(Path(folder), tables), Path(folder) / "data.csv"
         frame.round(4).to_csv(data)
-        ours, found = whole_process("-m", "plugin", "calibrate", path, data, "--json")
-        theirs, expected = whole_process(Path(__file__).with_name("plain_script.py"), data, given)
+        commands = (
+            ("-m", "plugin", "calibrate", path, data, "--json"),
+            (Path(__file__).with_name("plain_script.py"), data, given),
+        )
+        runs = [[whole_process(*command) for command in commands] for _ in range(REPEATS)]
+    (ours, our_peak, found), (theirs, their_peak, expected) = map(min, zip(*runs, strict=True))
     for name, value in json.loads(expected).items():
         assert abs(json.loads(found)["sensors"][name]["sensitivity"] / value - 1) < 0.005
-    measured = f"{ours / theirs:.1f} times the CPU ({ours:.1f} s against {theirs:.1f} s)"
     return [
-        ("`calibrate`, 50 sensors, 60 days at 10 s, against a plain script", "None", measured, True)
+        (
+            "`calibrate`, 50 sensors, 60 days at 10 s, against a plain script",
+            "No more CPU",
+            f"{ours / theirs:.2f} times the CPU ({ours:.1f} s against {theirs:.1f} s)",
+            ours <= theirs,
+        ),
+        (
+            "The same, memory",
+            "1.5 times at most",
+            f"{our_peak / their_peak:.2f} times ({our_peak:.0f} MB against {their_peak:.0f} MB)",
+            our_peak <= 1.5 * their_peak,
+        ),
     ]

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +20,7 @@ from plugin.onboarding.check_report import Report
 from plugin.report.json_output import iso
 from plugin.service import limits, support_bundle
 
+_NAMED = 8  # sensors, for a remark that is the same for all of them
 _LABELS = {"ok": "ok", "unknown": "unknown", "warning": "WARNING", "problem": "PROBLEM"}
 
 
@@ -77,8 +78,11 @@ def _show(path: Path, config: Config, report: Report) -> None:
     if rows:
         console.table(("Sensor", "Role", "Value", "Unit", "History"), rows)
         console.say()
+    alike: dict[Remark, list[str]] = {}
     for remark in report.remarks:
-        about = f"{remark.topic}, {remark.sensor}" if remark.sensor else remark.topic
+        alike.setdefault(replace(remark, sensor=None), []).extend(filter(None, [remark.sensor]))
+    for remark, names in alike.items():
+        about = f"{remark.topic}, {phrases.names(names, _NAMED)}" if names else remark.topic
         message = remark.message.replace(" CONFIG", f" {phrases.quoted(path)}")
         console.say(f"{about}: {message}", f"{_LABELS[remark.level]:9}")
     console.say()
@@ -89,9 +93,9 @@ def _show(path: Path, config: Config, report: Report) -> None:
     ]
     if methods:
         console.table(("Sensor", "Method", "Also possible"), methods)
-    for name, found in report.prospects.items():
-        if found.lacks:
-            console.say(f"{name} cannot be calibrated: {found.lacks}.")
+    for lacks in filter(None, dict.fromkeys(found.lacks for found in report.prospects.values())):
+        names = [name for name, found in report.prospects.items() if found.lacks == lacks]
+        console.say(f"{phrases.names(names, _NAMED)} cannot be calibrated: {lacks}.")
     count = len(report.problems)
     console.say(
         f"\n{phrases.count(count, 'problem')} to correct." if count else "\nNothing blocks."

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from adapters.errors import InputError
+from adapters.files.notes import condensed
 from plugin.cli import console, options
 from plugin.cli.commands.browse import Allowed, SecurityOption, Username, plant_password
 from plugin.config import key_list, loader
@@ -195,7 +196,7 @@ async def _from_server(
         signals = listed
         if signals is None or not all(signal.tag for signal in signals):
             everything = await session.browse()
-            for problem in everything.problems:
+            for problem in condensed(everything.problems):
                 console.note(problem)
             found = everything.tags
             signals = (

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Check, Estimate, Finding, Result
 from plugin.engine.screening.unmeasured.logged import ALARM
 
 SEVERAL_TIMES = 1.9  # No drift comes near. Wh/m² for each half hour, the least such error, is two.
-_ALIKE = 1.25  # between the factors of sensors that one wrong reference explains
+_ALIKE = 1.25  # between two factors that one error explains
 
 
 def factor(sensor: Sensor, responsivity: float | None) -> float | None:
@@ -23,7 +25,7 @@ def factor(sensor: Sensor, responsivity: float | None) -> float | None:
 def _sentence(name: str, times: float, others: str = "the other sensors") -> str:
     return (
         f"Reads {times:.3g} times what {others} imply, which is likely an error of unit or scale. "
-        f"Check sensors.{name}.unit and scale, and the plant's constant."
+        f"Check sensors.{name}.unit and scale, the plant's constant, and then the sensor."
     )
 
 
@@ -64,9 +66,17 @@ def findings(plant: Plant, results: Mapping[str, Result], now: float) -> Iterato
 def or_by_check(finding: Finding, plant: Plant, checks: Mapping[str, Sequence[Check]]) -> Finding:
     """A comparison's alarm, under this name if it shows its sensor to be several times off."""
     sensor = plant[finding.sensor or ""]
-    percents = (check.deviation_percent for check in checks.get(sensor.id, ()))
-    percent = next((each for each in percents if each is not None), 0.0)
+    steady = (check.deviation_percent for check in checks.get(sensor.id, ()) if _is_steady(check))
+    percent = next((each for each in steady if each is not None), 0.0)
     times = factor(sensor, (sensor.constant or 0.0) * (1 + percent / 100))
     if times is None or not finding.active:
         return finding
     return replace(finding, type=ALARM, message=_sentence(sensor.id, times))
+
+
+def _is_steady(check: Check) -> bool:
+    """A wrong unit is the same on every day. A failing or covered sensor is not."""
+    if check.daily is None or not len(values := check.daily.responsivity):
+        return False
+    low, high = np.quantile(values, [0.1, 0.9])
+    return bool(high < _ALIKE * low)

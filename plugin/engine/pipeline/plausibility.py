@@ -75,7 +75,7 @@ def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list
     remarks += on_units + _roles(plant, data, sun)
     if any(remark.level == "problem" for remark in remarks):
         return remarks
-    return remarks + list(_instruments(Survey(Field(plant, data, settings)), units))
+    return remarks + list(_instruments(Survey(Field(plant, data, settings))))
 
 
 def _without_wraps(plant: Plant, data: Dataset) -> tuple[list[Remark], Dataset]:
@@ -168,7 +168,7 @@ def _unit(
         if size and max(times, 1 / times) > SEVERAL_TIMES:
             size = replace(size, usual=size.level / times)
     if size is None:
-        return None, signal
+        return _other_scale(sensor, signal, times, units.get(sensor.id, {}))
     remark, (gain, bias) = _other_unit(sensor, size, units.get(sensor.id, {}))
     return remark, signal * gain + bias
 
@@ -218,6 +218,19 @@ def _other_unit(
             cure += f" Look the tag up: it may also need {other}."
     doubt = f" If the unit is right, check {otherwise}." if size.level < size.low else ""
     return Remark("problem", "units", f"{size.seen}. {cure}{doubt}", sensor.id), units[best]
+
+
+def _other_scale(
+    sensor: Sensor, signal: Floats, times: float, cures: Mapping[str, tuple[float, float]]
+) -> tuple[Remark | None, Floats]:
+    """Ten times a weak light is still a possible one, and only the other sensors show it."""
+    for cure, (gain, _) in cures.items():
+        if cure.startswith("scale") and 1 / _OFF_SCALE < times * gain < _OFF_SCALE:
+            text = (
+                f"It reads {times:.3g} times what the others imply. Set sensors.{sensor.id}.{cure}."
+            )
+            return Remark("problem", "units", text, sensor.id), signal * gain
+    return None, signal
 
 
 def _spelled(value: float) -> str:
@@ -293,22 +306,21 @@ def _faces_the_sun(sensor: Sensor, irradiance: Floats, sun: Sun) -> Iterator[Rem
         yield Remark("problem", "roles", text, sensor.id)
 
 
-def _off_scale(name: str, times: float, cures: Mapping[str, tuple[float, float]]) -> Remark:
-    seen = f"It reads about {times:.2f} times what the reference implies."
-    for cure, (gain, _) in cures.items():
-        if cure.startswith("scale") and 1 / _OFF_SCALE < times * gain < _OFF_SCALE:
-            return Remark("problem", "scale", f"{seen} Set sensors.{name}.{cure}.", name)
-    text = f"{seen} Check its role, plane, sensitivity and scale, and those of the reference."
+def _off_scale(name: str, times: float) -> Remark:
+    text = (
+        f"It reads about {times:.2f} times what the reference implies. Check its role, "
+        "plane, sensitivity and scale, and those of the reference."
+    )
     if max(times, 1 / times) > SEVERAL_TIMES:
         text += ' If it is energy for each interval, set its unit to one such as "Wh/m2".'
     return Remark("warning", "scale", text, name)
 
 
-def _instruments(survey: Survey, units: Cures) -> Iterator[Remark]:
+def _instruments(survey: Survey) -> Iterator[Remark]:
     field = survey.field
     for name, times in _times(field).items():
         if max(times, 1 / times) > _OFF_SCALE:
-            yield _off_scale(name, times, units.get(name, {}))
+            yield _off_scale(name, times)
     for flaw in field.flaws:  # a floor is worth a word even where it costs little
         found = unmeasured.finding(field, flaw)
         if found.active and (unmeasured.is_costly(field, flaw) or flaw.level):

@@ -20,6 +20,7 @@ _ARITHMETIC = 2e-4  # of the global: a product of means is not quite the mean of
 _RESTLESS = 0.5  # W/m²
 _UNSEEN_CLOUD = 0.02  # of a clear sky's beam, by which the halves of a mean may differ on average
 _SHORT_MEAN = 5  # minutes
+_SAME_OFFSET = 0.5  # W/m²: the plant may have rounded each sample
 _REFITS = 3
 # How far the plant's own sun may stand from ours.
 _CLOCK_MINUTES = 3.0
@@ -114,7 +115,7 @@ def _suspects(
     """The likeliest first. In the dark, a computed pyranometer has the other's zero offset."""
     dark = during & (sun.zenith > TWILIGHT_ZENITH)
     total, shaded = global_.by_minute[dark], diffuse.by_minute[dark]
-    step = max(global_.resolution, diffuse.resolution)
+    step = max(global_.resolution, diffuse.resolution, _SAME_OFFSET)
     both = (np.abs(total) > 0) & (np.abs(shaded) > 0)
     apart = 2 * np.count_nonzero(both & (np.abs(total - shaded) > step)) > len(total)
     order = (direct,) if apart and not direct.sensor.voltage else (diffuse, global_, direct)

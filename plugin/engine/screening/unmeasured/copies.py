@@ -15,7 +15,8 @@ _ARITHMETIC = 1e-4  # of a value
 _TELLING = 1.5e-3  # of a value: real instruments differ by more than a rounding of this size
 _WEEK = round(7 * DAY / MINUTE)  # a signal may be a copy for a part of the data only
 _GLANCE, _ROWS_FOR_EACH = 200, 3  # minutes of a week that are tried first: and for each signal
-_PROMISING = 0.25  # of those, that must be exact
+_LIT_SHARE = 0.25  # of those, for a signal to be tried
+_PROMISING = 0.7  # of those on some day, that must be exact
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def find(signals: Sequence[Logged], sun: Sun) -> Iterator[Flaw]:
 def _in_a_week(signals: Sequence[Logged], rows: Ints, sun: Sun) -> list[Flaw]:
     """None of those found has a signal in common with another."""
     found, taken = [], set[Logged]()
-    for relation in candidates(signals, rows):
+    for relation in _candidates(signals, rows, sun):
         members = {relation.signal, *relation.sources}
         if not members & taken and (flaw := _flaw(relation, sun)):
             found.append(flaw)
@@ -69,28 +70,39 @@ def _in_a_week(signals: Sequence[Logged], rows: Ints, sun: Sun) -> list[Flaw]:
     return found
 
 
-def candidates(signals: Sequence[Logged], rows: Ints) -> Iterator[Relation]:
+def _candidates(signals: Sequence[Logged], rows: Ints, sun: Sun) -> Iterator[Relation]:
     """Each signal is fitted by all the others, and the weights suggest what it is made of."""
     rows = rows[:: max(len(rows) // max(_GLANCE, _ROWS_FOR_EACH * len(signals)), 1)]
-    signals = [s for s in signals if np.mean(s.by_minute[rows] > LIT) > _PROMISING]
+    signals = [s for s in signals if np.mean(s.by_minute[rows] > LIT) > _LIT_SHARE]
     if len(signals) < 2:
         return
     table = np.array([each.by_minute[rows] for each in signals])
     known = np.isfinite(table)
     whole = known.all(axis=0)
     if whole.sum() >= _ROWS_FOR_EACH * len(signals):
-        table = table[:, whole]
+        table, rows = table[:, whole], rows[whole]
     else:  # too many have gaps, which the mean of the others then fills
         table = np.where(known, table, np.nansum(table, axis=0) / np.maximum(known.sum(axis=0), 1))
     gram = table @ table.T
     inverse = np.linalg.inv(gram + np.diag(np.diag(gram)) * _ARITHMETIC**2 / 100)
     weights = -inverse / np.diag(inverse)[:, None]
     np.fill_diagonal(weights, 0.0)
-    relations = [*_copies(signals, weights), *_averages(signals, weights, table)]
-    for relation in (*relations, *_medians(signals, table)):
-        misfit, _ = relation.misfits(rows[:: len(rows) // _GLANCE + 1])
-        if np.mean(np.abs(misfit) <= exactness.WITHIN) > _PROMISING:
+    days = Groups(sun.day[rows])
+    for relation in (
+        *_copies(signals, weights),
+        *_averages(signals, weights, table, days),
+        *_medians(signals, table, days),
+    ):
+        if _is_promising(np.abs(relation.misfits(rows)[0]) <= exactness.WITHIN, days):
             yield relation
+
+
+def _is_promising(exact: Mask, days: Groups) -> Mask:
+    """For each row of `exact`. A day that is only begun shows nothing."""
+    counts = np.add.reduceat(exact, days.first, axis=-1, dtype=np.int64)
+    return np.asarray(
+        np.any(counts > _PROMISING * np.maximum(days.size, days.size.mean()), axis=-1)
+    )
 
 
 def _copies(signals: Sequence[Logged], weights: Floats) -> Iterator[Relation]:
@@ -101,31 +113,33 @@ def _copies(signals: Sequence[Logged], weights: Floats) -> Iterator[Relation]:
             yield Relation("copy", signal, (source,), source.scale / signal.scale)
 
 
-def _averages(signals: Sequence[Logged], weights: Floats, table: Floats) -> Iterator[Relation]:
+def _averages(
+    signals: Sequence[Logged], weights: Floats, table: Floats, days: Groups
+) -> Iterator[Relation]:
     members = weights > weights.max(axis=1, keepdims=True) / 2
     count = members.sum(axis=1)
     off = np.abs(table - members @ table / np.maximum(count, 1)[:, None])
-    for number in _near_enough(signals, off, table):
+    for number in _near_enough(signals, off, table, days):
         if count[number] > 1:
             sources = tuple(signals[each] for each in np.flatnonzero(members[number]).tolist())
             yield Relation("average", signals[number], sources)
 
 
-def _medians(signals: Sequence[Logged], table: Floats) -> Iterator[Relation]:
+def _medians(signals: Sequence[Logged], table: Floats, days: Groups) -> Iterator[Relation]:
     """The median of the others is also the median of all."""
     kinds: dict[object, list[int]] = {}
     for number, each in enumerate(signals):
         kinds.setdefault((each.sensor.role, each.sensor.plane), []).append(number)
     for numbers in (each for each in kinds.values() if len(each) > 3):
         alike, part = [signals[number] for number in numbers], table[numbers]
-        for number in _near_enough(alike, np.abs(part - np.median(part, axis=0)), part):
+        for number in _near_enough(alike, np.abs(part - np.median(part, axis=0)), part, days):
             yield Relation("median", alike[number], (*alike[:number], *alike[number + 1 :]))
 
 
-def _near_enough(signals: Sequence[Logged], off: Floats, table: Floats) -> list[int]:
+def _near_enough(signals: Sequence[Logged], off: Floats, table: Floats, days: Groups) -> list[int]:
     step = max(each.resolution for each in signals)
     near = off <= step + exactness.WITHIN * _ARITHMETIC * table
-    return [int(number) for number in np.flatnonzero(near.mean(axis=1) > _PROMISING)[::-1]]
+    return [int(number) for number in np.flatnonzero(_is_promising(near, days))[::-1]]
 
 
 def _misfits(relation: Relation, sun: Sun) -> exactness.Misfits:

@@ -1,7 +1,8 @@
 """Gaps that a historian or an export has filled: with a straight line, or with the last value.
 
 Calm light also runs straight, or repeats a value, within a logger's last digit. So a stretch counts
-as filled only if the values on both sides are far rougher, or the sun alone would have bent it.
+as filled only if the values on both sides are far rougher, or the sun alone would have bent it, or
+it lasts for hours.
 """
 
 import math
@@ -19,7 +20,8 @@ _STUCK_MEANS = 4  # equal ones in a row, that a live signal may have
 _FEWEST_HELD, _FEWEST_ON_A_LINE = 3, 4  # values
 _BESIDE = 5  # values on each side, that show how rough the light was
 _CHANCE = 1e-9  # that such light stays within the last digit for so long
-_STEPS_BY_THE_SUN = 40  # of the resolution: a real sky departs less from the model's course
+_MANY_STEPS = 40  # of the resolution: a real sky departs less from the model's course
+_LONGEST_RISE = 150 * MINUTE  # for which real light rises or falls by that much on a line
 _SELDOM = 0.25  # of the lit values. A tag that repeats more is read faster than it is renewed
 _EXPORTED = 0.001  # W/m²: a line between whole numbers is often written with more digits
 
@@ -77,12 +79,11 @@ def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
             part = values[first:stop]
             if len(part) < least or (step < signal.resolution and _is_whole(part, signal)):
                 continue
-            sky = clear_sky()[signal.middles][first:stop]
-            by_the_sun = _off_the_chord(sky).max() * part.min() / max(sky.max(), LIT)
-            if not (
-                by_the_sun > _STEPS_BY_THE_SUN * max(step, signal.resolution)
-                or _is_no_chance(bends, (first, stop - 2), 3 * step, signal.resolution)
-            ):
+            sky, many = clear_sky()[signal.middles][first:stop], _MANY_STEPS * signal.resolution
+            by_the_sun = _off_the_chord(sky).max() * part.min() / max(sky.max(), LIT) > many
+            too_long = len(part) * signal.pace * MINUTE > _LONGEST_RISE and np.ptp(part) > many
+            rough = _is_no_chance(bends, (first, stop - 2), 3 * step, signal.resolution)
+            if not (by_the_sun or too_long or rough):
                 continue
             off = _off_the_chord(part) - 2 * FLOAT_DIGITS * np.abs(part)
             if off.max() > step:
