@@ -63,7 +63,7 @@ class Body:
         plain = separator.isascii() and separator not in (" ", decimal) and not sieve.layout.array
         if not (plain and sieve.first_length >= sieve.width > 1):
             return False
-        shape = bulk.Shape(
+        shape = bulk.RowShape(
             separator, sieve.first_length, sieve.width, decimal, self._texts, self._numbers
         )
         if (parts := bulk.parse("".join(block.text for block in blocks), shape)) is None:

@@ -22,7 +22,7 @@ _QUOTE, _LINE_END = ord('"'), ord("\n")
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowShape:
     """Columns count from 0."""
 
     separator: str
@@ -33,7 +33,7 @@ class Shape:
     numbers: Collection[int]
 
 
-def parse(text: str, shape: Shape) -> dict[int, Cells | Floats] | None:
+def parse(text: str, shape: RowShape) -> dict[int, Cells | Floats] | None:
     """Whole lines. None unless each is one row of the shape.
 
     A column of `numbers` comes as text if it holds anything but plain numbers and empty cells.
@@ -66,7 +66,9 @@ def parse(text: str, shape: Shape) -> dict[int, Cells | Floats] | None:
     return found
 
 
-def _cell_lengths(data: NDArray[np.uint8], shape: Shape, quoted: bool) -> NDArray[np.int32] | None:
+def _cell_lengths(
+    data: NDArray[np.uint8], shape: RowShape, quoted: bool
+) -> NDArray[np.int32] | None:
     """A row for each line. Quotes may enclose a whole cell, and no separator."""
     line_ends = data == _LINE_END
     ends = np.flatnonzero(line_ends | (data == ord(shape.separator)))
@@ -75,7 +77,9 @@ def _cell_lengths(data: NDArray[np.uint8], shape: Shape, quoted: bool) -> NDArra
         return None
     if not line_ends[ends[shape.cells - 1 :: shape.cells]].all():
         return None
-    lengths = np.ediff1d(ends.astype(np.int32), to_begin=np.int32(ends[0] + 1))
+    lengths = np.empty(len(ends), np.int32)
+    lengths[0] = ends[0] + 1
+    np.subtract(ends[1:], ends[:-1], out=lengths[1:], casting="unsafe")
     lengths -= 1
     if quoted:
         enclosed = (lengths > 1) & (data[ends - lengths] == _QUOTE) & (data[ends - 1] == _QUOTE)
@@ -85,7 +89,7 @@ def _cell_lengths(data: NDArray[np.uint8], shape: Shape, quoted: bool) -> NDArra
 
 
 def _read(
-    data: bytes, shape: Shape, texts: Collection[int], numbers: Collection[int]
+    data: bytes, shape: RowShape, texts: Collection[int], numbers: Collection[int]
 ) -> pd.DataFrame:
     empty: dict[Any, list[str]] = {column: [""] for column in numbers}
     return pd.read_csv(

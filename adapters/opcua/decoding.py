@@ -20,7 +20,7 @@ from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 from asyncua.ua.uaerrors import UaError
 from numpy.typing import NDArray
 
-from adapters.opcua.parts import NUMBER_FORMATS, Part
+from adapters.opcua.parts import NUMBER_FORMATS, ValuePart
 from adapters.opcua.stamps import TICKS_AT_1970, TICKS_PER_SECOND
 from adapters.opcua.variants import past_variant
 from adapters.samples import Floats
@@ -70,7 +70,7 @@ class Published:
     ended: int | None  # the status with which the server ended the subscription
 
 
-def history_results(body: Buffer, parts: Sequence[Part | None] = ()) -> list[HistoryResult]:
+def history_results(body: Buffer, parts: Sequence[ValuePart | None] = ()) -> list[HistoryResult]:
     """The rest of a HistoryReadResponse, after its header. `parts` are those of each result."""
     results = []
     for number in range(_length(body)):
@@ -85,7 +85,9 @@ def history_results(body: Buffer, parts: Sequence[Part | None] = ()) -> list[His
     return results
 
 
-def published(body: Buffer, parts: Mapping[int, Part | None] = MappingProxyType({})) -> Published:
+def published(
+    body: Buffer, parts: Mapping[int, ValuePart | None] = MappingProxyType({})
+) -> Published:
     """The rest of a PublishResponse, after its header. `parts` go by client handle."""
     body.skip(4)  # the subscription's id: a session has only one
     body.skip(4 * _length(body))  # sequence numbers that could be sent again
@@ -106,7 +108,7 @@ def published(body: Buffer, parts: Mapping[int, Part | None] = MappingProxyType(
     return Published(sequence, more, count == 0, changes, ended)
 
 
-def data_values(content: bytes, part: Part | None = None) -> Columns:
+def data_values(content: bytes, part: ValuePart | None = None) -> Columns:
     """An array of DataValue."""
     count = _INT32.unpack_from(content)[0]
     if count <= 0:
@@ -177,7 +179,7 @@ def _layout(mask: int, letter: str) -> struct.Struct:
     return struct.Struct("<" + letter + "".join(parts))
 
 
-def _data_value(content: bytes, at: int, part: Part | None) -> tuple[DecodedValue, int]:
+def _data_value(content: bytes, at: int, part: ValuePart | None) -> tuple[DecodedValue, int]:
     """One DataValue, and where the next thing starts."""
     mask, letter, value = content[at], "", math.nan
     at += 1

@@ -33,7 +33,7 @@ class Structure:
 
 
 @dataclass(frozen=True)
-class Part:
+class ValuePart:
     path: Path = ()  # indexes from 0, and names of fields
     structure: Structure | None = None  # of the tag's data type
 

@@ -10,7 +10,7 @@ from asyncua.ua.ua_binary import variant_to_binary
 from numpy.typing import NDArray
 
 from adapters.opcua.errors import AT_A_LIMIT, FORCED, is_bad
-from adapters.opcua.parts import Part
+from adapters.opcua.parts import ValuePart
 from adapters.samples import Floats
 
 _CODE, _INFO_BITS = 0xFFFF0000, 0x0000FFFF
@@ -21,12 +21,12 @@ _HAS_INFO = 0x0400
 class SignalNode(ua.NodeId):
     """It is `measured` unless it is a flag or a constant, which may well be set by hand."""
 
-    def __init__(self, node: ua.NodeId, part: Part, measured: bool) -> None:
+    def __init__(self, node: ua.NodeId, part: ValuePart, measured: bool) -> None:
         super().__init__(node.Identifier, node.NamespaceIndex)
         self.part, self.measured = part, measured
 
 
-def part_of(node: ua.NodeId | None) -> Part | None:
+def part_of(node: ua.NodeId | None) -> ValuePart | None:
     return node.part if isinstance(node, SignalNode) else None
 
 

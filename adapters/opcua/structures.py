@@ -7,7 +7,7 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 
-from adapters.opcua.parts import STRUCTURE, VARIANT, Member, Part, Path, Structure
+from adapters.opcua.parts import STRUCTURE, VARIANT, Member, Path, Structure, ValuePart
 from adapters.opcua.tag_syntax import TagProblem
 
 _MOST_TYPES = 200  # that are looked up for one tag: a definition may lead round in a circle
@@ -28,16 +28,16 @@ class Structures:
         self._known: dict[ua.NodeId, int | Structure] = {}
         self._left = 0
 
-    async def part(self, node: ua.NodeId, path: Path) -> Part:
+    async def part(self, node: ua.NodeId, path: Path) -> ValuePart:
         """Raises TagProblem unless the tag has the fields that the path names."""
         names = [step for step in path if isinstance(step, str)]
         declared = await self._attribute(node, AttributeIds.DataType) if names else None
         if declared is None:  # for a missing tag, the read that follows gives the reason
-            return Part(path)
+            return ValuePart(path)
         self._left = _MOST_TYPES
         whole = await self._kind(declared)
         _check_names(whole, names)
-        return Part(path, whole if isinstance(whole, Structure) else None)
+        return ValuePart(path, whole if isinstance(whole, Structure) else None)
 
     async def _kind(self, data_type: ua.NodeId) -> int | Structure:
         number = data_type.Identifier

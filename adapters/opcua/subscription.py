@@ -23,7 +23,7 @@ from adapters.opcua.errors import RequestRefused, explain, status_name
 from adapters.opcua.inbox import Inbox, TagStream
 from adapters.opcua.link import Link
 from adapters.opcua.monitors import Monitors
-from adapters.opcua.parts import Part
+from adapters.opcua.parts import ValuePart
 from adapters.opcua.results import Update
 from adapters.opcua.stamps import Clock
 
@@ -56,7 +56,7 @@ class Subscription:
         self._items = {n: _Item(tag, handle=n) for n, tag in enumerate(dict.fromkeys(tags), 1)}
         self._inbox = Inbox(link.settings)
         self._restored: set[str] = set()
-        self._parts: dict[int, Part | None] = {}
+        self._parts: dict[int, ValuePart | None] = {}
         self._id = 0
         self.remarks: dict[str, str] = {}  # what the server would not do, by its topic
         self._monitors: Monitors | None = None  # None where all is polled

@@ -26,6 +26,14 @@ def sky():
     return case.first, {name: 1000 * case.means[name] for name in roles} | {"air": air}
 
 
+@cache
+def _own_noise(number):
+    """No two instruments agree to the last digit. The ideal engine's minutes are exact."""
+    noise = np.random.default_rng(number).normal(1, 0.001 * bool(number), (DAYS, MINUTES_A_DAY))
+    noise[:, AT] = 1
+    return noise.ravel()
+
+
 @dataclass
 class Mast:
     """One pyranometer, and all that makes its reading."""
@@ -87,7 +95,10 @@ class Scada:
         index = (np.arange(minutes) + self.minute - self.first) % (DAYS * MINUTES_A_DAY)
         light = {name: values[index] for name, values in self.light.items()}
         dni, dhi, air = light["dni"], light["dhi"], light["air"]
-        signals = {mast.tag(): mast.signal(light[mast.light], air) for mast in self.masts}
+        signals = {
+            mast.tag(): mast.signal(light[mast.light] * _own_noise(number)[index], air)
+            for number, mast in enumerate(self.masts)
+        }
         signals["ns=2;s=dni"], signals["ns=2;s=air"] = dni * self.reference / 1000, air
         signals["ns=2;s=dhi"] = dhi * self.diffuse / 1000
         start = self.minute - self.first

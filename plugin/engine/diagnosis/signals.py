@@ -112,8 +112,9 @@ def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | 
     if sensor.role == "direct":  # zero is what it reads under cloud
         edges = edges[np.abs(irradiance[edges[:, 0]]) > _DARK]
     sun_up = np.cumsum(field.sun_all_day.zenith < _BRIGHT_ZENITH)
-    offset = field.offsets[sensor.id].summary.level / field.rough[sensor.id]
-    resting = np.abs(irradiance[edges[:, 0]]) <= _DARK + abs(offset)
+    # In the dark a signal rests near zero, or at its lowest: an offset, or the logger's floor.
+    level = irradiance[edges[:, 0]]
+    resting = (np.abs(level) <= _DARK) | (level <= np.fmin.reduce(irradiance, initial=np.inf))
     at_night = resting & (np.diff(sun_up[edges])[:, 0] == 0)
     edges = edges[~at_night]
     found: list[tuple[float, float | None]] = []

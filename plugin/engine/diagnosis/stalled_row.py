@@ -18,6 +18,7 @@ _PEERS = 3
 # These limits are judgements.
 _SUNNY_TIME, _SPREAD_OVER = 2 * HOUR, 4 * HOUR  # of a day, for its shape to show
 _MODEL_ERROR = 0.07  # by which a tracking sensor's day may depart from the clear-sky model's shape
+_COVERED = 0.35  # a day whose level is further from the model has snow on it, whatever its shape
 _FITS_BETTER = 2.5  # times, for a fixed angle than for tracking
 
 
@@ -69,20 +70,27 @@ def _stalls(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None, f
     days = Groups(survey.sun.day[sunny])
     judged = (days.size * BLOCK >= _SUNNY_TIME) & (days.range(survey.time[sunny]) >= _SPREAD_OVER)
 
-    def misshape(cosine: Floats) -> Floats:
+    def misfit(cosine: Floats) -> tuple[Floats, Floats]:
+        """Of each day's shape, and of its level."""
         off = np.log(own[sunny] / (clearness * _clear_sky(survey, cosine, sensor))[sunny])
-        return days.mean(np.abs(off - days.spread(days.median(off))))
+        level = days.median(off)
+        return days.mean(np.abs(off - days.spread(level))), np.abs(level)
 
-    if not judged.any() or not np.any((tracking := misshape(survey.cosine(sensor))) > _MODEL_ERROR):
+    if not judged.any() or not np.any(
+        (tracking := misfit(survey.cosine(sensor))[0]) > _MODEL_ERROR
+    ):
         return []
-    fixed = np.array([misshape(cosine) for cosine in _at_each_angle(survey, sensor.plane)])
+    shape, level = np.array([misfit(c) for c in _at_each_angle(survey, sensor.plane)]).swapaxes(
+        0, 1
+    )
+    fixed = np.where(level < _COVERED, shape, np.inf)
     best, angle = fixed.min(axis=0), _ANGLES[fixed.argmin(axis=0)]
     stalled: Mask = judged & (tracking > _MODEL_ERROR) & (tracking > _FITS_BETTER * best)
     whole_days = Groups(survey.sun.day)
     dawn = survey.time[whole_days.first][np.searchsorted(whole_days.keys, days.keys)]
     return [
         (start, end, float(angle[stalled & (dawn < (end or np.inf))][-1]))
-        for start, end in spells(dawn, stalled, judged & (tracking < best))
+        for start, end in spells(dawn, stalled, judged & (tracking < shape.min(axis=0)))
     ]
 
 

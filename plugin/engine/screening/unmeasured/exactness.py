@@ -27,7 +27,7 @@ class Misfits:
 
 
 @dataclass(frozen=True)
-class Spell:
+class ExactDays:
     minutes: Mask
     over: bool
 
@@ -37,7 +37,7 @@ def rounding(signal: Logged) -> float:
     return float(signal.resolution / np.sqrt(12))
 
 
-def spell(misfits: Misfits, pace: int, day: Ints) -> Spell | None:
+def spell(misfits: Misfits, pace: int, day: Ints) -> ExactDays | None:
     """`day` is that of each minute. One that shows nothing goes with the exact days beside it."""
     days, exact = misfits.days, np.abs(misfits.size) <= WITHIN
     enough, telling = max(_VALUES_A_DAY, _MINUTES_A_DAY / pace), days.count(misfits.telling)
@@ -57,4 +57,4 @@ def spell(misfits: Misfits, pace: int, day: Ints) -> Spell | None:
     minutes = ~np.isin(day, days.keys[measured])
     for first, stop in runs(minutes):
         minutes[first:stop] = any(day[first] <= proof <= day[stop - 1] for proof in proofs)
-    return Spell(minutes, not minutes[-1])
+    return ExactDays(minutes, not minutes[-1])

@@ -16,10 +16,9 @@ _LOWEST_CEILING = 100.0  # W/m²
 _BAND_SHARE = 0.02
 _BAND_STEPS = 12  # of the resolution, where that is wider
 _HIGHEST_FLOOR = 60.0  # W/m²
-_NEARLY_ALL = 0.9  # of the nights' values
 _BELOW_A_FLOOR = 0.005  # of all values
 _SUNRISE = (88.0, 90.0)  # degrees of zenith: the sky then gives 3 to 15 W/m²
-_AT_SUNRISE = 0.25  # of those values, that a floor still hides
+_AT_SUNRISE = 0.25  # of the share of the night's values that lie on a floor
 _BRIGHT_ZENITH = 75.0
 _DARKEST_SPELL = 3 * HOUR  # with the sun that high. A longer one is a frozen or dead signal
 _WRAPPED_SHARE = 0.01  # of a register's range: the size of the negative values
@@ -50,19 +49,20 @@ def ceilings(signal: Logged, sun: Sun) -> Iterator[Flaw]:
 
 
 def floors(signal: Logged, sun: Sun) -> Iterator[Flaw]:
-    """A level above zero that fills the nights. Unlike an offset, it hides the first light too."""
+    """A lowest level, above zero, that values pile up at. Unlike an offset, it hides the dawn."""
     values, zenith = signal.values, sun.zenith[signal.middles]
-    known = np.isfinite(values)
-    night = known & (zenith > TWILIGHT_ZENITH)
-    level = median(values[night])
-    if not USUAL < level < _HIGHEST_FLOOR:
+    known = values[np.isfinite(values)]
+    if not len(known) or np.count_nonzero(known <= USUAL) > _BELOW_A_FLOOR * len(known):
         return
+    level = float(np.quantile(known, _BELOW_A_FLOOR, method="higher"))
     at = np.abs(values - level) <= FLOAT_DIGITS * level
-    sunrise = known & (zenith > _SUNRISE[0]) & (zenith < _SUNRISE[1])
-    is_lowest = np.mean((values < level)[known] & ~at[known]) < _BELOW_A_FLOOR
-    hides_light = at[sunrise].sum() >= _AT_SUNRISE * sunrise.sum()
-    is_alive = values[known].max() > 2 * level
-    if not (at[night].mean() > _NEARLY_ALL and is_lowest and hides_light and is_alive):
+    just_above = np.count_nonzero((known > level) & (known <= level + USUAL))
+    night = np.isfinite(values) & (zenith > TWILIGHT_ZENITH)
+    sunrise = np.isfinite(values) & (zenith > _SUNRISE[0]) & (zenith < _SUNRISE[1])
+    if level > _HIGHEST_FLOOR or at[night].sum() < _FEWEST or at.sum() < just_above:
+        return
+    hides_light = at[sunrise].sum() >= _AT_SUNRISE * at[night].mean() * sunrise.sum()
+    if not hides_light or known.max() < 2 * level:  # an offset, or a dead signal
         return
     for first, stop in runs(at) if signal.sensor.role != "direct" else ():
         bright = np.count_nonzero(zenith[first:stop] < _BRIGHT_ZENITH) * signal.pace * MINUTE

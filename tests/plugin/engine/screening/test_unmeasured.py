@@ -211,11 +211,11 @@ def test_no_measured_set_is_taken_for_computed_clipped_or_filled(name):
     assert unmeasured.findings(field) == []
     # Three sets do repeat a value, to the last digit, for some minutes of restless light.
     found = {(flaw.cause, flaw.sensor) for flaw in field.flaws if flaw.cause != "hold"}
-    assert found == ({("floor", "ghi")} if name == "madrid-2020" else set())
+    assert found == ({("floor", "ghi"), ("floor", "pyr30")} if name == "madrid-2020" else set())
 
 
 @pytest.mark.data
 def test_madrids_floor_raises_no_alarm_and_its_dead_cell_is_still_named():
-    outcome = measured("madrid-2020").part(160, 64).calibrate()
+    outcome = measured("madrid-2020").part(80, 86).calibrate()
     assert not [each for each in named(outcome) if {"SignalStuck", "ghi"} & {*each}]
     assert ("SensorSuspect", "cell10") in named(outcome)
