@@ -62,9 +62,7 @@ def message(flaw: Flaw) -> str:
         "closure": f"It is computed from {sources}: global = direct × cos z + diffuse holds to the "
         f"last digit, so the three say nothing of each other.{doubt} {_MAP_IT}",
         "copy": f"It is a copy of {sources}, to the last digit.{doubt} {_MAP_IT}",
-        "average": f"It is computed as the average of {sources}. {_MAP_IT}",
-        "median": f"It is computed as the median of {sources}. {_MAP_IT}",
-    }[flaw.cause]
+    }.get(flaw.cause, f"It is computed as the {flaw.cause} of {sources}. {_MAP_IT}")
 
 
 def refusals(field: Field) -> dict[str | None, Finding]:

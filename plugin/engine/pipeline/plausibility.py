@@ -10,19 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plugin.engine.analysis import site_and_clock
-from plugin.engine.analysis.site_and_clock import Level, Remark
-from plugin.engine.diagnosis import clock, fault_checks, unmeasured
+from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.diagnosis import clock, fault_checks
 from plugin.engine.diagnosis.off_scale import SEVERAL_TIMES
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Role, Sensor
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import MINUTE, Floats, Mask, median, ratio
-from plugin.engine.pipeline import screening
+from plugin.engine.pipeline import screening, unmeasured_remarks
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field
-from plugin.engine.screening.unmeasured import range_ends
-from plugin.engine.screening.unmeasured.logged import ALARM, Logged
 from plugin.engine.solar.position import Sun, locate
 
 # For each sensor, other settings of its unit or scale: the signal with one = signal × a + b.
@@ -53,7 +51,7 @@ _OFF_SCALE = 1.25  # between the configured constant and what the other sensors 
 
 def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list[Remark]:
     """Each stage works with what the earlier ones found, so one mistake gives one problem."""
-    on_ranges, data = _without_wraps(plant, data)
+    on_ranges, data = unmeasured_remarks.without_wraps(plant, data)
     remarks, site = site_and_clock.judge(plant, data, settings)
     remarks += on_ranges
     plant = replace(plant, site=site)
@@ -76,16 +74,6 @@ def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list
     if any(remark.level == "problem" for remark in remarks):
         return remarks
     return remarks + list(_instruments(Survey(Field(plant, data, settings))))
-
-
-def _without_wraps(plant: Plant, data: Dataset) -> tuple[list[Remark], Dataset]:
-    """A wrapped night is brighter than any day, and would mislead every check that follows."""
-    sun = locate(plant.site, data.time)
-    logged = (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS))
-    wraps = [flaw for signal in logged for flaw in range_ends.wraps(signal, sun)]
-    signals = {f.sensor: np.where(f.minutes, 0.0, data[f.sensor]) for f in wraps}
-    remarks = [Remark("warning", ALARM, unmeasured.message(flaw), flaw.sensor) for flaw in wraps]
-    return remarks, replace(data, signals={**data.signals, **signals})
 
 
 def judge_present(
@@ -321,11 +309,7 @@ def _instruments(survey: Survey) -> Iterator[Remark]:
     for name, times in _times(field).items():
         if max(times, 1 / times) > _OFF_SCALE:
             yield _off_scale(name, times)
-    for flaw in field.flaws:  # a floor is worth a word even where it costs little
-        found = unmeasured.finding(field, flaw)
-        if found.active and (unmeasured.is_costly(field, flaw) or flaw.level):
-            level: Level = "problem" if flaw.sources else "warning"
-            yield Remark(level, ALARM, found.message, flaw.sensor)
+    yield from unmeasured_remarks.of_field(field)
     quick = fault_checks.run(survey, fault_checks.QUICK)
     for finding in fault_checks.distinct(screening.completed(survey, quick).findings):
         offset = (finding.minutes or 0.0) * MINUTE if finding.type == "ClockOffset" else 0.0

@@ -80,6 +80,17 @@ def test_check_names_a_wrap_and_nothing_else(tmp_path, case, frame):
     assert (remarks(files, "problem"), sensor, "wrap around" in text) == ([], "ghi", True)
 
 
+def test_check_blocks_a_copy_and_warns_of_a_scaled_one(tmp_path, case, frame):
+    second = {"role": "global", "unit": "W/m2"}
+    for factor, level, words in (
+        (1, "problem", "a copy of ghi"),
+        (1.02, "warning", "1.02 times ghi"),
+    ):
+        files = given(tmp_path, case, frame.assign(twin=(frame.ghi * factor).round(1)), twin=second)
+        ((sensor, text),) = remarks(files, level)
+        assert (sensor, words in text) == ("twin", True)
+
+
 def test_rows_that_are_absent_at_night_are_not_exported_as_logged(tmp_path, case, frame):
     rows = frame.query("ghi > 1").drop(
         frame["2025-04-05 00:00":"2025-04-05 09:00"].index, errors="ignore"

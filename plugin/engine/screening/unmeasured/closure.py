@@ -70,11 +70,13 @@ def _misfits(global_: Logged, direct: Logged, diffuse: Logged, sun: Sun) -> exac
         + exactness.rounding(diffuse) ** 2
         + (exactness.rounding(direct) * cosine) ** 2
         + (_ARITHMETIC * total) ** 2
+        + (pace >= exactness.LONG_MEAN) / 12 / pace  # each minute may have been in whole W/m²
     )
     off = (total - normal * cosine - shaded) / noise
     # Where the plant works on each sample, a long mean of a restless beam does not close.
     restless = np.abs(rise * np.diff(normal, 2, prepend=np.nan, append=np.nan)) / 12
     used = np.isfinite(off) & (sun.zenith[at] < sky.HIGH_SUN) & (total > LIT)
+    used &= (shaded > 0) & ((normal > 0) | (total >= shaded))  # a negative result is cut off
     used &= restless < np.maximum(noise, _RESTLESS)
     sine = np.sqrt(1 - np.minimum(cosine, 1.0) ** 2)
     leeway = np.array(
@@ -116,8 +118,11 @@ def _suspects(
     dark = during & (sun.zenith > TWILIGHT_ZENITH)
     total, shaded = global_.by_minute[dark], diffuse.by_minute[dark]
     step = max(global_.resolution, diffuse.resolution, _SAME_OFFSET)
-    both = (np.abs(total) > 0) & (np.abs(shaded) > 0)
-    apart = 2 * np.count_nonzero(both & (np.abs(total - shaded) > step)) > len(total)
-    order = (direct,) if apart and not direct.sensor.voltage else (diffuse, global_, direct)
-    possible = [each.sensor for each in order if not each.sensor.voltage]
-    return [s.id for s in [s for s in possible if not s.reference] or possible]
+    both, differ = (np.abs(total) > 0) & (np.abs(shaded) > 0), np.abs(total - shaded) > step
+    order = [diffuse, global_, direct]
+    if 2 * np.count_nonzero(both & differ) > len(total) and not direct.sensor.voltage:
+        order = [direct]
+    elif 2 * np.count_nonzero(both & ~differ & (np.abs(total) > 2 * step)) > len(total):
+        order = [diffuse, global_]
+    possible = [each.sensor for each in order if not each.sensor.voltage] or [direct.sensor]
+    return [sensor.id for sensor in sorted(possible, key=lambda each: each.reference)]

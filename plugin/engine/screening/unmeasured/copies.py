@@ -1,4 +1,4 @@
-"""A signal that is a copy of another, or the average or median of several."""
+"""A signal that is a copy of another, or is made from several: as their average or median."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from plugin.engine.screening.unmeasured import exactness
 from plugin.engine.screening.unmeasured.logged import LIT, Cause, Flaw, Logged
 from plugin.engine.solar.position import Sun
 
+_PICKS: dict[Cause, float] = {"median": 0.5, "highest": 1.0, "lowest": 0.0}  # as quantiles
 _ARITHMETIC = 1e-4  # of a value
 _TELLING = 1.5e-3  # of a value: real instruments differ by more than a rounding of this size
 _WEEK = round(7 * DAY / MINUTE)  # a signal may be a copy for a part of the data only
@@ -33,9 +34,12 @@ class Relation:
             np.array([s.by_minute[rows] for s in self.sources]),
         )
         present = np.isfinite(table).sum(axis=0)
-        if self.cause == "median":
+        if self.cause in _PICKS:
+            place = _PICKS[self.cause] * (present - 1)
             ranked, row = np.sort(table, axis=0), np.arange(len(rows))
-            made = (ranked[(present - 1) // 2, row] + ranked[present // 2, row]) / 2
+            made = (
+                sum(ranked[near(place).astype(np.int64), row] for near in (np.floor, np.ceil)) / 2
+            )
         else:
             made = self.gain * np.nansum(table, axis=0) / np.where(present, present, np.nan)
         noise = np.hypot(self._rounding, _ARITHMETIC * own)
@@ -57,6 +61,23 @@ def find(signals: Sequence[Logged], sun: Sun) -> Iterator[Flaw]:
         while flaws := _in_a_week(left, rows, sun):
             yield from flaws
             left = [each for each in left if each.sensor.id not in {f.sensor for f in flaws}]
+
+
+def multiples(signals: Sequence[Logged], sun: Sun) -> Iterator[tuple[str, str, float]]:
+    """Each signal that is an earlier one times a factor, with that one and the factor.
+
+    Its own factor can still be found, so it is only worth a warning: it is no second opinion.
+    """
+    rows = np.flatnonzero(sun.zenith < sky.HIGH_SUN)
+    rows = rows[:: len(rows) // _GLANCE + 1]
+    table = np.log([np.where(s.by_minute[rows] > LIT, s.by_minute[rows], np.nan) for s in signals])
+    for number, signal in enumerate(signals if len(rows) > 1 else ()):
+        unsteady = np.sort(np.abs(np.diff(table[number] - table[:number])))[:, len(rows) // 4]
+        if np.isfinite(unsteady).any():
+            nearest = int(np.nanargmin(unsteady))
+            factor = float(np.exp(np.nanmedian(table[number] - table[nearest])))
+            if _flaw(Relation("copy", signal, (signals[nearest],), factor), sun):
+                yield signal.sensor.id, signals[nearest].sensor.id, factor
 
 
 def _in_a_week(signals: Sequence[Logged], rows: Ints, sun: Sun) -> list[Flaw]:
@@ -91,7 +112,7 @@ def _candidates(signals: Sequence[Logged], rows: Ints, sun: Sun) -> Iterator[Rel
     for relation in (
         *_copies(signals, weights),
         *_averages(signals, weights, table, days),
-        *_medians(signals, table, days),
+        *_picks(signals, table, days),
     ):
         if _is_promising(np.abs(relation.misfits(rows)[0]) <= exactness.WITHIN, days):
             yield relation
@@ -125,15 +146,18 @@ def _averages(
             yield Relation("average", signals[number], sources)
 
 
-def _medians(signals: Sequence[Logged], table: Floats, days: Groups) -> Iterator[Relation]:
-    """The median of the others is also the median of all."""
+def _picks(signals: Sequence[Logged], table: Floats, days: Groups) -> Iterator[Relation]:
+    """The median, highest or lowest of the others is also that of all."""
     kinds: dict[object, list[int]] = {}
     for number, each in enumerate(signals):
         kinds.setdefault((each.sensor.role, each.sensor.plane), []).append(number)
-    for numbers in (each for each in kinds.values() if len(each) > 3):
+    for numbers in (each for each in kinds.values() if len(each) > 2):
         alike, part = [signals[number] for number in numbers], table[numbers]
-        for number in _near_enough(alike, np.abs(part - np.median(part, axis=0)), part, days):
-            yield Relation("median", alike[number], (*alike[:number], *alike[number + 1 :]))
+        for cause, picked in zip(
+            _PICKS, np.quantile(part, [*_PICKS.values()], axis=0), strict=True
+        ):
+            for number in _near_enough(alike, np.abs(part - picked), part, days):
+                yield Relation(cause, alike[number], (*alike[:number], *alike[number + 1 :]))
 
 
 def _near_enough(signals: Sequence[Logged], off: Floats, table: Floats, days: Groups) -> list[int]:

@@ -11,9 +11,11 @@ from plugin.engine.screening.unmeasured.logged import Logged
 # rounding on a few clear days a year, and were not seen to do so on two in a row.
 WITHIN = 2.0  # standard deviations of the rounding
 _EXACT_SHARE = 0.9  # of the telling values of a day
+_EXACT_SHARE_OF_LONG_MEANS = 0.75  # some of these hold a cloud, and real ones close far worse
+LONG_MEAN = 10  # minutes
 _MEASURED_SHARE = 0.5  # of all its values: with fewer within the rounding, they are measured
 _MINUTES_A_DAY, _VALUES_A_DAY = 120, 4  # to judge a day by
-_DAYS_IN_A_ROW, _VALUES_IN_A_ROW = 2, 20
+_DAYS_IN_A_ROW, _VALUES_IN_A_ROW = 2, 14
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ def spell(misfits: Misfits, pace: int, day: Ints) -> ExactDays | None:
     days, exact = misfits.days, np.abs(misfits.size) <= WITHIN
     enough, telling = max(_VALUES_A_DAY, _MINUTES_A_DAY / pace), days.count(misfits.telling)
     judged = telling >= enough
-    is_exact = judged & (days.count(exact & misfits.telling) >= _EXACT_SHARE * telling)
+    share = _EXACT_SHARE if pace < LONG_MEAN else _EXACT_SHARE_OF_LONG_MEANS
+    is_exact = judged & (days.count(exact & misfits.telling) >= share * telling)
     proofs = [
         days.keys[judged][first]
         for first, stop in runs(is_exact[judged])
@@ -51,10 +54,10 @@ def spell(misfits: Misfits, pace: int, day: Ints) -> ExactDays | None:
     if not proofs:
         return None
     possible = np.abs(misfits.size) <= WITHIN * np.hypot(1.0, misfits.doubt)
-    measured = (
-        (days.size >= enough) & ~is_exact & (days.count(possible) < _MEASURED_SHARE * days.size)
-    )
-    minutes = ~np.isin(day, days.keys[measured])
+    seen = days.size >= enough
+    missed = ~is_exact & (days.count(possible) < _MEASURED_SHARE * days.size)
+    measured = [days.keys[seen][a:b] for a, b in runs(missed[seen]) if b - a >= _DAYS_IN_A_ROW]
+    minutes = ~np.isin(day, np.concatenate([day[:0], *measured]))
     for first, stop in runs(minutes):
         minutes[first:stop] = any(day[first] <= proof <= day[stop - 1] for proof in proofs)
     return ExactDays(minutes, not minutes[-1])

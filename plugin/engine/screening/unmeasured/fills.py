@@ -23,7 +23,7 @@ _CHANCE = 1e-9  # that such light stays within the last digit for so long
 _MANY_STEPS = 40  # of the resolution: a real sky departs less from the model's course
 _LONGEST_RISE = 150 * MINUTE  # for which real light rises or falls by that much on a line
 _SELDOM = 0.25  # of the lit values. A tag that repeats more is read faster than it is renewed
-_EXPORTED = 0.001  # W/m²: a line between whole numbers is often written with more digits
+_EXPORTED = (0.001, 0.01)  # W/m²: a line between whole numbers is often written with more digits
 
 
 def stuck_after(sensor: Sensor) -> float:
@@ -71,7 +71,7 @@ def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
     least = max(_FEWEST_ON_A_LINE, 1.1 * signal.sensor.hold / (signal.pace * MINUTE) + 3)
     bends = np.abs(np.diff(values, 2)) - 4 * FLOAT_DIGITS * np.abs(values[1:-1])
     lit = values[1:-1] > LIT
-    for step in {_EXPORTED, signal.resolution}:
+    for step in {signal.resolution, *(each for each in _EXPORTED if each < signal.resolution)}:
         # Rounding moves each value by half a step at most.
         spans = [(a, b + 2) for a, b in _at_least(lit & (bends <= 1.5 * step), least - 2)]
         while spans:
@@ -97,7 +97,7 @@ def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
 def _is_whole(line: Floats, signal: Logged) -> bool:
     """Whole numbers that rise evenly only seem to lie on a line to the last decimal."""
     steps = (line - line[0]) / signal.resolution
-    return bool(np.abs(steps - steps.round()).max() * signal.resolution < 2 * _EXPORTED)
+    return bool(np.abs(steps - steps.round()).max() * signal.resolution < 2 * _EXPORTED[0])
 
 
 def _off_the_chord(values: Floats) -> Floats:

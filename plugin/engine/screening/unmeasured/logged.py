@@ -19,7 +19,19 @@ _ON_THE_STEPS = 0.6  # of the values. Chance gives a half at most, and the rest 
 _SAMPLED = 3000  # values, to find the resolution
 _ENOUGH_VALUES = 12
 
-Cause = Literal["ceiling", "floor", "wrap", "line", "hold", "closure", "copy", "average", "median"]
+Cause = Literal[
+    "ceiling",
+    "floor",
+    "wrap",
+    "line",
+    "hold",
+    "closure",
+    "copy",
+    "average",
+    "median",
+    "highest",
+    "lowest",
+]
 # The name under which a result counts the minutes of each.
 RULES: dict[Cause, str] = {
     "ceiling": "at the logger's ceiling",
@@ -31,6 +43,8 @@ RULES: dict[Cause, str] = {
     "copy": "copy of another signal",
     "average": "average of other signals",
     "median": "median of other signals",
+    "highest": "highest of other signals",
+    "lowest": "lowest of other signals",
 }
 
 

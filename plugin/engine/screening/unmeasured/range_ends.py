@@ -1,6 +1,6 @@
 """The ends of a logger's range: a ceiling, a floor, and an unsigned register that wraps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,6 +15,8 @@ _LOWEST_CEILING = 100.0  # W/m²
 # Real values thin out towards their highest. So more lie within this band below it than at it.
 _BAND_SHARE = 0.02
 _BAND_STEPS = 12  # of the resolution, where that is wider
+_CLOUD_EDGE = 1.1  # times a clear sky's light
+_BROKEN_SHARE, _STEADY_SHARE = 0.45, 0.8  # of the ceiling: a lower mean has hardly touched it
 _HIGHEST_FLOOR = 60.0  # W/m²
 _BELOW_A_FLOOR = 0.005  # of all values
 _SUNRISE = (88.0, 90.0)  # degrees of zenith: the sky then gives 3 to 15 W/m²
@@ -25,7 +27,7 @@ _WRAPPED_SHARE = 0.01  # of a register's range: the size of the negative values
 _WRAP_OVER_LIGHT = 2.0  # times the brightest light
 
 
-def ceilings(signal: Logged, sun: Sun) -> Iterator[Flaw]:
+def ceilings(signal: Logged, sun: Sun, clear_sky: Callable[[], Floats]) -> Iterator[Flaw]:
     """A level that values reach again and again by day, and never pass on those days."""
     known = np.flatnonzero(np.isfinite(signal.values))
     values, days = signal.values[known], Groups(sun.day[signal.middles][known])
@@ -41,11 +43,23 @@ def ceilings(signal: Logged, sun: Sun) -> Iterator[Flaw]:
         again = len(runs(at)) > 1 or ALARM in signal.sensor.alarms
         by_night = sun.zenith[signal.middles][known[at]].max() > TWILIGHT_ZENITH
         if at.sum() > near and again and not by_night:
+            passed = np.count_nonzero(values[last:] > level) >= _FEWEST
             clipped = np.zeros(len(signal.values), np.bool_)
             clipped[known[at]] = True
-            passed = np.count_nonzero(values[last:] > level) >= _FEWEST
             # The means beside a clipped one hold some clipped samples.
-            yield Flaw("ceiling", signal.sensor.id, signal.minutes(clipped, 1), level, bool(passed))
+            minutes = signal.minutes(clipped, 1)
+            if signal.pace > 1:
+                doubtful = _may_have_reached(signal, level, clear_sky()[signal.middles])
+                doubtful[known[last] if passed else len(doubtful) :] = False
+                minutes |= signal.minutes(doubtful)
+            yield Flaw("ceiling", signal.sensor.id, minutes, level, bool(passed))
+
+
+def _may_have_reached(signal: Logged, level: float, clear: Floats) -> Mask:
+    """A long mean of broken cloud lies far below its highest samples."""
+    if signal.sensor.role == "diffuse":
+        return signal.values > _STEADY_SHARE * level
+    return (clear * _CLOUD_EDGE > level) & (signal.values > _BROKEN_SHARE * level)
 
 
 def floors(signal: Logged, sun: Sun) -> Iterator[Flaw]:
@@ -79,9 +93,10 @@ def wraps(signal: Logged, sun: Sun) -> Iterator[Flaw]:
     if at.sum() < _FEWEST or np.any(values[:last] < -signal.resolution):
         return
     light = _brightest(values, ~at & (zenith < _BRIGHT_ZENITH))
-    # A pyrheliometer reads zero under cloud too.
-    dark = signal.sensor.role == "direct" or median(zenith[at]) > _SUNRISE[1]
-    if dark and top > _WRAP_OVER_LIGHT * light and len(runs(at[np.isfinite(values)])) > 1:
+    dark = median(zenith[at]) > _SUNRISE[1]
+    if signal.sensor.role == "direct":  # it reads zero under cloud too
+        dark |= len(runs(at[np.isfinite(values)])) > 1
+    if dark and top > _WRAP_OVER_LIGHT * light:
         # A mean of samples on both sides of zero lies anywhere between.
         wrapped = signal.minutes(values > (top + light) / 2, 1)
         over = bool(np.any(values[last:] < -signal.resolution))

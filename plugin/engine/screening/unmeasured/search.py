@@ -21,9 +21,11 @@ def flaws(plant: Plant, data: Dataset, sun: Sun, clear: Callable[[Sensor], Float
     signals = [each for each in logged if len(each.values) >= _FEWEST_VALUES]
     found = []
     for signal in signals:
-        for look in (range_ends.wraps, range_ends.floors, range_ends.ceilings):
-            found += _taken_out(signal, look(signal, sun))
-        found += _taken_out(signal, fills.find(signal, cache(partial(clear, signal.sensor))))
+        clear_sky = cache(partial(clear, signal.sensor))
+        found += _taken_out(signal, range_ends.wraps(signal, sun))
+        found += _taken_out(signal, range_ends.floors(signal, sun))
+        found += _taken_out(signal, range_ends.ceilings(signal, sun, clear_sky))
+        found += _taken_out(signal, fills.find(signal, clear_sky))
     plain = {signal.sensor.id: signal for signal in signals if signal.sensor.comparable}
     # Under cloud a computed diffuse is a copy of the global, so the closure comes first.
     computed = {flaw.sensor: flaw for flaw in closure.find(plant, plain, sun)}

@@ -59,7 +59,7 @@ def test_a_computed_diffuse_gives_no_constant(case, minutes, sun, digits):
     outcome = in_means_of(made, minutes).calibrate()
     assert named(outcome) == {(INVALID, "dhi")}
     assert "computed from ghi and dni" in message(outcome, INVALID, "dhi")
-    assert "Or ghi is the one" in message(outcome, INVALID, "dhi")
+    assert "Or ghi " in message(outcome, INVALID, "dhi")
     assert all("computed" in each.estimate.reasons[0] for each in outcome.results.values())
 
 
@@ -87,6 +87,7 @@ def test_the_service_applies_nothing_to_a_computed_signal_and_goes_on_once_it_is
         (lambda a, b, c: (a + b + c) / 3, "average of a, b and c"),
         (lambda a, b, c: ((a + c) / 2).round(), "average of a and c"),
         (lambda *each: np.median(each, axis=0), "median of a, b and c"),
+        (lambda *each: np.max(each, axis=0), "highest of a, b and c"),
         (lambda a, b, c: b.round(1), "copy of b"),
     ],
 )
@@ -118,6 +119,12 @@ def test_a_ceiling_is_named_and_the_rest_gives_the_constants(case, name, ceiling
     assert f"ceiling of {ceiling} W/m²" in message(outcome, INVALID, name)
     assert percent_off(outcome.results["ghi"], 10) == pytest.approx(0, abs=0.2)
     assert percent_off(outcome.results["dhi"], 12) == pytest.approx(0, abs=0.4)
+
+
+def test_long_means_of_clipped_samples_put_no_blame_on_the_shade(case):
+    outcome = in_means_of(case.altered(ghi=case.means["ghi"].clip(max=700)), 10).calibrate()
+    assert named(outcome) == {(INVALID, "ghi")}
+    assert percent_off(outcome.results["ghi"], 10) == pytest.approx(0, abs=0.5)
 
 
 def test_a_floor_is_no_frozen_value_and_no_zero_offset_but_a_dead_signal_on_it_is_found(case):
