@@ -164,9 +164,11 @@ def unlogged(samples: Samples, channel: Channel) -> list[tuple[int, int]]:
     if not is_even(samples, channel):
         return []
     start, gap = samples.time - channel.lead, np.diff(samples.time)
-    pace = max(float(np.median(gap[-_EVEN_RUN * 10 :])), channel.interval)
+    if gap.max() <= 1.5 * max(gap.min(), channel.interval):
+        return []
+    pace = np.maximum(_recent_min(gap, _DARK_RUN), channel.interval)  # a logger's may change
     holes = np.flatnonzero(gap > (1.5 if channel.interval else 2.5) * pace)
-    first, stop = np.ceil((start[holes] + pace) / MINUTE), start[holes + 1] // MINUTE
+    first, stop = np.ceil((start[holes] + pace[holes]) / MINUTE), start[holes + 1] // MINUTE
     return [(int(a), int(b)) for a, b in zip(first, stop, strict=True) if a < b]
 
 

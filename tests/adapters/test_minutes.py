@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adapters.channel import Channel
-from adapters.minutes import Stream, to_minutes
+from adapters.minutes import Stream, to_minutes, unlogged
 from adapters.samples import Samples, merge
 
 NAN = float("nan")
@@ -73,6 +73,11 @@ def test_a_tag_that_repeats_its_values_is_not_held_over_a_short_gap():
 def test_a_noisy_night_at_an_even_pace_is_not_held_into_the_day():
     night = [(60 * minute, -minute / 100) for minute in range(1, 21)]
     assert means(samples(*night, (6 * 3600, 300)), DARK, 360)[20:359] == equal([NAN] * 339)
+
+
+def test_absent_rows_are_told_from_a_logger_that_was_once_slower():
+    minutes = np.concatenate((np.arange(0, 100, 5), np.arange(100, 500), np.arange(503, 900)))
+    assert unlogged(Samples(60.0 * minutes, np.ones(len(minutes))), INSTANT) == [(500, 503)]
 
 
 def test_a_steady_tag_holds_only_as_far_as_it_is_known_to():

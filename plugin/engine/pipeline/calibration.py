@@ -19,7 +19,7 @@ from plugin.engine.temperature import collection
 
 def watch(plant: Plant, data: Dataset, settings: Settings) -> Outcome:
     """Only the faults that an hour of data can show, and the zero offsets."""
-    survey, findings = screening.surveyed(plant, data, settings)
+    survey, findings = screening.surveyed(plant, data, settings, quick=True)
     quick = fault_checks.distinct(f for f in findings if f.type in fault_checks.QUICK_TYPES)
     return Outcome(data.start, data.end, {}, quick, survey.field.offset_summaries)
 

@@ -29,9 +29,11 @@ class Screened:
         return {**unmeasured.refusals(self.survey.field), **own}
 
 
-def surveyed(plant: Plant, data: Dataset, settings: Settings) -> tuple[Survey, list[Finding]]:
+def surveyed(
+    plant: Plant, data: Dataset, settings: Settings, quick: bool = False
+) -> tuple[Survey, list[Finding]]:
     """Without what is no measurement, and the faults that an hour of data can show."""
-    survey = Survey(Field(arranged(plant, data, settings), data, settings))
+    survey = Survey(Field(arranged(plant, data, settings), data, settings, quick))
     return survey, unmeasured.findings(survey.field) + fault_checks.run(survey, fault_checks.QUICK)
 
 

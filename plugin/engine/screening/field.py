@@ -51,7 +51,10 @@ class Field:
     `rough` holds each radiometer's rough responsivity.
     """
 
-    def __init__(self, plant: Plant, data: Dataset, settings: Settings) -> None:
+    def __init__(
+        self, plant: Plant, data: Dataset, settings: Settings, quick: bool = False
+    ) -> None:
+        """A `quick` one does not look for computed signals."""
         self.plant, self.data, self.settings = plant, data, settings
         self.sun_all_day = locate(plant.site, data.time)
         self.daylight = np.flatnonzero(self.sun_all_day.zenith < 90)
@@ -66,7 +69,7 @@ class Field:
         self.struck = {s.id: np.zeros(len(self.daylight), np.uint8) for s in radiometers}
         for sensor in radiometers:
             self._remove_known_periods(sensor)
-        self.flaws = search.flaws(plant, data, self.sun_all_day, self._clear_sky)
+        self.flaws = search.flaws(plant, data, self.sun_all_day, self._clear_sky, not quick)
         self.measured = search.without(data, self.flaws)
         for flaw in self.flaws:
             for name in flaw.spoiled:

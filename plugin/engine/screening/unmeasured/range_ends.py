@@ -81,7 +81,8 @@ def floors(signal: Logged, sun: Sun) -> Iterator[Flaw]:
     for first, stop in runs(at) if signal.sensor.role != "direct" else ():
         bright = np.count_nonzero(zenith[first:stop] < _BRIGHT_ZENITH) * signal.pace * MINUTE
         at[first:stop] = bright < _DARKEST_SPELL
-    yield Flaw("floor", signal.sensor.id, signal.minutes(at), level)
+    if at.any():
+        yield Flaw("floor", signal.sensor.id, signal.minutes(at), level)
 
 
 def wraps(signal: Logged, sun: Sun) -> Iterator[Flaw]:

@@ -15,18 +15,24 @@ from plugin.engine.solar.position import Sun
 _FEWEST_VALUES = 10
 
 
-def flaws(plant: Plant, data: Dataset, sun: Sun, clear: Callable[[Sensor], Floats]) -> list[Flaw]:
-    """`clear` gives a clear sky's light on a sensor in each minute."""
-    logged = (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS))
-    signals = [each for each in logged if len(each.values) >= _FEWEST_VALUES]
-    found = []
-    for signal in signals:
+def flaws(
+    plant: Plant, data: Dataset, sun: Sun, clear: Callable[[Sensor], Floats], compare: bool
+) -> list[Flaw]:
+    """`clear` gives a clear sky's light on a sensor in each minute.
+
+    To find computed signals it must `compare` them all, which is too costly for every ten minutes.
+    """
+    found, plain = [], {}
+    for signal in (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS)):
+        if len(signal.values) < _FEWEST_VALUES:
+            continue
         clear_sky = cache(partial(clear, signal.sensor))
         found += _taken_out(signal, range_ends.wraps(signal, sun))
         found += _taken_out(signal, range_ends.floors(signal, sun))
         found += _taken_out(signal, range_ends.ceilings(signal, sun, clear_sky))
         found += _taken_out(signal, fills.find(signal, clear_sky))
-    plain = {signal.sensor.id: signal for signal in signals if signal.sensor.comparable}
+        if compare and signal.sensor.comparable:
+            plain[signal.sensor.id] = signal
     # Under cloud a computed diffuse is a copy of the global, so the closure comes first.
     computed = {flaw.sensor: flaw for flaw in closure.find(plant, plain, sun)}
     rest = [signal for name, signal in plain.items() if name not in computed]

@@ -136,6 +136,15 @@ def test_a_floor_is_no_frozen_value_and_no_zero_offset_but_a_dead_signal_on_it_i
     assert standing(dead.calibrate()) == {("SignalStuck", "ghi")}
 
 
+def test_a_signal_that_wakes_from_days_at_its_lowest_was_frozen(case):
+    case = case.part(0, 3.6)
+    outcome = case.altered(
+        ghi=np.where(case.day < 3.4, 18, case.means["ghi"].clip(min=19))
+    ).calibrate()
+    assert ("SignalStuck", "ghi") in named(outcome)
+    assert "at the logger's floor" not in outcome.results["ghi"].removed
+
+
 def test_a_level_night_that_is_an_offset_is_taken_off(case):
     outcome = case.altered(ghi=case.means["ghi"].clip(min=0) + 12).calibrate()
     assert named(outcome) == set()
