@@ -7,16 +7,16 @@ import io
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from adapters.files.cells import Cells
+from adapters.files.cells import Cells, Indexes
 from adapters.samples import Floats
 
-_LONGEST_CELL = 10_000  # bytes
+_LONGEST_LINE = 60_000  # bytes: its separators can then be counted in 16 bits
 _LONG_EXPONENT = re.compile(rb"[eE][+-]?\d{4}")
 _QUOTE, _LINE_END = ord('"'), ord("\n")
 
@@ -39,23 +39,19 @@ def parse(text: str, shape: RowShape) -> dict[int, Cells | Floats] | None:
     A column of `numbers` comes as text if it holds anything but plain numbers and empty cells.
     """
     data = text.encode(errors="replace")
-    lengths = _cell_lengths(np.frombuffer(data, np.uint8), shape, b'"' in data)
-    if lengths is None:
-        return None
-    longest = lengths.max(axis=0)
-    if longest[shape.width :].any() or longest.max() > _LONGEST_CELL:
-        return None
-    if (b"e" in data or b"E" in data) and _LONG_EXPONENT.search(data):
+    lines = _Lines(data, shape)
+    if not lines.are_regular() or ((b"e" in data or b"E" in data) and _LONG_EXPONENT.search(data)):
         return None
     frame = _read(data, shape, shape.texts, shape.numbers)
-    if len(frame) != len(lengths):
+    if len(frame) != len(lines.ends):
         return None
     found: dict[int, Cells | Floats] = {}
     for column, cells in frame.items():
         number = int(str(column))
         if cells.dtype.kind in "iuf":
             values = cells.to_numpy(np.float64)
-            if not lengths[np.flatnonzero(~np.isfinite(values)), number].any():
+            finite = np.isfinite(values)
+            if finite.all() or not lines.cell_lengths[~finite, number].any():
                 found[number] = values
         elif pd.api.types.infer_dtype(cells) in ("string", "empty"):
             found[number] = Cells.of(cells.to_numpy(object, na_value=""))
@@ -66,26 +62,41 @@ def parse(text: str, shape: RowShape) -> dict[int, Cells | Floats] | None:
     return found
 
 
-def _cell_lengths(
-    data: NDArray[np.uint8], shape: RowShape, quoted: bool
-) -> NDArray[np.int32] | None:
-    """A row for each line. Quotes may enclose a whole cell, and no separator."""
-    line_ends = data == _LINE_END
-    ends = np.flatnonzero(line_ends | (data == ord(shape.separator)))
-    rows = np.count_nonzero(line_ends)
-    if not rows or len(ends) != rows * shape.cells or ends[-1] != len(data) - 1:
-        return None
-    if not line_ends[ends[shape.cells - 1 :: shape.cells]].all():
-        return None
-    lengths = np.empty(len(ends), np.int32)
-    lengths[0] = ends[0] + 1
-    np.subtract(ends[1:], ends[:-1], out=lengths[1:], casting="unsafe")
-    lengths -= 1
-    if quoted:
-        enclosed = (lengths > 1) & (data[ends - lengths] == _QUOTE) & (data[ends - 1] == _QUOTE)
-        if 2 * np.count_nonzero(enclosed) != np.count_nonzero(data == _QUOTE):
-            return None
-    return lengths.reshape(rows, shape.cells)
+class _Lines:
+    def __init__(self, data: bytes, shape: RowShape) -> None:
+        self._bytes, self._shape, self._quoted = np.frombuffer(data, np.uint8), shape, b'"' in data
+        self._separators = self._bytes == ord(shape.separator)
+        self.ends = np.flatnonzero(self._bytes == _LINE_END)
+
+    def are_regular(self) -> bool:
+        """Each has its cells. Quotes may enclose a whole cell, and no separator."""
+        shape, ends = self._shape, self.ends
+        if not len(ends) or ends[-1] != len(self._bytes) - 1:
+            return False
+        starts = np.concatenate(([0], ends[:-1] + 1))
+        if (ends - starts).max() > _LONGEST_LINE:
+            return False
+        counts = np.add.reduceat(self._separators.view(np.uint8), starts, dtype=np.uint16)
+        if np.any(counts != shape.cells - 1):
+            return False
+        if shape.cells > shape.width and self.cell_lengths[:, shape.width :].any():
+            return False
+        return not self._quoted or self._quotes_enclose_cells()
+
+    def _quotes_enclose_cells(self) -> bool:
+        ends, lengths = self._cell_ends, self.cell_lengths.ravel()
+        quotes = self._bytes == _QUOTE
+        enclosed = (lengths > 1) & quotes[ends - lengths] & quotes[ends - 1]
+        return bool(2 * np.count_nonzero(enclosed) == np.count_nonzero(quotes))
+
+    @cached_property
+    def _cell_ends(self) -> Indexes:
+        return np.flatnonzero(self._separators | (self._bytes == _LINE_END))
+
+    @cached_property
+    def cell_lengths(self) -> Indexes:
+        """A row for each line."""
+        return np.asarray(np.diff(self._cell_ends, prepend=-1) - 1).reshape(len(self.ends), -1)
 
 
 def _read(
@@ -100,7 +111,6 @@ def _read(
         dtype=dict.fromkeys(texts, object),
         engine="c",
         decimal=shape.decimal,
-        skipinitialspace=True,
         skip_blank_lines=False,
         keep_default_na=False,
         na_values=empty,

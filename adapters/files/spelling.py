@@ -155,7 +155,7 @@ def _by_shape(
         codes, shapes = pd.factorize(np.array(_shapes(texts), dtype=object))
         for shape, members in zip(shapes, groups(codes), strict=True):
             if match := matcher(_shape(shape)):
-                same = np.array([texts[member] for member in members.tolist()])
+                same = np.array(texts if len(shapes) == 1 else [texts[n] for n in members.tolist()])
                 part[:, members] = read(match, _fields(match, same))
         parts.append(part)
     return np.concatenate(parts, axis=1)[:, cells.codes]

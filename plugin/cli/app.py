@@ -1,8 +1,10 @@
 """The command line as a whole, and the exit status."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
@@ -38,12 +40,21 @@ def _application(wanted: str | None) -> typer.Typer:
             app.command(name, short_help=summary)(lambda: None)
             continue
         module, _, attribute = place.partition(".")
-        command = getattr(import_module(f"{commands.__name__}.{module}"), attribute)
+        command = getattr(_loaded(f"{commands.__name__}.{module}"), attribute)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, short_help=summary)
         else:
             app.command(name, short_help=summary)(command)
     return app
+
+
+def _loaded(module: str) -> ModuleType:
+    """Loading makes no garbage, and looking for it meanwhile takes a tenth of the time."""
+    gc.disable()
+    try:
+        return import_module(module)
+    finally:
+        gc.enable()
 
 
 def _show_version(asked: bool) -> None:

@@ -94,7 +94,8 @@ def _misfits(global_: Logged, direct: Logged, diffuse: Logged, sun: Sun) -> exac
     size = _less_the_best_fit(off[used], leeway[:, used] / noise, together)
     sunny = sky.sunny(normal) & (normal * cosine > sky.MIN_BEAM)
     unseen = (_UNSEEN_CLOUD * np.abs(rise) * sun.clear_direct[at])[used] / noise
-    return exactness.Misfits(Groups(day), size, sunny[used], unseen)
+    change = np.diff(total, prepend=np.nan)[used]
+    return exactness.Misfits(Groups(day), size, sunny[used], change, unseen)
 
 
 def _less_the_best_fit(values: Floats, terms: Floats, groups: Groups) -> Floats:

@@ -172,7 +172,9 @@ def _misfits(relation: Relation, sun: Sun) -> exactness.Misfits:
     rows = rows[(sun.zenith[rows] < sky.HIGH_SUN) & (signal.values > LIT)]
     size, telling = relation.misfits(rows)
     known = np.isfinite(size)
-    return exactness.Misfits(Groups(sun.day[rows[known]]), size[known], telling[known])
+    rows = rows[known]
+    change = signal.by_minute[rows] - signal.by_minute[rows - signal.pace]
+    return exactness.Misfits(Groups(sun.day[rows]), size[known], telling[known], change)
 
 
 def _flaw(relation: Relation, sun: Sun) -> Flaw | None:

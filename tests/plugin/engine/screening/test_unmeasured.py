@@ -63,6 +63,12 @@ def test_a_computed_diffuse_gives_no_constant(case, minutes, sun, digits):
     assert all("computed" in each.estimate.reasons[0] for each in outcome.results.values())
 
 
+def test_a_diffuse_that_is_computed_before_all_three_are_rounded_is_found(case):
+    means = case.means | {"dhi": case.means["ghi"] - case.means["dni"] * cosine(case)}
+    outcome = case.altered(**{name: values.round() for name, values in means.items()}).calibrate()
+    assert named(outcome) == {(INVALID, "dhi")}
+
+
 def test_a_computed_beam_is_told_by_the_nights(case):
     ghi, dhi, height = case.means["ghi"] - 3, case.means["dhi"], cosine(case)
     beam = np.where(height > 0.05, (ghi - dhi) / np.maximum(height, 0.05), 0.0)
@@ -228,6 +234,17 @@ def test_no_measured_set_is_taken_for_computed_clipped_or_filled(name):
     # Three sets do repeat a value, to the last digit, for some minutes of restless light.
     found = {(flaw.cause, flaw.sensor) for flaw in field.flaws if flaw.cause != "hold"}
     assert found == ({("floor", "ghi"), ("floor", "pyr30")} if name == "madrid-2020" else set())
+
+
+@pytest.mark.data
+@pytest.mark.parametrize(("g", "k"), [(0.985, 0.985), (0.99, 0.985), (0.995, 1.0), (1.01, 1.0)])
+def test_a_good_station_with_good_constants_is_not_taken_for_computed(g, k):
+    case = measured("qiqihar-2024").scaled("ghi", g).scaled("dhi", g * k)
+    job = case.job()
+    assert (
+        Field(job.plant, jobs.dataset(job, case.source, job.first, job.stop), job.settings).flaws
+        == []
+    )
 
 
 @pytest.mark.data
