@@ -88,8 +88,10 @@ def stuck(survey: Survey) -> list[Finding]:
         frozen = _frozen_spells(survey, sensor)
         for start, end in frozen:
             survey.strike([sensor], survey.between(start - 5 * MINUTE, end), "frozen value")
-        if frozen:
-            start, end = frozen[-1]
+        # A live signal may have a few equal means. They are left out, and raise no alarm.
+        now = survey.field.data.end + MINUTE / 2
+        if lasting := [(a, b) for a, b in frozen if (b or now) - a >= stuck_after(sensor)]:
+            start, end = lasting[-1]
             message = (
                 f"The value did not change from {phrases.moment(start)} although the light did. "
                 "Check the logger and its link to the SCADA."
@@ -106,7 +108,7 @@ def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | 
         irradiance[slice(*np.searchsorted(time, (start, end)))] = np.nan
     step = np.abs(np.diff(irradiance))
     same = step < 1e-9
-    least = stuck_after(sensor) / MINUTE
+    least = max(STUCK_AFTER, 2 * sensor.interval + MINUTE, sensor.hold + 5 * MINUTE) / MINUTE
     edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
     edges = edges[edges[:, 1] - edges[:, 0] + 1 >= least]
     if sensor.role == "direct":  # zero is what it reads under cloud

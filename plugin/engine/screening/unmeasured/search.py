@@ -33,10 +33,13 @@ def flaws(
         found += _taken_out(signal, fills.find(signal, clear_sky))
         if compare and signal.sensor.comparable:
             plain[signal.sensor.id] = signal
-    # Under cloud a computed diffuse is a copy of the global, so the closure comes first.
     computed = {flaw.sensor: flaw for flaw in closure.find(plant, plain, sun)}
-    rest = [signal for name, signal in plain.items() if name not in computed]
-    return [*found, *computed.values(), *copies.find(rest, sun)]
+    found += computed.values()
+    # A diffuse sensor that equals a global one has lost its shade, which has an alarm of its own.
+    for role in RADIOMETERS:
+        alike = [s for name, s in plain.items() if s.sensor.role == role and name not in computed]
+        found += copies.find(alike, sun) if len(alike) > 1 else ()
+    return found
 
 
 def _taken_out(signal: Logged, found: Iterable[Flaw]) -> list[Flaw]:
