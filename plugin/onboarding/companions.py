@@ -1,6 +1,7 @@
 """Signals that go with a radiometer: its constant, and its tracker's angle and stow flag."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
 from adapters import units
 from plugin.config.fields import SENSITIVITIES
@@ -34,9 +35,9 @@ def take(left_out: dict[Signal, str], sensors: Sequence[Proposal]) -> list[Propo
     """Those that belong to one of the sensors. The others stay left out, with their role named."""
     radiometers, taken = [p for p in sensors if p.role in RADIOMETERS], []
     roles = {signal: found for signal in left_out if (found := role(signal))}
+    counts = Counter(roles.values())
     for signal, found in roles.items():
-        alone = sum(other == found for other in roles.values()) == 1
-        owners = _owners(signal, found, radiometers, alone)
+        owners = _owners(signal, found, radiometers, alone=counts[found] == 1)
         if not owners:
             left_out[signal] = f"it may have the role {found}, but belongs to no one radiometer"
             continue
@@ -62,14 +63,10 @@ def _owners(
 ) -> list[Proposal]:
     free = [p for p in radiometers if found not in p.companions]
     if found == "sensitivity":
-        own = _without(naming.stem(signal), _CONSTANT | {"w", "m", "uv", "m 2"})
+        own = naming.stem(signal) - _CONSTANT - {"w", "m", "uv", "m 2"}
         owners = [p for p in free if naming.stem(p.signal) == own]
         return owners if len(owners) == 1 else []
     # A row's tags share a folder or a number with the pyranometer that it carries.
-    row = _without(naming.stem(signal), _STOW | _ANGLE | {"status", "state", "actual", "active"})
+    row = naming.stem(signal) - _STOW - _ANGLE - {"status", "state", "actual", "active"}
     tilted = [p for p in free if p.role == "global" and p.plane is not None]
     return [p for p in tilted if alone or row <= naming.stem(p.signal)]
-
-
-def _without(stem: frozenset[str], words: Iterable[str]) -> frozenset[str]:
-    return stem - frozenset(words)

@@ -6,7 +6,6 @@ from plugin.engine.numerics.arrays import Floats, median
 from plugin.onboarding import naming, shapes
 from plugin.onboarding.signal import Proposal
 
-AVERAGE = "an average of several sensors"
 _SAYS_AVERAGE = frozenset(("avg", "average", "mean", "mittel", "mittelwert", "promedio"))
 _SAYS_DOWN = frozenset(("down", "dn", "lower", "bottom", "ground"))
 _EXACT = 5e-4  # of the light, by which an average misses its sensors' mean through rounding
@@ -17,17 +16,16 @@ def why_not(proposal: Proposal, sensors: list[Proposal]) -> str:
     """`sensors` are all the radiometers that are proposed."""
     if "role" not in proposal.guesses:
         return ""
-    kind = _kind(proposal)
-    alike = [p for p in sensors if p is not proposal and _kind(p) == kind]
-    # A logger may also give every column the name of its mean over time.
-    plain = [p for p in alike if not _says(p, _SAYS_AVERAGE)]
-    if len(plain) > 1 and _says(proposal, _SAYS_AVERAGE) and not _is_numbered(proposal):
-        return AVERAGE
+    if _says(proposal, _SAYS_AVERAGE) and not _is_numbered(proposal):
+        # A logger may also give every column the name of its mean over time.
+        plain = [p for p in sensors if _kind(p) == _kind(proposal) and not _says(p, _SAYS_AVERAGE)]
+        if len(plain) > 1:
+            return naming.AVERAGE
     if _says(proposal, _SAYS_DOWN) and proposal.role == "global" and "rear" not in proposal.keys:
         unit = proposal.keys.get("unit")
         peaks = [shapes.peak(p.signal) for p in sensors if p.keys.get("unit") == unit]
         if 0 < (shapes.peak(proposal.signal) or 0) < _REFLECTED * max(p or 0 for p in peaks):
-            return "it faces down, and sees reflected light"
+            return naming.FACES_DOWN
     return ""
 
 

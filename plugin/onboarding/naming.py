@@ -88,6 +88,8 @@ _TILT = re.compile(
 )
 _BEARINGS = {"n": 0, "e": 90, "se": 135, "s": 180, "sw": 225, "w": 270}
 UNKNOWN_UNIT = "other"
+AVERAGE = "an average of several sensors"
+FACES_DOWN = "it faces down, and sees reflected light"
 
 
 @dataclass(frozen=True)
@@ -209,7 +211,7 @@ def meaning(signal: Signal) -> Meaning:
     # Folders and descriptions hold many words, so only the plainest count there.
     telling = _set("setpoint setpoints forecast dirty soiled") & (place | told)
     if _faces_down(own | told, place):
-        return Meaning(None, "it faces down, and sees reflected light")
+        return Meaning(None, FACES_DOWN)
     if unit in ("W/m2", "kW/m2"):  # "total" then means beam and diffuse together
         own -= {"total"}
     # A word with a number is a device's name: Dev1, SP110.
@@ -219,7 +221,7 @@ def meaning(signal: Signal) -> Meaning:
     if (own | place) & _ELECTRICAL:
         return Meaning(None, "an inverter's or controller's tag")
     if own & _set("plant site") and own & _set("avg average mean"):
-        return Meaning(None, "an average of several sensors")
+        return Meaning(None, AVERAGE)
     return _of_its_kind(found, own | told | place - {"cell"}, _about(signal))
 
 

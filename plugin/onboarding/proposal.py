@@ -188,7 +188,7 @@ def _without_lookalikes(proposals: list[Proposal], left_out: dict[Signal, str]) 
     radiometers = [p for p in proposals if p.role in RADIOMETERS]
     left_out |= {p.signal: why for p in radiometers if (why := lookalikes.why_not(p, radiometers))}
     rest = [p for p in radiometers if p.signal not in left_out]
-    left_out |= {p.signal: lookalikes.AVERAGE for p in lookalikes.averages(rest)}
+    left_out |= {p.signal: naming.AVERAGE for p in lookalikes.averages(rest)}
     return [proposal for proposal in proposals if proposal.signal not in left_out]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, runs
 from plugin.engine.screening.unmeasured.logged import Logged
 
-# These limits are judgements, checked on every measured set with constants up to 1.5 % apart.
+# These limits are judgements, checked on every measured set, and on Qiqihar with other constants.
 # Under a clear sky, the best station closes within whole W/m² for 95 % of two days. So a proof
 # needs nearly every value, or passing clouds as well, which no two instruments see alike.
 WITHIN = 2.0  # standard deviations of the rounding
