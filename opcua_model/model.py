@@ -28,7 +28,7 @@ from opcua_model.parts import (
 )
 from opcua_model.values import AlarmType, Health, Operation, PlantLayout, SensorLayout
 
-VERSION, PUBLISHED = "1.1.0", datetime(2026, 12, 21, tzinfo=UTC)  # of the model
+VERSION, PUBLISHED = "1.2.0", datetime(2026, 12, 30, tzinfo=UTC)  # of the model
 COEFFICIENTS = 4
 NAME = re.compile(r"[A-Za-z0-9_-]+")
 
@@ -191,6 +191,15 @@ SENSOR_TYPE = object_type(
     analog("DriftPercentPerYear", PERCENT_A_YEAR, "The trend of the sensitivity"),
     analog("DriftUncertaintyPercentPerYear", PERCENT_A_YEAR, "The uncertainty of that trend"),
     *HEALTH,
+    group(
+        "Verdict",
+        "What heliocal makes of the plant's reading. Its commands and pages say the same",
+        variable("Text", "String", "In a few words, such as Passes or Not reliable now"),
+        variable("Tone", "String", "For its colour: good, doubt, bad or quiet"),
+        analog("UncertaintyPercent", PERCENT, "Of ReadingErrorPercent, at 95 %"),
+        variable("ComparedWith", "String", "What ReadingErrorPercent rests on"),
+        variable("Advice", "String", "What to do; empty if there is nothing"),
+    ),
     group(
         "Temperature",
         "R(T) = Sensitivity × (C0 + C1·d + C2·d² + C3·d³), where d = T − Reference",

@@ -188,9 +188,19 @@ class VisitValues:
 
 
 @dataclass(frozen=True)
+class VerdictValues:
+    text: str | None = None
+    tone: str | None = None
+    uncertainty_percent: float | None = None  # of the reading's error
+    compared_with: str = ""
+    advice: str = ""
+
+
+@dataclass(frozen=True)
 class SensorStatus:
     health: Health
     text: str
+    verdict: VerdictValues = VerdictValues()
     drift_percent_per_year: float | None = None
     drift_uncertainty_percent_per_year: float | None = None
     check: CheckValues = CheckValues()

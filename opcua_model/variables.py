@@ -138,6 +138,11 @@ class Variables:
         values = {
             **_health(status.health),
             "StatusText": status.text,
+            "Verdict.Text": status.verdict.text,
+            "Verdict.Tone": status.verdict.tone,
+            "Verdict.UncertaintyPercent": status.verdict.uncertainty_percent,
+            "Verdict.ComparedWith": status.verdict.compared_with,
+            "Verdict.Advice": status.verdict.advice,
             "Serial": status.serial,
             "PlantSensitivity": status.plant_sensitivity,
             "ReadingErrorPercent": status.reading_error_percent,

@@ -70,6 +70,9 @@ _CURES = {
     "ApprovalPending": "Approve or reject its new constant.",
     "InsufficientData": "Wait for better weather, or see what its message asks for.",
 }
+# These are about what an instrument measures. The others are about its papers, or the service.
+FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
+FAULTS |= {"SignalLost", "SignalStuck", "SignalInvalid", "TrackerFault", "DiffuseUnshaded"}
 FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")  # when they stand on the plant
 # NAMUR NE 107 ranks the states in this order.
 _GRAVITY = (Health.NORMAL, _ATTEND, _OFF_SPEC, Health.CHECK_FUNCTION, _FAILURE)

@@ -4,23 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from opcua_model.values import Health
-from plugin.config.alarm_types import ALARMS, gravity, health_of
+from plugin.config.alarm_types import ALARMS, FAULTS, gravity, health_of
 from plugin.control.status.sensor_status import ReadingError
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding, Trend
-from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job, Source
 from plugin.report import formatting
-from plugin.report.overview import bad_day
+from plugin.report.overview import evidence
 from plugin.report.overview.chart import Chart
 from plugin.report.overview.life import Life
 
-# These are about what an instrument measures. The others are about its papers, or the service.
-FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
-FAULTS |= {"SignalLost", "SignalStuck", "SignalInvalid", "TrackerFault", "DiffuseUnshaded"}
-_BY_DAYS = ("SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "CalibrationDrift")
 _WAIT = "It has no new constant to give to the plant. Look again after the next run."
-_AROUND = 30 * DAY
 _MOST_PAST = 6  # alarms that are over, for each sensor
 
 
@@ -120,8 +114,10 @@ def overview(
     gravest = sorted(known, key=lambda f: (-ALARMS[f.type].severity, f.start))
     active = [(f.sensor, f.type) for f in gravest if f.active]
 
-    def episode(finding: Finding, life: Life | None) -> Episode:
-        return Episode(finding, _evidence(job, source, life, finding, now) if life else None)
+    lives = {name: standing.life for name, standing in sensors.items()}
+
+    def episode(finding: Finding) -> Episode:
+        return Episode(finding, evidence.chart(job, source, lives, finding, now))
 
     def card(name: str, standing: SensorState) -> Card:
         life, own = standing.life, [f for f in gravest if f.sensor == name]
@@ -138,15 +134,14 @@ def overview(
             health_of(name, active, life.sensor.is_excluded(now)),
             judged,
             life.whole(now),
-            tuple(episode(f, life) for f in own if f.active),
-            tuple(episode(f, life) for f in over[:_MOST_PAST]),
+            tuple(episode(f) for f in own if f.active),
+            tuple(episode(f) for f in over[:_MOST_PAST]),
             len(over[_MOST_PAST:]),
         )
 
     cards = sorted((card(*each) for each in sensors.items()), key=_urgency, reverse=True)
-    witness = next((s.life for s in sensors.values() if s.life.sensor.role == "global"), None)
     plant_wide = (f for f in gravest if f.active and f.sensor is None)
-    alarms = tuple(episode(f, witness) for f in plant_wide)
+    alarms = tuple(episode(f) for f in plant_wide)
     return Overview(job.plant.site.name, now, preface, tuple(cards), alarms)
 
 
@@ -159,18 +154,3 @@ def _urgency(card: Card) -> tuple[bool, int, float]:
     error = card.standing.error
     share = round(abs(error.percent), 1) / card.sensor.tolerance_percent if error else -1.0
     return bool(card.needs), gravity(card.health), share
-
-
-def _evidence(job: Job, source: Source, life: Life, alarm: Finding, now: float) -> Chart | None:
-    """What takes days to show is drawn by days, and the rest by the minutes of its worst day."""
-    brief = (alarm.end or now) - alarm.start < DAY and not alarm.from_record
-    by_days = alarm.type in _BY_DAYS and not (brief or alarm.lean)
-    if alarm.type in FAULTS and not by_days:
-        minutes = bad_day.minutes(job, source, life.sensor, alarm, now)
-        if drawn := minutes.by_time_of_day() if alarm.lean else minutes.worst_day():
-            return drawn
-    elif alarm.type not in _BY_DAYS:
-        return None
-    first = min(life.time[:1].tolist(), default=now)
-    span = max(alarm.start - _AROUND, first - DAY), min((alarm.end or now) + _AROUND, now + DAY)
-    return life.chart(f"{life.sensor.id} around this alarm, day by day", span)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from plugin.acquisition.stored import stored_means
+from plugin.config.alarm_types import FAULTS
 from plugin.config.model import Config
 from plugin.control.identity import instruments
 from plugin.control.identity.record import SWAP, Record
@@ -15,7 +16,7 @@ from plugin.engine.model.results import Finding, Result
 from plugin.job import Finished, Job, Source
 from plugin.report import formatting
 from plugin.report.overview import cards, life
-from plugin.report.overview.cards import FAULTS, Overview, SensorState
+from plugin.report.overview.cards import Overview, SensorState
 from plugin.store import days
 from plugin.store.journal import Store
 
