@@ -200,7 +200,6 @@ class VerdictValues:
 class SensorStatus:
     health: Health
     text: str
-    verdict: VerdictValues = VerdictValues()
     drift_percent_per_year: float | None = None
     drift_uncertainty_percent_per_year: float | None = None
     check: CheckValues = CheckValues()
@@ -212,6 +211,7 @@ class SensorStatus:
     due: float | None = None
     last_cleaning: float | None = None
     observation: Observation | None = None  # the newest
+    verdict: VerdictValues = VerdictValues()
 
 
 @dataclass(frozen=True, kw_only=True)
