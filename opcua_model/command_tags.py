@@ -37,11 +37,13 @@ class CommandTags:
             if self._space.tree.is_writable(done.tag):
                 self._show(done, number_too=True)
 
-    async def write(self, path: str, written: ua.Variant | None, user: User | None) -> str:
+    async def write(
+        self, path: str, written: ua.Variant | None, user: User | None, late: RefusedError | None
+    ) -> str:
         """Returns the name of the status. `Outcome` says why, if it is Bad."""
         group, _, name = path.rpartition(".")
         if name in ARGUMENTS:
-            return self._enter(group, name, written or NULL, user)
+            return self._enter(group, name, written or NULL, user, late)
         sensor = group.split(".")[1] if group.startswith("Sensors.") else None
         given = NumberedCommand(path, 0, Operation(name), sensor, user.name if user else "")
         try:
@@ -50,14 +52,28 @@ class CommandTags:
         except RefusedError as error:
             self._show(refused(given, error))
             return error.refusal.value
-        if given.number == 0:  # a button that is let go
+        if given.number == 0:  # a button that is let go, or a client that awaits an outcome
+            await self._commands.finish()
             return "Good"
+        if late:  # it uses up no number, or its candidate could never be approved
+            self._take_arguments(group, given)
+            self._show(refused(given, late))
+            return late.refusal.value
         return await self._commands.uninterrupted(self._run(group, given))
 
-    def _enter(self, group: str, name: str, written: ua.Variant, user: User | None) -> str:
+    def _enter(
+        self,
+        group: str,
+        name: str,
+        written: ua.Variant,
+        user: User | None,
+        late: RefusedError | None,
+    ) -> str:
         try:
             who = permissions.name_of(user, permissions.role_to_write(f"{group}.{name}"))
             value = _argument(name, written)
+            if late:
+                raise late
         except RefusedError as error:
             log.warning("command refused", tag=f"{group}.{name}", reason=str(error))
             self._set(group, {"Outcome": f"{name} refused: {error}", "Succeeded": False})
@@ -66,11 +82,16 @@ class CommandTags:
         self._set(group, {name: value})
         return "Good"
 
-    async def _run(self, group: str, given: NumberedCommand) -> str:
-        """Arguments serve one command, of the user who entered them."""
+    def _take_arguments(self, group: str, given: NumberedCommand) -> dict[str, tuple[str, Any]]:
+        """Empties their tags. Gives who entered each, and what."""
         names = [name for name in RULES[given.action].arguments if name != CANDIDATE]
         entered = {n: self._entered.pop(f"{group}.{n}", ("", None)) for n in names}
         self._clear(group, names)
+        return entered
+
+    async def _run(self, group: str, given: NumberedCommand) -> str:
+        """Arguments serve one command, of the user who entered them."""
+        entered = self._take_arguments(group, given)
         others = [
             f"{name} was entered by {who}. Enter it again."
             for name, (who, value) in entered.items()

@@ -32,7 +32,8 @@ class Commands:
         return await asyncio.shield(task)
 
     async def finish(self) -> None:
-        await asyncio.gather(*self._running, return_exceptions=True)
+        """Wait for the commands that have begun. To cancel the wait does not cancel them."""
+        await asyncio.shield(asyncio.gather(*self._running, return_exceptions=True))
 
     async def carry_out(self, command: Command) -> str:
         """Returns what was done, or raises `RefusedError`."""

@@ -27,6 +27,7 @@ class Refusal(Enum):
     OUT_OF_RANGE = "BadOutOfRange"
     DENIED = "BadUserAccessDenied"
     REPEATED = "BadSequenceNumberInvalid"  # the number of a command tag has been used
+    LATE = "BadTimeout"  # its sender may have given up, or changed their mind
     FAULT = "BadInternalError"
     UNAVAILABLE = "BadResourceUnavailable"  # the store cannot be written
 

@@ -30,6 +30,7 @@ UNACKNOWLEDGED_MESSAGES = 50  # kept for Republish, for each subscription
 EVENT_FILTER_CLAUSES = 1_000
 BROWSE_CONTINUATIONS = 100  # for each session
 HISTORY_PAGE = 1_000
+COMMAND_DELAY_S = (3.0, 10.0)  # a command may be under way for its timeout hint, within these
 SHELVING_S = 30 * 86_400.0
 
 # Clients may choose chunks as small as 8 KiB.

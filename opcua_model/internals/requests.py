@@ -2,6 +2,7 @@
 # mypy: allow-untyped-calls
 
 import functools
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from cryptography.exceptions import InvalidSignature
 from opcua_model import limits
 from opcua_model.encoding import fault, service_fault
 from opcua_model.services.publishing import Reply
-from opcua_model.services.sessions import Sessions
+from opcua_model.services.sessions import ClientSession, Sessions
 from opcua_model.services.subscriptions import Subscriptions
 from opcua_model.services.table import Service
 
@@ -89,6 +90,7 @@ class Processor(UaProcessor):
             reply(_response(name, await self._create_session(_parameters(name, body))))
         elif name == "ActivateSession":
             session = await sessions.activate(self, token, _parameters(name, body))
+            _note_arrival(session, header)
             reply(_response(name, ua.ActivateSessionResult(ua.ByteString(session.nonce))))
         elif name == "CloseSession":
             keep = not Primitives.Boolean.unpack(body)
@@ -102,6 +104,7 @@ class Processor(UaProcessor):
             wanted = _parameters(name, body)
             self._served.subscriptions.publish(session, wanted, header.TimeoutHint, reply)
         else:
+            _note_arrival(session, header)
             reply(
                 _response(name, await self._served.services[name](session, _parameters(name, body)))
             )
@@ -144,6 +147,11 @@ class Processor(UaProcessor):
             self._transport.abort()
         if not self._transport.is_closing():
             super().send_response(*args, **keywords)
+
+
+def _note_arrival(session: ClientSession, header: ua.RequestHeader) -> None:
+    """Not for Publish, which some clients send again and again with the same stamp."""
+    session.lateness.note(header.Timestamp.timestamp(), header.TimeoutHint / 1000, time.monotonic())
 
 
 def _parameters(name: str, body: Any) -> Any:

@@ -46,13 +46,15 @@ class Attributes:
         return found
 
     async def write(self, session: ClientSession, wanted: ua.WriteParameters) -> Any:
+        late = session.lateness.refusal
+
         async def write(one: ua.WriteValue) -> ua.StatusCode:
             if one.AttributeId != AttributeIds.Value or not self._is_writable(one.NodeId):
                 return status("BadNotWritable")
             if one.IndexRange:
                 return status("BadWriteNotSupported")
             path, user = path_of(one.NodeId), session.current_user()
-            return status(await self._command_tags.write(path, one.Value.Value, user))
+            return status(await self._command_tags.write(path, one.Value.Value, user, late))
 
         return await in_turns(wanted.NodesToWrite, write)
 

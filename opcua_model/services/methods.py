@@ -45,13 +45,14 @@ class Methods:
         self._commands, self._subscriptions = commands, subscriptions
 
     async def call(self, session: ClientSession, wanted: ua.CallParameters) -> Any:
+        late = session.lateness.refusal
         return await limits.in_turns(
             wanted.MethodsToCall,
-            lambda request: self._commands.uninterrupted(self._answer(request, session)),
+            lambda request: self._commands.uninterrupted(self._answer(request, session, late)),
         )
 
     async def _answer(
-        self, request: ua.CallMethodRequest, session: ClientSession
+        self, request: ua.CallMethodRequest, session: ClientSession, late: RefusedError | None
     ) -> ua.CallMethodResult:
         result = ua.CallMethodResult()
         bound = log.bind(object=request.ObjectId.to_string(), method=request.MethodId.to_string())
@@ -62,6 +63,8 @@ class Methods:
             if operation:
                 user = permissions.name_of(session.current_user(), RULES[operation].role)
                 bound = bound.bind(user=user)
+                if late:
+                    raise late
             arguments = _arguments(request.InputArguments or [], _kinds(name), result)
             if operation is None:
                 result.OutputArguments = await self._on_subscription(session, name, *arguments)

@@ -13,6 +13,7 @@ from asyncua import ua
 from opcua_model import limits
 from opcua_model.access import Gate
 from opcua_model.encoding import fault
+from opcua_model.services.lateness import Lateness
 from opcua_model.services.publishing import ClientSubscription, PublishQueue
 from opcua_model.users import User
 
@@ -48,6 +49,7 @@ class ClientSession:
         shortest, longest = limits.SESSION_TIMEOUT_S
         self.timeout_s = min(longest, max(shortest, wanted.RequestedSessionTimeout / 1000))
         self.last_seen = time.monotonic()
+        self.lateness = Lateness()
         self.login: User | None = None
         self.activated = False
         self.closed = False  # it then only keeps its subscriptions, for a transfer
