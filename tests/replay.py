@@ -36,6 +36,7 @@ class Stepped(Replay):
 
     def refresh(self):
         self.snapshot = snapshot.read(self.ledger.record, self.now)
+        self.alarm_states.update(self.snapshot, self.now, None, {})
 
     @property
     def raised(self):

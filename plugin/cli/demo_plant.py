@@ -19,9 +19,11 @@ from adapters.opcua.settings import LinkSettings
 from plugin.cli import report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
+from plugin.control.status import present
 from plugin.engine.numerics.arrays import DAY
 from plugin.report import assembly
 from plugin.report.overview import sources
+from plugin.service import status_file
 from plugin.service.startup import clock_from, running
 from plugin.simulator.server import PlantServer
 from plugin.simulator.synthetic import SyntheticPlant
@@ -50,9 +52,10 @@ class Demo:
 
     def write_report(self, path: Path) -> None:
         with open_store(self.config.store.path, read_only=True) as store:
-            overview, journal = sources.of_service(self.config, store), store.journal
+            now = present.read(self.config, store, status_file.service_time(self.config))
+            overview, journal = sources.of_service(now, store), store.journal
             newest = assembly.stored(journal, assembly.choose_run(journal, None, None))
-            document = assembly.in_force(journal, newest)
+            document = assembly.in_force(now, newest)
         report_files.write_page(path, document, overview)
 
     async def settled(self) -> None:

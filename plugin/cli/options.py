@@ -3,14 +3,13 @@
 import getpass
 import os
 import sys
-from datetime import UTC, tzinfo
+from datetime import UTC
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from adapters.errors import InputError
-from adapters.files.options import parse_timezone
 from plugin.config.fields import method_name, parse_time
 from plugin.config.model import Config
 
@@ -41,14 +40,9 @@ To = Annotated[
 def moment(option: str, text: str | None, config: Config | None = None) -> float | None:
     """A time from the command line. Without an offset it is in `signals.timezone`, else UTC."""
     try:
-        return None if text is None else parse_time(text, zone(config))
+        return None if text is None else parse_time(text, config.zone if config else UTC)
     except ValueError as error:
         raise InputError(f"{option}: {error}.") from None
-
-
-def zone(config: Config | None) -> tzinfo:
-    name = config.signals.timezone if config else None
-    return parse_timezone(name) if name else UTC
 
 
 def password(variable: str | None, prompt: str, confirm: bool = False) -> str:

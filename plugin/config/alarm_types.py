@@ -82,6 +82,12 @@ def types_for(role: Role) -> list[Alarm]:
     return [alarm for alarm in ALARMS.values() if role in alarm.roles]
 
 
+def heading(kind: str, sensor: str | None) -> str:
+    """In plain words, with its type beside them. An old store may hold a type that is gone."""
+    where = f"{kind} on {sensor or 'the plant'}"
+    return f"{ALARMS[kind].description} ({where})" if kind in ALARMS else where
+
+
 def worst(states: Iterable[Health]) -> Health:
     return max(states, key=_GRAVITY.index, default=Health.NORMAL)
 

@@ -142,6 +142,14 @@ def _time(value: object, info: ValidationInfo) -> float:
     return parse_time(value, (info.context or {}).get("zone"))
 
 
+def _day(value: object, info: ValidationInfo) -> float:
+    """Dates are printed in UTC, so the instant is kept within the day that was written."""
+    time, zone = _time(value, info), (info.context or {}).get("zone") or UTC
+    local = datetime.fromtimestamp(time, zone)
+    is_a_date = (local.hour, local.minute, local.second) == (0, 0, 0)
+    return max(time, local.replace(tzinfo=UTC).timestamp()) if is_a_date else time
+
+
 def _path(value: Path, info: ValidationInfo) -> Path:
     if "\0" in str(value):
         raise ValueError("a path cannot hold a NUL character")
@@ -187,6 +195,7 @@ def _text(**schema: Any) -> WithJsonSchema:
 
 Duration = Annotated[float, BeforeValidator(parse_duration), _text(format="span")]
 Time = Annotated[float, BeforeValidator(_time), _text(format="time stamp")]
+Day = Annotated[float, BeforeValidator(_day), _text(format="time stamp")]
 FilePath = Annotated[Path, AfterValidator(_path)]
 Tag = Annotated[str, _checked_by(check_tag), _text(format="tag")]
 SignalTag = Annotated[str, _checked_by(check_signal_tag), _text(format="tag")]

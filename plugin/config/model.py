@@ -4,13 +4,14 @@ import ast
 import dataclasses
 import inspect
 import os
+from datetime import UTC, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr, create_model
 
-from adapters.files.options import FileOptions
+from adapters.files.options import FileOptions, parse_timezone
 from adapters.opcua.settings import LinkSettings as Link
 from adapters.opcua.settings import Timestamps
 from opcua_model.values import ServerSettings
@@ -272,6 +273,11 @@ class Config(Table):
     planes: dict[Id, PlaneTable] = {}  # noqa: RUF012
     events: tuple[EventTable, ...] = ()
     _as_written: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def zone(self) -> tzinfo:
+        """In which a time without an offset counts."""
+        return parse_timezone(self.signals.timezone) if self.signals.timezone else UTC
 
     @property
     def as_written(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ from adapters.channel import Channel, Interpolation
 from adapters.compression import LONGEST
 from plugin.config.commands import SensorCommands
 from plugin.config.fields import (
+    Day,
     Duration,
     Id,
     Latitude,
@@ -241,7 +242,7 @@ class SensorTable(SignalsTable):
         + ".",
     )
 
-    calibrated: Time | None = None
+    calibrated: Day | None = None
     """The date of the configured constant."""
 
     calibration_interval: Annotated[Duration, within("1d", "20y")] = duration(

@@ -23,6 +23,7 @@ from plugin.control.identity.record import WITHDRAWN
 from plugin.control.status import snapshot
 from plugin.control.status.alarm_state import AlarmStates
 from plugin.control.status.notices import AlarmKey
+from plugin.control.status.present import Present
 from plugin.control.status.snapshot import Snapshot
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
@@ -103,6 +104,10 @@ class Replay:
         self.alarm_states.watched(quick)
         self._note_alarms(f for f in quick if f.start >= last)
         self._note_constants(before, round((time - last) / DAY))
+
+    @property
+    def present(self) -> Present:
+        return Present(self.ledger.record, self.snapshot, self.alarm_states, running=True)
 
     def alarms_as_they_read_now(self) -> list[Finding]:
         """`found` has each one's first message, which may name a candidate that is long gone."""

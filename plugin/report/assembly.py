@@ -9,16 +9,19 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import one_off
 from plugin.control.identity.record import SWAP
+from plugin.control.replay import Replayed
+from plugin.control.status import verdict
+from plugin.control.status.present import Present
 from plugin.engine.model.results import Outcome, Result
 from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Finished, Job
 from plugin.report.document import Document, SensorHistory
 from plugin.store.journal import Journal
-from plugin.store.records import PUT_IN_FORCE, Entry
+from plugin.store.records import Decision, Entry
 from plugin.version import version
 
-# By the result that found them, once it is in force. The overview says if the plant has taken it.
-_ANSWERED = ("CalibrationDrift", "CalibrationDue")
+# These ask for a decision, and are left out once it has been taken.
+_ASKING = ("CalibrationDrift", "CalibrationDue")
 
 
 def fresh(
@@ -36,6 +39,9 @@ def fresh(
         tuple(notes),
         histories,
         tags=_tags(job),
+        zone=config.zone,
+        verdicts=verdict.of_outcome(finished.plant, finished.outcome),
+        judged_at=finished.outcome.end,
     )
 
 
@@ -85,15 +91,19 @@ def stored(journal: Journal, number: int, sensor: str | None = None) -> Document
     )
 
 
-def with_record(journal: Journal, document: Document) -> Document:
-    """Add who decided what on each result, and each constant's history up to now."""
+def with_record(present: Present, document: Document, replay: Replayed | None = None) -> Document:
+    """Add who decided what on each result, and each sensor's history and verdict up to now."""
+    journal, alarms = present.record.journal, present.alarms
     numbers = {entry.id for entry in document.entries.values()}
     only = next(iter(document.entries.values())).sensor if len(numbers) == 1 else None
     ours = [action for action in journal.actions(only) if action.result in numbers]
-    taken = {name for name, entry in document.entries.items() if entry.decision in PUT_IN_FORCE}
+    names = {then: entry.sensor for then, entry in document.entries.items()}
     left = (
-        f for f in document.outcome.findings if f.sensor not in taken or f.type not in _ANSWERED
+        f
+        for f in document.outcome.findings
+        if f.type not in _ASKING or (names.get(f.sensor or "", f.sensor), f.type) in alarms.standing
     )
+    configured = present.snapshot.in_force
     return replace(
         document,
         outcome=replace(document.outcome, findings=tuple(left)),
@@ -101,18 +111,27 @@ def with_record(journal: Journal, document: Document) -> Document:
         actions={
             name: tuple(a for a in ours if a.result == e.id) for name, e in document.entries.items()
         },
+        zone=present.record.config.zone,
+        verdicts={then: alarms.verdict(now) for then, now in names.items() if now in configured},
+        judged_at=present.now,
+        replay=replay,
     )
 
 
-def in_force(journal: Journal, newest: Document) -> Document:
-    """With its record, and the certificate of each constant in force that an earlier run made."""
-    found = {}
+def in_force(present: Present, newest: Document, replay: Replayed | None = None) -> Document:
+    """With its record, and the certificate of each constant in force that an earlier run made.
+
+    A configured constant has none. If the newest run gave none either, the last that did serves.
+    """
+    journal, seen, found = present.record.journal, present.snapshot, {}
     for name, entry in newest.entries.items():
-        constant = journal.in_force(entry.sensor)
-        source = journal.entry(constant[1].result) if constant and constant[1].result else None
+        constant, trusted = seen.in_force.get(entry.sensor), seen.trusted.get(entry.sensor)
+        source = trusted.entry if trusted and entry.decision is Decision.REFUSED else None
+        if constant and constant.result:
+            source = journal.entry(constant.result)
         if source and source.id != entry.id:
-            found[name] = with_record(journal, stored(journal, source.run, source.sensor))
-    return replace(with_record(journal, newest), earlier=found)
+            found[name] = with_record(present, stored(journal, source.run, source.sensor), replay)
+    return replace(with_record(present, newest, replay), earlier=found)
 
 
 def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:

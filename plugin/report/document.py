@@ -1,8 +1,13 @@
 """All that a report says, whether it comes from a fresh calibration or from the store."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from typing import Literal
 
+from plugin.control.replay import Replayed
+from plugin.control.status.snapshot import doubts_of
+from plugin.control.status.verdict import Verdict
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Finding, Outcome, Result
 from plugin.engine.model.settings import Settings
@@ -30,6 +35,11 @@ class Document:
     notes: tuple[str, ...] = ()  # on the input
     histories: dict[str, SensorHistory] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)  # or the columns of a file
+    zone: tzinfo = UTC  # in which people have dated their work
+    # How each sensor stands at `judged_at`, which for a stored run is later than its data.
+    verdicts: Mapping[str, Verdict] = field(default_factory=dict)
+    judged_at: float = 0.0
+    replay: Replayed | None = None  # its store did not last, and no plant took its constants
     # Only for a stored run:
     run: int | None = None
     entries: dict[str, Entry] = field(default_factory=dict)
@@ -58,7 +68,6 @@ class Document:
         concerned |= set(result.check.against if result.check else ())
         return [finding for finding in self.outcome.findings if finding.sensor in concerned]
 
-    def doubts(self, result: Result) -> list[Finding]:
-        """The standing alarms that keep the service from applying this result by itself."""
-        holding = [finding for finding in self.outcome.findings if finding.holds]
-        return [finding for finding in holding if result.held_by([finding])]
+    def doubts(self, result: Result) -> tuple[Finding, ...]:
+        entry = self.entries.get(result.sensor)
+        return doubts_of(result, self.outcome.findings, entry.decision if entry else None)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from plugin.control.status.sensor_status import ReadingError
+from plugin.config.alarm_types import ALARMS
+from plugin.control.status.grounds import ReadingError
+from plugin.control.status.verdict import Grade, against_tolerance
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Sensor, Site, TraceLink
@@ -10,7 +12,6 @@ from plugin.engine.model.results import Estimate, Result
 from plugin.report import formatting
 from plugin.report.document import Document
 from plugin.report.formatting import NOT_RECORDED, number, span
-from plugin.report.overview.cards import PassOrFail, verdict
 from plugin.store.records import Decision
 
 Rows = list[tuple[str, str]]
@@ -22,6 +23,12 @@ _DEVIATIONS = {
 }
 _TURBIDITIES = "linke_turbidity", "linke_turbidity_lowest", "linke_turbidity_highest"
 _STATED = {"series", *_TURBIDITIES, *_DEVIATIONS}
+_AS_FOUND = {
+    Grade.PASSES: "within",
+    Grade.PROBABLY_PASSES: "probably within",
+    Grade.PROBABLY_FAILS: "probably outside",
+    Grade.FAILS: "outside",
+}
 _IRRADIANCES = {"direct": "direct normal", "global": "hemispherical", "diffuse": "diffuse"}
 
 
@@ -42,12 +49,12 @@ def site(place: Site) -> str:
 
 def instrument(document: Document, result: Result) -> Rows:
     """Clause 7 a)."""
-    sensor, end = document.plant[result.sensor], document.outcome.end
-    state = [f"installed {phrases.date(sensor.installed)}"] if sensor.installed else []
+    sensor, end, zone = document.plant[result.sensor], document.outcome.end, document.zone
+    state = [f"installed {phrases.date(sensor.installed, zone)}"] if sensor.installed else []
     if cleanings := [time for time in sensor.cleanings if time <= end]:
-        state.append(f"last cleaned {phrases.date(max(cleanings))}")
+        state.append(f"last cleaned {phrases.date(max(cleanings), zone)}")
     own = [f for f in document.outcome.findings if f.sensor == sensor.id and f.active]
-    state += dict.fromkeys(f"{finding.type} stood" for finding in own)
+    state += dict.fromkeys(f"{ALARMS[f.type].description.lower()} ({f.type})" for f in own)
     corrections = formatting.corrections(sensor, result.offset, bool(result.estimate.factors))
     rows = [
         ("Instrument", formatting.instrument(sensor)),
@@ -70,7 +77,7 @@ def partners(document: Document, result: Result) -> list[Partner]:
     """Clause 7 b), but for the hierarchy."""
     estimate, outcome = result.estimate, document.outcome
     offsets = {name: other.offset for name, other in outcome.results.items()} | outcome.offsets
-    linked = [link.sensor for link in estimate.chain]
+    linked = estimate.references
     present = {sensor.id: sensor for sensor in document.plant.having(*RADIOMETERS)}
     found = []
     for name in dict.fromkeys([*linked, *estimate.partners]):
@@ -193,13 +200,23 @@ def _validity(sensor: Sensor, result: Result) -> str:
     return f"in this position; solar elevation {elevation}; {light}; {warmth}"
 
 
-def configured(document: Document, result: Result) -> tuple[float | None, PassOrFail]:
-    """By how much readings made with the configured constant are too high, in percent."""
+def as_found(document: Document, result: Result) -> tuple[float | None, str]:
+    """By how much the configured constant makes readings too high, and its side of the tolerance.
+
+    The plant may have left that constant long ago, so this is no verdict.
+    """
     percent = formatting.percent_from(result.responsivity, result.nominal)
-    error = (
-        None if percent is None else ReadingError(percent, formatting.uncertainty(result.estimate))
-    )
-    return percent, verdict(error, document.plant[result.sensor].tolerance_percent)
+    if percent is None or result.estimate.factors or document.doubts(result):
+        return percent, ""
+    error = ReadingError(percent, formatting.uncertainty(result.estimate))
+    tolerance = document.plant[result.sensor].tolerance_percent
+    return percent, _AS_FOUND[against_tolerance(error, tolerance)]
+
+
+def decision(document: Document, result: Result) -> str:
+    if (entry := document.entries.get(result.sensor)) is None:
+        return "not stored, not applied"
+    return f"{entry.decision.word} in the replay" if document.replay else entry.decision.word
 
 
 def standing(document: Document, result: Result) -> str:
@@ -208,14 +225,28 @@ def standing(document: Document, result: Result) -> str:
     if entry is None or history is None or not history.constants:
         return "This result was not stored, and nothing was put in force."
     now = history.constants[-1]
+    since = phrases.date(now.since)
+    if document.replay:
+        taken = f" The service would have applied it on {since}." * (now.result == entry.id)
+        return f"This is a replay: nothing was stored, and the plant was not changed.{taken}"
     if now.result == entry.id:
-        return f"This constant is in force, since {phrases.date(now.since)}."
-    kept = f"The constant in force is {number(now.responsivity)}, since {phrases.date(now.since)}"
+        return f"This constant is in force, since {since}."
+    kind = "correction factor" if now.relative else "constant"
+    kept = f"The {kind} in force is {number(now.shown)}, since {since}"
     if entry.decision is Decision.UNCHANGED and now.since <= entry.data_end:
         return f"{kept}. This result bears it out: it differs too little to replace it."
     if entry.decision is Decision.REJECTED:
         return f"A person rejected this result. It was never in force. {kept}."
     return f"This result is not in force. {kept}."
+
+
+def origin(document: Document) -> str:
+    made = f"heliocal {document.version}"
+    if document.replay:
+        return f"{made}, in a replay: nothing was stored or applied"
+    if document.run:
+        return f"{made}, stored as run {document.run}"
+    return f"{made}, on request: nothing was stored or applied"
 
 
 def further_figures(estimate: Estimate) -> Rows:

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from plugin.engine.model.plant import RADIOMETERS
+from plugin.engine.model.results import Result
 from plugin.report import departures, facts, plots, rendering
 from plugin.report.document import Document, SensorHistory
 from plugin.report.overview.cards import Overview
@@ -18,10 +19,12 @@ def render(document: Document, issued: float, overview: Overview | None = None) 
     results = list(document.outcome.results.values())
     concerning = {finding for result in results for finding in document.findings(result)}
     whole = len(results) == len(document.plant.under_test)
-    sheets = []
+    sheets: list[tuple[Document, Result]] = []
     for result in results:
-        own = document.earlier.get(result.sensor)
-        sheets.append((own, *own.outcome.results.values()) if own else (document, result))
+        if own := document.earlier.get(result.sensor):
+            sheets += [(own, each) for each in own.outcome.results.values()]
+        else:
+            sheets.append((document, result))
     return rendering.filled(
         "report.html",
         document=document,
@@ -32,9 +35,9 @@ def render(document: Document, issued: float, overview: Overview | None = None) 
         no_history=SensorHistory(),
         overview=overview,
         issued=issued,
-        results=results,
         sheets=sheets,
-        counts=Counter(map(document.kind, results)),
+        counts=Counter(own.kind(result) for own, result in sheets),
+        runs=[*dict.fromkeys(own.run for own, _ in sheets)],
         references=[sensor for sensor in document.plant.having(*RADIOMETERS) if sensor.reference],
         findings=[f for f in document.outcome.findings if whole or f in concerning],
     )

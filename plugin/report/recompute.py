@@ -37,7 +37,7 @@ class Recomputed:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verified:
     same_input: bool
     comparisons: tuple[Recomputed, ...]
     causes: tuple[str, ...]  # of what differs
@@ -53,15 +53,14 @@ def unknown_methods(job: Job) -> list[str]:
     return sorted(name for name in asked if name is not None and name not in METHODS)
 
 
-def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Samples]) -> Verdict:
+def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Samples]) -> Verified:
     """`document` holds the stored results of `job` that are to be compared."""
     results = document.outcome.results
-    compare = any(result.others for result in results.values())
     source = stored.stored_means(store, job)
     if job.watch_from is None:  # from before there was a record of each day
-        again = jobs.calibrate(job, source, fast, compare)
+        again = jobs.calibrate(job, source, fast, any(r.others for r in results.values()))
     else:
-        again = daily_job.calibrate(job, source, stored.kept(store, job), fast, compare)
+        again = daily_job.calibrate(job, source, stored.kept(store, job), fast, certify=True)
     earliest = store.samples.earliest()
     same_input = again.digest == document.digest
     comparisons = tuple(_compare(r, again.outcome.results.get(n)) for n, r in results.items())
@@ -77,7 +76,7 @@ def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Sample
                 "The samples and heliocal's version are the same. Either a library such as numpy "
                 "or pvlib has changed, or the stored result was altered."
             )
-    return Verdict(same_input, comparisons, tuple(causes))
+    return Verified(same_input, comparisons, tuple(causes))
 
 
 def _other_input(

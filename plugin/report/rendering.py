@@ -3,6 +3,7 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from plugin.config.alarm_types import ALARMS
 from plugin.engine.model import phrases
 from plugin.report import formatting
 
@@ -23,7 +24,7 @@ def filled(template: str, **values: object) -> bytes:
         "count": phrases.count,
         "css_string": _css_string,
     }
-    environment.globals["formatting"] = formatting
+    environment.globals |= {"formatting": formatting, "alarm_types": ALARMS}
     page = environment.get_template(template).render(**values)
     return page.encode("utf-8", "backslashreplace")  # a file's name may hold any bytes
 

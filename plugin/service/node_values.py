@@ -11,7 +11,8 @@ from plugin.config.alarm_types import ALARMS, Alarm, types_for
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
 from plugin.control.decision import candidates
-from plugin.control.status import sensor_status, visit_status
+from plugin.control.status import visit_status
+from plugin.control.status.alarm_state import AlarmStates
 from plugin.control.status.snapshot import Candidate, Snapshot
 from plugin.store.days import Days
 from plugin.store.records import OPEN, Constant, Entry
@@ -128,19 +129,25 @@ def observations(days: Days) -> list[values.Observation]:
     return found
 
 
-def status(
-    snapshot: Snapshot, name: str, state: tuple[values.Health, str], now: float
-) -> values.SensorStatus:
+def status(snapshot: Snapshot, name: str, alarms: AlarmStates, now: float) -> values.SensorStatus:
     sensor, newest = snapshot.job.plant[name], snapshot.candidates.get(name)
-    error = sensor_status.reading_error(snapshot, name)
+    verdict = alarms.verdict(name)
+    error = verdict.error
     found = values.SensorStatus(
-        *state,
+        *alarms.state(name),
         serial=sensor.serial,
         plant_sensitivity=None if sensor.relative else snapshot.in_use(name),
         reading_error_percent=error.percent if error else None,
         tolerance_percent=sensor.tolerance_percent,
-        due=sensor_status.due(snapshot, name),
-        last_cleaning=sensor_status.last_cleaning(snapshot, name, now),
+        due=verdict.due,
+        last_cleaning=snapshot.last_cleaning(name, now),
+        verdict=values.VerdictValues(
+            verdict.grade.text,
+            verdict.grade.tone,
+            error.uncertainty_percent if error else None,
+            verdict.compared_with,
+            verdict.advice,
+        ),
         observation=next(iter(observations(snapshot.newest_days[name])), None),
     )
     if newest and (trend := newest.trend):

@@ -2,12 +2,15 @@
 
 import asyncio
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import structlog
 
 from adapters.errors import OperationError
 from plugin.config.model import Config
+from plugin.control.status import present
+from plugin.engine.model import phrases
 from plugin.service import worker
 from plugin.service.schedule import Pace
 from plugin.store.journal import open_store
@@ -57,7 +60,12 @@ def _write(config: Config, path: Path, now: float) -> bytes:
     from plugin.report.overview import sources
 
     with open_store(config.store.path, read_only=True) as store:
-        overview = sources.of_service(config, store, now)
+        overview = sources.of_service(present.read(config, store, now), store)
+    renewed = (
+        f"The service renews this page at least every {phrases.span(config.calibration.every)}. "
+        "If it is older, the service has stopped or has lost the plant: do not rely on it."
+    )
+    overview = replace(overview, preface=renewed)
     new = path.with_name(f"{path.name}.new")
     new.write_bytes(rendering.filled("overview_page.html", overview=overview, refresh=_REFRESH))
     new.chmod(0o644)  # the web server is another user

@@ -66,7 +66,7 @@ class Publisher:
                 await server.set_candidate(name, node_values.candidate(candidate))
             self._snapshot = snapshot
         for name in snapshot.in_force if changed else ():
-            status = node_values.status(snapshot, name, self._alarm_states.state(name), now)
+            status = node_values.status(snapshot, name, self._alarm_states, now)
             if self._statuses.get(name) != status:
                 await server.set_sensor_status(name, status)
                 self._statuses[name] = status

@@ -56,21 +56,26 @@ def is_running(folder: Path) -> bool:
             return False
     except Timeout:
         return True
-    except OSError as error:
-        raise OperationError(
-            f"Cannot use {folder / _LOCK}: {error.strerror}. Run this as the service's user."
-        ) from None
+    except OSError:  # this user may only read, so it goes by the service's last sign of life
+        return bool(time.time() - announced(folder).get("written", 0.0) < _SILENT)
+
+
+def service_time(config: Config) -> float | None:
+    """By the clock of the service, which with --now lives in the past. None if it is stopped."""
+    if not is_running(folder := config.store.path):
+        return None
+    behind: float = announced(folder).get("clock_behind", -config.site.clock_offset)
+    return time.time() - behind
 
 
 def service_clock(config: Config) -> Callable[[], float]:
-    """For a command that writes to the record. A service started with --now lives in the past."""
-    running = is_running(folder := config.store.path)
-    if running and database.is_outdated(folder):  # it must not be migrated under that service
+    """For a command that writes to the record."""
+    now = service_time(config)
+    if now and database.is_outdated(config.store.path):  # it must not be migrated under it
         raise OperationError(
             "An older heliocal is running on this store. Restart the service first."
         )
-    usual = -config.site.clock_offset
-    behind: float = announced(folder).get("clock_behind", usual) if running else usual
+    behind = time.time() - now if now else -config.site.clock_offset
     return lambda: time.time() - behind
 
 

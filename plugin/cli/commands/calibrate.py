@@ -9,6 +9,7 @@ from plugin.acquisition.means import Means
 from plugin.cli import console, job_input, options, report_files
 from plugin.cli.options import Files, From, To
 from plugin.config import loader
+from plugin.config.alarm_types import heading
 from plugin.control import one_off
 from plugin.engine.methods import advice
 from plugin.engine.methods.catalogue import METHODS
@@ -77,10 +78,14 @@ def show(plant: Plant, outcome: Outcome) -> None:
     lines = list(filter(None, [cure := advice.for_plant(plant)]))
     lines += [line for result in outcome.results.values() for line in _remarks(result, not cure)]
     for finding in outcome.findings:
-        ended = "" if finding.end is None else f" (ended {phrases.date(finding.end)})"
-        lines.append(f"{finding.type} on {finding.sensor or 'the plant'}{ended}: {finding.message}")
+        ended = "" if finding.end is None else f", {_period(finding.start, finding.end)}"
+        lines.append(f"{heading(finding.type, finding.sensor)}{ended}: {finding.message}")
     if lines:
         console.say("\n" + "\n".join(lines))
+
+
+def _period(start: float, end: float) -> str:
+    return f"{phrases.date(start)} to {phrases.date(end)}, now over"
 
 
 def _row(result: Result) -> tuple[str, ...]:

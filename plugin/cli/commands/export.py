@@ -62,7 +62,7 @@ def export(
             return PastData(found, logged, translate.planes(config)), means.notes
 
     data, notes = job_input.work_on(config, files or [], span, None, corrected, _FROM_THE_HISTORIAN)
-    months = list(data.months(options.zone(config)))
+    months = list(data.months(config.zone))
     if as_json:
         console.print_json({"notes": notes, "months": [asdict(month) for month in months]})
     else:

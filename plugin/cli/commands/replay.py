@@ -12,6 +12,7 @@ from plugin.acquisition.means import Means
 from plugin.cli import console, job_input, options, report_files
 from plugin.cli.options import Files, From, To
 from plugin.config import loader
+from plugin.config.alarm_types import heading
 from plugin.config.model import Config
 from plugin.control.replay import Replay, Replayed, replaying
 from plugin.engine.model import phrases
@@ -72,10 +73,10 @@ def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[
     last = assembly.stored(journal, assembly.choose_run(journal, None, None))
     preface = "A replay: how things would stand if the plant had taken each constant in force."
     seen = replace(seen, job=replace(seen.job, scales=known.scales))
-    overview = sources.of_record(
-        service.ledger.record, seen, means.source, service.alarms_as_they_read_now(), preface
-    )
-    return partial(report_files.write_page, path, assembly.in_force(journal, last), overview)
+    now = replace(service.present, snapshot=seen)
+    overview = sources.of_record(now, means.source, service.alarms_as_they_read_now(), preface)
+    document = assembly.in_force(now, last, service.found)
+    return partial(report_files.write_page, path, document, overview)
 
 
 def show(config: Config, found: Replayed) -> None:
@@ -101,7 +102,5 @@ def show(config: Config, found: Replayed) -> None:
     console.say(f"\n{phrases.count(len(found.alarms), 'alarm')}")
     for alarm in sorted(found.alarms, key=lambda each: each.start):
         until = "and standing" if alarm.end is None else f"to {phrases.date(alarm.end)}"
-        owner = alarm.sensor or "the plant"
-        console.say(
-            f"{phrases.date(alarm.start)} {until}, {alarm.type} on {owner}: {alarm.message}"
-        )
+        what = heading(alarm.type, alarm.sensor)
+        console.say(f"{phrases.date(alarm.start)} {until}, {what}: {alarm.message}")

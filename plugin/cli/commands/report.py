@@ -15,12 +15,14 @@ from plugin.cli import console, options, report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
 from plugin.control.identity import instruments
+from plugin.control.status import present
 from plugin.engine.model import phrases
 from plugin.job import Job, fast_signals
 from plugin.report import assembly, recompute
 from plugin.report.document import Document
 from plugin.report.overview import sources
 from plugin.report.recompute import Recomputed
+from plugin.service import status_file
 from plugin.store import database
 from plugin.store.journal import Store, open_store
 
@@ -82,12 +84,14 @@ def report(
         if page is None and table is None and not verify:
             suffix = f"-{sensor}" if sensor else ""
             page = Path(f"report-{phrases.date(document.outcome.end)}-run{run}{suffix}.html")
-        if page is not None and only_overview:
-            report_files.write_overview(page, sources.of_service(config, store))
-        elif page is not None:
-            overview = None if result or sensor else sources.of_service(config, store)
-            complete = assembly.with_record if result else assembly.in_force
-            report_files.write_page(page, complete(journal, document), overview)
+        if page is not None:
+            now = present.read(config, store, status_file.service_time(config))
+            if only_overview:
+                report_files.write_overview(page, sources.of_service(now, store))
+            else:
+                overview = None if result or sensor else sources.of_service(now, store)
+                complete = assembly.with_record if result else assembly.in_force
+                report_files.write_page(page, complete(now, document), overview)
         if verify:
             _verify(config, store, journal.run(run).job, document)
 
@@ -100,25 +104,25 @@ def _verify(config: Config, store: Store, job: Job, document: Document) -> None:
         )
     fast = asyncio.run(_fast_samples(config, job)) if fast_signals(job) else {}
     with console.progress("Calibrating again"):
-        verdict = recompute.verify(store, job, document, fast)
+        found = recompute.verify(store, job, document, fast)
     outcome = document.outcome
     console.say(
         f"Run {document.run}, {phrases.moment(outcome.start)} to {phrases.moment(outcome.end)}\n"
-        f"Input digest {document.digest}: {'the same' if verdict.same_input else 'DIFFERS'}\n"
+        f"Input digest {document.digest}: {'the same' if found.same_input else 'DIFFERS'}\n"
     )
     console.table(
         ("Sensor", "Result", "Stored", "Recomputed", "All values"),
-        (_row(document, comparison) for comparison in verdict.comparisons),
+        (_row(document, comparison) for comparison in found.comparisons),
     )
     lines = [
         f"{comparison.stored.sensor}: {each.name} was {each.stored}, and is now {each.recomputed}"
-        for comparison in verdict.comparisons
+        for comparison in found.comparisons
         for each in comparison.differences[:_SHOWN]
     ]
-    if verdict.same:
+    if found.same:
         lines.append("The run is reproduced.")
-    console.say("\n" + "\n".join([*lines, *verdict.causes]))
-    if not verdict.same:
+    console.say("\n" + "\n".join([*lines, *found.causes]))
+    if not found.same:
         raise OperationError(f"Run {document.run} is not reproduced.")
 
 

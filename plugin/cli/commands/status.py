@@ -1,18 +1,17 @@
 """`heliocal status`: what needs doing, and the state of each sensor."""
 
 import math
-import time
 from pathlib import Path
 from typing import Any
 
-from opcua_model.values import AlarmState
 from plugin.cli import console, options
 from plugin.config import loader
-from plugin.config.alarm_types import ALARMS, health_of
-from plugin.control.identity import instruments
-from plugin.control.identity.record import Record
-from plugin.control.status import sensor_status, snapshot, visit_status
+from plugin.config.alarm_types import ALARMS, heading
+from plugin.control.status import present, visit_status
 from plugin.control.status.notices import RESTART
+from plugin.control.status.present import Present
+from plugin.control.status.snapshot import Snapshot
+from plugin.control.status.verdict import Verdict
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.service import status_file
@@ -30,20 +29,17 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
     config = loader.load(path)
     folder = config.store.path
     database.require(folder)
-    running = status_file.is_running(folder)
+    service_time = status_file.service_time(config)
+    running = service_time is not None
     service = status_file.announced(folder) if running else {}
     with open_store(folder, read_only=True) as store:
-        instruments.bind(store.journal, config)
-        now = time.time() - service.get("clock_behind", -config.site.clock_offset)
-        seen = snapshot.read(Record(config, store, lambda: now), now)
-        alarms = [alarm for alarm in store.journal.alarms() if alarm.active]
-    trouble = status_file.trouble(folder, service) if running else None
-    if trouble and not any(alarm.type == "ServiceFault" for alarm in alarms):
-        alarms.append(
-            AlarmState(sensor=None, type="ServiceFault", message=trouble, acknowledged=False)
-        )
+        found = present.read(config, store, service_time)
+        known = {(a.sensor, a.type) for a in store.journal.alarms() if a.active and a.acknowledged}
+    seen, alarms = found.snapshot, dict(found.alarms.standing)
+    if trouble := status_file.trouble(folder, service) if running else None:
+        alarms.setdefault((None, "ServiceFault"), trouble)
     restart = bool(service) and service.get("config") != status_file.digest(config)
-    if restart and not any(alarm.type == "RestartNeeded" for alarm in alarms):
+    if restart and (None, "RestartNeeded") not in alarms:
         service["problems"] = [*service.get("problems", []), RESTART]
     asked_for = service.get("connected") and seen.last_request > service.get("answered", math.inf)
     document = {
@@ -55,32 +51,27 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
         "problems": service.get("problems", []),
         "last_run": iso(seen.last_run),
         "next_run": iso(service.get("next_run")),
-        "sensors": {name: _sensor(seen, name, alarms, now) for name in seen.in_force},
+        "sensors": {
+            name: _sensor(seen, name, found.alarms.verdict(name)) for name in seen.in_force
+        },
         "visits": {
-            s.id: visit_status.of_reference(seen, s.id, now).text
+            s.id: visit_status.of_reference(seen, s.id, found.now).text
             for s in seen.job.plant.sensors
             if s.travelling
         },
         "alarms": [
-            {
-                "type": a.type,
-                "sensor": a.sensor,
-                "message": a.message,
-                "acknowledged": a.acknowledged,
-            }
-            for a in alarms
+            {"type": key[1], "sensor": key[0], "message": message, "acknowledged": key in known}
+            for key, message in alarms.items()
         ],
     }
     if as_json:
         console.print_json(document)
     else:
-        _show(path, config.site.name, document, seen)
+        _show(path, config.site.name, document, found)
 
 
-def _sensor(
-    seen: snapshot.Snapshot, name: str, alarms: list[AlarmState], now: float
-) -> dict[str, Any]:
-    error, standing = sensor_status.reading_error(seen, name), [(a.sensor, a.type) for a in alarms]
+def _sensor(seen: Snapshot, name: str, verdict: Verdict) -> dict[str, Any]:
+    error = verdict.error
     constant, newest = seen.in_force[name], seen.candidates.get(name)
     candidate = newest and {
         "id": newest.entry.id,
@@ -96,48 +87,63 @@ def _sensor(
         "calibrated_at": iso(constant.calibrated_at),
         "candidate": candidate,
         "check": newest and newest.check and newest.check.summary,
-        "health": health_of(name, standing, seen.job.plant[name].is_excluded(now)).label,
+        "health": verdict.health.label,
         "reading_error_percent": error and error.percent,
-        "due": iso(sensor_status.due(seen, name)),
+        "due": iso(verdict.due),
+        "verdict": {
+            "text": verdict.grade.text,
+            "uncertainty_percent": error and error.uncertainty_percent,
+            "compared_with": verdict.compared_with,
+            "advice": verdict.advice,
+        },
     }
 
 
-def _show(path: Path, site: str, document: dict[str, Any], seen: snapshot.Snapshot) -> None:
-    alarms = sorted(
-        document["alarms"], key=lambda a: -getattr(ALARMS.get(a["type"]), "severity", 0)
-    )
+def _show(path: Path, site: str, document: dict[str, Any], found: Present) -> None:
+    alarms = sorted(document["alarms"], key=lambda a: -ALARMS[a["type"]].severity)
     tasks = [
-        (f"{a['type']} on {a['sensor'] or 'the plant'}: {a['message']}", _command(path, a, seen))
+        (f"{heading(a['type'], a['sensor'])}: {a['message']}", _command(path, a, found.snapshot))
         for a in alarms
+    ]
+    verdicts = {name: found.alarms.verdict(name) for name in document["sensors"]}
+    alarmed = {alarm["sensor"] for alarm in alarms}
+    tasks += [
+        (f"{name}: {verdict.summary} {verdict.advice}", "")
+        for name, verdict in verdicts.items()
+        if verdict.is_outside and name not in alarmed
     ]
     if not document["running"]:
         tasks.insert(0, ("The service is not running, so what follows may be old. Start it.", ""))
     tasks += [(problem, "") for problem in document["problems"]]
-    console.say(f"{site}: {_headline(document, len(tasks))}")
+    unjudged = sum(verdict.is_open for verdict in verdicts.values())
+    console.say(f"{site}: {_headline(document, len(tasks), unjudged)}")
     for task, command in tasks:
         console.say(task, "- ")
         if command:
             console.verbatim(f"  {command}")
 
     console.say()
-    sensors = document["sensors"]
     console.table(
         ("Sensor", "Health", "Constant", "Off by", "Calibrated"),
-        (_row(name, sensor) for name, sensor in sensors.items()),
-        (document["visits"].get(name) or sensor_status.remark(seen, name) for name in sensors),
+        (_row(name, sensor) for name, sensor in document["sensors"].items()),
+        (" ".join(filter(None, (v.summary, v.advice, v.remark))) for v in verdicts.values()),
     )
     console.say(f"\n{_service(document)}")
 
 
-def _headline(document: dict[str, Any], tasks: int) -> str:
+def _headline(document: dict[str, Any], tasks: int, unjudged: int) -> str:
     if tasks:
         return f"{phrases.count(tasks, 'thing')} to do"
     if not document["last_run"]:
         return "the first run is not done yet"
-    return "a run is under way, so look again" if document["calibrating"] else "nothing to do"
+    if document["calibrating"]:
+        return "a run is under way, so look again"
+    if unjudged:
+        return f"no alarm, but {phrases.count(unjudged, 'sensor')} could not be judged"
+    return "nothing to do"
 
 
-def _command(path: Path, alarm: dict[str, Any], seen: snapshot.Snapshot) -> str:
+def _command(path: Path, alarm: dict[str, Any], seen: Snapshot) -> str:
     newest = seen.candidates.get(name := alarm["sensor"])
     if alarm["type"] == "ApprovalPending" and newest and newest.entry.decision in OPEN:
         return f"heliocal approve {phrases.quoted(path)} {name} {newest.entry.id}"

@@ -159,6 +159,9 @@ def _with_constant(
     sensor = replace(sensor, nominal=constant.nominal, relative=constant.relative)
     if not sensor.reference:
         in_use = plant_constants.in_use(use, sensor.voltage, constant, rows)
+        if constant.result is not None and constant.calibrated_at:
+            dated = max(constant.calibrated_at, sensor.calibrated_at or 0.0)
+            sensor = replace(sensor, calibrated_at=dated)
         return replace(sensor, constant=in_use or constant.responsivity, curve=constant.curve)
     if constant.source == "configured":
         sensor = replace(

@@ -1,11 +1,12 @@
 """Alarms in the record: the line for each change, and the past that those lines tell."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
 from opcua_model.values import AlarmAction, AlarmState, Health
 from plugin.config.alarm_types import health_of
+from plugin.control.status.notices import AlarmKey
 from plugin.engine.model.results import Finding
 from plugin.store.journal import Journal
 from plugin.store.records import SERVICE, Action
@@ -74,15 +75,14 @@ def healths(
     return [next(same) for _, same in groupby(steps(), lambda step: step[1])]
 
 
-def periods(journal: Journal) -> Iterator[Finding]:
-    """Each alarm of the record, from its raising to its clearing."""
+def periods(journal: Journal, standing: Mapping[AlarmKey, str], now: float) -> Iterator[Finding]:
+    """Each alarm of the record, from its raising to its clearing. `standing` has the last word."""
     last = {(s.sensor, s.type, s.raised): s for s in past(journal) if s.raised}
-    standing = {(s.sensor, s.type): s for s in journal.alarms() if s.active}
-    began = {}
+    began = {(s.sensor, s.type): s.time or now for s in journal.alarms() if s.active}
     for (sensor, kind, raised), state in last.items():
-        if state.active:
+        if state.active and (sensor, kind) in standing:
             began[sensor, kind] = raised
         else:
-            yield Finding(kind, sensor, state.message, raised, state.since)
-    for key, state in standing.items():
-        yield Finding(state.type, state.sensor, state.message, began.get(key) or state.time or 0.0)
+            yield Finding(kind, sensor, state.message, raised, now if state.active else state.since)
+    for (sensor, kind), message in standing.items():
+        yield Finding(kind, sensor, message, began.get((sensor, kind), now))

@@ -5,17 +5,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from opcua_model.values import AlarmState, Health
-from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, worst
+from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, heading, health_of
 from plugin.control.identity.instruments import Use
-from plugin.control.status import sensor_status, visit_status
+from plugin.control.status import grounds, verdict
 from plugin.control.status.notices import AlarmKey
 from plugin.control.status.snapshot import Candidate, Snapshot
+from plugin.control.status.verdict import Verdict
+from plugin.engine.diagnosis import result_alarms
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.diagnosis.shared_moves import CLEARS
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Job
-from plugin.store.records import OPEN, PUT_IN_FORCE, Decision
+from plugin.store.records import OPEN, Decision
 
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
@@ -31,6 +34,7 @@ class AlarmStates:
         }
         self._watched: dict[AlarmKey, Finding] | None = None
         self._by_owner: dict[str | None, list[str]] = {}
+        self._verdicts: dict[str, Verdict] = {}
         self._now = 0.0
 
     def watched(self, findings: Iterable[Finding]) -> None:
@@ -54,8 +58,9 @@ class AlarmStates:
         failure: str | None = None,
     ) -> None:
         """`write_problems` is None while the plant's tags have not been looked at."""
+        before = self._snapshot is snapshot and (self.standing, self._now // MINUTE)
         self._snapshot, self._now = snapshot, now
-        found = snapshot.notices | self._from_calibration(write_problems or {})
+        found = snapshot.notices | self._from_calibration(write_problems or {}) | self._due()
         found = self._from_watch() | found
         if failure:
             found[None, "ServiceFault"] = failure
@@ -71,6 +76,20 @@ class AlarmStates:
                 if key[1] != "SignalLost" or key in self.standing
             }
             found[None, "PlantDisconnected"] = disconnected
+        self._stand(found)
+        if before != (self.standing, now // MINUTE):  # an excluded period may begin or end
+            self._verdicts = {}
+
+    def update_from_outside(self, now: float, outdated: bool) -> None:
+        """If the saved alarms are `outdated`, only those stay that the service alone can know."""
+        saved, restart = self.standing, (None, "RestartNeeded")
+        unwritten = {key[0]: text for key, text in saved.items() if key[1] == "WriteBackFailed"}
+        link, failure = (saved.get((None, kind)) for kind in ("PlantDisconnected", "ServiceFault"))
+        self.update(self._snapshot, now, link, unwritten, failure)
+        kept = {key: text for key, text in saved.items() if key == restart or not outdated}
+        self._stand({key: text for key, text in self.standing.items() if key != restart} | kept)
+
+    def _stand(self, found: Mapping[AlarmKey, str]) -> None:
         self.standing = {key: text for key, text in found.items() if self._exists(key)}
         self._by_owner = defaultdict(list)
         for owner, name in sorted(self.standing, key=lambda key: -ALARMS[key[1]].severity):
@@ -92,8 +111,7 @@ class AlarmStates:
             if not finding.active or (finding.type in QUICK_TYPES and not finding.from_record):
                 continue
             candidate = self._snapshot.candidates.get(name or "")
-            taken = candidate and candidate.entry.decision in PUT_IN_FORCE
-            if finding.type == "CalibrationDue" and taken:
+            if finding.type == "CalibrationDue":
                 continue
             if (
                 finding.type == "CalibrationDrift"
@@ -106,6 +124,11 @@ class AlarmStates:
                 message = f"{message} {self._cure(name, candidate)}"
             found[name, finding.type] = message
         return found
+
+    def _due(self) -> dict[AlarmKey, str]:
+        """By the dates on record now. Before the first run, one may be about to come."""
+        overdue = result_alarms.due(self._snapshot.job.plant, self._now)
+        return {(f.sensor, f.type): f.message for f in overdue if self._snapshot.last_run}
 
     def _is_off(self, name: str, found: float | None, constant: float | None) -> bool:
         limit = CLEARS * self._snapshot.job.plant[name].tolerance_percent
@@ -184,18 +207,24 @@ class AlarmStates:
                 )
         return waiting
 
+    def verdict(self, name: str) -> Verdict:
+        if name not in self._verdicts:
+            standing = [(each, n) for each in (None, name) for n in self._by_owner.get(each, ())]
+            found = grounds.of_record(self._snapshot, name, self._now)
+            self._verdicts[name] = verdict.judge(found, standing, self._now)
+        return self._verdicts[name]
+
     def state(self, owner: str | None) -> tuple[Health, str]:
         """The NE 107 health and a line of text, of a sensor or of the whole plant."""
         if owner is None:
             return self._summary()
-        names = self._by_owner.get(owner, [])
+        judged, names = self.verdict(owner), self._by_owner.get(owner, [])
         shared = [n for n in self._by_owner.get(None, []) if n in FAIL_EVERY_SENSOR]
-        health = worst(ALARMS[name].health for name in (*shared, *names))
-        if shared or names:
-            key = (None, shared[0]) if shared else (owner, names[0])
-            more = f" (and {phrases.count(len(names) - 1, 'more alarm')})" * (len(names) > 1)
-            return health, f"{key[1]}: {self.standing[key]}{more}"
-        return self._calm_state(owner)
+        if not (shared or names):
+            return judged.health, self._calm_text(owner, judged)
+        key = (None, shared[0]) if shared else (owner, names[0])
+        more = f" (and {phrases.count(len(names) - 1, 'more alarm')})" * (len(names) > 1)
+        return judged.health, f"{heading(key[1], key[0])}: {self.standing[key]}{more}"
 
     def doubts_corrected(self, name: str) -> bool:
         """Whether an alarm bears on our own corrected value, and not on the plant's alone."""
@@ -211,23 +240,17 @@ class AlarmStates:
     def is_excluded(self, name: str) -> bool:
         return self._snapshot.job.plant[name].is_excluded(self._now)
 
-    def _calm_state(self, name: str) -> tuple[Health, str]:
+    def _calm_text(self, name: str, judged: Verdict) -> str:
         sensor, constant = self._snapshot.job.plant[name], self._snapshot.in_force[name]
-        candidate = self._snapshot.candidates.get(name)
-        if sensor.travelling:
-            return Health.NORMAL, visit_status.of_reference(self._snapshot, name, self._now).text
-        if self.is_excluded(name):
-            return Health.CHECK_FUNCTION, "Out of service: its data is excluded"
+        if judged.health is Health.CHECK_FUNCTION:
+            return "Out of service: its data is excluded"
         if sensor.reference:
-            return Health.NORMAL, "Reference"
+            return judged.remark or "Reference"
         if constant.result is not None and constant.calibrated_at is not None:
-            return Health.NORMAL, f"Calibrated on {phrases.date(constant.calibrated_at)}"
+            return f"Calibrated on {phrases.date(constant.calibrated_at)}"
         if sensor.baseline is not None:
-            return Health.NORMAL, f"Confirmed on {phrases.date(sensor.baseline.time)}"
-        if candidate and candidate.check and candidate.check.deviation_percent is not None:
-            return Health.NORMAL, sensor_status.remark(self._snapshot, name)
-        waiting = f": {candidate.reasons[0]}" if candidate and candidate.reasons else ""
-        return Health.NORMAL, f"Not calibrated yet{waiting}"
+            return f"Confirmed on {phrases.date(sensor.baseline.time)}"
+        return judged.remark if judged.error else f"Not calibrated yet. {judged.remark}".strip()
 
     def _summary(self) -> tuple[Health, str]:
         if not self.standing:
@@ -238,6 +261,5 @@ class AlarmStates:
         if failure := self.standing.get((None, "ServiceFault")):
             return Health.FAILURE, failure
         owner, name = max(self.standing, key=lambda key: ALARMS[key[1]].severity)
-        gravest = f"{name} on {owner}" if owner else name
-        health = worst(ALARMS[name].health for _, name in self.standing)
-        return health, f"{phrases.count(len(self.standing), 'alarm')}, gravest {gravest}"
+        count = phrases.count(len(self.standing), "alarm")
+        return health_of(None, self.standing), f"{count}, gravest: {heading(name, owner)}"

@@ -1,6 +1,9 @@
 """What the store says of the plant now, read in one go."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from plugin.config import translate
 from plugin.config.model import Config
@@ -14,7 +17,8 @@ from plugin.engine.model.results import Check, Finding, Result, Trend, VisitStat
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
 from plugin.store.days import Days
-from plugin.store.records import Constant, Entry
+from plugin.store.journal import Journal
+from plugin.store.records import PUT_IN_FORCE, TRUSTED, Constant, Decision, Entry
 
 _SHOW_AT_ONCE = ("SignalLost", "SignalStuck")  # whenever they began
 
@@ -34,13 +38,16 @@ class Candidate:
     visit: VisitState | None = None
     only_checked: bool = False
     rests_on: frozenset[str] = frozenset()
+    references: tuple[str, ...] = ()
+    doubts: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)
 class Snapshot:
     job: Job  # for a calibration at the time of reading
     in_force: dict[str, Constant]
-    candidates: dict[str, Candidate]
+    candidates: dict[str, Candidate]  # the newest result of each sensor
+    trusted: dict[str, Candidate]  # the newest that no fault and no person has put in doubt
     notices: dict[AlarmKey, str]  # the alarms that the record itself gives rise to
     uses: dict[str, Use]
     findings: tuple[Finding, ...]  # of the last calibration
@@ -54,6 +61,25 @@ class Snapshot:
         candidate = self.candidates.get(name)
         reported = candidate and name in self.job.reported
         return candidate.in_use if candidate and reported else self.job.plant[name].constant
+
+    @cached_property
+    def findings_of(self) -> dict[str | None, list[Finding]]:
+        found = defaultdict(list)
+        for finding in self.findings:
+            found[finding.sensor].append(finding)
+        return dict(found)
+
+    def last_cleaning(self, name: str, now: float) -> float | None:
+        times = *self.job.plant[name].cleanings, self.signalled_cleanings.get(name)
+        return max((time for time in times if time and time <= now), default=None)
+
+
+def doubts_of(
+    result: Result, findings: Iterable[Finding], decision: Decision | None = None
+) -> tuple[Finding, ...]:
+    """The faults that speak against its constant. Whoever put it in force has weighed them."""
+    open_to_doubt = result.estimate.accepted and decision not in PUT_IN_FORCE
+    return tuple(result.holding(findings)) if open_to_doubt else ()
 
 
 def next_job(record: Record, now: float) -> Job:
@@ -82,19 +108,36 @@ def read(record: Record, now: float) -> Snapshot:
         names = translate.radiometers(config)
         in_force = {name: found[1] for name in names if (found := journal.in_force(name))}
         entries = {name: entry for name in names if (entry := journal.newest(name))}
-        candidates = {n: _candidate(e, journal.result(e.id)) for n, e in entries.items()}
+        job, findings = next_job(record, now), record.last_findings()
+        faults = [finding for finding in findings if finding.holds]
+        candidates = {n: _candidate(e, journal.result(e.id), faults) for n, e in entries.items()}
         return Snapshot(
-            job=next_job(record, now),
+            job=job,
             in_force=in_force,
             candidates=candidates,
+            trusted=dict(_trusted(journal, job, in_force, candidates)),
             notices=notices.of_record(record, in_force, entries, now),
             uses={name: record.use(name) for name in in_force},
-            findings=record.last_findings(),
+            findings=findings,
             last_run=last_run[1] if last_run else None,
             last_request=journal.last_action(*CALLS_FOR_A_RUN),
             newest_days={name: journal.days.newest(name) for name in in_force},
             signalled_cleanings=journal.last_events(SIGNALLED_CLEANING),
         )
+
+
+def _trusted(
+    journal: Journal, job: Job, in_force: Mapping[str, Constant], newest: Mapping[str, Candidate]
+) -> Iterator[tuple[str, Candidate]]:
+    """The results behind the job's baselines, but for those of a constant that was withdrawn."""
+    for name, candidate in newest.items():
+        withdrawn = in_force[name].since if in_force[name].source == "withdrawn" else 0.0
+        if job.plant[name].baseline is None:
+            continue
+        if candidate.entry.decision in TRUSTED:
+            yield name, candidate
+        elif entry := journal.last(name, withdrawn, (job.stop + 1) * MINUTE, *TRUSTED):
+            yield name, _candidate(entry, journal.result(entry.id), ())
 
 
 def _record_from(record: Record, findings: tuple[Finding, ...], now: float) -> float:
@@ -119,7 +162,7 @@ def wants_the_year(config: Config) -> bool:
     return curves or any(sensor.travelling for sensor in config.sensors.values())
 
 
-def _candidate(entry: Entry, result: Result) -> Candidate:
+def _candidate(entry: Entry, result: Result, faults: Iterable[Finding]) -> Candidate:
     estimate = result.estimate
     return Candidate(
         entry,
@@ -135,4 +178,6 @@ def _candidate(entry: Entry, result: Result) -> Candidate:
         result.visit,
         result.only_checked,
         frozenset(estimate.rests_on),
+        estimate.references,
+        doubts_of(result, faults, entry.decision),
     )

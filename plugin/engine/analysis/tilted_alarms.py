@@ -44,7 +44,11 @@ def _against(ranking: Ranking, level: Sensor, names: list[str]) -> Iterator[Find
         message = f"{reads} against {phrases.names(off)}, by transposition. {who}"
         yield Finding(ALARM, level.id, message, start)
     for name in () if accused and off[1:] else off:
-        message = f"{ranking.transposed[name].summary} That is a check and no calibration."
+        check = ranking.transposed[name]
+        found = check.summary
+        if check.deviation_percent is None:
+            found = f"It read far off against {check.others}, and no days since show otherwise."
+        message = f"{found} That is a check and no calibration."
         if doubted:
             message += f" The level sensor {level.id} may be the one at fault."
         yield Finding(ALARM if accused else _DRIFT, name, message, start)

@@ -1,7 +1,7 @@
 """Numbers, names and times as messages spell them."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 
@@ -21,8 +21,8 @@ def quoted(path: object) -> str:
     return f'"{path}"' if " " in str(path) else str(path)
 
 
-def date(time: float) -> str:
-    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d")
+def date(time: float, zone: tzinfo = UTC) -> str:
+    return datetime.fromtimestamp(time, zone).strftime("%Y-%m-%d")
 
 
 def moment(time: float) -> str:

@@ -140,7 +140,7 @@ class Estimate:
     @property
     def peers(self) -> tuple[str, ...]:
         """The partners that are fitted along with the sensor, and are no references."""
-        trusted = {link.sensor for link in self.chain}
+        trusted = self.references
         return tuple(partner for partner in self.partners if partner not in trusted)
 
     @property
@@ -158,7 +158,12 @@ class Estimate:
     @property
     def rests_on(self) -> set[str]:
         """Every other instrument whose error would reach it."""
-        return {*self.partners, *(link.sensor for link in self.chain)}
+        return {*self.partners, *self.references}
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The reference, and each sensor through which its scale came."""
+        return tuple(dict.fromkeys(link.sensor for link in self.chain))
 
     def percent_of(self, *lines: str) -> float:
         return math.hypot(*(term.percent for term in self.budget if term.name in lines))
@@ -209,9 +214,12 @@ class Check:
     daily: DailyValues | None = field(default=None, compare=False, metadata=APART)
 
     @property
+    def others(self) -> str:
+        return phrases.names(self.against) + ", transposed" * (self.kind == "transposition")
+
+    @property
     def summary(self) -> str:
-        others = phrases.names(self.against)
-        others = others if self.kind == "peers" else f"{others}, transposed"
+        others = self.others
         if self.deviation_percent is None:
             return f"Not compared with {others}. {self.remark}".strip()
         margin = f" ± {self.uncertainty_percent:.1f}" if self.uncertainty_percent else ""
@@ -293,15 +301,18 @@ class Result(Responsive):
         others = self.estimate.percent_of(COMPRESSION, BAND, *[DUST] * higher)
         return math.hypot(self.estimate.margin_percent, others)
 
-    def held_by(self, findings: "Iterable[Finding]") -> "Finding | None":
-        """The standing fault that keeps it from being applied unasked.
+    def holding(self, findings: "Iterable[Finding]") -> "list[Finding]":
+        """The standing faults that keep it from being applied unasked.
 
         One sound partner is enough. With none, an error in dating a fault reaches this result too.
         """
         holding, peers = [f for f in findings if f.holds], set(self.estimate.peers)
         spared = set() if peers <= {f.sensor for f in holding} else peers
         concerned = {None, self.sensor, *self.estimate.rests_on} - spared
-        return next((f for f in holding if f.sensor in concerned), None)
+        return [f for f in holding if f.sensor in concerned]
+
+    def held_by(self, findings: "Iterable[Finding]") -> "Finding | None":
+        return next(iter(self.holding(findings)), None)
 
 
 @dataclass(frozen=True)

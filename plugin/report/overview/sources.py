@@ -5,45 +5,39 @@ from dataclasses import replace
 
 from plugin.acquisition.stored import stored_means
 from plugin.config.alarm_types import FAULTS
-from plugin.config.model import Config
-from plugin.control.identity import instruments
-from plugin.control.identity.record import SWAP, Record
-from plugin.control.status import alarm_log, fault_dates, sensor_status, snapshot
-from plugin.control.status.sensor_status import ReadingError
-from plugin.engine.diagnosis.result_alarms import due_date
-from plugin.engine.model.plant import RADIOMETERS
-from plugin.engine.model.results import Finding, Result
+from plugin.control.identity.record import SWAP
+from plugin.control.status import alarm_log, fault_dates, verdict
+from plugin.control.status.present import Present
+from plugin.engine.model import phrases
+from plugin.engine.model.results import Finding
 from plugin.job import Finished, Job, Source
-from plugin.report import formatting
 from plugin.report.overview import cards, life
 from plugin.report.overview.cards import Overview, SensorState
 from plugin.store import days
 from plugin.store.journal import Store
 
 
-def of_service(config: Config, store: Store, now: float | None = None) -> Overview:
-    """By default as of the newest line of the record, since the service may have stopped."""
-    journal = store.journal
-    instruments.bind(journal, config)
-    time = now or max(line.time for line in journal.actions(None, 20))
-    record = Record(config, store, lambda: time)
-    seen = snapshot.read(record, time)
-    return of_record(record, seen, stored_means(store, seen.job), list(alarm_log.periods(journal)))
+def of_service(present: Present, store: Store) -> Overview:
+    """A stopped service has measured nothing since its last run, whatever people have done."""
+    seen, standing = present.snapshot, present.alarms.standing
+    raised = list(alarm_log.periods(store.journal, standing, present.now))
+    found = of_record(present, stored_means(store, seen.job), raised)
+    if present.running:
+        return found
+    last = f"its last run, on {phrases.moment(seen.last_run)}" if seen.last_run else "it stopped"
+    preface = f"The service is not running. Nothing has been measured or written since {last}."
+    return replace(found, time=seen.last_run or found.time, preface=preface, stale=True)
 
 
 def of_record(
-    record: Record,
-    seen: snapshot.Snapshot,
-    source: Source,
-    raised: Sequence[Finding],
-    preface: str = "",
+    present: Present, source: Source, raised: Sequence[Finding], preface: str = ""
 ) -> Overview:
-    journal, now = record.journal, record.clock()
+    record, seen = present.record, present.snapshot
+    journal = record.journal
     findings = fault_dates.dated(record, raised, seen.findings)
     swaps = [event for event in journal.events() if event.kind == SWAP]
     sensors = {}
     for name in seen.in_force:
-        newest, remark = seen.candidates.get(name), sensor_status.remark(seen, name)
         lived = life.of_days(
             seen.job.plant[name],
             journal.days.read(name),
@@ -51,33 +45,24 @@ def of_record(
             [swap.time for swap in swaps if swap.sensor == name],
             _faults(findings, name),
         )
-        error, due = sensor_status.reading_error(seen, name), sensor_status.due(seen, name)
-        trend, waits = newest.trend if newest else None, sensor_status.awaits_a_constant(seen, name)
-        sensors[name] = SensorState(lived, error, trend, due, remark, waits)
+        newest = seen.candidates.get(name)
+        trend = newest.trend if newest else None
+        sensors[name] = SensorState(lived, present.alarms.verdict(name), trend)
     partners = {name: newest.partners for name, newest in seen.candidates.items()}
     return cards.overview(
-        seen.job, source, _with_references(sensors, partners), findings, now, preface
+        seen.job, source, _with_references(sensors, partners), findings, present.now, preface
     )
 
 
 def of_calibration(job: Job, finished: Finished, source: Source) -> Overview:
     outcome, sensors = finished.outcome, {}
-    for sensor in finished.plant.having(*RADIOMETERS):
-        result = outcome.results.get(sensor.id)
-        swaps, faults = filter(None, [sensor.installed]), _faults(outcome.findings, sensor.id)
-        lived = life.of_days(sensor, days.of_result(result), (), list(swaps), faults)
-        remark = sensor_status.of_result(result) if result else ""
-        error = _error(result) if result else None
-        sensors[sensor.id] = SensorState(lived, error, None, due_date(sensor), remark)
+    for name, judged in verdict.of_outcome(finished.plant, outcome).items():
+        sensor, found = finished.plant[name], days.of_result(outcome.results.get(name))
+        swaps, faults = filter(None, [sensor.installed]), _faults(outcome.findings, name)
+        sensors[name] = SensorState(life.of_days(sensor, found, (), list(swaps), faults), judged)
     preface = "From one calibration, with nothing applied."
     job = replace(job, plant=finished.plant)
     return cards.overview(job, source, sensors, outcome.findings, outcome.end, preface)
-
-
-def _error(result: Result) -> ReadingError | None:
-    if (percent := formatting.percent_from(result.responsivity, result.constant)) is not None:
-        return ReadingError(percent, result.estimate.uncertainty_percent)
-    return sensor_status.by_check(result.check)
 
 
 def _faults(findings: Iterable[Finding], name: str) -> list[Finding]:

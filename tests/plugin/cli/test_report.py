@@ -68,7 +68,7 @@ def test_the_demo_reports_what_its_service_stored(tmp_path):
     assert float(page.row("summary", "ghi")[3]) == pytest.approx(9.12, rel=0.003)
     assert page.row("summary", "ghi_east")[-1] == "waiting for approval"
     # The service has mended ghi, which was 3 % off.
-    assert [row[1] for row in page.rows["summary"] if row[0] == "CalibrationDrift"] == ["ghi_east"]
+    assert [row[1] for row in page.rows["summary"] if "CalibrationDrift" in row[0]] == ["ghi_east"]
     assert page.row("sensor-1", "Remarks on its state") == ["not recorded"]
     assert re.fullmatch(r"[\d-]+ to [\d-]+", *page.row("sensor-1", "Date and time"))
     assert "curve" in page.images["sensor-1"]["Temperature response"]
@@ -80,7 +80,7 @@ def test_a_station_whose_shade_failed_gets_no_certificate(tmp_path):
     assert heliocal("calibrate", *files, "--report", tmp_path / "r.html").status == 0
     page = Page((tmp_path / "r.html").read_bytes())
     assert [page.row("summary", name)[0] for name in ("ghi", "dhi")] == ["refused"] * 2
-    assert page.row("summary", "DiffuseUnshaded")[0] == "dhi"
+    assert page.alarm("summary", "DiffuseUnshaded")[0] == "dhi"
     assert "Calibration certificate" not in page.source
 
 
@@ -107,7 +107,7 @@ def test_by_default_each_certificate_is_that_of_the_constant_in_force(config):
     assert list(page.text)[:2] == ["overview", "summary"]
     for sheet, words in (("sensor-1", "Result 3: applied"), ("sensor-2", "Result 4: applied")):
         assert words in page.text[sheet] and "is in force, since 2025-04-13" in page.text[sheet]
-    assert page.row("summary", "ghi")[-1] == "confirmed the one in force"
+    assert page.row("summary", "ghi")[-2:] == ["2025-04-13", "applied"]
     assert page.row("sensor-1", "The plant's tag") == ["ns=2;s=ghi"]
     assert ["2025-04-01", "configured", "–", "10.100"] in page.rows["sensor-1"]
     assert page.row("sensor-1", "2025-04-13")[:2] == ["automatic", "3"]

@@ -29,7 +29,9 @@ def test_status_of_a_stopped_service_ignores_what_it_last_announced(config, tmp_
     assert [(a["type"], a["sensor"]) for a in status["alarms"]] == [("CalibrationDue", "dni")]
     text = heliocal("status", config).out
     assert (
-        text.index("not running") < text.index("CalibrationDue on dni: Se") < text.index("10.001")
+        text.index("not running")
+        < text.index("too old (CalibrationDue on dni): Se")
+        < text.index("10.001")
     )
 
 

@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
-from plugin.control.status import sensor_status
 from plugin.engine.model.plant import TraceLink
 from plugin.store.records import Decision
 from tests.cases import DAY, MINUTES_A_DAY
@@ -144,7 +143,7 @@ def test_a_rollback_is_written_and_holds_until_an_approval(plant):
         ledger.roll_back("ana", "ghi")
     assert world.snapshot.last_request > asked  # the service runs at once
     world.days()
-    assert sensor_status.reading_error(world.snapshot, "ghi").percent == approx(-2.91, abs=0.05)
+    assert world.alarm_states.verdict("ghi").error.percent == approx(-2.91, abs=0.05)
     assert [value for _, value in world.scada.writes] == approx([10.0, 10.3])
     assert world.candidate.entry.detail == "a person rolled the last change back"
     world.approve()

@@ -59,6 +59,9 @@ class Page(HTMLParser):
         """The rest of the first row that begins with this label."""
         return next(row[1:] for row in self.rows[article] if row[0] == label)
 
+    def alarm(self, article, kind):
+        return next(row[1:] for row in self.rows[article] if row[0].endswith(f" ({kind})"))
+
 
 def shown(document):
     return Page(page.render(document, SPRING))

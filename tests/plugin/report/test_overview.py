@@ -9,11 +9,9 @@ import pytest
 
 from plugin.config.alarm_types import ALARMS
 from plugin.control import one_off
-from plugin.control.status import snapshot
-from plugin.control.status.sensor_status import ReadingError
 from plugin.engine.model.results import Finding, Trend
 from plugin.report import rendering
-from plugin.report.overview import bad_day, cards, sources
+from plugin.report.overview import bad_day, sources
 from plugin.report.overview.chart import Chart
 from plugin.simulator.instruments import Radiometer
 from tests.browser import browser_page
@@ -49,25 +47,17 @@ def overview(tmp_path_factory):
             replay.day(day)
         now = replay.alarms_as_they_read_now()
         raised = [replace(a, message=f"{a.message} {MARKUP}") for a in now]
-        return sources.of_record(replay.ledger.record, replay.snapshot, case.source, raised)
+        return sources.of_record(replay.present, case.source, raised)
 
 
 def test_the_worst_sensor_comes_first_with_its_error_and_what_it_needs(overview):
     worst, *others = overview.cards
-    assert (worst.sensor.id, worst.verdict.text) == (LONG, "Fails")
-    assert worst.standing.error.percent == pytest.approx(100 * (10 / 10.9 - 1), abs=0.3)
-    assert np.median(worst.standing.life.percent) == pytest.approx(-8.26, abs=0.5)
-    assert worst.needs == ["Approve or reject its new constant."]
-    assert [card.needs for card in others] == [[]] * 3
+    assert (worst.sensor.id, worst.verdict.grade.text) == (LONG, "Fails")
+    assert worst.verdict.error.percent == pytest.approx(100 * (10 / 10.9 - 1), abs=0.3)
+    assert np.median(worst.life.percent) == pytest.approx(-8.26, abs=0.5)
+    assert worst.verdict.advice == "Approve or reject its new constant."
+    assert [card.verdict.advice for card in others] == [""] * 3
     assert "1 of 4 sensors needs attention" in Page(page_of(overview)).text["overview"]
-
-
-@pytest.mark.parametrize(
-    ("percent", "text"),
-    [(0.9, "Passes"), (-1.5, "Probably passes"), (2.5, "Probably fails"), (-3.1, "Fails")],
-)
-def test_a_verdict_is_sure_only_beyond_the_uncertainty(percent, text):
-    assert cards.verdict(ReadingError(percent, 1.0), 2.0).text == text
 
 
 @pytest.mark.parametrize(
@@ -80,39 +70,23 @@ def test_a_verdict_is_sure_only_beyond_the_uncertainty(percent, text):
 )
 def test_no_drift_is_seen_only_where_one_would_show(overview, trend, shown):
     card = overview.cards[0]
-    assert replace(card, standing=replace(card.standing, trend=Trend(*trend))).drift == shown
-
-
-@pytest.mark.parametrize(
-    ("fault", "reliable"),
-    [
-        (Finding("SignalLost", "ghi", "", SPRING), False),
-        (Finding("SensorSuspect", "ghi", "", SPRING, effect="refuse", lean=True), False),
-        (Finding("SensorSuspect", "ghi", "", SPRING, lean=True), True),
-    ],
-)
-def test_a_sensor_that_is_not_reliable_is_not_said_to_read_rightly(overview, fault, reliable):
-    case = simulated(days=2)
-    states = {c.sensor.id: c.standing for c in overview.cards if c.sensor.id == "ghi"}
-    found = cards.overview(case.job(), case.source, states, [fault], case.time(2))
-    reads, verdict = Page(page_of(found)).rows["overview"][1][2:4]
-    assert (reads != "–", verdict != "Not reliable now") == (reliable, reliable)
+    assert replace(card, trend=Trend(*trend)).drift == shown
 
 
 def test_a_standing_alarm_names_the_newest_candidate(overview):
     worst = overview.cards[0]
-    (pending,) = (a.finding for a in worst.alarms if a.finding.type == "ApprovalPending")
-    assert f"candidate {worst.standing.remark.split()[1]} " in pending.message
+    (pending,) = (a.finding for a in worst.alarms.standing if a.finding.type == "ApprovalPending")
+    assert f"candidate {worst.verdict.remark.split()[1]} " in pending.message
 
 
 def test_a_rejected_constant_is_not_to_be_given_to_the_plant(tmp_path):
     case = simulated(DNI, GHI, DHI, Radiometer("east", "global", 10.0, 10.9), days=12)
     with replaying(case, tmp_path) as replay:
         replay.ledger.reject("ana", "east", replay.day(12)["east"].id)
-        seen = snapshot.read(record := replay.ledger.record, replay.now)
-        worst = sources.of_record(record, seen, case.source, []).cards[0]
-    assert worst.needs[0].startswith("It has no new constant")
-    assert worst.standing.error.percent == pytest.approx(100 * (10 / 10.9 - 1), abs=0.3)
+        replay.refresh()
+        worst = sources.of_record(replay.present, case.source, []).cards[0]
+    assert worst.verdict.advice.startswith("It has no new constant")
+    assert worst.verdict.error.percent == pytest.approx(100 * (10 / 10.9 - 1), abs=0.3)
 
 
 def test_every_alarm_has_a_cure():
@@ -171,8 +145,8 @@ def test_a_fault_keeps_its_own_dates_long_after_the_window(tmp_path):
         assert replay.snapshot.findings == ()
         (alarm,) = (a for a in replay.found.alarms if a.type == "SensorSuspect")
         assert (alarm.start, alarm.end) == (case.time(27), case.time(36))
-        found = sources.of_record(replay.ledger.record, replay.snapshot, case.source, [alarm])
-    (episode,) = (each for card in found.cards for each in card.past)
+        found = sources.of_record(replay.present, case.source, [alarm])
+    (episode,) = (each for card in found.cards for each in card.alarms.past)
     dates = episode.finding.start, episode.finding.end
     assert dates == pytest.approx((case.time(20), case.time(30)), abs=1.1 * DAY)
 
@@ -183,7 +157,7 @@ def test_one_calibration_has_its_days_too():
     (card,) = (
         c for c in sources.of_calibration(job, finished, case.source).cards if c.sensor.id == "ghi"
     )
-    life = card.standing.life
+    life = card.life
     dirty = (life.time > case.time(6)) & (life.time < case.time(10))
     # The truth is 10.0, and the config has 10.1.
     assert np.median(life.percent[~dirty]) == pytest.approx(-0.99, abs=0.4)
@@ -257,7 +231,7 @@ def test_in_a_browser_it_fits_each_screen_and_text_stays_text(overview, tmp_path
             page.set_viewport_size({"width": width, "height": height})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             needs = page.locator(".needs").first
-            assert worst.needs[0] in needs.inner_text()
+            assert worst.verdict.advice in needs.inner_text()
             assert needs.evaluate("cell => cell.offsetTop") < height
             assert page.locator(".frame").first.bounding_box()["width"] > 250
         boxes = re.findall(rb"/MediaBox \[0 0 (\d+)", page.pdf(prefer_css_page_size=True))

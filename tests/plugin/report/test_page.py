@@ -104,16 +104,16 @@ def test_the_chain_runs_from_the_reference_to_the_sensor_on_one_scale(worked):
 
 def test_the_summary_comes_first_with_the_change_and_the_correction(worked):
     assert next(iter(worked.text)) == "summary"
-    expected = ["probably fails", "iso9847", "8.2000", "8.0000", "−2.44", "1.0250", "1.30"]
+    expected = ["probably outside", "iso9847", "8.2000", "8.0000", "−2.44", "1.0250", "1.30"]
     assert worked.row("summary", "ghi") == expected
 
 
 @pytest.mark.parametrize(
     ("found", "status", "off"),
     [
-        (8.2 * 0.921, "fails", "−7.90"),
-        (8.2 * 0.975, "probably fails", "−2.50"),
-        (8.2, "passes", "+0.00"),
+        (8.2 * 0.921, "outside", "−7.90"),
+        (8.2 * 0.975, "probably outside", "−2.50"),
+        (8.2, "within", "+0.00"),
     ],
 )
 def test_the_status_is_that_of_the_configured_constant_after_ours_was_taken(found, status, off):
@@ -193,7 +193,7 @@ def test_a_result_under_a_standing_alarm_is_marked_as_in_doubt():
     page = shown(only(Result("ghi", Estimate("m", 8.0)), findings=findings))
     assert page.row("summary", "ghi")[0] == "in doubt"
     assert "Do not apply it" in page.text[GHI]
-    assert page.row(GHI, "ReferenceSuspect")[1:] == ["since 2025-04-01", "all moved together"]
+    assert page.alarm(GHI, "ReferenceSuspect")[1:] == ["since 2025-04-01", "all moved together"]
     assert "of another sensor" not in page.source
 
 

@@ -9,7 +9,7 @@ from opcua_model.errors import RefusedError
 from plugin.config import loader
 from plugin.control.decision.ledger import Ledger
 from plugin.control.identity.record import WITHDRAWN
-from plugin.control.status import sensor_status, visit_status
+from plugin.control.status import visit_status
 from plugin.onboarding.against_the_sun import Prospect, against_the_sun, prospects
 from plugin.simulator.tour import PV_PLANT, Tour
 from tests.cases import DAY, SPRING, merged, percent_off, simulated, write_config
@@ -79,7 +79,7 @@ def test_a_visit_says_what_it_lacks():
 def test_a_check_does_not_hide_what_a_visit_lacks(tmp_path):
     with replaying(toured("poa_1", first=9), tmp_path) as service:
         service.day(10)
-        visited, peer = (sensor_status.remark(service.snapshot, n) for n in ("poa_1", "poa_2"))
+        visited, peer = (service.alarm_states.verdict(n).remark for n in ("poa_1", "poa_2"))
     assert re.fullmatch(r"The data gives no constant: .*needed\. Reads .* against poa_.*", visited)
     assert peer.startswith("Checked, not calibrated. Reads ")
 

@@ -1,0 +1,136 @@
+"""What a verdict rests on: from the service's record, or from one calibration alone."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from plugin.control.decision import candidates
+from plugin.control.status import visit_status
+from plugin.control.status.snapshot import Candidate, Snapshot, doubts_of
+from plugin.engine.diagnosis.result_alarms import due_date
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import Sensor
+from plugin.engine.model.results import Check, Finding, Result
+from plugin.store.records import OPEN, TRUSTED, Decision
+
+
+@dataclass(frozen=True)
+class ReadingError:
+    """From the constant alone. Dirt and other faults come on top, and have alarms."""
+
+    percent: float  # by which the plant's reading is too high
+    uncertainty_percent: float | None
+    against: str = ""
+    calibrated: bool = True  # or only compared with peers, or with another plane
+
+    @property
+    def sentence(self) -> str:
+        margin = f" ± {self.uncertainty_percent:.1f}" if self.uncertainty_percent else ""
+        return f"It reads {self.percent:+z.1f}{margin} % against {self.against}."
+
+
+@dataclass(frozen=True)
+class Grounds:
+    sensor: Sensor
+    error: ReadingError | None = None  # by a calibration, or else the comparison
+    comparison: ReadingError | None = None
+    remark: str = ""
+    doubts: tuple[Finding, ...] = ()  # the faults that keep its newest result from being used
+    has_a_constant: bool = False  # that would mend the error
+    slight: frozenset[str] = frozenset()  # the types of its faults that leave it a figure
+
+    @property
+    def due(self) -> float | None:
+        return due_date(self.sensor)
+
+
+def of_result(sensor: Sensor, result: Result | None, findings: Sequence[Finding]) -> Grounds:
+    """Of a result that is in no record."""
+    slight = _slight(sensor.id, findings)
+    if result is None:
+        return Grounds(sensor, slight=slight)
+    estimate, doubts = result.estimate, doubts_of(result, findings)
+    error = comparison = _by_check(result.check)
+    why = ""
+    if not estimate.accepted:
+        why = candidates.no_constant(estimate.reasons[0])
+    elif doubts:
+        why = f"Its result is in doubt: {_faults(doubts)}."
+    elif result.responsivity and result.constant:
+        percent = 100 * (result.responsivity / result.constant - 1)
+        error = ReadingError(percent, estimate.uncertainty_percent, _names(estimate.references))
+    remark = _with_check(why, result.check, result.only_checked)
+    return Grounds(sensor, error, comparison, remark, doubts, estimate.accepted, slight)
+
+
+def of_record(snapshot: Snapshot, name: str, now: float) -> Grounds:
+    sensor, in_force = snapshot.job.plant[name], snapshot.in_force[name]
+    newest, findings = snapshot.candidates.get(name), snapshot.findings_of.get(name, ())
+    if newest and newest.entry.data_end <= in_force.comparable_from:
+        newest = None
+    found = newest if newest and _is_sound(newest, findings) else snapshot.trusted.get(name)
+    error = comparison = _by_check(newest.check if newest else None)
+    in_use, has_a_constant = snapshot.in_use(name), True
+    if in_use and found and (true := found.entry.responsivity):
+        percent = 100 * (true / in_use - 1)
+        error = ReadingError(percent, found.uncertainty_percent, _names(found.references))
+        off = 100 * abs(true / (in_force.responsivity or in_use) - 1)
+        has_a_constant = found.entry.decision in OPEN or off <= sensor.tolerance_percent
+    elif in_use and in_force.result is not None and in_force.responsivity:
+        percent = 100 * (in_force.responsivity / in_use - 1)
+        error = ReadingError(percent, in_force.uncertainty_percent, "its calibration in force")
+    remark = _remark(snapshot, name)
+    if sensor.travelling:
+        remark = visit_status.of_reference(snapshot, name, now).text
+    doubts = newest.doubts if newest else ()
+    return Grounds(
+        sensor, error, comparison, remark, doubts, has_a_constant, _slight(name, findings)
+    )
+
+
+def _is_sound(newest: Candidate, findings: Iterable[Finding]) -> bool:
+    """A drift alarm quotes its figure, and is raised by no result that a fault has spoiled."""
+    quoted = any(finding.type == "CalibrationDrift" for finding in findings)
+    return newest.entry.decision in (*TRUSTED, Decision.OVER_LIMIT) or (
+        quoted and newest.entry.responsivity is not None
+    )
+
+
+def _slight(name: str, findings: Iterable[Finding]) -> frozenset[str]:
+    """A lean that is too small to hold a result back."""
+    own = [finding for finding in findings if finding.sensor == name and finding.active]
+    grave = {finding.type for finding in own if finding.holds or not finding.lean}
+    return frozenset({finding.type for finding in own} - grave)
+
+
+def _by_check(check: Check | None) -> ReadingError | None:
+    if check is None or check.deviation_percent is None:
+        return None
+    return ReadingError(check.deviation_percent, check.uncertainty_percent, check.others, False)
+
+
+def _names(references: Sequence[str]) -> str:
+    return phrases.names(references) or "its partners"
+
+
+def _faults(doubts: Iterable[Finding]) -> str:
+    return ", ".join(dict.fromkeys(f"{f.type} stands on {f.sensor or 'the plant'}" for f in doubts))
+
+
+def _remark(snapshot: Snapshot, name: str) -> str:
+    """Why its newest result is not in force, and what a check says meanwhile."""
+    if (newest := snapshot.candidates.get(name)) is None:
+        return ""
+    why = candidates.why_waiting(newest.entry)
+    if why and (value := newest.sensitivity or newest.correction_factor):
+        return f"Candidate {newest.entry.id} is {value:#.5g}. {why}"
+    if (transfer := snapshot.job.plant[name].transfer) and not (newest.partners or newest.visit):
+        why = f"Calibrated by a visit on {phrases.date(transfer.time)}."
+        return _with_check(why, newest.check, False)
+    calibrated = snapshot.in_force[name].result is not None
+    return _with_check(why, newest.check, newest.only_checked and not calibrated)
+
+
+def _with_check(why: str, check: Check | None, only_checked: bool) -> str:
+    if check is None:
+        return why
+    return f"{'Checked, not calibrated.' if only_checked else why} {check.summary}"
