@@ -1,47 +1,102 @@
 """When each alarm's fault began and ended. An alarm comes days after either, and a run knows."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from plugin.config.alarm_types import FAULTS
 from plugin.control.identity.record import Record
 from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
-from plugin.engine.numerics.arrays import DAY
+from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 
-_NOTICED_WITHIN = 3 * DAY
+_NOTICED_WITHIN = 3 * DAY  # of its end, for a fault that takes days to show
+_WATCHED_WITHIN = HOUR  # the same for one that is looked for every ten minutes
 _MOST_RUNS = 200  # that are read for it. Still older alarms keep their own dates
 
 
+class _Runs:
+    """The findings of past runs, as long as no more than `_MOST_RUNS` have been read."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._read: dict[float, Sequence[Finding]] = {}
+
+    def like(self, alarm: Finding, time: float) -> list[Finding]:
+        """Those of the alarm's sensor and type, in the last run up to this time."""
+        if time not in self._read and len(self._read) < _MOST_RUNS:
+            self._read[time] = self._record.last_findings(time)
+        return [f for f in self._read.get(time, ()) if _key(f) == _key(alarm)]
+
+    def on_the_day(self, alarm: Finding, time: float) -> list[Finding]:
+        """The watch raises and clears alarms between runs. The next run has seen the same."""
+        return self.like(alarm, time + DAY - MINUTE)
+
+
 def dated(record: Record, alarms: Sequence[Finding], found: Sequence[Finding]) -> list[Finding]:
-    """`found` is of the last run. An older alarm is dated by the run that cleared it.
+    """`found` is of the last run. An older alarm is dated by the runs that raised and cleared it.
 
     A fault that only hindsight showed, and that is over, is among them too.
     """
-    alike = defaultdict(list)
+    alike, runs = defaultdict(list), _Runs(record)
     for alarm in alarms:
-        alike[alarm.sensor, alarm.type].append(alarm)
+        alike[_key(alarm)].append(alarm)
     faults, left = [], set(alarms)
 
     def take(fault: Finding, raised: Sequence[Finding]) -> None:
-        faults.append(replace(fault, start=min(each.start for each in (fault, *raised))))
+        # A run looks for a quick fault in its last days only, and so misses a long one's start.
+        seen = [begun(alarm) if _is_quick(fault) else alarm for alarm in raised]
+        faults.append(replace(fault, start=min(each.start for each in (fault, *seen))))
         left.difference_update(raised)
 
-    def raised_by(fault: Finding) -> Iterator[Finding]:
-        return (alarm for alarm in alike[fault.sensor, fault.type] if _is_of(alarm, fault))
+    def raised_by(fault: Finding) -> list[Finding]:
+        return [alarm for alarm in alike[_key(fault)] if _is_of(alarm, fault)]
+
+    def begun(alarm: Finding) -> Finding:
+        before = (each.end or 0.0 for each in alike[_key(alarm)] if each.start < alarm.start)
+        return _as_raised(runs, alarm, max(before, default=0.0))
 
     for fault in found:
-        if (raised := [*raised_by(fault)]) or not fault.active:
+        if (raised := raised_by(fault)) or not fault.active:
             take(fault, raised)
-    slow = [alarm for alarm in alarms if alarm in left and alarm.type not in QUICK_TYPES]
-    for time in sorted({alarm.end for alarm in slow if alarm.end}, reverse=True)[:_MOST_RUNS]:
-        for fault in (each for each in record.last_findings(time) if not each.active):
-            if raised := [alarm for alarm in raised_by(fault) if alarm in left]:
-                take(fault, raised)
-    return [*(alarm for alarm in alarms if alarm in left), *faults]
+    own_dates = {}
+    for alarm in sorted(alarms, key=lambda each: each.period.stop, reverse=True):
+        if alarm.end and alarm in left and alarm.type in FAULTS:
+            for fault in (each for each in runs.like(alarm, alarm.end) if not each.active):
+                if raised := [each for each in raised_by(fault) if each in left]:
+                    take(fault, raised)
+        if alarm in left and alarm.type in FAULTS:
+            own_dates[alarm] = replace(begun(alarm), end=_end(runs, alarm))
+    return [*(own_dates.get(alarm, alarm) for alarm in alarms if alarm in left), *faults]
+
+
+def _as_raised(runs: _Runs, alarm: Finding, last_cleared: float) -> Finding:
+    """With the start and the kind of the fault that raised it."""
+    for fault in runs.on_the_day(alarm, alarm.start):
+        if fault.start <= alarm.start <= fault.period.stop + _WATCHED_WITHIN:
+            start = max(fault.start, last_cleared) if _is_quick(fault) else fault.start
+            return replace(fault, message=alarm.message, start=start, end=alarm.end)
+    return alarm
+
+
+def _end(runs: _Runs, alarm: Finding) -> float | None:
+    """Of a quick fault, whose start the run that saw it end may no longer have seen."""
+    if alarm.end is None or alarm.type not in QUICK_TYPES:
+        return alarm.end
+    ends = (fault.period.stop for fault in runs.on_the_day(alarm, alarm.end))
+    return max((end for end in ends if alarm.start < end <= alarm.end), default=alarm.end)
+
+
+def _key(finding: Finding) -> tuple[str | None, str]:
+    return finding.sensor, finding.type
+
+
+def _is_quick(fault: Finding) -> bool:
+    return fault.type in QUICK_TYPES and not fault.from_record
 
 
 def _is_of(alarm: Finding, fault: Finding) -> bool:
     if alarm.end is None or fault.end is None:
         return alarm.active and fault.active
-    return fault.start <= alarm.start <= fault.end + _NOTICED_WITHIN
+    late = _WATCHED_WITHIN if _is_quick(fault) else _NOTICED_WITHIN
+    return fault.start <= alarm.start <= fault.end + late

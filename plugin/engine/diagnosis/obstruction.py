@@ -13,6 +13,7 @@ from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats, Groups, Mask, median, trailing_count
 from plugin.engine.screening import sky
 
+SHADOW, COVERED = "shadow", "dew, snow or dirt"  # the rules of the two findings
 _DIMMED = 0.8  # of what the sensor should read
 _AGREE = 0.1
 _AZIMUTH_BIN = 3.0
@@ -99,7 +100,7 @@ def _covered(survey: Survey, view: _View) -> list[Finding]:
     if not found or _shadow_positions(survey, view).any():
         return []
     for start, end in found:
-        survey.strike([view.sensor], survey.between(start - 3 * HOUR, end), "dew, snow or dirt")
+        survey.strike([view.sensor], survey.between(start - 3 * HOUR, end), COVERED)
     start, end = found[-1]
     first = survey.middle[np.searchsorted(time, start)]
     if survey.field.temperature(view.sensor)[first] < _FROST:
@@ -114,7 +115,7 @@ def _covered(survey: Survey, view: _View) -> list[Finding]:
         f"Read over {1 - _DIMMED:.0%} low for hours at {phrases.moment(start)}. "
         f"Likeliest cause: {cause}. Clean the sensor and check its ventilation."
     )
-    return [Finding("SensorSuspect", view.sensor.id, message, start, end, "hold")]
+    return [Finding("SensorSuspect", view.sensor.id, message, start, end, "hold", rule=COVERED)]
 
 
 def _shadow_positions(survey: Survey, view: _View) -> Mask:
@@ -139,7 +140,7 @@ def _shadow(survey: Survey, view: _View) -> list[Finding]:
     shadowed = _shadow_positions(survey, view)
     if not shadowed.any():
         return []
-    survey.strike([view.sensor], shadowed, "shadow")
+    survey.strike([view.sensor], shadowed, SHADOW)
     sun, last = survey.sun, np.flatnonzero(shadowed & view.dim)[-1]
     same_place = np.abs(sun.azimuth - sun.azimuth[last]) < _AZIMUTH_BIN / 2
     later = view.seen & view.sunlit & same_place & (sun.day > sun.day[last])
@@ -149,4 +150,5 @@ def _shadow(survey: Survey, view: _View) -> list[Finding]:
         f"{90 - sun.zenith[last]:.0f}° high. Likeliest cause: a shadow. Look for an object there."
     )
     end = float(sun.time[last]) + 5 * MINUTE if gone else None
-    return [Finding("SensorSuspect", view.sensor.id, message, float(sun.time[shadowed][0]), end)]
+    start = float(sun.time[shadowed][0])
+    return [Finding("SensorSuspect", view.sensor.id, message, start, end, rule=SHADOW)]

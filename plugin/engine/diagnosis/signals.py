@@ -1,11 +1,13 @@
 """Signals that are lost, frozen, impossible, or dark in daylight."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
 from plugin.engine.diagnosis.survey import NEAR, Survey, spells
 from plugin.engine.model import phrases
+from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import RADIOMETERS, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import (
@@ -40,31 +42,53 @@ _STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have 
 
 def lost(survey: Survey) -> list[Finding]:
     """Gaps that last to the end of the data, and earlier ones of a day or more."""
-    data, findings = survey.field.data, []
+    data, sun = survey.field.data, survey.field.sun_all_day
     watched = [
         s for s in survey.field.plant.having(*RADIOMETERS) if not _excluded(s, data.end - MINUTE)
     ]
-    for sensor in watched:
-        gap = _last_long_gap(sensor, np.isnan(data[sensor.id]), survey.field.sun_all_day)
-        if gap is not None:
-            start, end = gap
-            length = f"for {phrases.span(end - start)} from" if end else "since"
-            message = (
-                f"No valid value {length} {phrases.moment(start)}. Check the tag and the logger."
-            )
-            findings.append(Finding("SignalLost", sensor.id, message, start, end))
-    ends = [finding.end or data.end for finding in findings]
-    if len(findings) == len(watched) > 1 and max(ends) - min(ends) < HOUR:
-        last = max(findings, key=lambda finding: finding.start)
-        return [replace(last, sensor=None, message=f"All radiometers: {last.message}")]
+    gaps = {s.id: _long_gaps(s, np.isnan(data[s.id]), sun) for s in watched}
+    newest = {name: own[-1:] for name, own in gaps.items()}
+    earlier = {name: own[:-1] for name, own in gaps.items()}
+    findings, before = _by_owner(newest, data.end)
+    survey.earlier += [*before, *chain(*_by_owner(earlier, data.end))]
     return findings
+
+
+def _by_owner(
+    gaps: Mapping[str, Sequence[Period]], now: float
+) -> tuple[list[Finding], list[Finding]]:
+    """A gap that all radiometers end within an hour is the plant's, from when the last one failed.
+
+    The second list has the days for which one of them was lost before that.
+    """
+    left, shared, before = {name: [*own] for name, own in gaps.items()}, [], []
+    for gap in next(iter(gaps.values())) if len(gaps) > 1 else ():
+        end = gap.end or now
+        alike = {n: g for n, own in left.items() for g in own if abs((g.end or now) - end) < HOUR}
+        ends = [each.end or now for each in alike.values()]
+        if len(alike) == len(gaps) and max(ends) - min(ends) < HOUR:
+            last = max(alike.values(), key=lambda each: each.start)
+            shared.append(_no_value(None, last))
+            for name, own in alike.items():
+                left[name].remove(own)
+                if last.start - own.start >= DAY:
+                    before.append(_no_value(name, Period(own.start, last.start)))
+    return [*shared, *(_no_value(name, gap) for name, own in left.items() for gap in own)], before
+
+
+def _no_value(sensor: str | None, gap: Period) -> Finding:
+    length = f"for {phrases.span(gap.end - gap.start)} from" if gap.end else "since"
+    message = f"No valid value {length} {phrases.moment(gap.start)}. Check the tag and the logger."
+    message = message if sensor else f"All radiometers: {message}"
+    return Finding("SignalLost", sensor, message, gap.start, gap.end)
 
 
 def _excluded(sensor: Sensor, time: float) -> bool:
     return any(start <= time < end for start, end in sensor.excluded)
 
 
-def _last_long_gap(sensor: Sensor, missing: Mask, sun: Sun) -> tuple[float, float | None] | None:
+def _long_gaps(sensor: Sensor, missing: Mask, sun: Sun) -> list[Period]:
+    """Oldest first. Only the last may still be open."""
     time, due = sun.time, np.ones_like(missing)
     for start, end in sensor.excluded:
         due &= (time < start) | (time >= end)
@@ -74,12 +98,13 @@ def _last_long_gap(sensor: Sensor, missing: Mask, sun: Sun) -> tuple[float, floa
     time, missing = time[due], missing[due]
     delay = sensor.compression.delay if sensor.compression else 0.0
     least = (LOST_AFTER + sensor.interval + delay) / MINUTE
+    gaps: list[Period] = []
     for first, stop in reversed(runs(missing)):
-        if stop - first >= least and np.count_nonzero(~missing[stop:]) < _BACK_AFTER:
-            return float(time[first]), None
-        if (stop - first) * MINUTE >= DAY and 0 < first < stop < len(time):
-            return float(time[first]), float(time[stop])
-    return None
+        if not gaps and stop - first >= least and np.count_nonzero(~missing[stop:]) < _BACK_AFTER:
+            gaps.append(Period(float(time[first]), None))
+        elif (stop - first) * MINUTE >= DAY and 0 < first < stop < len(time):
+            gaps.append(Period(float(time[first]), float(time[stop])))
+    return gaps[::-1]
 
 
 def stuck(survey: Survey) -> list[Finding]:
@@ -90,13 +115,14 @@ def stuck(survey: Survey) -> list[Finding]:
             survey.strike([sensor], survey.between(start - 5 * MINUTE, end), "frozen value")
         # A live signal may have a few equal means. They are left out, and raise no alarm.
         now = survey.field.data.end + MINUTE / 2
-        if lasting := [(a, b) for a, b in frozen if (b or now) - a >= stuck_after(sensor)]:
-            start, end = lasting[-1]
+        outages = []
+        for start, end in ((a, b) for a, b in frozen if (b or now) - a >= stuck_after(sensor)):
             message = (
                 f"The value did not change from {phrases.moment(start)} although the light did. "
                 "Check the logger and its link to the SCADA."
             )
-            findings.append(Finding("SignalStuck", sensor.id, message, start, end))
+            outages.append(Finding("SignalStuck", sensor.id, message, start, end))
+        findings += survey.newest(outages)
     return findings
 
 
@@ -189,14 +215,15 @@ def dark(survey: Survey) -> list[Finding]:
         found = spells(
             survey.time, faulty & nothing, survey[sensor] > (1 if sensor.plane.rear else 3) * _DARK
         )
+        outages = []
         for start, end in found:
             survey.strike([sensor], survey.between(start - 45 * MINUTE, end), "no signal")
-        if found:
             message = (
-                f"Reads zero in daylight from {phrases.moment(found[-1][0])}. "
+                f"Reads zero in daylight from {phrases.moment(start)}. "
                 "Check the cable, and that nothing covers the dome."
             )
-            findings.append(Finding("SignalLost", sensor.id, message, *found[-1]))
+            outages.append(Finding("SignalLost", sensor.id, message, start, end))
+        findings += survey.newest(outages)
     return findings
 
 
@@ -213,14 +240,15 @@ def impossible(survey: Survey) -> list[Finding]:
         )
         faulty = (bad >= _IMPOSSIBLE_BLOCKS) & (bad > good)
         found = spells(survey.time[days.first], faulty, (good >= _IMPOSSIBLE_BLOCKS) & (bad == 0))
+        outages = []
         for start, end in found:
             survey.strike([sensor], survey.between(start, end), IMPOSSIBLE)
-        if found:
             message = (
-                f"Most of its values are physically impossible from {phrases.date(found[-1][0])}. "
+                f"Most of its values are physically impossible from {phrases.date(start)}. "
                 "Check its unit and scale, its constant, and the polarity of its cable."
             )
-            findings.append(Finding("SignalLost", sensor.id, message, *found[-1]))
+            outages.append(Finding("SignalLost", sensor.id, message, start, end))
+        findings += survey.newest(outages)
     return findings
 
 

@@ -1,11 +1,12 @@
 """The field in five-minute blocks and rough W/m²: fine enough for faults, and quick."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
+from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Mask
 from plugin.engine.screening.field import Field
 from plugin.engine.screening.sky import clear_sky
@@ -29,6 +30,8 @@ class Survey:
         self.mistimed = np.zeros(len(self.blocks), dtype=np.bool_)
         # Each mistimed spell, its days that showed a wrong time zone, and that offset in seconds.
         self.skews: list[tuple[Period, list[float], float]] = []
+        # The outages before each signal's newest. They are over, so only a report needs them.
+        self.earlier: list[Finding] = []
         self.orientations = {
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()
@@ -83,6 +86,11 @@ class Survey:
 
     def between(self, start: float, end: float | None) -> Mask:
         return Period(start, end).covers(self.time)
+
+    def newest(self, outages: Sequence[Finding]) -> list[Finding]:
+        """The last of one signal's outages, if it has any. The others are kept in `earlier`."""
+        self.earlier += outages[:-1]
+        return [*outages[-1:]]
 
     def strike(self, sensors: Iterable[Sensor], blocks: Mask, rule: str) -> None:
         """Take blocks out of the calibration, and out of sight of later checks."""

@@ -47,17 +47,19 @@ def lost_sun(survey: Survey) -> list[Finding]:
         sound = trailing_count(direct > _SEES_SUN, survey.time, HOUR) >= _SOUND_BLOCKS
         found = spells(survey.time, faulty, sound & (direct > _SEES_SUN))
         shaded = [s for s in survey.plant.near(sensor, "diffuse") if sensor.distance(s) <= NEAR]
+        outages = []
         for start, end in found:
             last_sun = survey.time[(survey.time < start) & sound & (direct > _SEES_SUN)].max(
                 initial=0.0
             )
             period = survey.between(max(last_sun, start - DAY), end)
             survey.strike([sensor, *shaded], period, "tracker fault")
-        message = (
-            f"The sun was out at {phrases.moment(found[-1][0])}, but the pyrheliometer did not see "
-            "it. Check the tracker, then the window and the cable."
-        )
-        findings.append(Finding("TrackerFault", sensor.id, message, *found[-1]))
+            message = (
+                f"The sun was out at {phrases.moment(start)}, but the pyrheliometer did not see "
+                "it. Check the tracker, then the window and the cable."
+            )
+            outages.append(Finding("TrackerFault", sensor.id, message, start, end))
+        findings += survey.newest(outages)
     return findings
 
 
@@ -134,5 +136,10 @@ def _unshaded(survey: Survey, sensor: Sensor, closure: Comparison) -> Finding | 
         f"last at {phrases.moment(survey.time[faulty][-1])}. Realign its shade ball or band."
     )
     if unreliable and np.count_nonzero(good_day[np.flatnonzero(bad_day)[-1] :]) < _UNRELIABLE_DAYS:
+        # Fewer good days than would end this fault did not interrupt it either.
+        bad_days = np.flatnonzero(bad_day)
+        mended = np.diff(np.cumsum(good_day)[bad_days]) >= _UNRELIABLE_DAYS
+        first = bad_days[np.r_[True, mended]][-1]
+        start = float(survey.time[faulty & (survey.sun.day >= days.keys[first])][0])
         return Finding("DiffuseUnshaded", sensor.id, message, start, None, "refuse")
     return Finding("DiffuseUnshaded", sensor.id, message, start, end)

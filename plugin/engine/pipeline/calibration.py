@@ -40,6 +40,7 @@ def judged(screened: Screened, visited: Mapping[str, Result], compare: bool) -> 
     found, findings = checks.checked(screened.survey, visits.joined(field.plant, found, visited))
     findings, data = [*screened.findings, *findings], field.data
     findings += result_alarms.judge(field.plant, found, findings, served, data.start, data.end)
+    findings = [*sorted(screened.survey.earlier, key=lambda each: each.start), *findings]
     if compare:
         for name, own in by_record.results(screened, data.end - data.start).items():
             found[name] = replace(found[name], daily=own.daily or found[name].daily)
