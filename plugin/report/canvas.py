@@ -18,6 +18,7 @@ from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, Floats
 
 BLUE, ORANGE, RED, GREY = "#1d4f7c", "#d98218", "#b3261e", "#77808a"
+PALE_GREEN = "#2e8b4f26"
 SIZE = 2.3, 1.9  # inches: three fit side by side on A4
 _MARGINS = 0.47, 0.34, 0.06, 0.19  # inches: left, bottom, right, top
 _STYLE: dict[str, Any] = {

@@ -61,6 +61,21 @@ def unit(result: Result) -> str:
     return "relative" if result.relative else SENSITIVITY_UNIT
 
 
+def constant(result: Result, responsivity: float | None) -> float | None:
+    """As the commands print it. Without a known sensitivity, 1.0066 is a factor of 0.9934."""
+    if not result.relative:
+        return responsivity
+    return result.nominal / responsivity if result.nominal and responsivity else None
+
+
+def constant_heading(result: Result) -> str:
+    return "Correction factor" if result.relative else f"R, {SENSITIVITY_UNIT}"
+
+
+def constant_form(relative: bool) -> str:
+    return ".4f" if relative else "#.5g"
+
+
 def instrument(sensor: Sensor) -> str:
     name = _INSTRUMENTS.get(sensor.role, sentence(sensor.role.replace("_", " ")))
     return name if sensor.type == "thermopile" else f"{name} ({sensor.type.replace('_', ' ')})"

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Points, Result
 from plugin.engine.numerics.arrays import Floats, Mask
-from plugin.report import canvas, formatting
-from plugin.report.canvas import BLUE, GREY, ORANGE, RED
+from plugin.report import canvas, constant_changes, formatting
+from plugin.report.canvas import BLUE, GREY, ORANGE, PALE_GREEN, RED
 from plugin.report.document import Document, SensorHistory
 from plugin.store.records import OPEN, Decision
 
@@ -134,32 +134,42 @@ def _history(document: Document, result: Result) -> Plot:
     own = result.responsivity if document.kind(result) == "certificate" else None
     if own is None and not found:
         return Plot(title, remark="There is no accepted result.")
-    plot = canvas.axes("End of the data (UTC)", f"R, {formatting.unit(result)}")
-    _in_force(plot, document, result, history)
+    plot = canvas.axes("End of the data (UTC)", formatting.constant_heading(result))
+    in_force = _in_force(plot, document, result, history)
     for label, colour, doubted in (("results", BLUE, False), ("not applied", RED, True)):
         some = [entry for entry in found if (entry.decision in _NOT_APPLIED) == doubted]
+        values = [formatting.constant(result, entry.responsivity) for entry in some]
         times = canvas.days([entry.data_end for entry in some])
-        canvas.dots(plot, times, [entry.responsivity for entry in some], colour, label, size=3)
-    if own is not None:
+        canvas.dots(plot, times, np.array(values, np.float64), colour, label, size=3)
+    if value := formatting.constant(result, own):
         plot.plot([], [], "D", color=ORANGE, label="this one")
-        bar = own * (formatting.repeatability(result.estimate) or 0.0) / 100
-        plot.errorbar(canvas.days([end]), [own], bar, fmt="D", color=ORANGE)
+        bar = value * (formatting.repeatability(result.estimate) or 0.0) / 100
+        plot.errorbar(canvas.days([end]), [value], bar, fmt="D", color=ORANGE)
     for swap in canvas.days(history.swaps):
         plot.axvline(swap, color=GREY, linestyle=":")
     canvas.date_axis(plot)
-    remarks = ["The bar is the repeatability."] * (own is not None)
+    tolerance = document.plant[result.sensor].tolerance_percent
+    remarks = [f"The band is the tolerance, ±{tolerance:g} %."] * in_force
+    remarks += ["The bar is the repeatability."] * (own is not None)
     remarks += ["A dotted line is a swap."] * bool(history.swaps)
     remarks += ["No results are stored."] * (not found)
+    remarks += filter(None, [constant_changes.listed(constant_changes.among(history.constants))])
     return Plot(title, canvas.image(plot), " ".join(remarks))
 
 
-def _in_force(plot: Axes, document: Document, result: Result, history: SensorHistory) -> None:
+def _in_force(plot: Axes, document: Document, result: Result, history: SensorHistory) -> bool:
+    """Draws the constants, with the tolerance around them. False if the sensor has had none."""
     outcome = document.outcome
     steps = [(constant.since, constant.responsivity) for constant in history.constants]
     steps = steps or [(outcome.start, result.constant)]
-    if any(value for _, value in steps):
-        times = [time for time, _ in steps]
-        last = max(outcome.end, times[-1], *(entry.data_end for entry in history.entries))
-        times[0] = min(times[0], outcome.start)  # the configured constant is older than the store
-        values = np.array([value for _, value in (*steps, steps[-1])], dtype=np.float64)
-        plot.step(canvas.days([*times, last]), values, where="post", color=GREY, label="in force")
+    if not any(value for _, value in steps):
+        return False
+    times = [time for time, _ in steps]
+    last = max(outcome.end, times[-1], *(entry.data_end for entry in history.entries))
+    times[0] = min(times[0], outcome.start)  # the configured constant is older than the store
+    shown = [formatting.constant(result, value) for _, value in (*steps, steps[-1])]
+    days, values = canvas.days([*times, last]), np.array(shown, dtype=np.float64)
+    margin = values * document.plant[result.sensor].tolerance_percent / 100
+    plot.fill_between(days, values - margin, values + margin, step="post", color=PALE_GREEN, lw=0)
+    plot.step(days, values, where="post", color=GREY, label="in force")
+    return True

@@ -31,7 +31,7 @@ _OVER_SCATTER = 2.5  # times what four days in five stay within, around their ne
 _SEASON = 0.08  # for each unit of 1/cos z at noon
 _SPREADS = 1800.0, 0.1  # of the terms within a day: seconds of asymmetry, and for each unit of cos
 _ERROR = 0.015  # of one observation
-_RULE = "dip or step against the level sensor"
+RULE = "dip or step against the level sensor"
 
 
 @dataclass(frozen=True)
@@ -153,5 +153,5 @@ def _episode(sensor: Sensor, other: Sensor, change: _Change) -> Finding:
     found = Finding("SensorSuspect", sensor.id, message, change.start, change.end, "none", True)
     # A model is too weak a witness to take a level sensor out of the calibration.
     return (
-        replace(found, effect="hold", unsound_from=change.start, rule=_RULE) if is_tilted else found
+        replace(found, effect="hold", unsound_from=change.start, rule=RULE) if is_tilted else found
     )

@@ -1,121 +1,206 @@
-"""A fault as the minutes show it: a sensor beside what the others say."""
+"""A fault as the minutes show it: a sensor beside what it should have read."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from plugin import job as jobs
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import HORIZONTAL, RADIOMETERS, Dataset, Plant, Sensor
+from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding
-from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, Mask
-from plugin.engine.solar.position import Sun, day_at, locate, midnight
+from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, Mask, median, ratio
+from plugin.engine.screening import sky
+from plugin.engine.solar.position import day_at, locate, midnight
 from plugin.job import Job, Source
-from plugin.report.overview.chart import Chart
+from plugin.report.overview.chart import AzimuthChart, Chart, Span
+from plugin.report.overview.expected import Light, Witnesses
 
-_SEARCHED = 14  # days, from the fault's start
+# These are judgements of what makes a plot readable, and a page small.
+_FEW_DAYS = 3  # that fit on one plot of minutes
+_MOST_DAYS = 90  # that are read of a fault, spread evenly over it
+_AROUND = 10, 20  # days at least and at most that are read on each side of a fault
 _MINUTES = int(DAY / MINUTE)
-_SLOT = 30  # minutes
-_BRIGHT = 200.0  # W/m²
-_LOW_SUN = 0.1  # the cosine under which a beam cannot be had from two pyranometers
+_BLOCK, _SLOT = 5, 30  # minutes
+_BRIGHT, _BRIGHTEST = 200.0, 1400.0  # W/m²
+_OF_THE_PEAK = 0.7  # of a day, above which its minutes count as its brightest
+_TWILIGHT = 96.0  # degrees of zenith
+_SHADOW_SCALE = -105.0, 50.0  # %
 
 
 @dataclass(frozen=True)
 class FaultMinutes:
-    """Of a fault's first days, with a row for each day. Irradiances are in W/m²."""
+    """Of a fault's days and those around it, with a row for each day. Irradiances are in W/m²."""
 
     sensor: str
+    period: Span
+    lost: bool  # so that a minute without a value is part of the fault
     time: Floats
     zenith: Floats
+    azimuth: Floats
     own: Floats
     expected: Floats
     witnesses: str  # what `expected` is
+    measured: bool  # or else `expected` is a clear sky
     during: Mask
 
-    def worst_day(self) -> Chart | None:
-        """None once the samples have been pruned."""
-        gap = np.where(self.during, np.abs(np.nan_to_num(self.own) - self.expected), 0.0)
-        day = int(np.argmax(np.nansum(gap, axis=1)))
-        time, own, expected = (
-            each[day][self.zenith[day] < 96] for each in (self.time, self.own, self.expected)
+    @property
+    def is_empty(self) -> bool:
+        """As once the samples have been pruned."""
+        return not (self.during & (self.lost | np.isfinite(self.own))).any()
+
+    def whole(self) -> Chart:
+        """A few days by their minutes. More of them by their means, with the worst one below."""
+        lit = self.during & (self.zenith < _TWILIGHT)
+        days = np.flatnonzero((lit if lit.any() else self.during).any(axis=1))
+        if len(days) <= _FEW_DAYS:
+            return self._by_minutes(slice(days[0], days[-1] + 1), self.period)
+        up = self.zenith < 90
+        logged = up & np.isfinite(self.own)
+        enough = 2 * logged.sum(axis=1) > up.sum(axis=1)
+        shown = np.where(enough[:, None], logged, up)
+        own, expected = _mean(self.own, shown), _mean(self.expected, shown)
+        own[~enough] = np.nan
+        edges = [*self.time[enough, 0], *self.time[enough, -1], *self.period]
+        noon = self.time[:, _MINUTES // 2]
+        expected[(noon < min(edges)) | (noon > max(edges))] = np.nan
+        title = f"{self.sensor} around this alarm, each day's mean in daylight"
+        drawn = self._pair(title, (min(edges), max(edges)), noon, own, expected)
+        drawn.detail = self.worst_day() if (enough & self.during.all(axis=1)).any() else None
+        return drawn
+
+    def worst_day(self) -> Chart:
+        gap = np.nansum(np.where(self.during, np.abs(self.own - self.expected), 0.0), axis=1)
+        day = int(np.argmax(np.where(self.during.any(axis=1), gap, -1.0)))
+        return self._by_minutes(slice(day, day + 1))
+
+    def _by_minutes(self, days: slice, period: Span | tuple[()] = ()) -> Chart:
+        """From the first dawn to the last dusk, and over all of `period`."""
+        count = days.stop - days.start
+        time, zenith, own, expected = (
+            _mean(each[days].reshape(-1, 1 if count == 1 else _BLOCK))
+            for each in (self.time, self.zenith, self.own, self.expected)
         )
-        if len(time) < 2 or not np.isfinite(values := np.r_[own, expected]).any():
-            return None
-        top = max(1.1 * float(np.nanpercentile(values, 99.5)), 50.0)
-        what = ", minute by minute" if np.isfinite(own).any() else ": it gave no value"
-        title = f"{self.sensor} on {phrases.date(float(np.median(time)))}{what} (UTC)"
-        drawn = Chart(title, (time[0], time[-1]), (-0.03 * top, top), "W/m²")
+        edges = [*time[zenith < _TWILIGHT], *period]
+        span = (min(edges), max(edges)) if len(set(edges)) > 1 else (time[0], time[-1])
+        noons = self.time[days, _MINUTES // 2]
+        first, last = phrases.date(noons[0]), phrases.date(noons[-1])
+        when = f"on {first}" if count == 1 else f"from {first} to {last}"
+        what = ", minute by minute" if np.isfinite(own).any() else ": no value on record"
+        inside = (time >= span[0]) & (time <= span[1])
+        title = f"{self.sensor} {when}{what} (UTC)"
+        return self._pair(title, span, time[inside], own[inside], expected[inside])
+
+    def _pair(self, title: str, span: Span, time: Floats, own: Floats, expected: Floats) -> Chart:
+        """An impossible value outside the fault is another fault, and has no say in the scale."""
+        during = (time >= self.period[0]) & (time <= self.period[1])
+        possible = own[(own > 0) & (own < _BRIGHTEST)]
+        drawn = Chart(title, span, _watt_scale(expected, own[during], possible), "W/m²")
+        drawn.periods("fault", [self.period], "this alarm")
         drawn.line("expected", time, expected, self.witnesses)
         drawn.line("own", time, own, "what it read")
         return drawn
+
+    def daily_percent(self) -> tuple[Floats, Floats]:
+        """Each noon, and how far that day's brightest minutes were from the witnesses."""
+        expected = np.where(np.isfinite(self.own), np.nan_to_num(self.expected), 0.0)
+        peaks = np.percentile(expected, 98, axis=1, keepdims=True)
+        least = _BRIGHT if (expected[self.during] > _BRIGHT).sum() >= _SLOT else sky.MIN_LIGHT
+        bright = expected > np.maximum(_OF_THE_PEAK * peaks, least)
+        days = zip(100 * (ratio(self.own, expected) - 1), bright & self.measured, strict=True)
+        percent = [median(day[chosen]) if chosen.sum() >= _SLOT else np.nan for day, chosen in days]
+        return self.time[:, _MINUTES // 2], np.array(percent)
 
     def by_time_of_day(self) -> Chart | None:
         """A lean is too small to see in W/m². It is a slope from morning to evening."""
         bright = self.during & (self.expected > _BRIGHT) & np.isfinite(self.own)
         percent = 100 * (self.own / np.where(bright, self.expected, np.nan) - 1)
         slots = percent.T.reshape(_MINUTES // _SLOT, -1)
-        if (filled := np.isfinite(slots).sum(axis=1) >= _SLOT).sum() < 2:
+        if not self.measured or (filled := np.isfinite(slots).sum(axis=1) >= _SLOT).sum() < 2:
             return None
-        time, middle = (
-            self.time[0, _SLOT // 2 :: _SLOT][filled],
-            np.nanmedian(slots[filled], axis=1),
-        )
-        title = f"{self.sensor} by time of day (UTC), in the alarm's first days"
-        drawn = Chart(title, (time[0], time[-1]), (middle.min() - 1, middle.max() + 1), "%")
+        time = self.time[0, _SLOT // 2 :: _SLOT][filled]
+        middle = np.nanmedian(slots[filled], axis=1)
+        limits = middle.min() - 1, middle.max() + 1
+        title = self._folded("time of day (UTC)")
+        drawn = Chart(title, (time[0], time[-1]), limits, "%", self.period)
         drawn.line("own", time, middle, f"from {self.witnesses}")
         return drawn
 
+    def mean_day(self) -> Chart:
+        """A wrong clock shifts the whole day's curve."""
+        known = self.during & np.isfinite(self.own)
+        own, expected = (
+            _mean(each.T.reshape(_MINUTES // _BLOCK, -1), known.T.reshape(_MINUTES // _BLOCK, -1))
+            for each in (self.own, self.expected)
+        )
+        time, title = self.time[0, _BLOCK // 2 :: _BLOCK], self._folded("time of day (UTC)")
+        drawn = Chart(title, (time[0], time[-1]), _watt_scale(expected, own), "W/m²", self.period)
+        drawn.line("expected", time, expected, self.witnesses)
+        drawn.line("own", time, own, "what it read, on average")
+        return drawn
+
+    def by_azimuth(self, southern: bool) -> Chart | None:
+        """A shadow is a dip at one direction of the sun. `southern` puts north in the middle."""
+        lit = self.during & (self.expected > sky.MIN_LIGHT) & np.isfinite(self.own)
+        own, expected = (
+            _mean(each.reshape(-1, _BLOCK), lit.reshape(-1, _BLOCK))
+            for each in (self.own, self.expected)
+        )
+        if not (known := np.isfinite(own)).any():
+            return None
+        azimuth = self.azimuth.ravel()[_BLOCK // 2 :: _BLOCK][known].round()
+        azimuth -= 360 * (southern & (azimuth > 180))
+        percent = 2 * (50 * (own[known] / expected[known] - 1)).round()  # fewer dots to draw
+        span, title = (azimuth.min() - 5, azimuth.max() + 5), self._folded("the sun's azimuth")
+        drawn = AzimuthChart(title, span, _SHADOW_SCALE, "%", self.period)
+        drawn.dots("day", azimuth, percent, f"five minutes, from {self.witnesses}")
+        return drawn
+
+    def _folded(self, by: str) -> str:
+        first, last = map(phrases.date, self.period)
+        return f"{self.sensor} by {by}, {first} to {last}"
+
+
+def _mean(rows: Floats, chosen: Mask | bool = True) -> Floats:
+    """Of each row's chosen values. NaN without any."""
+    counted = np.isfinite(rows) & chosen
+    return ratio(np.where(counted, rows, 0.0).sum(axis=1), counted.sum(axis=1).astype(np.float64))
+
+
+def _watt_scale(*curves: Floats) -> Span:
+    known = [each[np.isfinite(each)] for each in curves]
+    ends = [end for each in known if len(each) for end in np.percentile(each, (0.5, 99.5))]
+    top = max([sky.MIN_LIGHT, *(1.1 * end for end in ends)])
+    return min([-0.03 * top, *(1.1 * end for end in ends)]), top
+
 
 def minutes(job: Job, source: Source, sensor: Sensor, fault: Finding, now: float) -> FaultMinutes:
-    site, witnesses = job.plant.site, _witnesses(job.plant, sensor)
-    first = day_at(site, fault.start)
-    days = min(max(day_at(site, fault.end or now) - first + 1, 1), _SEARCHED)
-    start = int(midnight(site, np.array([first]))[0] // MINUTE)
+    site, witnesses = job.plant.site, Witnesses(job.plant, sensor)
+    period = fault.start, max(fault.end or now, fault.start)
     thermometers = (s.id for s in job.plant.sensors if s.role.endswith("temperature"))
-    few = jobs.narrowed(job, {sensor.id, *(s.id for s in witnesses), *thermometers})
-    data = jobs.dataset(few, source, start, start + days * _MINUTES)
-    sun = locate(site, data.time)
-    expected, label = _expected(sensor, witnesses, data, sun)
-    time, zenith, own, expected = (
-        each.reshape(days, _MINUTES)
-        for each in (data.time, sun.zenith, _watts(sensor, data), expected)
+    few = jobs.narrowed(job, {sensor.id, *witnesses.ids, *thermometers})
+    starts = midnight(site, np.array(_days(job, period, now))) // MINUTE
+    days = [jobs.dataset(few, source, int(start), int(start) + _MINUTES) for start in starts]
+    time = np.concatenate([day.time for day in days])
+    signals = {n: np.concatenate([day[n] for day in days]) for n in (sensor.id, *witnesses.ids)}
+    sun = locate(site, time)
+    light, during = Light(witnesses, sun, signals), (time >= period[0]) & (time <= period[1])
+    expected, own = light.expected(fault, during), light.watts(sensor)
+    if not (sensor.constant or sensor.nominal):  # its usual level stands in for a constant
+        usual = ratio(signals[sensor.id], expected.watts)[expected.watts > _BRIGHT]
+        own = signals[sensor.id] / (median(usual[usual > 0]) if (usual > 0).any() else 1.0)
+    time, zenith, azimuth, own, watts = (
+        each.reshape(-1, _MINUTES) for each in (time, sun.zenith, sun.azimuth, own, expected.watts)
     )
-    during = (zenith < 90) & (time >= fault.start) & (time <= (fault.end or now))
-    return FaultMinutes(sensor.id, time, zenith, own, expected, label, during)
+    return FaultMinutes(
+        *(sensor.id, period, fault.type == "SignalLost", time, zenith, azimuth, own, watts),
+        *(expected.label, expected.measured, during.reshape(-1, _MINUTES)),
+    )
 
 
-def _witnesses(plant: Plant, sensor: Sensor) -> list[Sensor]:
-    """The other two of global = direct × cos(zenith) + diffuse, or else the nearest peer."""
-    others = [
-        next((s for s in plant.near(sensor, role) if _is_level(s) and s.constant), None)
-        for role in RADIOMETERS
-        if role != sensor.role
-    ]
-    if _is_level(sensor) and all(others):
-        return [other for other in others if other]
-    return [s for s in plant.near(sensor, sensor.role, plane=sensor.plane) if s.constant][:1]
-
-
-def _is_level(sensor: Sensor) -> bool:
-    return sensor.role == "direct" or sensor.plane == HORIZONTAL
-
-
-def _watts(sensor: Sensor, data: Dataset) -> Floats:
-    return data[sensor.id] / (sensor.constant or sensor.nominal or np.nan)
-
-
-def _expected(
-    sensor: Sensor, witnesses: list[Sensor], data: Dataset, sun: Sun
-) -> tuple[Floats, str]:
-    light = {other.role: _watts(other, data) for other in witnesses}
-    if len(light) < 2:
-        peer = light.get(sensor.role, np.full(data.minutes, np.nan))
-        return peer, " ".join(other.id for other in witnesses) + ", in the same plane"
-    cosine = np.maximum(np.cos(np.radians(sun.zenith)), 0.0)
-    if sensor.role == "global":
-        value = light["direct"] * cosine + light["diffuse"]
-    elif sensor.role == "diffuse":
-        value = light["global"] - light["direct"] * cosine
-    else:
-        value = (light["global"] - light["diffuse"]) / np.where(cosine > _LOW_SUN, cosine, np.nan)
-    return value, f"what {phrases.names([other.id for other in witnesses])} say"
+def _days(job: Job, period: Span, now: float) -> list[int]:
+    first, last, today = (day_at(job.plant.site, time) for time in (*period, now))
+    around = min(max((last - first) // 2, _AROUND[0]), _AROUND[1])
+    step = math.ceil((last - first + 1) / _MOST_DAYS)
+    before, after = range(first - around, first), range(last + 1, min(last + around, today) + 1)
+    return [*before[::step], *range(first, last, step), last, *after[::step]]

@@ -22,17 +22,22 @@ class ChartShape:
 
 
 class Chart:
-    def __init__(self, title: str, span: Span, limits: Span, unit: str) -> None:
+    def __init__(
+        self, title: str, span: Span, limits: Span, unit: str, period: Span | None = None
+    ) -> None:
+        """`period` is the time that the data comes from, where `span` folds many days into one."""
         self.title, self.unit = title, unit
-        self.span, self._limits = span, limits
+        self.span, self.limits, self.period = span, limits, period or span
         self.shapes: list[ChartShape] = []
+        self.note = ""
+        self.detail: Chart | None = None  # a closer look at a part of it
 
     def _x(self, time: Floats | float) -> Floats:
         return np.asarray(np.interp(time, self.span, (0, 1000)), np.float64)
 
     def _y(self, value: Floats | float) -> Floats:
         """What lies off the scale is drawn at its edge."""
-        return np.asarray(np.interp(value, self._limits, (1000, 0)), np.float64)
+        return np.asarray(np.interp(value, self.limits, (1000, 0)), np.float64)
 
     def _points(self, time: Floats, value: Floats) -> list[str]:
         return [f"{x:.0f} {y:.0f}" for x, y in zip(self._x(time), self._y(value), strict=True)]
@@ -63,7 +68,7 @@ class Chart:
         self._add(kind, path, label)
 
     def periods(self, kind: str, spans: Sequence[Span], label: str) -> None:
-        self.boxes(kind, [(span, self._limits) for span in spans], label)
+        self.boxes(kind, [(span, self.limits) for span in spans], label)
 
     def marks(self, kind: str, times: Sequence[float], label: str) -> None:
         inside = (time for time in times if self.span[0] <= time <= self.span[1])
@@ -72,7 +77,7 @@ class Chart:
 
     def value_ticks(self) -> Iterator[tuple[float, str]]:
         """Each one's distance from the top in percent, and its text."""
-        low, high = self._limits
+        low, high = self.limits
         least = (high - low) / _MOST_TICKS
         decade = 10 ** math.floor(math.log10(least))
         step = next(decade * each for each in (1, 2, 5, 10) if decade * each >= least)
@@ -92,10 +97,22 @@ class Chart:
             times = months[months.astype(int) % every == 0].astype("M8[s]").astype(float)
             form = "%b %Y"
         else:
-            steps = (HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, DAY, 2 * DAY, 7 * DAY, 16 * DAY)
+            steps = (*(n * HOUR for n in (1, 2, 3, 6, 12)), *(n * DAY for n in (1, 2, 7, 16)))
             step = next(each for each in steps if each >= least)
             times = np.arange(start // step, end // step + 1) * step
             form = "%H:%M" if step < DAY else "%d %b"
         for time in times.tolist():
             if 30 < (place := float(self._x(time))) < 970:
-                yield round(place / 10, 1), datetime.fromtimestamp(time, UTC).strftime(form)
+                dated = self.period == self.span and form == "%H:%M" and not time % DAY
+                text = datetime.fromtimestamp(time, UTC).strftime("%d %b" if dated else form)
+                yield round(place / 10, 1), text
+
+
+class AzimuthChart(Chart):
+    """Its span is in degrees east of north, and may begin below zero."""
+
+    def time_ticks(self) -> Iterator[tuple[float, str]]:
+        start, end = self.span
+        step = next(each for each in (10, 30, 45, 90) if each * (_MOST_TICKS + 1) >= end - start)
+        for degrees in range(math.ceil(start / step) * step, math.ceil(end), step):
+            yield round(float(self._x(degrees)) / 10, 1), f"{degrees % 360}°"

@@ -1,18 +1,23 @@
 """A sensor's days, in percent from its configured constant, with what happened to it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plugin.engine.diagnosis import obstruction
+from plugin.engine.model.periods import outside
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding
-from plugin.engine.numerics.arrays import DAY, Floats
+from plugin.engine.numerics.arrays import DAY, Floats, Mask
+from plugin.report import constant_changes, formatting
 from plugin.report.overview.chart import Chart, Span
 from plugin.store.days import Days
 from plugin.store.records import Constant
 
 _WIDEST = 30.0  # %: a day beyond it would flatten the rest
+_AROUND = 30 * DAY  # that are shown on each side of an alarm
+_DAYS_BEFORE = 5  # that are shown before an alarm, however far back they lie
 
 
 @dataclass(frozen=True)
@@ -20,42 +25,97 @@ class Life:
     sensor: Sensor
     time: Floats
     percent: Floats
-    in_force: tuple[tuple[float, float], ...]  # from when, and in percent
+    in_force: tuple[tuple[float, float], ...]  # from when, and in percent. Empty if none applies
     cleanings: tuple[float, ...]
     swaps: tuple[float, ...]
     faults: tuple[Finding, ...]
     label: str = "one day's measurement"
-
-    def chart(self, title: str, span: Span) -> Chart | None:
-        seen = (self.time >= span[0]) & (self.time <= span[1]) & np.isfinite(self.percent)
-        if not seen.any():
-            return None
-        starts = [span[0], *(since for since, _ in self.in_force[1:])]
-        ends = [*starts[1:], span[1]]
-        steps = [
-            (start, end, level)
-            for start, end, (_, level) in zip(starts, ends, self.in_force, strict=True)
-            if end > span[0] and start <= span[1]
-        ]
-        tolerance = self.sensor.tolerance_percent
-        bands = [((a, b), (level - tolerance, level + tolerance)) for a, b, level in steps]
-        middle = np.median(self.percent[seen])
-        days = np.clip(self.percent[seen], middle - _WIDEST, middle + _WIDEST)
-        reach = [*np.percentile(days, (1, 99)), *(edge for _, band in bands for edge in band)]
-        pad = 0.1 * float(np.ptp(reach)) or 1.0
-        chart = Chart(title, span, (min(reach) - pad, max(reach) + pad), "%")
-        chart.boxes("band", bands, f"tolerance, ±{tolerance:g} %")
-        chart.periods("fault", [(f.start, f.end or span[1]) for f in self.faults], "fault")
-        chart.marks("cleaning", self.cleanings, "cleaning")
-        chart.marks("swap", self.swaps, "swap")
-        chart.dots("day", self.time, self.percent, self.label)
-        line = np.array([(time, level) for *edges, level in steps for time in edges])
-        chart.line("level", line[:, 0], line[:, 1], "constant in force")
-        return chart
+    changes: tuple[Constant, ...] = ()
+    level_label: str = "constant in force"
 
     def whole(self, now: float) -> Chart | None:
-        first = min(self.time[:1].tolist(), default=now)
-        return self.chart("Its whole life, day by day", (first - DAY, now + DAY))
+        first = min([now, *self.time[:1].tolist(), *(change.since for change in self.changes)])
+        span = first - DAY, now + DAY
+        if not len(days := self.percent[self._within(span)]):
+            return None
+        days = np.clip(days, np.median(days) - _WIDEST, np.median(days) + _WIDEST)
+        chart = self._frame("Its whole life, day by day", span, np.percentile(days, (1, 99)))
+        chart.periods("fault", [(f.start, f.end or span[1]) for f in self.faults], "fault")
+        return self._filled(chart)
+
+    def saw(self, alarm: Finding, now: float) -> bool:
+        """It has days that can show this alarm. A drift rests on the days before it, too."""
+        start = -np.inf if alarm.type == "CalibrationDrift" else alarm.start
+        return bool(self._within((start, alarm.end or now)).any())
+
+    def around(self, alarm: Finding, now: float) -> Chart | None:
+        """On the scale of this alarm. The days of other faults are drawn at the edge."""
+        period, known = (alarm.start, alarm.end or now), self.time[np.isfinite(self.percent)]
+        if not len(known):
+            return None
+        start = min([alarm.start - _AROUND, *known[known < alarm.start][-_DAYS_BEFORE:]])
+        end = min(period[1] + _AROUND, max(known[-1], period[1]) + DAY)
+        span = max(start, min(known[0], alarm.start) - DAY), end
+        if not (seen := self._within(span)).any():
+            return None
+        others = [f for f in self.faults if f != alarm and not _is_slight(f)]
+        sound, during = outside(self.time, (f.period for f in others)), self._within(period)
+        own = during & sound if (during & sound).any() else during
+        normal = seen & sound & ~during if (seen & sound).any() else seen
+        reach = [*_ends(self.percent[own], 2), *_ends(self.percent[normal], 10)]
+        chart = self._frame(f"{self.sensor.id} around this alarm, day by day", span, reach)
+        chart.periods("other", [(f.start, f.end or span[1]) for f in others], "another alarm")
+        chart.periods("fault", [period], "this alarm")
+        return self._filled(chart)
+
+    def against_the_plant(self) -> "Life":
+        """With the tolerance around the plant's constant, which may not be the one in force."""
+        percent = formatting.percent_from(self.sensor.constant, self.sensor.nominal)
+        if percent is None:
+            return self
+        return replace(self, in_force=((0.0, percent),), level_label="the plant's constant")
+
+    def _within(self, span: Span) -> Mask:
+        return (self.time >= span[0]) & (self.time <= span[1]) & np.isfinite(self.percent)
+
+    def _steps(self, span: Span) -> list[tuple[float, float, float]]:
+        """The start, the end and the level of each constant within the span."""
+        levels = self.in_force or ((0.0, 0.0),)
+        starts = [span[0], *(since for since, _ in levels[1:])]
+        steps = zip(starts, [*starts[1:], span[1]], (level for _, level in levels), strict=True)
+        return [(a, b, level) for a, b, level in steps if b > span[0] and a <= span[1]]
+
+    def _frame(self, title: str, span: Span, reach: Iterable[float]) -> Chart:
+        """With the tolerance, on a scale that holds it and these values."""
+        tolerance = self.sensor.tolerance_percent
+        bands = [((a, b), (y - tolerance, y + tolerance)) for a, b, y in self._steps(span)]
+        values = [*reach, *(edge for _, band in bands for edge in band)]
+        pad = 0.1 * float(np.ptp(values)) or 1.0
+        chart = Chart(title, span, (min(values) - pad, max(values) + pad), "%")
+        chart.boxes("band", bands, f"tolerance, ±{tolerance:g} %")
+        return chart
+
+    def _filled(self, chart: Chart) -> Chart:
+        changes = [each for each in self.changes if chart.span[0] <= each.since <= chart.span[1]]
+        chart.marks("cleaning", self.cleanings, "cleaning")
+        chart.marks("swap", self.swaps, "swap")
+        chart.marks("change", [each.since for each in changes], "change of constant")
+        chart.dots("day", self.time, self.percent, self.label)
+        if self.in_force:
+            line = np.array([(time, y) for *edges, y in self._steps(chart.span) for time in edges])
+            chart.line("level", line[:, 0], line[:, 1], self.level_label)
+        chart.note = constant_changes.listed(changes)
+        return chart
+
+
+def _is_slight(fault: Finding) -> bool:
+    """It may stand for months, and hardly moves a whole day."""
+    return fault.lean or fault.rule == obstruction.SHADOW
+
+
+def _ends(values: Floats, percent: float) -> list[float]:
+    """The lowest and the highest, without this share of wild ones at each end."""
+    return [*np.percentile(values, (percent, 100 - percent))] if len(values) else []
 
 
 def of_days(
@@ -81,6 +141,7 @@ def of_days(
         sensor.cleanings,
         tuple(swaps),
         tuple(faults),
+        changes=constant_changes.among(constants),
     )
 
 
