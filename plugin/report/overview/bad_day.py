@@ -9,7 +9,7 @@ from plugin import job as jobs
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding
-from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, Mask, median, ratio
+from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, Mask, median, ratio, runs
 from plugin.engine.screening import sky
 from plugin.engine.solar.position import day_at, locate, midnight
 from plugin.job import Job, Source
@@ -23,8 +23,7 @@ _AROUND = 10, 20  # days at least and at most that are read on each side of a fa
 _MINUTES = int(DAY / MINUTE)
 _BLOCK, _SLOT = 5, 30  # minutes
 _BRIGHT, _BRIGHTEST = 200.0, 1400.0  # W/m²
-_OF_THE_PEAK = 0.7  # of a day, above which its minutes count as its brightest
-_TWILIGHT = 96.0  # degrees of zenith
+_HIGH_SUN, _TWILIGHT = 75.0, 96.0  # degrees of zenith
 _SHADOW_SCALE = -105.0, 50.0  # %
 
 
@@ -66,13 +65,19 @@ class FaultMinutes:
         expected[(noon < min(edges)) | (noon > max(edges))] = np.nan
         title = f"{self.sensor} around this alarm, each day's mean in daylight"
         drawn = self._pair(title, (min(edges), max(edges)), noon, own, expected)
-        drawn.detail = self.worst_day() if (enough & self.during.all(axis=1)).any() else None
+        if not self.lost or enough[self._worst]:  # a day without values needs no closer look
+            drawn.detail = self.worst_day()
         return drawn
 
     def worst_day(self) -> Chart:
-        gap = np.nansum(np.where(self.during, np.abs(self.own - self.expected), 0.0), axis=1)
-        day = int(np.argmax(np.where(self.during.any(axis=1), gap, -1.0)))
-        return self._by_minutes(slice(day, day + 1))
+        return self._by_minutes(slice(self._worst, self._worst + 1))
+
+    @property
+    def _worst(self) -> int:
+        """The day on which the sensor was furthest from what it should have read."""
+        own = np.nan_to_num(self.own) if self.lost else self.own
+        gap = np.nansum(np.where(self.during, np.abs(own - self.expected), 0.0), axis=1)
+        return int(np.argmax(np.where(self.during.any(axis=1), gap, -1.0)))
 
     def _by_minutes(self, days: slice, period: Span | tuple[()] = ()) -> Chart:
         """From the first dawn to the last dusk, and over all of `period`."""
@@ -89,7 +94,11 @@ class FaultMinutes:
         what = ", minute by minute" if np.isfinite(own).any() else ": no value on record"
         inside = (time >= span[0]) & (time <= span[1])
         title = f"{self.sensor} {when}{what} (UTC)"
-        return self._pair(title, span, time[inside], own[inside], expected[inside])
+        drawn = self._pair(title, span, time[inside], own[inside], expected[inside])
+        if self.lost:  # the alarm may have outlasted the gap
+            gaps = [(time[first], time[stop - 1]) for first, stop in runs(np.isnan(own))]
+            drawn.periods("other", gaps, "no value")
+        return drawn
 
     def _pair(self, title: str, span: Span, time: Floats, own: Floats, expected: Floats) -> Chart:
         """An impossible value outside the fault is another fault, and has no say in the scale."""
@@ -102,14 +111,14 @@ class FaultMinutes:
         return drawn
 
     def daily_percent(self) -> tuple[Floats, Floats]:
-        """Each noon, and how far that day's brightest minutes were from the witnesses."""
-        expected = np.where(np.isfinite(self.own), np.nan_to_num(self.expected), 0.0)
-        peaks = np.percentile(expected, 98, axis=1, keepdims=True)
-        least = _BRIGHT if (expected[self.during] > _BRIGHT).sum() >= _SLOT else sky.MIN_LIGHT
-        bright = expected > np.maximum(_OF_THE_PEAK * peaks, least)
-        days = zip(100 * (ratio(self.own, expected) - 1), bright & self.measured, strict=True)
-        percent = [median(day[chosen]) if chosen.sum() >= _SLOT else np.nan for day, chosen in days]
-        return self.time[:, _MINUTES // 2], np.array(percent)
+        """Each noon, and how far the sum of that day's bright minutes was from the witnesses'."""
+        known = np.isfinite(self.own)
+        bright = known & (self.expected > _BRIGHT) & (self.zenith < _HIGH_SUN)
+        if (bright & self.during).sum() < _SLOT:
+            bright = known & (self.expected > sky.MIN_LIGHT)
+        percent = 100 * (ratio(_mean(self.own, bright), _mean(self.expected, bright)) - 1)
+        counts = self.measured & (bright.sum(axis=1) >= _SLOT)
+        return self.time[:, _MINUTES // 2], np.where(counts, percent, np.nan)
 
     def by_time_of_day(self) -> Chart | None:
         """A lean is too small to see in W/m². It is a slope from morning to evening."""

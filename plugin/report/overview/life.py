@@ -17,7 +17,7 @@ from plugin.store.records import Constant
 
 _WIDEST = 30.0  # %: a day beyond it would flatten the rest
 _AROUND = 30 * DAY  # that are shown on each side of an alarm
-_DAYS_BEFORE = 5  # that are shown before an alarm, however far back they lie
+_FEW_DAYS = 5  # that show a normal level. They are drawn however long before an alarm they lie
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Life:
         period, known = (alarm.start, alarm.end or now), self.time[np.isfinite(self.percent)]
         if not len(known):
             return None
-        start = min([alarm.start - _AROUND, *known[known < alarm.start][-_DAYS_BEFORE:]])
+        start = min([alarm.start - _AROUND, *known[known < alarm.start][-_FEW_DAYS:]])
         end = min(period[1] + _AROUND, max(known[-1], period[1]) + DAY)
         span = max(start, min(known[0], alarm.start) - DAY), end
         if not (seen := self._within(span)).any():
@@ -61,8 +61,8 @@ class Life:
         others = [f for f in self.faults if f != alarm and not _is_slight(f)]
         sound, during = outside(self.time, (f.period for f in others)), self._within(period)
         own = during & sound if (during & sound).any() else during
-        normal = seen & sound & ~during if (seen & sound).any() else seen
-        reach = [*_ends(self.percent[own], 2), *_ends(self.percent[normal], 10)]
+        normal = (seen & sound if (seen & sound).sum() >= _FEW_DAYS else seen) & ~during
+        reach = [*_ends(self.percent[own]), *_ends(self.percent[normal])]
         chart = self._frame(f"{self.sensor.id} around this alarm, day by day", span, reach)
         chart.periods("other", [(f.start, f.end or span[1]) for f in others], "another alarm")
         chart.periods("fault", [period], "this alarm")
@@ -113,9 +113,9 @@ def _is_slight(fault: Finding) -> bool:
     return fault.lean or fault.rule == obstruction.SHADOW
 
 
-def _ends(values: Floats, percent: float) -> list[float]:
-    """The lowest and the highest, without this share of wild ones at each end."""
-    return [*np.percentile(values, (percent, 100 - percent))] if len(values) else []
+def _ends(values: Floats) -> list[float]:
+    """The lowest and the highest, without the wildest tenth at each end."""
+    return [*np.percentile(values, (10, 90))] if len(values) else []
 
 
 def of_days(

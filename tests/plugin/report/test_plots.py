@@ -63,6 +63,16 @@ def test_an_outage_of_all_sensors_is_a_gap_under_a_clear_sky():
     assert len(drawn(chart, "own")[0]) == 14
 
 
+def test_an_alarm_that_outlasts_its_outage_shows_the_gap_and_no_sound_day():
+    case = without(simulated(days=12), ["ghi"], 2, 8)
+    long = plotted(case, Finding("SignalLost", "ghi", "", case.time(2), case.time(10)))
+    assert long.detail is None
+    short = plotted(case, Finding("SignalLost", "ghi", "", case.time(7.5), case.time(9)))
+    (gap,) = (shape for shape in short.shapes if shape.label == "no value")
+    right = int(re.search(r"H(\d+)", gap.path)[1]) / 1000
+    assert np.interp(right, (0, 1), short.span) == pytest.approx(case.time(8), abs=600)
+
+
 def test_a_stopped_tracker_is_set_against_the_global_sensor_alone():
     case = simulated(days=8, cloudiness=0.1).scaled("dni", 0.0, 3, 5)
     lit = np.where((case.day >= 3) & (case.day < 5), case.means["ghi"] * 1.2, case.means["dhi"])
