@@ -4,6 +4,10 @@ import html
 import re
 from dataclasses import dataclass, field
 
+from plugin.service import node_values
+
+NODES = "Verdict.Text", "ReadingErrorPercent", "Verdict.UncertaintyPercent"
+NODES += "Verdict.ComparedWith", "Verdict.Advice", "Health"
 _FIGURE = r"It reads ([-+][\d.]+)(?: ± ([\d.]+))? % against (.*)\."
 _GIVE = "Give the plant its new constant", "Approve or reject"
 
@@ -40,10 +44,19 @@ def by_status(document):
     }
 
 
-def by_the_nodes(read):
-    """`read` gives the value of one sensor's node."""
-    nodes = "Verdict.Text", "ReadingErrorPercent", "Verdict.UncertaintyPercent"
-    return _said(*map(read, (*nodes, "Verdict.ComparedWith", "Verdict.Advice", "Health")))
+def by_the_nodes(values):
+    return _said(*(values[node] for node in NODES))
+
+
+def published(snapshot, alarms, now):
+    """What the service hands to its server, for a test that has none."""
+    said = {}
+    for name in snapshot.in_force:
+        found = node_values.status(snapshot, name, alarms, now)
+        verdict, percent = found.verdict, found.reading_error_percent
+        figures = percent, verdict.uncertainty_percent, verdict.compared_with
+        said[name] = _said(verdict.text, *figures, verdict.advice, found.health.label)
+    return said
 
 
 def groups(page):

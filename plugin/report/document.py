@@ -47,6 +47,11 @@ class Document:
     # Where an earlier run made the constant in force: its certificate takes this run's place.
     earlier: dict[str, "Document"] = field(default_factory=dict)
 
+    def name(self, result: Result) -> str:
+        """The sensor's id today. A run keeps the ids of its day."""
+        entry = self.entries.get(result.sensor)
+        return entry.sensor if entry else result.sensor
+
     def reasons(self, result: Result) -> tuple[str, ...]:
         """Why there is no certificate. The service may refuse what the method accepted."""
         if not result.estimate.accepted:

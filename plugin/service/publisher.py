@@ -62,8 +62,8 @@ class Publisher:
         if snapshot is not self._snapshot:
             for name, constant in snapshot.in_force.items():
                 await server.set_constants(name, node_values.constants(constant))
-            for name, candidate in snapshot.candidates.items():
-                await server.set_candidate(name, node_values.candidate(candidate))
+                if candidate := snapshot.shown(name):
+                    await server.set_candidate(name, node_values.candidate(candidate))
             self._snapshot = snapshot
         for name in snapshot.in_force if changed else ():
             status = node_values.status(snapshot, name, self._alarm_states, now)

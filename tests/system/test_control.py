@@ -6,11 +6,14 @@ from dataclasses import replace
 import pytest
 
 from opcua_model.users import AccessRole, add_user
+from opcua_model.values import Health
 from plugin.config import access
 from plugin.simulator.server import tag_id
+from tests import surfaces
 from tests.cases import DHI, DNI, GHI
 from tests.command import heliocal
 from tests.peer.scada import Scada, ScadaError
+from tests.plugin.report.pages import Page
 from tests.support import eventually
 from tests.system.rig import Rig, written
 
@@ -137,6 +140,25 @@ async def test_the_command_line_acts_on_a_running_service(tmp_path):
         assert (await command("rollback", "dhi")).status == 2
 
 
+async def test_a_client_the_command_and_the_report_are_told_the_same(tmp_path):
+    rig = Rig(tmp_path, sensors=(DNI, GHI, replace(DHI, configured=13.0)))
+    async with rig.scada() as scada, rig.service() as service, rig.reader() as read:
+        await eventually(lambda: ("dhi", "ApprovalPending") in service.alarm_states.standing)
+        await written(service, scada, "ghi")
+        await service.publish()
+        nodes = {}
+        for name in ("dni", "ghi", "dhi"):
+            values = {node: (await read(f"Sensors.{name}.{node}")).value for node in surfaces.NODES}
+            values["Health"] = Health(values["Health"]).label
+            nodes[name] = surfaces.by_the_nodes(values)
+        status = await asyncio.to_thread(heliocal, "status", rig.path, "--json")
+        await asyncio.to_thread(heliocal, "report", rig.path, "-o", tmp_path / "r.html")
+    page = Page((tmp_path / "r.html").read_bytes())
+    said = surfaces.agree(page, nodes, surfaces.by_status(status.json))
+    assert [said[name].text for name in nodes] == ["The reference", "Probably passes", "Fails"]
+    assert said["dhi"].percent == pytest.approx(100 * (DHI.true / 13.0 - 1), abs=0.3)
+
+
 async def test_a_stopped_tracker_is_raised_between_calibrations(tmp_path):
     rig = Rig(tmp_path, sensors=(DNI, GHI, DHI), history=12)
     sun = rig.plant.weather.light().direct
@@ -154,5 +176,6 @@ async def test_a_stopped_tracker_is_raised_between_calibrations(tmp_path):
         assert (
             await read("Sensors.dni.CorrectedIrradiance")
         ).quality == "UncertainSensorNotAccurate"
-        assert (await read("Service.StatusText")).value == "1 alarm, gravest TrackerFault on dni"
+        gravest = "1 alarm, gravest: Its tracker misses the sun (TrackerFault on dni)"
+        assert (await read("Service.StatusText")).value == gravest
         assert service.runs == 1

@@ -11,6 +11,7 @@ from plugin.cli.options import Files, From, To
 from plugin.config import loader
 from plugin.config.alarm_types import heading
 from plugin.control import one_off
+from plugin.control.status import grounds
 from plugin.engine.methods import advice
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model import phrases
@@ -74,9 +75,13 @@ def show(plant: Plant, outcome: Outcome) -> None:
         f"{plant.site.name}, {phrases.moment(outcome.start)} to {phrases.moment(outcome.end)}\n"
     )
     headings = "Sensor", "Status", "Method", "µV/(W/m²)", "Factor", "U95 %", "Repeat. %"
-    console.table(headings, map(_row, outcome.results.values()))
+    console.table(headings, (_row(plant, result) for result in outcome.results.values()))
     lines = list(filter(None, [cure := advice.for_plant(plant)]))
-    lines += [line for result in outcome.results.values() for line in _remarks(result, not cure)]
+    for name, result in outcome.results.items():
+        if (transfer := plant[name].transfer) and not result.tried:
+            lines.append(f"{name}: {grounds.by_transfer(transfer, result.check)}")
+        else:
+            lines += _remarks(result, not cure)
     for finding in outcome.findings:
         ended = "" if finding.end is None else f", {_period(finding.start, finding.end)}"
         lines.append(f"{heading(finding.type, finding.sensor)}{ended}: {finding.message}")
@@ -88,12 +93,14 @@ def _period(start: float, end: float) -> str:
     return f"{phrases.date(start)} to {phrases.date(end)}, now over"
 
 
-def _row(result: Result) -> tuple[str, ...]:
-    estimate = result.estimate
+def _row(plant: Plant, result: Result) -> tuple[str, ...]:
+    estimate, without = result.estimate, "checked" if result.only_checked else "refused"
+    if plant[result.sensor].transfer and not result.tried:
+        without = "visited"
     percents = (estimate.uncertainty_percent, estimate.repeatability_percent)
     return (
         result.sensor,
-        "accepted" if estimate.accepted else "checked" if result.only_checked else "refused",
+        "accepted" if estimate.accepted else without,
         result.check.kind if result.check and result.only_checked else estimate.method,
         console.number(result.sensitivity),
         console.number(result.correction_factor, ".4f"),

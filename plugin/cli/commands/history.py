@@ -1,6 +1,7 @@
 """`heliocal history`: the record."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ from plugin.control.identity import instruments
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.store import database
-from plugin.store.journal import open_store
+from plugin.store.journal import Journal, open_store
 from plugin.store.records import OPEN, PUT_IN_FORCE, SERVICE, Action, Decision
 
 # A run may come to these day after day.
@@ -46,6 +47,8 @@ def history(
         instruments.bind(store.journal, config)
         valid = (sensor or "").isprintable()
         actions = store.journal.actions(sensor, last if everything else None) if valid else []
+        news = actions if everything else list(_news(actions))
+        shown = [] if as_json else [_worded(store.journal, a) for a in news[-(last or 0) :]]
     if sensor is not None and sensor not in config.sensors and not actions:
         raise InputError(
             f"--sensor: there is no {sensor!r}. Use {', '.join(list(config.sensors)[:12])}."
@@ -53,8 +56,7 @@ def history(
     if as_json:
         console.print_json({"actions": [_line(action) for action in actions]})
         return
-    news = actions if everything else list(_news(actions))
-    for day, lines in groupby(news[-(last or 0) :], lambda action: phrases.date(action.time)):
+    for day, lines in groupby(shown, lambda action: phrases.date(action.time)):
         console.say(f"{day} (UTC)")
         for action in lines:
             console.say(_sentence(action), f"  {phrases.moment(action.time)[11:16]}  ")
@@ -73,6 +75,13 @@ def _news(actions: Iterable[Action]) -> Iterator[Action]:
         settled = action.action == Decision.UNCHANGED and before in PUT_IN_FORCE
         if not (settled or (action.action in _LASTING and action.action == before)):
             yield action
+
+
+def _worded(journal: Journal, action: Action) -> Action:
+    """A sensor that no method could try, as after a visit, has not been refused."""
+    number = action.result if action.action == Decision.REFUSED else None
+    untried = number and not journal.result(number).tried
+    return replace(action, action="no new constant") if untried else action
 
 
 def _sentence(action: Action) -> str:

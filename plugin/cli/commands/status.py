@@ -73,12 +73,13 @@ def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
 def _sensor(seen: Snapshot, name: str, verdict: Verdict) -> dict[str, Any]:
     error = verdict.error
     constant, newest = seen.in_force[name], seen.candidates.get(name)
-    candidate = newest and {
-        "id": newest.entry.id,
-        "decision": newest.entry.decision,
-        "detail": newest.entry.detail,
-        "sensitivity": newest.sensitivity,
-        "correction_factor": newest.correction_factor,
+    shown = seen.shown(name)
+    candidate = shown and {
+        "id": shown.entry.id,
+        "decision": shown.entry.decision,
+        "detail": shown.entry.detail,
+        "sensitivity": shown.sensitivity,
+        "correction_factor": shown.correction_factor,
     }
     return {
         "sensitivity": constant.sensitivity,

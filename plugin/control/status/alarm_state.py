@@ -196,8 +196,9 @@ class AlarmStates:
             left_to_the_fault = entry.decision is Decision.HELD and explained and not first
             if entry.decision in OPEN and not left_to_the_fault:
                 detail = f" ({entry.detail})" if entry.detail else ""
+                caution = " Look into that alarm first." * bool(candidate.doubts)
                 waiting[name, "ApprovalPending"] = (
-                    f"Approve or reject candidate {entry.id}{detail}."
+                    f"Approve or reject candidate {entry.id}{detail}.{caution}"
                 )
             told = explained or (name, "CalibrationDrift") in found
             far |= self._is_off(name, entry.responsivity, self._snapshot.in_use(name))

@@ -8,7 +8,7 @@ from plugin.control.status import visit_status
 from plugin.control.status.snapshot import Candidate, Snapshot, doubts_of
 from plugin.engine.diagnosis.result_alarms import due_date
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import Sensor
+from plugin.engine.model.plant import Known, Sensor
 from plugin.engine.model.results import Check, Finding, Result
 from plugin.store.records import OPEN, TRUSTED, Decision
 
@@ -59,7 +59,10 @@ def of_result(sensor: Sensor, result: Result | None, findings: Sequence[Finding]
         percent = 100 * (result.responsivity / result.constant - 1)
         error = ReadingError(percent, estimate.uncertainty_percent, _names(estimate.references))
     remark = _with_check(why, result.check, result.only_checked)
-    return Grounds(sensor, error, comparison, remark, doubts, estimate.accepted, slight)
+    if sensor.transfer and not result.tried:
+        remark = by_transfer(sensor.transfer, result.check)
+        error = _by_visit(sensor.transfer, sensor.constant) or error
+    return Grounds(sensor, error, comparison, remark, doubts, True, slight)
 
 
 def of_record(snapshot: Snapshot, name: str, now: float) -> Grounds:
@@ -102,6 +105,14 @@ def _slight(name: str, findings: Iterable[Finding]) -> frozenset[str]:
     return frozenset({finding.type for finding in own} - grave)
 
 
+def _by_visit(transfer: Known, in_use: float | None) -> ReadingError | None:
+    if not (in_use and transfer.chain):
+        return None
+    *references, own = transfer.chain
+    percent, names = 100 * (transfer.responsivity / in_use - 1), [r.sensor for r in references]
+    return ReadingError(percent, own.uncertainty_percent, _names(names))
+
+
 def _by_check(check: Check | None) -> ReadingError | None:
     if check is None or check.deviation_percent is None:
         return None
@@ -123,11 +134,14 @@ def _remark(snapshot: Snapshot, name: str) -> str:
     why = candidates.why_waiting(newest.entry)
     if why and (value := newest.sensitivity or newest.correction_factor):
         return f"Candidate {newest.entry.id} is {value:#.5g}. {why}"
-    if (transfer := snapshot.job.plant[name].transfer) and not (newest.partners or newest.visit):
-        why = f"Calibrated by a visit on {phrases.date(transfer.time)}."
-        return _with_check(why, newest.check, False)
+    if transfer := snapshot.transfer_of(name):
+        return by_transfer(transfer, newest.check)
     calibrated = snapshot.in_force[name].result is not None
-    return _with_check(why, newest.check, newest.only_checked and not calibrated)
+    return _with_check(why, newest.check, not (newest.tried or calibrated))
+
+
+def by_transfer(transfer: Known, check: Check | None) -> str:
+    return _with_check(f"Calibrated by a visit on {phrases.date(transfer.time)}.", check, False)
 
 
 def _with_check(why: str, check: Check | None, only_checked: bool) -> str:

@@ -13,6 +13,7 @@ from plugin.control.identity.record import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, 
 from plugin.control.status import notices
 from plugin.control.status.notices import AlarmKey
 from plugin.daily_job import MEMORY, WATCH
+from plugin.engine.model.plant import Known
 from plugin.engine.model.results import Check, Finding, Result, Trend, VisitState
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
@@ -36,7 +37,7 @@ class Candidate:
     partners: tuple[str, ...]
     check: Check | None = None
     visit: VisitState | None = None
-    only_checked: bool = False
+    tried: bool = True
     rests_on: frozenset[str] = frozenset()
     references: tuple[str, ...] = ()
     doubts: tuple[Finding, ...] = ()
@@ -61,6 +62,16 @@ class Snapshot:
         candidate = self.candidates.get(name)
         reported = candidate and name in self.job.reported
         return candidate.in_use if candidate and reported else self.job.plant[name].constant
+
+    def transfer_of(self, name: str) -> Known | None:
+        """What a reference that has since left gave it, if no method has had a try since."""
+        newest = self.candidates.get(name)
+        return self.job.plant[name].transfer if newest and not newest.tried else None
+
+    def shown(self, name: str) -> Candidate | None:
+        """The newest result. But a sensor is not refused each day because its visitor has left."""
+        earlier = self.trusted.get(name) if self.transfer_of(name) else None
+        return earlier or self.candidates.get(name)
 
     @cached_property
     def findings_of(self) -> dict[str | None, list[Finding]]:
@@ -176,7 +187,7 @@ def _candidate(entry: Entry, result: Result, faults: Iterable[Finding]) -> Candi
         estimate.partners,
         result.check,
         result.visit,
-        result.only_checked,
+        result.tried,
         frozenset(estimate.rests_on),
         estimate.references,
         doubts_of(result, faults, entry.decision),

@@ -133,13 +133,13 @@ def _advice(grounds: Grounds, kinds: list[str], grade: Grade) -> Iterator[str]:
         if kind == _DRIFT and grade is Grade.DIFFERS:
             yield ALARMS[_DISAGREES].cure
         elif kind in (_DRIFT, _PENDING) and grounds.doubts:
-            yield _settle_first(grounds.doubts)
+            yield _look_first(grounds.doubts)
         elif kind != _DRIFT:
             yield ALARMS[kind].cure
         elif grade in _OUTSIDE and _MEND_A_DRIFT.isdisjoint(kinds):
             yield ALARMS[kind].cure if grounds.has_a_constant else _WAIT
 
 
-def _settle_first(doubts: Iterable[Finding]) -> str:
+def _look_first(doubts: Iterable[Finding]) -> str:
     owners = phrases.names([*dict.fromkeys(fault.sensor or "the plant" for fault in doubts)])
-    return f"Do not apply its new constant before the alarm on {owners} is settled."
+    return f"Do not apply its new constant until you have looked into the alarm on {owners}."

@@ -287,9 +287,13 @@ class Result(Responsive):
         return next(iter(self.checks), None)
 
     @property
+    def tried(self) -> bool:
+        """It had a method, or a visit, to be accepted or refused by."""
+        return self.estimate.accepted or bool(self.estimate.partners or self.visit)
+
+    @property
     def only_checked(self) -> bool:
-        """It had no method, and no visit, to be refused by."""
-        return self.check is not None and not (self.estimate.partners or self.visit)
+        return self.check is not None and not self.tried
 
     @property
     def curve(self) -> Curve | None:

@@ -9,7 +9,7 @@ from opcua_model.values import AlarmState
 from plugin.control.status import alarm_log, grounds, verdict
 from plugin.control.status.grounds import Grounds, ReadingError
 from plugin.engine.model.results import Finding
-from plugin.service import node_values, status_file
+from plugin.service import status_file
 from tests import surfaces
 from tests.cases import DAY, SPRING, simulated, write_config
 from tests.command import heliocal
@@ -50,7 +50,7 @@ def test_it_is_sure_only_beyond_the_uncertainty(percent, text):
         (judged(plant=["SignalLost"], error=RIGHT), "No data now", None, "Check its cable"),
         (judged(plant=["PlantDisconnected"], error=RIGHT), "No data now", None, "Restore the"),
         (judged(plant=["RestartNeeded"], error=RIGHT), "Passes", 0.2, ""),
-        (judged(doubts=DIRTY), "In doubt", None, "Do not apply its new constant before"),
+        (judged(doubts=DIRTY), "In doubt", None, "Do not apply its new constant until"),
         (judged(error=RIGHT, doubts=DIRTY), "Passes", 0.2, ""),
         (judged("ApprovalPending", error=RIGHT, doubts=DIRTY), "Passes", 0.2, "Do not apply"),
         (judged("CalibrationDrift", error=HIGH, has_a_constant=True), "Fails", 6.0, "Give the"),
@@ -104,27 +104,14 @@ class Audited(People):
             status_file.announce(folder, {"clock_behind": time.time() - now})
             status = heliocal("status", path, "--json").json
             assert heliocal("report", path, "-o", page).status == 0
-        nodes = {name: self.nodes(name) for name in world.snapshot.in_force}
+        nodes = surfaces.published(world.snapshot, world.alarm_states, now)
         surfaces.agree(Page(page.read_bytes()), surfaces.by_status(status), nodes)
-
-    def nodes(self, name):
-        world = self.world
-        found = node_values.status(world.snapshot, name, world.alarm_states, world.clock())
-        values = {
-            "Health": found.health.label,
-            "ReadingErrorPercent": found.reading_error_percent,
-            "Verdict.Text": found.verdict.text,
-            "Verdict.UncertaintyPercent": found.verdict.uncertainty_percent,
-            "Verdict.ComparedWith": found.verdict.compared_with,
-            "Verdict.Advice": found.verdict.advice,
-        }
-        return surfaces.by_the_nodes(values.get)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [100, 105])
+@pytest.mark.parametrize("first", [100, 110])
 def test_whatever_people_do_every_surface_says_the_same(first):
-    assert list(sequences.failures(Audited, range(first, first + 5))) == []
+    assert list(sequences.failures(Audited, range(first, first + 10))) == []
 
 
 @pytest.mark.soak
