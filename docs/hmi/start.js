@@ -2,7 +2,6 @@
 "use strict";
 const { spawn } = require("child_process");
 const crypto = require("crypto");
-const fs = require("fs");
 const path = require("path");
 const readline = require("readline");
 
@@ -32,9 +31,8 @@ function run(command, args, stdout, more = {}) {
 }
 
 function startScreen() {
-  fs.cpSync(path.join(__dirname, "flows_cred.json"), path.join(env.HMI_STATE, "flows_cred.json"));
   const settings = ["--settings", path.join(__dirname, "settings.js")];
-  // The OPC UA nodes keep their certificate below XDG_CONFIG_HOME.
+  // The OPC UA client keeps its certificate below XDG_CONFIG_HOME.
   run(process.execPath, [require.resolve("node-red/red.js"), ...settings], "inherit", {
     XDG_CONFIG_HOME: env.HMI_STATE,
   });

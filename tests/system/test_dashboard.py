@@ -1,18 +1,12 @@
-"""The example screen of docs/hmi, started as its manual says, and used in Chromium."""
+"""The example screen of docs/hmi, started as its manual says."""
 
 import asyncio
 import os
 import re
 import shutil
-import subprocess
-import sys
-import time
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -20,58 +14,13 @@ from adapters.opcua import client
 from plugin.config import access, loader
 from plugin.store.journal import open_store
 from tests.browser import browser_page
-from tests.opcua_model.rig import Rig
-from tests.support import HMI, PEER, eventually, free_port
+from tests.opcua_model.rig import PASSWORD, PLANT, Rig
+from tests.support import eventually, free_port
+from tests.system.screen import GREEN, GREY, Viewer, fetched, started, state_at, until
 
 pytestmark = pytest.mark.node_red
 
 TRUE, CONFIGURED = 7.35, 7.9  # of the demo's ghi_east
-TREND_IS_DRAWN = """() => {
-    const canvas = document.querySelector(".nrdb-ui-chart canvas");
-    const pixels = canvas?.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
-    const inItsColour = (red, n) => n % 4 === 0 && red === 0x1f && pixels[n + 2] === 0x99;
-    return pixels?.filter(inItsColour).length > 500;
-}"""
-
-
-@contextmanager
-def started(folder, *options, **variables):
-    """Gives the process, the page's address and the file of all that is printed."""
-    port, said = free_port(), folder / "said.txt"
-    env = os.environ | {
-        "HELIOCAL": shutil.which("heliocal", path=Path(sys.executable).parent),
-        "HMI_PORT": str(port),
-        "HMI_STATE": str(folder / "state"),
-        "NODE_OPTIONS": f'--require "{PEER / "localhost.js"}"',
-        **variables,
-    }
-    command = ["node", HMI / "start.js", *options]
-    with (
-        said.open("w") as log,
-        subprocess.Popen(command, env=env, stdout=log, stderr=log) as process,
-    ):
-        try:
-            yield psutil.Process(process.pid), f"http://127.0.0.1:{port}/dashboard", said
-        finally:
-            process.terminate()
-            print(said.read_text())
-
-
-def until(condition, process):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert process.status() != psutil.STATUS_ZOMBIE
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
-
-
-def answers(address):
-    with (
-        suppress(OSError),
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address),
-    ):
-        return True
-    return False
 
 
 def in_the_plant(config):
@@ -86,36 +35,35 @@ def in_the_plant(config):
 
 @pytest.mark.chromium
 @pytest.mark.slow
-def test_an_operator_acknowledges_approves_and_sees_the_plant_take_the_constant(tmp_path):
+def test_an_operator_approves_in_the_demo_and_no_lamp_stays_green_when_it_stops(tmp_path):
     ports = [free_port(), free_port()]
     options = "--port", str(ports[0]), "--plant-port", str(ports[1])
     with started(tmp_path, *options) as (process, address, said), browser_page() as page:
-        until(lambda: answers(address), process)
+        until(lambda: state_at(address), process)
         config = loader.load(Path(re.search(r"heliocal status (.+)", said.read_text())[1]))
         sockets = [one for child in process.children() for one in child.net_connections()]
         listening = {one.laddr for one in sockets if one.status == "LISTEN"}
         assert {each.ip for each in listening} == {"127.0.0.1"}
         assert set(ports) < {each.port for each in listening}
-        assert not answers(address.replace("dashboard", "flows"))  # the editor's
+        assert fetched(address.replace("dashboard", "flows")) is None  # the editor's
 
-        page.goto(address)
-        alarm = page.locator(".alarms tr", has_text="ApprovalPending")
-        sensor = page.locator(".fleet tr", has_text="ghi_east")
-        expect(alarm).to_contain_text("ghi_east")
+        viewer = Viewer(page, address)
+        alarm, sensor = viewer.alarm("ghi_east", "ApprovalPending"), viewer.row("ghi_east")
         expect(sensor).to_contain_text(re.compile(r"Off spec.*-[67]\.\d %"))
         expect(sensor.locator(".plant")).to_have_text("7.900")
         assert in_the_plant(config) == pytest.approx(CONFIGURED)
-        page.wait_for_function(TREND_IS_DRAWN)
+        expect(viewer.opened("ghi").locator("circle.day").nth(100)).to_be_visible()
         if picture := os.environ.get("HMI_SCREENSHOT"):
-            page.wait_for_timeout(2000)
-            page.screenshot(path=picture)
+            page.screenshot(path=picture, full_page=True)
 
-        alarm.get_by_role("button", name="Acknowledge").click()
-        expect(alarm).to_contain_text("Active, acknowledged")
-        alarm.get_by_role("button", name="Review").click()
-        expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"from 7\.900\s+to 7\.3"))
-        page.get_by_role("button", name="Approve").click()
-        expect(page.locator(".outcome")).to_contain_text("is in force for ghi_east")
+        viewer.press("Acknowledge", alarm)
+        viewer.press("Acknowledge")
+        viewer.sees("Done.")
+        expect(alarm).to_contain_text("acknowledged")
+        viewer.press("Review", alarm)
+        expect(viewer.dialog).to_contain_text(re.compile(r"In force7\.900.*Candidate7\.3"))
+        viewer.press("Approve")
+        viewer.sees("is in force for ghi_east")
         expect(sensor.locator(".plant")).to_contain_text("7.3")
         expect(sensor).to_contain_text("Normal")
         expect(alarm).to_have_count(0)
@@ -124,21 +72,38 @@ def test_an_operator_acknowledges_approves_and_sees_the_plant_take_the_constant(
             done = {line.action for line in store.journal.actions("ghi_east") if line.who == "demo"}
         assert done == {"acknowledge", "approved", "command"}
 
-        (demo,) = (child for child in process.children() if "demo" in child.cmdline())
-        demo.suspend()
-        try:
-            expect(page.get_by_role("alert").filter(has_text="No link to heliocal")).to_be_visible()
-        finally:
-            demo.resume()
-        expect(page.locator(".lost")).to_have_count(0)
+        assert GREEN in viewer.lamp_colours()
+        (node_red,) = (child for child in process.children() if "demo" not in child.cmdline())
+        node_red.kill()
+        expect(viewer.banner).to_contain_text("No link to the screen's server")
+        assert viewer.lamp_colours() == {GREY}
+        expect(page.locator("button:enabled")).to_have_count(0)
 
 
-async def test_the_password_stays_out_of_the_log_when_the_connection_fails(tmp_path):
-    secret = 'no "one" may see this'
-    login = {"HELIOCAL_USER": "olga", "HELIOCAL_PASSWORD": secret}
-    rig = Rig(tmp_path, secure=False)  # the screen asks for encryption
+async def test_a_wrong_password_is_named_as_the_fault_and_stays_out_of_the_log(tmp_path):
+    login = {"HELIOCAL_USER": "olga", "HELIOCAL_PASSWORD": 'no "one" may see this'}
+    rig = Rig(tmp_path, is_trusted=lambda _: True)
     async with rig.server:
         with started(tmp_path, HELIOCAL_ENDPOINT=rig.endpoint, **login) as (_, _, said):
-            await eventually(lambda: "and password: " in said.read_text())
-    assert "***" in said.read_text()
+            await eventually(lambda: "It refuses the user or the password." in said.read_text())
     assert "may see this" not in said.read_text()
+
+
+@pytest.mark.slow
+async def test_it_connects_encrypted_once_its_certificate_is_trusted(tmp_path):
+    login = {"HELIOCAL_USER": "olga", "HELIOCAL_PASSWORD": PASSWORD}
+    rig = Rig(tmp_path)
+    async with rig.server:
+        with started(tmp_path, HELIOCAL_ENDPOINT=rig.endpoint, **login) as (_, address, _):
+
+            async def state_with(problem):
+                state = await asyncio.to_thread(state_at, address)
+                return state.get("problem", "") == problem and state
+
+            await eventually(
+                lambda: state_with("It refuses this screen's certificate. Run `heliocal trust`.")
+            )
+            shutil.copytree(rig.rejected, rig.trusted, dirs_exist_ok=True)
+            state = await eventually(lambda: state_with(None))
+    assert [sensor["id"] for sensor in state["sensors"]] == [each.id for each in PLANT.sensors]
+    assert ("MarkCleaning" in state["allowed"], "Approve" in state["allowed"]) == (True, False)
