@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from opcua_model.users import AccessRole
 from plugin.config.alarm_types import ALARMS
+from plugin.store.journal import open_store
 from tests.browser import PATIENCE_MS, browser_page
 from tests.system.screen import CONFIGURED, GREEN, GREY, LONG, Stage, Viewer, suspended, until
 
@@ -275,7 +276,8 @@ def test_what_is_pressed_during_a_hang_is_never_carried_out_and_the_link_returns
     stage.proxy.lose_answer_to("Approve")
     first.press("Approve")
     first.sees("is in force for hung")
-    assert stage.done_to("hung") == ["approved"]
+    with open_store(stage.rig.config.store.path, read_only=True) as store:
+        assert [one.source for one in store.journal.constants("hung")] == ["configured", "approved"]
 
 
 def test_an_action_that_waited_for_the_screens_own_server_is_not_sent(stage, viewer):
