@@ -44,8 +44,8 @@ def dated(record: Record, alarms: Sequence[Finding], found: Sequence[Finding]) -
     faults, left = [], set(alarms)
 
     def take(fault: Finding, raised: Sequence[Finding]) -> None:
-        # A run looks for a quick fault in its last days only, and so misses a long one's start.
-        seen = [begun(alarm) if _is_quick(fault) else alarm for alarm in raised]
+        # A run has the minutes of its last days only, and so misses the start of a long fault.
+        seen = [alarm if fault.from_record else begun(alarm) for alarm in raised]
         faults.append(replace(fault, start=min(each.start for each in (fault, *seen))))
         left.difference_update(raised)
 

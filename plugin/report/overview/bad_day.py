@@ -183,12 +183,15 @@ def _watt_scale(*curves: Floats) -> Span:
     return min([-0.03 * top, *(1.1 * end for end in ends)]), top
 
 
-def minutes(job: Job, source: Source, sensor: Sensor, fault: Finding, now: float) -> FaultMinutes:
+def minutes(
+    job: Job, source: Source, sensor: Sensor, fault: Finding, now: float, by_days: bool = False
+) -> FaultMinutes:
+    """The days around a short fault are read only for a plot `by_days`."""
     site, witnesses = job.plant.site, Witnesses(job.plant, sensor)
     period = fault.start, max(fault.end or now, fault.start)
     thermometers = (s.id for s in job.plant.sensors if s.role.endswith("temperature"))
     few = jobs.narrowed(job, {sensor.id, *witnesses.ids, *thermometers})
-    starts = midnight(site, np.array(_days(job, period, now))) // MINUTE
+    starts = midnight(site, np.array(_days(job, period, now, by_days))) // MINUTE
     days = [jobs.dataset(few, source, int(start), int(start) + _MINUTES) for start in starts]
     time = np.concatenate([day.time for day in days])
     signals = {n: np.concatenate([day[n] for day in days]) for n in (sensor.id, *witnesses.ids)}
@@ -207,8 +210,10 @@ def minutes(job: Job, source: Source, sensor: Sensor, fault: Finding, now: float
     )
 
 
-def _days(job: Job, period: Span, now: float) -> list[int]:
+def _days(job: Job, period: Span, now: float, by_days: bool) -> list[int]:
     first, last, today = (day_at(job.plant.site, time) for time in (*period, now))
+    if last - first < _FEW_DAYS and not by_days:
+        return [*range(first, last + 1)]
     around = min(max((last - first) // 2, _AROUND[0]), _AROUND[1])
     step = math.ceil((last - first + 1) / _MOST_DAYS)
     before, after = range(first - around, first), range(last + 1, min(last + around, today) + 1)

@@ -33,7 +33,7 @@ def chart(
     by_others = alarm.type == "SensorsDisagree" or alarm.rule == tilted.RULE
     if of_the_level and not by_others and life.saw(alarm, now):
         return life.around(alarm, now)
-    minutes = bad_day.minutes(job, source, life.sensor, alarm, now)
+    minutes = bad_day.minutes(job, source, life.sensor, alarm, now, by_days=of_the_level)
     if minutes.is_empty:
         return life.around(alarm, now)
     if of_the_level:

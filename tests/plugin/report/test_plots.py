@@ -175,13 +175,16 @@ def test_a_sensor_that_was_lost_before_all_others_keeps_those_days():
 def test_an_outage_in_the_record_is_dated_by_its_data_and_not_by_its_alarm(tmp_path, end):
     """The standing one is longer than the days in which a run looks for it."""
     case = without(simulated(days=14), ["ghi"], 3.4, end or 14)
-    with replaying(case, tmp_path) as replay:
+    with replaying(case, tmp_path, keep_samples=True) as replay:
         for day in range(2, 15):
             replay.day(day)
         alarms = [alarm for alarm in replay.found.alarms if alarm.type == "SignalLost"]
         assert [alarm.start for alarm in alarms] == [case.time(4)]
         dated = fault_dates.dated(replay.ledger.record, alarms, replay.snapshot.findings)
-    (fault,) = (each for each in dated if each.type == "SignalLost")
+        (fault,) = (each for each in dated if each.type == "SignalLost")
+        chart = plotted(case, fault, source=replay.source)  # from the store, as in the service
+    inside = case.time(3.5), case.time(5.5)
+    assert len(between(chart, *inside, "expected")) and not len(between(chart, *inside, "own"))
     assert (fault.start, fault.end) == pytest.approx(
         (case.time(3.4), end and case.time(end)), abs=60
     )
