@@ -16,7 +16,7 @@ from opcua_model.values import ServerSettings
 from plugin.cli import console, process, report_files
 from plugin.cli.demo_plant import Demo, on_loopback, staged
 from plugin.config import access, translate
-from plugin.config.alarm_types import ALARMS
+from plugin.config.alarm_types import ALARMS, heading
 from plugin.engine.model import phrases
 
 _PORT = address(ServerSettings.endpoint)[1]
@@ -129,7 +129,7 @@ async def _show_alarms(scene: Demo) -> None:
     console.say("\nAlarms:\n" if any(states) else "\nNo alarms.")
     for (sensor, alarm), active in zip(keys, states, strict=True):
         if active:
-            console.say(f"{alarm} on {sensor}: {ALARMS[alarm].description.lower()}")
+            console.say(heading(alarm, sensor))
 
 
 def _password(variable: str | None) -> str:
