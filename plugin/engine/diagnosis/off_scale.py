@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from plugin.engine.diagnosis.suspects import first_evidence
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Check, Estimate, Finding, Result
@@ -57,12 +56,11 @@ def findings(plant: Plant, results: Mapping[str, Result], now: float) -> Iterato
     for reference, factors in served.items():
         off = {name: times for name, times in factors.items() if times}
         low, high = min(off.values(), default=0.0), max(off.values(), default=0.0)
-        start = first_evidence((results[name] for name in off), now)
         if len(off) == len(factors) > 1 and high < _ALIKE * low:
             message = _sentence(reference, 2 / (low + high), phrases.names([*off]))
-            yield Finding(ALARM, reference, f"{message} Or they are all in a wrong unit.", start)
+            yield Finding(ALARM, reference, f"{message} Or they are all in a wrong unit.", now)
         else:
-            yield from (Finding(ALARM, n, _sentence(n, times), start) for n, times in off.items())
+            yield from (Finding(ALARM, n, _sentence(n, times), now) for n, times in off.items())
 
 
 def or_by_check(finding: Finding, plant: Plant, checks: Mapping[str, Sequence[Check]]) -> Finding:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from plugin.engine.diagnosis.steps import AGEING
-from plugin.engine.diagnosis.suspects import alarm_for, first_evidence
+from plugin.engine.diagnosis.suspects import alarm_for
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Known, Plant, Sensor
 from plugin.engine.model.results import SETTLED_PERCENT, Finding, Result
@@ -113,10 +113,7 @@ def _new_records(
             "shade. If all is sound, approve the candidates."
         )
         known = any(sensor.id == reference for sensor in plant.sensors)
-        start = first_evidence(results, now)
-        yield Finding(
-            "ReferenceSuspect", reference if known else None, message, start, None, "hold"
-        )
+        yield Finding("ReferenceSuspect", reference if known else None, message, now, None, "hold")
         return
     for name, (moved, limit, _) in sorted(moves.items()):
         if abs(moved) > limit and (baseline := plant[name].baseline):
@@ -125,8 +122,7 @@ def _new_records(
                 f"Moved by {moved:+.1f} % since {phrases.date(baseline.time)}, faster than a "
                 f"sensor ages. Likeliest cause: {cause}. If all is sound, approve the candidate."
             )
-            start = first_evidence((r for r in results if r.sensor == name), now)
-            yield Finding(alarm_for(plant[name]), name, message, start, None, "hold")
+            yield Finding(alarm_for(plant[name]), name, message, now, None, "hold")
 
 
 def _move(sensor: Sensor, result: Result, now: float) -> tuple[float, float, float] | None:

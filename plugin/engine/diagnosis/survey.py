@@ -30,8 +30,10 @@ class Survey:
         self.mistimed = np.zeros(len(self.blocks), dtype=np.bool_)
         # Each mistimed spell, its days that showed a wrong time zone, and that offset in seconds.
         self.skews: list[tuple[Period, list[float], float]] = []
-        # The outages before each signal's newest. They are over, so only a report needs them.
+        # For `hindsight`: the outages before each signal's newest, and when a fault that has
+        # come and gone first showed.
         self.earlier: list[Finding] = []
+        self.onsets: dict[Finding, float] = {}
         self.orientations = {
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()

@@ -1,7 +1,6 @@
 """Which alarm an instrument raises when its level has changed, and references that disagree."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from plugin.engine.diagnosis.comparison import Comparison
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.methods import partners
 from plugin.engine.model.plant import Sensor
-from plugin.engine.model.results import Finding, Result
+from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import median
 
 _MAX_DIFFERENCE_PERCENT = 2.0  # or less, where the certificates promise more
@@ -25,12 +24,6 @@ def alarm_for(sensor: Sensor) -> str:
     Shadows, dew and a lean are struck out where they occur, and are always SensorSuspect.
     """
     return "ReferenceSuspect" if sensor.trusted else "SensorSuspect"
-
-
-def first_evidence(results: Iterable[Result], now: float) -> float:
-    """When the data behind these results begins. What they show has held since then."""
-    periods = (result.estimate.coverage for result in results)
-    return min((period.start for period in periods if period), default=now)
 
 
 def disagreeing_references(survey: Survey) -> list[Finding]:

@@ -140,6 +140,7 @@ def _unshaded(survey: Survey, sensor: Sensor, closure: Comparison) -> Finding | 
         bad_days = np.flatnonzero(bad_day)
         mended = np.diff(np.cumsum(good_day)[bad_days]) >= _UNRELIABLE_DAYS
         first = bad_days[np.r_[True, mended]][-1]
-        start = float(survey.time[faulty & (survey.sun.day >= days.keys[first])][0])
-        return Finding("DiffuseUnshaded", sensor.id, message, start, None, "refuse")
+        fault = Finding("DiffuseUnshaded", sensor.id, message, start, None, "refuse")
+        survey.onsets[fault] = float(survey.time[faulty & (survey.sun.day >= days.keys[first])][0])
+        return fault
     return Finding("DiffuseUnshaded", sensor.id, message, start, end)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from plugin.engine.analysis import duration, reference_ratios
-from plugin.engine.diagnosis import fault_checks, result_alarms
+from plugin.engine.diagnosis import fault_checks, hindsight, result_alarms
 from plugin.engine.methods import catalogue
 from plugin.engine.model.plant import Dataset, Plant, Sensor
 from plugin.engine.model.results import Estimate, Outcome, Result, TemperatureResponse
@@ -40,7 +40,7 @@ def judged(screened: Screened, visited: Mapping[str, Result], compare: bool) -> 
     found, findings = checks.checked(screened.survey, visits.joined(field.plant, found, visited))
     findings, data = [*screened.findings, *findings], field.data
     findings += result_alarms.judge(field.plant, found, findings, served, data.start, data.end)
-    findings = [*sorted(screened.survey.earlier, key=lambda each: each.start), *findings]
+    findings = hindsight.completed(screened.survey, found, findings)
     if compare:
         for name, own in by_record.results(screened, data.end - data.start).items():
             found[name] = replace(found[name], daily=own.daily or found[name].daily)

@@ -148,6 +148,18 @@ def test_a_fault_of_all_the_data_is_dated_from_its_start():
     assert alarm.start < SPRING + 2 * DAY and len(between(chart, alarm.start, np.inf, "day")) > 5
 
 
+def test_a_shade_is_dated_across_one_good_day_but_not_for_the_service():
+    """The start of a standing fault says how far back the service's next run looks."""
+    case = simulated(days=14, cloudiness=0.1)
+    failed = (case.day > 2) & ((case.day < 6) | (case.day > 7))
+    case = case.altered(dhi=np.where(failed, 1.2 * case.means["ghi"], case.means["dhi"]))
+    once, watched = (
+        next(f.start for f in outcome.findings if f.type == "DiffuseUnshaded")
+        for outcome in (case.calibrate(), case.watch())
+    )
+    assert case.time(2) < once < case.time(3) and case.time(7) < watched < case.time(9)
+
+
 def test_each_of_nine_outages_is_printed_and_on_the_page(tmp_path):
     case = simulated(days=30)
     for number in range(9):
