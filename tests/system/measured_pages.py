@@ -8,11 +8,12 @@ from pathlib import Path
 from unittest import mock
 
 from plugin.cli import report_files
+from plugin.control.status.present import Present
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Finding
 from plugin.job import Job
 from plugin.report.document import Document
-from plugin.report.overview import cards, evidence
+from plugin.report.overview import cards, evidence, sources
 from plugin.report.overview.cards import Overview
 from plugin.report.overview.chart import Chart
 from tests.cases import DAY
@@ -34,6 +35,7 @@ class Run:
     page: Page
     # Every alarm, dated as on the page, with its plot. The page draws the newest of them only.
     plots: dict[Finding, Chart | None]
+    present: Present | None  # at the end of a replay
 
     @property
     def outcome(self):
@@ -66,6 +68,7 @@ def _run(command, name, *options):
         tempfile.TemporaryDirectory() as folder,
         _watched(cards, "overview") as gathered,
         _watched(report_files, "write_page") as written,
+        _watched(sources, "of_record") as replay,
     ):
         path = Path(folder) / "report.html"
         printed = heliocal(command, *files, *options, "--json", "--report", path).json
@@ -74,4 +77,6 @@ def _run(command, name, *options):
     job, source, sensors, alarms, now = gathered.call_args.args[:5]
     lives = {sensor: state.life for sensor, state in sensors.items()}
     plots = {alarm: evidence.chart(job, source, lives, alarm, now) for alarm in alarms}
-    return Run(job, printed, document, overview, page, plots)
+    return Run(
+        job, printed, document, overview, page, plots, replay.call_args and replay.call_args.args[0]
+    )

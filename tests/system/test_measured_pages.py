@@ -7,6 +7,7 @@ import pytest
 
 from plugin.config.alarm_types import FAULTS
 from plugin.engine.model import phrases
+from tests import surfaces
 from tests.cases import DAY, measured
 from tests.plugin.report.charts import DATA_KINDS, between, drawn
 from tests.system.measured_pages import SETS, calibrated, replayed
@@ -48,19 +49,33 @@ def check_the_plots(run):
             assert f'd="{chart.shapes[-1].path}"' in run.page.source
 
 
+def check_the_verdicts(run):
+    now = run.present
+    nodes = [surfaces.published(now.snapshot, now.alarms, now.now)] if now else []
+    surfaces.agree(run.page, *nodes)
+
+
 @pytest.mark.parametrize("command", [calibrated, replayed])
 @pytest.mark.parametrize("name", SETS)
-def test_each_alarm_has_a_plot_that_covers_its_period_and_has_points_in_it(name, command):
+def test_each_alarm_has_its_plot_and_each_sensor_one_verdict(name, command):
     run = command(name)
     printed = {(alarm["type"], alarm["sensor"]) for alarm in run.json["alarms"]}
     assert printed <= {(alarm.type, alarm.sensor) for alarm in run.plots}
     check_the_plots(run)
+    check_the_verdicts(run)
 
 
 @pytest.mark.soak
 @pytest.mark.parametrize("name", SETS)
 def test_so_has_each_alarm_of_a_whole_replay(name):
-    check_the_plots(replayed(name, None))
+    check_the_plots(run := replayed(name, None))
+    check_the_verdicts(run)
+
+
+def test_seattles_refused_sensors_are_not_called_well():
+    page = calibrated("seattle-2020-08").page
+    assert "No sensor needs attention" not in page.text["overview"]
+    assert "level the pyranometer" in surfaces.groups(page)["Not judged"]["ghi"][-1]
 
 
 @pytest.mark.parametrize("command", [calibrated, replayed])

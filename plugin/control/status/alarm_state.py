@@ -160,11 +160,11 @@ class AlarmStates:
             return f"Its result is blocked: {entry.detail.rstrip('.')}."
         if undecided and entry.decision not in OPEN:
             return "No candidate is open: look again after a run."
-        steps = [f"Approve the candidate, whose {kind} is {right.shown:.5g}."] if undecided else []
+        steps = [f"Approve the candidate, whose {kind} is {right.shown:#.5g}."] if undecided else []
         if use is not Use.CORRECTED and not (undecided and use is Use.WRITTEN):
             steps.append(
-                f"The plant is taken to use a {kind} of {theirs.shown or 0:.5g}: "
-                f"enter {right.shown:.5g} there"
+                f"The plant is taken to use a {kind} of {theirs.shown or 0:#.5g}: "
+                f"enter {right.shown:#.5g} there"
             )
             steps[-1] += "." if use is Use.WRITTEN else ", and say so with mark-correction."
         if use is Use.UNSAID:

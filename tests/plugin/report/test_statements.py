@@ -177,6 +177,7 @@ def test_a_certificate_holds_nothing_of_a_later_run(two_runs, options):
     assert page.row("summary", "ghi")[-2:] == ["2025-04-13", "applied"]
     coverage = result.estimate.coverage
     assert page.row("sensor-1", "Number of series")[0].startswith(f"{coverage.records} records")
+    assert "Conditions of the procedure in the last window" in sheet
 
 
 @pytest.mark.parametrize("sensor", ["ghi", "dhi", "poa"])
