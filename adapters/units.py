@@ -4,12 +4,22 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-Quantity = Literal["voltage", "irradiance", "temperature", "speed", "angle", "cover", "sensitivity"]
+Quantity = Literal[
+    "voltage",
+    "irradiance",
+    "temperature",
+    "speed",
+    "angle",
+    "cover",
+    "sensitivity",
+    "turns",
+    "rain",
+]
 
 
 @dataclass(frozen=True)
 class Unit:
-    """value × factor + offset is in µV, W/m², °C, m/s, degrees, % or µV/(W/m²).
+    """value × factor + offset is in µV, W/m², °C, m/s, degrees, %, µV/(W/m²), rpm or mm.
 
     For an `energy`, that gives J/m², which is still to be divided by the interval.
     """
@@ -47,6 +57,8 @@ UNITS = {
     "%": Unit("cover"),
     "okta": Unit("cover", 12.5),
     "uV/(W/m2)": Unit("sensitivity"),
+    "rpm": Unit("turns"),
+    "mm": Unit("rain"),
 }
 _SPELLINGS = {name.casefold(): name for name in UNITS} | {
     "c": "degC",

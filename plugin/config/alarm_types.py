@@ -39,6 +39,7 @@ ALARMS = {
         Alarm("ClockOffset", "The stamps do not match the sun", 550, _OFF_SPEC, (), True),
         Alarm("ConstantChanged", "The plant's constant is not the one on record", 520, _ATTEND),
         Alarm("SensorSuspect", "A step, dirt, a shadow or bad levelling", 500, _OFF_SPEC),
+        Alarm("DeviceFault", "Its own tilt, humidity or fan is wrong", 480, _OFF_SPEC),
         Alarm("SensorsDisagree", "It differs from its peers", 450, _OFF_SPEC, ("direct", "global")),
         Alarm(
             "WriteBackFailed", "A tag in the plant was not written", 500, _ATTEND, plant_wide=True
@@ -62,6 +63,7 @@ _CURES = {
     "ClockOffset": "Check the logger's clock and time zone.",
     "ConstantChanged": "Say why its constant was changed in the plant.",
     "SensorSuspect": "Inspect it: clean it, level it, and look for shadows.",
+    "DeviceFault": "Inspect it: its level, its desiccant or its fan, as the message says.",
     "SensorsDisagree": "Clean and level it, and check its constant: it differs from the others.",
     "WriteBackFailed": "Check that heliocal may write to its tags.",
     "CalibrationDrift": "Give the plant its new constant.",

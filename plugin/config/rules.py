@@ -9,9 +9,9 @@ from plugin.config import command_rules
 from plugin.config.alarm_types import ALARMS, types_for
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable, StatusTags
-from plugin.config.translate import interval_of, positions, visitor, write_targets
+from plugin.config.translate import identity_tags, interval_of, positions, visitor, write_targets
 from plugin.engine.methods.catalogue import METHODS
-from plugin.engine.model.plant import RADIOMETERS, Role
+from plugin.engine.model.plant import DIAGNOSTICS, RADIOMETERS, Role
 from plugin.engine.numerics.arrays import MINUTE
 
 Problems = Iterator[tuple[str, str]]
@@ -27,12 +27,18 @@ QUANTITIES: dict[Role, tuple[Quantity, ...]] = {
     "cloud_cover": ("cover",),
     "tracker_angle": ("angle",),
     "sensitivity": ("sensitivity",),
+    "inclination": ("angle",),
+    "humidity": ("cover",),
+    "fan_speed": ("turns",),
+    "rain": ("rain",),
+    "reflected": ("irradiance",),
+    "soiled": ("irradiance",),
 }
 _THERMOMETERS: tuple[Role, ...] = ("body_temperature", "air_temperature")
 _RADIOMETER_KEYS = (
     *("reference", "uncertainty_percent", "temperature_curve", "earlier_sensitivities"),
     *("sensitivity_from", "method", "shadow_band", "shade", "write", "options", "rsi"),
-    *("plant_use", "type", "against_unlike", "rear", "travelling", "commands"),
+    *("plant_use", "type", "against_unlike", "rear", "travelling", "commands", "read"),
 )
 
 
@@ -96,6 +102,10 @@ def _links(config: Config, sensor: SensorTable) -> Problems:
         yield from _visit(config, sensor.sensors, sensor.visitor)
     elif sensor.visitor:
         yield "visitor", 'goes with event = "visit"; remove it'
+    if sensor.role in DIAGNOSTICS and not sensor.sensors:
+        yield "sensors", "is missing; name the radiometer that reports this"
+    if sensor.limit is not None and sensor.role not in DIAGNOSTICS:
+        yield "limit", f"goes with the roles {', '.join(DIAGNOSTICS)}; remove it"
     if sensor.event == "swap" and not sensor.sensors:
         yield "sensors", "is missing; name the radiometers that the swap concerns"
     if (
@@ -317,6 +327,7 @@ def _tags(config: Config) -> Problems:
         )
     owners: dict[str, str] = {}
     read = [(f"sensors.{name}.tag", sensor.tag) for name, sensor in config.sensors.items()]
+    read += identity_tags(config)
     written = list(write_targets(config))
     # The tag that reports a constant may be the one that receives it.
     for sensor in config.sensors.values():

@@ -97,6 +97,19 @@ class WriteTags(StatusTags):
     """The plant makes this sensor's W/m² tag with what is written. False if it only shows it."""
 
 
+class ReadTags(Table):
+    """Tags in which a digital sensor says which it is. When one changes, that is a swap."""
+
+    serial: SignalTag | None = None
+    """Its serial number, as text or as a number."""
+
+    sensitivity: SignalTag | None = None
+    """The constant inside it, in µV/(W/m²)."""
+
+    calibrated: SignalTag | None = None
+    """The date of that constant: a time, text, or a number such as 20240501."""
+
+
 class EarlierSensitivity(Table):
     """A constant that made a W/m² signal in the past."""
 
@@ -260,14 +273,18 @@ class SensorTable(SignalsTable):
     """For role `maintenance`: what it means while the signal is non-zero."""
 
     sensors: tuple[Id, ...] = ()
-    """For role `maintenance`: the radiometers it concerns. By default all, except for a swap.
+    """The radiometers it concerns. For `rain` and `maintenance` by default all, but for a swap.
 
     For a visit the signal's value picks one of them, from 1, and 0 is none.
     """
 
+    limit: Annotated[float, Field(gt=0)] | None = None
+    """For `inclination`, `humidity` and `fan_speed`: where DeviceFault begins, in deg, % or rpm."""
+
     visitor: Id | None = None
     """For the event "visit": the travelling reference, if there are several."""
 
+    read: ReadTags = ReadTags()
     write: WriteTags = WriteTags()
     commands: SensorCommands = SensorCommands()
 

@@ -234,6 +234,8 @@ def _sensor(
         curve=Curve(curve.reference, curve.coefficients, curve.range) if curve else None,
         model=table.model,
         serial=table.serial,
+        monitors=() if table.role == "maintenance" else table.sensors,
+        limit=table.limit,
         plane=replace(plane, rear=True) if table.rear else plane,
         position=position,
         interval=channel.interval,
@@ -250,6 +252,12 @@ def _sensor(
         calibrated_at=table.calibrated,
         calibration_interval=table.calibration_interval,
     )
+
+
+def identity_tags(config: Config) -> Iterator[tuple[str, str]]:
+    """Every tag under `read`, with its key."""
+    for name, sensor in config.sensors.items():
+        yield from ((f"sensors.{name}.read.{key}", tag) for key, tag in sensor.read if tag)
 
 
 def write_targets(config: Config) -> Iterator[tuple[str, str]]:

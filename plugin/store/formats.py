@@ -9,12 +9,13 @@ from importlib.resources import files
 from plugin.store.records import Instrument
 from plugin.store.schema.entries import CONSTANT, INSTRUMENT, RUN
 
-FORMAT = 4
+FORMAT = 5
 _APPEND_ONLY = {
     1: ("runs", "results", "constants", "actions", "events"),
     2: ("instruments", "configs"),
     3: (),
     4: (),
+    5: (),
 }
 
 

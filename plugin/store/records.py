@@ -21,6 +21,7 @@ ConstantSource = Literal[
     "slip",
     "rollback",
     "withdrawn",
+    "certificate",
 ]
 # Who says that the plant uses a constant. A "display" tag holds one that makes no reading.
 Witness = Literal["config", "person", "data", "tag", "display"]

@@ -15,6 +15,7 @@ _WANTED_BY = {
     "plant": Who.CONFIG,
     "automatic": Who.ESTIMATE,
     "approved": Who.ESTIMATE,
+    "certificate": Who.PERSON,
     **dict.fromkeys(("swap", "correction", "slip", "rollback", "withdrawn"), Who.PERSON),
 }
 

@@ -28,6 +28,12 @@ Role = Literal[
     "shade_state",
     "sensitivity",
     "maintenance",
+    "inclination",
+    "humidity",
+    "fan_speed",
+    "rain",
+    "reflected",
+    "soiled",
 ]
 # How a radiometer is used: in its role alone, shaded on and off, changing places with another,
 # as a channel of a rotating shadowband irradiometer, or carried from station to station.
@@ -42,6 +48,7 @@ TOLERANCE_PERCENT: dict[SensorType, float] = {
 Option = Literal["annex-c", "annex-d", "slovak", "czech"]
 Function = tuple[tuple[float, float], ...]  # points joined by straight lines, and held at the ends
 RADIOMETERS: tuple[Role, ...] = ("direct", "global", "diffuse")
+DIAGNOSTICS: tuple[Role, ...] = ("inclination", "humidity", "fan_speed")  # of a radiometer's own
 FOREVER = 253402214400.0  # the end of a period that has none: the year 9999
 MOUNTING = 30 * MINUTE  # at each end of a visit, in which the reference is being handled
 SIDE_BY_SIDE = 50.0  # m: instruments this close see the same clouds, EP 3 839 452 [0070]
@@ -192,6 +199,9 @@ class Sensor:
     curve: Curve | None = None  # a reference's known temperature response, or the one in force
     model: str = ""
     serial: str = ""
+    certificate: str = ""  # of a reference: its number and laboratory
+    monitors: tuple[str, ...] = ()  # of a diagnostic or of rain: the radiometers that it concerns
+    limit: float | None = None  # of a diagnostic, where the usual one does not serve
 
     plane: Plane = HORIZONTAL
     position: tuple[float, float] = (0.0, 0.0)  # m east and north of the site
@@ -226,6 +236,7 @@ class Sensor:
 
     installed: float | None = None  # earlier samples are another instrument's, or wired otherwise
     cleanings: tuple[float, ...] = ()
+    rains: tuple[float, ...] = ()  # the end of each that may have washed it
     excluded: tuple[tuple[float, float], ...] = ()
 
     @property

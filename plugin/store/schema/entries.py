@@ -30,6 +30,7 @@ class StoredConstant(Stored, of=Constant):
         "slip",
         "rollback",
         "withdrawn",
+        "certificate",
     ]
     responsivity: float | None
     nominal: float | None
@@ -144,6 +145,12 @@ def _fourth_run(third: Json) -> Json:
     return third | nothing | {"job": third["job"] | nothing}
 
 
+def _fifth_run(fourth: Json) -> Json:
+    for sensor in fourth["job"]["plant"]["sensors"]:
+        sensor |= {"certificate": "", "monitors": [], "limit": None, "rains": []}
+    return fourth
+
+
 def _second_alarm(first: Json) -> Json:
     return first | {"enabled": True, "raised": first["since"] if first["active"] else None}
 
@@ -167,7 +174,7 @@ _NOT_IN_A_FIRST_HOLDING = {
     "tag": None,
     "cause": "",
 }
-RUN = Schema[Run]("run", StoredRun, (_second_run, _third_run, _fourth_run))
+RUN = Schema[Run]("run", StoredRun, (_second_run, _third_run, _fourth_run, _fifth_run))
 CONSTANT = Schema[Constant]("constant", StoredConstant, (_second_constant, _third_constant))
 PLANT_CONSTANT = Schema[PlantConstant](
     "holding",

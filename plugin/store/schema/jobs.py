@@ -114,6 +114,9 @@ class StoredSensor(Stored, of=Sensor):
     curve: StoredCurve | None
     model: str
     serial: str
+    certificate: str
+    monitors: tuple[str, ...]
+    limit: float | None
     plane: StoredPlane
     position: tuple[float, float]
     interval: float
@@ -143,6 +146,7 @@ class StoredSensor(Stored, of=Sensor):
     last_accepted: float | None
     installed: float | None
     cleanings: tuple[float, ...]
+    rains: tuple[float, ...]
     excluded: tuple[tuple[float, float], ...]
 
 

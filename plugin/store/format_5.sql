@@ -1,0 +1,2 @@
+-- Format 5 adds no table. Its runs are of schema 5, with a sensor's diagnostics, and a constant
+-- may come from a laboratory's certificate.
