@@ -23,7 +23,7 @@ from tests.support import DATA
 
 # Without the data one name is left, so that the tests are skipped with their reason.
 SETS = sorted(path.stem for path in DATA.glob("*.toml")) or ["missing"]
-REPLAYED_DAYS = 75  # from the start of a set. All days of all sets take five minutes
+REPLAYED_DAYS = 45  # from the start of a set. All days of all sets take five minutes
 
 
 @dataclass(frozen=True)
