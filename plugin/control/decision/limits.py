@@ -64,7 +64,7 @@ def on_one_word(
         percent = 100 * (value / (anchors[name] or result.constant or value) - 1)
         for visitor in (each.id for each in plant.sensors if each.travelling):
             if visitor in sources:
-                visited[visitor, sensor.plane][name] = percent
+                visited[visitor, sensor.plane.geometry][name] = percent
         alone = len(estimate.partners) == 1 and not result.by_visit
         if alone and abs(percent) > sensor.tolerance_percent:
             pairs[name] = estimate.partners[0], percent

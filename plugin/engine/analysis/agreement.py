@@ -49,7 +49,11 @@ class Agreement:
     def reading(self, position: int) -> Floats:
         """In W/m², averaged as the slower of the two is."""
         survey, sensor = self.survey, (self.sensor, self.other)[position]
-        watts = survey[sensor] * survey.field.rough[sensor.id] / self.scales[position]
+        watts = (
+            survey.beside(self.sensor, sensor)
+            * survey.field.rough[sensor.id]
+            / self.scales[position]
+        )
         return survey.logged(watts, self.sensor, self.other)
 
     @cached_property

@@ -121,7 +121,8 @@ class Ranking:
         tilted = [s for s in others if s.plane != HORIZONTAL and not s.plane.rear]
         for other in tilted[:_WITNESSES] if sensor.plane == HORIZONTAL else ():
             yield from _verdict(other, self._against(other, sensor), -1)
-        unlike = [s for s in others if s.plane == sensor.plane and s.type != sensor.type]
+        in_plane = self._plant.near(sensor, sensor.role, plane=sensor.plane)
+        unlike = [s for s in in_plane if s.id in self.scales and s.type != sensor.type]
         for other in unlike[:_WITNESSES]:
             both = self.scales[sensor.id].responsivity, self.scales[other.id].responsivity
             if len((days := Agreement(self.survey, sensor, other, both).days).day) >= MIN_DAYS:

@@ -43,7 +43,8 @@ def _expected(
     for name in estimates[sensor.id].partners:
         standard, estimate = field.standards.get(name), estimates.get(name)
         if constant := standard.responsivity if standard else estimate and estimate.responsivity:
-            known.setdefault(field.plant[name].role, field.signals[name] / constant)
+            partner = field.plant[name]
+            known.setdefault(partner.role, field.beside(sensor, partner) / constant)
     orientation = field.orientation(sensor)
     facing = orientation.incidence < field.settings.zenith_limit
     if sensor.role == "direct":

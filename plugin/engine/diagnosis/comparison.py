@@ -76,14 +76,16 @@ class Comparison:
     def beam(self) -> Floats:
         survey = self.survey
         if self.kind == "peer":
-            return survey[self.other]
+            return survey.beside(self.subject, self.other)
         if self.kind == "closure":
             return survey[self.other] * survey.cosine(self.subject)
         return transposed.from_sensor(survey, self.other).into(self.subject.plane, self.subject)
 
     @cached_property
     def diffuse(self) -> Floats:
-        return self.survey[self.shaded] if self.shaded else np.zeros_like(self.measured)
+        if self.shaded is None:
+            return np.zeros_like(self.measured)
+        return self.survey.beside(self.subject, self.shaded)
 
     @cached_property
     def residual(self) -> Floats:

@@ -95,7 +95,7 @@ def _stalls(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None, f
 
 
 def _at_each_angle(survey: Survey, plane: Plane) -> list[Floats]:
-    key, sun = f"stalled {plane}", survey.sun
+    key, sun = f"stalled {plane.geometry}", survey.sun
     if not isinstance(found := survey.derived.get(key), list):
         turned = (orient(plane, sun, np.full(len(sun.time), angle)) for angle in _ANGLES)
         found = survey.derived[key] = [each.cosine for each in turned]

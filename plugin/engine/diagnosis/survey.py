@@ -52,6 +52,12 @@ class Survey:
     def __getitem__(self, sensor: Sensor) -> Floats:
         return self.irradiance[sensor.id]
 
+    def beside(self, sensor: Sensor, other: Sensor) -> Floats:
+        """The irradiance of `other`, in the blocks in which `sensor` can be compared with it."""
+        if not (apart := self.field.apart(sensor, other)).any():
+            return self[other]
+        return np.where(self.blocks.count(apart) > 0, np.nan, self[other])
+
     def cosine(self, sensor: Sensor) -> Floats:
         """Of the angle of incidence, averaged as the sensor's own values are."""
         return self.logged(self.orientations[sensor.plane].cosine, sensor)

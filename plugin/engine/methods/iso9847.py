@@ -125,6 +125,7 @@ def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tu
     signal, irradiance = logged(field.signals[sensor.id]), logged(field.irradiance(reference))
     orientation = field.orientation(sensor)
     good: Mask = (field.sun.zenith < MAX_ZENITH) & (orientation.incidence < MAX_ZENITH)
+    good &= ~field.apart(sensor, reference.sensor)
     if sky.steadiness is None:
         return _hourly(field, series.take(field, signal, irradiance, good, sky.minutes)), False
     clear = logged(clear_sky(sensor, field.sun, orientation))

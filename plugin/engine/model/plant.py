@@ -5,7 +5,7 @@ Times are seconds since 1970 UTC. Angles are degrees, azimuths clockwise from no
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, overload
 
@@ -66,7 +66,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Plane:
-    """The surface that a pyranometer lies in. Sensors with equal planes can be paired."""
+    """The surface that a pyranometer lies in. Sensors of one `geometry` can be paired."""
 
     kind: Literal["fixed", "one_axis", "two_axis"] = "fixed"
     tilt: float = 0.0  # of the plane when fixed, of the axis for one_axis
@@ -77,6 +77,12 @@ class Plane:
     angle: str | None = None  # the sensor that measures a one-axis tracker's rotation
     stow: str | None = None  # the sensor that is non-zero while the tracker is stowed
     rear: bool = False  # the back of that plane
+
+    @property
+    def geometry(self) -> "Plane":
+        """What the rows of one tracker have in common: all but the signals of each row."""
+        has_signals = self.kind != "fixed" and (self.angle or self.stow)
+        return replace(self, angle=None, stow=None) if has_signals else self
 
 
 HORIZONTAL = Plane()
@@ -303,7 +309,10 @@ class Plant:
         return self._by_id[sensor_id]
 
     def having(self, *roles: Role, plane: Plane | None = None) -> list[Sensor]:
-        return [s for s in self.sensors if s.role in roles and plane in (None, s.plane)]
+        """With `plane`, those that lie in it, on whichever row."""
+        wanted = plane and plane.geometry
+        found = (sensor for sensor in self.sensors if sensor.role in roles)
+        return [sensor for sensor in found if wanted is None or sensor.plane.geometry == wanted]
 
     def front(self, *roles: Role) -> list[Sensor]:
         """Those that see the sun rise and set, the least tilted first."""

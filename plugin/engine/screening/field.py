@@ -13,10 +13,11 @@ from plugin.engine.model.plant import (
     Plant,
     Sensor,
     TraceLink,
+    logged_minutes,
 )
 from plugin.engine.model.results import Term, ZeroOffset
 from plugin.engine.model.settings import Settings
-from plugin.engine.numerics.arrays import Floats, Mask
+from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Mask
 from plugin.engine.screening import sky, zero_offset
 from plugin.engine.screening.rough_responsivity import RoughResponsivities
 from plugin.engine.screening.unmeasured import search
@@ -104,6 +105,24 @@ class Field:
 
     def irradiance(self, standard: Standard) -> Floats:
         return self.signals[standard.sensor.id] / standard.responsivity
+
+    def apart(self, sensor: Sensor, other: Sensor) -> Mask:
+        """The minutes in which two sensors of one plane stand at different angles, on their rows.
+
+        One such minute spoils the whole mean of a slow logger.
+        """
+        own, theirs = sensor.plane, other.plane
+        if own.angle == theirs.angle or own.geometry != theirs.geometry:
+            return np.zeros(len(self.daylight), np.bool_)
+        differs = self.orientation(sensor).differs(self.orientation(other))
+        interval = logged_minutes(sensor, other) * MINUTE
+        means = Groups((self.sun.time // interval).astype(np.int64))
+        return np.asarray(means.spread(means.count(differs) > 0))
+
+    def beside(self, sensor: Sensor, other: Sensor) -> Floats:
+        """The signal of `other`, in the minutes in which `sensor` can be compared with it."""
+        apart, signal = self.apart(sensor, other), self.signals[other.id]
+        return np.where(apart, np.nan, signal) if apart.any() else signal
 
     def gain(self, sensor: Sensor) -> Floats:
         """The correction for a shadow band, and for a reference's known temperature curve."""

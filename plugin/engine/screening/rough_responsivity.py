@@ -96,6 +96,9 @@ class RoughResponsivities:
                 bright = expected > (
                     sky.MIN_LIGHT if sensor.role == "diffuse" else sky.SUNNY_DIRECT
                 )
+                own, theirs = (self._orientations[each.plane] for each in (sensor, other))
+                if own is not theirs:
+                    bright &= ~own.differs(theirs)
                 return self._typical(self._signals[sensor.id], expected, bright)
         return None
 

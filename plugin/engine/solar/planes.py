@@ -6,8 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from plugin.engine.model.plant import Plane
-from plugin.engine.numerics.arrays import Floats
+from plugin.engine.numerics.arrays import Floats, Mask
 from plugin.engine.solar.position import Sun
+
+# Rows move in steps of a degree or two, and not at the same moment. 2° changes the light of an
+# even sky by about 1 %, and the beam on a row that faces the sun by 0.06 %.
+_SAME_ANGLE = 2.0  # degrees between two normals
+_SAME_BEAM = 0.005  # as a fraction. It decides while the rows backtrack, or rest at their limit
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,14 @@ class Orientation:
     @cached_property
     def incidence(self) -> Floats:
         return np.degrees(np.arccos(np.minimum(self.cosine, 1.0)))
+
+    def differs(self, other: "Orientation") -> Mask:
+        """Where the two get unlike light from one sky. False where an angle is not known."""
+        own, theirs = np.radians(self.tilt), np.radians(other.tilt)
+        turned = np.cos(np.radians(self.azimuth - other.azimuth))
+        between = np.cos(own) * np.cos(theirs) + np.sin(own) * np.sin(theirs) * turned
+        beam = np.abs(self.cosine - other.cosine) > _SAME_BEAM * self.cosine
+        return np.asarray(beam | (between < np.cos(np.radians(_SAME_ANGLE))))
 
 
 def orient(plane: Plane, sun: Sun, rotation: Floats | None = None) -> Orientation:

@@ -60,7 +60,8 @@ class Collector:
         peers = [s for s in partners.standards(field, sensor, sensor.role) if s.sensor.id in used]
         if sensor.role == "diffuse" or not peers:
             return []
-        return [self._of_peer(field, sensor, field.irradiance(peers[0]))]
+        reference = field.beside(sensor, peers[0].sensor) / peers[0].responsivity
+        return [self._of_peer(field, sensor, reference)]
 
     def _of_trio(self, field: Field, maker: RecordMaker, sensor: Sensor, trio: Trio) -> WarmRecords:
         records = maker.records(trio)

@@ -92,7 +92,11 @@ class RecordMaker:
         field = self._field
         layout = self._layout(trio)
         groups, rejected = layout.groups, {}
-        parts = layout.beam, field.signals[trio.diffuse.id], field.signals[trio.global_.id]
+        parts = (
+            layout.beam,
+            field.beside(trio.global_, trio.diffuse),
+            field.signals[trio.global_.id],
+        )
         valid = np.isfinite(parts[0] + parts[1] + parts[2])
         length = groups.sum(valid.astype(np.float64))
         beam, diffuse, global_ = (

@@ -49,7 +49,7 @@ def _against(
             clear_sky(sensor, field.sun, orientation),
         )
     )
-    good = iso9846.facing(field, sensor, limit) & sunny(direct)
+    good = iso9846.facing(field, sensor, limit) & sunny(direct) & ~field.apart(sensor, sky.sensor)
     minutes = series.length(SERIES_MINUTES, *trio)
     taken = series.take(field, signal, beam + diffuse, good, minutes)
     # The references alone judge the sky, and leave the sensor's own faults to the 5 % rule.

@@ -115,7 +115,7 @@ def leak(field: Field, sensor: Sensor, pyrheliometer: Standard) -> tuple[str, ..
     other = companion(field.plant, sensor)
     if other is None:
         return ()
-    own, theirs = field.signals[sensor.id], field.signals[other.id]
+    own, theirs = field.signals[sensor.id], field.beside(sensor, other)
     cloudy = sky.beamless(field.irradiance(pyrheliometer)) & (theirs > 0)
     cloudy &= own > sky.MIN_LIGHT * field.rough[sensor.id]
     track = at_own_rate(field, sensor, pyrheliometer) or by_minute(field, sensor, pyrheliometer)

@@ -114,11 +114,11 @@ def _against(
     limit: float, field: Field, sensor: Sensor, pyrheliometer: Standard, other: Sensor
 ) -> Estimate:
     czech, track = "czech" in sensor.options, phases.by_minute(field, sensor, pyrheliometer)
-    facing = iso9846.facing(field, sensor, limit)
-    readings = _readings(track, field.signals[other.id][track.minute], facing, czech)
+    facing, theirs = iso9846.facing(field, sensor, limit), field.beside(sensor, other)
+    readings = _readings(track, theirs[track.minute], facing, czech)
     used, rejected = screened(readings)
     kept = readings.where(used)
-    c = phases.shaded_ratio(track, field.signals[other.id])
+    c = phases.shaded_ratio(track, theirs)
     where = "between two control phases" if czech else "after a control phase"
     reasons = iso9846.reasons(field, kept, used, f"of sun {where} in the shade", MIN_SERIES)
     alike = (sensor.model == other.model) if sensor.model and other.model else None

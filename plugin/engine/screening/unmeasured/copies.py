@@ -150,7 +150,7 @@ def _picks(signals: Sequence[Logged], table: Floats, days: Groups) -> Iterator[R
     """The median, highest or lowest of the others is also that of all."""
     kinds: dict[object, list[int]] = {}
     for number, each in enumerate(signals):
-        kinds.setdefault((each.sensor.role, each.sensor.plane), []).append(number)
+        kinds.setdefault((each.sensor.role, each.sensor.plane.geometry), []).append(number)
     for numbers in (each for each in kinds.values() if len(each) > 2):
         alike, part = [signals[number] for number in numbers], table[numbers]
         for cause, picked in zip(
