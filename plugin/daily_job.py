@@ -190,11 +190,13 @@ class Recall:
         job, plant, sensor = self._job, self._plant, self._plant[name]
         thermometer = plant.thermometer(sensor)
         signals = name, thermometer and thermometer.id, job.reported.get(name), sensor.plane.angle
+        tilts = [each for each in plant.having("inclination") if name in each.monitors]
         lasting = (
             (way, job.settings.zenith_limit, replace(plant.site, name="")),
             (sensor.role, sensor.plane, sensor.position, sensor.shadow_band, sensor.zero_offset),
             (sensor.reference and sensor.curve, thermometer and thermometer.installed),
-            [replace(job.channels[each], dark=None) for each in signals if each],
+            [replace(job.channels[each], dark=None) for each in signals if each]
+            + [(job.channels[each.id], each.limit) for each in tilts],
         )
         basis = np.full(len(self.days), _checksum(lasting), np.uint32)
         periods: list[tuple[float, float, object]]

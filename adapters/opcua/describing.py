@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from asyncua import ua
@@ -105,6 +106,8 @@ def plain(held: Any) -> Value | None:
         return held
     if isinstance(held, str | ua.LocalizedText):
         return _text(held)
+    if isinstance(held, datetime):
+        return held.isoformat()
     if isinstance(held, list) and all(isinstance(each, int | float) for each in held):
         return tuple(map(float, held))
     return None

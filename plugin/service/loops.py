@@ -25,6 +25,7 @@ from plugin.job import Finished, Job
 from plugin.service import limits, memory, node_values, watching, worker
 from plugin.service.config_watch import ConfigWatch
 from plugin.service.connection import PlantConnection
+from plugin.service.identity_tags import IdentityTags
 from plugin.service.live_values import LiveValues
 from plugin.service.overview_file import OverviewFile
 from plugin.service.plant_commands import CommandReader
@@ -78,6 +79,7 @@ class Service:
             StatusWriter(config),
         )
         self._commands = CommandReader(config, self.server, store_thread, clock, pace)
+        self._identities = IdentityTags(self.ledger.record, store_thread, pace, self.refresh)
         self._overview = OverviewFile(config, pace)
         self._publishing = asyncio.Lock()
         self._repeater = Repeater(pace)
@@ -97,7 +99,7 @@ class Service:
     async def work(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             duties = self._write_back, self._fill_gaps, self._commands.follow
-            tasks.create_task(self.link.keep_up(*duties))
+            tasks.create_task(self.link.keep_up(*duties, self._identities.follow))
             for task in (self._calibrate_when_due, self._watch_when_due, self._prune_when_due):
                 tasks.create_task(self._repeater.repeat(task))
             for task in (self._follow_the_store, self.publish, self._show):
@@ -116,6 +118,7 @@ class Service:
             await self.store_thread.do(lambda _: self.ledger.before_a_run())
             # The plant's constants may have changed unseen, and its W/m² with them.
             await self._constants.observe(self.link.session)
+            await self._identities.look(self.link.session)
             planned = await self.store_thread.do(lambda _: snapshot.read(self.ledger.record, began))
             loose = self.alarm_states.with_hysteresis(planned.job)
             job = await self.store_thread.do(lambda store: stored.pinned(store, loose))
@@ -274,7 +277,7 @@ class Service:
                 next_run=self._run_timer.next,
             )
             notes = [*link.warnings, *(f"{name}: {why}" for name, why in link.problems().items())]
-            notes += *self._commands.problems, *self._overview.problems
+            notes += *self._commands.problems, *self._identities.problems, *self._overview.problems
             await self._publisher.publish(
                 self.snapshot, status, notes, self._answered[0], self._clock()
             )

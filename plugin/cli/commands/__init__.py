@@ -36,6 +36,8 @@ TASKS = {
             "Record a constant given to the plant on purpose.",
         ),
         "mark-slip": ("actions.mark_slip", "Undo a mistaken change of the plant's constant."),
+        "mark-away": ("actions.mark_away", "Record that a sensor is at the laboratory."),
+        "mark-certificate": ("actions.mark_certificate", "Record a reference's new certificate."),
         "trust-history": ("actions.trust_history", "Use the history again, after a lost store."),
     },
     "Work on past data": {

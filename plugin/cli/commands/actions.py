@@ -9,7 +9,7 @@ from adapters.errors import InputError
 from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
-from plugin.control.decision import lost_store
+from plugin.control.decision import laboratory, lost_store
 from plugin.control.decision.ledger import Ledger
 from plugin.control.status.notices import RESTART
 from plugin.service import status_file
@@ -191,6 +191,76 @@ def mark_slip(path: options.ConfigPath, sensor: SensorId) -> None:
     heliocal mark-slip plant.toml ghi
     """
     _act(loader.load(path), lambda ledger, who: ledger.field_work.mark_slip(who, sensor))
+
+
+def mark_away(
+    path: options.ConfigPath,
+    sensor: SensorId,
+    end: Annotated[bool, typer.Option("--end", help="It is back in its place.")] = False,
+    at: At = None,
+) -> None:
+    """Record that a reference, or any sensor, has gone to the laboratory, so that nothing alarms.
+
+    mark-certificate ends a reference's absence too.
+
+    \b
+    heliocal mark-away plant.toml ref
+    heliocal mark-away plant.toml ref --end
+    """
+    config = loader.load(path)
+    when = options.moment("--at", at, config)
+    _act(
+        config,
+        lambda ledger, who: laboratory.mark_away(
+            ledger.record, who, sensor, ledger.field_work.past(when), end
+        ),
+    )
+
+
+def mark_certificate(
+    path: options.ConfigPath,
+    sensor: SensorId,
+    lab: Annotated[str, typer.Option("--laboratory", metavar="NAME", help="Who issued it.")],
+    number: Annotated[str, typer.Option(metavar="TEXT", help="The certificate's number.")],
+    date: Annotated[str, typer.Option(metavar="DATE", help="Of the calibration.")],
+    as_found: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENT", help="By how much it read high on arrival; - for low."),
+    ] = None,
+    sensitivity: Annotated[
+        float | None, typer.Option(help="The new one in µV/(W/m²), in place of --as-found.")
+    ] = None,
+    uncertainty: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENT", min=0.01, max=20, help="With k = 2. By default as before."),
+    ] = None,
+    adjusted: Annotated[
+        bool | None,
+        typer.Option(
+            "--adjusted/--not-adjusted", help="Whether its W/m² now come with the new constant."
+        ),
+    ] = None,
+    confirm: Annotated[bool, typer.Option("--confirm", help="A large error is right.")] = False,
+) -> None:
+    """Record a reference's new certificate, and work out again what rested on the old one.
+
+    To correct a mistake, give it again with the same date.
+
+    \b
+    heliocal mark-certificate plant.toml ref --laboratory "Solar Lab" \\
+      --number 25-0412 --date 2025-08-04 --as-found 1.2 --adjusted
+    """
+    config = loader.load(path)
+    if not (lab.strip() and number.strip()):
+        raise InputError("Give the --laboratory and the --number that the certificate states.")
+    day = options.moment("--date", date, None) or 0.0  # a day of UTC, as dates are printed
+    given = laboratory.Certificate(
+        _text(lab), _text(number), day, as_found, sensitivity, uncertainty, adjusted
+    )
+    _act(
+        config,
+        lambda ledger, who: laboratory.mark_certificate(ledger.record, who, sensor, given, confirm),
+    )
 
 
 def trust_history(

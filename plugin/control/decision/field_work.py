@@ -25,7 +25,7 @@ class FieldWork:
         self._record, self._journal = record, record.journal
 
     def mark_cleaning(self, who: str, name: str, time: float | None = None) -> str:
-        time = self._past(time)
+        time = self.past(time)
         with self._record.transaction():
             self._record.in_force(name)
             self._journal.add_event(Event(name, CLEANING, time))
@@ -36,7 +36,7 @@ class FieldWork:
         self, who: str, names: Sequence[str], named: str | None, time: float | None = None
     ) -> str:
         """The travelling reference stands beside these sensors from then on. With none, it left."""
-        record, time = self._record, self._past(time)
+        record, time = self._record, self.past(time)
         if (reference := translate.visitor(record.config, named)) is None:
             known = [name for name, table in record.radiometers.items() if table.travelling]
             problem = f"Say which reference travels: {phrases.names(known, 12)}."
@@ -77,7 +77,7 @@ class FieldWork:
         time: float | None = None,
         confirmed: bool = False,
     ) -> str:
-        record, time = self._record, self._past(time)
+        record, time = self._record, self.past(time)
         with record.transaction():
             old, instrument = self._in_question(name), record.instrument(name)
             self._check(old, sensitivity, confirmed)
@@ -167,12 +167,14 @@ class FieldWork:
         confirmed: bool = False,
     ) -> str:
         """The instrument is the same, and the plant has been given another constant on purpose."""
-        record, dated, time = self._record, time is not None, self._past(time)
+        record, dated, time = self._record, time is not None, self.past(time)
         with record.transaction():
             old, instrument = self._in_question(name), record.instrument(name)
             self._check(old, sensitivity, confirmed)
             if instrument.reference:
-                raise RefusedError(f"{name} is a reference: put its certificate in the config.")
+                raise RefusedError(
+                    f"{name} is a reference: give its certificate to mark-certificate."
+                )
             if old.question:
                 return self._keep_the_tag(who, old, sensitivity)
             if instrument.use == Use.WRITTEN:
@@ -244,7 +246,7 @@ class FieldWork:
             problem = f"{why}. If it is right, give it on the command line with --confirm."
             raise RefusedError(problem, Refusal.BAD_ARGUMENT)
 
-    def _past(self, time: float | None) -> float:
+    def past(self, time: float | None) -> float:
         now = self._record.clock()
         if time is not None and time > now:
             message = f"{phrases.moment(time)} has not come yet. Mark it once it is done."

@@ -13,6 +13,7 @@ from plugin.control.decision import (
     config_intake,
     dates_ahead,
     in_force,
+    laboratory,
     limits,
     lost_store,
     policy,
@@ -129,6 +130,7 @@ class Ledger:
         anchors = {name: record.in_force(name)[1].anchor for name in outcome.results}
         earlier = situation.by_an_earlier_reference(record)
         doubts = limits.on_one_word(outcome.results, plant, anchors, earlier)
+        outdated = laboratory.resting_on_old_ones(record)
         for name, result in outcome.results.items():
             entry = self._journal.add_result(run, outcome.end, result)
             self._journal.days.write(name, days.of_result(result))
@@ -140,6 +142,7 @@ class Ledger:
                 withdrawal.go_back(record, found, lost, plant[name].last_accepted or 0.0)
             unfounded = bool(lost and lost.yields_to(result, found.in_force))
             found = replace(found, on_one_word=doubts.get(name), unfounded=unfounded)
+            found = replace(found, outdated=name in outdated)
             ruling = policy.decide(result, found, record.config.calibration)
             old, new = self._from_result(name, result, entry, outcome.end)
             if ruling.decision is Decision.APPLIED:

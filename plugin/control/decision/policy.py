@@ -34,6 +34,7 @@ class Situation:
     void: str | None = None  # why the result is
     on_one_word: str | None = None  # see `limits`
     unfounded: bool = False  # the constant in force has lost its evidence, so any result beats it
+    outdated: bool = False  # the same, by a new certificate of its reference
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def decide(result: Result, situation: Situation, settings: CalibrationTable) -> 
     """A result waits for approval only if an approval would put it in force."""
     if (new := result.responsivity) is None:
         return Ruling(Decision.REFUSED, "; ".join(result.estimate.reasons), Facts(Who.ESTIMATE))
-    changes = situation.unfounded or _is_warranted(result, situation, settings)
+    changes = situation.unfounded or situation.outdated
+    changes = changes or _is_warranted(result, situation, settings)
     hold, why_held = _hold(result, situation, changes)
     # The days always support a constant that stays as it is.
     facts = Facts(

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from adapters import compression
@@ -11,14 +11,15 @@ from adapters.compression import Thinning
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
-from plugin.control.identity import instruments, plant_constants, visit_log
+from plugin.control.identity import certificates, instruments, plant_constants, visit_log
+from plugin.control.identity.certificates import Certificates
 from plugin.engine.methods import budget, iso9847
 from plugin.engine.model.plant import FOREVER, Compression, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.engine.pipeline import visits
 from plugin.job import Job, Marker, PlantScale, in_turn, with_cleanings, with_event, with_visits
 from plugin.store.journal import Journal
-from plugin.store.records import ACCEPTED, TRUSTED, Constant, PlantConstant
+from plugin.store.records import ACCEPTED, TRUSTED, Constant, Entry, PlantConstant
 
 _BRIEF = 10 * MINUTE
 _CLEAN_FOR = 90 * DAY  # after which a cleaning says nothing of the dirt
@@ -63,14 +64,19 @@ def plan(
             # A reference's constant is today's instrument's, and fits no data from before it came.
             if kind != "swap" or time <= (now if sensors[name].reference else end):
                 sensors[name] = with_event(sensors[name], kind, time, until)
+    trips = [event for event in recorded if event.kind in (certificates.AWAY, certificates.BACK)]
+    for name in sensors.keys() & {event.sensor for event in trips}:
+        for left, back in certificates.absences(trips, name):
+            sensors[name] = with_event(sensors[name], "exclude", left, back)
     for name, stays in visit_log.of_plant(config, recorded).items():
         sensors[name] = with_visits(sensors[name], stays)
     plant = in_turn(Plant(plant.site, tuple(sensors.values())))
     sensors = {sensor.id: sensor for sensor in plant.sensors}
     rows: dict[str, list[PlantConstant]] = {}
+    revise = Certificates(journal, config).revised if journal else None
     for name, configured in instruments.as_configured(config).items() if journal else ():
         instrument = journal.instrument(name) if journal else None
-        if journal is None or instrument is None:
+        if journal is None or revise is None or instrument is None:
             continue
         if not (as_recorded or instruments.same_signal(instrument, configured)):
             continue
@@ -88,8 +94,10 @@ def plan(
             ):
                 rows[name] = known
                 sensor = replace(sensor, serial=instrument.serial or sensor.serial)
+                if config.sensors[name].read.calibrated and not sensor.reference:
+                    sensor = replace(sensor, calibrated_at=constant.calibrated_at)
                 sensor = _with_constant(sensor, constant, use, known)
-                sensor = _remembered(journal, plant, sensor, constant, end)
+                sensor = _remembered(journal, plant, sensor, constant, end, revise)
             elif constant.relative == sensor.relative and known and known[-1].witness == "tag":
                 rows[name] = known  # the plant's tag is the truth, whatever the config now says
         sensors[name] = sensor
@@ -163,9 +171,10 @@ def _with_constant(
             dated = max(constant.calibrated_at, sensor.calibrated_at or 0.0)
             sensor = replace(sensor, calibrated_at=dated)
         return replace(sensor, constant=in_use or constant.responsivity, curve=constant.curve)
-    if constant.source == "configured":
+    if constant.source in ("configured", "certificate"):
         sensor = replace(
             sensor,
+            certificate=constant.method or "",
             uncertainty_percent=constant.uncertainty_percent or sensor.uncertainty_percent,
             calibrated_at=constant.calibrated_at,
             curve=constant.curve,
@@ -174,7 +183,12 @@ def _with_constant(
 
 
 def _remembered(
-    journal: Journal, plant: Plant, sensor: Sensor, constant: Constant, end: float
+    journal: Journal,
+    plant: Plant,
+    sensor: Sensor,
+    constant: Constant,
+    end: float,
+    revise: Callable[[Known, Entry], Known],
 ) -> Sensor:
     if sensor.reference:
         return sensor
@@ -195,13 +209,14 @@ def _remembered(
     if trusted is None or trusted.responsivity is None:
         return sensor
     if sensor.role == "direct" and sensor.comparable:
-        estimate = journal.result(trusted.id).estimate
-        sensor = replace(sensor, transfer=budget.as_known(name, estimate))
+        known = budget.as_known(name, journal.result(trusted.id).estimate)
+        sensor = replace(sensor, transfer=known and revise(known, trusted))
     elif trusted.method == iso9847.NAME:
         result = journal.result(trusted.id)
         if visits.voided(plant, name, result.estimate):
             return sensor
         if result.by_visit:
             known = budget.as_known(name, result.estimate)  # of the visit's date, not the run's
+            known = known and revise(known, trusted)
             return replace(sensor, transfer=known, baseline=known)
-    return replace(sensor, baseline=Known(trusted.responsivity, trusted.data_end))
+    return replace(sensor, baseline=revise(Known(trusted.responsivity, trusted.data_end), trusted))

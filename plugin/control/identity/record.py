@@ -37,7 +37,7 @@ CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
 )
 WITHDRAWN, ROLLED_BACK, VISIT, COMMAND = "withdrawn", "rolled back", "visit", "command"
 UNDONE, STORE_LOST, HISTORY_TRUSTED = "undone", "store lost", "history trusted"
-ON_HOLD = "put on hold"
+ON_HOLD, TRIP, CERTIFICATE = "put on hold", "laboratory", "certificate"
 SIGNALLED_CLEANING = "signalled cleaning"  # kept to be shown: a calibration reads the signal itself
 # After any of these, the last calibration no longer describes the plant.
 CALLS_FOR_A_RUN = (
@@ -51,6 +51,8 @@ CALLS_FOR_A_RUN = (
     ROLLED_BACK,
     UNDONE,
     HISTORY_TRUSTED,
+    TRIP,
+    CERTIFICATE,
     Decision.APPROVED,
 )
 

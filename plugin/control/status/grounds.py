@@ -74,6 +74,8 @@ def of_record(snapshot: Snapshot, name: str, now: float) -> Grounds:
     error = comparison = _by_check(newest.check if newest else None)
     in_use, has_a_constant = snapshot.in_use(name), True
     if in_use and found and (true := found.entry.responsivity):
+        if sensor.baseline and found is snapshot.trusted.get(name):
+            true = sensor.baseline.responsivity  # by its reference's newest certificate
         percent = 100 * (true / in_use - 1)
         error = ReadingError(percent, found.uncertainty_percent, _names(found.references))
         off = 100 * abs(true / (in_force.responsivity or in_use) - 1)

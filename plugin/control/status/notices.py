@@ -25,7 +25,8 @@ def of_record(
     if record.journal.last_config() not in (None, record.config.as_written):
         found[None, "RestartNeeded"] = RESTART
     for name, constant in in_force.items():
-        text = _question(constant) or _unknown_scale(record, name) or _waiting(record, name)
+        asked = _question(constant, record.radiometers[name].reference)
+        text = asked or _unknown_scale(record, name) or _waiting(record, name)
         if text := text or _uptake(record, constant, entries.get(name)):
             found[name, "ConstantChanged"] = text
         if constant.hold == "undone":
@@ -44,13 +45,15 @@ def of_record(
     return found
 
 
-def _question(constant: Constant) -> str | None:
+def _question(constant: Constant, of_a_reference: bool) -> str | None:
     if not constant.question:
         return None
+    meant = "a constant that is meant (mark-correction)"
+    if of_a_reference:
+        meant = "a new certificate (mark-certificate)"
     return (
         f"{constant.question} It is left as it is, and nothing is written. Say what it was: "
-        "another instrument (mark-swap), a constant that is meant (mark-correction), or a "
-        "mistake to undo (mark-slip)."
+        f"another instrument (mark-swap), {meant}, or a mistake to undo (mark-slip)."
     )
 
 

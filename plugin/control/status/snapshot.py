@@ -21,7 +21,7 @@ from plugin.store.days import Days
 from plugin.store.journal import Journal
 from plugin.store.records import PUT_IN_FORCE, TRUSTED, Constant, Decision, Entry
 
-_SHOW_AT_ONCE = ("SignalLost", "SignalStuck")  # whenever they began
+_SHOW_AT_ONCE = ("SignalLost", "SignalStuck", "DeviceFault")  # whenever they began
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ Tone = Literal["good", "doubt", "bad", "quiet"]
 
 _DRIFT, _PENDING, _DISAGREES = "CalibrationDrift", "ApprovalPending", "SensorsDisagree"
 _MEND_A_DRIFT = {_PENDING, "ConstantChanged", "WriteBackFailed"}  # their answer does
+_CAST_DOUBT = {"ConstantChanged", "DeviceFault"}  # its constant may be right, and its reading not
 _WAIT = "It has no new constant to give to the plant. Look again after the next run."
 
 
@@ -116,7 +117,7 @@ def _grade(grounds: Grounds, own: list[str], error: ReadingError | None, away: b
         return Grade.OUT_OF_SERVICE if away else Grade.REFERENCE
     if _DISAGREES in own or (_DRIFT in own and not (error and error.calibrated)):
         return Grade.DIFFERS
-    if "ConstantChanged" in own or (grounds.doubts and error is None):
+    if not _CAST_DOUBT.isdisjoint(own) or (grounds.doubts and error is None):
         return Grade.IN_DOUBT
     if error is None or not error.calibrated:
         return Grade.COMPARED if error else Grade.UNKNOWN

@@ -5,7 +5,15 @@ Each check strikes its periods out before the next one looks, so one cause gives
 
 from collections.abc import Callable, Iterable
 
-from plugin.engine.diagnosis import clock, obstruction, signals, stalled_row, suspects, tracker
+from plugin.engine.diagnosis import (
+    clock,
+    device,
+    obstruction,
+    signals,
+    stalled_row,
+    suspects,
+    tracker,
+)
 from plugin.engine.diagnosis.survey import Survey
 from plugin.engine.model.results import Finding
 
@@ -18,11 +26,14 @@ QUICK: tuple[FaultCheck, ...] = (
     signals.stuck,
     signals.impossible,
     signals.dark,
+    device.check,
     tracker.lost_sun,
     tracker.unshaded,
     stalled_row.check,
 )
-QUICK_TYPES = frozenset({"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded"})
+QUICK_TYPES = frozenset(
+    {"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded", device.ALARM}
+)
 # These need a few days, and come after the episodes of the record.
 SLOW: tuple[FaultCheck, ...] = (suspects.disagreeing_references, obstruction.check)
 _WEIGHT = {"none": 0, "hold": 1, "refuse": 2}

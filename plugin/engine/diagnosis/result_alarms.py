@@ -41,7 +41,10 @@ def judge(
             ended = (
                 f.end for f in findings if f.end and f.effect != "none" and f.sensor in concerned
             )
-            since = max([sensor.last_accepted or start, *ended])
+            # Nobody expects a result while an instrument is at the laboratory.
+            members = (plant[each] for each in (name, *result.estimate.partners))
+            back = (min(until, end) for s in members for left, until in s.excluded if left < end)
+            since = max([sensor.last_accepted or start, *ended, *back])
             found += filter(None, [starved(result, since, end)])
     return [replace(finding, from_record=True) for finding in found + due(plant, end)]
 

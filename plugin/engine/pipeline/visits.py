@@ -1,5 +1,6 @@
 """Each visit of a travelling reference, as a small plant of its own: two sensors, side by side."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -11,7 +12,7 @@ from plugin.engine.analysis.agreement import Agreement
 from plugin.engine.methods import budget, catalogue, iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import MOUNTING, RADIOMETERS, Dataset, Known, Plant, Sensor, Visit
-from plugin.engine.model.results import BY_VISIT, Estimate, Result, VisitState
+from plugin.engine.model.results import BY_VISIT, Coverage, Estimate, Result, Term, VisitState
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.engine.pipeline import estimation, screening
@@ -37,7 +38,7 @@ def calibrate(
     results, hosts = {}, []
     for sensor in (s for s in plant.having("global") if s.visits or s.transfer):
         found, known = _newest(plant, sensor, settings, period, now)
-        if found:
+        if found := found or _restated(sensor, known):
             results[sensor.id] = found
         host = replace(sensor, transfer=known)
         # What stands there for good has the say.
@@ -102,7 +103,28 @@ def _newest(
 def _can_repeat(stored: Known, visit: Visit, visitor: Sensor, data: Dataset) -> bool:
     """It is of this visit, whose samples are there, and the reference still has its constant."""
     kept = bool(np.isfinite(data[visitor.id][:_FIRST_HOURS]).any())
-    return stored.time <= visit.end and kept and (visitor.calibrated_at or 0.0) <= stored.time
+    allowed_for = max(stored.time, *(link.time or 0.0 for link in stored.chain[:1]))
+    return stored.time <= visit.end and kept and (visitor.calibrated_at or 0.0) <= allowed_for
+
+
+def _restated(host: Sensor, known: Known | None) -> Result | None:
+    """A visit whose samples are gone, by a certificate that its reference has had since."""
+    if known is None or len(known.chain) < 2 or (known.chain[0].time or 0.0) <= known.time:
+        return None
+    *chain, own = known.chain
+    certificate = chain[0].uncertainty_percent
+    rest = math.sqrt(max(own.uncertainty_percent**2 - certificate**2, 0.0))
+    estimate = Estimate(
+        own.source,
+        known.responsivity,
+        budget=(Term("reference certificate", certificate), Term("the visit", rest)),
+        chain=tuple(chain),
+        partners=(chain[-1].sensor,),
+        coverage=Coverage(known.time, known.time, 0, 0, (0.0, 0.0), (0.0, 0.0)),
+        notes=("The visit's samples are gone. Its result was moved with the new certificate.",),
+    )
+    choice, days = f"{BY_VISIT} {chain[-1].sensor}", ((known.time, 0.0),)
+    return Result(host.id, estimate, choice, host.constant, host.nominal, host.relative, days=days)
 
 
 def _side_by_side(plant: Plant, sensor: Sensor, visit: Visit) -> Plant:
@@ -111,9 +133,9 @@ def _side_by_side(plant: Plant, sensor: Sensor, visit: Visit) -> Plant:
     visitor = replace(
         plant[visit.reference], travelling=False, plane=host.plane, position=host.position
     )
-    return Plant(
-        plant.site, (host, visitor, *(s for s in plant.sensors if s.role not in RADIOMETERS))
-    )
+    others = (s for s in plant.sensors if s.role not in RADIOMETERS)
+    theirs = (s for s in others if not s.monitors or {host.id, visitor.id} & {*s.monitors})
+    return Plant(plant.site, (host, visitor, *theirs))
 
 
 def _compared(pair: Plant, visit: Visit, data: Dataset, settings: Settings) -> Result:
