@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 
 from adapters.errors import InputError
 from adapters.files.options import FileOptions, parse_timezone
-from plugin.config import rules
+from plugin.config import factor_only, rules, templates
 from plugin.config.model import Config, FilesTable
 
 MAX_BYTES = 4_000_000
@@ -31,6 +31,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _QUOTED = r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
 _FENCE = re.compile(rf"{_QUOTED}|^```\w*$", re.MULTILINE)
 _ODD_SPACE = re.compile(f"{_QUOTED}|[\u00a0\u2007\u202f\u3000]")
+_OF_TEMPLATES = re.compile(r"(templates|stations\.[^.]+\.(template|fill))\b")
 _CURES = {
     "float": "must be a number, such as 8.37",
     "int": "must be a whole number",
@@ -110,14 +111,34 @@ def parse(text: str, path: Path) -> Config:
 def from_tables(document: dict[str, Any], path: Path) -> Config:
     """The same, for a config that is already parsed."""
     context = {"folder": path.absolute().parent, "zone": _zone(document)}
+    expansion = _expanded(document, path)
     try:
-        config = Config.model_validate(document, context=context)
+        config = Config.model_validate(expansion.document, context=context)
+    except ValidationError as error:
+        explained = _explained(error.errors())
+        raise wrong(path, templates.as_written(expansion.origins, explained)) from None
+    config.origins.update(expansion.origins)
+    if not (found := list(factor_only.problems(config))):
+        config = factor_only.normalised(config)
+        found = list(rules.problems(config))
+    if found:
+        raise wrong(path, templates.as_written(expansion.origins, found))
+    keys = _flattened(expansion.document, "")
+    config.as_written.update((key, text) for key, text in keys if not _OF_TEMPLATES.match(key))
+    return config
+
+
+def _expanded(document: dict[str, Any], path: Path) -> templates.Expansion:
+    part = templates.part_of(document)
+    if not any(_OF_TEMPLATES.match(key) for key, _ in _flattened(part, "")):
+        return templates.Expansion(document)
+    try:
+        expansion = templates.expand(document, templates.Templated.model_validate(part))
     except ValidationError as error:
         raise wrong(path, _explained(error.errors())) from None
-    if found := list(rules.problems(config)):
-        raise wrong(path, found)
-    config.as_written.update(_flattened(document, ""))
-    return config
+    if expansion.problems:
+        raise wrong(path, expansion.problems)
+    return expansion
 
 
 def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:

@@ -37,12 +37,12 @@ from plugin.config.sensor import (
     Station,
     StatusTags,
 )
+from plugin.config.templates import MAX_SENSORS, Origin, Template, written_key
 from plugin.engine.model.plant import Site
 from plugin.engine.model.settings import Settings, TemperatureSettings
 from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY
 
-MAX_SENSORS = 2000
 Security = Literal["encrypted", "none"]
 
 
@@ -269,10 +269,12 @@ class Config(Table):
     calibration: CalibrationTable = CalibrationTable()
     files: FilesTable = FilesTable()
     sensors: Annotated[dict[Id, SensorTable], Field(min_length=1, max_length=MAX_SENSORS)]
+    templates: dict[Id, Template] = {}  # noqa: RUF012
     stations: dict[Id, Station] = {}  # noqa: RUF012
     planes: dict[Id, PlaneTable] = {}  # noqa: RUF012
     events: tuple[EventTable, ...] = ()
     _as_written: dict[str, str] = PrivateAttr(default_factory=dict)
+    _origins: dict[str, Origin] = PrivateAttr(default_factory=dict)
 
     @property
     def zone(self) -> tzinfo:
@@ -281,5 +283,14 @@ class Config(Table):
 
     @property
     def as_written(self) -> dict[str, str]:
-        """Each dotted key that the file gives, with its value as text."""
+        """Each dotted key that the file gives, with its value as text. Templates are expanded."""
         return self._as_written
+
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """Of each "sensors.ID" and "planes.ID" that comes from a template."""
+        return self._origins
+
+    def key_in_file(self, key: str) -> str:
+        """For a message: the template's key, if this one comes from there."""
+        return written_key(self._origins, key)

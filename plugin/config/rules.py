@@ -34,6 +34,7 @@ QUANTITIES: dict[Role, tuple[Quantity, ...]] = {
     "reflected": ("irradiance",),
     "soiled": ("irradiance",),
 }
+_POSITIONS = ({"east", "north"}, {"latitude", "longitude"})
 _THERMOMETERS: tuple[Role, ...] = ("body_temperature", "air_temperature")
 _RADIOMETER_KEYS = (
     *("reference", "uncertainty_percent", "temperature_curve", "earlier_sensitivities"),
@@ -280,7 +281,8 @@ def _writes(config: Config, sensor: SensorTable) -> Problems:
 def _places(config: Config) -> Problems:
     complete = True
     for name, station in config.stations.items():
-        if station.model_fields_set not in ({"east", "north"}, {"latitude", "longitude"}):
+        given = station.position_keys
+        if (given or not station.template) and given not in _POSITIONS:
             complete = False
             yield f"stations.{name}", "give east and north, or latitude and longitude"
     for name, (east, north) in positions(config).items() if complete else ():
@@ -337,7 +339,9 @@ def _tags(config: Config) -> Problems:
     for key, tag in (*read, *written):
         first = key if tag is None else owners.setdefault(tag, key)
         if first != key and not all(each.endswith(".commands.outcome") for each in (first, key)):
-            yield key, f"is also {first}; give each its own tag"
+            copied = config.key_in_file(first) == config.key_in_file(key)
+            cure = "put {station} in it" if copied else "give each its own tag"
+            yield key, f"is also {first}; {cure}"
     # The history of a [historian] has ids of its own.
     archives = {} if config.historian else dict(owners)
     for name, sensor in config.sensors.items():

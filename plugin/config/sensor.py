@@ -31,7 +31,9 @@ from plugin.engine.model.plant import TOLERANCE_PERCENT, Option, Plane, Role, Se
 from plugin.engine.model.settings import TemperatureSettings
 
 EventType = Literal["cleaning", "swap", "exclude", "visit"]
-PlantUse = Literal["scales_tag", "scales_tag_with_curve", "reads_corrected", "by_hand"]
+PlantUse = Literal[
+    "scales_tag", "scales_tag_with_curve", "reads_corrected", "by_hand", "multiplies"
+]
 SLOW_HOLD = 2 * 3600.0  # s, for the weather and temperatures
 
 
@@ -307,6 +309,16 @@ class Station(Table):
 
     longitude: Longitude | None = None
     """Degrees east."""
+
+    template: Id | None = None
+    """It has the sensors of this template. Without a position it is then at the site's own."""
+
+    fill: dict[str, str] = {}  # noqa: RUF012
+    """The text for each `{word}` in that template. `{station}` is always the station's id."""
+
+    @property
+    def position_keys(self) -> set[str]:
+        return self.model_fields_set - {"template", "fill"}
 
 
 class PlaneTable(Table):

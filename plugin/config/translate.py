@@ -1,6 +1,7 @@
 """The config in the terms of the engine and the adapters."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from adapters.channel import DARK, Channel
 from adapters.files.names import known_unit
 from adapters.files.options import FileOptions
 from plugin.config.commands import AlarmCommands
+from plugin.config.fields import ID_PATTERN
 from plugin.config.model import Config
 from plugin.config.sensor import SLOW_HOLD, PlaneTable, SensorTable, StatusTags
 from plugin.engine.methods import arrangement
@@ -50,20 +52,32 @@ def visitor(config: Config, named: str | None) -> str | None:
 
 def planes(config: Config) -> dict[str, list[str]]:
     """The unshaded pyranometers that stay in each plane, by the plane's name on our nodes."""
-    named = {name: _plane(table) for name, table in config.planes.items()}
+    shown = _plane_names(config)
+    named = {shown[name]: _plane(table) for name, table in config.planes.items()}
     level = "horizontal"
     while named.get(level, HORIZONTAL) != HORIZONTAL:
         level += "_"
     found: dict[str, list[str]] = {}
     for name, sensor in config.sensors.items():
         if sensor.role == "global" and not sensor.travelling:
-            plane = sensor.plane or level
+            plane = shown[sensor.plane] if sensor.plane else level
             if sensor.rear:
                 plane += "_rear"
                 while plane in named:
                     plane += "_"
             found.setdefault(plane, []).append(name)
     return found
+
+
+def _plane_names(config: Config) -> dict[str, str]:
+    """The rows of a template are one plane, under their name there, if they are built alike."""
+    builds = {n: replace(_plane(t), angle=None, stow=None) for n, t in config.planes.items()}
+    shown, shared = {}, dict(builds)
+    for name, build in builds.items():
+        origin = config.origins.get(f"planes.{name}")
+        short = origin.name if origin and re.fullmatch(ID_PATTERN, origin.name) else name
+        shown[name] = short if shared.setdefault(short, build) == build else name
+    return shown
 
 
 def channels(config: Config) -> dict[str, Channel]:
@@ -93,8 +107,9 @@ def unit_conflict(config: Config, name: str, stated: str, source: str) -> str | 
         cure = f"That is energy for each interval. {cure}" + ", with signals.interval" * (
             not interval
         )
+    key = config.key_in_file(f"sensors.{name}.unit")
     return (
-        f"sensors.{name}.unit: is {sensor.unit}, but the {source} says {stated!r}. {cure}, or set "
+        f"{key}: is {sensor.unit}, but the {source} says {stated!r}. {cure}, or set "
         f"scale = 1 if the {source} is wrong."
     )
 

@@ -30,6 +30,7 @@ PLANT_USES = {
     "scales_tag_with_curve": "the same, with the temperature coefficients",
     "reads_corrected": "it reads CorrectedIrradiance, and its own tag stays as it is",
     "by_hand": "somebody types the constant in",
+    "multiplies": "the constant is in the sensor, and the SCADA multiplies by CorrectionFactor",
 }
 PLANT_USE_HINT = f"how the plant takes a constant: {', '.join(PLANT_USES)}"
 KeyPath = tuple[str, ...]
