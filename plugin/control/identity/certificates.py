@@ -26,9 +26,13 @@ class Certificates:
     def __init__(self, journal: Journal, config: Config) -> None:
         self._journal, self._run = journal, cache(journal.run)
         self._tags = {name: table.tag for name, table in config.sensors.items() if table.reference}
-        rows = {name: journal.constants(name) for name in self._tags}
-        found = {n: [c for c in each if c.source == "certificate"] for n, each in rows.items()}
-        self._newest = {name: each[-1] for name, each in found.items() if each}
+        self._newest: dict[str, Constant] = {}
+        for name in self._tags:
+            for constant in journal.constants(name):
+                if constant.source == "certificate":
+                    self._newest[name] = constant
+                elif constant.source == "swap":  # it is another instrument's
+                    self._newest.pop(name, None)
 
     def __bool__(self) -> bool:
         return bool(self._newest)
@@ -45,7 +49,8 @@ class Certificates:
             tag, reference = self._tags[name], job.plant[then]
             instrument = self._journal.instrument(name)
             same = job.channels[then].tag == tag if tag else then == name
-            same &= not instrument or instrument.data_from <= (reference.installed or 0.0)
+            came = instrument.data_from if instrument else 0.0
+            same &= came <= min(reference.installed or 0.0, certificate.since)
             if same and reference.constant and certificate.responsivity:
                 factor = certificate.responsivity / reference.constant
                 return None if near(factor, 1.0) else (factor, certificate)

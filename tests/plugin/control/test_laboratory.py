@@ -80,6 +80,17 @@ def test_a_mistyped_error_is_corrected_by_giving_it_again(tmp_path):
         assert abs(errors(service, {"poa_2": SENSORS["poa_2"].true})["poa_2"]) < 0.3
 
 
+def test_a_certificate_says_nothing_of_the_reference_that_takes_its_place(tmp_path):
+    with after_a_visit(tmp_path) as service:
+        certify(service, "ref", 19, as_found_percent=1.2)
+        service.day(20.1)
+        service.ledger.field_work.mark_swap("ana", "ref", "another", 8.0)
+        constants = {name: service.in_force(name) for name in PLANE}
+        service.day(20.2), service.day(20.3)
+        assert laboratory.resting_on_old_ones(service.ledger.record) == {}
+        assert constants == {name: service.in_force(name) for name in PLANE}
+
+
 @pytest.mark.parametrize("adjusted", [True, False])
 def test_a_pyrheliometer_is_away_for_six_weeks_and_nothing_alarms(tmp_path, adjusted):
     """It is logged in W/m², which read 1.2 % high until the laboratory adjusts it, if it does."""
