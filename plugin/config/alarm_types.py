@@ -75,6 +75,8 @@ _CURES = {
 # These are about what an instrument measures. The others are about its papers, or the service.
 FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
 FAULTS |= {"SignalLost", "SignalStuck", "SignalInvalid", "TrackerFault", "DiffuseUnshaded"}
+# These put a sensor's value in doubt, and so keep it out of its plane's.
+DOUBTING = {name for name, alarm in ALARMS.items() if alarm.health in (_FAILURE, _OFF_SPEC)}
 FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")  # when they stand on the plant
 # NAMUR NE 107 ranks the states in this order.
 _GRAVITY = (Health.NORMAL, _ATTEND, _OFF_SPEC, Health.CHECK_FUNCTION, _FAILURE)

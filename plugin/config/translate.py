@@ -80,6 +80,25 @@ def _plane_names(config: Config) -> dict[str, str]:
     return shown
 
 
+def plane_values(config: Config) -> dict[str, list[str]]:
+    """The `planes`, and after them one for all the rows that share a geometry."""
+    found = planes(config)
+    rows: dict[Plane, list[str]] = {}
+    for name, sensors in found.items():
+        first = config.sensors[sensors[0]]
+        plane = _plane(config.planes[first.plane]).geometry if first.plane else HORIZONTAL
+        if plane != HORIZONTAL:
+            rows.setdefault(replace(plane, rear=first.rear), []).append(name)
+    numbers: dict[Plane, int] = {}
+    for plane, names in ((p, names) for p, names in rows.items() if names[1:]):
+        number = numbers.setdefault(replace(plane, rear=False), len(numbers) + 1)
+        name = "all_rows" + f"_{number}" * (number > 1) + "_rear" * plane.rear
+        while name in found or name in config.planes:
+            name += "_"
+        found[name] = [sensor for row in names for sensor in found[row]]
+    return found
+
+
 def channels(config: Config) -> dict[str, Channel]:
     return {name: _channel(config, sensor) for name, sensor in config.sensors.items()}
 

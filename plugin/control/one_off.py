@@ -1,14 +1,16 @@
 """A calibration outside the service, which changes nothing: the command's and the library's."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from plugin import job as jobs
 from plugin.acquisition.means import Means
+from plugin.config.alarm_types import DOUBTING
 from plugin.config.model import Config
-from plugin.control.identity import instruments, planning
+from plugin.control.identity import instruments, past_constants, planning
+from plugin.control.status import alarm_log
 from plugin.engine.pipeline import correction
-from plugin.engine.pipeline.correction import Corrected, Settled
+from plugin.engine.pipeline.correction import Corrected, Past
 from plugin.job import Finished, Job
 from plugin.store import database
 from plugin.store.journal import Journal, open_store
@@ -41,10 +43,15 @@ def plan(
         )
 
 
-def corrected(job: Job, means: Means, settled: Mapping[str, Sequence[Settled]]) -> Corrected:
+def corrected(job: Job, means: Means, journal: Journal | None) -> Corrected:
+    past = Past({}, ())
+    if journal:
+        standing = {(a.sensor, a.type): a.message for a in journal.alarms() if a.active}
+        alarms = tuple(alarm_log.periods(journal, standing, means.end))
+        past = Past(past_constants.settled(journal, job), alarms)
     data = jobs.dataset(job, means.source, job.first, job.stop)
     plant = jobs.with_reported_constants(job, jobs.marked(job, means.source), data)
-    return correction.corrected(plant, data, job.settings, settled)
+    return correction.corrected(plant, data, job.settings, past, DOUBTING)
 
 
 def calibrate(job: Job, means: Means, compare: bool = False) -> Finished:

@@ -4,29 +4,31 @@ import csv
 import io
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
-from datetime import tzinfo
-from itertools import pairwise
+from dataclasses import asdict, dataclass, fields, replace
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from plugin.engine.numerics.arrays import MINUTE, Floats
+from plugin.engine.model.periods import Period
+from plugin.engine.numerics.arrays import MINUTE, Floats, Ints
+from plugin.engine.pipeline import insolation
 from plugin.engine.pipeline.correction import Corrected
+from plugin.engine.pipeline.insolation import KWH
+from plugin.engine.pipeline.plane_series import Planes, PlaneSeries, Source, Watts
 from plugin.report.spreadsheet import inert
 
 _MISSING = "missing"
 _ROWS = 10_000  # written at a time
-_KWH = 1 / 60_000  # of a minute at 1 W/m²
 
 
 @dataclass(frozen=True)
 class SensorMinutes:
     """Each minute in W/m². Nights, and a sensor that has no better constant, stay as logged."""
 
-    logged: NDArray[np.float32]
-    corrected: NDArray[np.float32]
+    logged: Watts
+    corrected: Watts
     flag: NDArray[np.uint8]
     flags: tuple[str, ...]
     basis: str
@@ -37,7 +39,7 @@ class Month:
     """Its columns are kept for good. Insolation is in kWh/m², over the minutes that have both."""
 
     month: str
-    kind: str  # "sensor" or "plane"
+    kind: str  # "sensor", "plane", "reflected" or "soiled"
     id: str
     logged: float
     corrected: float
@@ -46,19 +48,25 @@ class Month:
     covered_percent: float  # of the daylight in the period
     flagged_percent: float  # of the logged insolation
     constants: str
+    # Of a plane alone. See `insolation.Insolation`.
+    insolation: float | None = None
+    uncertainty_percent: float | None = None
+    measured_percent: float | None = None
+    filled_percent: float | None = None
+    missing_percent: float | None = None
+    doubted_percent: float | None = None
 
 
 class PastData:
     def __init__(
         self, found: Corrected, logged: Callable[[str], Floats], planes: Mapping[str, Sequence[str]]
     ) -> None:
-        self._time, self._daylight = found.data.time - MINUTE / 2, found.daylight
+        self._found, self._time = found, found.data.time - MINUTE / 2
         self.sensors = {name: _readings(found, name, logged(name)) for name in found.series}
-        members = {
-            p: [self.sensors[n] for n in ids if n in self.sensors] for p, ids in planes.items()
-        }
-        self._members = {plane: readings for plane, readings in members.items() if readings}
-        self.planes = {plane: _good_value(readings) for plane, readings in self._members.items()}
+        self._values = {name: each.corrected for name, each in self.sensors.items()}
+        self.planes = Planes(found, self._values, planes).series()
+        others = found.plant.having("reflected", "soiled")
+        self._others = {(s.role, s.id): logged(s.id).astype(np.float32) for s in others}
 
     def minutes(self) -> Iterator[str]:
         """The CSV file in pieces. Each stamp is the start of its minute."""
@@ -70,78 +78,95 @@ class PastData:
                 columns[f"{name}.logged"] = each.logged[part]
                 columns[f"{name}.corrected"] = each.corrected[part]
                 columns[f"{name}.flag"] = np.array(each.flags, dtype=object)[each.flag[part]]
-            for name, (value, count) in self.planes.items():
-                columns[f"plane.{name}.corrected"], columns[f"plane.{name}.count"] = (
-                    value[part],
-                    count[part],
-                )
+            for name, plane in self.planes.items():
+                columns[f"plane.{name}.corrected"] = plane.value[part]
+                columns[f"plane.{name}.count"] = plane.count[part]
+            for name, plane in self.planes.items():
+                columns[f"plane.{name}.source"] = _sources(plane, part)
             frame = pd.DataFrame({inert(name): cells for name, cells in columns.items()})
             yield frame.to_csv(
                 index=False, header=not first, float_format="%.2f", lineterminator="\r\n"
             )
 
     def months(self, zone: tzinfo) -> Iterator[Month]:
-        """A plane sets the mean of its sensors as logged beside its one good value."""
-        local = pd.to_datetime(self._time[self._daylight], unit="s", utc=True).tz_convert(zone)
-        number = np.asarray(local.year * 12 + local.month)
-        for first, stop in pairwise([*np.unique(number, return_index=True)[1], len(number)]):
-            index, month = self._daylight[first:stop], local[first].strftime("%Y-%m")
-            if not any(np.isfinite(each.logged[index]).any() for each in self.sensors.values()):
-                continue
-            for name, each in self.sensors.items():
-                values = each.logged[index], each.corrected[index], each.flag[index] > 0
-                yield _month(month, "sensor", name, *values, each.basis)
-            for name, (value, _) in self.planes.items():
-                logged = _over_sensors(
-                    np.nanmean, [each.logged[index] for each in self._members[name]]
-                )
-                basis = " | ".join(dict.fromkeys(each.basis for each in self._members[name]))
-                yield _month(
-                    month,
-                    "plane",
-                    name,
-                    logged,
-                    value[index],
-                    np.zeros(len(index), np.bool_),
-                    basis,
-                )
+        """From the first month with data. A later one without any has only its planes' rows."""
+        found, begun = self._found, False
+        for month, period in _calendar(found.data.start, found.data.end, zone):
+            index = found.daylight[period.covers(found.sun.time)]
+            logged = any(np.isfinite(each.logged[index]).any() for each in self.sensors.values())
+            begun |= logged
+            for name, each in self.sensors.items() if logged else ():
+                before, after = each.logged[index], each.corrected[index]
+                flagged = before * (each.flag[index] > 0)
+                yield _month(month, "sensor", name, before, after, flagged, each.basis)
+            for name in self.planes if begun and len(index) else ():
+                yield self._of_plane(month, name, period, index)
+            for (kind, name), values in self._others.items() if logged else ():
+                light = values[index]
+                yield _month(month, kind, name, light, light, np.zeros_like(light), "none")
+
+    def _of_plane(self, month: str, name: str, period: Period, index: Ints) -> Month:
+        """It sets the mean of its sensors as logged beside its one good value."""
+        plane = self.planes[name]
+        members = [self.sensors[sensor.id] for sensor in plane.sensors]
+        logged = np.array([each.logged[index] for each in members])
+        flagged = logged * np.array([each.flag[index] > 0 for each in members])
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # none in a minute
+            logged, flagged = np.nanmean(logged, axis=0), np.nanmean(flagged, axis=0)
+        basis = " | ".join(dict.fromkeys(each.basis for each in members))
+        whole = insolation.of_plane(self._found, plane, self._values, period)
+        return replace(
+            _month(month, "plane", name, logged, plane.value[index], flagged, basis),
+            insolation=_rounded(whole.total, 3),
+            uncertainty_percent=_rounded(whole.uncertainty_percent, 1),
+            measured_percent=_rounded(whole.measured_percent, 2),
+            filled_percent=_rounded(whole.filled_percent, 2),
+            missing_percent=_rounded(whole.missing_percent, 2),
+            doubted_percent=_rounded(whole.doubted_percent, 2),
+        )
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(float(value), digits)
+
+
+def _calendar(start: float, end: float, zone: tzinfo) -> Iterator[tuple[str, Period]]:
+    """The whole months that this time touches."""
+    local = datetime.fromtimestamp(start, zone)
+    first = datetime(local.year, local.month, 1, tzinfo=zone)
+    while first.timestamp() < end:
+        following = first.replace(year=first.year + first.month // 12, month=first.month % 12 + 1)
+        yield first.strftime("%Y-%m"), Period(first.timestamp(), following.timestamp())
+        first = following
+
+
+def _sources(plane: PlaneSeries, part: slice) -> NDArray[np.object_]:
+    """Such as "measured", or "transposed from horizontal"."""
+    words = [
+        [source.name.lower() + f" from {origin}" * bool(origin) for origin in plane.origins]
+        for source in Source
+    ]
+    return np.array(words, dtype=object)[plane.source[part], plane.origin[part]]
 
 
 def _readings(found: Corrected, name: str, logged: Floats) -> SensorMinutes:
     series, day = found.series[name], found.daylight
-    better = (found.data[name][day] - series.offset) * series.factor
+    flags, better = series.flags, (found.data[name][day] - series.offset) * series.factor
     corrected, flag = logged.copy(), np.zeros(len(logged), np.uint8)
-    corrected[day], flag[day] = np.where(np.isnan(better), logged[day], better), series.flag
-    flag[np.isnan(corrected)] = len(series.flags)
+    corrected[day], flag[day] = np.where(np.isnan(better), logged[day], better), flags.index
+    flag[np.isnan(corrected)] = len(flags.names)
     values = logged.astype(np.float32), corrected.astype(np.float32)
-    return SensorMinutes(*values, flag, (*series.flags, _MISSING), series.basis)
-
-
-def _over_sensors(
-    average: Callable[..., NDArray[np.float32]], values: list[NDArray[np.float32]]
-) -> NDArray[np.float32]:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a minute with none
-        return average(values, axis=0)
-
-
-def _good_value(sensors: Sequence[SensorMinutes]) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-    sound = [np.where(each.flag == 0, each.corrected, np.float32("nan")) for each in sensors]
-    return _over_sensors(np.nanmedian, sound), np.isfinite(sound).sum(axis=0)
+    return SensorMinutes(*values, flag, (*flags.names, _MISSING), series.basis)
 
 
 def _month(
-    month: str,
-    kind: str,
-    name: str,
-    logged: NDArray[np.float32],
-    corrected: NDArray[np.float32],
-    flagged: NDArray[np.bool_],
-    basis: str,
+    month: str, kind: str, name: str, logged: Watts, corrected: Watts, flagged: Watts, basis: str
 ) -> Month:
+    """`flagged` is the part of `logged` that has a flag."""
     both = np.isfinite(logged + corrected)
     before, after, doubtful = (
-        _KWH * float(np.maximum(values[both], 0).sum(dtype=np.float64))
-        for values in (logged, corrected, logged * flagged)
+        KWH * float(np.maximum(values[both], 0).sum(dtype=np.float64))
+        for values in (logged, corrected, flagged)
     )
     known = before > 0 and after > 0
     return Month(

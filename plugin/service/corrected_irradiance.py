@@ -12,9 +12,10 @@ from adapters.samples import Samples
 from opcua_model.values import LiveValue, Quality
 from plugin.acquisition.live import LiveRecorder
 from plugin.engine.methods.rsi import corrections, king
-from plugin.engine.model.plant import Rsi, RsiCorrection, Sensor
+from plugin.engine.model.plant import Plane, Rsi, RsiCorrection, Sensor
 from plugin.engine.model.results import ZeroOffset
 from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats
+from plugin.engine.pipeline import stray_rows
 from plugin.engine.screening import zero_offset
 from plugin.engine.solar import shadow_band
 from plugin.engine.solar.position import Sun, locate
@@ -22,6 +23,7 @@ from plugin.job import Job, made_with
 from plugin.store.records import Constant
 
 _STALE = 5 * MINUTE  # since a value was last known to hold, besides its interval
+_ROWS_HOLD = 10.0  # s, in which a tracker turns by a few degrees at most
 
 
 class Corrector:
@@ -32,6 +34,18 @@ class Corrector:
     ) -> None:
         self._job, self._in_force, self._offsets = job, in_force, offsets
         self._sun: Sun | None = None
+        self._trackers = stray_rows.trackers(job.plant)
+        self._stray: tuple[float, set[Plane]] = (-math.inf, set())
+
+    def stray_rows(self, live: LiveRecorder, now: float) -> set[Plane]:
+        """Those that do not stand as the others do. One look serves all planes for a while."""
+        if self._trackers and abs(now - self._stray[0]) > _ROWS_HOLD:
+            sun, found = locate(self._job.plant.site, np.array([now])), set()
+            for rows in self._trackers:
+                judged = stray_rows.astray(rows, sun, lambda n: np.array([self._value(n, live)]))
+                found |= {row for row, stray in judged if stray[0]}
+            self._stray = now, found
+        return self._stray[1]
 
     def reading(self, name: str, live: LiveRecorder, now: float, doubted: bool) -> LiveValue:
         sensor = self._job.plant[name]

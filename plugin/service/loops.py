@@ -62,7 +62,8 @@ class Service:
         self.store_thread, self.link, self.snapshot = store_thread, link, first
         self.ledger = Ledger(config, store_thread.store, clock)
         self.alarm_states = AlarmStates(first, saved)
-        self._live = LiveValues(link, self.alarm_states, translate.planes(config), first, clock)
+        planes = translate.plane_values(config)
+        self._live = LiveValues(link, self.alarm_states, planes, first, clock)
         backend = ServerBackend(
             store_thread, self.ledger, self._live, lambda: self.snapshot, self.refresh
         )

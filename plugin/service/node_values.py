@@ -39,7 +39,7 @@ def layout(config: Config) -> values.PlantLayout:
         ),
         service_alarms=tuple(_alarm_type(alarm) for alarm in ALARMS.values() if alarm.plant_wide),
         version=version(),
-        planes=tuple(translate.planes(config)),
+        planes=tuple(translate.plane_values(config)),
         command_tags=config.server.command_tags,
     )
 

@@ -20,6 +20,7 @@ from plugin.report import past_data, spreadsheet
 from plugin.report.past_data import Month, PastData
 
 _FROM_THE_HISTORIAN = 365 * DAY
+_NOTABLE_PERCENT = 0.1  # of a month that is missing
 
 
 def export(
@@ -56,15 +57,16 @@ def export(
 
     def corrected(job: Job, means: Means) -> tuple[PastData, list[str]]:
         with one_off.service_journal(config) as journal, console.progress("Correcting"):
-            settled = past_constants.settled(journal, job) if journal else {}
-            found = one_off.corrected(job, means, settled)
+            found = one_off.corrected(job, means, journal)
             logged = partial(past_constants.as_logged, config, journal, job, means.source)
-            return PastData(found, logged, translate.planes(config)), means.notes
+            return PastData(found, logged, translate.plane_values(config)), means.notes
 
     data, notes = job_input.work_on(config, files or [], span, None, corrected, _FROM_THE_HISTORIAN)
     months = list(data.months(config.zone))
     if as_json:
-        console.print_json({"notes": notes, "months": [asdict(month) for month in months]})
+        console.print_json(
+            {"notes": [*notes, *_incomplete(months)], "months": [asdict(month) for month in months]}
+        )
     else:
         _show(months)
     if monthly:
@@ -81,7 +83,7 @@ def _show(months: list[Month]) -> None:
     rows = (
         (
             month.month,
-            month.id if month.kind == "sensor" else f"plane {month.id}",
+            month.id if month.kind == "sensor" else f"{month.kind} {month.id}",
             *(f"{value:.1f}" for value in (month.logged, month.corrected)),
             console.number(month.performance_ratio_change_percent, "+.2f"),
             *(f"{value:.0f}" for value in (month.covered_percent, month.flagged_percent)),
@@ -91,3 +93,34 @@ def _show(months: list[Month]) -> None:
     )
     headings = "Month", "Sensor", "Logged", "Corrected", "PR %", "Data %", "Flagged %", "Constants"
     console.table(headings, rows)
+    if planes := [month for month in months if month.kind == "plane"]:
+        _show_planes(planes)
+
+
+def _show_planes(months: list[Month]) -> None:
+    console.say("\nEach plane's insolation for a performance ratio, and its uncertainty at 95 %:\n")
+    rows = (
+        (
+            *(month.month, month.id),
+            *(
+                console.number(each, ".1f")
+                for each in (month.insolation, month.uncertainty_percent)
+            ),
+            *(
+                console.number(share, ".1f")
+                for share in (month.measured_percent, month.filled_percent, month.missing_percent)
+            ),
+            console.number(month.doubted_percent, ".1f"),
+        )
+        for month in months
+    )
+    shares = "Measured %", "Filled %", "Missing %", "Doubted %"
+    console.table(("Month", "Plane", "kWh/m²", "± %", *shares), rows)
+    for line in _incomplete(months):
+        console.say(f"\n{line}")
+
+
+def _incomplete(months: list[Month]) -> list[str]:
+    short = dict.fromkeys(m.month for m in months if (m.missing_percent or 0.0) >= _NOTABLE_PERCENT)
+    advice = "A plane's insolation lacks its missing minutes: leave them out of the yield too."
+    return [f"Not whole: {', '.join(short)}. {advice}"] if short else []

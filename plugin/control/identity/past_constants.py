@@ -9,38 +9,72 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control.identity import plant_constants
 from plugin.control.identity.record import SWAP
+from plugin.engine.model.plant import FOREVER, Sensor
 from plugin.engine.numerics.arrays import MINUTE, Floats
 from plugin.engine.pipeline.correction import Settled
 from plugin.job import Job, Source
 from plugin.store.journal import Journal
-from plugin.store.records import Constant
+from plugin.store.records import ACCEPTED, Constant, Decision
 
 
 def settled(journal: Journal, job: Job) -> dict[str, list[Settled]]:
     """An instrument's first calibration reaches back to its start, and each later one holds
-    from its own day. One that was withdrawn or rolled back never does."""
+    from its own day. One that was withdrawn or rolled back never does.
+
+    A sensor is listed once the service has decided on a result, even if it applied none.
+    """
     swaps, found = [event for event in journal.events() if event.kind == SWAP], {}
     for sensor in job.plant.under_test:
-        own = [swap.time for swap in swaps if swap.sensor == sensor.id]
-        found[sensor.id] = _of_sensor(journal.constants(sensor.id), sensor.relative, own)
+        constants = journal.constants(sensor.id)
+        if journal.first(sensor.id, 0.0, *ACCEPTED) or any(c.result for c in constants):
+            own = [swap.time for swap in swaps if swap.sensor == sensor.id]
+            stages = _of_sensor(constants, sensor.relative, own)
+            found[sensor.id] = _with_confirmed(journal, sensor, constants, stages)
     return found
 
 
 def _of_sensor(constants: list[Constant], relative: bool, swaps: list[float]) -> list[Settled]:
-    ours: list[Constant] = []
-    for constant in constants:
-        undoes = constant.source in ("withdrawn", "rollback")
-        if undoes and ours and ours[-1].result != constant.result:
-            ours.pop()
-        elif constant.source in ("automatic", "approved") and constant.relative == relative:
-            ours.append(constant)
     found = []
     for start, end in pairwise([-math.inf, *swaps, math.inf]):
-        own = [each for each in ours if start <= (each.calibrated_at or each.since) < end]
+        ours: list[Constant] = []
+        for constant in (each for each in constants if each.relative == relative):
+            if constant.source in ("withdrawn", "rollback") and start <= constant.since < end:
+                if ours and ours[-1].result != constant.result:
+                    ours.pop()
+                if not ours or ours[-1].result != constant.result:
+                    ours.append(constant)
+            elif constant.source in ("automatic", "approved") and (
+                start <= (constant.calibrated_at or constant.since) < end
+            ):
+                ours.append(constant)
+        # The constant that came back in place of a void one yields to the next calibration.
+        ours = ours[1:] if ours[1:] and ours[0].result is None else ours
+        found.append(_stage(start, ours[0]) if ours else Settled(start, None))
+        found += [_stage(each.since, each) for each in ours[1:]]
+    return found
+
+
+def _stage(since: float, constant: Constant) -> Settled:
+    known = constant.responsivity, constant.curve, constant.uncertainty_percent
+    return Settled(since, *known, calibrated=constant.result is not None)
+
+
+def _with_confirmed(
+    journal: Journal, sensor: Sensor, constants: list[Constant], stages: list[Settled]
+) -> list[Settled]:
+    """A result that bore out the constant in force is a calibration too."""
+    found = []
+    for stage, end in zip(stages, [*(each.since for each in stages[1:]), FOREVER], strict=True):
+        entry = journal.last(sensor.id, max(stage.since, 0.0), end, Decision.UNCHANGED)
+        if entry is None or (stage.responsivity and stage.calibrated):
+            found.append(stage)
+            continue
+        held = [c for c in constants if c.since <= entry.data_end] or constants[:1]
+        percent = journal.result(entry.id).estimate.uncertainty_percent
+        same_kind = held[-1].relative == sensor.relative
         found.append(
-            Settled(start, own[0].responsivity, own[0].curve) if own else Settled(start, None)
+            Settled(stage.since, held[-1].responsivity, None, percent) if same_kind else stage
         )
-        found += [Settled(each.since, each.responsivity, each.curve) for each in own[1:]]
     return found
 
 

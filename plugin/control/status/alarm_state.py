@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from opcua_model.values import AlarmState, Health
-from plugin.config.alarm_types import ALARMS, FAIL_EVERY_SENSOR, heading, health_of
+from plugin.config.alarm_types import ALARMS, DOUBTING, FAIL_EVERY_SENSOR, heading, health_of
 from plugin.control.identity.instruments import Use
 from plugin.control.status import grounds, verdict
 from plugin.control.status.notices import AlarmKey
@@ -235,8 +235,7 @@ class AlarmStates:
         )
         own = [n for n in self._by_owner.get(name, []) if not (right and n == "CalibrationDrift")]
         shared = [n for n in self._by_owner.get(None, []) if n in FAIL_EVERY_SENSOR]
-        grave = (Health.FAILURE, Health.OFF_SPEC)
-        return bool(ours.question) or any(ALARMS[n].health in grave for n in (*own, *shared))
+        return bool(ours.question) or not DOUBTING.isdisjoint((*own, *shared))
 
     def is_excluded(self, name: str) -> bool:
         return self._snapshot.job.plant[name].is_excluded(self._now)

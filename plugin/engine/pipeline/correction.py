@@ -1,21 +1,36 @@
 """Past data as it should have read, with the reason beside each minute that cannot be trusted."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plugin.engine.analysis.peers import ALARM
-from plugin.engine.model.plant import RADIOMETERS, Curve, Dataset, Plant, Sensor
-from plugin.engine.model.results import Outcome
+from plugin.engine.analysis import peers
+from plugin.engine.diagnosis import off_scale
+from plugin.engine.diagnosis.shared_moves import CLEARS
+from plugin.engine.model.plant import (
+    RADIOMETERS,
+    TOLERANCE_PERCENT,
+    Curve,
+    Dataset,
+    Plant,
+    Sensor,
+)
+from plugin.engine.model.results import Finding, Outcome, Result
 from plugin.engine.model.settings import Settings
-from plugin.engine.numerics.arrays import Floats
-from plugin.engine.pipeline import calibration, screening, visits
+from plugin.engine.model.uncertainties import Assumed
+from plugin.engine.numerics.arrays import Floats, Ints, Mask
+from plugin.engine.pipeline import calibration, fault_flags, screening, stray_rows, visits
+from plugin.engine.pipeline.fault_flags import Flags
+from plugin.engine.pipeline.plane_choice import NO_MEASUREMENT
 from plugin.engine.screening.field import Field
+from plugin.engine.solar.position import Sun
 
-_NO_FAULT = ("before the swap", "over 60 days before its calibration")
+_DRIFT = "CalibrationDrift"
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,17 @@ class Settled:
     since: float
     responsivity: float | None  # None where it has calibrated none
     curve: Curve | None = None
+    uncertainty_percent: float | None = None
+    calibrated: bool = True  # False for a constant that only came back in place of a void one
+
+
+@dataclass(frozen=True)
+class Past:
+    """What the service has on record. It is empty without a store."""
+
+    # Of each sensor on whose results it has decided. No other constant may serve that sensor.
+    settled: Mapping[str, Sequence[Settled]]
+    alarms: Sequence[Finding]
 
 
 @dataclass(frozen=True)
@@ -33,68 +59,113 @@ class Mending:
 
     factor: Floats  # that turns the signal into W/m²; NaN where there is no better constant
     offset: Floats  # of the signal
-    flag: NDArray[np.uint8]  # an index into `flags`
-    flags: tuple[str, ...]  # the first is empty
+    calibrated: Mask
+    uncertainty_percent: NDArray[np.float32]  # of its constant, or else its type's tolerance
+    flags: Flags
     basis: str  # where its constants come from
 
 
 @dataclass(frozen=True)
 class Corrected:
+    plant: Plant
+    assumed: Assumed
     data: Dataset
-    daylight: NDArray[np.int64]  # indices into it
+    daylight: Ints  # indices into it
+    sun: Sun  # in those minutes
     series: dict[str, Mending]
 
 
 def corrected(
-    plant: Plant, data: Dataset, settings: Settings, settled: Mapping[str, Sequence[Settled]]
+    plant: Plant, data: Dataset, settings: Settings, past: Past, doubting: Collection[str]
 ) -> Corrected:
-    """The service's constants serve. Without any, those do that this data gives beyond doubt."""
+    """The service's constants serve. Without any, those do that this data gives beyond doubt.
+
+    `doubting` are the types of alarm that put a sensor's value in doubt.
+    """
     plant, visited = visits.calibrate(plant, settings, data.part, data.end)
     screened = screening.screened(plant, data, settings)
     outcome, field = calibration.judged(screened, visited, False), screened.survey.field
-    series = {}
-    for sensor in field.plant.having(*RADIOMETERS):
-        if sensor.comparable:
-            constants, basis = _constants(sensor, outcome, settled.get(sensor.id, ()))
-            offset = field.offsets[sensor.id].at(field.sun.time) + np.zeros_like(field.sun.time)
-            factor = _factor(field, sensor, constants)
-            series[sensor.id] = Mending(factor, offset, *_flags(field, sensor, outcome), basis)
-    return Corrected(data, field.daylight, series)
+    in_stow, series = fault_flags.screened_in_stow(field), {}
+    trackers = stray_rows.trackers(field.plant)
+    stray = dict(chain(*(stray_rows.astray(rows, field.sun, field.auxiliary) for rows in trackers)))
+    found, recorded = _by_sensor(outcome.findings, doubting), _by_sensor(past.alarms, doubting)
+    for sensor in (each for each in field.plant.having(*RADIOMETERS) if each.comparable):
+        name = sensor.id
+        constants, basis = _constants(sensor, outcome, past.settled.get(name))
+        alarms = _alarms(sensor, constants, outcome.results.get(name), found[name], recorded[name])
+        flags = fault_flags.flags(field, in_stow, sensor, found[name], alarms)
+        if sensor.plane in stray:
+            flags.add(fault_flags.ASTRAY, stray[sensor.plane])
+        series[name] = _mending(field, sensor, constants, flags, basis)
+    return Corrected(field.plant, settings.assumed, data, field.daylight, field.sun, series)
+
+
+def _by_sensor(
+    findings: Sequence[Finding], types: Collection[str]
+) -> defaultdict[str | None, list[Finding]]:
+    found = defaultdict(list)
+    for finding in (each for each in findings if each.type in types):
+        found[finding.sensor].append(finding)
+    return found
 
 
 def _constants(
-    sensor: Sensor, outcome: Outcome, settled: Sequence[Settled]
+    sensor: Sensor, outcome: Outcome, settled: Sequence[Settled] | None
 ) -> tuple[Sequence[Settled], str]:
     since = sensor.installed or -math.inf
     if sensor.reference:
-        return [Settled(since, sensor.constant)], "certificate"
-    if any(each.responsivity for each in settled):
-        return settled, "service"
+        return [Settled(since, sensor.constant, None, sensor.uncertainty_percent)], "certificate"
+    if settled is not None:
+        calibrated = any(each.responsivity and each.calibrated for each in settled)
+        return settled, "service" if calibrated else "none"
     result = outcome.results[sensor.id]
     if result.responsivity and not result.held_by(outcome.findings):
-        return [Settled(since, result.responsivity, result.curve)], "this data"
+        percent = result.estimate.uncertainty_percent
+        return [Settled(since, result.responsivity, result.curve, percent)], "this data"
     return [], "none"
 
 
-def _factor(field: Field, sensor: Sensor, constants: Sequence[Settled]) -> Floats:
+def _mending(
+    field: Field, sensor: Sensor, constants: Sequence[Settled], flags: Flags, basis: str
+) -> Mending:
     time, temperature = field.sun.time, field.temperature(sensor)
-    responsivity = np.full_like(time, np.nan)
+    responsivity, calibrated = np.full_like(time, np.nan), np.zeros(len(time), np.bool_)
+    percent = np.full(len(time), TOLERANCE_PERCENT[sensor.type], np.float32)
     for each in constants:
         later = time >= each.since
         warmth = np.nan_to_num(each.curve.at(temperature[later]), nan=1.0) if each.curve else 1.0
         responsivity[later] = (each.responsivity or np.nan) * warmth
-    return np.asarray(field.gain(sensor) / responsivity)
+        calibrated[later] = each.calibrated and each.responsivity is not None
+        percent[later] = each.uncertainty_percent or TOLERANCE_PERCENT[sensor.type]
+    offset = np.where(calibrated, field.offsets[sensor.id].at(time), 0.0)
+    return Mending(field.gain(sensor) / responsivity, offset, calibrated, percent, flags, basis)
 
 
-def _flags(
-    field: Field, sensor: Sensor, outcome: Outcome
-) -> tuple[NDArray[np.uint8], tuple[str, ...]]:
-    """The rules that struck minutes out, and the alarms on a sensor that nothing corrects."""
-    rules = ("" if rule in _NO_FAULT else rule for rule in field.removed[sensor.id])
-    flags, flag = ["", *rules], field.struck[sensor.id].copy()
-    flag[np.array([not text for text in flags])[flag]] = 0
-    for finding in (f for f in outcome.findings if (f.type, f.sensor) == (ALARM, sensor.id)):
-        flags += [] if ALARM in flags else [ALARM]
-        during = finding.period.covers(field.sun.time)
-        flag[during & (flag == 0)] = flags.index(ALARM)
-    return flag, tuple(flags)
+def _alarms(
+    sensor: Sensor,
+    constants: Sequence[Settled],
+    result: Result | None,
+    found: Sequence[Finding],
+    recorded: Sequence[Finding],
+) -> Iterator[Finding]:
+    """Those that bear on the corrected value: of this data, and those that the service raised."""
+    last = constants[-1] if constants else Settled(-math.inf, None)
+    mended = last.calibrated and last.responsivity is not None
+    used, right = last.responsivity or sensor.constant, result and result.responsivity
+    is_right = mended
+    if used and right:
+        is_right = 100 * abs(right / used - 1) <= CLEARS * sensor.tolerance_percent
+    # The data itself shows each minute that is lost, frozen, clipped or filled in.
+    shown = (*NO_MEASUREMENT, off_scale.ALARM)
+    own = [fault for fault in found if fault.from_record or fault.type != off_scale.ALARM]
+    # A calibration reaches back, and so mends a disagreement that came before it.
+    theirs = [f for f in recorded if f.type not in shown and not (mended and f.type == peers.ALARM)]
+    for alarm in (*own, *theirs):
+        if alarm.type != _DRIFT:
+            yield alarm
+        elif not is_right:
+            # A drift that a result shows is as old as the data behind that result.
+            coverage = result.estimate.coverage if result and right and alarm in own else None
+            start = max(coverage.start if coverage else alarm.start, last.since)
+            if start < alarm.period.stop:
+                yield replace(alarm, start=start)

@@ -54,14 +54,14 @@ def orient(plane: Plane, sun: Sun, rotation: Floats | None = None) -> Orientatio
             return Orientation(tilt, azimuth, sun.cos_zenith)
     else:
         if rotation is None:
-            rotation = _ideal_rotation(plane, sun)
+            rotation = ideal_rotation(plane, sun)
         surface = tracking.calc_surface_orientation(rotation, plane.tilt, plane.azimuth)
         tilt, azimuth = np.asarray(surface["surface_tilt"]), np.asarray(surface["surface_azimuth"])
     cosine = irradiance.aoi_projection(tilt, azimuth, sun.zenith, sun.azimuth)
     return Orientation(tilt, azimuth, np.maximum(cosine, 0.0))
 
 
-def _ideal_rotation(plane: Plane, sun: Sun) -> Floats:
+def ideal_rotation(plane: Plane, sun: Sun) -> Floats:
     from pvlib import tracking
 
     angles = tracking.singleaxis(

@@ -1,0 +1,99 @@
+"""For each daylight minute of a sensor: the fault that it had, and how far it can be used.
+
+A calibration leaves out more than faults: a stow, the days before a swap or long after a cleaning.
+Those minutes are measurements, and have no flag.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from plugin.engine.diagnosis import clock, obstruction, signals, stalled_row
+from plugin.engine.diagnosis.survey import Survey
+from plugin.engine.history import soiling
+from plugin.engine.model.periods import Period, outside
+from plugin.engine.model.plant import Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import Mask
+from plugin.engine.pipeline.plane_choice import NO_MEASUREMENT, State
+from plugin.engine.screening.field import IMPOSSIBLE, Field
+from plugin.engine.screening.unmeasured.logged import RULES
+
+ASTRAY = "row at another angle"
+OFF_TRACK = (stalled_row.RULE, "TrackerFault", ASTRAY)  # of a row that does not follow the sun
+_EXCLUDED = "excluded period"
+_ANGLE_UNKNOWN = ("tracker stowed", "tracker angle unknown")
+_NO_FAULT = (
+    *_ANGLE_UNKNOWN,
+    *("before the swap", "over 60 days before its calibration", soiling.UNCLEAN),
+    "no temperature for the known curve",
+)
+_NO_VALUE = ("frozen value", "no signal", IMPOSSIBLE, *RULES.values())
+# Any other rule puts a minute in doubt. A wrong clock moves the light, and loses none.
+_STATES = {
+    **dict.fromkeys((*_NO_VALUE, *NO_MEASUREMENT, _EXCLUDED), State.UNUSABLE),
+    **dict.fromkeys((obstruction.COVERED, obstruction.SHADOW), State.UNUSABLE),
+    **dict.fromkeys((clock.RULE, clock.STEADY), State.SOUND),
+}
+
+
+class Flags:
+    """A minute keeps the name of its gravest fault, and among equals the first."""
+
+    def __init__(self, minutes: int) -> None:
+        self.names = [""]
+        self.index = np.zeros(minutes, np.uint8)  # into `names`
+        self.state = np.zeros(minutes, np.uint8)
+
+    def add(self, name: str, minutes: Mask) -> None:
+        state = _STATES.get(name, State.DOUBTED)
+        if (new := minutes & ((self.index == 0) | (self.state < state))).any():
+            self.names += [] if name in self.names else [name]
+            self.index[new], self.state[new] = self.names.index(name), state
+
+    def named(self, names: Collection[str]) -> Mask:
+        return np.asarray(np.isin(self.names, [*names])[self.index])
+
+
+def screened_in_stow(field: Field) -> Field | None:
+    """The signals tested again without the trackers' tags, which hid some minutes from the tests.
+
+    None if they hid none.
+    """
+    if not any(rule in removed for removed in field.removed.values() for rule in _ANGLE_UNKNOWN):
+        return None
+    untagged = (
+        replace(sensor, plane=replace(sensor.plane, angle=None, stow=None))
+        for sensor in field.plant.sensors
+    )
+    survey = Survey(Field(field.plant.changed(untagged), field.data, field.settings, quick=True))
+    for check in (signals.stuck, signals.impossible, signals.dark):
+        check(survey)
+    return survey.field
+
+
+def flags(
+    field: Field,
+    in_stow: Field | None,
+    sensor: Sensor,
+    findings: Iterable[Finding],
+    alarms: Iterable[Finding],
+) -> Flags:
+    """`findings` are the sensor's in this data, and `alarms` all that put its value in doubt."""
+    time, name = field.sun.time, sensor.id
+    found = Flags(len(time))
+    found.add(_EXCLUDED, ~outside(time, (Period(*period) for period in sensor.excluded)))
+    # A step takes all earlier days out of a calibration, but only its own days had the fault.
+    episodes = [fault for fault in findings if fault.unsound]
+    for rule in field.removed[name]:
+        if rule not in _NO_FAULT:
+            own = [fault.period for fault in episodes if fault.rule == rule]
+            found.add(rule, field.struck_by(name, rule) & (~outside(time, own) if own else True))
+    if in_stow is not None:
+        hidden = np.any([field.struck_by(name, rule) for rule in _ANGLE_UNKNOWN], axis=0)
+        for rule in _NO_VALUE:
+            found.add(rule, hidden & in_stow.struck_by(name, rule))
+    for alarm in alarms:
+        found.add(alarm.type, alarm.period.covers(time))
+    return found
