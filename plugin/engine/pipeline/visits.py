@@ -67,7 +67,8 @@ def voided(plant: Plant, name: str, estimate: Estimate) -> str:
 
 
 def _is_superseded(host: Sensor, hosts: list[Sensor]) -> bool:
-    peers = (each for each in hosts if each.plane == host.plane and host.accepts(each.type))
+    in_plane = (each for each in hosts if each.plane.geometry == host.plane.geometry)
+    peers = (each for each in in_plane if host.accepts(each.type))
     newest = max((each.transfer.time for each in peers if each.transfer), default=0.0)
     return host.transfer is not None and newest > host.transfer.time + _SUPERSEDED
 

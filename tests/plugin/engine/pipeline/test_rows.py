@@ -8,7 +8,9 @@ import pytest
 from pvlib import irradiance, tracking
 
 from plugin.control.decision.limits import on_one_word
-from plugin.engine.model.plant import Plane
+from plugin.engine.model.plant import Known, Plane
+from plugin.engine.model.settings import Settings
+from plugin.engine.pipeline import visits
 from plugin.simulator.instruments import Mount, Radiometer
 from plugin.simulator.synthetic import SyntheticPlant
 from plugin.simulator.tour import Tour
@@ -120,6 +122,16 @@ def test_a_visit_to_one_row_serves_all_and_is_one_word_for_all():
     assert [results[n].responsivity for n in "ab"] == pytest.approx([9.9, 9.4], rel=0.003)
     held = on_one_word(results, case.job().plant, {"a": 10.0, "b": 10.0}, {})
     assert "moves its whole plane by -3.5 %" in held["a"]
+
+
+def test_a_much_later_visit_to_another_row_replaces_an_old_one():
+    plant = rows(A, B).job().plant
+    plant = plant.changed(
+        replace(plant[name], transfer=Known(10.0, SPRING + day * DAY))
+        for name, day in (("a", 0), ("b", 200))
+    )
+    plant, _ = visits.calibrate(plant, Settings(), None, SPRING + 210 * DAY)
+    assert [plant[name].trusted for name in "ab"] == [False, True]
 
 
 def test_a_plane_is_written_as_the_checksums_of_observed_days_have_it():
