@@ -37,6 +37,7 @@ class Grounds:
     doubts: tuple[Finding, ...] = ()  # the faults that keep its newest result from being used
     has_a_constant: bool = False  # that would mend the error
     slight: frozenset[str] = frozenset()  # the types of its faults that leave it a figure
+    disputed: bool = False  # a newer result, though not trusted, is outside the tolerance
 
     @property
     def due(self) -> float | None:
@@ -86,10 +87,10 @@ def of_record(snapshot: Snapshot, name: str, now: float) -> Grounds:
     remark = _remark(snapshot, name)
     if sensor.travelling:
         remark = visit_status.of_reference(snapshot, name, now).text
-    doubts = newest.doubts if newest else ()
-    return Grounds(
-        sensor, error, comparison, remark, doubts, has_a_constant, _slight(name, findings)
-    )
+    doubts, slight = newest.doubts if newest else (), _slight(name, findings)
+    latest = newest.entry.responsivity if newest and newest is not found else None
+    disputed = bool(latest and in_use and abs(latest / in_use - 1) > sensor.tolerance_percent / 100)
+    return Grounds(sensor, error, comparison, remark, doubts, has_a_constant, slight, disputed)
 
 
 def _is_sound(newest: Candidate, findings: Iterable[Finding]) -> bool:

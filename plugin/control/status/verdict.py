@@ -122,8 +122,11 @@ def _grade(grounds: Grounds, own: list[str], error: ReadingError | None, away: b
     if error is None or not error.calibrated:
         return Grade.COMPARED if error else Grade.UNKNOWN
     grade = against_tolerance(error, grounds.sensor.tolerance_percent)
-    # The alarm clears only well inside the tolerance.
-    return Grade.PROBABLY_FAILS if _DRIFT in own and grade not in _OUTSIDE else grade
+    if grade in _OUTSIDE:
+        return grade
+    if _DRIFT in own:  # it clears only well inside the tolerance
+        return Grade.PROBABLY_FAILS
+    return Grade.IN_DOUBT if grounds.disputed else grade
 
 
 def _advice(grounds: Grounds, kinds: list[str], grade: Grade) -> Iterator[str]:

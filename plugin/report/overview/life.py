@@ -150,7 +150,10 @@ def seen_by(reference: Life, others: Sequence[Life]) -> Life:
     moves: dict[float, list[float]] = {}
     for other in others:
         if (known := np.isfinite(other.percent)).any():
-            moved = other.percent[known] - np.median(other.percent[known])
+            # A fault that only the results show is older than the days, which then hold no normal.
+            older = other.in_force and any(f.holds and not f.unsound for f in reference.faults)
+            normal = other.in_force[-1][1] if older else np.median(other.percent[known])
+            moved = other.percent[known] - normal
             for time, move in zip(other.time[known].tolist(), moved.tolist(), strict=True):
                 moves.setdefault(time, []).append(move)
     times = sorted(moves)

@@ -13,8 +13,9 @@ from plugin.service import status_file
 from tests import surfaces
 from tests.cases import DAY, SPRING, simulated, write_config
 from tests.command import heliocal
-from tests.plant import sequences
+from tests.plant import engines, sequences
 from tests.plant.people import People
+from tests.plant.world import World
 from tests.plugin.report.pages import Page
 
 GHI = simulated(days=2).job().plant["ghi"]  # its tolerance is 2 %
@@ -52,6 +53,7 @@ def test_it_is_sure_only_beyond_the_uncertainty(percent, text):
         (judged(plant=["RestartNeeded"], error=RIGHT), "Passes", 0.2, ""),
         (judged(doubts=DIRTY), "In doubt", None, "Do not apply its new constant until"),
         (judged(error=RIGHT, doubts=DIRTY), "Passes", 0.2, ""),
+        (judged(error=RIGHT, doubts=DIRTY, disputed=True), "In doubt", 0.2, "Do not apply"),
         (judged("ApprovalPending", error=RIGHT, doubts=DIRTY), "Passes", 0.2, "Do not apply"),
         (judged("CalibrationDrift", error=HIGH, has_a_constant=True), "Fails", 6.0, "Give the"),
         (judged("CalibrationDrift", error=HIGH), "Fails", 6.0, "It has no new constant"),
@@ -79,6 +81,16 @@ def test_only_a_slight_lean_leaves_a_figure(effect, text):
     known = replace(grounds.of_result(GHI, None, [lean]), error=RIGHT)
     found = verdict.judge(known, [("ghi", "SensorSuspect")], SPRING)
     assert found.grade.text == text and found.advice.startswith("Inspect it")
+
+
+def test_a_sensor_does_not_pass_by_an_old_result_that_a_held_one_disputes(tmp_path):
+    world = World(tmp_path, "reads_corrected", engines.ideal, 10.0, second=12.0).start()
+    assert world.alarm_states.verdict("ghi").grade.text == "Passes"
+    world.edit("dni", sensitivity=8.8)  # the reference is mistyped, or both sensors have changed
+    world.days(6)
+    assert world.candidate.entry.decision == "held, awaiting approval"
+    assert world.alarm_states.verdict("ghi").grade.text == "In doubt"
+    world.stop()
 
 
 class Audited(People):

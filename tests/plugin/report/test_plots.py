@@ -11,7 +11,7 @@ from plugin.control.status import fault_dates
 from plugin.engine.model.results import Finding
 from plugin.report import plots
 from plugin.report.document import SensorHistory
-from plugin.report.overview import evidence, life
+from plugin.report.overview import evidence, life, sources
 from plugin.simulator.instruments import Mount, Radiometer
 from plugin.store import days
 from plugin.store.records import Constant
@@ -242,3 +242,12 @@ def test_a_certificates_history_shows_them_too_and_as_the_command_prints_them(re
     assert ("Correction factor" in labels) == relative
     svg = base64.b64decode(history.image.partition(",")[2]).decode()
     assert len(re.findall("fill: #2e8b4f", svg)) == 1
+
+
+def test_a_reference_that_is_low_from_the_first_day_is_drawn_low(tmp_path):
+    case = simulated(days=14).scaled("dni", 0.94).configured(calibration={"window": "12d"})
+    with replaying(case, tmp_path) as replay:
+        replay.day(14)
+        page = sources.of_record(replay.present, case.source, replay.alarms_as_they_read_now())
+    (alarm,) = next(card for card in page.cards if card.sensor.id == "dni").alarms.standing
+    assert np.median(drawn(alarm.chart, "day")[1]) == pytest.approx(-5.4, abs=1)  # ghi is 1 % off
