@@ -13,6 +13,7 @@ from plugin.engine.solar.planes import orient
 from plugin.engine.solar.transposition import Sources
 
 HIGH_SUN = 70.0  # degrees of zenith and of incidence. Lower, the model and the horizon prevail
+LOW_SUN_ERROR = 0.06  # of the model and the level sensor, for each unit of 1/cos z, at 95 %
 
 
 class Transposed:
@@ -44,6 +45,11 @@ class Transposed:
                 survey.sun, facing, self.global_, self.direct, survey.plant.site.albedo
             )
         return survey.logged(self._planes[plane], sensor, self.sources.global_)
+
+    def ratio(self, sensor: Sensor, plane: Plane) -> Floats:
+        """The logarithm, of the sensor's rough W/m² over what it should read in this plane."""
+        measured = self.survey.logged(self.survey[sensor], sensor, self.sources.global_)
+        return np.log(np.maximum(measured, 1e-3) / np.maximum(self.into(plane, sensor), 1e-3))
 
     def steady_sun(self, sensor: Sensor, lowest: float = HIGH_SUN) -> Mask:
         """Where the model is at its best: it splits broken cloud badly."""

@@ -134,6 +134,13 @@ def test_the_hours_show_the_azimuth_and_only_the_seasons_the_tilt(days, configur
     assert (check.azimuth, check.tilt) == (pytest.approx(165, abs=4), pytest.approx(tilt, abs=5))
 
 
+def test_a_tilt_that_is_a_little_wrong_gives_no_wrong_azimuth():
+    """sin 23° · sin 52° = sin 20° · sin 64°: both lean as far to the west."""
+    case = simulated(reads("ghi"), reads("poa", 0, Mount(tilt=23, azimuth=232)), DNI)
+    check = case.configured(planes={"fixed_23_232": {"tilt": 20}}).calibrate().results["poa"].check
+    assert check.azimuth is None and "seems to face" not in check.summary
+
+
 def test_a_plane_that_is_nearly_level_shows_neither():
     check = simulated(reads("ghi"), reads("poa", 0, Mount(tilt=2))).calibrate().results["poa"].check
     assert (check.azimuth, check.tilt) == (None, None)
