@@ -4,6 +4,7 @@ Files, history and the store all come in here as raw one-minute means.
 """
 
 import hashlib
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -19,6 +20,7 @@ from plugin.engine.model.results import Memory, Outcome
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import MINUTE, Floats, runs
 from plugin.engine.pipeline import calibration
+from plugin.engine.screening import rain
 
 # A sensor's raw means from one minute up to another, counted from 1970 UTC.
 Source = Callable[[str, int, int], Floats]
@@ -203,7 +205,7 @@ def made_with(job: Job, name: str, time: Floats, signals: Mapping[str, Floats]) 
 
 
 def marked(job: Job, source: Source) -> Plant:
-    """The plant, with the events that its maintenance signals show."""
+    """The plant, with the events that its maintenance signals and its rain gauges show."""
     sensors = {sensor.id: sensor for sensor in job.plant.sensors}
     first = min(job.first, job.record_from)
     for marker in job.markers:
@@ -224,6 +226,14 @@ def marked(job: Job, source: Source) -> Plant:
             elif marker.kind != "exclude" and done:
                 sensor = with_event(sensor, marker.kind, done[-1])
             sensors[name] = sensor
+    for gauge in job.plant.having("rain"):
+        since = min(max(first, math.ceil((gauge.installed or 0.0) / MINUTE)), job.stop)
+        signal = job.channels[gauge.id].signal(source(gauge.id, since, job.stop))
+        ends = rain.washings(signal, since * MINUTE, gauge.interval)
+        for sensor in job.plant.having(*RADIOMETERS):
+            if sensor.id in gauge.monitors or not gauge.monitors:
+                rains = tuple(sorted({*sensors[sensor.id].rains, *ends}))
+                sensors[sensor.id] = replace(sensors[sensor.id], rains=rains)
     return in_turn(Plant(job.plant.site, tuple(sensors.values())))
 
 

@@ -91,7 +91,13 @@ def _shared_rise(
         "against it has risen by that, and no sensor gains by ageing. Clean and align it. If "
         "that does not help, send it to the laboratory."
     )
+    if all(_has_had_rain(plant[name], since) for name in ratios):
+        message += " It has rained since, so those sensors may instead have been washed."
     return Finding("ReferenceSuspect", reference, message, since, None, "hold")
+
+
+def _has_had_rain(sensor: Sensor, since: float) -> bool:
+    return any(time > since for time in sensor.rains)
 
 
 def _new_records(
@@ -118,6 +124,8 @@ def _new_records(
     for name, (moved, limit, _) in sorted(moves.items()):
         if abs(moved) > limit and (baseline := plant[name].baseline):
             cause = "dirt" if moved < 0 else f"dirt on {reference}, or a swap"
+            if moved > 0 and _has_had_rain(plant[name], baseline.time):
+                cause = f"rain has washed it, or else {cause}"
             message = (
                 f"Moved by {moved:+.1f} % since {phrases.date(baseline.time)}, faster than a "
                 f"sensor ages. Likeliest cause: {cause}. If all is sound, approve the candidate."

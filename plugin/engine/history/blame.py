@@ -44,7 +44,8 @@ _ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was 
 _HIGH_SUN, _AROUND_NOON = 0.5, 0.15  # cosines, at which the constants are set against the signals
 
 # A "recovery" is a rise to where the instrument belongs: the days before it were the odd ones.
-Cause = Literal["step", "dust", "recovery", "leak"]
+# So is a "washing", which rain explains.
+Cause = Literal["step", "dust", "recovery", "washing", "leak"]
 
 
 @dataclass(frozen=True)
@@ -219,6 +220,9 @@ def _blame(
 
     def rank(explanation: tuple[float, str, float]) -> tuple[int, float]:
         misfit, name, size = explanation
+        # Rain washes its other peers too, so their word counts for nothing.
+        if not (link.shaded or gradual) and _shows_a_washing(watched, departure, name, size):
+            return -2, misfit
         votes = sum(_word(w, departure, name, size) for w in links[name] if w is not watched)
         prior = _RISE_PENALTY * rise(name) if size > 0 else 0.0
         prior += _RISE_PENALTY * (name == link.shaded and series is watched.sunny)
@@ -256,6 +260,12 @@ def _blame(
         cause = "dust"
     elif link.shaded and name == link.other and _is_a_leak(watched, departure, change):
         name, change, cause = link.shaded, change / (1 + change), "leak"
+    rose_at_once = cause in ("step", "recovery") and not gradual
+    if rose_at_once and _may_be_washed(watched, departure, name, size):
+        # A reference's rise passes into every constant, so rain alone does not explain it.
+        plain = not (disputed or watched.course.plant[name].trusted)
+        if plain or recovered or _had_lost(watched, series, departure, name, size):
+            cause = "washing"
     return Blame(name, cause, change, rate, departure, watched.members, watched.since, disputed)
 
 
@@ -285,6 +295,38 @@ def _marks(sensor: Sensor, departure: Departure) -> Literal["", "first", "routin
     return "routine" if before and departure.start - before[-1] < soiling.REACH else "first"
 
 
+def _may_be_washed(watched: Watched, departure: Departure, name: str, size: float) -> bool:
+    """Not if the other sky showed the rise before it rained, or a cleaning was recorded."""
+    sensor, both = watched.course.plant[name], watched.sunny.departures + watched.cloudy.departures
+    sooner = (each for each in both if departure.last_normal < each.full < departure.full)
+    by_rain = all(soiling.may_be_washed(sensor, d, math.expm1(size)) for d in (departure, *sooner))
+    return by_rain and not _marks(sensor, departure)
+
+
+def _shows_a_washing(watched: Watched, departure: Departure, name: str, size: float) -> bool:
+    """Rain falls on both of two peers, and may soil as well as wash. So it shows which one has
+    changed only if that was low: it had been losing, or it now fits the constants in force."""
+    plant, series = watched.course.plant, watched.sunny
+    if not _may_be_washed(watched, departure, name, size):
+        return False
+    in_force = [shade_leak.trusted(plant[each]) for each in watched.members]
+    return _had_lost(watched, series, departure, name, size) or (
+        not plant[name].trusted and _agree_by(in_force, watched, series, departure)
+    )
+
+
+def _had_lost(
+    watched: Watched, series: SkyLevels, departure: Departure, name: str, size: float
+) -> bool:
+    """Over the normal days before, this member lost at least half of what it has now gained."""
+    if (before := series.before(departure)).sum() < 2:
+        return False
+    start, level = series.levels.start[before], series.levels.level[before]
+    effect = series.effects[watched.members.index(name)]
+    trend = soiling.rate(start, level) * np.ptp(start) / DAY
+    return bool(-trend * np.sign(effect) > size * abs(effect) / 2)
+
+
 def _gathered(series: SkyLevels, departure: Departure) -> bool:
     """The pyrheliometer was gathering dust until then."""
     if not series.dusty or (before := series.before(departure)).sum() < 2:
@@ -298,15 +340,20 @@ def _now_agree(watched: Watched, series: SkyLevels, departure: Departure) -> boo
     plant = watched.course.plant
     sensors = [plant[each] for each in watched.members]
     configured = [s.constant if s.reference else s.nominal for s in sensors]
-    for constants in ([shade_leak.trusted(s) for s in sensors], configured):
-        if all(constants):
-            known = [each or 0.0 for each in constants]
-            was = _mismatch(watched.rows(series, series.before(departure)), known)
-            now = _mismatch(watched.rows(series, series.during(departure)), known)
-            both = (watched.rows(s, s.during(departure)) for s in (watched.sunny, watched.cloudy))
-            if now < was / 2 and not any(_mismatch(rows, known) > SMALLEST for rows in both):
-                return True
-    return False
+    sets = [shade_leak.trusted(s) for s in sensors], configured
+    return any(_agree_by(constants, watched, series, departure) for constants in sets)
+
+
+def _agree_by(
+    constants: Sequence[float | None], watched: Watched, series: SkyLevels, departure: Departure
+) -> bool:
+    if not all(constants):
+        return False
+    known = [each or 0.0 for each in constants]
+    was = _mismatch(watched.rows(series, series.before(departure)), known)
+    now = _mismatch(watched.rows(series, series.during(departure)), known)
+    both = (watched.rows(s, s.during(departure)) for s in (watched.sunny, watched.cloudy))
+    return now < was / 2 and not any(_mismatch(rows, known) > SMALLEST for rows in both)
 
 
 def _mismatch(rows: Observations, constants: list[float]) -> float:

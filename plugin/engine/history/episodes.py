@@ -233,7 +233,7 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
     when = phrases.date(departure.full + DAY / 2)
     before = Finding(alarm_for(sensor), sensor.id, "", each.since, departure.full, "refuse", True)
     before = replace(before, unsound_from=-math.inf)
-    if each.cause == "recovery":
+    if each.cause in ("recovery", "washing"):
         # Washes come and go. A few days prove a pyranometer's recovery, and not a pyrheliometer's.
         proven = departure.days >= _SETTLED_DAYS or (not departure.end and sensor.role != "direct")
         proven &= sensor.role != "direct" or each.change > SMALLEST  # less is the estimate's dust
@@ -242,9 +242,10 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
         proven = each.cause == "step" and each.change > 0 and outlasts
         proven &= sensor.role == "direct" or not each.disputed
     if proven:
+        washed = ", and rain washed it" if each.cause == "washing" else ""
         message = (
             f"Rose by {each.change:.1%} against the other sensors on {when} and stayed there. "
-            "Likeliest cause: it was dirty until then."
+            f"Likeliest cause: it was dirty until then{washed}."
         )
         return replace(before, message=message, rule=_RISE)
     witnesses = each.witnesses if sensor.trusted else [sensor.id]
@@ -258,7 +259,8 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
 def _add_departure(found: Episodes, each: Blame, until: float | None) -> None:
     sensor, departure = found.plant[each.sensor], each.departure
     end = min(filter(None, (departure.end, until)), default=None)
-    if sensor.role == "direct" and each.change > 0 and (each.cause == "recovery" or end):
+    recovered = sensor.role == "direct" and each.change > 0 and (each.cause == "recovery" or end)
+    if recovered or each.cause == "washing":
         return  # it was washed: such days are the best that the estimate has
     if each.cause == "leak":
         finding = shade_leak.finding(sensor.id, each.change, departure.start, end)
@@ -293,5 +295,5 @@ def _message(sensor: Sensor, each: Blame, ended: bool) -> str:
         advice = "dirt on the dome. Clean it; if it was swapped, record that"
     return (
         f"{'Rose' if change > 0 else 'Fell'} by {abs(change):.1%} against the other sensors "
-        f"from {when}. Likeliest cause: {advice}."
+        f"from {when}. Likeliest cause: {advice}.{soiling.of_rain(sensor, each.departure, change)}"
     )

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from plugin.engine.diagnosis.steps import DAYS_IN_A_ROW, SMALLEST
+from plugin.engine.diagnosis.steps import DAYS_IN_A_ROW, SMALLEST, Departure
 from plugin.engine.diagnosis.suspects import alarm_for
 from plugin.engine.history.course import Course
 from plugin.engine.model import phrases
@@ -25,12 +25,34 @@ REACH = 45 * DAY  # of a cleaning: dirt saturates, and rain takes it off. A judg
 _FRESH = 3 * DAY  # after a cleaning, in which an instrument counts as clean. A judgement
 TOLERABLE = SMALLEST / 2  # the loss that the advised cleanings keep an instrument within
 _LAST_DAYS = 60  # with a level, that give the present rate. A judgement
+_WASHED_OFF = 0.15  # the largest rise that is laid on rain. Temixco's dust reaches 5 %. A judgement
 
 
 def _since_cleaning(sensor: Sensor, time: Floats) -> Floats:
     """In seconds. Infinite before the first that is known."""
     cleanings = np.array([-np.inf, *sensor.cleanings])
     return np.asarray(time - cleanings[np.searchsorted(cleanings, time, side="right") - 1])
+
+
+def _rain_before(sensor: Sensor, departure: Departure) -> float | None:
+    """The last rain between the last normal day and the first that had the departure's size."""
+    between = (time for time in sensor.rains if departure.last_normal < time < departure.full + DAY)
+    return max(between, default=None)
+
+
+def may_be_washed(sensor: Sensor, departure: Departure, change: float) -> bool:
+    """It rose after rain, and by no more than dirt takes."""
+    return 0 < change <= _WASHED_OFF and _rain_before(sensor, departure) is not None
+
+
+def of_rain(sensor: Sensor, departure: Departure, change: float) -> str:
+    """A sentence for a step that came with rain, and that no washing has been shown to explain."""
+    rain = _rain_before(sensor, departure)
+    if rain is None or abs(change) > _WASHED_OFF:
+        return ""
+    fall = "That may have left dirt on it, or washed the others."
+    rise = "That may have washed it, but nothing shows that it was dirty."
+    return f" It rained on {phrases.date(rain)}. {rise if change > 0 else fall}"
 
 
 def columns(sensors: Sequence[Sensor], time: Floats) -> Floats:

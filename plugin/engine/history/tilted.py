@@ -12,6 +12,7 @@ import numpy as np
 
 from plugin.engine.diagnosis import steps
 from plugin.engine.diagnosis.comparison import Daily
+from plugin.engine.history import soiling
 from plugin.engine.methods import partners
 from plugin.engine.model import phrases
 from plugin.engine.model.observations import SUNNY, Observations, Record, SensorLink
@@ -39,7 +40,8 @@ class _Change(Period):
     link: SensorLink
     size: float  # the logarithm, of the tilted sensor over the level one
     gross: bool = False
-    mends: bool = False  # the two are now nearer to their constants
+    mends: bool = False  # the two are now nearer to their constants, or rain has washed it
+    rain: str = ""  # a sentence, if it came with rain
 
 
 def find(plant: Plant, record: Record) -> Iterator[Finding]:
@@ -131,7 +133,11 @@ def _steps(
         before = median(level[start <= found.last_normal][-steps.RECENT_DAYS :])
         after = median(level[(start >= found.full) & (start <= found.last)][: steps.RECENT_DAYS])
         mends = abs(after - expected) < abs(before - expected)
-        yield _Change(found.start, found.end, link, after - before, mends=mends)
+        size, tilted = after - before, plant[link.subject]
+        mends |= soiling.may_be_washed(tilted, found, math.expm1(size))
+        low = tilted if size < 0 else plant[link.other]
+        rain = soiling.of_rain(low, found, math.expm1(-abs(size)))
+        yield _Change(found.start, found.end, link, size, mends=mends, rain=rain)
 
 
 def _episode(sensor: Sensor, other: Sensor, change: _Change) -> Finding:
@@ -148,7 +154,8 @@ def _episode(sensor: Sensor, other: Sensor, change: _Change) -> Finding:
         cause += f". If it is sound, {other.id} has risen"
     message = (
         f"Read {loss:.0%} low against {other.id}, by transposition, from "
-        f"{phrases.date(change.start + DAY / 2)}. Likeliest cause: {cause}. Inspect it."
+        f"{phrases.date(change.start + DAY / 2)}. Likeliest cause: {cause}.{change.rain} "
+        "Inspect it."
     )
     found = Finding("SensorSuspect", sensor.id, message, change.start, change.end, "none", True)
     # A model is too weak a witness to take a level sensor out of the calibration.
