@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plugin.engine.analysis import peers
-from plugin.engine.diagnosis import off_scale
 from plugin.engine.diagnosis.shared_moves import CLEARS
 from plugin.engine.model.plant import (
     RADIOMETERS,
@@ -28,6 +27,7 @@ from plugin.engine.pipeline import calibration, fault_flags, screening, stray_ro
 from plugin.engine.pipeline.fault_flags import Flags
 from plugin.engine.pipeline.plane_choice import NO_MEASUREMENT
 from plugin.engine.screening.field import Field
+from plugin.engine.screening.unmeasured import logged
 from plugin.engine.solar.position import Sun
 
 _DRIFT = "CalibrationDrift"
@@ -156,8 +156,8 @@ def _alarms(
     if used and right:
         is_right = 100 * abs(right / used - 1) <= CLEARS * sensor.tolerance_percent
     # The data itself shows each minute that is lost, frozen, clipped or filled in.
-    shown = (*NO_MEASUREMENT, off_scale.ALARM)
-    own = [fault for fault in found if fault.from_record or fault.type != off_scale.ALARM]
+    shown = (*NO_MEASUREMENT, logged.ALARM)
+    own = [fault for fault in found if fault.from_record or fault.type != logged.ALARM]
     # A calibration reaches back, and so mends a disagreement that came before it.
     theirs = [f for f in recorded if f.type not in shown and not (mended and f.type == peers.ALARM)]
     for alarm in (*own, *theirs):

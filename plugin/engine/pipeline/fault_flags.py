@@ -4,6 +4,7 @@ A calibration leaves out more than faults: a stow, the days before a swap or lon
 Those minutes are measurements, and have no flag.
 """
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
@@ -84,11 +85,10 @@ def flags(
     time, name = field.sun.time, sensor.id
     found = Flags(len(time))
     found.add(_EXCLUDED, ~outside(time, (Period(*period) for period in sensor.excluded)))
-    # A step takes all earlier days out of a calibration, but only its own days had the fault.
     episodes = [fault for fault in findings if fault.unsound]
     for rule in field.removed[name]:
         if rule not in _NO_FAULT:
-            own = [fault.period for fault in episodes if fault.rule == rule]
+            own = [_own_days(fault) for fault in episodes if fault.rule == rule]
             found.add(rule, field.struck_by(name, rule) & (~outside(time, own) if own else True))
     if in_stow is not None:
         hidden = np.any([field.struck_by(name, rule) for rule in _ANGLE_UNKNOWN], axis=0)
@@ -97,3 +97,8 @@ def flags(
     for alarm in alarms:
         found.add(alarm.type, alarm.period.covers(time))
     return found
+
+
+def _own_days(fault: Finding) -> Period:
+    """A remounting takes all earlier days out of a calibration, but those had no fault."""
+    return fault.unsound if fault.unsound and math.isfinite(fault.unsound.start) else fault.period

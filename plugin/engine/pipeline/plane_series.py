@@ -62,6 +62,7 @@ class Planes:
         before = np.searchsorted(found.daylight, np.arange(found.data.minutes), side="right") - 1
         self._evening = np.maximum(before, 0)
         self._chosen, self._level = cache(self._choose), cache(self._level_light)
+        self._position = cache(lambda name: plane_transfer.position(found, self._members[name]))
 
     def series(self) -> dict[str, PlaneSeries]:
         return {name: self._filled(name) for name in self._members}
@@ -128,6 +129,8 @@ class Planes:
             known = np.isfinite(better)
             value[day[known]], fill_percent[known] = better[known], scatter[known]
             lesser &= ~known
+            if known.any():
+                sensor_percent[known] = np.mean(own.sensor_percent, where=np.isfinite(measured))
         sound = np.where(source[day] <= Source.PEERS, value[day], np.nan)
         gap = source[day] >= Source.DOUBTED
         for other in self._others(name) if np.isfinite(sound).any() else ():
@@ -188,8 +191,9 @@ class Planes:
         return Source.TRANSPOSED, light, found.assumed.transposition
 
     def _facing(self, name: str) -> Orientation:
-        rows = self._members[self._whole[self._geometry(name)]]
-        return plane_transfer.facing(self._found, rows, self._members[name])
+        plane = self._geometry(name)
+        own, rows = self._position(name), self._position(self._whole[plane])
+        return plane_transfer.facing(plane, self._found.sun, own, rows)
 
     def _level_light(self, name: str) -> Floats:
         slowest = max(self._members[name], key=lambda sensor: sensor.interval)

@@ -1,11 +1,12 @@
 """What one plane received, going by another: for the minutes in which it was not measured."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from plugin.engine.diagnosis.survey import BLOCK
-from plugin.engine.model.plant import HORIZONTAL, Sensor
+from plugin.engine.model.plant import HORIZONTAL, Plane, Sensor
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, ratio
 from plugin.engine.pipeline.correction import Corrected
 from plugin.engine.pipeline.fault_flags import OFF_TRACK
@@ -15,39 +16,48 @@ from plugin.engine.solar.position import Sun
 
 # These limits are judgements.
 _NEAREST_DAYS = 14  # that scale a day's gap: enough for the weather, and few for the season
-_WHOLE_DAY = 0.5  # of the best day's shared minutes. A shorter day has another mean sun height
+_WHOLE_DAY = 0.4  # of a day's minutes that both must have. Fewer have another mean sun height
 _FEWEST_DAYS = 3  # whose scatter says how well the scale is known
 _UNKNOWN_PERCENT = 10.0  # at 95 %, with fewer days
 _BRIGHTEST = 1.3  # times the light above the air, which the edges of clouds can give
 _HALVINGS = 12  # of that range, which leaves under 0.5 W/m²
 
 
-def facing(found: Corrected, rows: Sequence[Sensor], own: Sequence[Sensor]) -> Orientation:
-    """Of the plane of the sensors `own`, which are among `rows` of one geometry.
+@dataclass(frozen=True)
+class Position:
+    """What the tags of some rows say, without those of a row that has stalled. NaN if nothing."""
 
-    A tracker stands as its own angle tags say, else as the other rows', else as it should.
-    That is not known, and NaN, in a stow without an angle, or if several rows have all stalled.
+    angle: Floats
+    stow: Floats
+    all_stalled: Mask  # and there are several, so that the plant may be stowed without a tag
+
+
+def position(found: Corrected, sensors: Sequence[Sensor]) -> Position:
+    stalled = [found.series[sensor.id].flags.named(OFF_TRACK) for sensor in sensors]
+
+    def told(tags: Sequence[str | None]) -> Floats:
+        signals = [
+            np.where(stands, np.nan, found.data[tag][found.daylight])
+            for tag, stands in dict(zip(tags, stalled, strict=True)).items()
+            if tag
+        ]
+        return _median(signals) if signals else np.full(len(found.daylight), np.nan)
+
+    angle, stow = told([s.plane.angle for s in sensors]), told([s.plane.stow for s in sensors])
+    return Position(angle, stow, np.all(stalled, axis=0) & (len(sensors) > 1))
+
+
+def facing(plane: Plane, sun: Sun, own: Position, rows: Position) -> Orientation:
+    """A tracker stands as its own tags say, else as those of all its rows, else as it should.
+
+    That is not known, and NaN, in a stow without an angle, or if all rows have stalled.
     """
-    plane, sun = own[0].plane, found.sun
     ideal = orient(plane, sun)
     if plane.kind == "fixed":
         return ideal
-    stalled = {s.id: found.series[s.id].flags.named(OFF_TRACK) for s in rows}
-
-    def told(sensors: Sequence[Sensor]) -> Iterator[Floats]:
-        for tags in ({s.plane.angle: s.id for s in sensors}, {s.plane.stow: s.id for s in sensors}):
-            signals = [
-                np.where(stalled[name], np.nan, found.data[tag][found.daylight])
-                for tag, name in tags.items()
-                if tag
-            ]
-            yield _median(signals) if signals else np.full(len(sun.time), np.nan)
-
-    (angle, stow), (their_angle, their_stow) = told(own), told(rows)
-    angle = np.where(np.isnan(angle) & ~(stow > 0), their_angle, angle)
-    stow = np.where(np.isnan(stow), their_stow, stow)
-    unknown = (stow > 0) | (np.all([*stalled.values()], axis=0) & (len(rows) > 1))
-    turned = orient(plane, sun, angle) if plane.kind == "one_axis" else ideal
+    angle = np.where(np.isnan(own.angle) & ~(own.stow > 0), rows.angle, own.angle)
+    unknown = (np.where(np.isnan(own.stow), rows.stow, own.stow) > 0) | rows.all_stalled
+    turned = orient(plane, sun, angle)
     return Orientation(
         *(
             np.where(np.isfinite(angle), measured, np.where(unknown, np.nan, assumed))
@@ -99,8 +109,7 @@ def scaled(day: Ints, measured: Floats, estimate: Floats, gap: Mask) -> tuple[Fl
     value, percent = np.full((2, len(day)), np.nan)
     days, both = Groups(day), np.isfinite(measured + estimate)
     ours, theirs = (days.sum(np.where(both, each, 0.0)) for each in (measured, estimate))
-    shared = days.count(both) / days.size
-    known = np.flatnonzero((shared >= _WHOLE_DAY * shared.max()) & (ours > 0) & (theirs > 0))
+    known = np.flatnonzero((days.count(both) >= _WHOLE_DAY * days.size) & (ours > 0) & (theirs > 0))
     for index in np.flatnonzero(days.count(gap & np.isfinite(estimate))) if len(known) else ():
         near = known[np.argsort(np.abs(days.keys[known] - days.keys[index]))[:_NEAREST_DAYS]]
         scale = ours[near].sum() / theirs[near].sum()

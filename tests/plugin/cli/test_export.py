@@ -84,3 +84,21 @@ def test_a_first_calibration_reaches_back_to_the_swap_and_a_withdrawn_one_is_voi
     ]
     found = {each.since: each.responsivity for each in _of_sensor(history, False, [50, 70])}
     assert found == {-np.inf: 9.8, 40: 9.7, 50: 12.2, 70: None}
+
+
+def test_a_withdrawal_ends_every_constant_since_the_one_that_came_back():
+    history = [
+        Constant("s", since, source, value, 10.0, None, 10.0, result=result)
+        for since, source, value, result in (
+            (10, "automatic", 9.8, 1),
+            (20, "automatic", 9.0, 2),
+            (30, "withdrawn", 10.0, None),
+        )
+    ]
+    found = [(s.since, s.responsivity, s.calibrated) for s in _of_sensor(history, False, [])]
+    assert found == [(-np.inf, 9.8, True), (30, 10.0, False)]
+
+
+def test_the_terminal_says_that_a_month_is_not_whole(tmp_path):
+    answer = heliocal("export", *simulated(REFERENCE, LOW, days=2).write(tmp_path))
+    assert "Missing %" in answer.out and "Not whole: 2025-04" in answer.out
