@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from adapters.minutes import Minutes
+from opcua_model.values import AlarmState
 from plugin.acquisition import feeds, stored
 from plugin.config import loader
 from plugin.control.replay import Replay
-from plugin.control.status import snapshot
+from plugin.control.status import alarm_log, snapshot
 from plugin.store.journal import open_store
 from tests.cases import DAY, write_config
 
@@ -54,6 +55,14 @@ class Stepped(Replay):
 
     def in_force(self, name):
         return self.store.journal.in_force(name)[1]
+
+
+def save_alarms(service):
+    """As the service does, and a replay does not."""
+    with service.store.database.transaction():
+        for (sensor, kind), message in service.alarm_states.standing.items():
+            state = AlarmState(sensor=sensor, type=kind, message=message, active=True)
+            alarm_log.save(service.store.journal, state, None, service.now)
 
 
 @contextmanager

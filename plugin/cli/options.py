@@ -14,6 +14,9 @@ from plugin.config.fields import method_name, parse_time
 from plugin.config.model import Config
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's TOML config.")]
+ConfigPaths = Annotated[
+    list[Path], typer.Argument(metavar="CONFIG...", help="The TOML config of each plant.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
 PasswordVariable = Annotated[
     str | None,

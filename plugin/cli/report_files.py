@@ -7,9 +7,14 @@ from pathlib import Path
 
 from adapters.errors import InputError
 from plugin.cli import console
-from plugin.report import rendering, spreadsheet
+from plugin.engine.model import phrases
+from plugin.report import plants, rendering, spreadsheet
+from plugin.report.audit import availability
+from plugin.report.audit.gathering import Audit
 from plugin.report.document import Document
 from plugin.report.overview.cards import Overview
+from plugin.report.plants import PlantList
+from plugin.version import version
 
 _OUR_HEADER = ",".join(spreadsheet.COLUMNS[:8]).encode(spreadsheet.ENCODING)
 
@@ -63,6 +68,18 @@ def write_page(path: Path, document: Document, overview: Overview | None) -> Non
 def write_overview(path: Path, overview: Overview) -> None:
     console.save(path, rendering.filled("overview_page.html", overview=overview, refresh=None))
     console.note(f"The overview is in {path}")
+
+
+def write_plants(path: Path, listed: PlantList) -> None:
+    ahead, issued = phrases.span(plants.AHEAD), time.time()
+    console.save(path, rendering.filled("plants.html", listed=listed, ahead=ahead, issued=issued))
+    console.note(f"The overview is in {path}")
+
+
+def write_audit(path: Path, audit: Audit) -> None:
+    made = {"issued": time.time(), "version": version(), "lowest_sun": availability.LOWEST_SUN}
+    console.save(path, rendering.filled("audit.html", audit=audit, **made))
+    console.note(f"The auditor's page is in {path}")
 
 
 def write_table(path: Path, documents: Iterable[Document]) -> None:

@@ -8,10 +8,12 @@ from adapters.errors import InputError, OperationError
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import one_off
+from plugin.control.identity import cleaning_log
 from plugin.control.identity.record import SWAP
 from plugin.control.replay import Replayed
 from plugin.control.status import verdict
 from plugin.control.status.present import Present
+from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Outcome, Result
 from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Finished, Job
@@ -29,7 +31,8 @@ def fresh(
 ) -> Document:
     """With the history of each constant, if the service has a store."""
     with one_off.service_journal(config) as journal:
-        histories = _histories(journal, finished.outcome.results, {}) if journal else {}
+        outcome = finished.outcome
+        histories = _histories(config, journal, outcome.results, {}, outcome.end) if journal else {}
     return Document(
         finished.plant,
         translate.settings(config, method),
@@ -103,15 +106,17 @@ def with_record(present: Present, document: Document, replay: Replayed | None = 
         for f in document.outcome.findings
         if f.type not in _ASKING or (names.get(f.sensor or "", f.sensor), f.type) in alarms.standing
     )
-    configured = present.snapshot.in_force
+    configured, config = present.snapshot.in_force, present.record.config
+    # A stopped service's record ends, and the config may list later work.
+    until = present.now if present.running else FOREVER
     return replace(
         document,
         outcome=replace(document.outcome, findings=tuple(left)),
-        histories=_histories(journal, document.outcome.results, document.entries),
+        histories=_histories(config, journal, document.outcome.results, document.entries, until),
         actions={
             name: tuple(a for a in ours if a.result == e.id) for name, e in document.entries.items()
         },
-        zone=present.record.config.zone,
+        zone=config.zone,
         verdicts={then: alarms.verdict(now) for then, now in names.items() if now in configured},
         judged_at=present.now,
         replay=replay,
@@ -147,13 +152,20 @@ def _tags(job: Job) -> dict[str, str]:
 
 
 def _histories(
-    journal: Journal, results: Mapping[str, Result], entries: Mapping[str, Entry]
+    config: Config,
+    journal: Journal,
+    results: Mapping[str, Result],
+    entries: Mapping[str, Entry],
+    until: float,
 ) -> dict[str, SensorHistory]:
     swaps, found = [event for event in journal.events() if event.kind == SWAP], {}
+    cleanings = cleaning_log.read(config, journal, until)
     for then, result in results.items():
         name = entries[then].sensor if then in entries else then
         times = tuple(swap.time for swap in swaps if swap.sensor == name)
-        found[then] = replace(_history(journal, replace(result, sensor=name)), swaps=times)
+        cleaned = tuple(each.time for each in cleanings.get(name, ()))
+        history = _history(journal, replace(result, sensor=name))
+        found[then] = replace(history, swaps=times, cleanings=cleaned)
     return found
 
 

@@ -23,6 +23,7 @@ class SensorHistory:
     entries: tuple[Entry, ...] = ()
     constants: tuple[Constant, ...] = ()
     swaps: tuple[float, ...] = ()
+    cleanings: tuple[float, ...] = ()  # a stored run lacks those of signals, and later ones
 
 
 @dataclass(frozen=True)

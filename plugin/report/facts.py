@@ -1,5 +1,6 @@
 """What a certificate states, as labelled rows, in the order of ISO 9846:1993, clause 7."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from plugin.config.alarm_types import ALARMS
@@ -10,7 +11,7 @@ from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Sensor, Site, TraceLink
 from plugin.engine.model.results import Estimate, Result
 from plugin.report import formatting
-from plugin.report.document import Document
+from plugin.report.document import Document, SensorHistory
 from plugin.report.formatting import NOT_RECORDED, number, span
 from plugin.store.records import Decision
 
@@ -47,12 +48,11 @@ def site(place: Site) -> str:
     return f"{latitude}, {longitude}, altitude {number(place.altitude, '.0f', 'm')}"
 
 
-def instrument(document: Document, result: Result) -> Rows:
+def instrument(document: Document, result: Result, issued: float) -> Rows:
     """Clause 7 a)."""
-    sensor, end, zone = document.plant[result.sensor], document.outcome.end, document.zone
+    sensor, zone = document.plant[result.sensor], document.zone
     state = [f"installed {phrases.date(sensor.installed, zone)}"] if sensor.installed else []
-    if cleanings := [time for time in sensor.cleanings if time <= end]:
-        state.append(f"last cleaned {phrases.date(max(cleanings), zone)}")
+    state += _cleanings(document, sensor, issued)
     own = [f for f in document.outcome.findings if f.sensor == sensor.id and f.active]
     state += dict.fromkeys(f"{ALARMS[f.type].description.lower()} ({f.type})" for f in own)
     corrections = formatting.corrections(sensor, result.offset, bool(result.estimate.factors))
@@ -71,6 +71,16 @@ def instrument(document: Document, result: Result) -> Rows:
     elif method is not None and method.fast:  # it follows a shade, which only the signal showed
         rows.append(("Shade geometry", NOT_RECORDED))
     return rows
+
+
+def _cleanings(document: Document, sensor: Sensor, issued: float) -> Iterator[str]:
+    """The last before the data ends, and the last since. After a swap they are another's."""
+    history, end = document.histories.get(sensor.id, SensorHistory()), document.outcome.end
+    until = min([issued, *(swap for swap in history.swaps if swap > end)])
+    if before := [time for time in (*sensor.cleanings, *history.cleanings) if time <= end]:
+        yield f"last cleaned {phrases.date(max(before), document.zone)}"
+    if since := [time for time in history.cleanings if end < time <= until]:
+        yield f"cleaned after this calibration, last on {phrases.date(max(since), document.zone)}"
 
 
 def partners(document: Document, result: Result) -> list[Partner]:

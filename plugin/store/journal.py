@@ -141,6 +141,9 @@ class Journal:
         sql = "SELECT id, time FROM runs WHERE time <= ? ORDER BY id DESC LIMIT 1"
         return next(iter(self._db.query(sql, until)), None)
 
+    def run_times(self) -> list[float]:
+        return [time for (time,) in self._db.query("SELECT time FROM runs ORDER BY id")]
+
     def add_result(self, run: int, data_end: float, result: Result) -> int:
         return self._db.execute(
             "INSERT INTO results (run, sensor, data_end, responsivity, method, body) "

@@ -1,5 +1,7 @@
 """`heliocal history`: the record."""
 
+import heapq
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -10,9 +12,12 @@ import typer
 from adapters.errors import InputError
 from plugin.cli import console, options
 from plugin.config import loader
-from plugin.control.identity import instruments
+from plugin.config.model import Config
+from plugin.control.identity import cleaning_log, instruments
+from plugin.control.identity.record import CLEANING
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
+from plugin.service import status_file
 from plugin.store import database
 from plugin.store.journal import Journal, open_store
 from plugin.store.records import OPEN, PUT_IN_FORCE, SERVICE, Action, Decision
@@ -46,7 +51,10 @@ def history(
     with open_store(config.store.path, read_only=True) as store:
         instruments.bind(store.journal, config)
         valid = (sensor or "").isprintable()
-        actions = store.journal.actions(sensor, last if everything else None) if valid else []
+        newest = last if everything else None
+        actions = store.journal.actions(sensor, newest) if valid else []
+        cleanings = _cleanings_without_a_line(config, store.journal, sensor)
+        actions = list(heapq.merge(actions, cleanings, key=lambda a: a.time))[-(newest or 0) :]
         news = actions if everything else list(_news(actions))
         shown = [] if as_json else [_worded(store.journal, a) for a in news[-(last or 0) :]]
     if sensor is not None and sensor not in config.sensors and not actions:
@@ -62,6 +70,18 @@ def history(
             console.say(_sentence(action), f"  {phrases.moment(action.time)[11:16]}  ")
     if left_out := len(actions) - len(news):
         console.note(f"{phrases.count(left_out, 'result')} that changed nothing: --all shows them.")
+
+
+def _cleanings_without_a_line(config: Config, journal: Journal, sensor: str | None) -> list[Action]:
+    """Only a person's mark writes one. The others are shown at the time of the cleaning."""
+    known = cleaning_log.read(config, journal, status_file.service_time(config) or time.time())
+    lines = (
+        Action(each.time, each.who, CLEANING, name, detail=phrases.moment(each.time))
+        for name, own in known.items()
+        for each in own
+        if each.source != "marked" and sensor in (None, name)
+    )
+    return sorted(lines, key=lambda line: line.time)
 
 
 def _news(actions: Iterable[Action]) -> Iterator[Action]:

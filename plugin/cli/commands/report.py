@@ -1,17 +1,19 @@
-"""`heliocal report`: certificates from the store, its results as CSV, and their recomputing."""
+"""`heliocal report`: pages from the store, its results as CSV, and their recomputing."""
 
 import asyncio
+import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adapters.errors import OperationError
+from adapters.errors import InputError, OperationError
 from adapters.opcua import client
 from adapters.opcua.errors import PlantError
 from adapters.samples import Samples
 from plugin.acquisition import historian
-from plugin.cli import console, options, report_files
+from plugin.cli import console, options, plant_status, report_files
 from plugin.config import access, loader
 from plugin.config.model import Config
 from plugin.control.identity import instruments
@@ -19,6 +21,7 @@ from plugin.control.status import present
 from plugin.engine.model import phrases
 from plugin.job import Job, fast_signals
 from plugin.report import assembly, recompute
+from plugin.report.audit import gathering
 from plugin.report.document import Document
 from plugin.report.overview import sources
 from plugin.report.recompute import Recomputed
@@ -31,7 +34,7 @@ _LARGEST_NUMBER = 2**63 - 1  # that SQLite holds
 
 
 def report(
-    path: options.ConfigPath,
+    paths: options.ConfigPaths,
     page: Annotated[
         Path | None,
         typer.Option(
@@ -56,8 +59,21 @@ def report(
         bool, typer.Option("--verify", help="Calculate the run again. Exit with 1 if it differs.")
     ] = False,
     only_overview: Annotated[
-        bool, typer.Option("--overview", help="Leave the certificates out.")
+        bool, typer.Option("--overview", help="Leave the certificates out. Takes several configs.")
     ] = False,
+    audit: Annotated[
+        bool, typer.Option("--audit", help="Write the auditor's page, for a period.")
+    ] = False,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="TIME", help="For --audit. By default a year before its end."
+        ),
+    ] = None,
+    end: Annotated[
+        str | None,
+        typer.Option("--to", metavar="TIME", help="For --audit. By default the end of the record."),
+    ] = None,
 ) -> None:
     """Write the plant overview, and the certificates of the constants in force.
 
@@ -68,10 +84,26 @@ def report(
     heliocal report plant.toml --result 412 --sensor ghi -o ghi.html
     heliocal report plant.toml --csv results.csv
     heliocal report plant.toml --verify
+    heliocal report plant.toml --audit --from 2025-01-01 --to 2026-01-01
+    heliocal report north.toml south.toml --overview -o plants.html
     """
-    config = loader.load(path)
+    of_runs = {"--result": result, "--csv": table, "--verify": verify}
+    if not audit:
+        _refuse({"--from": start, "--to": end}, "goes with --audit only")
+    if len(paths) > 1:
+        _refuse(of_runs | {"--sensor": sensor, "--audit": audit}, "takes one config")
+        if not only_overview:
+            raise InputError("Several configs give the overview alone. Add --overview.")
+        _of_several(paths, page or Path(f"plants-{phrases.date(time.time())}.html"))
+        return
+    config = loader.load(paths[0])
     database.require(config.store.path)
     report_files.check(page, table)
+    if audit:
+        _refuse(of_runs | {"--overview": only_overview}, "does not go with --audit")
+        span = options.moment("--from", start, config), options.moment("--to", end, config)
+        _audit(config, page, span, sensor)
+        return
     with open_store(config.store.path, read_only=True) as store:
         journal = store.journal
         instruments.bind(journal, config)
@@ -94,6 +126,34 @@ def report(
                 report_files.write_page(page, complete(now, document), overview)
         if verify:
             _verify(config, store, journal.run(run).job, document)
+
+
+def _refuse(given: Mapping[str, object], why: str) -> None:
+    for option, value in given.items():
+        if value not in (None, False):
+            raise InputError(f"{option} {why}. Leave it out.")
+
+
+def _of_several(paths: Sequence[Path], page: Path) -> None:
+    report_files.check(page)
+    several = plant_status.read_several(paths)
+    report_files.write_plants(page, several.listed)
+    several.fail_if_unread()
+
+
+def _audit(
+    config: Config, page: Path | None, span: tuple[float | None, float | None], sensor: str | None
+) -> None:
+    service_time = status_file.service_time(config)
+    with open_store(config.store.path, read_only=True) as store:
+        now = present.read(config, store, service_time)
+        if not now.snapshot.in_force:
+            raise OperationError("The store knows no sensor yet. Start `heliocal run` first.")
+        with console.progress("Reading the period"):
+            found = gathering.of_period(now, *span, service_time or time.time(), sensor)
+    first, last = (phrases.date(each, config.zone) for each in (found.start, found.end))
+    suffix = f"-{sensor}" if sensor else ""
+    report_files.write_audit(page or Path(f"audit-{first}-to-{last}{suffix}.html"), found)
 
 
 def _verify(config: Config, store: Store, job: Job, document: Document) -> None:

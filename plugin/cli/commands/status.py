@@ -1,107 +1,93 @@
 """`heliocal status`: what needs doing, and the state of each sensor."""
 
-import math
 from pathlib import Path
 from typing import Any
 
-from plugin.cli import console, options
+from plugin.cli import console, options, plant_status
+from plugin.cli.plant_status import Several
 from plugin.config import loader
-from plugin.config.alarm_types import ALARMS, heading
-from plugin.control.status import present, visit_status
-from plugin.control.status.notices import RESTART
+from plugin.config.alarm_types import heading
 from plugin.control.status.present import Present
 from plugin.control.status.snapshot import Snapshot
-from plugin.control.status.verdict import Verdict
 from plugin.engine.model import phrases
+from plugin.report import plants
 from plugin.report.json_output import iso
-from plugin.service import status_file
-from plugin.store import database
-from plugin.store.journal import open_store
+from plugin.report.plants import PlantList, PlantState
 from plugin.store.records import OPEN
 
 
-def status(path: options.ConfigPath, as_json: options.AsJson = False) -> None:
+def status(paths: options.ConfigPaths, as_json: options.AsJson = False) -> None:
     """Show what needs doing, each sensor's constant in force, and the service.
+
+    Several configs give one list of plants, the worst first, and what falls due.
 
     \b
     heliocal status plant.toml
+    heliocal status north.toml south.toml
     """
-    config = loader.load(path)
-    folder = config.store.path
-    database.require(folder)
-    service_time = status_file.service_time(config)
-    running = service_time is not None
-    service = status_file.announced(folder) if running else {}
-    with open_store(folder, read_only=True) as store:
-        found = present.read(config, store, service_time)
-        known = {(a.sensor, a.type) for a in store.journal.alarms() if a.active and a.acknowledged}
-    seen, alarms = found.snapshot, dict(found.alarms.standing)
-    if trouble := status_file.trouble(folder, service) if running else None:
-        alarms.setdefault((None, "ServiceFault"), trouble)
-    restart = bool(service) and service.get("config") != status_file.digest(config)
-    if restart and (None, "RestartNeeded") not in alarms:
-        service["problems"] = [*service.get("problems", []), RESTART]
-    asked_for = service.get("connected") and seen.last_request > service.get("answered", math.inf)
-    document = {
-        "running": running,
-        "connection": service.get("connection_state"),
-        "calibrating": bool(service.get("calibrating") or asked_for),
-        "status": trouble or service.get("text"),
-        "restart_needed": restart,
-        "problems": service.get("problems", []),
-        "last_run": iso(seen.last_run),
-        "next_run": iso(service.get("next_run")),
-        "sensors": {
-            name: _sensor(seen, name, found.alarms.verdict(name)) for name in seen.in_force
-        },
-        "visits": {
-            s.id: visit_status.of_reference(seen, s.id, found.now).text
-            for s in seen.job.plant.sensors
-            if s.travelling
-        },
-        "alarms": [
-            {"type": key[1], "sensor": key[0], "message": message, "acknowledged": key in known}
-            for key, message in alarms.items()
-        ],
-    }
+    if len(paths) > 1:
+        several = plant_status.read_several(paths)
+        if as_json:
+            console.print_json(_of_several(several))
+        else:
+            _show_several(several.listed)
+        several.fail_if_unread()
+        return
+    config = loader.load(paths[0])
+    document, found = plant_status.read(config)
     if as_json:
         console.print_json(document)
     else:
-        _show(path, config.site.name, document, found)
+        _show(paths[0], config.site.name, document, found)
 
 
-def _sensor(seen: Snapshot, name: str, verdict: Verdict) -> dict[str, Any]:
-    error = verdict.error
-    constant, newest = seen.in_force[name], seen.candidates.get(name)
-    shown = seen.shown(name)
-    candidate = shown and {
-        "id": shown.entry.id,
-        "decision": shown.entry.decision,
-        "detail": shown.entry.detail,
-        "sensitivity": shown.sensitivity,
-        "correction_factor": shown.correction_factor,
-    }
+def _of_several(several: Several) -> dict[str, Any]:
     return {
-        "sensitivity": constant.sensitivity,
-        "correction_factor": constant.correction_factor,
-        "plant_use": seen.uses[name],
-        "calibrated_at": iso(constant.calibrated_at),
-        "candidate": candidate,
-        "check": newest and newest.check and newest.check.summary,
-        "health": verdict.health.label,
-        "reading_error_percent": error and error.percent,
-        "due": iso(verdict.due),
-        "verdict": {
-            "text": verdict.grade.text,
-            "uncertainty_percent": error and error.uncertainty_percent,
-            "compared_with": verdict.compared_with,
-            "advice": verdict.advice,
-        },
+        "plants": [
+            {
+                "config": plant.config,
+                "name": plant.name or None,
+                "error": plant.error or None,
+                "needs_attention": plant.needs_attention,
+                **several.documents.get(plant.config, {}),
+            }
+            for plant in several.listed.plants
+        ],
+        "due": [
+            {"config": d.plant.config, "sensor": d.sensor, "due": iso(d.time), "overdue": d.overdue}
+            for d in several.listed.due
+        ],
     }
+
+
+def _show_several(listed: PlantList) -> None:
+    console.say(listed.headline)
+    for plant in listed.plants:
+        _show_briefly(plant)
+    if listed.near:
+        soon = f"within {phrases.span(plants.AHEAD)}" if listed.near[0].is_near else "next"
+        console.say(f"\nCalibrations due {soon}:")
+    for due in listed.near:
+        text = f"{listed.label(due.plant)}: {due.sensor}{', overdue' * due.overdue}"
+        console.say(text, f"  {phrases.date(due.time)}  ")
+
+
+def _show_briefly(plant: PlantState) -> None:
+    title = f"{plant.name} ({plant.config})" if plant.name else plant.config
+    console.say(f"\n{title}: {plant.headline}.")
+    for problem in filter(None, (plant.error, *plant.problems)):
+        console.say(problem, "- ")
+    for name, verdict in plant.named:
+        words = verdict.summary, *plant.alarms[name][:1], verdict.advice or verdict.remark
+        console.say(f"{name}: {' '.join(filter(None, words))}", "- ")
+    for grade, names in plant.others.items():
+        console.say(f"{grade.text}: {', '.join(names)}", "  ")
+    if plant.last_run and not plant.running:
+        console.say(f"Last run {phrases.moment(plant.last_run)}, so this may be old.", "  ")
 
 
 def _show(path: Path, site: str, document: dict[str, Any], found: Present) -> None:
-    alarms = sorted(document["alarms"], key=lambda a: -ALARMS[a["type"]].severity)
+    alarms = plant_status.gravest_first(document)
     tasks = [
         (f"{heading(a['type'], a['sensor'])}: {a['message']}", _command(path, a, found.snapshot))
         for a in alarms

@@ -22,7 +22,7 @@ from plugin.control.decision import (
     withdrawal,
 )
 from plugin.control.decision.field_work import FieldWork
-from plugin.control.identity import basis, uptake
+from plugin.control.identity import basis, cleaning_log, uptake
 from plugin.control.identity.record import (
     CALIBRATE_NOW,
     ROLLED_BACK,
@@ -97,10 +97,10 @@ class Ledger:
 
     def _notice_cleanings(self, finished: Finished) -> None:
         if any(table.event == "cleaning" for table in self.record.config.sensors.values()):
-            known = self._journal.last_events(SIGNALLED_CLEANING)
+            known = cleaning_log.read(self.record.config, self._journal, self._clock())
             for sensor in finished.plant.having(*RADIOMETERS):
-                for time in sensor.cleanings:
-                    if known.get(sensor.id, 0.0) < time <= self._clock():
+                for time in set(sensor.cleanings) - {c.time for c in known.get(sensor.id, ())}:
+                    if time <= self._clock():
                         self._journal.add_event(Event(sensor.id, SIGNALLED_CLEANING, time))
 
     def enter(self, job: Job, finished: Finished) -> None:

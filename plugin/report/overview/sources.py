@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from plugin.acquisition.stored import stored_means
 from plugin.config.alarm_types import FAULTS
+from plugin.control.identity import cleaning_log
 from plugin.control.identity.record import SWAP
 from plugin.control.status import alarm_log, fault_dates, verdict
 from plugin.control.status.present import Present
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Finding
-from plugin.job import Finished, Job, Source
+from plugin.job import Finished, Job, Source, with_cleanings
 from plugin.report.overview import cards, life
 from plugin.report.overview.cards import Overview, SensorState
 from plugin.store import days
@@ -36,10 +37,10 @@ def of_record(
     journal = record.journal
     findings = fault_dates.dated(record, raised, seen.findings)
     swaps = [event for event in journal.events() if event.kind == SWAP]
-    sensors = {}
+    cleanings, sensors = cleaning_log.read(record.config, journal, present.now), {}
     for name in seen.in_force:
         lived = life.of_days(
-            seen.job.plant[name],
+            with_cleanings(seen.job.plant[name], (each.time for each in cleanings.get(name, ()))),
             journal.days.read(name),
             journal.constants(name),
             [swap.time for swap in swaps if swap.sensor == name],

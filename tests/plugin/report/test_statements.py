@@ -9,11 +9,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from opcua_model.values import AlarmState
 from plugin import job as jobs
 from plugin.config import loader
 from plugin.control.decision.ledger import Ledger
-from plugin.control.status import alarm_log
 from plugin.report import page as pages
 from plugin.service import status_file
 from plugin.simulator.instruments import Mount, Radiometer
@@ -23,7 +21,7 @@ from tests.cases import DAY, DHI, DNI, GHI, SPRING, measured, simulated
 from tests.command import heliocal
 from tests.plugin.engine.pipeline.test_visits import toured
 from tests.plugin.report.pages import TILTED, Page, station
-from tests.replay import replaying
+from tests.replay import replaying, save_alarms
 
 WINDOW, DRIFT = {"window": "12d"}, "CalibrationDrift"
 
@@ -38,14 +36,6 @@ def reported(folder, *options):
     path = folder / "r.html"
     assert heliocal("report", folder / "plant.toml", "-o", path, *options).status == 0
     return Page(path.read_bytes())
-
-
-def save_alarms(service):
-    """As the service does, and a replay does not."""
-    with service.store.database.transaction():
-        for (sensor, kind), message in service.alarm_states.standing.items():
-            state = AlarmState(sensor=sensor, type=kind, message=message, active=True)
-            alarm_log.save(service.store.journal, state, None, service.now)
 
 
 @contextmanager

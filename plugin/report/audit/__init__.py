@@ -1,0 +1,1 @@
+"""The auditor's page: how each sensor was calibrated and kept over a period."""

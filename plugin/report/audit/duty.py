@@ -1,0 +1,52 @@
+"""A sensor's cleanings against the weekly duty."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from itertools import pairwise
+
+from plugin.control.identity.cleaning_log import ONE_JOB, Cleaning
+from plugin.engine.numerics.arrays import DAY
+
+
+@dataclass(frozen=True)
+class Duty:
+    cleanings: tuple[Cleaning, ...]
+    longest_gap_days: float  # the ends of the period count as its limits
+    weeks: int  # in which a cleaning was owed
+    missed: tuple[tuple[float, int], ...]  # each row of missed weeks: its first Monday, and length
+
+    @property
+    def weeks_missed(self) -> int:
+        return sum(length for _, length in self.missed)
+
+
+def of_period(
+    known: Sequence[Cleaning],
+    span: tuple[float, float],
+    zone: tzinfo,
+    is_owed: Callable[[float, float], bool],
+) -> Duty:
+    """Only whole weeks count, from Monday to Sunday in the plant's zone."""
+    inside = [each for each in known if span[0] <= each.time <= span[1]]
+    jobs = inside[:1] + [b for a, b in pairwise(inside) if b.time - a.time > ONE_JOB]
+    edges = [span[0], *(each.time for each in jobs), span[1]]
+    owed = [week for week in pairwise(_mondays(span, zone)) if is_owed(*week)]
+    missed: list[tuple[float, int]] = []
+    row_ends = None
+    for monday, following in owed:
+        if not any(monday <= each.time < following for each in inside):
+            first, length = missed.pop() if monday == row_ends else (monday, 0)
+            missed.append((first, length + 1))
+            row_ends = following
+    longest = max(later - earlier for earlier, later in pairwise(edges))
+    return Duty(tuple(jobs), longest / DAY, len(owed), tuple(missed))
+
+
+def _mondays(span: tuple[float, float], zone: tzinfo) -> Iterator[float]:
+    day = datetime.fromtimestamp(span[0], zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    day -= timedelta(days=day.weekday())
+    while (time := day.timestamp()) <= span[1]:
+        if time >= span[0]:
+            yield time
+        day += timedelta(weeks=1)
