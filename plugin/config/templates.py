@@ -64,7 +64,8 @@ def expand(document: dict[str, Any], given: Templated) -> Expansion:
     found = Expansion(dict(document), problems=list(_unmatched(given)))
     for kind in ("sensors", "planes") if not found.problems else ():
         spelling = _spelling(document, kind)
-        own, tables = document.get(spelling, {}), {}
+        own = document.get(spelling, {})
+        tables: Tables = {}
         for name, station in given.stations.items() if isinstance(own, dict) else ():
             if station.template:
                 tables |= _of_station(found, kind, name, station, given, own)

@@ -1,6 +1,7 @@
 """Values as a certificate spells them. What is not known is said to be so."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 from plugin.engine.model.plant import SUN_FACING, Curve, Plane, Sensor
 from plugin.engine.model.results import Estimate, Result, ZeroOffset
@@ -70,6 +71,14 @@ def constant(result: Result, responsivity: float | None) -> float | None:
 
 def constant_heading(result: Result) -> str:
     return "Correction factor" if result.relative else f"R, {SENSITIVITY_UNIT}"
+
+
+def without_sensitivity(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], factors_only: bool
+) -> tuple[list[str], list[list[str]]]:
+    """A table, less its column in µV/(W/m²) where that would be empty."""
+    kept = [n for n, name in enumerate(headings) if not factors_only or name != SENSITIVITY_UNIT]
+    return [headings[n] for n in kept], [[row[n] for n in kept] for row in rows]
 
 
 def constant_form(relative: bool) -> str:

@@ -75,7 +75,10 @@ def show(plant: Plant, outcome: Outcome) -> None:
         f"{plant.site.name}, {phrases.moment(outcome.start)} to {phrases.moment(outcome.end)}\n"
     )
     headings = "Sensor", "Status", "Method", "µV/(W/m²)", "Factor", "U95 %", "Repeat. %"
-    console.table(headings, (_row(plant, result) for result in outcome.results.values()))
+    results = outcome.results.values()
+    factors_only = all(result.relative for result in results)
+    rows = (_row(plant, result) for result in results)
+    console.table(*formatting.without_sensitivity(headings, rows, factors_only))
     lines = list(filter(None, [cure := advice.for_plant(plant)]))
     for name, result in outcome.results.items():
         if (transfer := plant[name].transfer) and not result.tried:

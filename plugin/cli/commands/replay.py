@@ -18,7 +18,7 @@ from plugin.control.replay import Replay, Replayed, replaying
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job
-from plugin.report import assembly, replay_output
+from plugin.report import assembly, formatting, replay_output
 from plugin.report.overview import sources
 
 _FROM_THE_HISTORIAN = 365 * DAY
@@ -96,7 +96,9 @@ def show(config: Config, found: Replayed) -> None:
             for constant in changes
         ]
         if rows:
-            console.table(("From", "µV/(W/m²)", "Factor", "U95 %", "Curve"), rows)
+            headings = "From", "µV/(W/m²)", "Factor", "U95 %", "Curve"
+            factors_only = all(constant.relative for constant in changes)
+            console.table(*formatting.without_sensitivity(headings, rows, factors_only))
         for line in found.withdrawals[name]:
             console.say(f"On {phrases.date(line.time)} its constant was withdrawn: {line.detail}.")
     console.say(f"\n{phrases.count(len(found.alarms), 'alarm')}")

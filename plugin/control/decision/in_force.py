@@ -5,7 +5,7 @@ from dataclasses import replace
 from opcua_model.errors import RefusedError
 from plugin.control.decision import table
 from plugin.control.decision.table import Facts, Hold, Who
-from plugin.control.identity.instruments import takes_a_factor
+from plugin.control.identity.instruments import Use, takes_a_factor
 from plugin.control.identity.record import ON_HOLD, Record
 from plugin.store.records import SERVICE, Constant, Instrument
 
@@ -21,7 +21,12 @@ _WANTED_BY = {
 
 
 def wanted_by(constant: Constant, instrument: Instrument) -> Who:
-    """A swap does not show what a logger now divides by, so it orders no factor."""
+    """A swap does not show what a logger now divides by, so it orders no factor.
+
+    A factor that multiplies the sensor's own reading is void after a swap, whoever told of it.
+    """
+    if constant.source == "plant" and constant.relative and instrument.use == Use.CORRECTED:
+        return Who.PERSON
     unseen = constant.source == "swap" and takes_a_factor(instrument)
     return Who.CONFIG if unseen or not constant.responsivity else _WANTED_BY[constant.source]
 
