@@ -25,15 +25,17 @@ from plugin.report import assembly
 from plugin.report.overview import sources
 from plugin.service import status_file
 from plugin.service.startup import clock_from, running
+from plugin.simulator.digital import DigitalPlant, tag_name
 from plugin.simulator.server import PlantServer
 from plugin.simulator.synthetic import SyntheticPlant
-from plugin.simulator.tour import PV_PLANT, Tour
+from plugin.simulator.tour import Tour
 from plugin.store.journal import open_store
 
 # A fixed day, so that the sun is up and the result is the same whenever the demo runs.
 NOW = datetime(2025, 7, 15, 10, tzinfo=UTC).timestamp()
 HISTORY, FUTURE = 200 * DAY, 14 * DAY
-PV_HISTORY, _TOUR = 60 * DAY, 46 * DAY  # the last visit is going on
+PV_HISTORY = 24 * DAY
+_TOUR = Tour(NOW - 23 * DAY, ("ms1_ghi", "ms1_poa", "ms4_ghi", "ms4_poa"))  # the last is going on
 _PATIENCE = 300.0  # s
 
 
@@ -41,7 +43,7 @@ _PATIENCE = 300.0  # s
 class Demo:
     path: Path  # of the config
     config: Config
-    plant: SyntheticPlant
+    plant: SyntheticPlant | DigitalPlant
     scada: PlantServer
     client: Session
 
@@ -49,6 +51,12 @@ class Demo:
         """Our server's nodes, as a client of its own sees them."""
         readings = await self.client.read(f"nsu=urn:heliocal;s={node}" for node in nodes)
         return [each.value for each in readings.values()]
+
+    def in_plant(self, name: str) -> float:
+        """What the plant's tag holds: this sensor's factor, or else its sensitivity."""
+        digital = isinstance(self.plant, DigitalPlant)
+        tag = f"{tag_name(name)}_Factor" if digital else f"{name}.sensitivity"
+        return float(self.scada.value(tag))
 
     def write_report(self, path: Path) -> None:
         with open_store(self.config.store.path, read_only=True) as store:
@@ -70,16 +78,16 @@ class Demo:
 
     async def _is_settled(self) -> bool:
         names = [name for name, sensor in self.plant.sensors.items() if not sensor.reference]
-        constants = await self.read(*(f"Sensors.{name}.Sensitivity" for name in names))
-        written = (self.scada.value(f"{name}.sensitivity") for name in names)
-        # These rest on the older history, which is fetched after the first calibration.
-        if self.plant.tour:
-            late = await self.read(*(f"Sensors.{name}.Method" for name in names))
-        else:
-            late = await self.read("Sensors.ghi.Temperature.C1")
-        return None not in late and all(
-            isinstance(constant, float) and abs(held - constant) < 1e-5
-            for constant, held in zip(constants, written, strict=True)
+        if isinstance(self.plant, DigitalPlant):
+            node, last = "CorrectionFactor", [f"Sensors.{name}.Method" for name in names]
+        else:  # the curve rests on the older history, which is fetched after the first calibration
+            node, last = "Sensitivity", ["Sensors.ghi.Temperature.C1"]
+        if None in await self.read(*last):
+            return False
+        constants = await self.read(*(f"Sensors.{name}.{node}" for name in names))
+        return all(
+            isinstance(constant, float) and abs(self.in_plant(name) - constant) < 1e-5
+            for name, constant in zip(names, constants, strict=True)
         )
 
 
@@ -95,15 +103,16 @@ async def staged(
     folder: Path, endpoint: str, pv: bool = False, plant_endpoint: str | None = None
 ) -> AsyncIterator[Demo]:
     """The link to the plant is encrypted. Our own server, at `endpoint`, can be read by anyone."""
-    if pv:
-        plant = SyntheticPlant(NOW - PV_HISTORY, NOW + FUTURE, PV_PLANT, tour=Tour(NOW - _TOUR))
-    else:
-        plant = SyntheticPlant(NOW - HISTORY, NOW + FUTURE)
+    plant = (
+        DigitalPlant(NOW - PV_HISTORY, NOW, NOW + FUTURE, _TOUR)
+        if pv
+        else SyntheticPlant(NOW - HISTORY, NOW + FUTURE)
+    )
     plant_endpoint = plant_endpoint or on_loopback()
     tables = plant.config(plant_endpoint)
     tables["plant"]["security"] = "encrypted"
     tables["server"] |= {"endpoint": endpoint, "command_tags": True}
-    for number, (name, sensor) in enumerate(plant.sensors.items(), start=1):
+    for number, (name, sensor) in enumerate(() if pv else plant.sensors.items(), start=1):
         kind = "pyrheliometer" if sensor.role == "direct" else "pyranometer"
         tables["sensors"][name] |= {"model": f"Simulated {kind}", "serial": f"SIM-{number:03}"}
     path = folder / "demo.toml"

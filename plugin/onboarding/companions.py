@@ -68,5 +68,6 @@ def _owners(
         return owners if len(owners) == 1 else []
     # A row's tags share a folder or a number with the pyranometer that it carries.
     row = naming.stem(signal) - _STOW - _ANGLE - {"status", "state", "actual", "active"}
+    row = row - _TRACKER if any(word[-1].isdigit() for word in row) else row
     tilted = [p for p in free if p.role == "global" and p.plane is not None]
     return [p for p in tilted if alone or row <= naming.stem(p.signal)]

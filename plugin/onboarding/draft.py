@@ -2,19 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
-import tomlkit
-
 from adapters.errors import InputError
 from plugin.config.fields import spell_duration
 from plugin.config.model import Config
+from plugin.config.rules import QUANTITIES
 from plugin.engine.model import phrases
-from plugin.engine.model.plant import RADIOMETERS
-from plugin.onboarding import naming, shapes
+from plugin.engine.model.plant import DIAGNOSTICS, RADIOMETERS
+from plugin.onboarding import entries, like_stations, naming, shapes
+from plugin.onboarding.entries import Entry, KeyPath, Tables
 from plugin.onboarding.proposal import UNRELATED, Selection
 from plugin.onboarding.signal import Proposal
 
@@ -33,7 +33,6 @@ PLANT_USES = {
     "multiplies": "the constant is in the sensor, and the SCADA multiplies by CorrectionFactor",
 }
 PLANT_USE_HINT = f"how the plant takes a constant: {', '.join(PLANT_USES)}"
-KeyPath = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,10 @@ class Given:
     plane: dict[str, Any] | None = None  # for the sensors whose plane is not known
 
 
-@dataclass
-class _Entry:
-    value: Any = None  # None while it is to be filled in
-    guess: str = ""
-    todo: str = ""
-    hint: str = ""  # for a key that may stay unset
-
-
 class Draft:
     def __init__(self, selection: Selection, given: Given, todo: Mapping[KeyPath, str]) -> None:
         self._selection, self._given = selection, given
-        self._tables: dict[KeyPath, dict[str, _Entry]] = {}
+        self._tables: Tables = {}
         self._places: dict[tuple[object, ...], str] = {}
         self.references = _references(selection.sensors, given)  # or those that could be
         self.waiting = self._without_a_plane()  # written as comments
@@ -73,13 +64,19 @@ class Draft:
         if any(proposal.signal.tag for proposal in selection.sensors):
             self._put(("calibration", "plant_use"), hint=PLANT_USE_HINT)
         for place, value in given.keys.items():
-            self._put(place, value)
+            inline = place[0] == "sensors" and len(place) == 4 and place[2] == "read"
+            self._put((*place[:2], ".".join(place[2:])) if inline else place, value)
+        # A table that waits is a comment, and a template cannot leave it out.
+        for like in selection.like_stations if not self.waiting else ():
+            self._tables = like_stations.folded(self._tables, like)
 
     @property
     def has_a_reference(self) -> bool:
-        return any(
-            table.get("reference", _Entry()).value is True for table in self._tables.values()
-        )
+        return any(table.get("reference", Entry()).value is True for table in self._tables.values())
+
+    @property
+    def templates(self) -> list[str]:
+        return [*dict.fromkeys(place[1] for place in self._tables if place[0] == "templates")]
 
     @property
     def todo(self) -> dict[str, str]:
@@ -93,7 +90,7 @@ class Draft:
     def _put(
         self, place: KeyPath, value: Any = None, guess: str = "", todo: str = "", hint: str = ""
     ) -> None:
-        self._tables.setdefault(place[:-1], {})[place[-1]] = _Entry(value, guess, todo, hint)
+        self._tables.setdefault(place[:-1], {})[place[-1]] = Entry(value, guess, todo, hint)
 
     def _without_a_plane(self) -> list[Proposal]:
         """They wait, so that the others can start. If no work is left, they stop the loading."""
@@ -102,6 +99,9 @@ class Draft:
             level = plane.get("tilt") == 0
             for proposal in (p for p in sensors if p.plane == {} and not (level and p.tilted)):
                 proposal.plane, proposal.plane_guess = None if level else plane, "--plane"
+        for proposal in (p for p in sensors if p.plane == {} and p.station):
+            if "tracker_angle" in proposal.companions:
+                proposal.plane, proposal.plane_guess = {"type": "one_axis"}, "its row's angle tag"
         unknown = [
             p
             for p in sensors
@@ -113,6 +113,11 @@ class Draft:
             return []
         owned = {proposal.keys.get("temperature") for proposal in unknown}
         owned -= {proposal.keys.get("temperature") for proposal in others}
+        for proposal in sensors:
+            if proposal.concerns and set(proposal.concerns) <= set(unknown):
+                owned.add(proposal.id)
+            else:
+                proposal.concerns = [each for each in proposal.concerns if each not in unknown]
         return unknown + [proposal for proposal in sensors if proposal.id in owned]
 
     def _owner(self, proposal: Proposal) -> Proposal:
@@ -127,7 +132,7 @@ class Draft:
 
     def _timing(self) -> None:
         sensors = self._selection.sensors
-        means = (p for p in sensors if p.role not in ("stow", "sensitivity"))
+        means = (p for p in sensors if p.role not in ("stow", "sensitivity", *DIAGNOSTICS, "rain"))
         paces = {p: pace for p in means if (pace := shapes.interval(p.signal)) is not None}
         common = Counter(pace for p, pace in paces.items() if p.role in RADIOMETERS).most_common(1)
         usual, why = common[0][0] if common else 0.0, "the spacing of the stamps"
@@ -170,9 +175,11 @@ class Draft:
             keys["station"] = self._shared("stations", position, "station", "")
         for key in sorted(keys, key=lambda k: (*_FIRST_KEYS, k).index(k)):
             self._put((*here, key), keys[key], proposal.guesses.get(key, ""))
+        if proposal.concerns:
+            self._put((*here, "sensors"), [each.id for each in proposal.concerns], "the names")
         if "unit" not in keys and signal.unit:
             self._put((*here, "unit"), todo=f"it is in {signal.unit}: give unit, scale and offset")
-        elif "unit" not in keys and "role" in proposal.guesses:
+        elif "unit" not in keys and "role" in proposal.guesses and proposal.role in QUANTITIES:
             self._put((*here, "unit"), todo="such as W/m2 or mV")
         if proposal.plane is not None:
             self._put(
@@ -225,7 +232,9 @@ class Draft:
             return here[1]
         stem = plane.get("type") or f"tilt_{plane['tilt']:.0f}"
         guess = "" if plane is self._given.plane else proposal.plane_guess
-        name = self._shared("planes", plane, stem, guess)
+        if row := self._own_row(proposal):
+            stem = f"{proposal.station}_tracker" if proposal.station else stem
+        name = self._shared("planes", plane, stem, guess, row)
         if plane.get("tilt") and "azimuth" not in plane:
             latitude = self._given.keys.get(("site", "latitude"))
             if isinstance(latitude, int | float):
@@ -237,9 +246,22 @@ class Draft:
             self._put(("planes", name, "backtrack"), True, "what is usual")
         return name
 
-    def _shared(self, kind: str, keys: dict[str, Any], stem: str, guess: str) -> str:
+    def _own_row(self, proposal: Proposal) -> tuple[str, ...]:
+        """The angle and stow signals of its tracker, if other trackers have others."""
+
+        def signals(of: Proposal) -> tuple[str, ...]:
+            found = (of.companions.get(role) for role in ("tracker_angle", "stow"))
+            tracks = (of.plane or {}).get("type") == "one_axis"
+            return tuple(each.id for each in found if each and tracks)
+
+        rows = set(filter(None, map(signals, self._selection.sensors)))
+        return signals(proposal) if len(rows) > 1 else ()
+
+    def _shared(
+        self, kind: str, keys: dict[str, Any], stem: str, guess: str, row: tuple[str, ...] = ()
+    ) -> str:
         """The name of the one table that holds these keys."""
-        identity = (kind, *sorted(keys.items()))
+        identity = (kind, row, *sorted(keys.items()))
         if identity not in self._places:
             alike = sum(name.startswith(stem) for name in self._places.values())
             self._places[identity] = f"{stem}_{alike + 1}" if alike else stem
@@ -252,7 +274,7 @@ class Draft:
         rank = {place: order.index(place[0] if place[0] in order else "") for place in self._tables}
         lines = list(_HEADER)
         for place in sorted(self._tables, key=lambda p: (self._is_waiting(p), rank[p])):
-            table = list(self._table(place))
+            table = list(entries.lines(place, self._tables[place]))
             if self._is_waiting(place):
                 table = [f"# {line}" for line in table]
                 if place == ("sensors", self.waiting[0].id):
@@ -272,28 +294,10 @@ class Draft:
         ranked = sorted(self._selection.left_out.items(), key=lambda each: each[1] == UNRELATED)
         return [_one_line(f"{signal.title}: {why}") for signal, why in ranked]
 
-    def _table(self, place: KeyPath) -> Iterator[str]:
-        yield f"[{'.'.join(tomlkit.key(part).as_string() for part in place)}]"
-        for key, entry in self._tables[place].items():
-            name = tomlkit.key(key).as_string()
-            line = f"# {name} =" if entry.value is None else f"{name} = {_spelled(entry.value)}"
-            if entry.todo or entry.hint:
-                line += f"  # TODO: {entry.todo}" if entry.todo else f"  # {entry.hint}"
-            yield line + (f"  # guess, from {entry.guess}" if entry.guess else "")
-
 
 def _one_line(text: str) -> str:
     """A name from the source must not end a comment and become a key."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-
-
-def _spelled(value: Any) -> str:
-    if isinstance(value, str):
-        escaped = re.sub(r'["\\]', r"\\\g<0>", value)
-        return '"' + re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda m: f"\\u{ord(m[0]):04x}", escaped) + '"'
-    holder = tomlkit.array()
-    holder.append(value)
-    return holder.as_string()[1:-1]
 
 
 def _references(sensors: list[Proposal], given: Given) -> list[Proposal]:

@@ -14,7 +14,7 @@ from adapters.samples import merge
 from plugin.config import loader
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import naming, tag_list
-from plugin.onboarding.draft import KeyPath
+from plugin.onboarding.entries import KeyPath
 from plugin.onboarding.signal import Signal
 
 _NO_VALUES = "it holds no numbers"

@@ -44,7 +44,7 @@ def give(proposals: list[Proposal]) -> None:
 def _from_path(proposal: Proposal) -> list[str]:
     signal = proposal.signal
     leaf = split_unit(signal.name)[0]
-    parts = [*map(_initials, signal.folders), _slug(leaf)]
+    parts = [*map(_initials, signal.folders), slug(leaf)]
     shortest = 1 if naming.own_name(signal) == leaf or proposal.role not in RADIOMETERS else 2
     ends = ("_".join(parts[-count:]).strip("_") for count in range(shortest, len(parts) + 1))
     return [name for name in ends if len(name) <= _LONGEST and re.fullmatch(ID_PATTERN, name)]
@@ -55,12 +55,12 @@ def _by_what_differs(alike: list[Proposal]) -> list[list[str]]:
     paths = []
     for signal in (proposal.signal for proposal in alike):
         node = (signal.tag or "").partition("s=")[2].rpartition(";s=")[2]
-        paths.append([_slug(part) for part in (*signal.folders, *re.split(r"[./\\:]", node))])
+        paths.append([slug(part) for part in (*signal.folders, *re.split(r"[./\\:]", node))])
     words = [[*dict.fromkeys("_".join(_attached(path)).split("_"))] for path in paths]
     common, found = set(words[0]).intersection(*words), []
     for proposal, own in zip(alike, words, strict=True):
         place = [word for word in own if word not in common]
-        leaf, short = _slug(split_unit(proposal.signal.name)[0]), _from_role(proposal)
+        leaf, short = slug(split_unit(proposal.signal.name)[0]), _from_role(proposal)
         names = ("_".join(each) for each in ([*place, leaf], [*place, short], place) if place)
         found.append([n for n in names if len(n) <= _LONGEST and re.fullmatch(ID_PATTERN, n)])
     return found
@@ -71,13 +71,13 @@ def _attached(parts: list[str]) -> list[str]:
     return [re.sub(r"_(?=\d)", "", part) for part in parts if part]
 
 
-def _slug(text: str) -> str:
+def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", naming.ascii_only(text).lower()).strip("_")
 
 
 def _initials(folder: str) -> str:
     """ "Weather Station 1 (Standard)" gives ws1."""
-    name = _slug(folder.partition("(")[0])
+    name = slug(folder.partition("(")[0])
     parts = re.findall(r"[a-z]+|\d+", name)
     short = "".join(part if part.isdigit() else part[0] for part in parts)
     return name if len(name) <= _SHORT_FOLDER or len(parts) < 2 else short

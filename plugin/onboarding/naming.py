@@ -47,6 +47,7 @@ _BODY = _set("body case housing tbody sensor internal")
 _NOT_THE_AIR = _set("cabinet panel room inlet outlet intake cooling dew wet transformer enclosure")
 _FILLER = _set("avg average mean value val pv cv meas measured raw signal sig smp out c f k deg")
 _REFERENCE = _set("ref reference referenz referencia master")
+_TRAVELLING = _set("travelling traveling portable mobile roving")
 _NOT_A_MEASUREMENT = {
     "a setpoint or limit": "sp setpoint setpoints set sollwert limit lim threshold thr hh ll cmd",
     "a total": "tot total totalizer sum daily day today yesterday month monthly year ytd mtd "
@@ -162,6 +163,28 @@ def stem(signal: Signal) -> frozenset[str]:
 def says_reference(signal: Signal) -> bool:
     said = set(words(f"{own_name(signal)} {signal.description}"))
     return bool(said & _REFERENCE) and not said & _CELL
+
+
+def travels(signal: Signal) -> bool:
+    """It is a reference that is carried from sensor to sensor."""
+    said = set(words(_about(signal)))
+    return bool(said & _TRAVELLING and said & _REFERENCE) and not said & _CELL
+
+
+def is_an_instrument(word: str) -> bool:
+    return word.lower() in _NAMES_A_RADIOMETER | _REFERENCE
+
+
+def names_an_instrument(signal: Signal) -> bool:
+    """Its own name or its folder's does, and not only that of a station."""
+    said = words(" ".join((*signal.folders[-1:], signal.name)))
+    return "internal" in said or any(map(is_an_instrument, said))
+
+
+def is_no_reading(said: set[str]) -> bool:
+    """The words are those of a setpoint, a total, a statistic or a computed value."""
+    kinds = "a setpoint or limit", "a total", "a statistic", "computed"
+    return any(_EXCLUDED.get(word) in kinds for word in said)
 
 
 def may_be_a_total(signal: Signal) -> bool:

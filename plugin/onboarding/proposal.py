@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from adapters import units
 from plugin.engine.model.plant import RADIOMETERS
-from plugin.onboarding import companions, ids, lookalikes, naming, shapes
+from plugin.onboarding import companions, devices, ids, like_stations, lookalikes, naming, shapes
+from plugin.onboarding.like_stations import LikeStations
 from plugin.onboarding.naming import Meaning
 from plugin.onboarding.server_tags import NUMERIC
 from plugin.onboarding.signal import Proposal, Signal
@@ -24,6 +25,7 @@ _ONE_SERVES_ALL = ("air_temperature", "wind_speed", "longwave")
 class Selection:
     sensors: list[Proposal]
     left_out: dict[Signal, str]  # every other signal, and why
+    like_stations: list[LikeStations]
 
 
 def promising(signals: Sequence[Signal]) -> list[Signal]:
@@ -56,12 +58,14 @@ def select(signals: Sequence[Signal]) -> Selection:
     proposals = _without_lookalikes(proposals, left_out)
     links = _thermometers(proposals)
     proposals = _needed(proposals, set(links.values()), left_out)
+    proposals += devices.take(left_out, proposals)
     proposals += companions.take(left_out, proposals)
+    alike = like_stations.find(proposals)
     ids.give(proposals)
     for radiometer, thermometer in links.items():
         radiometer.guess("temperature", thermometer.id, "the names")
     _share_planes([proposal for proposal in proposals if proposal.plane == {}])
-    return Selection(proposals, {s: left_out[s] for s in signals if s in left_out})
+    return Selection(proposals, {s: left_out[s] for s in signals if s in left_out}, alike)
 
 
 def _unreadable(signal: Signal) -> str:
@@ -80,6 +84,8 @@ def _objection(signal: Signal, meaning: Meaning, guarded: bool) -> str:
     """The data has the first word, then the tag's type and access, and the name the last."""
     if meaning.role is None:
         return meaning.why or UNRELATED
+    if meaning.role in RADIOMETERS and naming.travels(signal) and meaning.sure:
+        return ""  # it may lie in its case
     if meaning.role in RADIOMETERS and not (daily := shapes.follows_the_day(signal)):
         if daily is False and meaning.role != "direct":  # a pyrheliometer may see no sun for days
             return "its values do not follow day and night"
@@ -109,6 +115,8 @@ def _proposed(signal: Signal, meaning: Meaning) -> Proposal:
     if (plane := proposal.keys.pop("plane", None)) is not None and proposal.role != "direct":
         level = plane.get("type", "fixed") == "fixed" and plane.get("tilt") == 0
         proposal.plane, proposal.plane_guess = None if level else plane, ""
+    if proposal.role == "global" and naming.travels(signal):
+        proposal.guess("travelling", True, "the name")
     if proposal.keys.get("travelling"):
         proposal.plane, proposal.keys["reference"] = None, True
     proposal.tilted = proposal.plane is not None and (meaning.specific or "role" in signal.stated)

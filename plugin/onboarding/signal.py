@@ -41,6 +41,8 @@ class Proposal:
     plane_guess: str = ""
     plane_of: "Proposal | None" = None  # whose plane it seems to share, where that is not known
     companions: dict[str, "Proposal"] = field(default_factory=dict)  # by role
+    concerns: list["Proposal"] = field(default_factory=list)  # the radiometers that it tells of
+    station: str = ""  # its id, if that is one of several like stations
     tilted: bool = False  # its name or row says so, whether or not the angles are known
 
     @property

@@ -1,6 +1,6 @@
 """Whether each tag exists, and is fit for what the config wants of it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from adapters.opcua.results import TagInfo
 from adapters.opcua.session import Session
@@ -32,7 +32,10 @@ async def check(
     read = {name: sensor.tag or "" for name, sensor in config.sensors.items()}
     written = dict(translate.write_targets(config))
     commands = {key: tag for key, tag in translate.command_tags(config) if key not in written}
-    found = await session.describe({*read.values(), *written.values(), *commands.values()})
+    identities = dict(translate.identity_tags(config))
+    found = await session.describe(
+        {*read.values(), *written.values(), *commands.values(), *identities.values()}
+    )
     known = [] if all(tag.exists for tag in found.values()) else (await session.browse()).tags
     report.tags = {name: found[tag] for name, tag in read.items()}
 
@@ -41,7 +44,11 @@ async def check(
             return None
         similar = [] if tag.exists else server_tags.near(tag.tag, known)
         hint = f" Did you mean {' or '.join(similar)}?" if similar else ""
-        return f"{key} = {tag.tag}: {tag.problem}.{hint}"
+        return f"{config.key_in_file(key)} = {tag.tag}: {tag.problem}.{hint}"
+
+    def problem(key: str, tag: TagInfo, unfit: Callable[[str, TagInfo], str | None]) -> str | None:
+        why = unfit(key, tag)
+        return unusable(key, tag) or (why and f"{config.key_in_file(key)} = {tag.tag}: {why}")
 
     on_tags, on_targets = [], []
     for name, tag in report.tags.items():
@@ -54,14 +61,21 @@ async def check(
             on_tags.append(Remark("warning", "tags", f"At present {tag.reading.problem}.", name))
     for key, target in written.items():
         owner = key.split(".")[1] if key.startswith("sensors.") else None
-        if text := unusable(key, found[target]) or _unfit_target(key, found[target]):
+        if text := problem(key, found[target], _unfit_target):
             on_targets.append(Remark("problem", "write", text, owner))
         elif owner and key.endswith(".write.sensitivity"):
             on_targets += _other_constant(config, owner, found[target])
     for key, source in commands.items():
-        if text := unusable(key, found[source]) or _unfit_command(key, found[source]):
+        if text := problem(key, found[source], _unfit_command):
             on_tags.append(Remark("problem", "commands", text))
-    report.remarks += on_tags or [Remark("ok", "tags", f"All {len(read)} tags can be read.")]
+    for key, source in identities.items():
+        if text := problem(key, found[source], _unfit_identity):
+            on_tags.append(Remark("problem", "read", text, key.split(".")[1]))
+        elif why := found[source].reading.problem:
+            text = f"{config.key_in_file(key)} = {source}: at present {why}."
+            on_tags.append(Remark("warning", "read", text, key.split(".")[1]))
+    count = len(read) + len(identities)
+    report.remarks += on_tags or [Remark("ok", "tags", f"All {count} tags can be read.")]
     if written:
         text = (
             f"The server allows every write ({phrases.count(len(written), 'tag')}). None was tried."
@@ -70,16 +84,16 @@ async def check(
 
 
 def _unfit_signal(config: Config, name: str, tag: TagInfo) -> str | None:
-    key = f"sensors.{name}"
+    key = config.key_in_file(f"sensors.{name}.tag")
     if tag.type.endswith("[]") or tag.type == "ExtensionObject":
         what, part = ("an array", "0") if tag.type.endswith("[]") else ("a structure", "FIELD")
         cure = f'Name one number in it, as in "part={part};{tag.tag}".'
-        return f"{key}.tag is of type {tag.type}: it holds {what}. {cure}"
+        return f"{key} is of type {tag.type}: it holds {what}. {cure}"
     if tag.reading.quality == "BadIndexRangeNoData":
-        return f"{key}.tag = {tag.tag}: {tag.reading.problem}."
+        return f"{key} = {tag.tag}: {tag.reading.problem}."
     # A text that is a number has come as one.
     if isinstance(tag.reading.value, str) or tag.type in ("DateTime", "ByteString"):
-        return f"{key}.tag is of type {tag.type}. Pick a tag that holds one number."
+        return f"{key} is of type {tag.type}. Pick a tag that holds one number."
     return translate.unit_conflict(config, name, tag.unit, "server")
 
 
@@ -88,13 +102,28 @@ def _unfit_command(key: str, tag: TagInfo) -> str | None:
         return None
     if tag.type in server_tags.NUMERIC:
         return None
-    return f"{key} = {tag.tag}: its type is {tag.type}. Pick a tag that holds a number."
+    return f"its type is {tag.type}. Pick a tag that holds a number."
+
+
+def _unfit_identity(key: str, tag: TagInfo) -> str | None:
+    kind = key.rpartition(".")[2]
+    types = (
+        *server_tags.NUMERIC,
+        "String",
+        "LocalizedText",
+        *["DateTime"] * (kind == "calibrated"),
+    )
+    if tag.type and tag.type not in types:
+        return f"its type is {tag.type}. Pick a tag that holds one number, or text."
+    if kind == "sensitivity" and isinstance(tag.reading.value, str):
+        return "its text is no number. Pick the tag that holds the sensitivity."
+    return None
 
 
 def _unfit_target(key: str, tag: TagInfo) -> str | None:
     if not tag.writable:
         return (
-            f"{key} = {tag.tag}: the tag is read-only for this user. Make it writable in the "
+            "the tag is read-only for this user. Make it writable in the "
             "plant, log in as a user who may write it, or remove the key."
         )
     kind = (
@@ -107,7 +136,7 @@ def _unfit_target(key: str, tag: TagInfo) -> str | None:
         what, types = "an array of Float or Double", tuple(f"{name}[]" for name in _FRACTIONAL)
     unseen = tag.reading.value is None and f"{tag.type}[]" in types  # an empty array tag
     if tag.type and tag.type not in types and not unseen:
-        return f"{key} = {tag.tag}: its type is {tag.type}. Pick a tag that holds {what}."
+        return f"its type is {tag.type}. Pick a tag that holds {what}."
     return None
 
 

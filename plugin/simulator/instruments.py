@@ -41,12 +41,13 @@ class Radiometer:
     noise: float = 0.001  # of each value, besides 0.2 W/m²
 
 
-def microvolts(sensor: Radiometer, weather: Weather) -> Floats:
+def microvolts(sensor: Radiometer, weather: Weather, turned: Floats | None = None) -> Floats:
+    """`turned` is the rotation of a one-axis tracker that does not always follow the sun."""
     light = weather.light(*sensor.position)
     if sensor.role == "direct":
         seen, offset = light.direct, np.zeros_like(light.direct)
     else:
-        tilt, azimuth = _facing(sensor.mount, weather)
+        tilt, azimuth = _facing(sensor.mount, weather, turned)
         seen = irradiance.isotropic(tilt, light.diffuse) * (1 - _hidden(sensor, weather))
         seen = seen + irradiance.get_ground_diffuse(tilt, light.global_, ALBEDO)
         if sensor.role == "global":
@@ -63,13 +64,21 @@ def microvolts(sensor: Radiometer, weather: Weather) -> Floats:
     return np.asarray(sensor.true * (gain * seen + offset + noise), dtype=np.float64)
 
 
-def _facing(mount: Mount, weather: Weather) -> tuple[Floats | float, Floats | float]:
+def rotation(weather: Weather) -> Floats:
+    """Of a one-axis tracker, in degrees to the west. At night it lies flat."""
+    angles = tracking.singleaxis(weather.zenith, weather.azimuth, 0, 180, 60, True, 0.35)
+    return np.asarray(np.nan_to_num(angles["tracker_theta"]))
+
+
+def _facing(
+    mount: Mount, weather: Weather, turned: Floats | None
+) -> tuple[Floats | float, Floats | float]:
     if mount.kind == "fixed":
         return mount.tilt, mount.azimuth
     if mount.kind == "two_axis":
         return np.where(weather.zenith < 90, weather.zenith, 0.0), weather.azimuth
-    angles = tracking.singleaxis(weather.zenith, weather.azimuth, 0, 180, 60, True, 0.35)
-    return np.nan_to_num(angles["surface_tilt"]), np.nan_to_num(angles["surface_azimuth"])
+    angle = rotation(weather) if turned is None else turned
+    return np.abs(angle), np.where(angle < 0, 90.0, 270.0)
 
 
 def _hidden(sensor: Radiometer, weather: Weather) -> Floats | float:

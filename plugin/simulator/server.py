@@ -27,6 +27,7 @@ PAGE_SIZE = 10_000  # history values for each tag and reply
 TICK = 0.25  # s between looks at the clock
 MAX_CATCH_UP = 50  # live values for each tag and tick; past that, clients are told of an overflow
 _OVERFLOW = 0x0480
+_FIRST_FOLDER = 1_000_000  # a node id, beyond those that the server gives out by itself
 _POLICIES = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
     ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
@@ -44,6 +45,7 @@ class PlantTag:
     value: float | str | list[float] | None = None
     writable: bool = False
     description: str = ""
+    folder: str = ""  # "MS1" shows the tag "MS1.GHI" as GHI, in a folder of that name
 
 
 def tag_id(name: str) -> str:
@@ -83,9 +85,12 @@ class PlantServer:
     async def __aenter__(self) -> Self:
         await self._set_up()
         self._namespace = await self._register_namespace()
-        self._folder = await self._server.nodes.objects.add_folder(
-            ua.NodeId(ua.Int32(1), ua.Int16(self._namespace)), f"{self._namespace}:Plant"
-        )
+        self._folder = await self._add_folder(self._server.nodes.objects, 1, "Plant")
+        names = dict.fromkeys(tag.folder for tag in self.tags.values() if tag.folder)
+        self._folders = {
+            name: await self._add_folder(self._folder, _FIRST_FOLDER + number, name)
+            for number, name in enumerate(names, 1)
+        }
         for tag in self.tags.values():
             await self._add(tag)
         await self.catch_up(1)
@@ -179,21 +184,26 @@ class PlantServer:
         ours = node.NamespaceIndex == self._namespace and node in self._server.iserver.aspace
         return node.Identifier if ours and isinstance(node.Identifier, str) else ""
 
+    async def _add_folder(self, parent: Any, number: int, name: str) -> Any:
+        node = ua.NodeId(ua.Int32(number), ua.Int16(self._namespace))
+        return await parent.add_folder(node, f"{self._namespace}:{name}")
+
     async def _add(self, tag: PlantTag) -> None:
         historized = self._keeps_history and tag.name in self._archives
         access = 1 | 2 * tag.writable | 4 * historized  # read, write, read history
         attributes: Any = ua.VariableAttributes()
-        attributes.DisplayName = ua.LocalizedText(tag.name)
+        shown = tag.name.removeprefix(f"{tag.folder}.")
+        attributes.DisplayName = ua.LocalizedText(shown)
         attributes.Description = ua.LocalizedText(tag.description)
         attributes.DataType = ua.NodeId(ua.Int32(ua.VariantType[tag.type].value))
         attributes.ValueRank = 1 if isinstance(tag.value, list) else -1
         attributes.AccessLevel = attributes.UserAccessLevel = access
         attributes.Historizing = historized
         item = ua.AddNodesItem(
-            ParentNodeId=self._folder.nodeid,
+            ParentNodeId=self._folders.get(tag.folder, self._folder).nodeid,
             ReferenceTypeId=ua.NodeId(ua.Int32(ObjectIds.Organizes)),
             RequestedNewNodeId=self._node(tag.name),
-            BrowseName=ua.QualifiedName(tag.name, self._namespace),
+            BrowseName=ua.QualifiedName(shown, self._namespace),
             NodeClass=ua.NodeClass.Variable,
             NodeAttributes=attributes,
             TypeDefinition=ua.NodeId(ua.Int32(ObjectIds.BaseDataVariableType)),

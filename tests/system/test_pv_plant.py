@@ -63,8 +63,9 @@ async def test_without_a_reference_the_plane_leaves_the_odd_sensor_out(tmp_path)
 @pytest.mark.slow
 def test_the_demo_shows_this_plant():
     answer = heliocal("demo", "--pv")
-    rows = [line.split() for line in answer.out.splitlines() if line[:4] in ("ghi_", "poa_")]
-    assert len(rows) == 8 and max(abs(float(row[4])) for row in rows) < 0.7
+    rows = [line.split() for line in answer.out.splitlines() if line[3:7] in ("_ghi", "_poa")]
+    assert "µV" not in answer.out
+    assert len(rows) == 12 and max(abs(float(row[4])) for row in rows) < 0.7
     assert "enough data" in answer.out and "No alarms." in answer.out
 
 

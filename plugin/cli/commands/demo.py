@@ -18,6 +18,7 @@ from plugin.cli.demo_plant import Demo, on_loopback, staged
 from plugin.config import access, translate
 from plugin.config.alarm_types import ALARMS, heading
 from plugin.engine.model import phrases
+from plugin.simulator.digital import true_factor
 
 _PORT = address(ServerSettings.endpoint)[1]
 
@@ -27,7 +28,7 @@ def demo(
         bool, typer.Option("--serve", help="Keep the plant and the service up.")
     ] = False,
     pv: Annotated[
-        bool, typer.Option("--pv", help="A PV plant on trackers, with a travelling reference.")
+        bool, typer.Option("--pv", help="A tracker plant with digital pyranometers.")
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write its report here.")
@@ -59,8 +60,8 @@ def demo(
         endpoint = on_loopback(port or (_PORT if serve else None))
         async with staged(folder, endpoint, pv, on_loopback(plant_port)) as scene:
             await scene.settled()
-            await _show_constants(scene)
-            await (_show_planes(scene) if pv else _show_curves(scene))
+            for show in (_show_factors, _show_planes) if pv else (_show_constants, _show_curves):
+                await show(scene)
             await _show_alarms(scene)
             if report:
                 await asyncio.to_thread(scene.write_report, report)
@@ -81,15 +82,33 @@ async def _show_constants(scene: Demo) -> None:
                 *(f"Sensors.{name}.{node}" for node in nodes)
             )
             error = 100 * (new / sensor.true - 1) if isinstance(new, float) else None
-            written = scene.scada.value(f"{name}.sensitivity")
+            written = scene.in_plant(name)
             constants = (console.number(v, ".3f") for v in (sensor.true, sensor.configured, new))
             held = (console.number(value, ".3f") for value in (in_force, written))
-            brief = str(decision).partition(":")[0].rpartition(", ")[2]  # so that a row fits a line
-            rows.append((name, *constants, console.number(error, "+.2f"), *held, brief))
+            rows.append((name, *constants, console.number(error, "+.2f"), *held, _brief(decision)))
     console.say("\nSensitivities in µV/(W/m²), as a separate OPC UA client read them:\n")
     console.table(
         ("Sensor", "True", "Old", "New", "Error %", "In force", "In plant", "Decision"), rows
     )
+
+
+async def _show_factors(scene: Demo) -> None:
+    rows = []
+    for name, sensor in scene.plant.sensors.items():
+        if not sensor.reference:
+            nodes = "CorrectionFactor", "Candidate.Decision"
+            in_force, decision = await scene.read(*(f"Sensors.{name}.{node}" for node in nodes))
+            true, written = true_factor(sensor), scene.in_plant(name)
+            factors = (console.number(value, ".4f") for value in (true, in_force, written))
+            error = console.number(100 * (written / true - 1), "+.2f")
+            rows.append((name, *factors, error, _brief(decision)))
+    console.say("\nCorrection factors, as a separate OPC UA client read them:\n")
+    console.table(("Sensor", "True", "In force", "In plant", "Error %", "Decision"), rows)
+
+
+def _brief(decision: object) -> str:
+    """So that a row fits a line."""
+    return str(decision).partition(":")[0].rpartition(", ")[2]
 
 
 async def _show_curves(scene: Demo) -> None:

@@ -15,12 +15,14 @@ from adapters.files.notes import condensed
 from plugin.cli import console, options
 from plugin.cli.commands.browse import Allowed, SecurityOption, Username, plant_password
 from plugin.config import key_list, loader
+from plugin.config.rules import QUANTITIES
 from plugin.config.sensor import PlantUse
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import contact, file_signals, proposal, server_tags, tag_list
 from plugin.onboarding.contact import Contact
-from plugin.onboarding.draft import MOST_LEFT_OUT, PLANT_USE_HINT, PLANT_USES, Draft, Given, KeyPath
+from plugin.onboarding.draft import MOST_LEFT_OUT, PLANT_USE_HINT, PLANT_USES, Draft, Given
+from plugin.onboarding.entries import KeyPath
 from plugin.onboarding.signal import Signal
 
 _ONE_STATION = 3  # radiometers
@@ -212,15 +214,23 @@ async def _from_server(
 
 def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed: Path) -> None:
     rows = []
-    for sensor in (sensor for sensor in selection.sensors if sensor not in draft.waiting):
+    taken = [sensor for sensor in selection.sensors if sensor not in draft.waiting]
+    like = [each for each in selection.like_stations if each.template in draft.templates]
+    repeats = {station for each in like for station in list(each.folders)[1:]}
+    for sensor in (sensor for sensor in taken if sensor.station not in repeats):
         notes = ["reference"] * bool(sensor.keys.get("reference"))
         notes += [*filter(None, [sensor.keys.get("type"), sensor.keys.get("rear") and "rear"])]
         notes += [f"{key} {value}" for key, value in (sensor.plane or {}).items()]
         notes += ["plane not known"] * (sensor.plane == {})
         notes += [f"body: {name}" for name in filter(None, [sensor.keys.get("temperature")])]
-        rows.append((sensor.id, sensor.role, sensor.keys.get("unit", "?"), ", ".join(notes)))
+        notes += [f"of {each.id}" for each in sensor.concerns]
+        unit = sensor.keys.get("unit", "?" * (sensor.role in QUANTITIES))
+        rows.append((sensor.id, sensor.role, unit, ", ".join(notes)))
     console.table(("Sensor", "Role", "Unit", "Note"), rows)
-    console.say(f"\nWrote {output} with {phrases.count(len(rows), 'sensor')}.")
+    console.say(f"\nWrote {output} with {phrases.count(len(taken), 'sensor')}.")
+    for each in like:
+        stations = phrases.names(list(each.folders), 12)
+        console.say(f"{stations} are alike, and share [templates.{each.template}].")
     if waiting := [sensor.id for sensor in draft.waiting if sensor.role in RADIOMETERS]:
         console.say(
             f"Commented out, because their plane is not known: {', '.join(waiting)}. Fill it in "
@@ -228,7 +238,8 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed
         )
     unplaced = [s for s in selection.sensors if s.role in RADIOMETERS and "station" not in s.keys]
     if len(unplaced) > _ONE_STATION:
-        console.say("All count as side by side. For those over 50 m apart, add [stations].")
+        cure = "give each station its east and north" if like else "add [stations]"
+        console.say(f"All count as side by side. For those over 50 m apart, {cure}.")
     if selection.left_out:
         count = phrases.count(len(selection.left_out), "signal")
         console.say(f"Not taken: {count}. {listed} lists each, with the reason.")

@@ -16,12 +16,14 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.report import json_output
 from plugin.service.startup import clock_from
 from plugin.simulator import recorded
+from plugin.simulator.digital import STATIONS, DigitalPlant, tag_name, true_factor
 from plugin.simulator.server import PlantServer, tag_id
 from plugin.simulator.synthetic import SyntheticPlant
-from plugin.simulator.tour import PV_PLANT, Tour
+from plugin.simulator.tour import Tour
 
 _FUTURE = 60 * DAY  # of synthetic weather, after which the plant falls silent
 _TOUR = 11 * DAY  # ago: the first visit is over, and the second is going on
+_HOSTS = tuple(f"{station}_{kind}" for station in STATIONS for kind in ("ghi", "poa"))
 
 
 def simulate(
@@ -33,7 +35,7 @@ def simulate(
     days: Annotated[int, typer.Option(min=1, max=1100, help="Of synthetic history.")] = 40,
     seed: Annotated[int, typer.Option(min=0, help="Of the synthetic weather.")] = 1,
     pv: Annotated[
-        bool, typer.Option("--pv", help="A PV plant on trackers, with a travelling reference.")
+        bool, typer.Option("--pv", help="A tracker plant with digital pyranometers.")
     ] = False,
     now: Annotated[
         str | None,
@@ -80,17 +82,21 @@ def _synthetic(
             f"--write-config: {path} exists already. Remove it, or choose another name."
         )
     clock = clock_from(now)
-    span = clock() - days * DAY, clock() + _FUTURE
-    if pv:
-        plant = SyntheticPlant(*span, PV_PLANT, seed=seed, tour=Tour(clock() - _TOUR))
-    else:
-        plant = SyntheticPlant(*span, seed=seed)
+    start, end = clock() - days * DAY, clock() + _FUTURE
+    plant = (
+        DigitalPlant(start, clock(), end, Tour(clock() - _TOUR, _HOSTS), seed)
+        if pv
+        else SyntheticPlant(start, end, seed=seed)
+    )
     if path:
         console.save(path, tomlkit.dumps(plant.config(endpoint)).encode())
-    console.table(
-        ("Tag", "Role", "Unit", "True µV/(W/m²)", "Plant's"),
-        ((tag_id(s.id), s.role, s.unit, s.true, s.configured) for s in plant.sensors.values()),
-    )
+    sensors = plant.sensors.values()
+    if pv:
+        factors = ((tag_id(tag_name(s.id)), f"{true_factor(s):.4f}") for s in sensors)
+        console.table(("Tag", "True factor"), factors)
+    else:
+        constants = ((tag_id(s.id), s.role, s.unit, s.true, s.configured) for s in sensors)
+        console.table(("Tag", "Role", "Unit", "True µV/(W/m²)", "Plant's"), constants)
     return plant.server(endpoint, clock)
 
 

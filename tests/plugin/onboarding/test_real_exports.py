@@ -115,12 +115,21 @@ def taken(*paths, **keys):
 
 
 @pytest.mark.parametrize(
-    "path",
+    ("path", "role"),
     [
-        *("POA_Avg", "Block/GTI Mean", "POA_Median", "Albedometer/Irradiance_Down"),
-        *("Downward pyranometer", "GHI_facing_down", "Soiling/Dirty Cell/Irradiance", "POA_Soiled"),
+        ("Albedometer/Irradiance_Down", "reflected"),
+        ("Downward pyranometer", "reflected"),
+        ("GHI_facing_down", "reflected"),
+        ("Soiling/Dirty Cell/Irradiance", "soiled"),
+        ("POA_Soiled", "soiled"),
     ],
 )
+def test_an_albedometer_and_a_dirty_cell_are_no_peers_and_get_their_own_roles(path, role):
+    found = taken("Met1/POA", "Met2/POA", path)
+    assert [sensor.role for sensor in found.sensors] == ["global", "global", role]
+
+
+@pytest.mark.parametrize("path", ["POA_Avg", "Block/GTI Mean", "POA_Median", "POA_Soiled_Max"])
 def test_what_is_no_peer_is_left_out(path):
     found = taken("Met1/POA", "Met2/POA", path)
     assert [signal.title for signal in found.left_out] == [path]
