@@ -22,7 +22,7 @@ class State(IntEnum):
 
 
 @dataclass(frozen=True)
-class Choice:
+class PlaneChoice:
     """For each instant. `used` has a row for each sensor."""
 
     value: NDArray[np.floating]  # NaN where no sensor is usable
@@ -36,7 +36,7 @@ def grade(kind: SensorType, calibrated: bool) -> int:
     return 2 * _TYPES.index(kind) + (not calibrated)
 
 
-def choose(values: NDArray[np.floating], grades: Codes, states: Codes) -> Choice:
+def choose(values: NDArray[np.floating], grades: Codes, states: Codes) -> PlaneChoice:
     """The median of the sound sensors of the best grade there is, or else of the doubted ones.
 
     Each argument has a row for each sensor of the plane, and a column for each instant.
@@ -48,4 +48,4 @@ def choose(values: NDArray[np.floating], grades: Codes, states: Codes) -> Choice
     count = used.sum(axis=0)
     ordered, instants = np.sort(np.where(used, values, np.nan), axis=0), np.arange(len(best))
     median = (ordered[(count - 1) // 2, instants] + ordered[count // 2, instants]) / 2
-    return Choice(median, used, count * sound, sound & (best > grades.min(axis=0)))
+    return PlaneChoice(median, used, count * sound, sound & (best > grades.min(axis=0)))
