@@ -96,14 +96,19 @@ def test_a_row_that_stalls_while_its_tag_goes_on_is_found_by_the_other_rows():
     assert standing(outcome) == {("TrackerFault", "a")}
 
 
-@pytest.mark.parametrize(
-    "others", [(on_a_row("ref", reference=True),), (DNI, on_a_row("ref", role="diffuse"))]
-)
-def test_a_row_that_lags_gives_no_wrong_constant(others):
+def test_a_row_that_lags_gives_no_wrong_constant():
     """12° take 2 % off the beam, which no rule for outliers would notice."""
-    case = rows(*others, LOW)
+    case = rows(on_a_row("ref", reference=True), LOW)
     case = turned(case, LOW, ideal() - 12, case.day > 8)
     assert abs(percent_off(case.calibrate().results["low"], 9.5)) < 0.15
+
+
+def test_a_diffuse_partner_on_another_row_serves_only_at_the_same_angle():
+    shaded = on_a_row("shaded", role="diffuse")
+    case = rows(DNI, shaded, LOW)
+    outcome = turned(case, shaded, 60.0, case.day > 7).calibrate()
+    found = [outcome.results[name].responsivity for name in ("low", "shaded")]
+    assert found == pytest.approx([9.5, 10], rel=0.002) and standing(outcome) == set()
 
 
 def test_the_record_leaves_out_the_days_of_a_lag():
