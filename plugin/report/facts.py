@@ -175,8 +175,7 @@ def _reduction(result: Result) -> str:
 def outcome(document: Document, result: Result) -> Rows:
     """Clause 7 d). Only for a certificate."""
     estimate, sensitivity = result.estimate, result.sensitivity
-    unknown = f"{NOT_RECORDED}: the signal is in W/m² and its sensitivity is not configured"
-    rows = [("Constant R", unknown), ("Calibration factor", NOT_RECORDED)]
+    rows = [("Correction factor", f"{number(result.correction_factor, '.4f')} × the logged W/m²")]
     if sensitivity:
         rows = [
             ("Constant R", number(sensitivity, unit=formatting.SENSITIVITY_UNIT)),
@@ -196,7 +195,8 @@ def outcome(document: Document, result: Result) -> Rows:
         doubt = number(curve.uncertainty_percent, ".2f", "%")
         rows.append(("Temperature response", f"{formatting.polynomial(curve)}; within {doubt}"))
     if estimate.directional and estimate.directional.at_45:
-        rows.append(("At 45° incidence", f"{number(estimate.directional.at_45, '.4f')} × R"))
+        of = "R" if sensitivity else "its response"
+        rows.append(("At 45° incidence", f"{number(estimate.directional.at_45, '.4f')} × {of}"))
     return rows
 
 
