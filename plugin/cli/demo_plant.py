@@ -34,8 +34,8 @@ from plugin.store.journal import open_store
 # A fixed day, so that the sun is up and the result is the same whenever the demo runs.
 NOW = datetime(2025, 7, 15, 10, tzinfo=UTC).timestamp()
 HISTORY, FUTURE = 200 * DAY, 14 * DAY
-PV_HISTORY = 24 * DAY
-_TOUR = Tour(NOW - 23 * DAY, ("ms1_ghi", "ms1_poa", "ms4_ghi", "ms4_poa"))  # the last is going on
+PV_HISTORY = 13 * DAY
+_TOUR = Tour(NOW - 11 * DAY, ("ms1_ghi", "ms1_poa", "ms4_ghi", "ms4_poa"))  # the second is going on
 _PATIENCE = 300.0  # s
 
 

@@ -8,26 +8,25 @@ from plugin.onboarding import naming
 from plugin.onboarding.server_tags import NUMERIC
 from plugin.onboarding.signal import Proposal, Signal
 
-
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
+Stems = dict[Proposal, frozenset[str]]
 
 # For each role: the words that name it, and its units with the usual one first.
-_DIAGNOSTICS: dict[Role, tuple[frozenset[str], tuple[str, ...]]] = {
-    "inclination": (_set("tilt inclination inclinometer"), ("deg", "rad")),
-    "humidity": (_set("humidity rh hum"), ("%",)),
-    "fan_speed": (_set("fan ventilator"), ("rpm",)),
+_DIAGNOSTICS: dict[Role, tuple[set[str], tuple[str, ...]]] = {
+    "inclination": ({"tilt", "inclination", "inclinometer"}, ("deg", "rad")),
+    "humidity": ({"humidity", "rh", "hum"}, ("%",)),
+    "fan_speed": ({"fan", "ventilator"}, ("rpm",)),
 }
-_SERIAL, _CONSTANT = _set("serial serialnumber serialno sn"), _set("sensitivity responsivity sens")
-_CALIBRATION = _set("cal calib calibration caldate")
-_DATED = _set("date caldate calibrated")
-_PADDING = _set("angle speed rpm relative rel number no nr last")
-_RAIN = _set("rain rainfall precip precipitation")
-_RUNNING = _set("total tot sum daily day today month year accum cumulative rate intensity max")
-_REFLECTED = _set("reflected rhi swu upwelling downfacing")
-_DIRTY = _set("dirty soiled unwashed uncleaned")
-_CLEAN = _set("clean washed cleaned")
+_SERIAL, _CONSTANT = (
+    {"serial", "serialnumber", "serialno", "sn"},
+    {"sensitivity", "responsivity", "sens"},
+)
+_CALIBRATION = {"cal", "calib", "calibration", "caldate"}
+_DATED = {"date", "caldate", "calibrated"}
+_PADDING = {"angle", "speed", "rpm", "relative", "rel", "number", "no", "nr", "last"}
+_RAIN = {"rain", "rainfall", "precip", "precipitation"}
+_REFLECTED = {"reflected", "rhi", "swu", "upwelling", "downfacing"}
+_DIRTY = {"dirty", "soiled", "unwashed", "uncleaned"}
+_CLEAN = {"clean", "washed", "cleaned"}
 
 
 def take(left_out: dict[Signal, str], sensors: Sequence[Proposal]) -> list[Proposal]:
@@ -43,10 +42,7 @@ def take(left_out: dict[Signal, str], sensors: Sequence[Proposal]) -> list[Propo
     return taken
 
 
-Stems = dict[Proposal, frozenset[str]]
-
-
-def _owner(signal: Signal, named_by: frozenset[str], stems: Stems) -> Proposal | None:
+def _owner(signal: Signal, named_by: set[str], stems: Stems) -> Proposal | None:
     """The one radiometer that has the rest of its name."""
     own = naming.stem(signal) - named_by - _PADDING
     owners = [proposal for proposal, stem in stems.items() if stem == own]
@@ -78,7 +74,7 @@ def _diagnostic(signal: Signal, stems: Stems) -> Proposal | None:
 def _rain(signal: Signal, stems: Stems) -> Proposal | None:
     """A station's gauge concerns the radiometers in its folder, and any other concerns all."""
     said = set(naming.words(signal.name))
-    if not said & _RAIN or said & _RUNNING or naming.unit_of(signal)[0] != "mm":
+    if not said & _RAIN or naming.is_no_reading(said) or naming.unit_of(signal)[0] != "mm":
         return None
     place = naming.stem(signal) - _RAIN - {"gauge", "mm"}
     near = [proposal for proposal, stem in stems.items() if place <= stem]
