@@ -150,8 +150,9 @@ def _state(config: str, name: str, document: dict[str, Any], found: Present) -> 
         health=health_of(None, ((alarm["sensor"], alarm["type"]) for alarm in alarms)),
         problems=(*shared, *document["problems"]),
         verdicts={sensor: found.alarms.verdict(sensor) for sensor in document["sensors"]},
-        alarms={
-            sensor: [alarm["message"] for alarm in alarms if alarm["sensor"] == sensor]
-            for sensor in document["sensors"]
+        messages={
+            alarm["sensor"]: alarm["message"]
+            for alarm in reversed(alarms)
+            if alarm["sensor"] and alarm["type"] != "CalibrationDrift"  # it repeats the verdict
         },
     )

@@ -24,7 +24,7 @@ class PlantState:
     health: Health = Health.FAILURE
     problems: tuple[str, ...] = ()  # of the whole plant
     verdicts: Mapping[str, Verdict] = field(default_factory=dict)
-    alarms: Mapping[str, list[str]] = field(default_factory=dict)  # by sensor, the gravest first
+    messages: Mapping[str, str] = field(default_factory=dict)  # of each sensor's gravest alarm
 
     @property
     def named(self) -> list[tuple[str, Verdict]]:

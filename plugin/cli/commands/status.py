@@ -78,7 +78,7 @@ def _show_briefly(plant: PlantState) -> None:
     for problem in filter(None, (plant.error, *plant.problems)):
         console.say(problem, "- ")
     for name, verdict in plant.named:
-        words = verdict.summary, *plant.alarms[name][:1], verdict.advice or verdict.remark
+        words = verdict.summary, plant.messages.get(name), verdict.advice or verdict.remark
         console.say(f"{name}: {' '.join(filter(None, words))}", "- ")
     for grade, names in plant.others.items():
         console.say(f"{grade.text}: {', '.join(names)}", "  ")

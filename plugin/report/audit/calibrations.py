@@ -23,6 +23,8 @@ _HOW = {
     "withdrawn": "A result was withdrawn",
     "certificate": "Certificate entered",
 }
+_ITSELF = "This sensor"
+_CONFIRMED = "Not applied: the last result that confirmed the constant above"
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,12 @@ def steps(record: Record, sensor: Sensor, start: float, end: float) -> list[Step
     earlier = [each for each in changes if each.since <= start]
     constants = earlier[-1:] + [each for each in changes if start < each.since <= end]
     found = [_of_constant(record, sensor, constant, lines) for constant in constants]
-    decided = [line for line in lines if start <= line.time <= end and line.new is not None]
+    since = min((constant.since for constant in constants), default=start)
+    decided = [line for line in lines if since <= line.time <= end and line.new is not None]
     confirmed = [line for line in decided if line.action == Decision.UNCHANGED]
-    what = f"Confirmed by {phrases.count(len(confirmed), 'result')}, the last of them"
-    found += [_of_line(record, line, what) for line in confirmed[-1:]]
-    found += [_of_line(record, a, "Rejected") for a in decided if a.action == Decision.REJECTED]
+    rejected = (a for a in decided if a.action == Decision.REJECTED and a.time >= start)
+    found += [_of_line(record, line, _CONFIRMED) for line in confirmed[-1:]]
+    found += [_of_line(record, line, "Rejected") for line in rejected]
     return sorted(found, key=lambda step: step.time)
 
 
@@ -75,7 +78,7 @@ def _of_constant(
     if constant.result and (entry := record.journal.entry(constant.result)):
         chain = tuple(_chain(record, entry))
     elif constant.source == "certificate" or (sensor.reference and constant.source == "configured"):
-        own = TraceLink(sensor.id, "certificate", 0.0, constant.calibrated_at, sensor.scale)
+        own = TraceLink(_ITSELF, "certificate", 0.0, constant.calibrated_at, sensor.scale)
         chain = (_link(record, own, constant.method or ""),)
     return Step(
         constant.since,
@@ -115,7 +118,7 @@ def _chain(record: Record, entry: Entry) -> Iterator[str]:
         return
     names, then = record.present_names(job), {sensor.id: sensor for sensor in job.plant.sensors}
     measured = estimate.coverage.end if estimate.coverage else entry.data_end
-    yield _link(record, TraceLink(entry.sensor, estimate.method, 0.0, measured))
+    yield _link(record, TraceLink(_ITSELF, estimate.method, 0.0, measured))
     for link in reversed(estimate.chain):
         name, sensor = names.get(link.sensor, link.sensor), then.get(link.sensor)
         # A visit's chain may be older than the certificate that its reference had in that run.

@@ -116,8 +116,8 @@ def of_period(
     notices = []
     if start < began - DAY:
         notices.append(
-            f"The record begins on {phrases.date(began)}. Of earlier days it knows only the "
-            "cleanings that were entered for them, and they are left out of the availability."
+            f"The record begins on {phrases.date(began)}. Earlier days do not count in the "
+            "availability. Their weeks count as missed, unless cleanings were entered for them."
         )
     if ever is not None and ever != kept and stored_from > start:
         covers = f"is for the time from {phrases.moment(stored_from)} only"

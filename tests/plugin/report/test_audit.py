@@ -1,5 +1,6 @@
 """The auditor's page, and cleanings from each source on every surface that shows them."""
 
+import re
 import shutil
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from plugin.control.decision import laboratory
 from plugin.control.identity.cleaning_log import Cleaning
 from plugin.control.status import alarm_log
 from plugin.report.audit import duty
+from plugin.simulator.tour import PV_PLANT, Tour
 from plugin.store.journal import open_store
 from tests.cases import DAY, DHI, DNI, GHI, MINUTES_A_DAY, SPRING, simulated
 from tests.command import heliocal
@@ -80,10 +82,8 @@ def original(tmp_path_factory):
 
 
 @pytest.fixture
-def config(original, tmp_path, monkeypatch):
-    shutil.copytree(original, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path / "plant.toml"
+def config(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "copy") / "plant.toml"
 
 
 def written(config, *options):
@@ -172,9 +172,32 @@ def test_each_constant_has_its_chain_and_who_decided(config):
     assert "Certificate entered by metrologist" in page.text["audit"]
 
 
+def test_a_chain_passes_through_the_visited_sensor_to_the_travelling_reference(tmp_path):
+    sensors = (each for each in PV_PLANT if each.id in ("ref", "poa_1", "poa_2", "poa_3"))
+    tour = Tour(SPRING + 62 * DAY, ("poa_1",), 6 * DAY)
+    case = simulated(*sensors, days=18, start=SPRING + 60 * DAY, tour=tour)
+    with replaying(case, tmp_path, keep_samples=True) as service:
+        for day in (9, 18):
+            service.day(day)
+    page = written(tmp_path / "plant.toml", "--audit")
+    chains = [re.findall(r"← (\w+)", row[-1]) for row in page.rows["audit"] if "←" in row[-1]]
+    assert (chains[0], chains[-1]) == (["ref"], ["poa_1", "ref"])
+    # Six days in the field are no whole week, and it owes no values in its case.
+    reference = page.row("audit", "ref reference")
+    assert (reference[2], reference[-1]) == ("0 of 0", "100.0 %")
+    assert page.row("audit", "poa_2")[2] == "2 of 2"
+
+
 def test_a_later_period_begins_with_the_constant_then_in_force(config):
     rows, page = audited(config, "dhi", "--from", "2025-04-20")
     assert "Approved" in rows["2025-04-13"][1] and "from the config" not in page.text["audit"]
+
+
+def test_a_calibration_that_is_older_than_its_interval_is_overdue(config):
+    text = config.read_text().replace('serial = "REF-1"', 'calibration_interval = "30d"')
+    config.write_text(text)  # the certificate is of 22 March
+    assert audited(config, "dni")[0]["dni reference"][0] == "2025-03-22 overdue"
+    assert audited(config, "dni", "--to", "2025-04-20")[0]["dni reference"][0] == "2025-03-22"
 
 
 def test_faults_are_told_apart_and_silence_is_not_taken_for_health(config):
@@ -216,6 +239,7 @@ def test_availability_is_of_daylight_and_says_what_was_pruned(config):
     )
     rows, page = audited(config, "ghi", "--to", "2025-04-05")
     assert rows["Availability"][0].startswith("Not known") and "pruned" in page.text["audit"]
+    assert rows["ghi"][3:6] == ["not known"] * 3
 
 
 @pytest.mark.parametrize(
@@ -230,7 +254,7 @@ def test_availability_is_of_daylight_and_says_what_was_pruned(config):
     ],
 )
 def test_a_wrong_option_is_named(config, options, cause):
-    answer = heliocal("report", config, *options)
+    answer = heliocal("report", config, *options, "-o", config.with_name("page.html"))
     assert (answer.status, cause in answer.err) == (2, True), answer.err
     assert not [*config.parent.glob("*.html")]
 
