@@ -30,7 +30,7 @@ def watts(name, true=10.0, **more):
 def exported(case, journal=None):
     """The past data, and the months by month and id."""
     job = case.job()
-    found = one_off.corrected(job, case.whole, journal)
+    found = one_off.corrected(case.config, job, case.whole, journal)
     data = PastData(
         found,
         lambda name: as_logged(case.config, journal, job, case.source, name),

@@ -43,12 +43,12 @@ def plan(
         )
 
 
-def corrected(job: Job, means: Means, journal: Journal | None) -> Corrected:
+def corrected(config: Config, job: Job, means: Means, journal: Journal | None) -> Corrected:
     past = Past({}, ())
     if journal:
         standing = {(a.sensor, a.type): a.message for a in journal.alarms() if a.active}
         alarms = tuple(alarm_log.periods(journal, standing, means.end))
-        past = Past(past_constants.settled(journal, job), alarms)
+        past = Past(past_constants.settled(journal, config, job), alarms)
     data = jobs.dataset(job, means.source, job.first, job.stop)
     plant = jobs.with_reported_constants(job, jobs.marked(job, means.source), data)
     return correction.corrected(plant, data, job.settings, past, DOUBTING)

@@ -254,7 +254,7 @@ def mark_certificate(
     if not (lab.strip() and number.strip()):
         raise InputError("Give the --laboratory and the --number that the certificate states.")
     day = options.moment("--date", date, None) or 0.0  # a day of UTC, as dates are printed
-    given = laboratory.Certificate(
+    given = laboratory.LabCertificate(
         _text(lab), _text(number), day, as_found, sensitivity, uncertainty, adjusted
     )
     _act(

@@ -57,7 +57,7 @@ def export(
 
     def corrected(job: Job, means: Means) -> tuple[PastData, list[str]]:
         with one_off.service_journal(config) as journal, console.progress("Correcting"):
-            found = one_off.corrected(job, means, journal)
+            found = one_off.corrected(config, job, means, journal)
             logged = partial(past_constants.as_logged, config, journal, job, means.source)
             return PastData(found, logged, translate.plane_values(config)), means.notes
 

@@ -19,7 +19,7 @@ from plugin.store.records import PUT_IN_FORCE, Constant, Decision, Event, PlantC
 
 
 @dataclass(frozen=True)
-class Certificate:
+class LabCertificate:
     laboratory: str
     number: str
     date: float
@@ -51,7 +51,7 @@ def _left_at(record: Record, name: str) -> float | None:
 
 
 def mark_certificate(
-    record: Record, who: str, name: str, given: Certificate, confirmed: bool = False
+    record: Record, who: str, name: str, given: LabCertificate, confirmed: bool = False
 ) -> str:
     """Given again with the same date, it corrects the first."""
     with record.transaction():
@@ -127,7 +127,9 @@ def _plant_scales_unseen(record: Record, name: str) -> bool:
     return not (translate.is_voltage(table) or seen)
 
 
-def _true(record: Record, old: Constant, used: float, given: Certificate, confirmed: bool) -> float:
+def _true(
+    record: Record, old: Constant, used: float, given: LabCertificate, confirmed: bool
+) -> float:
     """The responsivity that the laboratory found, where its readings were made with `used`."""
     if given.sensitivity is not None and old.relative:
         raise _wrong(f"{old.sensor} has no sensitivity in the config. Give --as-found alone.")

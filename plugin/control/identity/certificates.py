@@ -26,35 +26,48 @@ class Certificates:
     def __init__(self, journal: Journal, config: Config) -> None:
         self._journal, self._run = journal, cache(journal.run)
         self._tags = {name: table.tag for name, table in config.sensors.items() if table.reference}
-        self._newest: dict[str, Constant] = {}
+        # Of each reference's present instrument, by date. The last word on a date counts.
+        self._issued: dict[str, dict[float, Constant]] = {}
         for name in self._tags:
             for constant in journal.constants(name):
                 if constant.source == "certificate":
-                    self._newest[name] = constant
-                elif constant.source == "swap":  # it is another instrument's
-                    self._newest.pop(name, None)
+                    self._issued.setdefault(name, {})[constant.calibrated_at or 0.0] = constant
+                elif constant.source == "swap":
+                    self._issued.pop(name, None)
 
     def __bool__(self) -> bool:
-        return bool(self._newest)
+        return bool(self._issued)
 
     def change(self, entry: Entry) -> tuple[float, Constant] | None:
-        """The factor on a result that rests on an earlier certificate, and the present one."""
-        for name, certificate in self._newest.items():
-            if certificate.since < entry.data_end - DAY:
+        """The factor on a result by a certificate that has come since, and that certificate."""
+        for name, issued in self._issued.items():
+            later = {date: c for date, c in issued.items() if c.since >= entry.data_end - DAY}
+            estimate = self._journal.result(entry.id).estimate if later else None
+            if not (estimate and estimate.chain and estimate.coverage):
                 continue
-            chain = self._journal.result(entry.id).estimate.chain
-            job, then = self._run(entry.run).job, chain[0].sensor if chain else ""
-            if then not in job.channels:
-                continue
-            tag, reference = self._tags[name], job.plant[then]
-            instrument = self._journal.instrument(name)
-            same = job.channels[then].tag == tag if tag else then == name
-            came = instrument.data_from if instrument else 0.0
-            same &= came <= min(reference.installed or 0.0, certificate.since)
-            if same and reference.constant and certificate.responsivity:
-                factor = certificate.responsivity / reference.constant
+            source, *transfers = estimate.chain
+            compared = (transfers and transfers[0].time) or estimate.coverage.end
+            # The first certificate after a comparison says how the reference read in it.
+            settled = source.time if (source.time or 0.0) > compared else None
+            certificate = later.get(settled or min(later.keys() - {source.time} or later))
+            used = self._constant_then(entry, source.sensor, name, certificate)
+            if used and certificate and certificate.responsivity:
+                factor = certificate.responsivity / used
                 return None if near(factor, 1.0) else (factor, certificate)
         return None
+
+    def _constant_then(
+        self, entry: Entry, then: str, name: str, certificate: Constant | None
+    ) -> float | None:
+        """In the run of this result, if `then` was the instrument that the certificate is of."""
+        job, tag = self._run(entry.run).job, self._tags[name]
+        if certificate is None or then not in job.channels:
+            return None
+        instrument, reference = self._journal.instrument(name), job.plant[then]
+        same = job.channels[then].tag == tag if tag else then == name
+        came = instrument.data_from if instrument else 0.0
+        same &= came <= min(reference.installed or 0.0, certificate.since)
+        return reference.constant if same else None
 
     def revised(self, known: Known, entry: Entry) -> Known:
         if (found := self.change(entry)) is None:

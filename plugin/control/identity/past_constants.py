@@ -1,6 +1,7 @@
 """For past data: the constants that the plant used, and the best that are known now."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control.identity import plant_constants
+from plugin.control.identity.certificates import Certificates
 from plugin.control.identity.record import SWAP
 from plugin.engine.model.plant import FOREVER, Sensor
 from plugin.engine.numerics.arrays import MINUTE, Floats
@@ -17,20 +19,29 @@ from plugin.store.journal import Journal
 from plugin.store.records import ACCEPTED, Constant, Decision
 
 
-def settled(journal: Journal, job: Job) -> dict[str, list[Settled]]:
+def settled(journal: Journal, config: Config, job: Job) -> dict[str, list[Settled]]:
     """An instrument's first calibration reaches back to its start, and each later one holds
     from its own day. One that was withdrawn or rolled back never does.
 
     A sensor is listed once the service has decided on a result, even if it applied none.
     """
     swaps, found = [event for event in journal.events() if event.kind == SWAP], {}
+    certificates = Certificates(journal, config)
     for sensor in job.plant.under_test:
-        constants = journal.constants(sensor.id)
+        constants = [_revised(journal, certificates, c) for c in journal.constants(sensor.id)]
         if journal.first(sensor.id, 0.0, *ACCEPTED) or any(c.result for c in constants):
             own = [swap.time for swap in swaps if swap.sensor == sensor.id]
             stages = _of_sensor(constants, sensor.relative, own)
             found[sensor.id] = _with_confirmed(journal, sensor, constants, stages)
     return found
+
+
+def _revised(journal: Journal, certificates: Certificates, constant: Constant) -> Constant:
+    """By what the laboratory has since found of the reference."""
+    entry = journal.entry(constant.result) if certificates and constant.result else None
+    if not (entry and constant.responsivity and (change := certificates.change(entry))):
+        return constant
+    return replace(constant, responsivity=constant.responsivity * change[0])
 
 
 def _of_sensor(constants: list[Constant], relative: bool, swaps: list[float]) -> list[Settled]:

@@ -14,7 +14,7 @@ from plugin.engine.screening import sky
 from plugin.engine.solar.position import day_at, locate, midnight
 from plugin.job import Job, Source
 from plugin.report.overview.chart import AzimuthChart, Chart, Span
-from plugin.report.overview.expected import Light, Witnesses
+from plugin.report.overview.expected import ExpectedLight, Witnesses
 
 # These are judgements of what makes a plot readable, and a page small.
 _FEW_DAYS = 3  # that fit on one plot of minutes
@@ -196,7 +196,10 @@ def minutes(
     time = np.concatenate([day.time for day in days])
     signals = {n: np.concatenate([day[n] for day in days]) for n in (sensor.id, *witnesses.ids)}
     sun = locate(site, time)
-    light, during = Light(witnesses, sun, signals), (time >= period[0]) & (time <= period[1])
+    light, during = (
+        ExpectedLight(witnesses, sun, signals),
+        (time >= period[0]) & (time <= period[1]),
+    )
     expected, own = light.expected(fault, during), light.watts(sensor)
     if not (sensor.constant or sensor.nominal):  # its usual level stands in for a constant
         usual = ratio(signals[sensor.id], expected.watts)[expected.watts > _BRIGHT]

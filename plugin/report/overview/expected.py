@@ -53,7 +53,7 @@ class Witnesses:
 
 
 @dataclass(frozen=True)
-class Light:
+class ExpectedLight:
     """The signals of a sensor and its witnesses, over some minutes."""
 
     witnesses: Witnesses

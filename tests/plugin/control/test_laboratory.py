@@ -8,7 +8,8 @@ import pytest
 
 from opcua_model.errors import RefusedError
 from plugin.control.decision import laboratory
-from plugin.control.decision.laboratory import Certificate
+from plugin.control.decision.laboratory import LabCertificate
+from plugin.control.identity import past_constants
 from plugin.control.status import snapshot
 from tests.cases import DHI, DNI, GHI, simulated
 from tests.command import heliocal
@@ -20,7 +21,7 @@ WINDOW = {"window": "12d"}
 
 
 def certify(service, name, day, **keys):
-    given = Certificate("Solar Lab", "25-1", service.case.time(day), **keys)
+    given = LabCertificate("Solar Lab", "25-1", service.case.time(day), **keys)
     words = laboratory.mark_certificate(service.ledger.record, "ana", name, given)
     service.refresh()
     return words
@@ -78,6 +79,28 @@ def test_a_mistyped_error_is_corrected_by_giving_it_again(tmp_path):
         service.day(22)
         assert service.in_force("ref").responsivity == pytest.approx(10.12)
         assert abs(errors(service, {"poa_2": SENSORS["poa_2"].true})["poa_2"]) < 0.3
+
+
+def test_a_second_certificate_does_not_reach_back_past_the_first(tmp_path):
+    with after_a_visit(tmp_path) as service:
+        certify(service, "ref", 19, as_found_percent=1.2)
+        service.day(21), service.day(22)
+        assert "No constant changes" in certify(service, "ref", 22, as_found_percent=1.5)
+        service.day(23), service.day(24)
+        found = errors(service, {name: SENSORS[name].true for name in PLANE})
+        assert max(map(abs, found.values())) < 0.3
+
+
+def test_past_data_is_corrected_by_the_new_certificate_too(tmp_path):
+    with after_a_visit(tmp_path) as service:
+        certify(service, "ref", 19, as_found_percent=1.2)
+        service.day(21)
+        record = service.ledger.record
+        settled = past_constants.settled(record.journal, record.config, service.snapshot.job)
+    for name in PLANE:
+        assert [s.responsivity for s in settled[name]] == [
+            pytest.approx(SENSORS[name].true, rel=0.003)
+        ] * len(settled[name])
 
 
 def test_a_certificate_says_nothing_of_the_reference_that_takes_its_place(tmp_path):
