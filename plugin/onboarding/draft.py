@@ -14,7 +14,7 @@ from plugin.config.rules import QUANTITIES
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import DIAGNOSTICS, RADIOMETERS
 from plugin.onboarding import entries, like_stations, naming, shapes
-from plugin.onboarding.entries import Entry, KeyPath, Tables
+from plugin.onboarding.entries import DraftKey, KeyPath, Tables
 from plugin.onboarding.proposal import UNRELATED, Selection
 from plugin.onboarding.signal import Proposal
 
@@ -72,7 +72,9 @@ class Draft:
 
     @property
     def has_a_reference(self) -> bool:
-        return any(table.get("reference", Entry()).value is True for table in self._tables.values())
+        return any(
+            table.get("reference", DraftKey()).value is True for table in self._tables.values()
+        )
 
     @property
     def templates(self) -> list[str]:
@@ -90,7 +92,7 @@ class Draft:
     def _put(
         self, place: KeyPath, value: Any = None, guess: str = "", todo: str = "", hint: str = ""
     ) -> None:
-        self._tables.setdefault(place[:-1], {})[place[-1]] = Entry(value, guess, todo, hint)
+        self._tables.setdefault(place[:-1], {})[place[-1]] = DraftKey(value, guess, todo, hint)
 
     def _without_a_plane(self) -> list[Proposal]:
         """They wait, so that the others can start. If no work is left, they stop the loading."""

@@ -11,20 +11,20 @@ KeyPath = tuple[str, ...]
 
 
 @dataclass
-class Entry:
+class DraftKey:
     value: Any = None  # None while it is to be filled in
     guess: str = ""
     todo: str = ""
     hint: str = ""  # for a key that may stay unset
 
-    def says_the_same(self, other: "Entry") -> bool:
+    def says_the_same(self, other: "DraftKey") -> bool:
         return (self.value, self.todo, self.hint) == (other.value, other.todo, other.hint)
 
 
-Tables = dict[KeyPath, dict[str, Entry]]
+Tables = dict[KeyPath, dict[str, DraftKey]]
 
 
-def lines(place: KeyPath, table: Mapping[str, Entry]) -> Iterator[str]:
+def lines(place: KeyPath, table: Mapping[str, DraftKey]) -> Iterator[str]:
     """A key may be dotted, as "read.serial" is."""
     yield f"[{_dotted(place)}]"
     for key, entry in table.items():

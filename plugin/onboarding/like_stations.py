@@ -9,7 +9,7 @@ from typing import Any
 from plugin.config.templates import LINKS, PLACEHOLDER
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.onboarding import ids, naming
-from plugin.onboarding.entries import Entry, Tables
+from plugin.onboarding.entries import DraftKey, Tables
 from plugin.onboarding.signal import Proposal
 
 _FEWEST_STATIONS, _FEWEST_SIGNALS = 3, 2  # with fewer, a template saves nothing
@@ -96,11 +96,13 @@ def folded(tables: Tables, like: LikeStations) -> Tables:
                 del tables[place]
     for proposal, station in like.extras.items():
         if not proposal.keys.get("travelling"):
-            tables["sensors", proposal.id].setdefault("station", Entry(station, "the tag"))
+            tables["sensors", proposal.id].setdefault("station", DraftKey(station, "the tag"))
     for station, folder in like.folders.items():
-        keys = {"template": Entry(like.template, "the tags"), f"fill.{_WORD}": Entry(folder)}
+        keys = {"template": DraftKey(like.template, "the tags"), f"fill.{_WORD}": DraftKey(folder)}
         given = tables.get(("stations", station), {})
-        metres = {key: Entry(hint="metres from the site's position") for key in ("east", "north")}
+        metres = {
+            key: DraftKey(hint="metres from the site's position") for key in ("east", "north")
+        }
         tables["stations", station] = keys | (given or metres)
     return tables
 

@@ -175,7 +175,7 @@ def _reduction(result: Result) -> str:
 def outcome(document: Document, result: Result) -> Rows:
     """Clause 7 d). Only for a certificate."""
     estimate, sensitivity = result.estimate, result.sensitivity
-    rows = [("Correction factor", f"{number(result.correction_factor, '.4f')} × the logged W/m²")]
+    rows = [("Correction factor", number(result.correction_factor, ".4f", "× the logged W/m²"))]
     if sensitivity:
         rows = [
             ("Constant R", number(sensitivity, unit=formatting.SENSITIVITY_UNIT)),

@@ -203,8 +203,9 @@ def test_an_estimate_with_nothing_but_factors_invents_nothing():
     page = shown(only(Result("ghi", estimate, relative=True)))
     assert page.row(GHI, "Factor CFG") == ["0.98000"]
     assert page.row(GHI, "Factor <b>") == ["1.0100"]
-    assert page.row("summary", "ghi")[2:] == ["–"] * 5
-    for label in ("Calibration factor", "Number of series", "Range of validity"):
+    assert page.row("summary", "ghi")[2:] == ["–"] * 3
+    assert page.row(GHI, "Correction factor") == ["not recorded"]
+    for label in ("Number of series", "Range of validity"):
         assert page.row(GHI, label) == ["not recorded"]
     assert page.row(GHI, "Turbidity") == ["Linke factor 2.0 to 4.0"]
     assert page.row(GHI, "Reduction formulae") == ["the procedure's correction functions"]
