@@ -110,6 +110,14 @@ def chain(document: Document, result: Result) -> list[TraceLink]:
     return [*estimate.chain, own]
 
 
+def source(document: Document, link: TraceLink) -> str:
+    if link.source != "certificate":
+        return link.source
+    references = (s for s in document.plant.sensors if s.id == link.sensor)
+    named = (s.certificate for s in references if s.calibrated_at == link.time)
+    return next(named, "") or "its own certificate"
+
+
 def procedure(document: Document, result: Result) -> Rows:
     """Clause 7 c)."""
     estimate, place = result.estimate, document.plant.site
@@ -145,7 +153,7 @@ def parameters(document: Document, result: Result) -> Rows:
 def _series(estimate: Estimate) -> str:
     covered, series = estimate.coverage, estimate.figures.get("series")
     counts = [] if series is None else [f"{series:.0f} series"]
-    if covered is not None:
+    if covered and covered.records:
         values = phrases.count(covered.records, "record" if series is None else "reading")
         counts.append(f"{values} on {phrases.count(covered.days, 'day')}")
     return ", ".join(counts) or NOT_RECORDED
@@ -153,7 +161,7 @@ def _series(estimate: Estimate) -> str:
 
 def _ranges(sensor: Sensor, estimate: Estimate) -> Rows:
     labels, covered = ("Solar elevation", "Irradiance", "Temperature"), estimate.coverage
-    if covered is None:
+    if not (covered and covered.records):
         return [(label, NOT_RECORDED) for label in labels]
     warmth = NOT_RECORDED
     if covered.temperature is not None:
@@ -202,7 +210,7 @@ def outcome(document: Document, result: Result) -> Rows:
 
 def _validity(sensor: Sensor, result: Result) -> str:
     covered = result.estimate.coverage
-    if covered is None:
+    if not (covered and covered.records):
         return NOT_RECORDED
     (_, elevation), (_, light), _ = _ranges(sensor, result.estimate)
     limits = result.curve.range if result.curve else covered.temperature

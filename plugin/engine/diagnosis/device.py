@@ -7,7 +7,7 @@ from functools import reduce
 from operator import or_
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from plugin.engine.diagnosis.survey import BLOCK, Survey, spells
 from plugin.engine.model.periods import Period, outside
@@ -25,7 +25,7 @@ _OF_A_REFERENCE = 0.5  # degrees
 _CLEARS = 0.8  # of the limit
 _BLOCKS = 4  # in a row, so that a wipe with a cloth is no fault
 _TURNS = 0.4 / MINUTE  # degrees a second: a tracker at noon, with the sun 40° high
-_STEPS_WITHIN = 21  # minutes
+_STEPS_WITHIN = 10  # minutes on each side
 _PASS = 45  # minutes on each side of solar noon, in which any tracker passes its flat position
 
 
@@ -123,7 +123,8 @@ def _out_of_level(
 def _half_a_step(angles: Floats) -> Floats:
     """Two angles of a turning tracker differ by that, if one is logged less often."""
     steps = np.nan_to_num(np.abs(np.diff(angles, prepend=angles[:, :1]))).max(axis=0)
-    return np.asarray(maximum_filter1d(steps, _STEPS_WITHIN) / 2)
+    around = sliding_window_view(np.pad(steps, _STEPS_WITHIN), 2 * _STEPS_WITHIN + 1)
+    return np.asarray(around.max(axis=1) / 2)
 
 
 def _flat_minutes(field: Field, plane: Plane) -> list[int]:

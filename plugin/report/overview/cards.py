@@ -28,7 +28,7 @@ class Episode:
 
 
 @dataclass(frozen=True)
-class AlarmList:
+class ShownAlarms:
     standing: tuple[Episode, ...]  # the gravest first
     past: tuple[Episode, ...]  # the newest first
     older: int  # that are over, and are not listed
@@ -51,7 +51,7 @@ class Card:
     life: Life
     trend: Trend | None
     chart: Chart | None
-    alarms: AlarmList
+    alarms: ShownAlarms
 
     @property
     def drift(self) -> tuple[str, float | None]:
@@ -72,7 +72,7 @@ class Overview:
     time: float
     preface: str
     cards: tuple[Card, ...]  # those that need attention, then those that are open, then the rest
-    alarms: AlarmList  # of the whole plant
+    alarms: ShownAlarms  # of the whole plant
     stale: bool = False  # the service has stopped
 
 
@@ -91,10 +91,10 @@ def overview(
     def episode(finding: Finding, drawn: bool = True) -> Episode:
         return Episode(finding, evidence.chart(job, source, lives, finding, now) if drawn else None)
 
-    def episodes(owner: str | None) -> AlarmList:
+    def episodes(owner: str | None) -> ShownAlarms:
         own = [f for f in gravest if f.sensor == owner]
         over = sorted((f for f in own if not f.active and f.type in FAULTS), key=lambda f: -f.start)
-        return AlarmList(
+        return ShownAlarms(
             tuple(episode(f) for f in own if f.active),
             tuple(episode(f, n < _MOST_DRAWN) for n, f in enumerate(over[:_MOST_LISTED])),
             len(over[_MOST_LISTED:]),

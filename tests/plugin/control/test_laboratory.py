@@ -14,6 +14,7 @@ from plugin.control.status import snapshot
 from tests.cases import DHI, DNI, GHI, simulated
 from tests.command import heliocal
 from tests.plugin.engine.pipeline.test_visits import SENSORS, toured
+from tests.plugin.report.pages import Page
 from tests.replay import replaying
 
 PLANE = "poa_1", "poa_2", "poa_3"
@@ -62,6 +63,12 @@ def test_every_constant_that_rested_on_it_is_worked_out_again(tmp_path, pruned):
         assert [len(service.found.changes[name]) for name in PLANE] == [1] * 3
         assert service.alarms == set()
         assert service.snapshot.job.plant["ref"].certificate == "certificate 25-1 of Solar Lab"
+    heliocal("report", tmp_path / "plant.toml", "--sensor", "poa_1", "-o", tmp_path / "r.html")
+    page = Page((tmp_path / "r.html").read_bytes())
+    assert ["ref", "certificate 25-1 of Solar Lab", "2025-06-19"] in [
+        r[:3] for r in page.rows["sensor-1"]
+    ]
+    assert (page.row("sensor-1", "Number of series") == ["not recorded"]) == pruned
 
 
 def test_where_every_change_needs_approval_these_wait_for_it(tmp_path):

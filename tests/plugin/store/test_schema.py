@@ -59,7 +59,7 @@ def holds(new, old):
         *product(("format_1", "format_1_varied"), [t for t in TABLES if t != "instruments"]),
         *product(("format_2",), [t for t in TABLES if t != "alarms"]),
         *product(("format_2_observed", "format_3"), ("runs", "results", "constants")),
-        *product(("format_4",), ("runs", "results", "constants", "holdings")),
+        *product(("format_4", "format_5"), ("runs", "results", "constants", "holdings")),
     ],
 )
 def test_every_released_record_is_read_whole(tmp_path, name, table):
