@@ -183,7 +183,8 @@ def _reduction(result: Result) -> str:
 def outcome(document: Document, result: Result) -> Rows:
     """Clause 7 d). Only for a certificate."""
     estimate, sensitivity = result.estimate, result.sensitivity
-    rows = [("Correction factor", number(result.correction_factor, ".4f", "× the logged W/m²"))]
+    factor = result.correction_factor
+    rows = [("Correction factor", f"{factor:.4f} × the logged W/m²" if factor else NOT_RECORDED)]
     if sensitivity:
         rows = [
             ("Constant R", number(sensitivity, unit=formatting.SENSITIVITY_UNIT)),
