@@ -244,7 +244,7 @@ def test_a_refused_write_is_told_once_and_tried_again(plant):
     world.scada.read_only = True
     world.start().days()
     assert "read-only" in world.alarms["WriteBackFailed"]
-    assert "enter 10 there" in world.alarms["CalibrationDrift"]
+    assert "enter 10.000 there" in world.alarms["CalibrationDrift"]
     assert len(world.lines("write failed")) == 1
     world.scada.read_only = False
     world.minutes()
@@ -354,7 +354,7 @@ def test_the_reference_is_never_written_over_and_its_changed_tag_holds_all_resul
     world.start()
     assert (world.scada.writes, world.snapshot.in_force["dni"].sensitivity) == ([], 8.0)
     assert "the constant of the reference dni" in world.candidate.entry.detail
-    with pytest.raises(RefusedError, match="put its certificate in the config"):
+    with pytest.raises(RefusedError, match="give its certificate to mark-certificate"):
         world.ledger.field_work.mark_correction("ana", "dni")
 
 

@@ -64,7 +64,7 @@ def doubts(values, partners=("ref",), anchor=10.0, earlier=None, tolerance=2.0, 
     """Each sensor's constant in use is 9. `c` lies in another plane."""
     roles = {"ref": "global", "a": "global", "b": "global", "c": "tilted", "dni": "direct"}
     sensors = [Sensor(name, role, tolerance_percent=tolerance) for name, role in roles.items()]
-    sensors[3] = Sensor("c", "tilted", plane="roof", tolerance_percent=2.0)
+    sensors[3] = Sensor("c", "tilted", plane=Plane(tilt=30), tolerance_percent=2.0)
     plant = Plant(Site("", 38.0, -8.0), (*sensors, Sensor("van", "global", travelling=True)))
     chain = TraceLink(partners[0], "certificate", 1.0), TraceLink("ref", "certificate", 1.0)
     results = {

@@ -195,7 +195,7 @@ def test_a_replay_says_that_it_is_one_and_lists_all_that_its_command_does(tmp_pa
         for change in sensor["changes"]
     ]
     rows = page.rows["replay"]
-    assert changes and [[r[0], r[1], r[3]] for r in rows if r[-1] in ("yes", "no")] == changes
+    assert changes and [[r[0], r[1], r[-3]] for r in rows if r[-1] in ("yes", "no")] == changes
     listed = [re.search(r"\((\w+)\)$", r[0]) for r in rows]
     assert sorted(m[1] for m in listed if m) == sorted(a["type"] for a in found["alarms"])
     assert "Past alarms of the whole plant" in page.text["overview"]
