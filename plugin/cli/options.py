@@ -15,7 +15,7 @@ from plugin.config.model import Config
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The plant's TOML config.")]
 ConfigPaths = Annotated[
-    list[Path], typer.Argument(metavar="CONFIG...", help="The TOML config of each plant.")
+    list[Path], typer.Argument(metavar="CONFIG", help="The TOML config of each plant.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
 PasswordVariable = Annotated[

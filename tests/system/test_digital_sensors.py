@@ -69,7 +69,11 @@ async def test_a_knock_and_a_stopped_fan_are_named_within_the_hour_and_a_new_ser
         await eventually(lambda: service.runs)
         await until(read, "Sensors.b.Serial", lambda serial: serial == "SR-1")
         assert not {kind for _, kind in service.alarm_states.standing} & {"DeviceFault"}
-        rig.clock.now = NOON + 300 + 45 * 60
+        latest, tags = service.link.live.latest, (tag_id("a.tilt"), tag_id("b.fan"))
+        for _ in range(25):  # in small steps: a silent tag would count as unchanged
+            rig.clock.now += 120
+            await scada.catch_up()
+            await eventually(lambda: all(latest[tag][0] >= rig.clock.now for tag in tags))
         for name, words in (("a", "1.5° out of its plane"), ("b", "fan runs at 0 rpm")):
             await until(read, f"Sensors.{name}.Alarms.DeviceFault.Active", bool)
             await until(read, f"Sensors.{name}.StatusText", lambda text, w=words: w in text)

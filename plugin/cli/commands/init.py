@@ -62,7 +62,11 @@ def init(
     ] = None,
     plant_use: Annotated[
         PlantUse | None,
-        typer.Option(case_sensitive=False, help="How the plant takes a constant. Else it asks."),
+        typer.Option(
+            metavar="HOW",
+            case_sensitive=False,
+            help=f"How the plant takes a constant: {', '.join(PLANT_USES)}. Else it asks.",
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any config key.")

@@ -4,7 +4,7 @@ import pytest
 
 from plugin.control.decision import limits
 from plugin.control.identity.plant_constants import Scaling
-from plugin.engine.model.plant import Curve, Plant, Sensor, Site, TraceLink
+from plugin.engine.model.plant import Curve, Plane, Plant, Sensor, Site, TraceLink
 from plugin.engine.model.results import BY_VISIT, Estimate, Result
 
 
