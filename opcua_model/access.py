@@ -18,8 +18,9 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from opcua_model.encoding import fault
 from opcua_model.endpoint import Endpoint
 from opcua_model.errors import ServerError
+from opcua_model.refusals import Refusals
 from opcua_model.users import HASHER, User, fingerprint, read_users
-from opcua_model.values import ServerSettings
+from opcua_model.values import RefusedAccess, ServerSettings
 
 FAILURE_PAUSE_S = 0.5  # after a wrong password, before the next one from that address is tried
 MAX_TOKEN_BYTES = 4096
@@ -37,10 +38,10 @@ log = structlog.get_logger()
 
 
 class Gate:
-    """Each refusal is logged with its reason, and raised as the status that the client gets."""
+    """Each refusal is stored with its reason, and raised as the status that the client gets."""
 
-    def __init__(self, settings: ServerSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: ServerSettings, refusals: Refusals) -> None:
+        self.settings, self._refusals = settings, refusals
         self.endpoint = Endpoint(settings)
         read_users(settings.users)  # a damaged file is reported at start, not at the first login
         self._hashing = asyncio.Lock()
@@ -51,12 +52,12 @@ class Gate:
         if not self.settings.secure:
             return
         if channel_certificate is None:
-            raise _refuse("BadSecurityPolicyRejected", host, "it must sign and encrypt")
+            raise self._refuse("BadSecurityPolicyRejected", host, "it must sign and encrypt")
         name = f"its certificate {fingerprint(channel_certificate)}"
         if not self.settings.is_trusted(channel_certificate):
-            raise _refuse("BadCertificateUntrusted", host, f"{name} has not been trusted")
+            raise self._refuse("BadCertificateUntrusted", host, f"{name} has not been trusted")
         if not self.settings.is_in_date(channel_certificate):
-            raise _refuse("BadCertificateTimeInvalid", host, f"{name} is out of date")
+            raise self._refuse("BadCertificateTimeInvalid", host, f"{name} is out of date")
 
     async def log_in(
         self, request: ua.ActivateSessionParameters, nonce: bytes, host: str
@@ -65,15 +66,22 @@ class Gate:
         token: object = request.UserIdentityToken
         try:
             if isinstance(token, ua.UserNameIdentityToken):
-                password = await asyncio.to_thread(self._password, token, nonce, host)
+                if token.Password and not (token.EncryptionAlgorithm or self.settings.secure):
+                    reason = "it sent a password in the clear"
+                    raise self._refuse("BadIdentityTokenRejected", host, reason)
+                password = await asyncio.to_thread(self._password, token, nonce)
                 return await self._by_password(token.UserName or "", password, host)
             if isinstance(token, ua.X509IdentityToken):
                 return self._by_certificate(token, request.UserTokenSignature, nonce, host)
         except (ValueError, TypeError, KeyError, InvalidSignature):
-            raise _refuse("BadIdentityTokenInvalid", host, "its token proves nothing") from None
+            raise self._refuse(
+                "BadIdentityTokenInvalid", host, "its token proves nothing"
+            ) from None
         anonymous = not token or isinstance(token, ua.AnonymousIdentityToken)
         if not (anonymous and self.settings.anonymous_read):
-            raise _refuse("BadIdentityTokenRejected", host, "it needs a password or a certificate")
+            raise self._refuse(
+                "BadIdentityTokenRejected", host, "it needs a password or a certificate"
+            )
         return None
 
     def current(self, user: User) -> User | None:
@@ -82,6 +90,11 @@ class Gate:
         credentials = (user.password_hash, user.fingerprint)
         return now if now and (now.password_hash, now.fingerprint) == credentials else None
 
+    def _refuse(self, verdict: str, host: str, reason: str) -> UaStatusCodeError:
+        log.warning("client refused", client=host, reason=reason)
+        self._refusals.note(RefusedAccess(host, "login", reason))
+        return fault(verdict)
+
     def _users(self) -> dict[str, User]:
         try:
             return read_users(self.settings.users)
@@ -89,13 +102,11 @@ class Gate:
             log.error("no user can log in", reason=str(error))
             return {}
 
-    def _password(self, token: ua.UserNameIdentityToken, nonce: bytes, host: str) -> bytes:
+    def _password(self, token: ua.UserNameIdentityToken, nonce: bytes) -> bytes:
         sent = token.Password or b""
         if len(sent) > MAX_TOKEN_BYTES:
             raise ValueError
         if not token.EncryptionAlgorithm:
-            if sent and not self.settings.secure:
-                raise _refuse("BadIdentityTokenRejected", host, "it sent a password in the clear")
             return sent
         decrypt, size = DECRYPTERS[token.EncryptionAlgorithm], self.endpoint.key.key_size // 8
         blocks = (sent[at : at + size] for at in range(0, len(sent), size))
@@ -124,7 +135,7 @@ class Gate:
                 return user
             # An unknown name stays out of the log: it may be a password in the wrong field.
             reason = f"wrong password for {name}" if user else "unknown user"
-            raise _refuse("BadUserAccessDenied", host, reason)
+            raise self._refuse("BadUserAccessDenied", host, reason)
 
     def _pause_s(self, host: str) -> float:
         return max(self._paused_until.get(host, 0.0) - time.monotonic(), 0.0)
@@ -146,9 +157,11 @@ class Gate:
         shown = fingerprint(der)
         user = next((one for one in self._users().values() if one.fingerprint == shown), None)
         if user is None:
-            raise _refuse("BadUserAccessDenied", host, f"no user has certificate {shown}")
+            raise self._refuse("BadUserAccessDenied", host, f"no user has certificate {shown}")
         if not self.settings.is_in_date(der):
-            raise _refuse("BadUserAccessDenied", host, f"{user.name}'s certificate is out of date")
+            raise self._refuse(
+                "BadUserAccessDenied", host, f"{user.name}'s certificate is out of date"
+            )
         return user
 
 
@@ -159,8 +172,3 @@ def _verify(user: User | None, password: bytes) -> bool:
     with contextlib.suppress(argon2.exceptions.VerificationError, ValueError):
         return HASHER.verify(user.password_hash, password)
     return False
-
-
-def _refuse(verdict: str, host: str, reason: str) -> UaStatusCodeError:
-    log.warning("client refused", client=host, reason=reason)
-    return fault(verdict)

@@ -48,7 +48,7 @@ class CommandTags:
         given = NumberedCommand(path, 0, Operation(name), sensor, user.name if user else "")
         try:
             given = replace(given, number=_whole_number(written or NULL))
-            permissions.name_of(user, RULES[given.action].role)
+            self._commands.allowed(user, RULES[given.action].role, name, path)
         except RefusedError as error:
             self._show(refused(given, error))
             return error.refusal.value
@@ -70,7 +70,8 @@ class CommandTags:
         late: RefusedError | None,
     ) -> str:
         try:
-            who = permissions.name_of(user, permissions.role_to_write(f"{group}.{name}"))
+            role = permissions.role_to_write(f"{group}.{name}")
+            who = self._commands.allowed(user, role, name, group)
             value = _argument(name, written)
             if late:
                 raise late

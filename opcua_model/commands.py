@@ -11,7 +11,9 @@ from opcua_model import operations
 from opcua_model.alarm_list import AlarmList
 from opcua_model.errors import Refusal, RefusedError
 from opcua_model.operations import CANDIDATE, RULES
-from opcua_model.values import Backend, Command, NumberedCommand
+from opcua_model.refusals import Refusals
+from opcua_model.users import AccessRole, User
+from opcua_model.values import Backend, Command, NumberedCommand, RefusedAccess
 
 _Answer = TypeVar("_Answer")
 _CUT_SHORT = "It was begun, and the service stopped. See whether it took effect."
@@ -20,9 +22,21 @@ log = structlog.get_logger()
 
 
 class Commands:
-    def __init__(self, alarms: AlarmList, backend: Backend) -> None:
-        self._alarms, self._backend = alarms, backend
+    def __init__(self, alarms: AlarmList, backend: Backend, refusals: Refusals) -> None:
+        self._alarms, self._backend, self._refusals = alarms, backend, refusals
         self._running: set[asyncio.Task[Any]] = set()
+
+    def allowed(self, user: User | None, role: AccessRole, what: str, path: str) -> str:
+        """The name of a user who has the role. Anyone else is refused, and put on record."""
+        if user and user.role >= role:
+            return user.name
+        who = (
+            f"{user.name} has the role {user.role.name.lower()}" if user else "Nobody is logged in"
+        )
+        reason = f"{who}, and this needs the role {role.name.lower()}."
+        sensor = path.split(".")[1] if path.startswith("Sensors.") else None
+        self._refusals.note(RefusedAccess(user.name if user else "anonymous", what, reason, sensor))
+        raise RefusedError(reason, Refusal.DENIED)
 
     async def uninterrupted(self, work: Coroutine[Any, Any, _Answer]) -> _Answer:
         """It runs to its end even if the caller is cancelled, as it is when its client leaves."""

@@ -24,6 +24,11 @@ from opcua_model.variables import of_candidate, of_observation, trended
 
 NO_TIME_YEAR = 1601  # how a request leaves a time out
 _EVENTS_PER_TURN = 50  # of the event loop
+# A past value has its source time alone (OPC 10000-11, 4.3). Many clients ask for both by default.
+_WITHOUT_SOURCE_TIME = {
+    ua.TimestampsToReturn.Server: "BadTimestampNotSupported",
+    ua.TimestampsToReturn.Neither: "BadTimestampsToReturnInvalid",
+}
 
 log = structlog.get_logger()
 
@@ -53,6 +58,8 @@ class HistoryReader:
             return _empty("Good")
         try:
             if part and of_values:
+                if verdict := _WITHOUT_SOURCE_TIME.get(request.TimestampsToReturn):
+                    raise fault(verdict)
                 return await self._values(path, part, details, wanted)
             return await self._events(path, details, wanted)
         except UaStatusCodeError as refusal:
@@ -69,7 +76,7 @@ class HistoryReader:
         trend = await self._trend(*_owner_and_name(path))
         positions = _left([time for time, _ in trend], details, wanted, details.ReturnBounds)
         values = [
-            Value(variant(trend[at][1], part.data_type), trend[at][0]).encoded()
+            Value(variant(trend[at][1], part.data_type), trend[at][0]).encoded(is_present=False)
             for at in positions[: _page_size(details)]
         ]
         return _page(ua.HistoryData(values), len(values), positions[len(values) :], details)

@@ -27,6 +27,9 @@ NOTIFICATIONS = 10_000  # in one message
 QUEUED_VALUES = 100  # for each monitored item
 QUEUED_EVENTS = 10_000
 UNACKNOWLEDGED_MESSAGES = 50  # kept for Republish, for each subscription
+ACKNOWLEDGEMENT_S = (5.0, 600.0)  # a message that waits longer for one counts as lost
+CUT_OFF_CLIENTS = 1_000  # that are remembered, to send them the alarm list when they return
+REFUSALS, REFUSALS_S = 30, 3_600.0  # so many different ones are stored in so long
 EVENT_FILTER_CLAUSES = 1_000
 BROWSE_CONTINUATIONS = 100  # for each session
 HISTORY_PAGE = 1_000
@@ -38,10 +41,12 @@ TRANSPORT = TransportLimits(CHUNK_BYTES, CHUNK_BYTES, MESSAGE_BYTES // 8000, MES
 
 
 def counted(operations: Sequence[Any] | None) -> Sequence[Any]:
-    """The operations of a request, unless they are too many."""
-    if operations and len(operations) > NODES_PER_REQUEST:
+    """The operations of a request, unless there are none or too many."""
+    if not operations:
+        raise fault("BadNothingToDo")
+    if len(operations) > NODES_PER_REQUEST:
         raise fault("BadTooManyOperations")
-    return operations or []
+    return operations
 
 
 async def in_turns(operations: Sequence[Any] | None, serve: Callable[[Any], Any]) -> list[Any]:

@@ -6,7 +6,6 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIdNames
 
 from opcua_model.encoding import path_of
-from opcua_model.errors import Refusal, RefusedError
 from opcua_model.operations import RULES
 from opcua_model.users import AccessRole, User
 from opcua_model.values import Operation
@@ -28,16 +27,6 @@ _BY_METHOD = {str(operation): operation for operation in Operation} | {
 
 def operation_of(method: str) -> Operation | None:
     return _BY_METHOD.get(method)
-
-
-def name_of(user: User | None, role: AccessRole) -> str:
-    """Refuses a user who lacks the role."""
-    if user is None or user.role < role:
-        who = (
-            f"{user.name} has the role {user.role.name.lower()}" if user else "Nobody is logged in"
-        )
-        raise RefusedError(f"{who}, and this needs the role {role.name.lower()}.", Refusal.DENIED)
-    return user.name
 
 
 def may_call(user: User | None, method: ua.NodeId) -> bool:

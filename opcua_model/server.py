@@ -12,8 +12,10 @@ from opcua_model.access import Gate
 from opcua_model.alarm_list import AlarmList
 from opcua_model.command_tags import CommandTags
 from opcua_model.commands import Commands
+from opcua_model.errors import RefusedError
 from opcua_model.history import HistoryReader
 from opcua_model.internals.stack import listening
+from opcua_model.refusals import Refusals
 from opcua_model.space import Space
 from opcua_model.tree import Tree
 from opcua_model.values import (
@@ -58,7 +60,8 @@ class ModelServer:
         self._space = Space(Tree(plant))
         self._variables = Variables(self._space, plant, backend, clock)
         self._conditions = AlarmList(self._space, plant, backend, saved_alarms, clock)
-        self._commands = Commands(self._conditions, backend)
+        self._refusals = Refusals(backend)
+        self._commands = Commands(self._conditions, backend, self._refusals)
         self._command_tags = CommandTags(self._space, plant, self._commands, clock)
         self._history = HistoryReader(self._space.tree, self._conditions, backend)
         self._running = contextlib.AsyncExitStack()
@@ -66,8 +69,9 @@ class ModelServer:
     async def start(self) -> None:
         """Listen on the endpoint. Raises `ServerError`, or its subclass `ListenError`."""
         parts = self._space, self._conditions, self._commands, self._command_tags, self._history
+        self._running.push_async_callback(self._save_last_refusals)
         self._running.push_async_callback(self._commands.finish)
-        stack = listening(Gate(self._settings), self._version, *parts)
+        stack = listening(Gate(self._settings, self._refusals), self._version, *parts)
         ticker = asyncio.create_task(self._tick(await self._running.enter_async_context(stack)))
         self._running.push_async_callback(asyncio.wait, [ticker])
         self._running.callback(ticker.cancel)
@@ -131,11 +135,16 @@ class ModelServer:
         """Carry out a command that came by a tag in the plant, unless there is an `objection`."""
         return await self._commands.uninterrupted(self._commands.once(given, arguments, objection))
 
+    async def _save_last_refusals(self) -> None:
+        with contextlib.suppress(RefusedError):  # they are in the log
+            await self._refusals.save()
+
     async def _tick(self, tick_the_stack: Callable[[], Awaitable[None]]) -> None:
+        duties = tick_the_stack, self._variables.tick, self._conditions.tick, self._refusals.save
         failing: set[object] = set()
         while True:
             await asyncio.sleep(TICK_S)
-            for duty in (tick_the_stack, self._variables.tick, self._conditions.tick):
+            for duty in duties:
                 try:
                     await duty()
                     failing.discard(duty)

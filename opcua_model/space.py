@@ -21,7 +21,7 @@ class Value:
     time: float | None
     quality: str = "Good"  # the name of a status code
 
-    def encoded(self) -> ua.DataValue:
+    def encoded(self, is_present: bool = True) -> ua.DataValue:
         """A Bad status goes with no value, and no value with a Bad status."""
         bad = self.quality.startswith("Bad")
         quality = "BadNoData" if self.variant is NULL and not bad else self.quality
@@ -29,7 +29,7 @@ class Value:
             NULL if bad else self.variant,
             status(quality),
             SourceTimestamp=moment(self.time),  # type: ignore[arg-type]
-            ServerTimestamp=datetime.now(UTC),  # type: ignore[arg-type]
+            ServerTimestamp=datetime.now(UTC) if is_present else None,  # type: ignore[arg-type]
         )
 
 

@@ -313,6 +313,14 @@ class NumberedCommand:
         return f"{self.action} {self.number} {verdict}: {self.words}"
 
 
+@dataclass(frozen=True)
+class RefusedAccess:
+    who: str  # the user if one is logged in, and else the client's address or nothing
+    what: str  # "login", or the command's name
+    reason: str
+    sensor: str | None = None
+
+
 class Backend(Protocol):
     """What the server asks of the application. Every call is made on the event loop."""
 
@@ -342,6 +350,9 @@ class Backend(Protocol):
 
     async def record_outcome(self, done: NumberedCommand) -> None:
         """Of a command whose number was just used. May raise `RefusedError`."""
+
+    async def record_refusal(self, refused: RefusedAccess) -> None:
+        """Of a login, or of a command that needs a higher role. May raise `RefusedError`."""
 
     async def command(self, command: Command) -> str:
         """Carry it out and return a line for the caller, or raise `RefusedError`.

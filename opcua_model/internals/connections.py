@@ -2,6 +2,7 @@
 # mypy: allow-untyped-calls
 
 import asyncio
+from contextlib import suppress
 from typing import Any
 
 import structlog
@@ -27,6 +28,18 @@ class Listener(BinaryServer):
     def _make_protocol(self) -> OPCUAProtocol:
         shared = (self._policies, self.clients, self.closing_tasks, self.limits)
         return _Connection(self._served, self.iserver, *shared)
+
+    async def keep_listening(self) -> None:
+        """On Windows, asyncio closes the socket for good when a client resets during an accept."""
+        server: Any = self._server
+        if server.sockets and all(each.fileno() != -1 for each in server.sockets):
+            return
+        if server.sockets:
+            log.warning("the listening socket was closed, and is opened again", port=self.port)
+        with suppress(OSError, ValueError):
+            server.close()
+        loop = asyncio.get_running_loop()
+        self._server = await loop.create_server(self._make_protocol, self.hostname, self.port)
 
     async def stop(self) -> None:
         """asyncua would wait for a client that reads no answers."""

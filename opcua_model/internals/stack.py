@@ -61,6 +61,7 @@ async def listening(
     async def tick() -> None:
         sessions.expire()
         nodes.state(server.changing())
+        await listener.keep_listening()
 
     try:
         yield tick

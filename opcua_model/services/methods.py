@@ -61,7 +61,8 @@ class Methods:
             bound = bound.bind(method=name)
             operation, user = permissions.operation_of(name), ""
             if operation:
-                user = permissions.name_of(session.current_user(), RULES[operation].role)
+                role = RULES[operation].role
+                user = self._commands.allowed(session.current_user(), role, name, path)
                 bound = bound.bind(user=user)
                 if late:
                     raise late

@@ -117,6 +117,7 @@ class ValueItem(Item):
 
     def begin(self, value: ua.DataValue) -> None:
         """Report the present value even if the client has had it, unless it is on its way."""
+        self.owner.sample_now(self)
         if not self._queue and self.mode != Mode.Disabled:
             self._last, self._unsampled = None, [value]
             self.sample()

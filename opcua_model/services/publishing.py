@@ -2,6 +2,7 @@
 
 A message is made only when a request is there to carry it, and kept until it is acknowledged.
 So during a cut the values wait in their items' queues, and what was on the wire can be had again.
+Many clients do not ask for that, or ask too late. They are sent the present state instead.
 """
 
 import asyncio
@@ -70,6 +71,7 @@ class PublishQueue:
         A new message that overtook the old ones would leave it with an old value.
         """
         subscription.touch()
+        subscription.kept.cut()
         if subscription.kept.available or self.is_node_opcua:
             subscription.paused_until = time.monotonic() + _TO_ASK_AGAIN_S
             self._due.pop(subscription, None)
@@ -113,9 +115,16 @@ class PublishQueue:
 
 
 class ClientSubscription:
-    def __init__(self, number: int, publisher: PublishQueue, ended: Callable[[Item], None]) -> None:
-        """`ended` is told of each item that ends with it."""
-        self.id, self.publisher, self._ended = number, publisher, ended
+    def __init__(
+        self,
+        number: int,
+        publisher: PublishQueue,
+        ended: Callable[[Item], None],
+        catch_up: Callable[["ClientSubscription"], None],
+    ) -> None:
+        """`ended` is told of each item that ends with it. `catch_up` queues the present state."""
+        self.id, self.publisher = number, publisher
+        self._ended, self._catch_up = ended, catch_up
         publisher.subscriptions[number] = self
         self.items: dict[int, Item] = {}
         self.enabled, self.priority, self.interval_ms = True, 0, 0.0
@@ -123,6 +132,7 @@ class ClientSubscription:
         self.kept = Retransmission()
         self.paused_until = 0.0  # on the monotonic clock
         self._unattended, self._quiet = 0, math.inf  # cycles; the first has a message in any case
+        self._is_heard = True  # the client has asked for a message since the last cycle, or waits
         self._ready: dict[Item, None] = {}
         self._to_sample: dict[float, tuple[asyncio.TimerHandle, dict[ValueItem, None]]] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -150,7 +160,15 @@ class ClientSubscription:
         self._cycle_in(0.0 if self._timer is None else self.interval_ms)
 
     def touch(self) -> None:
-        self._unattended = 0
+        self._unattended, self._is_heard = 0, True
+
+    @property
+    def event_items(self) -> list[Item]:
+        return [item for item in self.items.values() if item.is_for_events]
+
+    @property
+    def has_events_under_way(self) -> bool:
+        return self.kept.holds_events or any(item.has_news for item in self.event_items)
 
     def move_to(self, publisher: PublishQueue) -> None:
         if publisher is not self.publisher:
@@ -209,10 +227,13 @@ class ClientSubscription:
         self._unattended = 0 if self.publisher.requests else self._unattended + 1
         if self._unattended > self.lifetime:
             self.end("BadTimeout")
-        elif time.monotonic() >= self.paused_until and (
-            (self.enabled and self._ready) or self._quiet >= self.keep_alive
-        ):
-            self.publisher.offer(self)
+        elif time.monotonic() >= self.paused_until:
+            if self._is_heard and self.kept.leaves_a_gap:
+                self.kept.gap_closed()
+                self._catch_up(self)
+            if (self.enabled and self._ready) or self._quiet >= self.keep_alive:
+                self.publisher.offer(self)
+        self._is_heard = bool(self.publisher.requests)
 
     def message(self) -> ua.PublishResult:
         """With nothing to report, a keep-alive: that names the next number and does not use it."""

@@ -3,8 +3,8 @@
 import itertools
 import secrets
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol
 
 import structlog
@@ -53,7 +53,7 @@ class ClientSession:
         self.login: User | None = None
         self.activated = False
         self.closed = False  # it then only keeps its subscriptions, for a transfer
-        self.has_missed_events = False  # it asked for subscriptions that it could not have
+        self.has_missed_events = False  # it asked for a session or subscriptions that are gone
         self.publisher = PublishQueue(wanted.ClientDescription.ProductUri == "NodeOPCUA-Client")
         self.browses: dict[bytes, Any] = {}  # by continuation point
         self._gate = gate
@@ -73,10 +73,14 @@ class ClientSession:
         """Nothing tells one anonymous client in the clear from another."""
         return bool(self.login or self.certificate)
 
+    @property
+    def client(self) -> Hashable:
+        """The same for every session of one application and user."""
+        return self.certificate, self._application, self.login
+
     def may_succeed(self, other: "ClientSession") -> bool:
-        """Whether it is of the same client and user, and so may take the other's subscriptions."""
-        own, theirs = ((s.certificate, s._application, s.login) for s in (self, other))
-        return other is self or (self.is_proven and own == theirs)
+        """Whether it may take the other's subscriptions."""
+        return other is self or (self.is_proven and self.client == other.client)
 
 
 class Sessions:
@@ -85,6 +89,10 @@ class Sessions:
         self._by_token: dict[ua.NodeId, ClientSession] = {}
         self._numbers = itertools.count(secrets.randbelow(2**30) + 1)
         self.counts = Counter[str]()  # by the names of the server's diagnostics
+        # Clients that lost their link while they listened to events:
+        self._cut_off: deque[Hashable] = deque(maxlen=limits.CUT_OFF_CLIENTS)
+        # Addresses and certificates that have just asked for a session that is gone:
+        self._too_late: deque[Hashable] = deque(maxlen=limits.CUT_OFF_CLIENTS)
 
     def __iter__(self) -> Iterator[ClientSession]:
         return iter(list(self._by_token.values()))
@@ -97,6 +105,9 @@ class Sessions:
         for unused in (each for each in self if each.channel is channel and not each.activated):
             self._drop(unused)
         session = ClientSession(next(self._numbers), self._gate, channel, wanted)
+        if (origin := (channel.host, channel.certificate)) in self._too_late:
+            self._too_late.remove(origin)
+            session.has_missed_events = True
         self._by_token[session.token] = session
         return session
 
@@ -104,6 +115,8 @@ class Sessions:
         self, channel: ClientChannel, token: ua.NodeId, request: ua.ActivateSessionParameters
     ) -> ClientSession:
         """On another connection, only for the same client and user."""
+        if token not in self._by_token:  # such as one from before a restart
+            self._too_late.append((channel.host, channel.certificate))
         session = self._open(token)
         nonce = session.nonce
         if session.channel is not channel:
@@ -140,6 +153,21 @@ class Sessions:
             raise fault("BadSessionIdInvalid")
         return session
 
+    def may_have_missed_events(self, session: ClientSession) -> bool:
+        """A silent cut leaves the client's old session connected, with events that go nowhere."""
+        others = (each for each in self if each is not session and each.client == session.client)
+        theirs = (found for each in others for found in each.publisher.subscriptions.values())
+        return (
+            session.has_missed_events
+            or session.client in self._cut_off
+            or any(subscription.has_events_under_way for subscription in theirs)
+        )
+
+    def _note_cut(self, session: ClientSession) -> None:
+        listens = any(each.event_items for each in session.publisher.subscriptions.values())
+        if listens and session.client not in self._cut_off:
+            self._cut_off.append(session.client)
+
     def uses(self, channel: ClientChannel) -> bool:
         return any(each.channel is channel and each.activated for each in self)
 
@@ -148,6 +176,7 @@ class Sessions:
         for session in (each for each in self if each.channel is channel):
             session.channel = None
             session.publisher.requests.clear()
+            self._note_cut(session)
             if not session.activated:
                 self._drop(session)
 
@@ -162,6 +191,7 @@ class Sessions:
             idle_s = time.monotonic() - session.last_seen
             if not session.closed and idle_s > session.timeout_s:
                 self.counts["SessionTimeoutCount"] += 1
+                self._note_cut(session)
                 self.close(session, keep_subscriptions=True)
             elif session.closed and (
                 idle_s > limits.SUBSCRIPTION_LIFETIME_S or not session.publisher.subscriptions

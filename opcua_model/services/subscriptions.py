@@ -1,5 +1,6 @@
 """The requests that make, change, move and end subscriptions and their items."""
 
+import asyncio
 import itertools
 import math
 import secrets
@@ -33,11 +34,13 @@ class Subscriptions:
         # After a restart, a client's old number must not be that of another's subscription.
         self._numbers = itertools.count(secrets.randbelow(2**30) + 1)
         self._item_count = 0
+        self._refreshing: set[asyncio.Task[None]] = set()
 
     async def create(self, session: ClientSession, wanted: ua.CreateSubscriptionParameters) -> Any:
         if len(session.publisher.subscriptions) >= limits.SUBSCRIPTIONS_PER_SESSION:
             raise fault("BadTooManySubscriptions")
-        new = ClientSubscription(next(self._numbers), session.publisher, self._unwatch)
+        number = next(self._numbers)
+        new = ClientSubscription(number, session.publisher, self._unwatch, self._catch_up)
         new.enabled = wanted.PublishingEnabled
         new.configure(wanted, session.timeout_s)
         self._sessions.counts["CumulatedSubscriptionCount"] += 1
@@ -74,7 +77,8 @@ class Subscriptions:
             known = found.kept.acknowledge(one.SequenceNumber)
             return status("Good" if known else "BadSequenceNumberUnknown")
 
-        results = [acknowledge(one) for one in counted(wanted.SubscriptionAcknowledgements)]
+        given = wanted.SubscriptionAcknowledgements
+        results = [acknowledge(one) for one in counted(given)] if given else []
         deadline = time.monotonic() + (timeout_ms / 1000 or math.inf)
         session.publisher.request(PublishRequest(reply, results, deadline))
 
@@ -110,6 +114,19 @@ class Subscriptions:
         for item in subscription.items.values():
             self._begin(session, item)
 
+    def _catch_up(self, subscription: ClientSubscription) -> None:
+        (session,) = (s for s in self._sessions if s.publisher is subscription.publisher)
+        self.resend(session, subscription)
+        if items := subscription.event_items:
+            self._refreshing.add(task := asyncio.create_task(self._refresh(items)))
+            task.add_done_callback(self._refreshing.discard)
+
+    async def _refresh(self, items: list[Item]) -> None:
+        """Clients do not ask for a refresh by themselves, and would show old alarms for good."""
+        async for event in self._alarms.refresh(cleared_too=True):
+            for item in items:
+                item.offer(event)
+
     async def create_items(
         self, session: ClientSession, wanted: ua.CreateMonitoredItemsParameters
     ) -> Any:
@@ -128,10 +145,8 @@ class Subscriptions:
             subscription, number = session.subscription(wanted.SubscriptionId), next(self._numbers)
             item = subscription.items[number] = self._watch(subscription, request)
             self._begin(session, item)
-            if item.is_for_events and session.has_missed_events:
-                # Clients never ask for a refresh by themselves, and would show old alarms for good.
-                async for event in self._alarms.refresh(cleared_too=True):
-                    item.offer(event)
+            if item.is_for_events and self._sessions.may_have_missed_events(session):
+                await self._refresh([item])
             return ua.MonitoredItemCreateResult(status("Good"), ua.IntegerId(number), *_given(item))
 
         return await in_turns(requests, create)

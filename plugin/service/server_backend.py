@@ -8,13 +8,14 @@ from opcua_model import values
 from opcua_model.errors import Refusal, RefusedError
 from opcua_model.values import AlarmAction, AlarmState, Command, NumberedCommand, Operation
 from plugin.control.decision.ledger import Ledger
-from plugin.control.identity.record import COMMAND
+from plugin.control.identity.record import COMMAND, DENIED
 from plugin.control.status import alarm_log
 from plugin.control.status.snapshot import Snapshot
 from plugin.service import node_values
 from plugin.service.live_values import LiveValues
 from plugin.store.database import StoreError
 from plugin.store.journal import Store
+from plugin.store.records import SERVICE
 from plugin.store.store_thread import StoreThread
 
 _Answer = TypeVar("_Answer")
@@ -89,6 +90,16 @@ class ServerBackend:
             with store.database.transaction():
                 store.journal.commands.save(done)
                 self._ledger.record.line(done.user, COMMAND, done.sensor, detail=done.outcome)
+
+        await self._change(save)
+
+    async def record_refusal(self, refused: values.RefusedAccess) -> None:
+        def save(store: Store) -> None:
+            detail = f"{refused.what}: {refused.reason}"
+            with store.database.transaction():
+                self._ledger.record.line(
+                    refused.who or SERVICE, DENIED, refused.sensor, detail=detail
+                )
 
         await self._change(save)
 

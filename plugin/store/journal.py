@@ -234,14 +234,18 @@ class Journal:
         )
 
     def actions(
-        self, sensor: str | None = None, limit: int | None = None, kinds: Sequence[str] = ()
+        self,
+        sensor: str | None = None,
+        limit: int | None = None,
+        kinds: Sequence[str] = (),
+        but: str = "",
     ) -> list[Action]:
-        """The newest, in the order they happened. By default of all kinds."""
+        """The newest, in the order they happened. By default of all kinds, `but` for one."""
         among = f"AND action IN ({', '.join('?' * len(kinds))})" if kinds else ""
         rows = self._db.query(
             "SELECT time, who, action, sensor, result, old, new, detail FROM actions "
-            f"WHERE (? IS NULL OR sensor = ?) {among} ORDER BY id DESC LIMIT ?",
-            *(sensor, sensor and self._key(sensor), *kinds, -1 if limit is None else limit),
+            f"WHERE (? IS NULL OR sensor = ?) {among} AND action != ? ORDER BY id DESC LIMIT ?",
+            *(sensor, sensor and self._key(sensor), *kinds, but, -1 if limit is None else limit),
         )
         lines = (Action(*row) for row in reversed(rows))
         return [replace(line, sensor=line.sensor and self._name(line.sensor)) for line in lines]

@@ -58,6 +58,7 @@ class Backend:
         self.proceed = None  # an event that holds commands up
         self.finished = 0
         self.numbered = {}
+        self.refusals = []
         self.past = []  # states of alarms
 
     def live(self, sensor):
@@ -77,6 +78,10 @@ class Backend:
 
     async def record_outcome(self, done):
         self.numbered[done.tag, done.number] = done
+
+    async def record_refusal(self, refused):
+        self._fail()
+        self.refusals.append(refused)
 
     async def command(self, command):
         self._fail()
@@ -221,6 +226,8 @@ async def subscribe(client, *paths, interval=50.0, lifetime=0, index_range=None,
         for handle, path in enumerate(paths)
     ]
     number = made.SubscriptionId
+    if not wanted:
+        return number, []
     return number, await ask(
         client, "CreateMonitoredItems", SubscriptionId=number, ItemsToCreate=wanted
     )

@@ -9,13 +9,26 @@ from asyncua.crypto import uacrypto
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from structlog.testing import capture_logs
 
-from opcua_model import access
+from opcua_model import access, limits
 from opcua_model.access import Gate
-from opcua_model.errors import ListenError, ServerError
+from opcua_model.errors import ListenError, RefusedError, ServerError
+from opcua_model.refusals import Refusals
 from opcua_model.server import ModelServer
 from opcua_model.users import AccessRole, add_user, remove_user
-from tests.opcua_model.rig import PASSWORD, PLANT, Backend, call, make_settings, node, value
+from opcua_model.values import RefusedAccess
+from tests.opcua_model.rig import (
+    PASSWORD,
+    PLANT,
+    Backend,
+    Rig,
+    call,
+    make_settings,
+    node,
+    value,
+    write,
+)
 from tests.peer.scada import make_identity
+from tests.support import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
@@ -95,7 +108,7 @@ async def test_there_is_no_built_in_account_and_no_password_in_the_log(rig):
 
 
 async def test_a_password_in_the_clear_or_from_a_recording_is_refused(rig):
-    gate, nonce = Gate(rig.settings), b"n" * 32
+    gate, nonce = Gate(rig.settings, Refusals(Backend())), b"n" * 32
     secret = ua.ua_binary.Primitives.Bytes.pack(PASSWORD.encode() + nonce)
     sealed = uacrypto.encrypt_rsa_oaep(gate.endpoint.certificate.public_key(), secret)
 
@@ -114,7 +127,7 @@ async def test_a_password_in_the_clear_or_from_a_recording_is_refused(rig):
 
 async def test_a_wrong_password_holds_up_its_own_address_only(secure_rig, monkeypatch):
     monkeypatch.setattr(access, "FAILURE_PAUSE_S", 3600.0)
-    gate = Gate(secure_rig.settings)
+    gate = Gate(secure_rig.settings, Refusals(Backend()))
 
     def log_in(password, host):
         token = ua.UserNameIdentityToken("username", "olga", password.encode())
@@ -151,7 +164,7 @@ async def test_changes_to_a_user_reach_an_open_session(rig):
 
 
 async def test_anonymous_reading_can_be_turned_off(rig):
-    gate = Gate(replace(rig.settings, anonymous_read=False))
+    gate = Gate(replace(rig.settings, anonymous_read=False), Refusals(Backend()))
     (endpoint,) = gate.endpoint.descriptions()
     assert [one.TokenType.name for one in endpoint.UserIdentityTokens] == [
         "UserName",
@@ -194,3 +207,34 @@ async def test_unusable_settings_are_named(rig, tmp_path):
             await ModelServer(replace(settings, **{key: bad}), PLANT, Backend()).start()
     with pytest.raises(ListenError, match="Choose a free port"):
         await ModelServer(rig.settings, PLANT, Backend()).start()
+
+
+async def test_refused_logins_and_roles_are_stored_once_and_outlast_a_failing_store(tmp_path):
+    rig = Rig(tmp_path, secure=False)
+    rig.backend.failure = RefusedError("The disk is full.")
+    async with rig.server, rig.connect("olga") as olga, rig.connect() as anyone:
+        for _ in range(2):
+            assert await refusal(await rig.client("carl", "guess")) == "BadUserAccessDenied"
+            assert await call(olga, "Sensors.ghi", "RollBack") == "BadUserAccessDenied"
+            assert await write(anyone, "Service.Commands.CalibrateNow", 1) == "BadUserAccessDenied"
+        await asyncio.sleep(1.5)
+        rig.backend.failure = None
+        await eventually(lambda: rig.backend.refusals)
+    assert [(each.who, each.what, each.sensor) for each in rig.backend.refusals] == [
+        ("127.0.0.1", "login", None),
+        ("olga", "RollBack", "ghi"),
+        ("anonymous", "CalibrateNow", None),
+    ]
+    assert rig.backend.refusals[0].reason == "wrong password for carl"
+
+
+async def test_no_flood_of_refusals_fills_the_store(monkeypatch):
+    refusals = Refusals(backend := Backend())
+    for number in range(1000):
+        refusals.note(RefusedAccess(f"192.0.2.{number}", "login", "unknown user"))
+        await refusals.save()
+    assert len(backend.refusals) == 31 and "in the log" in backend.refusals[-1].reason
+    monkeypatch.setattr(limits, "REFUSALS_S", 0.0)
+    refusals.note(backend.refusals[0])
+    await refusals.save()
+    assert backend.refusals[31:] == backend.refusals[:1]

@@ -20,6 +20,11 @@ CUTS = [
 ]
 
 
+def firsts(heard):
+    """A cut that takes an acknowledgement has the present state sent again, between markers."""
+    return [each for each in dict.fromkeys(heard) if each != "Condition refresh"]
+
+
 async def standing(hmi):
     return {path for path, alarm in (await hmi.alarms()).items() if alarm["active"]}
 
@@ -62,10 +67,14 @@ async def test_cuts_of_3_and_30_seconds_lose_no_value_and_no_event(scada, tmp_pa
 
             async def has_all(hmi=hmi):
                 heard, alarms = await hmi.recorded(), (await hmi.alarms()).values()
-                ends = [*heard[TEXT][-1:], *heard["events"][-1:], *(a["message"] for a in alarms)]
+                ends = [
+                    *heard[TEXT][-1:],
+                    *firsts(heard["events"])[-1:],
+                    *(a["message"] for a in alarms),
+                ]
                 return ends.count("end") == 3 and heard
 
-            heard = await eventually(has_all)
+            heard = {name: firsts(each) for name, each in (await eventually(has_all)).items()}
             assert (heard[TEXT], heard["events"]) == (said, ["cleared", *said[1:]])
             assert heard[BEAT] == list(range(heard[BEAT][0], heard[BEAT][-1] + 1))
             assert await standing(hmi) == {"Sensors.ghi.Alarms.SensorSuspect"}
@@ -81,7 +90,7 @@ async def test_an_alarm_that_clears_in_a_cut_after_a_quiet_time_is_not_skipped(s
     ):
 
         async def has_heard(words):
-            return (await hmi.recorded())["events"] == words
+            return firsts((await hmi.recorded())["events"]) == words
 
         await hmi.record()
         await asyncio.sleep(1.5)

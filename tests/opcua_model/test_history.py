@@ -39,6 +39,29 @@ async def pages(client, *request):
     return found
 
 
+@pytest.mark.parametrize(
+    ("stamps", "verdict", "count"),
+    [
+        ("Source", "Good", 5),
+        ("Both", "Good", 5),
+        ("Server", "BadTimestampNotSupported", 0),
+        ("Neither", "BadTimestampsToReturnInvalid", 0),
+    ],
+)
+async def test_a_past_value_has_no_server_time(rig, stamps, verdict, count):
+    request = ua.HistoryReadParameters(
+        ua.ReadRawModifiedDetails(False, stamp(0), stamp(99)),
+        ua.TimestampsToReturn[stamps],
+        ReleaseContinuationPoints=False,
+        NodesToRead=[ua.HistoryReadValueId(node(PATH))],
+    )
+    async with rig.connect() as client:
+        (result,) = await client.uaclient.history_read(request)
+    times = [(v.SourceTimestamp, v.ServerTimestamp) for v in result.HistoryData.DataValues]
+    assert result.StatusCode.name == verdict
+    assert times == [(stamp(10 * n + 10), None) for n in range(count)]
+
+
 async def test_spans_directions_bounds_and_pages(rig):
     cases = {
         (20, 40): [[2, 3]],

@@ -7,10 +7,19 @@ from asyncua.ua.ua_binary import struct_from_binary
 
 from opcua_model import limits
 from opcua_model.values import Health, SensorStatus
-from tests.opcua_model.rig import PASSWORD, Collector, call, node, value, watch
+from tests.opcua_model.rig import PASSWORD, Collector, ask, call, node, value, watch
 from tests.support import eventually
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
+
+
+@pytest.mark.parametrize(
+    "service", ["Read", "Write", "Browse", "Call", "HistoryRead", "DeleteSubscriptions"]
+)
+async def test_an_empty_request_has_nothing_to_do(rig, service):
+    async with rig.connect() as client:
+        with pytest.raises(ua.uaerrors.BadNothingToDo):
+            await ask(client, service)
 
 
 async def parting_words(reader):

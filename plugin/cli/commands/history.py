@@ -14,7 +14,7 @@ from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
 from plugin.control.identity import cleaning_log, instruments
-from plugin.control.identity.record import CLEANING
+from plugin.control.identity.record import CLEANING, DENIED
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.service import status_file
@@ -108,7 +108,7 @@ def _sentence(action: Action) -> str:
     old, new = (console.number(value) for value in (action.old, action.new))
     parts = [action.action]
     if action.who != SERVICE:
-        parts[0] += f" by {action.who}"
+        parts[0] += f" {'to' if action.action == DENIED else 'by'} {action.who}"
     if action.result:
         parts.append(f"result {action.result}")
     if action.new is not None:

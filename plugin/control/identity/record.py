@@ -38,6 +38,7 @@ CONFIGURED, CONFIG_CHANGED, TAKEN, REDATED = (
 WITHDRAWN, ROLLED_BACK, VISIT, COMMAND = "withdrawn", "rolled back", "visit", "command"
 UNDONE, STORE_LOST, HISTORY_TRUSTED = "undone", "store lost", "history trusted"
 ON_HOLD, TRIP, CERTIFICATE = "put on hold", "laboratory", "certificate"
+DENIED = "access refused"  # a login, or a command that needs a higher role: it changes nothing
 SIGNALLED_CLEANING = "signalled cleaning"  # kept to be shown: a calibration reads the signal itself
 # After any of these, the last calibration no longer describes the plant.
 CALLS_FOR_A_RUN = (

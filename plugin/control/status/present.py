@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from plugin.config.model import Config
 from plugin.control.identity import instruments
-from plugin.control.identity.record import Record
+from plugin.control.identity.record import DENIED, Record
 from plugin.control.status import snapshot
 from plugin.control.status.alarm_state import AlarmStates
 from plugin.control.status.snapshot import Snapshot
@@ -33,7 +33,7 @@ def read(config: Config, store: Store, service_time: float | None) -> Present:
     """
     journal = store.journal
     instruments.bind(journal, config)
-    lines = journal.actions(None, _NEWEST_LINES)
+    lines = journal.actions(None, _NEWEST_LINES, but=DENIED)
     now = service_time or max((line.time for line in lines), default=0.0)
     record = Record(config, store, lambda: now)
     with record.transaction(write=False):
