@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo hmi test test-slow lint soak mutation bench accuracy peer
+.PHONY: demo hmi test test-slow lint soak mutation bench accuracy windows peer
 
 demo: .venv/.run
 	$(BIN)/heliocal demo
@@ -41,6 +41,9 @@ bench: .venv/.dev
 
 accuracy: .venv/.dev
 	$(BIN)/python -m tests.accuracy
+
+windows: .venv/.dev
+	tests/windows/run.sh $(TESTS)
 
 # Without npm, the tests against node-opcua and Node-RED skip and say why.
 peer: $(if $(shell command -v npm),tests/peer/node_modules/.installed docs/hmi/node_modules/.installed)

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -19,6 +20,7 @@ NAME = re.compile(r"\w[\w.@\\ -]{0,63}(?<! )")
 
 # The library's default takes 64 MiB and four threads, too much beside a plant's SCADA.
 HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+Replacer = Callable[[Path, Path], object]  # puts a new file in the place of the old one
 
 
 class AccessRole(IntEnum):
@@ -64,6 +66,7 @@ def add_user(
     *,
     password: str | None = None,
     certificate: bytes | None = None,  # DER
+    put: Replacer = Path.replace,
 ) -> User:
     """Add a user, or replace the one of that name. A running server needs no restart."""
     if not NAME.fullmatch(name) or name.lower() == "anonymous":
@@ -83,13 +86,13 @@ def add_user(
         None if password is None else HASHER.hash(password),
         None if certificate is None else fingerprint(certificate),
     )
-    _change(path, name, user)
+    _change(path, name, user, put)
     return user
 
 
-def remove_user(path: Path, name: str) -> None:
+def remove_user(path: Path, name: str, put: Replacer = Path.replace) -> None:
     """Remove a user, whose open sessions can then call no method."""
-    _change(path, name, None)
+    _change(path, name, None, put)
 
 
 def _user(
@@ -100,7 +103,7 @@ def _user(
     return User(name, AccessRole[role.upper()], password_hash, fingerprint)
 
 
-def _change(path: Path, name: str, user: User | None) -> None:
+def _change(path: Path, name: str, user: User | None, put: Replacer) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{path}.lock"):
@@ -111,7 +114,7 @@ def _change(path: Path, name: str, user: User | None) -> None:
             if user is not None:
                 _check_certificate_is_free(user, users)
                 users[name] = user
-            _write(path, users)
+            _write(path, users, put)
     except OSError as error:
         raise ServerError(f"{path}: {error.strerror}. Let this account write it.") from error
 
@@ -122,7 +125,7 @@ def _check_certificate_is_free(user: User, others: dict[str, User]) -> None:
             raise ServerError(f"User {other.name} has this certificate. Give each user their own.")
 
 
-def _write(path: Path, users: dict[str, User]) -> None:
+def _write(path: Path, users: dict[str, User], put: Replacer) -> None:
     """Replace the file in one step, readable by its owner alone."""
     entries = {
         name: {
@@ -138,6 +141,6 @@ def _write(path: Path, users: dict[str, User]) -> None:
             file.write(json.dumps({"users": entries}, indent=2) + "\n")
             file.flush()
             os.fsync(descriptor)
-        Path(draft).replace(path)
+        put(Path(draft), path)
     finally:
         Path(draft).unlink(missing_ok=True)

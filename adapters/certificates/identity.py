@@ -4,9 +4,7 @@ import ipaddress
 import os
 import re
 import secrets
-import shutil
 import socket
-import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +15,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from adapters import drafts
 
 KEY_BITS = 2048  # the one size that every current OPC UA security policy and PLC accepts
 VALID_FOR = timedelta(days=3653)
@@ -39,18 +39,16 @@ def create(own: Path, name: str, hosts: Iterable[str]) -> None:
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
     der = _self_signed(key, name, hosts).public_bytes(serialization.Encoding.DER)
-    scratch = Path(tempfile.mkdtemp(prefix=".own-", dir=own.parent))  # for the owner only
     try:
-        _write(scratch / "key.pem", pem, 0o600)
-        _write(scratch / "certificate.der", der, 0o644)
-        with suppress(OSError):
-            own.rmdir()  # Windows does not rename onto an empty folder
-        scratch.rename(own)
+        with drafts.workshop(own.parent, own.name) as scratch:
+            _write(scratch / "key.pem", pem, 0o600)
+            _write(scratch / "certificate.der", der, 0o644)
+            with suppress(OSError):
+                own.rmdir()  # Windows does not rename onto an empty folder
+            drafts.put_in_place(scratch, own)
     except OSError:
         if not (own / "key.pem").exists():  # else another process was first, and its pair stands
             raise
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _write(path: Path, content: bytes, mode: int) -> None:

@@ -10,6 +10,7 @@ import structlog
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
+from adapters import drafts
 from adapters.errors import InputError
 
 MAX_FILE_BYTES = 1 << 20
@@ -85,7 +86,7 @@ def save_certificate(certificate: Certificate, folder: Path) -> Certificate:
     path = folder / f"{certificate.sha1}.der"
     scratch = folder / f".{certificate.sha1}.{os.getpid()}"
     scratch.write_bytes(certificate.der)
-    scratch.replace(path)
+    drafts.put_in_place(scratch, path)
     return replace(certificate, path=path)
 
 

@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
+from tzlocal.windows_tz import win_tz
+
 MAX_OFFSET = timedelta(hours=14)
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])\s*(\d{1,2})(?::?([0-5]\d))?", re.ASCII)
 
@@ -55,11 +57,11 @@ class FileOptions:
     """The entries of the quality column that mean good, such as [192] or ["OK"]."""
 
     timezone: str | None = None
-    """Zone of stamps that carry no offset: an IANA name, "UTC" or an offset. Never guessed."""
+    """Zone of stamps that carry no offset: a zone's name, "UTC" or an offset. Never guessed."""
 
 
 def parse_timezone(text: str) -> tzinfo:
-    """Read an IANA name, "UTC", or a fixed offset east of Greenwich such as "UTC-7"."""
+    """Read an IANA or Windows name, "UTC", or a fixed offset east of Greenwich such as "UTC-7"."""
     name = text.strip().replace("−", "-").casefold()
     if name in ("utc", "gmt", "z"):
         return UTC
@@ -69,7 +71,8 @@ def parse_timezone(text: str) -> tzinfo:
             raise ValueError(f"the offset {text!r} is more than 14 hours from UTC")
         return timezone(-offset if match[1] == "-" else offset)
     known = {key.casefold(): key for key in available_timezones() - {"localtime"}}
-    name = name.replace(" ", "_")
+    of_windows = {key.casefold(): zone.casefold() for key, zone in win_tz.items()}
+    name = of_windows.get(name, name).replace(" ", "_")
     if name in known:
         return ZoneInfo(known[name])
     near = [key for key in known if key.endswith(f"/{name}")] or get_close_matches(name, known, 1)

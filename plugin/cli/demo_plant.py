@@ -40,6 +40,16 @@ _PATIENCE = 300.0  # s
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """A sensor's sensitivities or, for a digital one, its correction factors."""
+
+    candidate: float | None
+    in_force: float
+    in_plant: float
+    decision: str
+
+
+@dataclass(frozen=True)
 class Demo:
     path: Path  # of the config
     config: Config
@@ -66,29 +76,36 @@ class Demo:
             document = assembly.in_force(now, newest)
         report_files.write_page(path, document, overview)
 
-    async def settled(self) -> None:
+    async def settled(self) -> dict[str, Outcome]:
         """Wait for every constant in the plant, and for a temperature curve where there is one."""
         try:
             async with asyncio.timeout(_PATIENCE):
-                while not await self._is_settled():
+                while not (outcomes := await self._outcomes()):
                     await asyncio.sleep(0.2)
+                return outcomes
         except TimeoutError:
             (status,) = await self.read("Service.StatusText")
             raise OperationError(f"The demo found no constant. Its status is: {status}") from None
 
-    async def _is_settled(self) -> bool:
+    async def _outcomes(self) -> dict[str, Outcome] | None:
+        """From one read, since the next calibration may change any node at any time."""
         names = [name for name, sensor in self.plant.sensors.items() if not sensor.reference]
         if isinstance(self.plant, DigitalPlant):
             node, last = "CorrectionFactor", [f"Sensors.{name}.Method" for name in names]
         else:  # the curve rests on the older history, which is fetched after the first calibration
             node, last = "Sensitivity", ["Sensors.ghi.Temperature.C1"]
-        if None in await self.read(*last):
-            return False
-        constants = await self.read(*(f"Sensors.{name}.{node}" for name in names))
-        return all(
-            isinstance(constant, float) and abs(self.in_plant(name) - constant) < 1e-5
-            for name, constant in zip(names, constants, strict=True)
-        )
+        leaves = f"Candidate.{node}", node, "Candidate.Decision"
+        paths = [*last, *(f"Sensors.{name}.{leaf}" for name in names for leaf in leaves)]
+        values = dict(zip(paths, await self.read(*paths), strict=True))
+        outcomes = {}
+        for name in names:
+            new, in_force, decision = (values[f"Sensors.{name}.{leaf}"] for leaf in leaves)
+            written = self.in_plant(name)
+            if not (decision and isinstance(in_force, float) and abs(written - in_force) < 1e-5):
+                return None
+            candidate = new if isinstance(new, float) else None
+            outcomes[name] = Outcome(candidate, in_force, written, str(decision))
+        return None if any(values[path] is None for path in last) else outcomes
 
 
 def on_loopback(port: int | None = None) -> str:

@@ -26,7 +26,7 @@ from plugin.control.identity import planning
 from plugin.engine.analysis.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE
-from plugin.onboarding import against_the_sun, server_tags, tag_checks, trials
+from plugin.onboarding import against_the_sun, server_tags, store_checks, tag_checks, trials
 from plugin.onboarding.check_report import Report
 
 _CLOCKS_AGREE = MINUTE
@@ -54,6 +54,10 @@ def of_files(config: Config, paths: Sequence[Path]) -> Report:
 async def of_plant(config: Config, progress: historian.Progress) -> Report:
     access.require_tags(config)
     report, link = Report(), _at_pace(access.link(config), config.plant)
+    report.remarks += await asyncio.to_thread(store_checks.check, config)
+    if report.problems:  # the other checks need the store
+        report.reached = False
+        return report
     if lacks := await asyncio.to_thread(config.report.lacks):
         report.remarks.append(Remark("warning", "overview", lacks))
     try:

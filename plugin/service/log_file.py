@@ -2,6 +2,8 @@
 
 import json
 import logging
+import os
+import shutil
 from collections.abc import MutableMapping
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
@@ -22,6 +24,12 @@ class LogFile(RotatingFileHandler):
     ) -> MutableMapping[str, Any]:
         self.handle(logging.makeLogRecord({"msg": json.dumps(event, default=str)}))
         return event
+
+    def doRollover(self) -> None:
+        """Copied and emptied, since Windows renames no file that a reader has open."""
+        with suppress(OSError):  # it then grows, until the older file is free
+            shutil.copyfile(self.baseFilename, f"{self.baseFilename}.1")
+            os.truncate(self.baseFilename, 0)
 
     def handleError(self, record: logging.LogRecord) -> None:
         pass

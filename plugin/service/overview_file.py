@@ -7,12 +7,13 @@ from pathlib import Path
 
 import structlog
 
+from adapters import drafts
 from adapters.errors import OperationError
 from plugin.config.model import Config
 from plugin.control.status import present
 from plugin.engine.model import phrases
 from plugin.service import worker
-from plugin.service.schedule import Pace
+from plugin.service.schedule import Backoff, Pace
 from plugin.store.journal import open_store
 
 _REFRESH = 60  # s, after which a browser loads it again
@@ -25,7 +26,7 @@ class OverviewFile:
     """A failure is noted, and stops nothing else."""
 
     def __init__(self, config: Config, pace: Pace) -> None:
-        self._config, self._pace = config, pace
+        self._config, self._wait = config, Backoff(pace.flush, pace.recheck)
         self._shown: object = None
         self._not_before = 0.0
         self.problems: list[str] = []
@@ -42,10 +43,12 @@ class OverviewFile:
             async with asyncio.timeout(_PATIENCE):
                 await worker.apart("Drawing", _write, self._config, path, now)
             self._shown, self.problems = state, []
+            self._wait.reset()
         except (OperationError, TimeoutError) as error:
             self._failed(str(error))
-        wait = self._pace.recheck if self.problems else self._pace.flush
-        self._not_before = time.monotonic() + wait
+        self._not_before = time.monotonic() + self._wait.delay
+        if self.problems:
+            self._wait.failed()
 
     def _failed(self, why: str) -> None:
         problems = [f"report.overview was not written. {why}"]
@@ -69,5 +72,5 @@ def _write(config: Config, path: Path, now: float) -> bytes:
     new = path.with_name(f"{path.name}.new")
     new.write_bytes(rendering.filled("overview_page.html", overview=overview, refresh=_REFRESH))
     new.chmod(0o644)  # the web server is another user
-    new.replace(path)
+    drafts.put_in_place(new, path)
     return b""

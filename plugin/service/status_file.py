@@ -84,16 +84,24 @@ def digest(config: Config) -> str:
 
 
 def announce(folder: Path, status: dict[str, Any]) -> None:
-    """A full disk is when this matters most, so the file keeps room to be rewritten in place."""
-    whole = {"pid": os.getpid(), "written": time.time(), **status}
+    """A full disk is when this matters most, so the file keeps room to be rewritten in place.
+
+    That also serves on Windows, which replaces no file that a reader has open.
+    """
+    whole: dict[str, Any] = {"pid": os.getpid(), "written": time.time(), **status}
     draft = folder / f"{_STATUS}.new"
     try:
         draft.write_bytes(json.dumps(whole).encode().ljust(_ROOM))
         draft.replace(folder / _STATUS)
     except OSError:
-        with suppress(OSError), (folder / _STATUS).open("r+b") as file:
-            size = os.fstat(file.fileno()).st_size
-            file.write(json.dumps(whole | {"problems": []}).encode().ljust(size))
+        for content in (whole, whole | {"problems": []}):  # the problems may need more room
+            with suppress(OSError):
+                return _overwrite(folder / _STATUS, json.dumps(content).encode())
+
+
+def _overwrite(path: Path, content: bytes) -> None:
+    with path.open("r+b") as file:
+        file.write(content.ljust(os.fstat(file.fileno()).st_size))
 
 
 def trouble(folder: Path, status: dict[str, Any]) -> str | None:

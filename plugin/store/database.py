@@ -8,13 +8,16 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from adapters import drafts
 from adapters.errors import InputError, OperationError
 from plugin.store import formats
 from plugin.store.formats import FORMAT
 
 FILE_NAME = "heliocal.sqlite"
 APPLICATION_ID = 0x48434C31  # "HCL1"
+BACKUP = "backup"  # the label of one that is being made
 LOG_LIMIT = 16 << 20  # bytes that the write-ahead log shrinks back to, once no reader needs it
+_CANNOT_WRITE = sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY
 _BUSY_TIMEOUT = 30.0  # s, while another process writes
 
 
@@ -32,9 +35,11 @@ class Database:
         with self._explained():
             if not read_only and not self.path.exists():
                 _create(self.path)
-            with closing(_connect(self.path, "ro")) as probe:
+            with closing(_connect_to_read(self.path)) as probe:
                 found = self._check(probe, verify)
-            self._connection = _connect(self.path, "ro" if read_only else "rw")
+            self._connection = (
+                _connect_to_read(self.path) if read_only else _connect(self.path, "rw")
+            )
             self._connection.execute("PRAGMA synchronous = FULL")
             self._connection.execute("PRAGMA foreign_keys = ON")
             self._connection.execute(f"PRAGMA journal_size_limit = {LOG_LIMIT}")
@@ -105,15 +110,11 @@ class Database:
         self._copy(target, "INSERT OR IGNORE INTO marks VALUES ('backup')" if has_marks else "")
 
     def _copy(self, target: Path, then: str = "") -> None:
-        partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
-        partial.unlink(missing_ok=True)
-        try:
-            with self._explained(target), closing(sqlite3.connect(partial)) as copy:
+        with self._explained(target), drafts.workshop(target.parent, "copy") as aside:
+            with closing(sqlite3.connect(aside / FILE_NAME)) as copy:
                 self._connection.backup(copy)
                 copy.executescript(then)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+            drafts.put_in_place(aside / FILE_NAME, target)
 
     def damaged(self, why: object) -> StoreError:
         return StoreError(
@@ -136,6 +137,8 @@ class Database:
             )
         if verify and (verdict := probe.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(" ".join(verdict.split()))
+        if lacking := formats.lacking(probe, version):
+            raise sqlite3.DatabaseError(f"it lacks {lacking}, which format {version} has")
         return int(version)
 
     @contextmanager
@@ -167,9 +170,19 @@ def is_outdated(folder: Path) -> bool:
 
 def require(folder: Path) -> None:
     if not exists(folder):
+        refuse_unfinished_backup(folder)
         raise InputError(
             f"There is no store in {folder}. `heliocal run` makes it in its first seconds; "
             "otherwise check store.path."
+        )
+
+
+def refuse_unfinished_backup(folder: Path) -> None:
+    """For a folder with no database. Older versions left the second kind of file."""
+    if drafts.unfinished(folder, BACKUP) or any(folder.glob(f"{FILE_NAME}.[0-9]*.partial")):
+        raise StoreError(
+            f"{folder} holds a backup that was never finished, and no store. Restore another "
+            "backup, or empty the folder to start anew."
         )
 
 
@@ -183,21 +196,45 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     )
 
 
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    """SQLite makes a `-shm` file even to read. Where it cannot, we read without its locks.
+
+    No writer is at work then, or that file would be there.
+    """
+    connection = _connect(path, "ro")
+    try:
+        connection.execute("PRAGMA user_version")
+        return connection
+    except sqlite3.DatabaseError as error:
+        connection.close()
+        cannot_write = error.sqlite_errorcode & 0xFF in _CANNOT_WRITE
+        if not cannot_write or (_beside(path, "shm").exists() and _beside(path, "wal").exists()):
+            raise
+    if not _beside(path, "wal").exists():
+        return _connect(path, "ro&immutable=1")
+    connection = _connect(path, f"ro&vfs={'win32' if os.name == 'nt' else 'unix'}-none")
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # the log's index is then kept in memory
+    return connection
+
+
+def _beside(path: Path, kind: str) -> Path:
+    return path.with_name(f"{path.name}-{kind}")
+
+
 def _create(path: Path) -> None:
     """Built aside and renamed, so that the file is either whole or absent."""
+    refuse_unfinished_backup(path.parent)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    draft.unlink(missing_ok=True)
-    with closing(_connect(draft, "rwc")) as connection:
-        connection.execute("BEGIN")
-        formats.upgrade(connection, 0)
-        connection.execute("COMMIT")
-        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        connection.execute("PRAGMA journal_mode = WAL")
-    if path.exists():  # another process was first
-        draft.unlink()
-        return
-    # The log of a store that was moved away would be played into this one.
-    if (log := path.with_name(f"{path.name}-wal")).exists():
-        log.replace(path.with_name(f"{log.name}.old"))
-    draft.rename(path)
+    with drafts.workshop(path.parent, "new") as aside:
+        with closing(_connect(aside / FILE_NAME, "rwc")) as connection:
+            connection.execute("BEGIN")
+            formats.upgrade(connection, 0)
+            connection.execute("COMMIT")
+            connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            connection.execute("PRAGMA journal_mode = WAL")
+        if path.exists():  # another process was first
+            return
+        # The log of a store that was moved away would be played into this one.
+        if (log := _beside(path, "wal")).exists():
+            drafts.put_in_place(log, _beside(path, "wal.old"))
+        drafts.put_in_place(aside / FILE_NAME, path)

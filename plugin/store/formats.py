@@ -3,7 +3,9 @@
 import sqlite3
 import zlib
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
+from functools import cache
 from importlib.resources import files
 
 from plugin.store.records import Instrument
@@ -17,6 +19,7 @@ _APPEND_ONLY = {
     4: (),
     5: (),
 }
+_LATE_IN_FORMAT_2 = {"days", "commands"}  # its first builds wrote no such tables
 
 
 def upgrade(connection: sqlite3.Connection, found: int, temporary: bool = False) -> None:
@@ -24,19 +27,57 @@ def upgrade(connection: sqlite3.Connection, found: int, temporary: bool = False)
 
     With `temporary`, the new tables last as long as the connection, and the file is only read.
     """
+    statements = _late_tables(connection) if found == 2 else []
     for number in range(found + 1, FORMAT + 1):
-        script = files("plugin.store").joinpath(f"format_{number}.sql").read_text("utf-8")
-        statements = script.split(";\n")
-        if temporary:
-            tables = (each for each in statements if "CREATE TABLE" in each)
-            statements = [each.replace("CREATE TABLE", "CREATE TEMP TABLE") for each in tables]
-        for statement in (*statements, *_guards(_APPEND_ONLY[number])):
-            connection.execute(statement)
+        statements += *_statements(number), *_guards(_APPEND_ONLY[number])
+    if temporary:
+        tables = (each for each in statements if "CREATE TABLE" in each)
+        statements = [each.replace("CREATE TABLE", "CREATE TEMP TABLE") for each in tables]
+    for statement in statements:
+        connection.execute(statement)
     if found == 1:
         rows = [(each.key, INSTRUMENT.dump(each).decode()) for each in _instruments(connection)]
         connection.executemany("INSERT INTO instruments VALUES (NULL, ?, ?)", rows)
     if not temporary:
         connection.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def lacking(connection: sqlite3.Connection, found: int) -> str | None:
+    """The first table or column of the format `found` that this file does not have."""
+    has = _columns(connection)
+    for table, columns in _columns_of_format(found).items():
+        if table not in has and not (found == 2 and table in _LATE_IN_FORMAT_2):
+            return f"the table {table}"
+        if missing := sorted(columns - has.get(table, columns)):
+            return f"the column {table}.{missing[0]}"
+    return None
+
+
+@cache
+def _columns_of_format(number: int) -> dict[str, set[str]]:
+    with closing(sqlite3.connect(":memory:")) as model:
+        for statement in (each for n in range(1, number + 1) for each in _statements(n)):
+            model.execute(statement)
+        return _columns(model)
+
+
+def _columns(connection: sqlite3.Connection) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = {}
+    for table, column in connection.execute(
+        "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c "
+        "WHERE t.type = 'table'"
+    ):
+        found.setdefault(table, set()).add(column)
+    return found
+
+
+def _statements(number: int) -> list[str]:
+    return files("plugin.store").joinpath(f"format_{number}.sql").read_text("utf-8").split(";\n")
+
+
+def _late_tables(connection: sqlite3.Connection) -> list[str]:
+    absent = _LATE_IN_FORMAT_2 - _columns(connection).keys()
+    return [each for each in _statements(2) if any(f"TABLE {name} (" in each for name in absent)]
 
 
 def _guards(tables: Iterable[str]) -> list[str]:

@@ -13,6 +13,7 @@ TASKS = {
         "check": ("check.check", "Test a config against the plant and the sun."),
         "user": ("security.user", "Add, list and remove the users of heliocal's server."),
         "unit": ("unit.unit", "Print a systemd unit for a config."),
+        "task": ("unit.task", "Print a Windows task for a config."),
         "run": ("run.run", "Run the service."),
     },
     "Look at the plant": {

@@ -28,7 +28,7 @@ def check(path: options.ConfigPath, files: Files = None, as_json: options.AsJson
     """Test a config against the plant and the sun. Nothing is written to the plant.
 
     With files, the plant is not contacted. The exit status is 0 if nothing blocks, 2 if the
-    config is wrong, and 1 if the plant cannot be reached.
+    config is wrong, and 1 if the plant cannot be reached or the store cannot be opened.
 
     \b
     heliocal check plant.toml

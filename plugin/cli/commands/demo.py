@@ -14,7 +14,7 @@ from adapters.opcua.settings import address
 from opcua_model.users import MIN_PASSWORD_CHARACTERS, AccessRole, add_user
 from opcua_model.values import ServerSettings
 from plugin.cli import console, process, report_files
-from plugin.cli.demo_plant import Demo, on_loopback, staged
+from plugin.cli.demo_plant import Demo, Outcome, on_loopback, staged
 from plugin.config import access, translate
 from plugin.config.alarm_types import ALARMS, heading
 from plugin.engine.model import phrases
@@ -59,9 +59,8 @@ def demo(
         console.note("Starting a simulated plant with its history, and the service...")
         endpoint = on_loopback(port or (_PORT if serve else None))
         async with staged(folder, endpoint, pv, on_loopback(plant_port)) as scene:
-            await scene.settled()
-            for show in (_show_factors, _show_planes) if pv else (_show_constants, _show_curves):
-                await show(scene)
+            (_show_factors if pv else _show_constants)(scene, await scene.settled())
+            await (_show_planes if pv else _show_curves)(scene)
             await _show_alarms(scene)
             if report:
                 await asyncio.to_thread(scene.write_report, report)
@@ -73,42 +72,34 @@ def demo(
         process.until_stopped(play(Path(folder)))
 
 
-async def _show_constants(scene: Demo) -> None:
+def _show_constants(scene: Demo, outcomes: dict[str, Outcome]) -> None:
     rows = []
-    for name, sensor in scene.plant.sensors.items():
-        if not sensor.reference:
-            nodes = "Candidate.Sensitivity", "Sensitivity", "Candidate.Decision"
-            new, in_force, decision = await scene.read(
-                *(f"Sensors.{name}.{node}" for node in nodes)
-            )
-            error = 100 * (new / sensor.true - 1) if isinstance(new, float) else None
-            written = scene.in_plant(name)
-            constants = (console.number(v, ".3f") for v in (sensor.true, sensor.configured, new))
-            held = (console.number(value, ".3f") for value in (in_force, written))
-            rows.append((name, *constants, console.number(error, "+.2f"), *held, _brief(decision)))
+    for name, found in outcomes.items():
+        sensor, new = scene.plant.sensors[name], found.candidate
+        error = console.number(new and 100 * (new / sensor.true - 1), "+.2f")
+        constants = (console.number(v, ".3f") for v in (sensor.true, sensor.configured, new))
+        held = (console.number(value, ".3f") for value in (found.in_force, found.in_plant))
+        rows.append((name, *constants, error, *held, _brief(found.decision)))
     console.say("\nSensitivities in µV/(W/m²), as a separate OPC UA client read them:\n")
     console.table(
         ("Sensor", "True", "Old", "New", "Error %", "In force", "In plant", "Decision"), rows
     )
 
 
-async def _show_factors(scene: Demo) -> None:
+def _show_factors(scene: Demo, outcomes: dict[str, Outcome]) -> None:
     rows = []
-    for name, sensor in scene.plant.sensors.items():
-        if not sensor.reference:
-            nodes = "CorrectionFactor", "Candidate.Decision"
-            in_force, decision = await scene.read(*(f"Sensors.{name}.{node}" for node in nodes))
-            true, written = true_factor(sensor), scene.in_plant(name)
-            factors = (console.number(value, ".4f") for value in (true, in_force, written))
-            error = console.number(100 * (written / true - 1), "+.2f")
-            rows.append((name, *factors, error, _brief(decision)))
+    for name, found in outcomes.items():
+        true = true_factor(scene.plant.sensors[name])
+        factors = (console.number(v, ".4f") for v in (true, found.in_force, found.in_plant))
+        error = console.number(100 * (found.in_plant / true - 1), "+.2f")
+        rows.append((name, *factors, error, _brief(found.decision)))
     console.say("\nCorrection factors, as a separate OPC UA client read them:\n")
     console.table(("Sensor", "True", "In force", "In plant", "Error %", "Decision"), rows)
 
 
-def _brief(decision: object) -> str:
+def _brief(decision: str) -> str:
     """So that a row fits a line."""
-    return str(decision).partition(":")[0].rpartition(", ")[2]
+    return decision.partition(":")[0].rpartition(", ")[2]
 
 
 async def _show_curves(scene: Demo) -> None:
@@ -131,7 +122,7 @@ async def _show_curves(scene: Demo) -> None:
 
 async def _show_planes(scene: Demo) -> None:
     rows = []
-    for plane in translate.planes(scene.config):
+    for plane in translate.plane_values(scene.config):
         value, count = await scene.read(f"Planes.{plane}.Irradiance", f"Planes.{plane}.SensorCount")
         rows.append((plane, console.number(value, ".1f"), count))
     console.say("\nOne value for each plane, from its healthy, corrected sensors:\n")

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from adapters import drafts
 from adapters.certificates.folders import Pki, TrustList
 from adapters.certificates.x509_files import Certificate, read_certificate
 from adapters.errors import InputError, OperationError
@@ -199,7 +200,12 @@ def add(
         password = options.password(password_env, f"New password of {name}", confirm=True)
     der = read_certificate(certificate).der if certificate else None
     added = users.add_user(
-        file, name, users.AccessRole[role.upper()], password=password, certificate=der
+        file,
+        name,
+        users.AccessRole[role.upper()],
+        password=password,
+        certificate=der,
+        put=drafts.put_in_place,
     )
     console.say(f"Added {name}, with the role {role}.")
     if added.fingerprint:
@@ -220,5 +226,5 @@ def list_users(path: options.ConfigPath) -> None:
 @user.command("remove")
 def remove_user(path: options.ConfigPath, name: Name) -> None:
     """Remove a user, whose open sessions can then call no method."""
-    users.remove_user(access.users_file(loader.load(path)), name)
+    users.remove_user(access.users_file(loader.load(path)), name, drafts.put_in_place)
     console.say(f"Removed {name}.")

@@ -119,3 +119,19 @@ def test_zone_spellings(name, hours):
 def test_wrong_zones(name, message):
     with pytest.raises(ValueError, match=message):
         parse_timezone(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "january", "july"),
+    [
+        ("W. Europe Standard Time", 1, 2),
+        ("us mountain standard time", -7, -7),
+        ("AUS Eastern Standard Time", 11, 10),
+        ("India Standard Time", 5.5, 5.5),
+    ],
+)
+def test_the_names_that_windows_has_for_zones(name, january, july):
+    offsets = [
+        datetime(2024, month, 15, tzinfo=parse_timezone(name)).utcoffset() for month in (1, 7)
+    ]
+    assert offsets == [timedelta(hours=january), timedelta(hours=july)]

@@ -38,6 +38,11 @@ HARM = {
         "from a newer heliocal",
     ),
     "foreign": (lambda path: execute(path, "PRAGMA application_id = 7"), "not heliocal's"),
+    "a table": (lambda path: execute(path, "DROP TABLE spans"), "lacks the table spans"),
+    "a column": (
+        lambda path: execute(path, "ALTER TABLE actions DROP COLUMN detail"),
+        "lacks the column actions.detail",
+    ),
     "empty": (lambda path: path.write_bytes(b""), "is damaged"),
     "text": (lambda path: path.write_bytes(b"time,ghi\n" * 999), "is damaged"),
     "cut short": (lambda path: path.write_bytes(path.read_bytes()[: 30 * PAGE]), "is damaged"),
@@ -52,9 +57,10 @@ def test_the_service_refuses_a_damaged_or_newer_store_and_leaves_it_untouched(tm
     before, config = path.read_bytes(), config_in(tmp_path)
     with pytest.raises(StoreError, match=message), open_store(path.parent, verify=True):
         pass
-    for command in (["run", config], ["backup", config, tmp_path / "copy"]):
+    for command in (["run", config], ["backup", config, tmp_path / "copy"], ["check", config]):
         answer = heliocal(*command)
-        assert answer.status == 1 and message in answer.err and "left untouched" in answer.err
+        said = answer.out + answer.err
+        assert answer.status == 1 and message in said and "left untouched" in said
     assert path.read_bytes() == before
     assert not (tmp_path / "copy").exists()
 

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from plugin.onboarding import store_checks
 from plugin.store.journal import open_store
 from tests.cases import DAY, SPRING
 from tests.plugin.store.fixture import copy_of_released
@@ -23,6 +24,18 @@ def test_a_renamed_instrument_keeps_its_whole_record(tmp_path):
         assert sources == ["configured", "automatic", "swap", "automatic", "plant"]
         assert journal.last_config()["sensors.roof.sensitivity"] == "10.3"
         assert journal.was_restored()
+
+
+async def test_a_store_of_its_first_builds_gets_the_two_tables_that_came_later(tmp_path):
+    path, rig = copy_of_released(tmp_path, "format_2_observed"), rig_in(tmp_path)
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript("DROP TABLE days; DROP TABLE commands")
+    (remark,) = store_checks.check(rig.config)
+    assert remark.level == "ok" and "from format 2" in remark.message
+    async with rig.scada(history=False), rig.service() as service:
+        await eventually(lambda: service.runs)
+    with open_store(path.parent, read_only=True) as store:
+        assert len(store.journal.days.read("ghi")) and not store.journal.commands.newest()
 
 
 @pytest.mark.parametrize("pruned", [False, True])
