@@ -88,13 +88,14 @@ def announce(folder: Path, status: dict[str, Any]) -> None:
 
     That also serves on Windows, which replaces no file that a reader has open.
     """
-    whole: dict[str, Any] = {"pid": os.getpid(), "written": time.time(), **status}
+    whole = {"pid": os.getpid(), "written": time.time(), **status}
     draft = folder / f"{_STATUS}.new"
     try:
         draft.write_bytes(json.dumps(whole).encode().ljust(_ROOM))
         draft.replace(folder / _STATUS)
     except OSError:
-        for content in (whole, whole | {"problems": []}):  # the problems may need more room
+        shorter: dict[str, Any] = whole | {"problems": []}
+        for content in (whole, shorter):  # the problems may need more room than there is
             with suppress(OSError):
                 return _overwrite(folder / _STATUS, json.dumps(content).encode())
 
