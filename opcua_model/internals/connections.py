@@ -36,13 +36,18 @@ class Listener(BinaryServer):
             return
         if server.sockets:
             log.warning("the listening socket was closed, and is opened again", port=self.port)
-        with suppress(OSError, ValueError):
-            server.close()
+        self._close_sockets()
         loop = asyncio.get_running_loop()
         self._server = await loop.create_server(self._make_protocol, self.hostname, self.port)
 
+    def _close_sockets(self) -> None:
+        with suppress(OSError, ValueError):  # of one that is closed already
+            if self._server:
+                self._server.close()
+
     async def stop(self) -> None:
         """asyncua would wait for a client that reads no answers."""
+        self._close_sockets()
         for transport in list(self.iserver.asyncio_transports):
             transport.abort()
         await asyncio.sleep(0)  # lets each connection learn of it

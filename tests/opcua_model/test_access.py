@@ -41,6 +41,7 @@ async def refusal(client):
     return ua.StatusCode(caught.value.code).name
 
 
+@pytest.mark.linux  # Wine does not list a process's sockets
 async def test_by_default_only_encrypted_endpoints_are_offered_and_on_loopback(secure_rig):
     endpoints = await Client(secure_rig.endpoint, timeout=90).connect_and_get_server_endpoints()
     assert [one.SecurityMode.name for one in endpoints] == ["SignAndEncrypt"] * 3

@@ -4,12 +4,14 @@ import asyncio
 from dataclasses import replace
 
 import pytest
+from asyncua import Client, ua
 
 from opcua_model.users import AccessRole, add_user
 from plugin.config import access
 from plugin.simulator.server import PlantTag, tag_id
 from tests.cases import DAY, DHI, DNI, GHI
 from tests.command import heliocal
+from tests.opcua_model.rig import call
 from tests.peer.scada import Scada
 from tests.support import eventually
 from tests.system.rig import Rig, written
@@ -25,6 +27,27 @@ async def lines(service, action):
         lambda store: store.journal.actions("ghi", kinds=[action])
     )
     return [(line.who, line.detail) for line in found]
+
+
+async def test_a_refused_login_and_a_refused_role_are_in_the_history(tmp_path):
+    rig = Rig(tmp_path)
+    add_user(access.users_file(rig.config), "olga", AccessRole.OPERATE, password=PASSWORD)
+
+    def login(password):
+        client = Client(rig.own_endpoint, timeout=90)
+        client.set_user("olga")
+        client.set_password(password)
+        return client
+
+    async with rig.service():
+        with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+            await login("a guess").connect()
+        async with login(PASSWORD) as olga:
+            assert await call(olga, "Sensors.ghi", "RollBack") == "BadUserAccessDenied"
+    said = " ".join(heliocal("history", rig.path).out.split())
+    assert "The plant: access refused to 127.0.0.1 (login: wrong password for olga)" in said
+    assert "ghi: access refused to olga (RollBack: olga has the role operate, and this" in said
+    assert "a guess" not in said
 
 
 @pytest.mark.node
