@@ -292,6 +292,27 @@ def test_an_untold_gain_that_comes_with_a_swap_gives_the_data_of_an_ordinary_swa
     assert with_a_gain.tag_error() == pytest.approx(100 / 11, abs=0.1)  # from 7 % before
 
 
+def test_an_untold_gain_gives_the_data_of_a_constant_typed_in_and_a_washed_dome(tmp_path):
+    """The manual states this limit too. 10.185 is right in one plant, and wrong in the other."""
+
+    def changed(name, **mast):
+        (tmp_path / name).mkdir()
+        world = World(tmp_path / name, "by_hand", constant=10.8).start()
+        world.approve()
+        for key, value in mast.items():
+            setattr(world.mast, key, value)
+        world.days(32)
+        world.stop()
+        return world
+
+    washed, with_a_gain = changed("a", logger=10.0, true=11 / 1.08), changed("b", gateway=1.1)
+    for tag, values in washed.scada.history.items():
+        assert np.allclose(with_a_gain.scada.history[tag], values, rtol=1e-9, equal_nan=True)
+    assert [each.in_force.responsivity for each in (washed, with_a_gain)] == pytest.approx(
+        [10.185] * 2, abs=0.001
+    )
+
+
 def test_a_store_that_is_lost_under_cloud_does_not_correct_twice(tmp_path):
     world = World(tmp_path).start()
     world.edit(restart=False, write=None)
