@@ -1,4 +1,4 @@
-"""The accuracy figures of docs/figures.md, from the measured data: `make accuracy`.
+"""The accuracy figures of docs/reference/figures.md, from the measured data: `make accuracy`.
 
 Sections can be named: `python -m tests.accuracy years faults`.
 """

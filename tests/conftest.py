@@ -5,6 +5,7 @@ It also gives each module one Node.js process for its historians.
 
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -24,6 +25,7 @@ NEEDS = {
         "Node.js or Node-RED is missing: install Node.js and run `make peer`",
     ),
     "systemd": (bool(shutil.which("systemd-analyze")), "systemd-analyze is not on PATH"),
+    "linux": (sys.platform == "linux", "it needs Linux's own rights, devices or tools"),
     "chromium": (bool(shutil.which("chromium")), "Chromium is not on PATH"),
 }
 

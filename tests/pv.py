@@ -1,4 +1,4 @@
-"""PV plants' measured data, and its figures for docs/figures.md."""
+"""PV plants' measured data, and its figures for docs/reference/figures.md."""
 
 from itertools import combinations, pairwise
 

@@ -20,7 +20,7 @@ def test_the_architecture_page_names_every_package():
 
 
 def test_the_messages_that_troubleshooting_quotes_exist():
-    page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
+    page = (ROOT / "docs" / "running.md").read_text("utf-8").partition("| The message has")[2]
     code = re.sub(r'"\s+f?"', "", "".join(path.read_text("utf-8") for path in SOURCES))
     quoted = re.findall(r"^\| `(.+?)`", page, re.MULTILINE)
     assert len(quoted) > 10 and [words for words in quoted if words not in code] == []

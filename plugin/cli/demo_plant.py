@@ -40,7 +40,7 @@ _PATIENCE = 300.0  # s
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Shown:
     """A sensor's sensitivities or, for a digital one, its correction factors."""
 
     candidate: float | None
@@ -76,7 +76,7 @@ class Demo:
             document = assembly.in_force(now, newest)
         report_files.write_page(path, document, overview)
 
-    async def settled(self) -> dict[str, Outcome]:
+    async def settled(self) -> dict[str, Shown]:
         """Wait for every constant in the plant, and for a temperature curve where there is one."""
         try:
             async with asyncio.timeout(_PATIENCE):
@@ -87,7 +87,7 @@ class Demo:
             (status,) = await self.read("Service.StatusText")
             raise OperationError(f"The demo found no constant. Its status is: {status}") from None
 
-    async def _outcomes(self) -> dict[str, Outcome] | None:
+    async def _outcomes(self) -> dict[str, Shown] | None:
         """From one read, since the next calibration may change any node at any time."""
         names = [name for name, sensor in self.plant.sensors.items() if not sensor.reference]
         if isinstance(self.plant, DigitalPlant):
@@ -104,7 +104,7 @@ class Demo:
             if not (decision and isinstance(in_force, float) and abs(written - in_force) < 1e-5):
                 return None
             candidate = new if isinstance(new, float) else None
-            outcomes[name] = Outcome(candidate, in_force, written, str(decision))
+            outcomes[name] = Shown(candidate, in_force, written, str(decision))
         return None if any(values[path] is None for path in last) else outcomes
 
 

@@ -37,7 +37,7 @@ ALARMS = {
         Alarm("ReferenceSuspect", "The reference is in doubt", 600, _OFF_SPEC, plant_wide=True),
         Alarm("SignalInvalid", "Computed, clipped, filled in or out of scale", 560, _OFF_SPEC),
         Alarm("ClockOffset", "The stamps do not match the sun", 550, _OFF_SPEC, (), True),
-        Alarm("ConstantChanged", "The plant's constant is not the one on record", 520, _ATTEND),
+        Alarm("ConstantChanged", "The plant's constant is not the expected one", 520, _ATTEND),
         Alarm("SensorSuspect", "A step, dirt, a shadow or bad levelling", 500, _OFF_SPEC),
         Alarm("DeviceFault", "Its own tilt, humidity or fan is wrong", 480, _OFF_SPEC),
         Alarm("SensorsDisagree", "It differs from its peers", 450, _OFF_SPEC, ("direct", "global")),

@@ -47,7 +47,7 @@ class AlarmCommands(Table):
     """An argument: how long to shelve, or 0 until the alarm clears."""
 
     operator: Tag | None = None
-    """The name of whoever gives the command, for the record."""
+    """The name of whoever gives the command, for the journal."""
 
     outcome: Tag | None = None
     """Receives the outcome in words. Needed with any command."""

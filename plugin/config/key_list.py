@@ -10,6 +10,10 @@ from plugin.config.model import Config
 Schema = dict[str, Any]
 
 MARK = "<!-- What follows is written by `python -m plugin.config.key_list docs`. -->"
+_USUAL = (
+    *("[site]", "[signals]", "[plant]", "[server]", "[store]", "[calibration]"),
+    *("[sensors.ID]", "[sensors.ID.write]", "[stations.ID]", "[planes.ID]", "[[events]]"),
+)
 _TYPES = {"string": "text", "integer": "whole number", "boolean": "true or false"}
 _FORMATS = {"span": "duration", "time stamp": "time"}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
@@ -46,10 +50,17 @@ def _for_toml(node: Any) -> Any:
 
 def markdown() -> str:
     whole = schema()
-    lines, explained = ["## Keys"], dict[str, str]()
-    for key, node in whole["properties"].items():
-        lines += _sections(key, node, whole["$defs"], explained)
-    return "\n".join(lines) + "\n"
+    explained: dict[str, str] = {}
+    sections = {
+        heading: lines
+        for key, node in whole["properties"].items()
+        for heading, lines in _sections(key, node, whole["$defs"], explained)
+    }
+    usual = [line for heading in _USUAL for line in sections.pop(heading)]
+    assumed = sections.pop("[calibration.uncertainty]")
+    others = [line for lines in sections.values() for line in lines]
+    parts = "## Keys that most plants need", *usual, "", "## Other keys", *others, *assumed
+    return "\n".join(parts) + "\n"
 
 
 def _inner(name: str, node: Schema) -> tuple[str, str] | None:
@@ -66,7 +77,7 @@ def _inner(name: str, node: Schema) -> tuple[str, str] | None:
 
 def _sections(
     name: str, node: Schema, definitions: Schema, explained: dict[str, str]
-) -> Iterator[str]:
+) -> Iterator[tuple[str, list[str]]]:
     """`explained` has the heading under which each row stands, so that none is given twice."""
     if (inner := _inner(name, node)) is None:
         return
@@ -82,9 +93,10 @@ def _sections(
             else:
                 shared[explained[row]].append(f"`{key}`")
     also = (f"As in `{where}`: {', '.join(keys)}." for where, keys in shared.items())
-    yield from ("", f"### `{heading}`", "", _cell(" ".join([table.get("description", ""), *also])))
+    lines = ["", f"### `{heading}`", "", _cell(" ".join([table.get("description", ""), *also]))]
     if rows:
-        yield from ("", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |", *rows)
+        lines += "", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |", *rows
+    yield heading, lines
     for key, field in table["properties"].items():
         yield from _sections(f"{heading.strip('[]')}.{key}", field, definitions, explained)
 
@@ -124,6 +136,6 @@ if __name__ == "__main__":
     from pathlib import Path
 
     _docs = Path(sys.argv[1])
-    _page = _docs / "configuration.md"
+    _page = _docs / "reference" / "configuration.md"
     _page.write_text(page(_page.read_text("utf-8")), "utf-8", newline="\n")
     (_docs / "config.schema.json").write_text(schema_text(), "utf-8", newline="\n")

@@ -144,7 +144,7 @@ class StoreTable(Table):
     """A folder. Relative paths start at the config file."""
 
     retention: Annotated[Duration, within("1d", "50y")] = duration(800 * DAY)
-    """Older samples are deleted, but never within a window. Results and the record stay."""
+    """Older samples are deleted, but never within a window. Results and the journal stay."""
 
 
 class ReportTable(Table):
@@ -167,7 +167,7 @@ class TemperatureTable(Table):
     """"classes" is the patent's plain fit, which mistakes the sun's height for temperature."""
 
     window: Annotated[Duration, within("1d", "3y")] = duration(365 * DAY)
-    """How much history the service fetches for a first curve. Its record then grows by itself."""
+    """How much history the service fetches for a first curve. Later days are added by themselves."""
 
     reference: Annotated[float, Field(ge=-30, le=50)] = TemperatureSettings.reference
     """The temperature in °C at which the sensitivity holds."""
@@ -250,7 +250,7 @@ class CalibrationTable(Table):
     """A constant that other weather could change by more is refused."""
 
     max_partners: Annotated[int, Field(ge=1, le=100)] = Settings.max_partners
-    """Each pyranometer is fitted with this many of its nearest partners. Its record keeps two."""
+    """Each pyranometer is fitted with this many of its nearest partners. The service uses two."""
 
     temperature: TemperatureTable = TemperatureTable()
     uncertainty: UncertaintyTable = UncertaintyTable()

@@ -47,7 +47,7 @@ class SignalsTable(Table):
     """Which point of a mean its stamp marks. Needed above one minute; otherwise "end"."""
 
     timezone: Zone | None = None
-    """For stamps without an offset: an IANA name, "UTC" or an offset. It is never guessed."""
+    """For stamps without an offset: a zone's name, "UTC" or an offset. It is never guessed."""
 
     hold: Annotated[Duration | None, within("0s", "1d")] = Field(
         None,

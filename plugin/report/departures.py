@@ -24,7 +24,7 @@ _BY_METHOD = {
     "rsi-vignola2017": _FITTED,
 }
 _BY_THE_RECORD = (
-    "The constant comes from the instrument's whole record, at 45° of incidence, and not from "
+    "The constant comes from the instrument's daily observations, at 45° of incidence, and not from "
     "the series that the procedure prescribes."
 )
 

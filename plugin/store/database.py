@@ -58,7 +58,7 @@ class Database:
             try:  # another process may have been first
                 formats.upgrade(self._connection, self.value("PRAGMA user_version"), read_only)
             except (zlib.error, ValueError, TypeError, KeyError) as error:
-                raise self.damaged("a stored record is unreadable") from error
+                raise self.damaged("a stored row is unreadable") from error
 
     def close(self) -> None:
         self._connection.close()

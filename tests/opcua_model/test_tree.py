@@ -88,7 +88,7 @@ def test_sensor_ids_that_would_confuse_node_ids_are_refused(ids):
 
 
 def test_the_manual_names_every_node():
-    pages = (ROOT / "docs" / name for name in ("nodes.md", "hmi.md"))
+    pages = (ROOT / "docs" / "reference" / name for name in ("nodes.md", "hmi.md"))
     words = set(re.findall(r"\w+", "".join(page.read_text(encoding="utf-8") for page in pages)))
     names = {part.name for kind in model.TYPES for _, part in walk(kind) if not part.standard_name}
     assert names - words == set()

@@ -104,7 +104,7 @@ def test_a_column_that_is_there_twice_is_not_guessed_at(plant):
 
 def test_the_manuals_example_runs(plant, tmp_path, monkeypatch, capsys):
     (example,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S
+        r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text("utf-8"), re.S
     )
     plant[1].to_csv(tmp_path / "may.csv")
     monkeypatch.chdir(tmp_path)

@@ -24,7 +24,7 @@ At = Annotated[str | None, typer.Option(metavar="TIME", help="When it was done. 
 Confirm = Annotated[
     bool, typer.Option("--confirm", help="The sensitivity is right, though far from the old one.")
 ]
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the journal.")]
 
 
 def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:

@@ -14,7 +14,7 @@ from adapters.opcua.settings import address
 from opcua_model.users import MIN_PASSWORD_CHARACTERS, AccessRole, add_user
 from opcua_model.values import ServerSettings
 from plugin.cli import console, process, report_files
-from plugin.cli.demo_plant import Demo, Outcome, on_loopback, staged
+from plugin.cli.demo_plant import Demo, Shown, on_loopback, staged
 from plugin.config import access, translate
 from plugin.config.alarm_types import ALARMS, heading
 from plugin.engine.model import phrases
@@ -72,7 +72,7 @@ def demo(
         process.until_stopped(play(Path(folder)))
 
 
-def _show_constants(scene: Demo, outcomes: dict[str, Outcome]) -> None:
+def _show_constants(scene: Demo, outcomes: dict[str, Shown]) -> None:
     rows = []
     for name, found in outcomes.items():
         sensor, new = scene.plant.sensors[name], found.candidate
@@ -86,7 +86,7 @@ def _show_constants(scene: Demo, outcomes: dict[str, Outcome]) -> None:
     )
 
 
-def _show_factors(scene: Demo, outcomes: dict[str, Outcome]) -> None:
+def _show_factors(scene: Demo, outcomes: dict[str, Shown]) -> None:
     rows = []
     for name, found in outcomes.items():
         true = true_factor(scene.plant.sensors[name])

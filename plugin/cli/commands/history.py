@@ -1,4 +1,4 @@
-"""`heliocal history`: the record."""
+"""`heliocal history`: the journal."""
 
 import heapq
 import time
@@ -37,7 +37,7 @@ def history(
     ] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show the record: every change, alarm and action, with who and when.
+    """Show the journal: every change, alarm and action, with who and when.
 
     Its numbers are constants, or correction factors for a sensor that has no constant.
     With --json it has every run.

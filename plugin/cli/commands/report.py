@@ -72,7 +72,7 @@ def report(
     ] = None,
     end: Annotated[
         str | None,
-        typer.Option("--to", metavar="TIME", help="For --audit. By default the end of the record."),
+        typer.Option("--to", metavar="TIME", help="For --audit. By default the journal's end."),
     ] = None,
 ) -> None:
     """Write the plant overview, and the certificates of the constants in force.

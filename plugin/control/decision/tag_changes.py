@@ -126,7 +126,7 @@ class TagChanges(TagState):
             shown = replace(constant, responsivity=expected)
             self.ask(
                 row,
-                f"holds {self._spelled(row.values)}, but {self._number(shown)} is on record",
+                f"holds {self._spelled(row.values)}, but {self._number(shown)} was expected",
             )
         elif constant.responsivity is None and row.responsivity and self._applied:
             self._adopt(constant)

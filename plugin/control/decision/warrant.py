@@ -12,7 +12,7 @@ from plugin.store.records import Constant
 
 _LEAST_PERCENT = 0.6  # weather alone moves a result by as much, even at Seattle
 # A doubt is two standard deviations. One who looks every day needs nearly three not to be fooled.
-_TIMES_THE_DOUBT = 1.4  # chosen on the scoreboard of docs/figures.md
+_TIMES_THE_DOUBT = 1.4  # chosen on the scoreboard of docs/reference/figures.md
 _WEATHER_FOR_EACH_K = 0.02  # percent: warm days differ from cold ones in their sky. A judgement
 
 

@@ -38,7 +38,7 @@ def of_record(
         ahead = dates_ahead.latest_date(record.instrument(name), constant)
         if ahead > now + CLOCK_STEP:
             found[None, "ClockOffset"] = (
-                f"The record of {name} is dated {phrases.moment(ahead)}, after the service's "
+                f"The journal of {name} is dated {phrases.moment(ahead)}, after the service's "
                 "clock, so its results wait. If the clock is right, approve its next candidate, "
                 "or mark its swap again."
             )

@@ -27,7 +27,7 @@ class Assumed:
     """A pyranometer's directional error as mounted, of the beam. It gives the distance from 45°."""
 
     low_sun: float = 2.2
-    """Of a record whose sun has not come near 45°: snow, frost, and a lean to the north."""
+    """If the sun has not yet come near 45°: snow, frost, and a lean to the north."""
 
     compression: float = 0.1
     """For each W/m² of deviation in a compressed history: on the diffuse, and 0.6 of it else."""
@@ -60,13 +60,13 @@ class Assumed:
     """The weather that the days of a window share, in that method."""
 
     overcast_lasting: float = 0.3
-    """The weather that the overcast days of a month share, in the record."""
+    """The weather that the overcast days of a month share, in the service's estimate."""
 
     kind_of_cloud: float = 0.4
     """For a single day, on the diffuse alone."""
 
     beam_under_overcast: float = 0.2
-    """On a diffuse constant from the record, if its cloudy hours had next to no beam."""
+    """On the service's diffuse constant, if its cloudy hours had next to no beam."""
 
     haze: float = 0.7
     """In its place, if a fifth of their light was beam. In between it is in proportion."""

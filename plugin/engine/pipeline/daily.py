@@ -144,7 +144,7 @@ def _beside(result: Result, window: Result) -> Result:
         shown.coverage
         and f"{phrases.date(shown.coverage.start)} to {phrases.date(shown.coverage.end)}"
     )
-    note = f"The constant rests on the instrument's whole record. Plots and counts show {period}."
+    note = f"The constant rests on up to two years of days. Plots and counts show {period}."
     estimate = replace(
         result.estimate,
         rejected=shown.rejected,

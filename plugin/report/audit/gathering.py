@@ -116,7 +116,7 @@ def of_period(
     notices = []
     if start < began - DAY:
         notices.append(
-            f"The record begins on {phrases.date(began)}. Earlier days do not count in the "
+            f"The journal begins on {phrases.date(began)}. Earlier days do not count in the "
             "availability. Their weeks count as missed, unless cleanings were entered for them."
         )
     if ever is not None and ever != kept and stored_from > start:
@@ -148,7 +148,7 @@ def _period(
     if stop <= began:
         option = "" if end is None else "--to: "
         raise InputError(
-            f"{option}The record begins at {phrases.moment(began)}, and has nothing up to "
+            f"{option}The journal begins at {phrases.moment(began)}, and has nothing up to "
             f"{phrases.moment(stop)}. Choose a later end."
         )
     if start is not None and start >= stop:

@@ -91,7 +91,7 @@ class FaultMinutes:
         noons = self.time[days, _MINUTES // 2]
         first, last = phrases.date(noons[0]), phrases.date(noons[-1])
         when = f"on {first}" if count == 1 else f"from {first} to {last}"
-        what = ", minute by minute" if np.isfinite(own).any() else ": no value on record"
+        what = ", minute by minute" if np.isfinite(own).any() else ": no value is stored"
         inside = (time >= span[0]) & (time <= span[1])
         title = f"{self.sensor} {when}{what} (UTC)"
         drawn = self._pair(title, span, time[inside], own[inside], expected[inside])

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from plugin.cli.demo_plant import Demo, Outcome
+from plugin.cli.demo_plant import Demo, Shown
 
 
 async def test_a_constant_is_not_shown_as_applied_before_the_plant_has_it():
@@ -19,4 +19,4 @@ async def test_a_constant_is_not_shown_as_applied_before_the_plant_has_it():
 
     plant = SimpleNamespace(sensors={"ghi": SimpleNamespace(reference=False)})
     scene = Scripted(None, None, plant, SimpleNamespace(value=lambda _: plant_tag[-1]), None)
-    assert await scene.settled() == {"ghi": Outcome(9.1, 9.1, 9.1, "applied")}
+    assert await scene.settled() == {"ghi": Shown(9.1, 9.1, 9.1, "applied")}

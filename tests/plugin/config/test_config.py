@@ -140,7 +140,7 @@ def test_the_published_schema_and_reference_are_current():
     cure = "run: python -m plugin.config.key_list docs"
     published = json.loads((ROOT / "docs/config.schema.json").read_text("utf-8"))
     assert heliocal("schema").json == published, cure
-    page = (ROOT / "docs/configuration.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/configuration.md").read_text("utf-8")
     assert page.partition(key_list.MARK)[2].strip() == key_list.markdown().strip(), cure
 
 
@@ -152,7 +152,7 @@ def test_the_reference_has_every_key_of_a_sensor_with_its_meaning():
 
 
 def test_the_example_in_the_manual_loads(tmp_path):
-    page = (ROOT / "docs/configuration.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/configuration.md").read_text("utf-8")
     example = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
     assert loader.parse(example, tmp_path / "p.toml").sensors["ghi"].write.sensitivity
 

@@ -13,7 +13,7 @@ from tests.cases import SPRING, merged
 from tests.support import ROOT
 
 SITE = {"site": {"latitude": 38.57, "longitude": -7.91}}
-PAGE = (ROOT / "docs/configuration.md").read_text("utf-8")
+PAGE = (ROOT / "docs/reference/configuration.md").read_text("utf-8")
 SHORT = SITE | tomllib.loads(re.search(r"## Templates.*?```toml\n(.*?)```", PAGE, re.DOTALL)[1])
 LONG = SITE | tomllib.loads("""
 [stations]

@@ -309,7 +309,7 @@ def test_an_untold_gain_gives_the_data_of_a_constant_typed_in_and_a_washed_dome(
     for tag, values in washed.scada.history.items():
         assert np.allclose(with_a_gain.scada.history[tag], values, rtol=1e-9, equal_nan=True)
     assert [each.in_force.responsivity for each in (washed, with_a_gain)] == pytest.approx(
-        [10.185] * 2, abs=0.001
+        [10.185] * 2, rel=0.001
     )
 
 

@@ -237,7 +237,7 @@ def test_a_cell_that_is_not_understood_is_named_by_line(tmp_path, column, text):
 
 
 def test_the_tag_list_in_the_guide_gives_a_config_for_a_pv_plant(tmp_path):
-    guide = (ROOT / "docs/integrator.md").read_text("utf-8")
+    guide = (ROOT / "docs/reference/init-and-check.md").read_text("utf-8")
     (tmp_path / "l.csv").write_text(guide.split("```csv")[1].split("```")[0], "utf-8")
     init(tmp_path, tmp_path / "l.csv", *SITE, "--set", f"plant.endpoint={free_endpoint()}")
     answer = heliocal("check", tmp_path / "p.toml", "--json")

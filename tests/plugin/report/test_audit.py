@@ -163,7 +163,7 @@ def test_a_certificate_has_the_cleanings_before_and_after_its_run(config):
 def test_each_constant_has_its_chain_and_who_decided(config):
     _, page = audited(config, "dhi")
     configured, approved = (row for row in page.rows["audit"][2:5] if row[0] < "2025-04-14")
-    assert configured[1:] == ["13.000 µV/(W/m²)", "Taken from the config", "no chain on record"]
+    assert configured[1:] == ["13.000 µV/(W/m²)", "Taken from the config", "no chain is stored"]
     assert float(approved[1].split()[0]) == pytest.approx(DHI.true, rel=0.01)
     assert approved[2] == "Approved by <operator> (result 2) as in the lab"
     assert "← dni (serial REF-1): certificate C-17 of Lab <A>, 2025-03-22, scale WRR" in approved[3]
@@ -246,7 +246,7 @@ def test_availability_is_of_daylight_and_says_what_was_pruned(config):
     ("options", "cause"),
     [
         (["--audit", "--from", "2025-04-10", "--to", "2025-04-09"], "--from: 2025-04-10"),
-        (["--audit", "--to", "2024-01-01"], "--to: The record begins at 2025-04-01"),
+        (["--audit", "--to", "2024-01-01"], "--to: The journal begins at 2025-04-01"),
         (["--audit", "--from", "spring"], "--from"),
         (["--audit", "--sensor", "fan"], "--sensor: there is no 'fan'"),
         (["--audit", "--verify"], "--verify does not go with --audit"),
