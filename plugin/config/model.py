@@ -167,7 +167,7 @@ class TemperatureTable(Table):
     """"classes" is the patent's plain fit, which mistakes the sun's height for temperature."""
 
     window: Annotated[Duration, within("1d", "3y")] = duration(365 * DAY)
-    """How much history the service fetches for a first curve. Later days are added by themselves."""
+    """How much history the service fetches for a first curve. It adds each later day."""
 
     reference: Annotated[float, Field(ge=-30, le=50)] = TemperatureSettings.reference
     """The temperature in °C at which the sensitivity holds."""

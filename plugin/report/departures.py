@@ -24,8 +24,8 @@ _BY_METHOD = {
     "rsi-vignola2017": _FITTED,
 }
 _BY_THE_RECORD = (
-    "The constant comes from the instrument's daily observations, at 45° of incidence, and not from "
-    "the series that the procedure prescribes."
+    "The constant comes from the instrument's daily observations, at 45° of incidence, and not "
+    "from the series that the procedure prescribes."
 )
 
 

@@ -102,7 +102,7 @@ async def test_the_config_is_edited_and_a_swap_marked_while_the_service_runs(rig
 async def test_a_first_write_is_refused_and_then_the_tag_is_zero_for_a_moment(rig):
     rig.tables = merged(rig.tables, {"sensors": {"ghi": {"sensitivity": 10.1}}})
     async with rig.scada() as scada, rig.service() as service:
-        assert "holds 10.3, but 10.1 is on record" in await asked(rig)
+        assert "holds 10.3, but 10.1 was expected" in await asked(rig)
         await type_in(rig, 0.0)
         await rig.next_run(service)
         await type_in(rig, 10.3)

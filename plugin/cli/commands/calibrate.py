@@ -13,7 +13,6 @@ from plugin.config.alarm_types import heading
 from plugin.control import one_off
 from plugin.control.status import grounds
 from plugin.engine.methods import advice
-from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Outcome, Result
@@ -28,7 +27,12 @@ def calibrate(
     files: Files = None,
     start: From = None,
     end: To = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help=", ".join(METHODS))] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Rarely needed: by default, the best that the instruments allow."
+        ),
+    ] = None,
     as_json: options.AsJson = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write the certificates here.")

@@ -42,7 +42,7 @@ def test_it_begins_where_it_is_told_and_writes_a_report(files, tmp_path):
     assert answer.status == 0
     assert "2025-04-03 to 2025-04-13: 10 days" in answer.out
     assert "ghi: 1 change, barred on 0 days" in answer.out
-    assert "whole record" in page.read_text("utf-8")
+    assert "up to two years of days" in page.read_text("utf-8")
 
 
 def test_days_that_wait_for_approval_are_counted():

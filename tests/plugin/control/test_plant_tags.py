@@ -184,7 +184,7 @@ def test_a_tag_that_disagrees_at_first_sight_makes_the_past_unknown(plant):
     world = plant()
     world.enter(10.1)
     world.start()
-    assert "holds 10.1, but 10.3 is on record" in world.alarms["ConstantChanged"]
+    assert "holds 10.1, but 10.3 was expected" in world.alarms["ConstantChanged"]
     assert (world.scada.writes, world.candidate.entry.decision) == ([], "refused")
     world.edit(sensitivity=10.1)
     world.days(4)
