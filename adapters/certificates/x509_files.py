@@ -85,8 +85,11 @@ def save_certificate(certificate: Certificate, folder: Path) -> Certificate:
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{certificate.sha1}.der"
     scratch = folder / f".{certificate.sha1}.{os.getpid()}"
-    scratch.write_bytes(certificate.der)
-    drafts.put_in_place(scratch, path)
+    if path.is_file() and path.read_bytes() == certificate.der:
+        path.touch()  # on Windows, a viewer that has it open would make each new try wait
+    else:
+        scratch.write_bytes(certificate.der)
+        drafts.put_in_place(scratch, path)
     return replace(certificate, path=path)
 
 
