@@ -27,7 +27,10 @@ class Answer:
 
 def heliocal(*arguments):
     """Any exception escapes, so a traceback fails the test. In async tests, use a thread."""
-    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+    out, err = (
+        io.TextIOWrapper(io.BytesIO(), "utf-8", newline="", write_through=True),
+        io.StringIO(),
+    )
     status = 0
     try:
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -72,5 +72,6 @@ def _contradiction(table: FileTable, stated: str | None) -> InputError:
 
 
 def _spelled(wall: float) -> str:
-    date = datetime.fromtimestamp(wall, UTC)
+    """On Windows, `datetime.fromtimestamp` fails for a time before 1970."""
+    date = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(wall))
     return f"{date.day} {date:%B %Y}"

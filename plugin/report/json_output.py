@@ -1,9 +1,9 @@
 """A calibration as the JSON that `calibrate --json` prints. Its keys are kept for good."""
 
 import json
-from datetime import UTC, datetime
 from typing import Any, Literal, TypedDict, cast
 
+from plugin.engine.model import phrases
 from plugin.engine.model.plant import FOREVER, TraceLink
 from plugin.engine.model.results import (
     Check,
@@ -68,7 +68,7 @@ CalibrationJson = TypedDict(
 def iso(time: float | None) -> str | None:
     if time is None:
         return None
-    return datetime.fromtimestamp(time, UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
+    return phrases.as_datetime(time).isoformat(timespec="seconds").replace("+00:00", "Z")
 
 
 def of_outcome(outcome: Outcome, digest: str, notes: list[str]) -> CalibrationJson:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from plugin.engine.model import phrases
 from plugin.engine.model.periods import Period
 from plugin.engine.numerics.arrays import MINUTE, Floats, Ints
 from plugin.engine.pipeline import insolation
@@ -132,7 +133,7 @@ def _rounded(value: float | None, digits: int) -> float | None:
 
 def _calendar(start: float, end: float, zone: tzinfo) -> Iterator[tuple[str, Period]]:
     """The whole months that this time touches."""
-    local = datetime.fromtimestamp(start, zone)
+    local = phrases.as_datetime(start, zone)
     first = datetime(local.year, local.month, 1, tzinfo=zone)
     while first.timestamp() < end:
         following = first.replace(year=first.year + first.month // 12, month=first.month % 12 + 1)

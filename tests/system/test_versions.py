@@ -30,6 +30,7 @@ def version_of(tree):
     return Version(subprocess.check_output([sys.executable, "-c", script], cwd=tree, text=True))
 
 
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not on PATH")
 def test_later_commits_and_their_archives_are_upgrades(tree, tmp_path):
     git(tree, "init", "-q")
     git(tree, "add", ".")

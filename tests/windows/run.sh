@@ -53,7 +53,7 @@ cd "$drive/work"
 if (($# == 0)); then
     windows 'C:\heliocal\Scripts\heliocal.exe' --version
     windows 'C:\heliocal\Scripts\heliocal.exe' demo
-    set -- tests/windows tests/plugin/store tests/adapters/{files,certificates,test_drafts.py} \
+    set -- tests/windows tests/plugin/store tests/plugin/report/test_page.py tests/adapters/{files,certificates,test_drafts.py} \
         tests/opcua_model/test_{access,catching_up,sessions,users}.py tests/adapters/opcua/test_{session,trust}.py
 fi
-windows 'C:\heliocal\Scripts\python.exe' -m pytest -q -p no:cacheprovider -m 'not (soak or node or data or linux)' "$@"
+windows 'C:\heliocal\Scripts\python.exe' -m pytest -q -p no:cacheprovider -m 'not (soak or node or data or chromium or linux)' "$@"

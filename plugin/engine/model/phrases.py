@@ -1,7 +1,7 @@
 """Numbers, names and times as messages spell them."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 
@@ -21,12 +21,17 @@ def quoted(path: object) -> str:
     return f'"{path}"' if " " in str(path) else str(path)
 
 
+def as_datetime(time: float, zone: tzinfo = UTC) -> datetime:
+    """On Windows, `datetime.fromtimestamp` fails for a time before 1970."""
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(time))).astimezone(zone)
+
+
 def date(time: float, zone: tzinfo = UTC) -> str:
-    return datetime.fromtimestamp(time, zone).strftime("%Y-%m-%d")
+    return as_datetime(time, zone).strftime("%Y-%m-%d")
 
 
 def moment(time: float) -> str:
-    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return as_datetime(time).strftime("%Y-%m-%d %H:%M UTC")
 
 
 def span(seconds: float) -> str:

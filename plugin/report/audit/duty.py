@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from itertools import pairwise
 
 from plugin.control.identity.cleaning_log import ONE_JOB, Cleaning
+from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY
 
 
@@ -44,7 +45,7 @@ def of_period(
 
 
 def _mondays(span: tuple[float, float], zone: tzinfo) -> Iterator[float]:
-    day = datetime.fromtimestamp(span[0], zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    day = phrases.as_datetime(span[0], zone).replace(hour=0, minute=0, second=0, microsecond=0)
     day -= timedelta(days=day.weekday())
     while (time := day.timestamp()) <= span[1]:
         if time >= span[0]:

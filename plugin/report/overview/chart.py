@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 
+from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, HOUR, Floats
 
 _MOST_TICKS = 5
@@ -104,7 +104,7 @@ class Chart:
         for time in times.tolist():
             if 30 < (place := float(self._x(time))) < 970:
                 dated = self.period == self.span and form == "%H:%M" and not time % DAY
-                text = datetime.fromtimestamp(time, UTC).strftime("%d %b" if dated else form)
+                text = phrases.as_datetime(time).strftime("%d %b" if dated else form)
                 yield round(place / 10, 1), text
 
 

@@ -16,7 +16,9 @@ from tests.plugin.report.pages import MARKUP, Page
 from tests.replay import replaying, save_alarms
 
 NOW = SPRING + 12 * DAY
-CALM, DRIFTED, DEAD, STOPPED = (f"{n}/plant.toml" for n in ("calm", "drifted", "dead", "stopped"))
+CALM, DRIFTED, DEAD, STOPPED = (
+    str(Path(n, "plant.toml")) for n in ("calm", "drifted", "dead", "stopped")
+)
 
 
 @pytest.fixture(scope="module")

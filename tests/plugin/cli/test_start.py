@@ -24,7 +24,7 @@ finally:
 
 def loaded(*arguments):
     command = [sys.executable, "-c", SCRIPT, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=ROOT)
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     return set(done.stdout.splitlines()[-1].split()), done.stdout + done.stderr
 
 

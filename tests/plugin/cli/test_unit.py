@@ -22,6 +22,7 @@ def service_of(answer):
     return parsed["Service"]
 
 
+@pytest.mark.linux
 def test_it_runs_this_config_and_may_write_to_its_store(tmp_path):
     (folder := tmp_path / "a 5% plant").mkdir()
     service = service_of(heliocal("unit", config_in(folder), "--user", "solar"))
@@ -59,6 +60,7 @@ def homeless(monkeypatch):
 
 
 @pytest.mark.usefixtures("homeless")
+@pytest.mark.linux
 def test_home_folders_are_hidden_unless_its_python_is_in_one(tmp_path, monkeypatch):
     assert service_of(heliocal("unit", config_in(tmp_path)))["ProtectHome"] == "yes"
     monkeypatch.setattr(sys, "base_prefix", "/home/someone/.pyenv/versions/3.11")
@@ -76,6 +78,7 @@ def test_home_folders_are_hidden_unless_its_python_is_in_one(tmp_path, monkeypat
     ],
     ids=["password_file", "user_key"],
 )
+@pytest.mark.linux
 def test_the_service_can_see_its_secrets_or_it_is_said(tmp_path, keys):
     def unit_with(folder):
         link = {key: value.format(folder) for key, value in keys.items()}

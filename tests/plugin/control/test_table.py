@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from plugin.control.decision import table
+from plugin.control.decision import in_force, table
 from plugin.control.decision.table import Answer, Facts, Hold, SunSays, TagHolds, Who
+from plugin.control.identity.instruments import Use
+from plugin.store.records import Constant, Instrument
 
 EVERY_CASE = [Facts(*values) for values in product(Who, TagHolds, SunSays, Hold)]
 LETTERS = {"k": Answer.KEEP, "W": Answer.WRITE, ".": Answer.WAIT, "?": Answer.ASK}
@@ -61,3 +63,22 @@ def test_an_approval_lifts_every_hold_but_a_question(hold):
 def test_the_manual_shows_this_table():
     docs = next(p / "docs" for p in Path(__file__).parents if (p / "docs").is_dir())
     assert f"\n\n{table.as_markdown()}\n" in (docs / "changes.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("source", "relative", "use", "who"),
+    [
+        ("plant", True, Use.CORRECTED, Who.PERSON),
+        ("plant", False, Use.CORRECTED, Who.CONFIG),
+        ("plant", True, Use.WRITTEN, Who.CONFIG),
+        ("configured", True, Use.CORRECTED, Who.CONFIG),
+        ("automatic", True, Use.CORRECTED, Who.ESTIMATE),
+    ],
+)
+def test_the_plants_own_number_is_an_order_only_as_the_factor_of_a_digital_sensor(
+    source, relative, use, who
+):
+    """There it is the 1 that a swap brings back."""
+    ones = dict.fromkeys(("responsivity", "nominal", "anchor", "configured"), 1.0)
+    constant = Constant(sensor="ghi", since=0.0, source=source, relative=relative, **ones)
+    assert in_force.wanted_by(constant, Instrument("ghi", "ghi", 0.0, None, use=use)) is who

@@ -208,10 +208,14 @@ async def test_the_service_keeps_the_page_and_outlives_a_folder_that_is_gone(tmp
         assert "www does not exist" in (await asyncio.to_thread(heliocal, "check", rig.path)).out
         assert (None, "ServiceFault") not in service.alarm_states.standing
         path.parent.mkdir()
-        await eventually(lambda: path.exists() and "As of 2025-04-10 12:00" in path.read_text())
+        await eventually(
+            lambda: path.exists() and "As of 2025-04-10 12:00" in path.read_text("utf-8")
+        )
         await rig.next_run(service)
-        await eventually(lambda: "As of 2025-04-11 12:00" in path.read_text() and not problems())
-    assert 'http-equiv="refresh"' in path.read_text()
+        await eventually(
+            lambda: "As of 2025-04-11 12:00" in path.read_text("utf-8") and not problems()
+        )
+    assert 'http-equiv="refresh"' in path.read_text("utf-8")
 
 
 @pytest.mark.chromium
