@@ -101,8 +101,12 @@ async def test_an_alarm_is_seen_acknowledged_kept_over_a_restart_and_cleared_by_
                 assert [reading.value for reading in trend] == pytest.approx([10.8, new, 10.8])
 
     actions = heliocal("history", rig.path, "--sensor", "ghi", "--json").json["actions"]
+    refused = [a for a in actions if a["action"] == "access refused"]
+    assert [a["who"] for a in refused] == ["reader", "anonymous", "operator"]
     by_people = [
-        (a["who"], a["action"], a["old"]) for a in actions if a["who"] not in ("heliocal", "config")
+        (a["who"], a["action"], a["old"])
+        for a in actions
+        if a["who"] not in ("heliocal", "config") and a not in refused
     ]
     expected = [("operator", "acknowledge", None), ("engineer", "approved", 10.8)]
     assert by_people == [*expected, ("engineer", "rolled back", pytest.approx(new))]
