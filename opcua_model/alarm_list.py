@@ -18,7 +18,7 @@ from opcua_model.space import Space, Value
 from opcua_model.values import AlarmAction, AlarmState, Backend, Command, Operation, PlantLayout
 
 SEVERITIES = range(1, 1001)
-# What the record calls each operation, and what its user is told.
+# What the journal calls each operation, and what its user is told.
 _WORDS = {
     Operation.ACKNOWLEDGE: ("acknowledge", "acknowledged"),
     Operation.ADD_COMMENT: ("comment", "commented on"),

@@ -27,7 +27,7 @@ class Commands:
         self._running: set[asyncio.Task[Any]] = set()
 
     def allowed(self, user: User | None, role: AccessRole, what: str, path: str) -> str:
-        """The name of a user who has the role. Anyone else is refused, and put on record."""
+        """The name of a user who has the role. Any other is refused, and the journal says so."""
         if user and user.role >= role:
             return user.name
         who = (

@@ -34,7 +34,7 @@ log = structlog.get_logger()
 
 
 class HistoryReader:
-    """A continuation point is the position of the next record, so the server keeps nothing."""
+    """A continuation point is the position of the next value, so the server keeps nothing."""
 
     def __init__(self, tree: Tree, alarms: AlarmList, backend: Backend) -> None:
         self._tree, self._alarms, self._backend = tree, alarms, backend
@@ -161,7 +161,7 @@ def _span(
 ) -> range:
     """The records from `start` up to but not including `end`, in that direction.
 
-    With an end alone they run backward from it. With `bounds`, the span grows to the record on
+    With an end alone they run backward from it. With `bounds`, the span grows to the value on
     or beyond each of its ends, where there is one.
     """
     backward = end is not None and (start is None or start > end)

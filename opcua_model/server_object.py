@@ -123,7 +123,7 @@ class ServerObject:
             "ServerArray": variant([self._uri], "String", array=True),
             "NamespaceArray": variant(namespaces, "String", array=True),
             "ServiceLevel": variant(255, "Byte"),
-            "Auditing": variant(False, "Boolean"),  # the record keeps actions; no audit events
+            "Auditing": variant(False, "Boolean"),  # the journal keeps actions; no audit events
             "ServerRedundancy_RedundancySupport": variant(ua.RedundancySupport.None_, "Int32"),
             **_with_members(
                 "ServerStatus_BuildInfo",

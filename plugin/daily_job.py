@@ -1,7 +1,7 @@
-"""The service's calibration: it observes the days that are new, and judges the whole record.
+"""The service's calibration: it observes the new days, and judges all days together.
 
 A day is observed again whenever anything that it rests on has changed: its samples, the plant's
-constant, an exclusion, or the geometry. So the record never needs mending by hand.
+constant, an exclusion, or the geometry. So observations never need mending by hand.
 """
 
 import zlib
@@ -41,7 +41,7 @@ Basis = NDArray[np.uint32]
 
 @dataclass(frozen=True)
 class Kept:
-    """The record so far."""
+    """The daily observations so far."""
 
     read: Callable[
         [SensorLink, range], Observed

@@ -12,7 +12,7 @@ import numpy as np
 
 from adapters.channel import Channel
 from adapters.samples import Samples
-from plugin.engine.analysis.duration import Analysis
+from plugin.engine.cross_checks.duration import Analysis
 from plugin.engine.methods import catalogue
 from plugin.engine.model.observations import Observed, SensorLink
 from plugin.engine.model.plant import FOREVER, RADIOMETERS, Curve, Dataset, Plant, Sensor, Visit

@@ -36,7 +36,7 @@ class Stepped(Replay):
         super()._note_alarms(())
 
     def refresh(self):
-        self.snapshot = snapshot.read(self.ledger.record, self.now)
+        self.snapshot = snapshot.read(self.ledger.view, self.now)
         self.alarm_states.update(self.snapshot, self.now, None, {})
 
     @property

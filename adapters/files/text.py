@@ -242,7 +242,7 @@ def _records(lines: list[str], first: int, separator: str) -> Batch:
 
 
 def _span(lines: list[str], separator: str) -> int:
-    """How many lines make up the record that starts on the first of them."""
+    """How many lines make up the row that starts on the first of them."""
     if lines[0].count('"') % 2 == 0:
         return 1
     reader = csv.reader(

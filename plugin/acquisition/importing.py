@@ -12,8 +12,8 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE
+from plugin.store.entries import Action
 from plugin.store.journal import Store
-from plugin.store.records import Action
 
 IMPORTED = "imported"
 _SLICE = round(30 * DAY / MINUTE)  # for each transaction, so that a running service never waits
@@ -53,7 +53,7 @@ def put(
     """
     channels = translate.channels(config)
     first, stop = int(data.start // MINUTE), int(data.end // MINUTE)
-    store.journal.record(line)  # first, so that even an import cut short is on record
+    store.journal.record(line)  # first, so that even an import cut short is in the journal
     for done, name in enumerate(data.samples):
         progress(done, len(data.samples))
         series = store.samples.register(name, channels[name])

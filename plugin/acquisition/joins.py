@@ -52,7 +52,7 @@ class Joins:
         return usual, max(usual, 1.1 * longest)
 
     async def channel(self, feed: Feed, samples: Samples) -> Channel:
-        """For these points. Once a history is seen to be compressed, that stays on record."""
+        """For these points. Once a history is seen to be compressed, the store remembers it."""
         name, known = feed.sensor, self.thinnings.get(feed.sensor)
         even = compression.is_even(samples, feed.channel)
         points = merge([self._points.pop(name, NO_SAMPLES), samples])

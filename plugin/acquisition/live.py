@@ -1,4 +1,4 @@
-"""Live values into the store, with an honest record of where none are missing."""
+"""Live values into the store, with the spans in which none of them is missing."""
 
 import asyncio
 import math

@@ -10,8 +10,8 @@ from plugin.acquisition.means import check_span
 from plugin.config import access, translate
 from plugin.config.model import Config
 from plugin.engine.numerics.arrays import MINUTE
+from plugin.store.entries import Action
 from plugin.store.journal import Store
-from plugin.store.records import Action
 from plugin.store.store_thread import open_in_thread
 
 REREAD = "read again"

@@ -19,18 +19,18 @@ from plugin.acquisition.means import Means, buffered
 from plugin.config.model import Config
 from plugin.config.sensor import EventTable, WriteTags
 from plugin.control.decision.ledger import Ledger
-from plugin.control.identity.record import WITHDRAWN
+from plugin.control.identity.store_view import WITHDRAWN
 from plugin.control.status import snapshot
 from plugin.control.status.alarm_state import AlarmStates
 from plugin.control.status.notices import AlarmKey
 from plugin.control.status.present import Present
 from plugin.control.status.snapshot import Snapshot
-from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
+from plugin.engine.faults.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
+from plugin.store.entries import OPEN, Action, Constant, Decision
 from plugin.store.journal import Store, open_store
-from plugin.store.records import OPEN, Action, Constant, Decision
 
 # A fault of these types leaves no data to calibrate with, though it refuses nothing.
 _LEAVE_NO_DATA = ("SignalLost", "SignalStuck", "TrackerFault", "ClockOffset")
@@ -56,7 +56,7 @@ class Replay:
         self.store, self._known, self._means, self.now = store, known, means, means.start
         self.ledger = Ledger(_unattended(config, known), store, lambda: self.now)
         self.ledger.take_in()
-        self.snapshot = snapshot.read(self.ledger.record, self.now)
+        self.snapshot = snapshot.read(self.ledger.view, self.now)
         self.alarm_states = AlarmStates(self.snapshot, [])
         self._standing: dict[AlarmKey, int] = {}
         names = [sensor.id for sensor in known.plant.under_test]
@@ -68,7 +68,7 @@ class Replay:
         self, certify: bool = False, progress: Callable[[int, int], None] = lambda *_: None
     ) -> Replayed:
         """With `certify`, the last run has all that its certificates need."""
-        step = max(self.ledger.record.config.calibration.every, DAY)
+        step = max(self.ledger.view.config.calibration.every, DAY)
         first = math.floor(self._means.start / DAY) * DAY + step
         times = np.arange(first, self._means.end, step).tolist()
         for done, time in enumerate(times, 1):
@@ -84,7 +84,7 @@ class Replay:
         last, self.now = self.now, time
         self.ledger.before_a_run()
         before = self.snapshot
-        job = self.alarm_states.with_hysteresis(snapshot.next_job(self.ledger.record, time))
+        job = self.alarm_states.with_hysteresis(snapshot.next_job(self.ledger.view, time))
         start = math.floor(self._means.start / MINUTE)
         job = replace(job, first=max(job.first, start), record_from=max(job.record_from, start))
         job = replace(job, watch_from=max(job.watch_from or 0, job.first))
@@ -97,17 +97,15 @@ class Replay:
             self._as_it_was(job), self._means.source, kept, fast, certify
         )
         self.ledger.enter(job, finished)
-        self.snapshot = snapshot.read(self.ledger.record, time)
-        quick = [
-            f for f in finished.outcome.findings if f.type in QUICK_TYPES and not f.from_record
-        ]
+        self.snapshot = snapshot.read(self.ledger.view, time)
+        quick = [f for f in finished.outcome.findings if f.type in QUICK_TYPES and not f.long_term]
         self.alarm_states.watched(quick)
         self._note_alarms(f for f in quick if f.start >= last)
         self._note_constants(before, round((time - last) / DAY))
 
     @property
     def present(self) -> Present:
-        return Present(self.ledger.record, self.snapshot, self.alarm_states, running=True)
+        return Present(self.ledger.view, self.snapshot, self.alarm_states, running=True)
 
     def alarms_as_they_read_now(self) -> list[Finding]:
         """`found` has each one's first message, which may name a candidate that is long gone."""
@@ -178,7 +176,7 @@ def _unattended(config: Config, known: Job) -> Config:
     keys: Mapping[str, object] = {"write": WriteTags(), "plant_use": "reads_corrected"}
     sensors = {name: table.model_copy(update=keys) for name, table in config.sensors.items()}
     events = list(config.events)
-    for sensor in known.plant.sensors:  # with those that the service has on record
+    for sensor in known.plant.sensors:  # with those that the service has stored
         told = {(e.type, e.time) for e in config.events if sensor.id in (e.sensors or [sensor.id])}
         times: list[tuple[Literal["cleaning", "swap"], float | None]] = [("swap", sensor.installed)]
         times += [("cleaning", time) for time in sensor.cleanings]

@@ -9,7 +9,7 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.rules import QUANTITIES
 from plugin.config.sensor import SensorTable
-from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.engine.methods import advice, catalogue, iso9847
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from adapters.opcua.results import TagInfo
-from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.engine.model.plant import Plant
 from plugin.onboarding import against_the_sun
 

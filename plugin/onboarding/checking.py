@@ -23,7 +23,7 @@ from plugin.config import access, translate
 from plugin.config.model import Config, LinkTable
 from plugin.control import one_off
 from plugin.control.identity import planning
-from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.onboarding import against_the_sun, server_tags, store_checks, tag_checks, trials

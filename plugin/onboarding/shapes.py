@@ -8,7 +8,7 @@ import numpy as np
 from adapters import compression
 from adapters.channel import DARK, Channel
 from adapters.samples import Samples
-from plugin.engine.analysis.site_and_clock import days_of_light
+from plugin.engine.cross_checks.site_and_clock import days_of_light
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, Groups, Mask, median
 from plugin.onboarding.signal import Signal
 

@@ -9,7 +9,7 @@ from opcua_model.users import read_users
 from plugin.config import access
 from plugin.config.model import Config
 from plugin.control.status import present
-from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.store import database
 from plugin.store.formats import FORMAT
 from plugin.store.journal import open_store

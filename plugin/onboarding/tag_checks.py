@@ -9,7 +9,7 @@ from plugin.config.commands import holds_text
 from plugin.config.model import Config
 from plugin.control import one_off
 from plugin.control.identity.plant_constants import ALIKE, near
-from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.onboarding import server_tags
 from plugin.onboarding.check_report import Report

@@ -15,7 +15,7 @@ from plugin.acquisition import historian
 from plugin.acquisition.backfill import Backfill
 from plugin.config import translate
 from plugin.config.model import Config
-from plugin.engine.analysis.site_and_clock import Level, Remark
+from plugin.engine.cross_checks.site_and_clock import Level, Remark
 from plugin.engine.model import phrases
 from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY, HOUR

@@ -9,7 +9,7 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control import one_off
 from plugin.control.identity import cleaning_log
-from plugin.control.identity.record import SWAP
+from plugin.control.identity.store_view import SWAP
 from plugin.control.replay import Replayed
 from plugin.control.status import verdict
 from plugin.control.status.present import Present
@@ -18,8 +18,8 @@ from plugin.engine.model.results import Outcome, Result
 from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Finished, Job
 from plugin.report.document import Document, SensorHistory
+from plugin.store.entries import Decision, Entry
 from plugin.store.journal import Journal
-from plugin.store.records import Decision, Entry
 from plugin.version import version
 
 # These ask for a decision, and are left out once it has been taken.
@@ -96,7 +96,7 @@ def stored(journal: Journal, number: int, sensor: str | None = None) -> Document
 
 def with_record(present: Present, document: Document, replay: Replayed | None = None) -> Document:
     """Add who decided what on each result, and each sensor's history and verdict up to now."""
-    journal, alarms = present.record.journal, present.alarms
+    journal, alarms = present.view.journal, present.alarms
     numbers = {entry.id for entry in document.entries.values()}
     only = next(iter(document.entries.values())).sensor if len(numbers) == 1 else None
     ours = [action for action in journal.actions(only) if action.result in numbers]
@@ -106,8 +106,8 @@ def with_record(present: Present, document: Document, replay: Replayed | None = 
         for f in document.outcome.findings
         if f.type not in _ASKING or (names.get(f.sensor or "", f.sensor), f.type) in alarms.standing
     )
-    configured, config = present.snapshot.in_force, present.record.config
-    # A stopped service's record ends, and the config may list later work.
+    configured, config = present.snapshot.in_force, present.view.config
+    # A stopped service's journal ends, and the config may list later work.
     until = present.now if present.running else FOREVER
     return replace(
         document,
@@ -124,11 +124,11 @@ def with_record(present: Present, document: Document, replay: Replayed | None = 
 
 
 def in_force(present: Present, newest: Document, replay: Replayed | None = None) -> Document:
-    """With its record, and the certificate of each constant in force that an earlier run made.
+    """With its journal, and the certificate of each constant in force that an earlier run made.
 
     A configured constant has none. If the newest run gave none either, the last that did serves.
     """
-    journal, seen, found = present.record.journal, present.snapshot, {}
+    journal, seen, found = present.view.journal, present.snapshot, {}
     for name, entry in newest.entries.items():
         constant, trusted = seen.in_force.get(entry.sensor), seen.trusted.get(entry.sensor)
         source = trusted.entry if trusted and entry.decision is Decision.REFUSED else None

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from plugin.engine.model import phrases
 from plugin.report import formatting
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 
 
 def among(constants: Sequence[Constant]) -> tuple[Constant, ...]:

@@ -23,11 +23,11 @@ _BY_METHOD = {
     "rsi-dlr2008": _FITTED,
     "rsi-vignola2017": _FITTED,
 }
-_BY_THE_RECORD = (
+_LONG_TERM = (
     "The constant comes from the instrument's daily observations, at 45° of incidence, and not "
     "from the series that the procedure prescribes."
 )
 
 
 def of(result: Result) -> list[str]:
-    return [*[_BY_THE_RECORD] * result.from_record, *_BY_METHOD.get(result.estimate.method, ())]
+    return [*[_LONG_TERM] * result.long_term, *_BY_METHOD.get(result.estimate.method, ())]

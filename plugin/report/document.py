@@ -11,7 +11,7 @@ from plugin.control.status.verdict import Verdict
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Finding, Outcome, Result
 from plugin.engine.model.settings import Settings
-from plugin.store.records import Action, Constant, Decision, Entry
+from plugin.store.entries import Action, Constant, Decision, Entry
 
 PageKind = Literal["certificate", "refusal", "check"]
 

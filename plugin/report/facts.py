@@ -13,7 +13,7 @@ from plugin.engine.model.results import Estimate, Result
 from plugin.report import formatting
 from plugin.report.document import Document, SensorHistory
 from plugin.report.formatting import NOT_RECORDED, number, span
-from plugin.store.records import Decision
+from plugin.store.entries import Decision
 
 Rows = list[tuple[str, str]]
 # Figures that have a row of their own, with what each is a deviation of.
@@ -123,7 +123,7 @@ def procedure(document: Document, result: Result) -> Rows:
     estimate, place = result.estimate, document.plant.site
     covered, method = estimate.coverage, METHODS.get(estimate.method)
     period = covered or document.outcome
-    when = phrases.date if result.from_record and covered else phrases.moment  # it keeps whole days
+    when = phrases.date if result.long_term and covered else phrases.moment  # it keeps whole days
     rows = [
         ("Procedure", f"{method.title} ({estimate.method})" if method else estimate.method),
         ("Why this one", result.choice or NOT_RECORDED),

@@ -11,7 +11,7 @@ from plugin.engine.numerics.arrays import Floats, Mask
 from plugin.report import canvas, constant_changes, formatting
 from plugin.report.canvas import BLUE, GREY, ORANGE, PALE_GREEN, RED
 from plugin.report.document import Document, SensorHistory
-from plugin.store.records import OPEN, Decision
+from plugin.store.entries import OPEN, Decision
 
 _MARGIN = 0.5  # beyond the used points' range, in which rejected ones are still shown
 _LEAST_SCALE_PERCENT = 0.25

@@ -57,7 +57,7 @@ def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Sample
     """`document` holds the stored results of `job` that are to be compared."""
     results = document.outcome.results
     source = stored.stored_means(store, job)
-    if job.watch_from is None:  # from before there was a record of each day
+    if job.watch_from is None:  # a run of store format 1, which has no daily observations
         again = jobs.calibrate(job, source, fast, any(r.others for r in results.values()))
     else:
         again = daily_job.calibrate(job, source, stored.kept(store, job), fast, certify=True)

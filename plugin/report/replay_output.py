@@ -4,7 +4,7 @@ from typing import Any, TypedDict
 
 from plugin.control.replay import Replayed
 from plugin.report.json_output import iso
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 
 
 class ReplayedSensorJson(TypedDict):

@@ -1,4 +1,4 @@
-"""Puts an edit of the config on record when it is saved, and not at the next restart.
+"""Puts an edit of the config into the journal when it is saved, and not at the next restart.
 
 A replaced reference is then dated rightly, and its constant is never used on the old one's data.
 """

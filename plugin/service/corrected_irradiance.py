@@ -20,7 +20,7 @@ from plugin.engine.screening import zero_offset
 from plugin.engine.solar import shadow_band
 from plugin.engine.solar.position import Sun, locate
 from plugin.job import Job, made_with
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 
 _STALE = 5 * MINUTE  # since a value was last known to hold, besides its interval
 _ROWS_HOLD = 10.0  # s, in which a tracker turns by a few degrees at most

@@ -13,7 +13,7 @@ from adapters.opcua.session import Session
 from opcua_model.encoding import text
 from plugin.config.fields import parse_time
 from plugin.control.decision import self_reports
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.engine.model import phrases
 from plugin.service.schedule import Pace
 from plugin.store.database import StoreError
@@ -28,13 +28,13 @@ _SINCE_2000 = 946_684_800  # s: a larger number is a time, and no date such as 2
 class IdentityTags:
     def __init__(
         self,
-        record: Record,
+        view: StoreView,
         store_thread: StoreThread,
         pace: Pace,
         changed: Callable[[], Awaitable[None]],
     ) -> None:
-        self._record, self._store_thread, self._pace = record, store_thread, pace
-        tables = ((name, dict(table.read)) for name, table in record.radiometers.items())
+        self._view, self._store_thread, self._pace = view, store_thread, pace
+        tables = ((name, dict(table.read)) for name, table in view.radiometers.items())
         self._tags = {(n, key): tag for n, table in tables for key, tag in table.items() if tag}
         self._changed, self._round = changed, asyncio.Lock()
         self._taken: dict[str, dict[str, str]] = {}
@@ -55,7 +55,7 @@ class IdentityTags:
             await asyncio.sleep(self._pace.tick * 3)
             second = await self._read(session)
             steady = {name: said for name, said in first.items() if said == second.get(name)}
-            await self._store_thread.do(lambda _: self_reports.take(self._record, steady))
+            await self._store_thread.do(lambda _: self_reports.take(self._view, steady))
             self._taken = steady
         await self._changed()
 

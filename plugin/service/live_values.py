@@ -15,7 +15,7 @@ from plugin.engine.pipeline import plane_choice
 from plugin.engine.pipeline.plane_choice import NO_MEASUREMENT, State
 from plugin.service.connection import PlantConnection
 from plugin.service.corrected_irradiance import Corrector
-from plugin.store.records import Decision
+from plugin.store.entries import Decision
 
 _STATES = {
     Quality.GOOD: State.SOUND,

@@ -76,11 +76,11 @@ class Service:
         )
         self._publisher = Publisher(self.server, self.alarm_states, config)
         self._constants, self._status = (
-            WriteBack(self.ledger.record, store_thread),
+            WriteBack(self.ledger.view, store_thread),
             StatusWriter(config),
         )
         self._commands = CommandReader(config, self.server, store_thread, clock, pace)
-        self._identities = IdentityTags(self.ledger.record, store_thread, pace, self.refresh)
+        self._identities = IdentityTags(self.ledger.view, store_thread, pace, self.refresh)
         self._overview = OverviewFile(config, pace)
         self._publishing = asyncio.Lock()
         self._repeater = Repeater(pace)
@@ -120,7 +120,7 @@ class Service:
             # The plant's constants may have changed unseen, and its W/m² with them.
             await self._constants.observe(self.link.session)
             await self._identities.look(self.link.session)
-            planned = await self.store_thread.do(lambda _: snapshot.read(self.ledger.record, began))
+            planned = await self.store_thread.do(lambda _: snapshot.read(self.ledger.view, began))
             loose = self.alarm_states.with_hysteresis(planned.job)
             job = await self.store_thread.do(lambda store: stored.pinned(store, loose))
             finished = await self._calibrate(job)
@@ -245,7 +245,7 @@ class Service:
     async def refresh(self) -> None:
         try:
             self.snapshot = await self.store_thread.do(
-                lambda _: snapshot.read(self.ledger.record, self._clock())
+                lambda _: snapshot.read(self.ledger.view, self._clock())
             )
         except BaseException:
             self._store_changes = None

@@ -15,7 +15,7 @@ from plugin.control.status import visit_status
 from plugin.control.status.alarm_state import AlarmStates
 from plugin.control.status.snapshot import Candidate, Snapshot
 from plugin.store.days import Days
-from plugin.store.records import OPEN, Constant, Entry
+from plugin.store.entries import OPEN, Constant, Entry
 from plugin.version import version
 
 

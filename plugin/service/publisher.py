@@ -40,7 +40,7 @@ class Publisher:
     ) -> None:
         """Only what has changed is handed to the server.
 
-        `answered` is the newest line of the record that called for a run, and has had it.
+        `answered` is the newest line of the journal that called for a run, and has had it.
         """
         server, standing = self._server, dict(self._alarm_states.standing)
         for key in self._alarms.keys() - standing.keys():

@@ -8,14 +8,14 @@ from opcua_model import values
 from opcua_model.errors import Refusal, RefusedError
 from opcua_model.values import AlarmAction, AlarmState, Command, NumberedCommand, Operation
 from plugin.control.decision.ledger import Ledger
-from plugin.control.identity.record import COMMAND, DENIED
+from plugin.control.identity.store_view import COMMAND, DENIED
 from plugin.control.status import alarm_log
 from plugin.control.status.snapshot import Snapshot
 from plugin.service import node_values
 from plugin.service.live_values import LiveValues
 from plugin.store.database import StoreError
+from plugin.store.entries import SERVICE
 from plugin.store.journal import Store
-from plugin.store.records import SERVICE
 from plugin.store.store_thread import StoreThread
 
 _Answer = TypeVar("_Answer")
@@ -31,9 +31,9 @@ class ServerBackend:
         changed: Callable[[], Awaitable[None]],
     ) -> None:
         """`changed` publishes the store anew, so that a caller finds its action on the nodes."""
-        self._in_store, self._ledger, self._clock = store_thread.do, ledger, ledger.record.clock
+        self._in_store, self._ledger, self._clock = store_thread.do, ledger, ledger.view.clock
         self._live, self._snapshot, self._changed = live, snapshot, changed
-        self._late = ledger.record.config.site.clock_offset  # our server keeps true time
+        self._late = ledger.view.config.site.clock_offset  # our server keeps true time
 
     def live(self, sensor: str) -> values.LiveValue:
         return self._live.of_sensor(sensor)
@@ -89,7 +89,7 @@ class ServerBackend:
         def save(store: Store) -> None:
             with store.database.transaction():
                 store.journal.commands.save(done)
-                self._ledger.record.line(done.user, COMMAND, done.sensor, detail=done.outcome)
+                self._ledger.view.line(done.user, COMMAND, done.sensor, detail=done.outcome)
 
         await self._change(save)
 
@@ -97,7 +97,7 @@ class ServerBackend:
         def save(store: Store) -> None:
             detail = f"{refused.what}: {refused.reason}"
             with store.database.transaction():
-                self._ledger.record.line(
+                self._ledger.view.line(
                     refused.who or SERVICE, DENIED, refused.sensor, detail=detail
                 )
 

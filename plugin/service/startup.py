@@ -55,7 +55,7 @@ async def running(
         async with open_in_thread(config.store.path) as store_thread:
             ledger = Ledger(config, store_thread.store, clock)
             await store_thread.do(lambda _: ledger.start())
-            first = await store_thread.do(lambda _: snapshot.read(ledger.record, clock()))
+            first = await store_thread.do(lambda _: snapshot.read(ledger.view, clock()))
             if sentence := advice.for_plant(first.job.plant):
                 log.info(sentence)
             fed = await store_thread.do(lambda store: feeds.register(store, first.job.channels))

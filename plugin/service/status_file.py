@@ -69,7 +69,7 @@ def service_time(config: Config) -> float | None:
 
 
 def service_clock(config: Config) -> Callable[[], float]:
-    """For a command that writes to the record."""
+    """For a command that writes to the journal."""
     now = service_time(config)
     if now and database.is_outdated(config.store.path):  # it must not be migrated under it
         raise OperationError(

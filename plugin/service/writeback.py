@@ -18,11 +18,11 @@ from adapters.opcua.stamps import is_real_time
 from plugin.control.decision.tag_changes import Sight, TagChanges
 from plugin.control.decision.tag_writes import Due, TagWrites
 from plugin.control.identity.plant_constants import SAME
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.control.identity.tag_values import FLAG, FLOAT_ROUNDING, constant_key
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY
-from plugin.store.records import SERVICE, TagValues
+from plugin.store.entries import SERVICE, TagValues
 from plugin.store.store_thread import StoreThread
 
 Wanted = dict[str, float | tuple[float, ...]]  # by tag
@@ -31,9 +31,9 @@ log = structlog.get_logger()
 
 
 class WriteBack:
-    def __init__(self, record: Record, store_thread: StoreThread) -> None:
-        self._record, self._store_thread = record, store_thread
-        self._tags = {n: i.constant_tags for n, i in record.configured.items() if i.constant_tags}
+    def __init__(self, view: StoreView, store_thread: StoreThread) -> None:
+        self._view, self._store_thread = view, store_thread
+        self._tags = {n: i.constant_tags for n, i in view.configured.items() if i.constant_tags}
         self.problems: dict[str, str] = {}
         self.checked = not self._tags
         self._round = asyncio.Lock()
@@ -49,7 +49,7 @@ class WriteBack:
     async def _read(self, session: Session) -> dict[str, Reading]:
         if not self._tags:
             return {}
-        now = self._record.clock()
+        now = self._view.clock()
         self._ahead = now - await session.passed(now)
         return await session.read(tag for name in self._tags for tag in self._all_tags(name))
 
@@ -71,7 +71,7 @@ class WriteBack:
             return changed
 
     def _all_tags(self, name: str) -> list[str]:
-        signal = self._record.configured[name].tag
+        signal = self._view.configured[name].tag
         return [
             *(tag for tags in self._tags[name].values() for tag in tags),
             *filter(None, [signal]),
@@ -119,14 +119,14 @@ class WriteBack:
 
     def _newest_data(self, name: str, present: Mapping[str, Reading]) -> float:
         """Our clock, or the stamp of the plant's signal if that is later, and can be true."""
-        now = self._record.clock()
-        stamp = present.get(self._record.configured[name].tag or "", Reading()).stamp or now
+        now = self._view.clock()
+        stamp = present.get(self._view.configured[name].tag or "", Reading()).stamp or now
         return max(now, stamp) if is_real_time(stamp) else now
 
     def _set_back(self, name: str, present: Mapping[str, Reading]) -> str | None:
         """A constant from an earlier time may be another instrument's."""
         newest = self._newest_data(name, present)
-        if newest <= self._record.clock() + DAY:
+        if newest <= self._view.clock() + DAY:
             return None
         return (
             f"Nothing is written, since the plant has data of {phrases.date(newest)}, which is "
@@ -144,23 +144,23 @@ class WriteBack:
         return {tag: value for tag, value in wanted.items() if not _holds(present[tag], value)}
 
     def _sight(self, name: str, present: Mapping[str, Reading]) -> Sight:
-        earliest = self._record.clock() - self._ahead
+        earliest = self._view.clock() - self._ahead
         return Sight(_values(self._tags[name], present), earliest, self._newest_data(name, present))
 
     async def _observe(
         self, name: str, present: Mapping[str, Reading], ask: bool = True
     ) -> tuple[bool, Due]:
-        """Store what the tags hold. Returns if the record changed, and with `ask` what is due."""
-        record, sight = self._record, self._sight(name, present)
+        """Store what the tags hold. Returns if the store changed, and with `ask` what is due."""
+        view, sight = self._view, self._sight(name, present)
 
         def save(_: object) -> tuple[bool, Due]:
-            with record.transaction():
-                if record.is_stale(name):
+            with view.transaction():
+                if view.is_stale(name):
                     return False, Due()
-                before, _constant = record.in_force(name)
-                news = TagChanges(record, name).observe(sight)
-                due = TagWrites(record, name).due() if ask else Due()
-                return news or record.in_force(name)[0] != before, due
+                before, _constant = view.in_force(name)
+                news = TagChanges(view, name).observe(sight)
+                due = TagWrites(view, name).due() if ask else Due()
+                return news or view.in_force(name)[0] != before, due
 
         return await self._store_thread.do(save)
 
@@ -173,20 +173,20 @@ class WriteBack:
         sent: TagValues | None,
     ) -> None:
         """`sent` is None if somebody else has changed the tags since our write."""
-        record, sight = self._record, self._sight(name, after)
+        view, sight = self._view, self._sight(name, after)
         key = constant_key(sight.values)
         old, new = _values(self._tags[name], before)[key][0], sight.values[key][0]
 
         def save(_: object) -> None:
-            with record.transaction():
-                TagChanges(record, name).observe(sight, sent)
-                result = record.in_force(name)[1].result
-                record.line(SERVICE, "written", name, result, old, new, ", ".join(tags))
+            with view.transaction():
+                TagChanges(view, name).observe(sight, sent)
+                result = view.in_force(name)[1].result
+                view.line(SERVICE, "written", name, result, old, new, ", ".join(tags))
 
         await self._store_thread.do(save)
 
     async def _record_failure(self, name: str, problem: str) -> None:
-        line = self._record.line
+        line = self._view.line
         await self._store_thread.do(lambda _: line(SERVICE, "write failed", name, detail=problem))
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 
-from plugin.store.records import Instrument
+from plugin.store.entries import Instrument
 from plugin.store.schema.entries import CONSTANT, INSTRUMENT, RUN
 
 FORMAT = 5

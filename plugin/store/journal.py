@@ -17,8 +17,7 @@ from plugin.engine.model.results import Result
 from plugin.store.commands import CommandStore
 from plugin.store.database import Database, StoreError
 from plugin.store.days import DayStore
-from plugin.store.observations import ObservationStore
-from plugin.store.records import (
+from plugin.store.entries import (
     Action,
     Constant,
     Decision,
@@ -28,6 +27,7 @@ from plugin.store.records import (
     PlantConstant,
     Run,
 )
+from plugin.store.observations import ObservationStore
 from plugin.store.samples import SampleStore, tag_of
 from plugin.store.schema.entries import ALARM, CONSTANT, INSTRUMENT, PLANT_CONSTANT, RUN, THINNING
 from plugin.store.schema.results import RESULT

@@ -1,4 +1,4 @@
-"""The stored one-minute means, and the record of which spans are complete."""
+"""The stored one-minute means, and which spans are complete."""
 
 import numpy as np
 from numpy.typing import ArrayLike

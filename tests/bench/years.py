@@ -17,7 +17,7 @@ from plugin.config import loader
 from plugin.control.decision.ledger import Ledger
 from plugin.control.status import snapshot
 from plugin.daily_job import Recall
-from plugin.engine.diagnosis import links
+from plugin.engine.faults import links
 from plugin.engine.model.observations import Observed
 from plugin.service import worker
 from plugin.simulator.synthetic import SyntheticPlant
@@ -35,10 +35,10 @@ def daily_run(path, now):
     with open_store(config.store.path) as store:
         ledger, began = Ledger(config, store, lambda: now), time.process_time()
         ledger.take_in()
-        job = stored.pinned(store, snapshot.read(ledger.record, now).job)
+        job = stored.pinned(store, snapshot.read(ledger.view, now).job)
         finished = worker.calibrate_here(config.store.path, job, {})
         ledger.enter(job, finished)
-        snapshot.read(ledger.record, now)
+        snapshot.read(ledger.view, now)
         days = min(result.estimate.coverage.days for result in finished.outcome.results.values())
     # ru_maxrss would begin at the size of the process that started this one.
     peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
@@ -61,7 +61,7 @@ def commission(folder):
         store.database.execute("PRAGMA synchronous = OFF")
         ledger = Ledger(config, store, lambda: END - 2 * DAY)
         ledger.take_in()
-        job = snapshot.read(ledger.record, END).job
+        job = snapshot.read(ledger.view, END).job
         for feed in feeds.register(store, job.channels):
             minutes = to_minutes(
                 plant.samples(feed.sensor),
@@ -82,7 +82,7 @@ def age(path, years):
         ledger.take_in()
         count, execute = round(years * 365.25), store.database.execute
         execute("INSERT OR IGNORE INTO revisions VALUES (?, 1)", first - count - 2)
-        job = replace(snapshot.read(ledger.record, END).job, record_from=(first - count) * 1440)
+        job = replace(snapshot.read(ledger.view, END).job, record_from=(first - count) * 1440)
         recall = Recall(job, job.plant, None, stored.kept(store, job), None)
         for link in links.of_plant(job.plant, job.settings):
             month = store.journal.observations.read(link, range(first, first + 28)).rows

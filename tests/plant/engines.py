@@ -6,9 +6,9 @@ import numpy as np
 
 from plugin import daily_job
 from plugin import job as jobs
-from plugin.engine.diagnosis.comparison import Daily
-from plugin.engine.history import episodes
-from plugin.engine.history.constants import Constants
+from plugin.engine.faults.comparison import Daily
+from plugin.engine.long_term import episodes
+from plugin.engine.long_term.constants import Constants
 from plugin.engine.model.observations import OBSERVATION, OVERCAST, SUNNY, SensorLink
 from plugin.engine.model.plant import Curve, TraceLink
 from plugin.engine.model.results import (
@@ -141,4 +141,4 @@ def _result(job, sensor, starts, table, kept, reasons):
     warmth = TemperatureResponse("separated", curve=curve)
     known = sensor.constant, sensor.nominal, sensor.relative
     estimate = replace(estimate, partners=("dni", "dhi"))
-    return Result(sensor.id, estimate, "", *known, temperature=warmth, from_record=True, days=days)
+    return Result(sensor.id, estimate, "", *known, temperature=warmth, long_term=True, days=days)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from opcua_model.errors import RefusedError
-from plugin.store.records import OPEN
+from plugin.store.entries import OPEN
 from tests.cases import DAY, MINUTES_A_DAY, merged
 from tests.plant import engines
 from tests.plant.sequences import step

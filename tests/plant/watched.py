@@ -81,7 +81,7 @@ class WatchedWorld(World):
             return
         if before.responsivity and before.relative == shown.relative:
             # No day's level shows a curve that the plant has taken unseen.
-            known = self.ledger.record.plant_constant(self.running_as)
+            known = self.ledger.view.plant_constant(self.running_as)
             sloped = self.mast.constant(30.0) != self.mast.constant(10.0)
             at = TEMPERATURES[1:2] if sloped and not (known and known.curve) else TEMPERATURES
             was = self.by_both_scales(lambda: self.corrected_error(before, at))

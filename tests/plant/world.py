@@ -151,7 +151,7 @@ class World:
         self.ledger = Ledger(self.config, self.store, self.clock)
         self.each(lambda: setattr(self, "running_as", self.name))
         self.ledger.start()
-        self.write_back = WriteBack(self.ledger.record, self)
+        self.write_back = WriteBack(self.ledger.view, self)
         self.refresh()
         self.alarm_states = AlarmStates(self.snapshot, [])
         self.synchronise()
@@ -162,7 +162,7 @@ class World:
         self._open.close()
 
     def refresh(self):
-        self.snapshot = snapshot.read(self.ledger.record, self.clock())
+        self.snapshot = snapshot.read(self.ledger.view, self.clock())
 
     def synchronise(self):
         if finish(self.write_back.synchronise(self.scada)):
@@ -175,7 +175,7 @@ class World:
             asked = self.snapshot.last_request
             self.ledger.before_a_run()
             finish(self.write_back.observe(self.scada))
-            job = snapshot.next_job(self.ledger.record, self.clock())
+            job = snapshot.next_job(self.ledger.view, self.clock())
             job = self.alarm_states.with_hysteresis(job)
             self.ledger.enter(job, self.engine(job, self.scada, self.store.journal))
             self.refresh()
@@ -230,7 +230,7 @@ class World:
 
     def trust_history(self, start):
         with self.command() as ledger:
-            lost_store.trust_history(ledger.record, "ana", start)
+            lost_store.trust_history(ledger.view, "ana", start)
 
     def edit(self, sensor=None, restart=True, **keys):
         self.tables = merged(self.tables, {"sensors": {sensor or self.name: keys}})

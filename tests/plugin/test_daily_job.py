@@ -32,7 +32,7 @@ def run(store, day, case=CASE):
     """The days that it observed anew, counted from the first."""
     ledger = Ledger(case.config, store, lambda: case.time(day))
     ledger.take_in()
-    job = stored.pinned(store, snapshot.read(ledger.record, case.time(day)).job)
+    job = stored.pinned(store, snapshot.read(ledger.view, case.time(day)).job)
     finished = daily_job.calibrate(job, stored.stored_means(store, job), stored.kept(store, job))
     ledger.enter(job, finished)
     return (next(iter(finished.observed.values())).days - FIRST).tolist()

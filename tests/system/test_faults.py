@@ -10,7 +10,7 @@ import pytest_asyncio
 
 from adapters.errors import OperationError
 from adapters.opcua.link import BURST
-from plugin.engine.history import link_result
+from plugin.engine.long_term import link_result
 from plugin.service import status_file
 from plugin.simulator.server import tag_id
 from tests.cases import DAY

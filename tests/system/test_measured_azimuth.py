@@ -2,7 +2,7 @@
 
 import pytest
 
-from plugin.engine.analysis import facing
+from plugin.engine.cross_checks import facing
 from tests import pv
 from tests.cases import measured
 

@@ -212,7 +212,7 @@ def mark_away(
     _act(
         config,
         lambda ledger, who: laboratory.mark_away(
-            ledger.record, who, sensor, ledger.field_work.past(when), end
+            ledger.view, who, sensor, ledger.field_work.past(when), end
         ),
     )
 
@@ -259,7 +259,7 @@ def mark_certificate(
     )
     _act(
         config,
-        lambda ledger, who: laboratory.mark_certificate(ledger.record, who, sensor, given, confirm),
+        lambda ledger, who: laboratory.mark_certificate(ledger.view, who, sensor, given, confirm),
     )
 
 
@@ -279,4 +279,4 @@ def trust_history(
     """
     config = loader.load(path)
     when = options.moment("--from", start, config)
-    _act(config, lambda ledger, who: lost_store.trust_history(ledger.record, who, when))
+    _act(config, lambda ledger, who: lost_store.trust_history(ledger.view, who, when))

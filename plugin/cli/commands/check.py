@@ -13,7 +13,7 @@ from plugin.cli import console, options, process
 from plugin.cli.options import Files
 from plugin.config import loader
 from plugin.config.model import Config
-from plugin.engine.analysis.site_and_clock import Remark
+from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.onboarding import checking
 from plugin.onboarding.check_report import Report

@@ -13,7 +13,7 @@ from plugin.acquisition.means import Means
 from plugin.cli import console, job_input, options
 from plugin.cli.options import Files, From, To
 from plugin.config import loader
-from plugin.engine.analysis.duration import CONFIDENCE, Analysis, Need
+from plugin.engine.cross_checks.duration import CONFIDENCE, Analysis, Need
 from plugin.engine.numerics.arrays import YEAR
 from plugin.job import Job
 from plugin.report import json_output

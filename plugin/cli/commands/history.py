@@ -14,13 +14,13 @@ from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
 from plugin.control.identity import cleaning_log, instruments
-from plugin.control.identity.record import CLEANING, DENIED
+from plugin.control.identity.store_view import CLEANING, DENIED
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.service import status_file
 from plugin.store import database
+from plugin.store.entries import OPEN, PUT_IN_FORCE, SERVICE, Action, Decision
 from plugin.store.journal import Journal, open_store
-from plugin.store.records import OPEN, PUT_IN_FORCE, SERVICE, Action, Decision
 
 # A run may come to these day after day.
 _LASTING = (Decision.REFUSED, Decision.UNCHANGED, Decision.BLOCKED, *OPEN)

@@ -14,8 +14,8 @@ from plugin.config import access, loader
 from plugin.control.decision.ledger import Ledger
 from plugin.engine.model import phrases
 from plugin.service import status_file
+from plugin.store.entries import Action
 from plugin.store.journal import open_store
-from plugin.store.records import Action
 
 
 def import_files(

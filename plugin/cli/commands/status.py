@@ -13,7 +13,7 @@ from plugin.engine.model import phrases
 from plugin.report import plants
 from plugin.report.json_output import iso
 from plugin.report.plants import PlantList, PlantState
-from plugin.store.records import OPEN
+from plugin.store.entries import OPEN
 
 
 def status(paths: options.ConfigPaths, as_json: options.AsJson = False) -> None:

@@ -3,8 +3,8 @@
 from opcua_model.errors import Refusal, RefusedError
 from plugin.control.decision.policy import CONFIRMS_PERCENT
 from plugin.engine.numerics.arrays import DAY
+from plugin.store.entries import OPEN, Decision, Entry
 from plugin.store.journal import Journal
-from plugin.store.records import OPEN, Decision, Entry
 
 _GOOD_FOR = 7 * DAY
 

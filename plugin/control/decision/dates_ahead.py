@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from adapters.opcua.stamps import CLOCK_STEP
 from plugin.control.decision import in_force
-from plugin.control.identity.record import REDATED, Record
+from plugin.control.identity.store_view import REDATED, StoreView
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, MINUTE
-from plugin.store.records import SERVICE, Constant, Instrument
+from plugin.store.entries import SERVICE, Constant, Instrument
 
 
 def latest_date(instrument: Instrument, constant: Constant | None) -> float:
@@ -19,19 +19,19 @@ def latest_date(instrument: Instrument, constant: Constant | None) -> float:
     return max(dates)
 
 
-def redate(record: Record) -> None:
-    """They are on record, so they have happened by now.
+def redate(view: StoreView) -> None:
+    """They are in the journal, so they have happened by now.
 
     If the store holds samples from later than now, that time did come: it is our clock that is
     set back, as `run --now` does, and nothing is changed.
     """
-    journal, now = record.journal, record.clock()
-    if record.store.samples.has_any_after(int((now + DAY) // MINUTE)):
+    journal, now = view.journal, view.clock()
+    if view.store.samples.has_any_after(int((now + DAY) // MINUTE)):
         return
-    for name in record.configured:
-        instrument = record.instrument(name)
-        constant = record.in_force(name)[1] if name in record.radiometers else None
-        rows = record.plant_rows(name) if constant else []
+    for name in view.configured:
+        instrument = view.instrument(name)
+        constant = view.in_force(name)[1] if name in view.radiometers else None
+        rows = view.plant_rows(name) if constant else []
         if rows and rows[-1].witness != "tag" and rows[-1].since > now + CLOCK_STEP:
             journal.add_plant_constant(name, replace(rows[-1], unknown_from=0.0, since=now))
         ahead = max(latest_date(instrument, constant), constant.since if constant else 0.0)
@@ -50,4 +50,4 @@ def redate(record: Record) -> None:
                 comparable_from=min(constant.comparable_from, now),
             )
             why = f"it was dated {phrases.moment(ahead)}"
-            in_force.put(record, new, in_force.AS_IT_IS, SERVICE, REDATED, why)
+            in_force.put(view, new, in_force.AS_IT_IS, SERVICE, REDATED, why)

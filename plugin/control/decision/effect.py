@@ -14,7 +14,7 @@ import numpy as np
 from plugin.control.identity import day_levels
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, Floats
-from plugin.store.records import PlantConstant
+from plugin.store.entries import PlantConstant
 
 _MATCHES = 0.25  # of a step, within which the days must show it
 

@@ -14,45 +14,45 @@ from plugin.control.decision.table import TagHolds
 from plugin.control.decision.tag_state import TagState
 from plugin.control.identity.instruments import Use, takes_a_factor
 from plugin.control.identity.plant_constants import ALIKE, near
-from plugin.control.identity.record import CLEANING, CORRECTION, SLIP, SWAP, VISIT, Record
+from plugin.control.identity.store_view import CLEANING, CORRECTION, SLIP, SWAP, VISIT, StoreView
 from plugin.control.identity.visit_log import ARRIVAL, DEPARTURE, VISITED
 from plugin.engine.model import phrases
-from plugin.store.records import Constant, Event, PlantConstant
+from plugin.store.entries import Constant, Event, PlantConstant
 
 
 class FieldWork:
-    def __init__(self, record: Record) -> None:
-        self._record, self._journal = record, record.journal
+    def __init__(self, view: StoreView) -> None:
+        self._view, self._journal = view, view.journal
 
     def mark_cleaning(self, who: str, name: str, time: float | None = None) -> str:
         time = self.past(time)
-        with self._record.transaction():
-            self._record.in_force(name)
+        with self._view.transaction():
+            self._view.in_force(name)
             self._journal.add_event(Event(name, CLEANING, time))
-            self._record.line(who, CLEANING, name, detail=phrases.moment(time))
+            self._view.line(who, CLEANING, name, detail=phrases.moment(time))
         return f"{name} is marked as cleaned at {phrases.moment(time)}."
 
     def mark_visit(
         self, who: str, names: Sequence[str], named: str | None, time: float | None = None
     ) -> str:
         """The travelling reference stands beside these sensors from then on. With none, it left."""
-        record, time = self._record, self.past(time)
-        if (reference := translate.visitor(record.config, named)) is None:
-            known = [name for name, table in record.radiometers.items() if table.travelling]
+        view, time = self._view, self.past(time)
+        if (reference := translate.visitor(view.config, named)) is None:
+            known = [name for name, table in view.radiometers.items() if table.travelling]
             problem = f"Say which reference travels: {phrases.names(known, 12)}."
             lacking = "No reference has travelling = true in the config."
             raise RefusedError(problem if known else lacking, Refusal.BAD_ARGUMENT)
-        with record.transaction():
+        with view.transaction():
             for name in (reference, *names):
-                record.in_force(name)
-            for why in filter(None, (rules.unvisitable(record.config, name) for name in names)):
+                view.in_force(name)
+            for why in filter(None, (rules.unvisitable(view.config, name) for name in names)):
                 raise RefusedError(f"{why}.", Refusal.BAD_ARGUMENT)
-            if len({(t.plane, t.station) for t in map(record.radiometers.__getitem__, names)}) > 1:
+            if len({(t.plane, t.station) for t in map(view.radiometers.__getitem__, names)}) > 1:
                 problem = f"{phrases.names(names)} differ in plane or station. Visit them in turn."
                 raise RefusedError(problem, Refusal.BAD_ARGUMENT)
             if not names:
                 self._journal.add_event(Event(reference, DEPARTURE, time))
-                record.line(who, VISIT, reference, detail=f"ended {phrases.moment(time)}")
+                view.line(who, VISIT, reference, detail=f"ended {phrases.moment(time)}")
                 return f"{reference} is marked as taken down at {phrases.moment(time)}."
             others = self._journal.events(time - 1)
             while any(
@@ -62,7 +62,7 @@ class FieldWork:
             self._journal.add_event(Event(reference, ARRIVAL, time))
             for name in names:
                 self._journal.add_event(Event(name, VISITED, time))
-                record.line(who, VISIT, name, detail=f"{reference}, from {phrases.moment(time)}")
+                view.line(who, VISIT, name, detail=f"{reference}, from {phrases.moment(time)}")
         return (
             f"{reference} is marked as beside {phrases.names(names)} from {phrases.moment(time)}. "
             "`heliocal status` says when it has enough data."
@@ -77,47 +77,47 @@ class FieldWork:
         time: float | None = None,
         confirmed: bool = False,
     ) -> str:
-        record, time = self._record, self.past(time)
-        with record.transaction():
-            old, instrument = self._in_question(name), record.instrument(name)
+        view, time = self._view, self.past(time)
+        with view.transaction():
+            old, instrument = self._in_question(name), view.instrument(name)
             self._check(old, sensitivity, confirmed)
             if sensitivity is None and instrument.reference and not old.relative:
                 problem = f"{name} is a reference: give the new instrument's sensitivity."
                 raise RefusedError(problem, Refusal.BAD_ARGUMENT)
             value = sensitivity or (1.0 if old.relative else self._entered(old))
             new = replace(
-                record.uncalibrated(old, "swap", value),
+                view.uncalibrated(old, "swap", value),
                 serial=serial,
                 nominal=value or old.nominal,
                 comparable_from=self._past_all_results(name, time),
                 hold="",
                 why_held="",
             )
-            if takes_a_factor(instrument) and (plant := record.plant_constant(name)):
+            if takes_a_factor(instrument) and (plant := view.plant_constant(name)):
                 new = replace(new, curve=plant.curve)  # or the next result would write a flat one
             advice = self._plant_after_swap(old, new, time)
             self._installed(name, time, serial, sensitivity)
             detail = f"{phrases.moment(time)}, serial {serial}"
-            in_force.put(record, new, in_force.ordered(), who, SWAP, detail)
+            in_force.put(view, new, in_force.ordered(), who, SWAP, detail)
         return f"{name} is marked as swapped at {phrases.moment(time)}.{advice}"
 
     def _past_all_results(self, name: str, swapped: float) -> float:
         """Results from between a swap and the word of it rest on the old instrument's data too."""
-        until = min(swapped + self._record.config.calibration.window, self._record.clock())
+        until = min(swapped + self._view.config.calibration.window, self._view.clock())
         ends = (entry.data_end for entry in self._journal.entries(name, swapped))
         return max((end for end in ends if end <= until), default=swapped)
 
     def _entered(self, old: Constant) -> float | None:
         """The sensitivity that somebody has put in the plant's tag, if that is in question."""
-        if not old.question or takes_a_factor(self._record.instrument(old.sensor)):
+        if not old.question or takes_a_factor(self._view.instrument(old.sensor)):
             return None
-        held = TagState(self._record, old.sensor).held
+        held = TagState(self._view, old.sensor).held
         return held.responsivity if held else None
 
     def _plant_after_swap(self, old: Constant, new: Constant, time: float) -> str:
         """Whoever swaps an instrument is taken to give the plant's logger its constant."""
-        record, name = self._record, old.sensor
-        instrument, rows = record.instrument(name), record.plant_rows(name)
+        view, name = self._view, old.sensor
+        instrument, rows = view.instrument(name), view.plant_rows(name)
         if takes_a_factor(instrument):
             if rows[-1].responsivity and old.nominal and new.nominal:
                 moved = rows[-1].responsivity * new.nominal / old.nominal
@@ -125,7 +125,7 @@ class FieldWork:
                 self._journal.add_plant_constant(name, row)
             return " The plant's factor stays until a calibration has seen the new reading."
         if instrument.use != Use.WRITTEN and new.responsivity:
-            before = record.plant_constant(name)
+            before = view.plant_constant(name)
             kept = before.responsivity if before else None
             or_else = None if near(kept, new.responsivity, ALIKE) else kept
             row = PlantConstant("person", time, time, new.responsivity, or_else=or_else)
@@ -133,7 +133,7 @@ class FieldWork:
         return ""
 
     def _installed(self, name: str, time: float, serial: str, sensitivity: float | None) -> None:
-        instrument, now = self._record.instrument(name), self._record.clock()
+        instrument, now = self._view.instrument(name), self._view.clock()
         ended = instrument.data_from if instrument.data_from <= now else 0.0
         self._journal.add_instrument(
             replace(
@@ -144,19 +144,19 @@ class FieldWork:
 
     def notice_swap(self, who: str, name: str, time: float) -> None:
         """One that the config's events or a maintenance signal tell of."""
-        record = self._record
-        (_, old), instrument = record.in_force(name), record.instrument(name)
+        view = self._view
+        (_, old), instrument = view.in_force(name), view.instrument(name)
         if time <= instrument.installed:
             return
         self._installed(name, time, instrument.serial, None)
         if instrument.reference:
             return
         of_the_old = old.question or (old.calibrated_at or old.since) <= time
-        new = record.as_the_plant_has_it(old) if of_the_old and old.source != "configured" else old
+        new = view.as_the_plant_has_it(old) if of_the_old and old.source != "configured" else old
         if of_the_old:
             new = replace(new, hold="", why_held="")
         new = replace(new, comparable_from=self._past_all_results(name, time))
-        in_force.put(record, new, in_force.AS_IT_IS, who, SWAP, phrases.moment(time))
+        in_force.put(view, new, in_force.AS_IT_IS, who, SWAP, phrases.moment(time))
 
     def mark_correction(
         self,
@@ -167,9 +167,9 @@ class FieldWork:
         confirmed: bool = False,
     ) -> str:
         """The instrument is the same, and the plant has been given another constant on purpose."""
-        record, dated, time = self._record, time is not None, self.past(time)
-        with record.transaction():
-            old, instrument = self._in_question(name), record.instrument(name)
+        view, dated, time = self._view, time is not None, self.past(time)
+        with view.transaction():
+            old, instrument = self._in_question(name), view.instrument(name)
             self._check(old, sensitivity, confirmed)
             if instrument.reference:
                 raise RefusedError(
@@ -185,50 +185,50 @@ class FieldWork:
             value = sensitivity or old.responsivity
             if value is None:
                 raise RefusedError(f"{name} has no constant yet: give the plant's sensitivity.")
-            ours, before = near(value, old.responsivity), record.plant_constant(name)
+            ours, before = near(value, old.responsivity), view.plant_constant(name)
             doubted = time if dated else (before.since if before and ours else 0.0)
             row = PlantConstant("person", doubted, time, value, before.curve if before else None)
             self._journal.add_plant_constant(name, row)
-            new = old if ours else record.uncalibrated(old, "correction", value)
+            new = old if ours else view.uncalibrated(old, "correction", value)
             new = replace(new, anchor=value, curve=old.curve)
-            in_force.put(record, new, in_force.ordered(), who, CORRECTION, phrases.moment(time))
+            in_force.put(view, new, in_force.ordered(), who, CORRECTION, phrases.moment(time))
         return f"The plant is taken to use {new.shown:.5g} for {name} from {phrases.moment(time)}."
 
     def _keep_the_tag(self, who: str, old: Constant, sensitivity: float | None) -> str:
-        held = TagState(self._record, old.sensor).held
+        held = TagState(self._view, old.sensor).held
         if held is None or (sensitivity and not near(sensitivity, held.responsivity, ALIKE)):
             raise RefusedError(f"{old.question} Enter the right constant there first.")
-        new = self._record.uncalibrated(old, "correction", held.responsivity)
+        new = self._view.uncalibrated(old, "correction", held.responsivity)
         new = replace(new, curve=held.curve)
         if not new.hold:
             new = replace(new, hold="approval", why_held="a person corrected the constant")
-        in_force.put(self._record, new, in_force.ordered(), who, CORRECTION)
+        in_force.put(self._view, new, in_force.ordered(), who, CORRECTION)
         return f"{old.sensor} keeps the plant's {new.shown:.5g}."
 
     def mark_slip(self, who: str, name: str) -> str:
         """The plant's tag was changed by mistake, and gets back what was in force."""
-        record = self._record
-        with record.transaction():
+        view = self._view
+        with view.transaction():
             old = self._in_question(name)
             if old.question and old.previous is not None:
                 earlier = self._journal.constant(old.previous)
-            elif record.configured[name].constant_tags and TagState(record, name).is_misread:
+            elif view.configured[name].constant_tags and TagState(view, name).is_misread:
                 earlier = old
             else:
                 raise RefusedError(f"No change of {name}'s tag is in question.")
             if earlier.responsivity is None:
                 raise RefusedError(f"{name} had no constant before. Enter one in the plant.")
-            new = replace(earlier, since=record.clock(), source="slip")
-            in_force.put(record, new, in_force.ordered(), who, SLIP)
+            new = replace(earlier, since=view.clock(), source="slip")
+            in_force.put(view, new, in_force.ordered(), who, SLIP)
         return f"{name} is back at {new.shown:.5g}, which is written to the plant."
 
     def _in_question(self, name: str) -> Constant:
         """The constant in force. A person may answer for a reset before the sun has."""
-        record, (_, constant) = self._record, self._record.in_force(name)
-        unasked = record.configured[name].constant_tags and not constant.question
-        if unasked and (tags := TagState(record, name)).fact is TagHolds.EARLIER:
+        view, (_, constant) = self._view, self._view.in_force(name)
+        unasked = view.configured[name].constant_tags and not constant.question
+        if unasked and (tags := TagState(view, name)).fact is TagHolds.EARLIER:
             tags.ask_about_the_last()
-        return record.in_force(name)[1]
+        return view.in_force(name)[1]
 
     def _check(self, old: Constant, sensitivity: float | None, confirmed: bool) -> None:
         low, high = SENSITIVITIES
@@ -247,7 +247,7 @@ class FieldWork:
             raise RefusedError(problem, Refusal.BAD_ARGUMENT)
 
     def past(self, time: float | None) -> float:
-        now = self._record.clock()
+        now = self._view.clock()
         if time is not None and time > now:
             message = f"{phrases.moment(time)} has not come yet. Mark it once it is done."
             raise RefusedError(message, Refusal.BAD_ARGUMENT)

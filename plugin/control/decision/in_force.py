@@ -6,10 +6,10 @@ from opcua_model.errors import RefusedError
 from plugin.control.decision import table
 from plugin.control.decision.table import Facts, Hold, Who
 from plugin.control.identity.instruments import Use, takes_a_factor
-from plugin.control.identity.record import ON_HOLD, Record
-from plugin.store.records import SERVICE, Constant, Instrument
+from plugin.control.identity.store_view import ON_HOLD, StoreView
+from plugin.store.entries import SERVICE, Constant, Instrument
 
-AS_IT_IS = Facts(Who.CONFIG)  # the record follows the config or the plant
+AS_IT_IS = Facts(Who.CONFIG)  # the store follows the config or the plant
 _WANTED_BY = {
     "configured": Who.CONFIG,
     "plant": Who.CONFIG,
@@ -37,7 +37,7 @@ def ordered(despite: Constant | None = None) -> Facts:
 
 
 def put(
-    record: Record,
+    view: StoreView,
     new: Constant,
     facts: Facts,
     who: str,
@@ -45,8 +45,8 @@ def put(
     detail: str = "",
     result: int | None = None,
 ) -> None:
-    """With its line in the record. It raises RefusedError unless the table permits it."""
-    name, journal = new.sensor, record.journal
+    """With its line in the journal. It raises RefusedError unless the table permits it."""
+    name, journal = new.sensor, view.journal
     old = found[1] if (found := journal.in_force(name)) else None
     if not table.permits(facts):
         raise RefusedError(
@@ -57,11 +57,11 @@ def put(
     if facts.who is _WANTED_BY[new.source] is not Who.ESTIMATE:
         new = replace(new, overrules=len(journal.plant_constants(name)))
     journal.put_in_force(new)
-    record.line(who, action, name, result, old.shown if old else None, new.shown, detail)
+    view.line(who, action, name, result, old.shown if old else None, new.shown, detail)
 
 
-def hold_for_approval(record: Record, constant: Constant, why: str) -> None:
+def hold_for_approval(view: StoreView, constant: Constant, why: str) -> None:
     """Its next change needs a person. A hold that it already has stays."""
     if not constant.hold:
         held = replace(constant, hold="approval", why_held=why)
-        put(record, held, AS_IT_IS, SERVICE, ON_HOLD, why)
+        put(view, held, AS_IT_IS, SERVICE, ON_HOLD, why)

@@ -10,12 +10,12 @@ from plugin.control.identity import certificates
 from plugin.control.identity.certificates import AWAY, BACK, Certificates
 from plugin.control.identity.instruments import Use
 from plugin.control.identity.plant_constants import ALIKE, last_known, near
-from plugin.control.identity.record import CERTIFICATE, TRIP, Record
+from plugin.control.identity.store_view import CERTIFICATE, TRIP, StoreView
 from plugin.control.identity.visit_log import DEPARTURE
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import FOREVER
 from plugin.engine.numerics.arrays import DAY
-from plugin.store.records import PUT_IN_FORCE, Constant, Decision, Event, PlantConstant
+from plugin.store.entries import PUT_IN_FORCE, Constant, Decision, Event, PlantConstant
 
 
 @dataclass(frozen=True)
@@ -29,48 +29,48 @@ class LabCertificate:
     adjusted: bool | None = None  # its W/m² are made with the new constant from now on
 
 
-def mark_away(record: Record, who: str, name: str, time: float, back: bool) -> str:
-    with record.transaction():
-        record.in_force(name)
-        left = _left_at(record, name)
+def mark_away(view: StoreView, who: str, name: str, time: float, back: bool) -> str:
+    with view.transaction():
+        view.in_force(name)
+        left = _left_at(view, name)
         if back and (left is None or time < left):
             raise RefusedError(f"{name} is not marked as away at {phrases.moment(time)}.")
         if not back and left is not None:
             raise RefusedError(f"{name} is away already, since {phrases.moment(left)}.")
-        record.journal.add_event(Event(name, BACK if back else AWAY, time))
-        if record.radiometers[name].travelling and not back:
-            record.journal.add_event(Event(name, DEPARTURE, time))
+        view.journal.add_event(Event(name, BACK if back else AWAY, time))
+        if view.radiometers[name].travelling and not back:
+            view.journal.add_event(Event(name, DEPARTURE, time))
         state = f"{BACK if back else AWAY} from {phrases.moment(time)}"
-        record.line(who, TRIP, name, detail=state)
+        view.line(who, TRIP, name, detail=state)
     return f"{name} is marked as {state}." + " Nothing alarms for its absence." * (not back)
 
 
-def _left_at(record: Record, name: str) -> float | None:
-    absences = certificates.absences(record.journal.events(), name)
+def _left_at(view: StoreView, name: str) -> float | None:
+    absences = certificates.absences(view.journal.events(), name)
     return next((start for start, end in absences if end == FOREVER), None)
 
 
 def mark_certificate(
-    record: Record, who: str, name: str, given: LabCertificate, confirmed: bool = False
+    view: StoreView, who: str, name: str, given: LabCertificate, confirmed: bool = False
 ) -> str:
     """Given again with the same date, it corrects the first."""
-    with record.transaction():
-        _, old = record.in_force(name)
-        if not record.radiometers[name].reference:
+    with view.transaction():
+        _, old = view.in_force(name)
+        if not view.radiometers[name].reference:
             raise _wrong(f"{name} is no reference. Mark its return from a laboratory as a swap.")
-        before = _before(record, old, given.date)
-        scaled = _plant_scales_unseen(record, name)
+        before = _before(view, old, given.date)
+        scaled = _plant_scales_unseen(view, name)
         if scaled and given.adjusted is None:
             raise _wrong(
                 f"{name} is logged in W/m². Say whether those are now made with the new constant, "
                 "in the sensor or the logger: --adjusted or --not-adjusted."
             )
-        rows = [each for each in record.plant_rows(name) if each.since < given.date]
+        rows = [each for each in view.plant_rows(name) if each.since < given.date]
         made_with = last_known(rows) if scaled else None
         used = (made_with or before).responsivity or 1.0
-        true = _true(record, before, used, given, confirmed)
+        true = _true(view, before, used, given, confirmed)
         new = replace(
-            record.uncalibrated(old, "certificate", true),
+            view.uncalibrated(old, "certificate", true),
             nominal=true if scaled and given.adjusted else before.nominal,
             uncertainty_percent=given.uncertainty_percent or before.uncertainty_percent,
             calibrated_at=given.date,
@@ -78,57 +78,57 @@ def mark_certificate(
             curve=before.curve,
             comparable_from=old.comparable_from,
         )
-        left = _left_at(record, name)
+        left = _left_at(view, name)
         if scaled:  # it was at the laboratory on that day
             start, end = sorted((given.date, left or given.date))
-            done, now_with = min(end + DAY, record.clock()), true if given.adjusted else used
-            record.journal.add_plant_constant(name, PlantConstant("person", start, done, now_with))
+            done, now_with = min(end + DAY, view.clock()), true if given.adjusted else used
+            view.journal.add_plant_constant(name, PlantConstant("person", start, done, now_with))
         if left is not None:
-            record.journal.add_event(Event(name, BACK, record.clock()))
+            view.journal.add_event(Event(name, BACK, view.clock()))
         found = f"it read {100 * (true / used - 1):+.2f} % as found"
         detail = f"{new.method}, dated {phrases.date(given.date)}; {found}"
-        in_force.put(record, new, in_force.ordered(), who, CERTIFICATE, detail)
-        resting = resting_on_old_ones(record)
+        in_force.put(view, new, in_force.ordered(), who, CERTIFICATE, detail)
+        resting = resting_on_old_ones(view)
     lines = [f"  {each}: readings move by {percent:+.1f} %" for each, percent in resting.items()]
     what = "These rested on the old one. Each is worked out again, and decided as usual:"
     return "\n".join([f"{name} has {detail}.", what if lines else "No constant changes.", *lines])
 
 
-def resting_on_old_ones(record: Record) -> dict[str, float]:
+def resting_on_old_ones(view: StoreView) -> dict[str, float]:
     """Each sensor whose constant a later certificate has outdated, and the percent by which its
     readings should move."""
-    known, found = Certificates(record.journal, record.config), {}
-    for name in record.radiometers if known else ():
-        _, constant = record.in_force(name)
-        since = max(constant.comparable_from, record.instrument(name).data_from)
-        last = record.journal.last(name, since, FOREVER, *PUT_IN_FORCE, Decision.UNCHANGED)
+    known, found = Certificates(view.journal, view.config), {}
+    for name in view.radiometers if known else ():
+        _, constant = view.in_force(name)
+        since = max(constant.comparable_from, view.instrument(name).data_from)
+        last = view.journal.last(name, since, FOREVER, *PUT_IN_FORCE, Decision.UNCHANGED)
         if last and (change := known.change(last)):
             found[name] = 100 * (1 / change[0] - 1)
     return found
 
 
-def _before(record: Record, constant: Constant, date: float) -> Constant:
+def _before(view: StoreView, constant: Constant, date: float) -> Constant:
     """What was in force when it went to the laboratory."""
     name = constant.sensor
-    if date > record.clock():
+    if date > view.clock():
         raise _wrong(f"{phrases.date(date)} has not come yet. Give the certificate's date.")
-    if date < record.instrument(name).installed:
+    if date < view.instrument(name).installed:
         raise _wrong(f"That is from before this {name} was installed. Put it in the config.")
-    constants, last = record.journal.constants(name), constant.calibrated_at or 0.0
+    constants, last = view.journal.constants(name), constant.calibrated_at or 0.0
     dates = [each.calibrated_at if each.source == "certificate" else None for each in constants]
     if last > date or (last == date and date not in dates):
         raise _wrong(f"{name} has a certificate of {phrases.date(last)}. This one must be later.")
     return constants[dates.index(date) - 1] if date in dates else constant
 
 
-def _plant_scales_unseen(record: Record, name: str) -> bool:
-    table = record.radiometers[name]
-    seen = table.sensitivity_from or record.use(name) is Use.WRITTEN
+def _plant_scales_unseen(view: StoreView, name: str) -> bool:
+    table = view.radiometers[name]
+    seen = table.sensitivity_from or view.use(name) is Use.WRITTEN
     return not (translate.is_voltage(table) or seen)
 
 
 def _true(
-    record: Record, old: Constant, used: float, given: LabCertificate, confirmed: bool
+    view: StoreView, old: Constant, used: float, given: LabCertificate, confirmed: bool
 ) -> float:
     """The responsivity that the laboratory found, where its readings were made with `used`."""
     if given.sensitivity is not None and old.relative:
@@ -144,7 +144,7 @@ def _true(
             f"With {true:.5g} in place of {used:.5g} it read {percent:+.1f} %, which is not the "
             "error as found. Check both, and the sign: + means that it read high."
         )
-    if abs(percent) > record.config.calibration.max_change_percent and not confirmed:
+    if abs(percent) > view.config.calibration.max_change_percent and not confirmed:
         raise _wrong(f"An error of {percent:+.1f} % is large. If it is right, add --confirm.")
     return true
 

@@ -1,4 +1,4 @@
-"""Results and the decisions on them. Each change is one transaction, with its line in the record.
+"""Results and the decisions on them. Each change is one transaction, with a line in the journal.
 
 The service, its OPC UA methods and the command line all go through here.
 """
@@ -23,20 +23,19 @@ from plugin.control.decision import (
 )
 from plugin.control.decision.field_work import FieldWork
 from plugin.control.identity import basis, cleaning_log, uptake
-from plugin.control.identity.record import (
+from plugin.control.identity.store_view import (
     CALIBRATE_NOW,
     ROLLED_BACK,
     SIGNALLED_CLEANING,
     TAKEN,
-    Record,
+    StoreView,
 )
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS
 from plugin.engine.model.results import Outcome, Result
 from plugin.job import Finished, Job
 from plugin.store import days
-from plugin.store.journal import Store
-from plugin.store.records import (
+from plugin.store.entries import (
     ROLLED_BACK_BY_A_PERSON,
     SERVICE,
     Constant,
@@ -45,43 +44,44 @@ from plugin.store.records import (
     Event,
     Run,
 )
+from plugin.store.journal import Store
 from plugin.version import version
 
 
 class Ledger:
     def __init__(self, config: Config, store: Store, clock: Callable[[], float]) -> None:
-        self.record = Record(config, store, clock)
-        self.field_work = FieldWork(self.record)
+        self.view = StoreView(config, store, clock)
+        self.field_work = FieldWork(self.view)
         self._journal, self._transaction, self._clock = (
             store.journal,
-            self.record.transaction,
+            self.view.transaction,
             clock,
         )
 
     def take_in(self) -> None:
         """Once, with a config that has just been read."""
         with self._transaction():
-            config_intake.take_in(self.record)
+            config_intake.take_in(self.view)
             self._notice_configured_swaps()
 
     def start(self) -> None:
         """As the service starts, in place of `take_in`."""
         with self._transaction():
-            lost = lost_store.is_lost(self.record)
+            lost = lost_store.is_lost(self.view)
             self.take_in()
             if lost:
-                lost_store.begin_anew(self.record)
+                lost_store.begin_anew(self.view)
             self.before_a_run()
-        lost_store.leave_marks(self.record.config.store.path)
+        lost_store.leave_marks(self.view.config.store.path)
 
     def before_a_run(self) -> None:
         """What the passing of time, or a clock that was put right, has changed."""
         with self._transaction():
-            dates_ahead.redate(self.record)
+            dates_ahead.redate(self.view)
             self._notice_configured_swaps()
 
     def _notice_configured_swaps(self) -> None:
-        for event in self.record.config.events:
+        for event in self.view.config.events:
             for name in (
                 event.sensors if event.type == "swap" and event.time <= self._clock() else ()
             ):
@@ -92,12 +92,12 @@ class Ledger:
         with self._transaction():
             self._notice_cleanings(finished)
             for sensor in finished.plant.having(*RADIOMETERS):
-                if (sensor.installed or 0.0) > self.record.instrument(sensor.id).data_from:
+                if (sensor.installed or 0.0) > self.view.instrument(sensor.id).data_from:
                     self.field_work.notice_swap(SERVICE, sensor.id, sensor.installed or 0.0)
 
     def _notice_cleanings(self, finished: Finished) -> None:
-        if any(table.event == "cleaning" for table in self.record.config.sensors.values()):
-            known = cleaning_log.read(self.record.config, self._journal, self._clock())
+        if any(table.event == "cleaning" for table in self.view.config.sensors.values()):
+            known = cleaning_log.read(self.view.config, self._journal, self._clock())
             for sensor in finished.plant.having(*RADIOMETERS):
                 for time in set(sensor.cleanings) - {c.time for c in known.get(sensor.id, ())}:
                     if time <= self._clock():
@@ -109,13 +109,13 @@ class Ledger:
         If they show that the plant has taken a constant, or has not taken one that we wrote, they
         rest on the wrong scale. That is stored instead, and calls for another run.
         """
-        record = self.record
+        view = self.view
         with self._transaction():
             self.notice(finished)
             for link, observed in finished.observed.items():
                 self._journal.observations.write(link, observed)
             outcome = finished.outcome
-            if undoing.check(record, outcome.results) or self._notice_uptake(outcome):
+            if undoing.check(view, outcome.results) or self._notice_uptake(outcome):
                 return
             given = replace(job, memory=finished.recalled)
             run = Run(given, finished.digest, version(), outcome.findings, outcome.memory)
@@ -123,37 +123,37 @@ class Ledger:
             self._decide(job, finished, number)
 
     def _decide(self, job: Job, finished: Finished, run: int) -> None:
-        record, outcome, plant = self.record, finished.outcome, finished.plant
-        shared, faults = situation.of_plant(record), (*outcome.findings, *outcome.memory.closed)
-        changes = basis.changed(record, job, plant, {each.id: each.id for each in plant.sensors})
+        view, outcome, plant = self.view, finished.outcome, finished.plant
+        shared, faults = situation.of_plant(view), (*outcome.findings, *outcome.memory.closed)
+        changes = basis.changed(view, job, plant, {each.id: each.id for each in plant.sensors})
         signals = [each.id for each in plant.sensors if each.role not in RADIOMETERS]
-        anchors = {name: record.in_force(name)[1].anchor for name in outcome.results}
-        earlier = situation.by_an_earlier_reference(record)
+        anchors = {name: view.in_force(name)[1].anchor for name in outcome.results}
+        earlier = situation.by_an_earlier_reference(view)
         doubts = limits.on_one_word(outcome.results, plant, anchors, earlier)
-        outdated = laboratory.resting_on_old_ones(record)
+        outdated = laboratory.resting_on_old_ones(view)
         for name, result in outcome.results.items():
             entry = self._journal.add_result(run, outcome.end, result)
             self._journal.days.write(name, days.of_result(result))
-            found = situation.of_result(record, name, result, outcome.findings, outcome.end, shared)
+            found = situation.of_result(view, name, result, outcome.findings, outcome.end, shared)
             if change := basis.first(changes, (*basis.members(result), *signals)):
                 found = replace(found, void=found.void or f"{change} during the run")
-            lost = withdrawal.void(record, plant, found.in_force, faults)
+            lost = withdrawal.void(view, plant, found.in_force, faults)
             if lost and not result.responsivity:
-                withdrawal.go_back(record, found, lost, plant[name].last_accepted or 0.0)
+                withdrawal.go_back(view, found, lost, plant[name].last_accepted or 0.0)
             unfounded = bool(lost and lost.yields_to(result, found.in_force))
             found = replace(found, on_one_word=doubts.get(name), unfounded=unfounded)
             found = replace(found, outdated=name in outdated)
-            ruling = policy.decide(result, found, record.config.calibration)
+            ruling = policy.decide(result, found, view.config.calibration)
             old, new = self._from_result(name, result, entry, outcome.end)
             if ruling.decision is Decision.APPLIED:
-                in_force.put(record, new, ruling.facts, SERVICE, ruling.decision, result=entry)
+                in_force.put(view, new, ruling.facts, SERVICE, ruling.decision, result=entry)
             else:
-                record.line(SERVICE, ruling.decision, name, entry, old.shown, new.shown, ruling.why)
+                view.line(SERVICE, ruling.decision, name, entry, old.shown, new.shown, ruling.why)
 
     def _notice_uptake(self, outcome: Outcome) -> bool:
-        record, noticed = self.record, False
-        for name in filter(lambda name: uptake.is_unseen(record, name), outcome.results):
-            use, plant = record.use(name), record.plant_constant(name)
+        view, noticed = self.view, False
+        for name in filter(lambda name: uptake.is_unseen(view, name), outcome.results):
+            use, plant = view.use(name), view.plant_constant(name)
             if plant is None:
                 continue
             offered = uptake.offers(self._journal.constants(name), plant)
@@ -161,7 +161,7 @@ class Ledger:
                 self._journal.add_plant_constant(name, row)
                 old, new = (replace(offered[-1], responsivity=r.responsivity) for r in (plant, row))
                 detail = f"by {phrases.date(row.since)}"
-                record.line(SERVICE, TAKEN, name, None, old.shown, new.shown, detail)
+                view.line(SERVICE, TAKEN, name, None, old.shown, new.shown, detail)
                 noticed = True
         return noticed
 
@@ -169,7 +169,7 @@ class Ledger:
         self, name: str, result: Result, entry: int, data_end: float
     ) -> tuple[Constant, Constant]:
         """The constant in force, and the one that would replace it."""
-        (row, old), period = self.record.in_force(name), result.estimate.coverage
+        (row, old), period = self.view.in_force(name), result.estimate.coverage
         return old, replace(
             old,
             since=max(self._clock(), old.since),
@@ -188,47 +188,45 @@ class Ledger:
         )
 
     def approve(self, who: str, name: str, candidate: int, reason: str = "") -> str:
-        record = self.record
+        view = self.view
         with self._transaction():
-            record.in_force(name)
+            view.in_force(name)
             entry, newest = candidates.open_one(self._journal, name, candidate)
             result = self._journal.result(entry.id)
             old, new = self._from_result(name, result, entry.id, entry.data_end)
-            if entry.data_end <= max(old.comparable_from, record.instrument(name).data_from):
+            if entry.data_end <= max(old.comparable_from, view.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
-            shared = situation.of_plant(record)
+            shared = situation.of_plant(view)
             latest = self._journal.result(newest.id)  # it says the same, and has the newest day
-            found = situation.of_result(record, name, latest, (), entry.data_end, shared)
-            if change := basis.why_void(record, entry, result):
+            found = situation.of_result(view, name, latest, (), entry.data_end, shared)
+            if change := basis.why_void(view, entry, result):
                 found = replace(found, void=found.void or f"{change} since")
             ruling = policy.approve(result, found)
             if ruling.decision is not Decision.APPROVED:
                 raise RefusedError(f"Candidate {candidate} cannot be put in force: {ruling.why}")
             new = replace(new, source="approved", anchor=new.responsivity)
-            in_force.put(record, new, ruling.facts, who, ruling.decision, reason, entry.id)
+            in_force.put(view, new, ruling.facts, who, ruling.decision, reason, entry.id)
             self._with_the_newest(who, ruling.decision, entry, newest)
         return f"Candidate {candidate} is in force for {name}: {_change(old, new)}."
 
     def reject(self, who: str, name: str, candidate: int, reason: str = "") -> str:
         with self._transaction():
-            _, old = self.record.in_force(name)
+            _, old = self.view.in_force(name)
             entry, newest = candidates.open_one(self._journal, name, candidate)
             refused = replace(old, responsivity=entry.responsivity)
-            self.record.line(
-                who, Decision.REJECTED, name, entry.id, old.shown, refused.shown, reason
-            )
+            self.view.line(who, Decision.REJECTED, name, entry.id, old.shown, refused.shown, reason)
             self._with_the_newest(who, Decision.REJECTED, entry, newest)
         return f"Candidate {candidate} for {name} is rejected."
 
     def _with_the_newest(self, who: str, decision: Decision, entry: Entry, newest: Entry) -> None:
         """The newest candidate says the same as the one that was named, and is decided with it."""
         if newest.id != entry.id:
-            self.record.line(who, decision, entry.sensor, newest.id, detail=f"with {entry.id}")
+            self.view.line(who, decision, entry.sensor, newest.id, detail=f"with {entry.id}")
 
     def roll_back(self, who: str, name: str, reason: str = "") -> str:
         """Automatic applying then waits for an approval, or it would undo this the next day."""
         with self._transaction():
-            _, old = self.record.in_force(name)
+            _, old = self.view.in_force(name)
             earlier = None if old.previous is None else self._journal.constant(old.previous)
             if earlier is None or earlier.responsivity is None:
                 raise RefusedError(f"{name} has no earlier constant to go back to.")
@@ -240,11 +238,11 @@ class Ledger:
                 hold="rollback",
                 why_held=ROLLED_BACK_BY_A_PERSON,
             )
-            in_force.put(self.record, new, in_force.ordered(old), who, ROLLED_BACK, reason)
+            in_force.put(self.view, new, in_force.ordered(old), who, ROLLED_BACK, reason)
         return f"{name} is back at its earlier constant: {_change(old, new)}."
 
     def ask_for_calibration(self, who: str) -> str:
-        self.record.line(who, CALIBRATE_NOW)
+        self.view.line(who, CALIBRATE_NOW)
         return "A calibration is asked for."
 
 

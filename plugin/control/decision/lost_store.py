@@ -12,9 +12,9 @@ from pathlib import Path
 from opcua_model.errors import RefusedError
 from plugin.control.decision import in_force
 from plugin.control.identity import uptake
-from plugin.control.identity.record import HISTORY_TRUSTED, STORE_LOST, Record
+from plugin.control.identity.store_view import HISTORY_TRUSTED, STORE_LOST, StoreView
 from plugin.engine.model import phrases
-from plugin.store.records import SERVICE, PlantConstant
+from plugin.store.entries import SERVICE, PlantConstant
 
 WHY_HELD = "the store was lost"
 _TEXT = "heliocal has kept a store here. If that is gone, it will not use the history unasked.\n"
@@ -24,10 +24,10 @@ def _marks(folder: Path) -> tuple[Path, Path]:
     return folder / "started", folder.with_name(f".{folder.name}.started")
 
 
-def is_lost(record: Record) -> bool:
+def is_lost(view: StoreView) -> bool:
     """Before the config is taken in."""
-    return not record.journal.instruments() and any(
-        mark.exists() for mark in _marks(record.config.store.path)
+    return not view.journal.instruments() and any(
+        mark.exists() for mark in _marks(view.config.store.path)
     )
 
 
@@ -38,49 +38,49 @@ def leave_marks(folder: Path) -> None:
                 mark.write_text(_TEXT, "utf-8")
 
 
-def begin_anew(record: Record) -> None:
-    now = record.clock()
-    record.line(SERVICE, STORE_LOST, detail="earlier data is not used")
-    for name, table in record.radiometers.items():
-        record.journal.add_instrument(replace(record.instrument(name), since=now, data_from=now))
+def begin_anew(view: StoreView) -> None:
+    now = view.clock()
+    view.line(SERVICE, STORE_LOST, detail="earlier data is not used")
+    for name, table in view.radiometers.items():
+        view.journal.add_instrument(replace(view.instrument(name), since=now, data_from=now))
         if not table.reference:
-            held = replace(record.in_force(name)[1], hold="approval", why_held=WHY_HELD)
-            in_force.put(record, held, in_force.AS_IT_IS, SERVICE, STORE_LOST)
+            held = replace(view.in_force(name)[1], hold="approval", why_held=WHY_HELD)
+            in_force.put(view, held, in_force.AS_IT_IS, SERVICE, STORE_LOST)
 
 
-def doubt_the_plant(record: Record, name: str) -> None:
+def doubt_the_plant(view: StoreView, name: str) -> None:
     """A restored backup does not know which constants the plant took after it was made."""
-    seen = [row for row in record.journal.plant_constants(name) if row.values]
-    if seen and record.configured[name].constant_tags:
+    seen = [row for row in view.journal.plant_constants(name) if row.values]
+    if seen and view.configured[name].constant_tags:
         last = seen[-1]
         time = last.until
         hole = PlantConstant(
             last.witness, time, time, None, until=time, tag=last.tag, cause="restored"
         )
-        record.journal.add_plant_constant(name, hole)
-    table = record.radiometers.get(name)
-    if table and not table.reference and uptake.is_unseen(record, name):
-        in_force.hold_for_approval(record, record.in_force(name)[1], "a backup was restored")
+        view.journal.add_plant_constant(name, hole)
+    table = view.radiometers.get(name)
+    if table and not table.reference and uptake.is_unseen(view, name):
+        in_force.hold_for_approval(view, view.in_force(name)[1], "a backup was restored")
 
 
-def trust_history(record: Record, who: str, start: float | None) -> str:
+def trust_history(view: StoreView, who: str, start: float | None) -> str:
     """For each instrument that has not been changed since the loss. By default all of its past."""
-    with record.transaction():
-        lost = record.journal.last_action(STORE_LOST)
-        if lost <= record.journal.last_action(HISTORY_TRUSTED):
+    with view.transaction():
+        lost = view.journal.last_action(STORE_LOST)
+        if lost <= view.journal.last_action(HISTORY_TRUSTED):
             raise RefusedError("No history is set aside: the store has not been lost since.")
-        (line,) = record.journal.actions(limit=1, kinds=[STORE_LOST])
+        (line,) = view.journal.actions(limit=1, kinds=[STORE_LOST])
         if start is not None and start >= line.time:
             raise RefusedError(f"Give a time before the loss, {phrases.moment(line.time)}.")
         since = "all" if start is None else f"from {phrases.moment(start)}"
-        record.line(who, HISTORY_TRUSTED, detail=since)
-        for name in record.radiometers:
-            instrument, (_, constant) = record.instrument(name), record.in_force(name)
+        view.line(who, HISTORY_TRUSTED, detail=since)
+        for name in view.radiometers:
+            instrument, (_, constant) = view.instrument(name), view.in_force(name)
             if instrument.data_from <= line.time:
                 data_from = max(start or 0.0, instrument.installed)
-                trusted = replace(instrument, since=record.clock(), data_from=data_from)
-                record.journal.add_instrument(trusted)
+                trusted = replace(instrument, since=view.clock(), data_from=data_from)
+                view.journal.add_instrument(trusted)
             if constant.why_held == WHY_HELD:
                 free = replace(constant, hold="", why_held="")
-                in_force.put(record, free, in_force.AS_IT_IS, who, HISTORY_TRUSTED)
+                in_force.put(view, free, in_force.AS_IT_IS, who, HISTORY_TRUSTED)
     return f"The plant's history is used again: {since}."

@@ -8,11 +8,11 @@ from plugin.control.decision import limits, table, warrant
 from plugin.control.decision.sunny_days import NO_DAY, Evidence
 from plugin.control.decision.table import Facts, Hold, SunSays, TagHolds, Who
 from plugin.control.identity.plant_constants import Scaling, near
-from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
+from plugin.engine.faults.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import SETTLED_PERCENT, Finding, Result
 from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import DAY
-from plugin.store.records import Constant, Decision
+from plugin.store.entries import Constant, Decision
 
 _STALE = 3 * DAY
 CONFIRMS_PERCENT = 0.5  # a result this near to a constant bears it out

@@ -9,63 +9,63 @@ from plugin.config.fields import parse_time
 from plugin.config.sensor import ReadTags
 from plugin.control.decision import in_force
 from plugin.control.decision.field_work import FieldWork
-from plugin.control.identity.record import Record
-from plugin.store.records import SERVICE, Action
+from plugin.control.identity.store_view import StoreView
+from plugin.store.entries import SERVICE, Action
 
 _LINES = {key: f"reports {key}" for key in ReadTags.model_fields}
 
 
-def take(record: Record, reports: Mapping[str, Mapping[str, str]]) -> None:
+def take(view: StoreView, reports: Mapping[str, Mapping[str, str]]) -> None:
     """By sensor and key under `read`. What a tag says at first is of the instrument in place."""
-    with record.transaction():
-        lines = record.journal.actions(kinds=[*_LINES.values()])
+    with view.transaction():
+        lines = view.journal.actions(kinds=[*_LINES.values()])
         last = {(line.sensor, line.action): line for line in lines}
         for name, said in reports.items():
             before = {key: last.get((name, _LINES[key])) for key in said}
             news = {k: line for k, line in before.items() if not line or line.detail != said[k]}
-            if news and not record.is_stale(name):
+            if news and not view.is_stale(name):
                 for key in news:
-                    record.line(SERVICE, _LINES[key], name, detail=said[key])
-                _follow(record, name, said, {key: line for key, line in news.items() if line})
+                    view.line(SERVICE, _LINES[key], name, detail=said[key])
+                _follow(view, name, said, {key: line for key, line in news.items() if line})
 
 
 def _follow(
-    record: Record, name: str, said: Mapping[str, str], changed: Mapping[str, Action]
+    view: StoreView, name: str, said: Mapping[str, str], changed: Mapping[str, Action]
 ) -> None:
     """`changed` has the line of each key that said something else before."""
-    instrument = record.instrument(name)
+    instrument = view.instrument(name)
     serial = said.get("serial", instrument.serial)
     told = "serial" in changed and instrument.serial == serial  # by a person, who knew more
     if changed and not told:
         if "serial" in changed or not instrument.reference:
-            _swap(record, name, serial, said.get("sensitivity"))
+            _swap(view, name, serial, said.get("sensitivity"))
         else:
-            _ask_for_a_certificate(record, name, said, changed)
-    if (instrument := record.instrument(name)).serial != serial:
-        record.journal.add_instrument(replace(instrument, since=record.clock(), serial=serial))
-    _, constant = record.in_force(name)
+            _ask_for_a_certificate(view, name, said, changed)
+    if (instrument := view.instrument(name)).serial != serial:
+        view.journal.add_instrument(replace(instrument, since=view.clock(), serial=serial))
+    _, constant = view.in_force(name)
     if "calibrated" in said and constant.result is None and not instrument.reference:
         dated = replace(constant, calibrated_at=parse_time(said["calibrated"], None))
         if dated != constant:
-            in_force.put(record, dated, in_force.AS_IT_IS, SERVICE, "dated", said["calibrated"])
+            in_force.put(view, dated, in_force.AS_IT_IS, SERVICE, "dated", said["calibrated"])
 
 
-def _swap(record: Record, name: str, serial: str, sensitivity: str | None) -> None:
-    work, relative = FieldWork(record), record.in_force(name)[1].relative
+def _swap(view: StoreView, name: str, serial: str, sensitivity: str | None) -> None:
+    work, relative = FieldWork(view), view.in_force(name)[1].relative
     if relative or sensitivity:
         with suppress(RefusedError):  # a number that is no sensitivity leaves the plant's
             work.mark_swap(SERVICE, name, serial, None if relative else float(sensitivity or 0))
             return
-    work.notice_swap(SERVICE, name, record.clock())
+    work.notice_swap(SERVICE, name, view.clock())
 
 
 def _ask_for_a_certificate(
-    record: Record, name: str, said: Mapping[str, str], changed: Mapping[str, Action]
+    view: StoreView, name: str, said: Mapping[str, str], changed: Mapping[str, Action]
 ) -> None:
     """The laboratory has adjusted a reference. Only its certificate says how it read before."""
-    row, constant = record.in_force(name)
+    row, constant = view.in_force(name)
     last_seen = max(line.time for line in changed.values())
     if not (constant.question or (constant.source == "certificate" and constant.since > last_seen)):
         question = f"It now reports {' and '.join(f'{key} {said[key]}' for key in changed)}."
-        asked = replace(constant, since=record.clock(), question=question, previous=row)
-        in_force.put(record, asked, in_force.AS_IT_IS, SERVICE, "in question", question)
+        asked = replace(constant, since=view.clock(), question=question, previous=row)
+        in_force.put(view, asked, in_force.AS_IT_IS, SERVICE, "in question", question)

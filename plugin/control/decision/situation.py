@@ -1,4 +1,4 @@
-"""Gathers from the record all that the policy needs to know of a result."""
+"""Gathers from the store all that the policy needs to know of a result."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,27 +10,27 @@ from plugin.control.decision.table import SunSays, TagHolds
 from plugin.control.decision.tag_state import TagState
 from plugin.control.identity import uptake
 from plugin.control.identity.plant_constants import Scaling
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Finding, Result
-from plugin.store.records import TRUSTED
+from plugin.store.entries import TRUSTED
 
 MAY_HAVE_TAKEN = "the plant may have taken our constant, and this result would undo it"
 
 
-def of_plant(record: Record) -> tuple[str | None, str]:
+def of_plant(view: StoreView) -> tuple[str | None, str]:
     """Why all results are void, and the question that holds them all."""
-    stale = any(map(record.is_stale, record.configured))
+    stale = any(map(view.is_stale, view.configured))
     questions = (
         f"the constant of the reference {name} was changed in the plant"
-        for name, table in record.radiometers.items()
-        if table.reference and record.in_force(name)[1].question
+        for name, table in view.radiometers.items()
+        if table.reference and view.in_force(name)[1].question
     )
     return "the config has changed: restart the service" if stale else None, next(questions, "")
 
 
 def of_result(
-    record: Record,
+    view: StoreView,
     name: str,
     result: Result,
     findings: Sequence[Finding],
@@ -38,8 +38,8 @@ def of_result(
     shared: tuple[str | None, str],
 ) -> Situation:
     """`shared` is from `of_plant`."""
-    _, constant = record.in_force(name)
-    conversion = record.instrument(name).conversion
+    _, constant = view.in_force(name)
+    conversion = view.instrument(name).conversion
     found = Situation(
         findings,
         data_end,
@@ -49,8 +49,8 @@ def of_result(
         question=shared[1] or constant.question,
     )
     since = None
-    if keys := record.configured[name].constant_tags:
-        tags = TagState(record, name)
+    if keys := view.configured[name].constant_tags:
+        tags = TagState(view, name)
         since = tags.last.since if tags.fact is TagHolds.EARLIER else None
         found = replace(
             found,
@@ -59,40 +59,40 @@ def of_result(
             held=tags.held,
             takes_curve="coefficients" in keys,
         )
-    return replace(found, evidence=_evidence(record, name, result, found, since))
+    return replace(found, evidence=_evidence(view, name, result, found, since))
 
 
 def _evidence(
-    record: Record, name: str, result: Result, found: Situation, since: float | None
+    view: StoreView, name: str, result: Result, found: Situation, since: float | None
 ) -> Evidence:
     """For the change on our nodes, and for the one in the tags."""
     if (value := result.responsivity) is None:
         return sunny_days.NO_DAY
-    if uptake.is_unseen(record, name):
-        plant = record.plant_constant(name)
+    if uptake.is_unseen(view, name):
+        plant = view.plant_constant(name)
         undoes = plant and uptake.may_undo(result, found.in_force, plant)
-        if undoes or uptake.awaits_plant_use(record, name):
+        if undoes or uptake.awaits_plant_use(view, name):
             return Evidence(SunSays.NONE, MAY_HAVE_TAKEN)
     olds = found.in_force.responsivity, found.held.responsivity if found.held else None
     each = [sunny_days.on(result, Scaling(o) if o else None, Scaling(value), since) for o in olds]
     return next((evidence for evidence in each if evidence.sun is not SunSays.SUPPORT), each[0])
 
 
-def by_an_earlier_reference(record: Record) -> dict[str, float]:
+def by_an_earlier_reference(view: StoreView) -> dict[str, float]:
     """The last trusted result of each sensor that has had none since a reference was changed.
 
     For an instrument without any, its constant stands in until some result has been trusted since.
     """
-    names = [name for name, table in record.radiometers.items() if not table.reference]
-    references = record.radiometers.keys() - names
-    changed = max((record.instrument(name).data_from for name in references), default=0.0)
-    edited = max((record.in_force(name)[1].comparable_from for name in references), default=0.0)
-    untried = edited and not any(record.journal.last(n, edited, FOREVER, *TRUSTED) for n in names)
+    names = [name for name, table in view.radiometers.items() if not table.reference]
+    references = view.radiometers.keys() - names
+    changed = max((view.instrument(name).data_from for name in references), default=0.0)
+    edited = max((view.in_force(name)[1].comparable_from for name in references), default=0.0)
+    untried = edited and not any(view.journal.last(n, edited, FOREVER, *TRUSTED) for n in names)
     found = {}
     for name in names if changed else ():
-        _, constant = record.in_force(name)
-        since = max(record.instrument(name).data_from, constant.comparable_from)
-        last = record.journal.last(name, since, FOREVER, *TRUSTED)
+        _, constant = view.in_force(name)
+        since = max(view.instrument(name).data_from, constant.comparable_from)
+        last = view.journal.last(name, since, FOREVER, *TRUSTED)
         if last and last.responsivity and last.data_end <= changed:
             found[name] = last.responsivity
         elif untried and constant.responsivity:

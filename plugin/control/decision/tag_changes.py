@@ -1,4 +1,4 @@
-"""Puts each sight of the plant's constant tags on record, and says whose doing a change is.
+"""Stores each reading of the plant's constant tags, and says whose doing a change is.
 
 A value that we did not write is a reset only if it plainly is one. Any other is a person's word:
 it stays, and they are asked what it means.
@@ -14,7 +14,7 @@ from plugin.control.identity import tag_values
 from plugin.control.identity.plant_constants import ALIKE, curves_differ, last_known, near
 from plugin.control.identity.tag_values import FLAG, agree, is_unreadable, is_zero
 from plugin.engine.numerics.arrays import DAY, MINUTE
-from plugin.store.records import SERVICE, Constant, PlantConstant, TagChange, TagValues
+from plugin.store.entries import SERVICE, Constant, PlantConstant, TagChange, TagValues
 
 MAX_PUT_BACK, PUT_BACK_SPAN = 2, 30 * DAY  # of one old value. The next time, a person means it
 _SECOND_LOOK = 15 * MINUTE  # after a write, by when the PLC shows what it has made of it
@@ -63,8 +63,8 @@ class TagChanges(TagState):
 
     def _as_ours(self, row: PlantConstant, sent: TagValues) -> PlantConstant:
         """What reads back as quite another number makes a reading that nobody can know."""
-        nominal = self._record.in_force(self._name)[1].nominal
-        limit = self._record.config.calibration.max_change_percent / 100
+        nominal = self._view.in_force(self._name)[1].nominal
+        limit = self._view.config.calibration.max_change_percent / 100
         known = near(row.responsivity, tag_values.responsivity(sent, nominal), limit)
         return replace(row, sent=sent, responsivity=row.responsivity if known else None)
 
@@ -83,12 +83,12 @@ class TagChanges(TagState):
         return replace(row, cause=cause)
 
     def _row(self, sight: Sight, unknown_from: float) -> PlantConstant:
-        record, values = self._record, sight.values
-        known = record.plant_constant(self._name)
-        curve = tag_values.curve(values, record.config.calibration.temperature.reference)
+        view, values = self._view, sight.values
+        known = view.plant_constant(self._name)
+        curve = tag_values.curve(values, view.config.calibration.temperature.reference)
         if "coefficients" not in values and self._applied:  # the plant keeps what it was given
             curve = known.curve if known else None
-        responsivity = tag_values.responsivity(values, record.in_force(self._name)[1].nominal)
+        responsivity = tag_values.responsivity(values, view.in_force(self._name)[1].nominal)
         if is_unreadable(values):
             responsivity = None
         elif is_zero(values[self._key]) and self._has_always_been_empty():
@@ -107,9 +107,9 @@ class TagChanges(TagState):
         )
 
     def _first_sight(self, sight: Sight) -> None:
-        """The tags agree with the record, or else nobody knows what made the plant's past."""
-        known, row = self._record.plant_constant(self._name), self._row(sight, 0.0)
-        _, constant = self._record.in_force(self._name)
+        """The tags agree with the store, or else nobody knows what made the plant's past."""
+        known, row = self._view.plant_constant(self._name), self._row(sight, 0.0)
+        _, constant = self._view.in_force(self._name)
         expected = known.responsivity if known else None
         blank = is_zero(sight.values[self._key])
         same_curve = curves_differ(known.curve if known else None, row.curve) < ALIKE
@@ -133,7 +133,7 @@ class TagChanges(TagState):
 
     def _cause(self, values: TagValues, sights: list[PlantConstant]) -> TagChange:
         """Whose doing a change is. Empty if it brings the tags to what is in force."""
-        _, constant = self._record.in_force(self._name)
+        _, constant = self._view.in_force(self._name)
         sound = next(
             (r for r in reversed(sights) if r.responsivity and r.cause != "reset"), sights[0]
         )
@@ -161,9 +161,7 @@ class TagChanges(TagState):
         if not all(any(agree(values[key], each.get(key)) for each in had) for key in old):
             return "person"
         recent = (
-            r
-            for r in sights
-            if r.cause == "reset" and r.since > self._record.clock() - PUT_BACK_SPAN
+            r for r in sights if r.cause == "reset" and r.since > self._view.clock() - PUT_BACK_SPAN
         )
         again = sum(all(agree(values[key], row.values.get(key)) for key in old) for row in recent)
         return "person" if old and again >= MAX_PUT_BACK else "reset"
@@ -191,19 +189,19 @@ class TagChanges(TagState):
         return not any(each.sent and each.values == row.values for each in self._sights().values())
 
     def _found(self, row: PlantConstant, sights: list[PlantConstant]) -> None:
-        record, (_, constant) = self._record, self._record.in_force(self._name)
+        view, (_, constant) = self._view, self._view.in_force(self._name)
         before = last_known(sights)
         old, new = (
             each.values.get(self._key, (None,))[0] if each else None for each in (before, row)
         )
         if old != new or row.cause:
             detail = "a reset" if row.cause == "reset" else ""
-            record.line(SERVICE, "found", self._name, None, old, new, detail)
+            view.line(SERVICE, "found", self._name, None, old, new, detail)
         if constant.question and constant.previous is not None:
             earlier = self._journal.constant(constant.previous)
             if self._holds(row.values, earlier):  # whoever changed it has changed it back
-                back = replace(earlier, since=record.clock())
-                in_force.put(record, back, in_force.AS_IT_IS, SERVICE, "changed back")
+                back = replace(earlier, since=view.clock())
+                in_force.put(view, back, in_force.AS_IT_IS, SERVICE, "changed back")
                 return
         if row.cause == "person" and constant.responsivity is None and row.responsivity:
             self._adopt(constant)  # after a swap that came without its constant
@@ -214,10 +212,10 @@ class TagChanges(TagState):
             self.ask(row, f"holds {what}{was}{_A_PROGRAM if program else ''}")
 
     def _adopt(self, constant: Constant) -> None:
-        new = self._record.as_the_plant_has_it(constant)
+        new = self._view.as_the_plant_has_it(constant)
         new = replace(
             new,
             nominal=constant.nominal or new.responsivity,
             comparable_from=constant.comparable_from,
         )
-        in_force.put(self._record, new, in_force.AS_IT_IS, SERVICE, "taken from the plant")
+        in_force.put(self._view, new, in_force.AS_IT_IS, SERVICE, "taken from the plant")

@@ -7,7 +7,7 @@ from plugin.control.decision import in_force
 from plugin.control.decision.table import TagHolds
 from plugin.control.identity import tag_values
 from plugin.control.identity.plant_tags import PlantTags
-from plugin.store.records import SERVICE, PlantConstant
+from plugin.store.entries import SERVICE, PlantConstant
 
 _NEVER_SEEN = PlantConstant("tag", 0.0, 0.0, None)
 
@@ -28,7 +28,7 @@ class TagState(PlantTags):
         return self._classified()
 
     def _classified(self) -> TagHolds:
-        (position, last), (_, constant) = self._newest, self._record.in_force(self._name)
+        (position, last), (_, constant) = self._newest, self._view.in_force(self._name)
         if tag_values.is_unreadable(last.values):
             return TagHolds.UNREADABLE
         settled = position < constant.overrules or self._holds(last.values, constant)
@@ -64,15 +64,15 @@ class TagState(PlantTags):
 
     def ask(self, row: PlantConstant, found: str) -> None:
         """Our nodes follow the plant meanwhile: after a swap, our constant would spoil them."""
-        record = self._record
-        number, constant = record.in_force(self._name)
-        new = replace(constant, since=record.clock())
+        view = self._view
+        number, constant = view.in_force(self._name)
+        new = replace(constant, since=view.clock())
         if self._applied and row.responsivity and not self._instrument.reference:
-            new = record.as_the_plant_has_it(constant)
+            new = view.as_the_plant_has_it(constant)
         question = f"The plant's tag {self._tag} {found}."
         earlier = constant.previous if constant.question else number
         new = replace(new, question=question, previous=earlier)
-        in_force.put(record, new, in_force.AS_IT_IS, SERVICE, "asked", question)
+        in_force.put(view, new, in_force.AS_IT_IS, SERVICE, "asked", question)
 
     def ask_about_the_last(self) -> None:
         self.ask(self.last, f"holds {self._spelled(self.last.values)} again")

@@ -9,7 +9,7 @@ from plugin.control.decision.tag_state import TagState
 from plugin.control.identity import basis, tag_values
 from plugin.control.identity.plant_constants import Scaling, near
 from plugin.engine.numerics.arrays import HOUR
-from plugin.store.records import Constant, TagValues
+from plugin.store.entries import Constant, TagValues
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Due:
 
 class TagWrites(TagState):
     def due(self) -> Due:
-        """If the answer is to ask, this puts the question on record."""
-        _, constant = self._record.in_force(self._name)
+        """If the answer is to ask, this stores the question."""
+        _, constant = self._view.in_force(self._name)
         answer, why = self.answer()
         if answer is Answer.WRITE:
             return Due(self._values_of(constant, self.last.values))
@@ -39,7 +39,7 @@ class TagWrites(TagState):
 
     def waiting(self) -> str | None:
         """What to tell people while a write waits for the sun."""
-        _, constant = self._record.in_force(self._name)
+        _, constant = self._view.in_force(self._name)
         if constant.question or self.problem or self.answer()[0] is not Answer.WAIT:
             return None
         return (
@@ -49,7 +49,7 @@ class TagWrites(TagState):
 
     def answer(self) -> tuple[Answer, str]:
         """With the reason, if it is to ask."""
-        _, constant = self._record.in_force(self._name)
+        _, constant = self._view.in_force(self._name)
         who, values = in_force.wanted_by(constant, self._instrument), self.last.values
         if constant.question or self.fact is TagHolds.UNREADABLE:
             hold = Hold.QUESTION if constant.question else Hold.NOTHING
@@ -79,21 +79,21 @@ class TagWrites(TagState):
             return None if as_it_was else "it is not what the tag held before"
         if constant.source != "automatic":  # a person set this very value
             return None
-        return limits.too_large(held, wanted, self._record.config.calibration.max_change_percent)
+        return limits.too_large(held, wanted, self._view.config.calibration.max_change_percent)
 
     def _evidence(self, wanted: Scaling) -> Evidence:
         """By the newest result. After a long stop, the instrument may be another one."""
-        record, run, entry = (
-            self._record,
+        view, run, entry = (
+            self._view,
             self._journal.last_run(),
             self._journal.newest(self._name),
         )
         if not (run and entry and entry.responsivity and wanted.responsivity):
             return NO_DAY
-        if record.clock() - run[1] > record.config.calibration.every + HOUR:
+        if view.clock() - run[1] > view.config.calibration.every + HOUR:
             return NO_DAY
         result = self._journal.result(entry.id)
-        if basis.why_void(record, entry, result):
+        if basis.why_void(view, entry, result):
             return NO_DAY
         if self.fact is not TagHolds.EARLIER:
             return sunny_days.on(result, self.held, wanted)
@@ -106,6 +106,6 @@ class TagWrites(TagState):
         run, entry = self._journal.last_run(), self._journal.newest(self._name)
         if run is None or entry is None or entry.id == constant.result or run[1] < constant.since:
             return None
-        findings = self._record.last_findings()
+        findings = self._view.last_findings()
         standing = (f for f in findings if f.sensor == self._name and f.holds)
         return next((f"{finding.type} stands" for finding in standing), None)

@@ -8,7 +8,7 @@ from plugin.control.identity.plant_constants import curve_values
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import SETTLED_PERCENT, Result
 from plugin.engine.numerics.arrays import YEAR
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 
 _LEAST_PERCENT = 0.6  # weather alone moves a result by as much, even at Seattle
 # A doubt is two standard deviations. One who looks every day needs nearly three not to be fooled.

@@ -11,15 +11,15 @@ from plugin.control.decision import in_force, limits, warrant
 from plugin.control.decision.policy import CONFIRMS_PERCENT, Situation
 from plugin.control.identity import uptake
 from plugin.control.identity.plant_constants import Scaling
-from plugin.control.identity.record import WITHDRAWN, Record
-from plugin.engine.history import episodes
+from plugin.control.identity.store_view import WITHDRAWN, StoreView
+from plugin.engine.long_term import episodes
 from plugin.engine.methods import iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Estimate, Finding, Result
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.pipeline import visits
-from plugin.store.records import SERVICE, Constant
+from plugin.store.entries import SERVICE, Constant
 
 _PATIENCE = 15 * DAY  # in which the days after a fault give an estimate, under most skies
 _MOST = 0.5  # of the constant's period: the middle of its days survives less
@@ -37,7 +37,7 @@ class Void:
 
 
 def void(
-    record: Record, plant: Plant, constant: Constant, findings: Sequence[Finding]
+    view: StoreView, plant: Plant, constant: Constant, findings: Sequence[Finding]
 ) -> Void | None:
     """A person's approval stands against our faults, but not against their own later word."""
     if constant.result is None or constant.source not in ("automatic", "approved"):
@@ -50,9 +50,9 @@ def void(
     visited = constant.method == iso9847.NAME and any(s.visits for s in plant.sensors)
     if not (faults or visited):
         return None
-    estimate = record.journal.result(constant.result).estimate
+    estimate = view.journal.result(constant.result).estimate
     fault = _under(estimate, constant.sensor, faults)
-    if fault and not _was_left_out(record, constant.result, fault):
+    if fault and not _was_left_out(view, constant.result, fault):
         until = f" to {phrases.date(fault.end)}" if fault.end else ""
         where = f"{fault.sensor or 'the plant'}, from {phrases.date(fault.start)}{until}"
         return Void(f"it rested on days with {fault.type} on {where}", fault)
@@ -61,37 +61,37 @@ def void(
     return None
 
 
-def go_back(record: Record, found: Situation, lost: Void, last_estimate: float) -> None:
+def go_back(view: StoreView, found: Situation, lost: Void, last_estimate: float) -> None:
     """For a sensor that has no estimate."""
     old, name = found.in_force, found.in_force.sensor
     if fault := lost.fault:
-        too_soon = record.clock() - last_estimate < _PATIENCE
+        too_soon = view.clock() - last_estimate < _PATIENCE
         borne_out = last_estimate > fault.period.stop + _PATIENCE  # without those days
         # The fault may be a true change of the sensor, or the plant's taking of our constant.
-        if too_soon or borne_out or fault.sensor == name or uptake.is_unseen(record, name):
+        if too_soon or borne_out or fault.sensor == name or uptake.is_unseen(view, name):
             return
-    earlier = _set_by_a_person(record, old)
+    earlier = _set_by_a_person(view, old)
     if not (earlier and earlier.responsivity) or found.void or found.question or found.tag_problem:
         return
-    limit = record.config.calibration.max_change_percent
+    limit = view.config.calibration.max_change_percent
     if not limits.too_large(found.held, Scaling(earlier.responsivity, earlier.curve), limit):
-        back = replace(earlier, since=max(record.clock(), old.since), source="withdrawn")
-        in_force.put(record, back, in_force.ordered(old), SERVICE, WITHDRAWN, lost.why)
+        back = replace(earlier, since=max(view.clock(), old.since), source="withdrawn")
+        in_force.put(view, back, in_force.ordered(old), SERVICE, WITHDRAWN, lost.why)
 
 
-def _set_by_a_person(record: Record, constant: Constant) -> Constant | None:
+def _set_by_a_person(view: StoreView, constant: Constant) -> Constant | None:
     """The last such constant before this one."""
     while constant.previous is not None:
-        constant = record.journal.constant(constant.previous)
+        constant = view.journal.constant(constant.previous)
         if constant.source != "automatic" and constant.responsivity == constant.anchor:
             return constant
     return None
 
 
-def _was_left_out(record: Record, result: int, fault: Finding) -> bool:
+def _was_left_out(view: StoreView, result: int, fault: Finding) -> bool:
     """The run that gave this result knew of the fault."""
-    entry = record.journal.entry(result)
-    run = record.journal.run(entry.run) if entry else None
+    entry = view.journal.entry(result)
+    run = view.journal.run(entry.run) if entry else None
     known = (*run.findings, *run.memory.closed) if run else ()
     return any(
         f.type == fault.type and f.rule == fault.rule and f.period.overlaps(fault.period)

@@ -6,17 +6,17 @@ The job of its run names them all, and is stored with it. When one has changed, 
 from collections.abc import Iterable, Mapping
 
 from plugin.control.identity import planning
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import HOUR, MINUTE
 from plugin.job import Job, PlantScale
-from plugin.store.records import Entry
+from plugin.store.entries import Entry
 
 
-def changed(record: Record, job: Job, plant: Plant, names: Mapping[str, str]) -> dict[str, str]:
+def changed(view: StoreView, job: Job, plant: Plant, names: Mapping[str, str]) -> dict[str, str]:
     """What has changed since `job` was run on `plant`. `names` gives each id's present one."""
-    found = {old: _change(record, job, plant, old, name) for old, name in names.items()}
+    found = {old: _change(view, job, plant, old, name) for old, name in names.items()}
     return {old: why for old, why in found.items() if why}
 
 
@@ -28,23 +28,23 @@ def first(changes: Mapping[str, str], names: Iterable[str]) -> str | None:
     return next(filter(None, map(changes.get, names)), None)
 
 
-def why_void(record: Record, entry: Entry, result: Result) -> str | None:
+def why_void(view: StoreView, entry: Entry, result: Result) -> str | None:
     """Of a stored result."""
-    job = record.journal.run(entry.run).job
-    present = record.present_names(job)
+    job = view.journal.run(entry.run).job
+    present = view.present_names(job)
     names = {old: present[old] for old in members(result) if old in present}
-    return first(changed(record, job, job.plant, names), names)
+    return first(changed(view, job, job.plant, names), names)
 
 
-def _change(record: Record, job: Job, plant: Plant, old: str, name: str) -> str | None:
-    sensor, table = plant[old], record.radiometers.get(name)
-    if name not in record.configured:
+def _change(view: StoreView, job: Job, plant: Plant, old: str, name: str) -> str | None:
+    sensor, table = plant[old], view.radiometers.get(name)
+    if name not in view.configured:
         return f"{old} has left the config"
-    if record.instrument(name).data_from > (sensor.installed or 0.0):
+    if view.instrument(name).data_from > (sensor.installed or 0.0):
         return f"{name} was swapped or changed"
     if table is None:
         return None
-    constant = record.in_force(name)[1]
+    constant = view.in_force(name)[1]
     if sensor.reference and constant.responsivity not in (None, sensor.constant):
         return f"the constant of the reference {name} was changed"
     if old not in job.scales:
@@ -55,7 +55,7 @@ def _change(record: Record, job: Job, plant: Plant, old: str, name: str) -> str 
         return [(each.start, each.responsivity) for each in scales if each.start < until]
 
     start = min(job.first, job.record_from) * MINUTE
-    now = planning.scales_from(start, table, job.channels[old].interval, record.plant_rows(name))
+    now = planning.scales_from(start, table, job.channels[old].interval, view.plant_rows(name))
     if past(now) != past(job.scales[old]):
         return f"the plant's constant for {name} was changed"
     return None

@@ -8,8 +8,8 @@ from plugin.config.model import Config
 from plugin.control.identity.plant_constants import near
 from plugin.engine.model.plant import FOREVER, Known
 from plugin.engine.numerics.arrays import DAY
+from plugin.store.entries import Constant, Entry, Event
 from plugin.store.journal import Journal
-from plugin.store.records import Constant, Entry, Event
 
 AWAY, BACK = "away", "back"
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from plugin.config import translate
 from plugin.config.model import Config
-from plugin.control.identity.record import CLEANING, SIGNALLED_CLEANING
+from plugin.control.identity.store_view import CLEANING, SIGNALLED_CLEANING
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import HOUR
 from plugin.store.journal import Journal

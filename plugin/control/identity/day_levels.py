@@ -10,7 +10,7 @@ from plugin.engine.numerics.arrays import HOUR, Floats, day_to_day_scatter, medi
 DAYS_AFTER, _DAYS_BEFORE = 3, 12  # a step
 _LEAST_SCATTER = 0.001
 _CLEAR = 3.0  # standard deviations of one day
-_NIGHT = 6 * HOUR  # without a record
+_NIGHT = 6 * HOUR  # without daily observations
 _A_WHOLE_DAY = 0.5  # of the records of a usual one
 
 

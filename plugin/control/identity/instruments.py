@@ -1,4 +1,4 @@
-"""Which instrument on record each sensor of a config is, and how the config says it is wired."""
+"""Which stored instrument each sensor of a config is, and how the config says it is wired."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,8 +8,8 @@ from itertools import count
 from plugin.config import translate
 from plugin.config.model import Config
 from plugin.config.sensor import SensorTable
+from plugin.store.entries import Instrument
 from plugin.store.journal import Journal
-from plugin.store.records import Instrument
 
 _CONSTANT_KEYS = (
     "sensitivity",
@@ -82,7 +82,7 @@ def same_signal(recorded: Instrument, configured: Instrument) -> bool:
 
 
 def same_wiring(recorded: Instrument, configured: Instrument) -> bool:
-    """A service that started with `configured` still reads and writes what the record means."""
+    """A service that started with `configured` still reads and writes what the store means."""
     return (
         recorded.in_config
         and same_signal(recorded, configured)
@@ -95,7 +95,7 @@ def _constant_tag(instrument: Instrument) -> object:
     return next(iter((instrument.constant_tags or {}).values()), None)
 
 
-# What makes a configured sensor the same as one on record, the surest first.
+# What makes a configured sensor the same as a stored one, the surest first.
 _LIKENESSES: tuple[Callable[[Instrument], object], ...] = (
     lambda each: each.tag and (each.tag, each.name, each.in_config),
     lambda each: each.tag,
@@ -106,7 +106,7 @@ _LIKENESSES: tuple[Callable[[Instrument], object], ...] = (
 
 
 def match(configured: Mapping[str, Instrument], known: Mapping[str, Instrument]) -> dict[str, str]:
-    """The key for each id. A sensor that is new to the record gets one that is not in `known`."""
+    """The key for each id. A sensor that is new to the store gets one that is not in `known`."""
     keys: dict[str, str] = {}
     for likeness in _LIKENESSES:
         taken = set(keys.values())
@@ -122,12 +122,12 @@ def match(configured: Mapping[str, Instrument], known: Mapping[str, Instrument])
 
 
 def bind(journal: Journal, config: Config) -> None:
-    """Let a reader use the config's ids, even if the record has not taken a rename in yet."""
+    """Let a reader use the config's ids, even if the store has not taken a rename in yet."""
     journal.bind(match(as_configured(config), journal.instruments()))
 
 
 def renewed(recorded: Instrument, configured: Instrument) -> Instrument:
-    """With the config's wiring, and what only the record knows."""
+    """With the config's wiring, and what only the store knows."""
     return replace(
         configured,
         key=recorded.key,

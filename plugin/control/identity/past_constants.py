@@ -10,13 +10,13 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control.identity import plant_constants
 from plugin.control.identity.certificates import Certificates
-from plugin.control.identity.record import SWAP
+from plugin.control.identity.store_view import SWAP
 from plugin.engine.model.plant import FOREVER, Sensor
 from plugin.engine.numerics.arrays import MINUTE, Floats
 from plugin.engine.pipeline.correction import Settled
 from plugin.job import Job, Source
+from plugin.store.entries import ACCEPTED, Constant, Decision
 from plugin.store.journal import Journal
-from plugin.store.records import ACCEPTED, Constant, Decision
 
 
 def settled(journal: Journal, config: Config, job: Job) -> dict[str, list[Settled]]:

@@ -18,8 +18,8 @@ from plugin.engine.model.plant import FOREVER, Compression, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.engine.pipeline import visits
 from plugin.job import Job, Marker, PlantScale, in_turn, with_cleanings, with_event, with_visits
+from plugin.store.entries import ACCEPTED, TRUSTED, Constant, Entry, PlantConstant
 from plugin.store.journal import Journal
-from plugin.store.records import ACCEPTED, TRUSTED, Constant, Entry, PlantConstant
 
 _BRIEF = 10 * MINUTE
 _CLEAN_FOR = 90 * DAY  # after which a cleaning says nothing of the dirt
@@ -39,7 +39,7 @@ def plan(
 ) -> Job:
     """The job for the data from `start` to `end`. `now` says which swaps have taken place.
 
-    The service plans `as_recorded`: its config may be older than the record. Anyone else's may be
+    The service plans `as_recorded`: its config may be older than the store. Anyone else's may be
     newer, and counts where the two differ. `thinnings` are those of data that is not the store's.
     """
     plant, channels = translate.plant(config), translate.channels(config)

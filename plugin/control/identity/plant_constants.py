@@ -11,8 +11,8 @@ from plugin.control.identity.instruments import Use
 from plugin.engine.model.plant import FOREVER, Curve
 from plugin.engine.numerics.arrays import MINUTE, Floats
 from plugin.job import PlantScale
+from plugin.store.entries import Constant, PlantConstant
 from plugin.store.journal import Journal
-from plugin.store.records import Constant, PlantConstant
 
 SAME = 5e-4  # relative: a constant copied with four digits, or rounded by its tag's type
 ALIKE = 0.003  # relative: mistaking one for the other spoils no result

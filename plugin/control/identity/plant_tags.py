@@ -1,20 +1,20 @@
-"""What the plant's constant tags hold, by the record. The tag is the truth about the plant."""
+"""What the plant's constant tags hold, as last read. The tag is the truth about the plant."""
 
 from plugin.control.identity import tag_values
 from plugin.control.identity.instruments import Use
 from plugin.control.identity.plant_constants import Scaling, last_known
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.control.identity.tag_values import agree, is_zero
-from plugin.store.records import Constant, PlantConstant, TagValues
+from plugin.store.entries import Constant, PlantConstant, TagValues
 
 
 class PlantTags:
     """One sensor's tags. The caller holds the transaction."""
 
-    def __init__(self, record: Record, name: str) -> None:
-        self._record, self._journal, self._name = record, record.journal, name
-        self._instrument = record.instrument(name)
-        tags = record.configured[name].constant_tags or {}
+    def __init__(self, view: StoreView, name: str) -> None:
+        self._view, self._journal, self._name = view, view.journal, name
+        self._instrument = view.instrument(name)
+        tags = view.configured[name].constant_tags or {}
         self._key = tag_values.constant_key(tags)
         self._tag = tags[self._key][0]
         self._applied = self._instrument.use == Use.WRITTEN
@@ -45,7 +45,7 @@ class PlantTags:
         return all(is_zero(row.values.get(self._key, ())) for row in self._sights().values())
 
     def _values_of(self, constant: Constant, shape: TagValues) -> TagValues:
-        terms = self._record.config.calibration.temperature.degree + 1
+        terms = self._view.config.calibration.temperature.degree + 1
         return tag_values.of_constant(constant, shape, terms)
 
     def _holds(self, values: TagValues, constant: Constant) -> bool:

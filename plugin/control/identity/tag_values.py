@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from plugin.control.identity.plant_constants import SAME, UNBOUNDED
 from plugin.engine.model.plant import Curve
-from plugin.store.records import Constant, PlantConstant, TagValues
+from plugin.store.entries import Constant, PlantConstant, TagValues
 
 FLAG = "updating"
 FLOAT_ROUNDING = 2e-7  # relative, in a 32-bit tag

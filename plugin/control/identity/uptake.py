@@ -12,26 +12,26 @@ import numpy as np
 from plugin.control.identity import day_levels
 from plugin.control.identity.instruments import Use
 from plugin.control.identity.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import DAY
-from plugin.store.records import Constant, PlantConstant
+from plugin.store.entries import Constant, PlantConstant
 
 PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
 
 
-def is_unseen(record: Record, name: str) -> bool:
+def is_unseen(view: StoreView, name: str) -> bool:
     """The plant may rescale this sensor's W/m² with our constant, and no tag would show it."""
-    table, instrument = record.radiometers[name], record.instrument(name)
+    table, instrument = view.radiometers[name], view.instrument(name)
     voltage = instrument.conversion is not None and instrument.conversion[2]
     return not (voltage or table.sensitivity_from or instrument.use in (Use.WRITTEN, Use.CORRECTED))
 
 
-def awaits_plant_use(record: Record, name: str) -> bool:
+def awaits_plant_use(view: StoreView, name: str) -> bool:
     """The reading has stepped as if the plant took our constant, and the config is silent."""
-    rows = record.plant_rows(name)
-    return record.instrument(name).use == Use.UNSAID and bool(rows) and rows[-1].witness == "data"
+    rows = view.plant_rows(name)
+    return view.instrument(name).use == Use.UNSAID and bool(rows) and rows[-1].witness == "data"
 
 
 def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:
@@ -91,7 +91,7 @@ def taken(
 
 
 def may_undo(result: Result, in_force: Constant, plant: PlantConstant) -> bool:
-    """The result would be the same if the plant's constant were not the one on record.
+    """The result would be the same if the plant's constant were not the stored one.
 
     Had the plant taken what is in force, results would return towards its old constant, and
     applying them would undo the correction. A move further away is safe in either case.

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from plugin.config import rules, translate
 from plugin.config.model import Config
 from plugin.engine.model.plant import FOREVER, Visit
-from plugin.store.records import Event
+from plugin.store.entries import Event
 
-# A visit is on record as the reference's arrival, and an event of its host at the same time.
+# A visit is stored as the reference's arrival, and an event of its host at the same time.
 ARRIVAL, VISITED, DEPARTURE = "arrival", "visited", "departure"
 
 

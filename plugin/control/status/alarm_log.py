@@ -1,4 +1,4 @@
-"""Alarms in the record: the line for each change, and the past that those lines tell."""
+"""Alarms in the journal: the line for each change, and the past that those lines tell."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,8 +8,8 @@ from opcua_model.values import AlarmAction, AlarmState, Health
 from plugin.config.alarm_types import health_of
 from plugin.control.status.notices import AlarmKey
 from plugin.engine.model.results import Finding
+from plugin.store.entries import SERVICE, Action
 from plugin.store.journal import Journal
-from plugin.store.records import SERVICE, Action
 
 _RAISED, _CLEARED, _ACKNOWLEDGED, _COMMENTED = (
     "alarm raised",
@@ -76,7 +76,7 @@ def healths(
 
 
 def periods(journal: Journal, standing: Mapping[AlarmKey, str], now: float) -> Iterator[Finding]:
-    """Each alarm of the record, from its raising to its clearing. `standing` has the last word."""
+    """Each alarm of the journal, from its raising to its clearing. `standing` has the last word."""
     last = {(s.sensor, s.type, s.raised): s for s in past(journal) if s.raised}
     began = {(s.sensor, s.type): s.time or now for s in journal.alarms() if s.active}
     for (sensor, kind, raised), state in last.items():

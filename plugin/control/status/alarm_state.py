@@ -11,14 +11,14 @@ from plugin.control.status import grounds, verdict
 from plugin.control.status.notices import AlarmKey
 from plugin.control.status.snapshot import Candidate, Snapshot
 from plugin.control.status.verdict import Verdict
-from plugin.engine.diagnosis import result_alarms
-from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
-from plugin.engine.diagnosis.shared_moves import CLEARS
+from plugin.engine.faults import result_alarms
+from plugin.engine.faults.fault_checks import QUICK_TYPES
+from plugin.engine.faults.shared_moves import CLEARS
 from plugin.engine.model import phrases
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Job
-from plugin.store.records import OPEN, Decision
+from plugin.store.entries import OPEN, Decision
 
 # Only sun can show that these are over, so they outlast a watch that has seen none.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
@@ -108,7 +108,7 @@ class AlarmStates:
         found = {}
         for finding in self._snapshot.findings:
             name, message = finding.sensor, finding.message
-            if not finding.active or (finding.type in QUICK_TYPES and not finding.from_record):
+            if not finding.active or (finding.type in QUICK_TYPES and not finding.long_term):
                 continue
             candidate = self._snapshot.candidates.get(name or "")
             if finding.type == "CalibrationDue":
@@ -126,7 +126,7 @@ class AlarmStates:
         return found
 
     def _due(self) -> dict[AlarmKey, str]:
-        """By the dates on record now. Before the first run, one may be about to come."""
+        """By the dates now in the store. Before the first run, one may be about to come."""
         overdue = result_alarms.due(self._snapshot.job.plant, self._now)
         return {(f.sensor, f.type): f.message for f in overdue if self._snapshot.last_run}
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from plugin.config.alarm_types import FAULTS
-from plugin.control.identity.record import Record
-from plugin.engine.diagnosis.fault_checks import QUICK_TYPES
+from plugin.control.identity.store_view import StoreView
+from plugin.engine.faults.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 
@@ -18,14 +18,14 @@ _MOST_RUNS = 200  # that are read for it. Still older alarms keep their own date
 class _Runs:
     """The findings of past runs, as long as no more than `_MOST_RUNS` have been read."""
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, view: StoreView) -> None:
+        self._view = view
         self._read: dict[float, Sequence[Finding]] = {}
 
     def like(self, alarm: Finding, time: float) -> list[Finding]:
         """Those of the alarm's sensor and type, in the last run up to this time."""
         if time not in self._read and len(self._read) < _MOST_RUNS:
-            self._read[time] = self._record.last_findings(time)
+            self._read[time] = self._view.last_findings(time)
         return [f for f in self._read.get(time, ()) if _key(f) == _key(alarm)]
 
     def on_the_day(self, alarm: Finding, time: float) -> list[Finding]:
@@ -33,19 +33,19 @@ class _Runs:
         return self.like(alarm, time + DAY - MINUTE)
 
 
-def dated(record: Record, alarms: Sequence[Finding], found: Sequence[Finding]) -> list[Finding]:
+def dated(view: StoreView, alarms: Sequence[Finding], found: Sequence[Finding]) -> list[Finding]:
     """`found` is of the last run. An older alarm is dated by the runs that raised and cleared it.
 
     A fault that only hindsight showed, and that is over, is among them too.
     """
-    alike, runs = defaultdict(list), _Runs(record)
+    alike, runs = defaultdict(list), _Runs(view)
     for alarm in alarms:
         alike[_key(alarm)].append(alarm)
     faults, left = [], set(alarms)
 
     def take(fault: Finding, raised: Sequence[Finding]) -> None:
         # A run has the minutes of its last days only, and so misses the start of a long fault.
-        seen = [alarm if fault.from_record else begun(alarm) for alarm in raised]
+        seen = [alarm if fault.long_term else begun(alarm) for alarm in raised]
         faults.append(replace(fault, start=min(each.start for each in (fault, *seen))))
         left.difference_update(raised)
 
@@ -92,7 +92,7 @@ def _key(finding: Finding) -> tuple[str | None, str]:
 
 
 def _is_quick(fault: Finding) -> bool:
-    return fault.type in QUICK_TYPES and not fault.from_record
+    return fault.type in QUICK_TYPES and not fault.long_term
 
 
 def _is_of(alarm: Finding, fault: Finding) -> bool:

@@ -17,7 +17,7 @@ _HINDSIGHT = 90 * DAY  # after a period, in which runs may still date a fault in
 
 def within(present: Present, start: float, end: float) -> list[Finding]:
     """Oldest first. An alarm that no run has seen has no `rule`, and keeps its own dates."""
-    journal, standing = present.record.journal, present.alarms.standing
+    journal, standing = present.view.journal, present.alarms.standing
     alarms = [a for a in alarm_log.periods(journal, standing, present.now) if a.type in _TYPES]
     spells = list(_of_runs(present, start, end + _HINDSIGHT))
     unseen = [alarm for alarm in alarms if not any(_meet(alarm, spell) for spell in spells)]
@@ -31,7 +31,7 @@ def within(present: Present, start: float, end: float) -> list[Finding]:
 
 def _of_runs(present: Present, start: float, end: float) -> Iterator[Finding]:
     """A run may have missed the beginning of a long fault, but has the last word on its end."""
-    times = present.record.journal.run_times()
+    times = present.view.journal.run_times()
     kinds: defaultdict[tuple[object, ...], list[Finding]] = defaultdict(list)
     read = 0.0
     for time in times:
@@ -39,10 +39,10 @@ def _of_runs(present: Present, start: float, end: float) -> Iterator[Finding]:
         if not (last or (start <= time <= end and time - read >= _SAME_VIEW)):
             continue
         read = time
-        for fault in (f for f in present.record.last_findings(time) if f.type in _TYPES):
+        for fault in (f for f in present.view.last_findings(time) if f.type in _TYPES):
             seen = replace(fault, end=time) if fault.active and not last else fault
-            # The rule of a fault in the record changes as its cause becomes clear.
-            kind = fault.sensor, fault.type, fault.lean, fault.from_record or fault.rule
+            # The rule of a long-term fault changes as its cause becomes clear.
+            kind = fault.sensor, fault.type, fault.lean, fault.long_term or fault.rule
             same = [earlier for earlier in kinds[kind] if _meet(earlier, seen)]
             others = [earlier for earlier in kinds[kind] if earlier not in same]
             kinds[kind] = [*others, replace(seen, start=min(f.start for f in (seen, *same)))]

@@ -1,4 +1,4 @@
-"""What a verdict rests on: from the service's record, or from one calibration alone."""
+"""What a verdict rests on: from the service's store, or from one calibration alone."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from plugin.control.decision import candidates
 from plugin.control.status import visit_status
 from plugin.control.status.snapshot import Candidate, Snapshot, doubts_of
-from plugin.engine.diagnosis.result_alarms import due_date
+from plugin.engine.faults.result_alarms import due_date
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Known, Sensor
 from plugin.engine.model.results import Check, Finding, Result
-from plugin.store.records import OPEN, TRUSTED, Decision
+from plugin.store.entries import OPEN, TRUSTED, Decision
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Grounds:
 
 
 def of_result(sensor: Sensor, result: Result | None, findings: Sequence[Finding]) -> Grounds:
-    """Of a result that is in no record."""
+    """Of a result that is in no store."""
     slight = _slight(sensor.id, findings)
     if result is None:
         return Grounds(sensor, slight=slight)

@@ -1,4 +1,4 @@
-"""The alarms that come from the record and not from the data. Each names its cure."""
+"""The alarms that come from the journal and not from the data. Each names its cure."""
 
 from collections.abc import Mapping
 
@@ -9,33 +9,33 @@ from plugin.control.decision.table import TagHolds
 from plugin.control.decision.tag_writes import TagWrites
 from plugin.control.identity import uptake
 from plugin.control.identity.instruments import Use
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY
-from plugin.store.records import TRUSTED, Constant, Decision, Entry
+from plugin.store.entries import TRUSTED, Constant, Decision, Entry
 
 AlarmKey = tuple[str | None, str]  # a sensor or None for the plant, and an alarm type
 RESTART = "The config has changed since the service started. Restart the service."
 
 
 def of_record(
-    record: Record, in_force: Mapping[str, Constant], entries: Mapping[str, Entry], now: float
+    view: StoreView, in_force: Mapping[str, Constant], entries: Mapping[str, Entry], now: float
 ) -> dict[AlarmKey, str]:
     found: dict[AlarmKey, str] = {}
-    if record.journal.last_config() not in (None, record.config.as_written):
+    if view.journal.last_config() not in (None, view.config.as_written):
         found[None, "RestartNeeded"] = RESTART
     for name, constant in in_force.items():
-        asked = _question(constant, record.radiometers[name].reference)
-        text = asked or _unknown_scale(record, name) or _waiting(record, name)
-        if text := text or _uptake(record, constant, entries.get(name)):
+        asked = _question(constant, view.radiometers[name].reference)
+        text = asked or _unknown_scale(view, name) or _waiting(view, name)
+        if text := text or _uptake(view, constant, entries.get(name)):
             found[name, "ConstantChanged"] = text
         if constant.hold == "undone":
             found[name, "WriteBackFailed"] = (
                 f"The write was undone: {constant.why_held} Then approve the candidate."
             )
-        if text := _withdrawn(record, constant):
+        if text := _withdrawn(view, constant):
             found[name, "CalibrationDue"] = text
-        ahead = dates_ahead.latest_date(record.instrument(name), constant)
+        ahead = dates_ahead.latest_date(view.instrument(name), constant)
         if ahead > now + CLOCK_STEP:
             found[None, "ClockOffset"] = (
                 f"The journal of {name} is dated {phrases.moment(ahead)}, after the service's "
@@ -57,10 +57,10 @@ def _question(constant: Constant, of_a_reference: bool) -> str | None:
     )
 
 
-def _waiting(record: Record, name: str) -> str | None:
-    if not record.configured[name].constant_tags or record.is_stale(name):
+def _waiting(view: StoreView, name: str) -> str | None:
+    if not view.configured[name].constant_tags or view.is_stale(name):
         return None
-    tags = TagWrites(record, name)
+    tags = TagWrites(view, name)
     if (text := tags.waiting()) and tags.fact is TagHolds.EARLIER:
         return (
             f"{text} If you know that it was a reset, mark-slip has it written now. If it was "
@@ -69,11 +69,11 @@ def _waiting(record: Record, name: str) -> str | None:
     return text
 
 
-def _withdrawn(record: Record, constant: Constant) -> str | None:
+def _withdrawn(view: StoreView, constant: Constant) -> str | None:
     """It stands until a later day's result has borne the constant out, or replaced it."""
     if constant.source != "withdrawn":
         return None
-    if record.journal.first(constant.sensor, constant.since + DAY, *TRUSTED):
+    if view.journal.first(constant.sensor, constant.since + DAY, *TRUSTED):
         return None
     return (
         f"Its constant had lost its evidence, and was withdrawn on {phrases.date(constant.since)}. "
@@ -81,10 +81,10 @@ def _withdrawn(record: Record, constant: Constant) -> str | None:
     )
 
 
-def _unknown_scale(record: Record, name: str) -> str | None:
+def _unknown_scale(view: StoreView, name: str) -> str | None:
     """The plant's tags left the config while they were unreadable, or zero."""
-    table, rows = record.radiometers[name], record.plant_rows(name)
-    if translate.is_voltage(table) or table.sensitivity_from or record.use(name) is Use.WRITTEN:
+    table, rows = view.radiometers[name], view.plant_rows(name)
+    if translate.is_voltage(table) or table.sensitivity_from or view.use(name) is Use.WRITTEN:
         return None
     if not rows or rows[-1].responsivity:
         return None
@@ -94,27 +94,27 @@ def _unknown_scale(record: Record, name: str) -> str | None:
     )
 
 
-def _uptake(record: Record, constant: Constant, entry: Entry | None) -> str | None:
+def _uptake(view: StoreView, constant: Constant, entry: Entry | None) -> str | None:
     name = constant.sensor
-    if not uptake.is_unseen(record, name):
+    if not uptake.is_unseen(view, name):
         return None
     held = entry and (entry.decision, entry.detail) == (Decision.BLOCKED, situation.MAY_HAVE_TAKEN)
-    far = held and entry and _matters(record, constant, entry)
-    if not (far or uptake.awaits_plant_use(record, name)):
+    far = held and entry and _matters(view, constant, entry)
+    if not (far or uptake.awaits_plant_use(view, name)):
         return None
     cure = "Give the constant that the plant uses now to mark-correction."
-    if record.instrument(name).use == Use.UNSAID:
+    if view.instrument(name).use == Use.UNSAID:
         cure = f"Say how the plant takes constants: set sensors.{name}.plant_use."
     return f"It reads as if the plant's constant had changed, so its results are blocked. {cure}"
 
 
-def _matters(record: Record, constant: Constant, entry: Entry) -> bool:
+def _matters(view: StoreView, constant: Constant, entry: Entry) -> bool:
     """A result that is blocked by little is weather, unless the plant's reading is off."""
     new, ours = entry.responsivity, constant.responsivity
     if not (new and ours and entry.data_end > constant.comparable_from):
         return False
-    tolerance = record.radiometers[constant.sensor].tolerance
+    tolerance = view.radiometers[constant.sensor].tolerance
     if 100 * abs(new / ours - 1) > tolerance / 2:
         return True
-    result, theirs = record.journal.result(entry.id), record.as_the_plant_has_it(constant)
+    result, theirs = view.journal.result(entry.id), view.as_the_plant_has_it(constant)
     return warrant.change_percent(result, theirs) > tolerance

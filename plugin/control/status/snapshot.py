@@ -9,7 +9,7 @@ from plugin.config import translate
 from plugin.config.model import Config
 from plugin.control.identity import planning
 from plugin.control.identity.instruments import Use
-from plugin.control.identity.record import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, Record
+from plugin.control.identity.store_view import CALLS_FOR_A_RUN, SIGNALLED_CLEANING, StoreView
 from plugin.control.status import notices
 from plugin.control.status.notices import AlarmKey
 from plugin.daily_job import MEMORY, WATCH
@@ -18,8 +18,8 @@ from plugin.engine.model.results import Check, Finding, Result, Trend, VisitStat
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.job import Job
 from plugin.store.days import Days
+from plugin.store.entries import PUT_IN_FORCE, TRUSTED, Constant, Decision, Entry
 from plugin.store.journal import Journal
-from plugin.store.records import PUT_IN_FORCE, TRUSTED, Constant, Decision, Entry
 
 _SHOW_AT_ONCE = ("SignalLost", "SignalStuck", "DeviceFault")  # whenever they began
 
@@ -49,11 +49,11 @@ class Snapshot:
     in_force: dict[str, Constant]
     candidates: dict[str, Candidate]  # the newest result of each sensor
     trusted: dict[str, Candidate]  # the newest that no fault and no person has put in doubt
-    notices: dict[AlarmKey, str]  # the alarms that the record itself gives rise to
+    notices: dict[AlarmKey, str]  # the alarms that the journal itself gives rise to
     uses: dict[str, Use]
     findings: tuple[Finding, ...]  # of the last calibration
     last_run: float | None
-    last_request: int  # the newest line of the record that calls for a calibration
+    last_request: int  # the newest line of the journal that calls for a calibration
     newest_days: dict[str, Days]  # one row for each sensor, or none
     signalled_cleanings: dict[str, float]  # the last of each
 
@@ -93,33 +93,33 @@ def doubts_of(
     return tuple(result.holding(findings)) if open_to_doubt else ()
 
 
-def next_job(record: Record, now: float) -> Job:
+def next_job(view: StoreView, now: float) -> Job:
     """For a calibration now."""
-    config, journal = record.config, record.journal
-    with record.transaction(write=False):
-        findings, last_run = record.last_findings(), journal.last_run()
+    config, journal = view.config, view.journal
+    with view.transaction(write=False):
+        findings, last_run = view.last_findings(), journal.last_run()
         job = planning.plan(
             config,
             now - config.calibration.window,
             now,
             now=now,
             journal=journal,
-            record_from=_record_from(record, findings, now),
+            record_from=_record_from(view, findings, now),
             as_recorded=True,
         )
         watch_from = _watch_from(findings, last_run[1] if last_run else 0.0, now)
         first = max(int(watch_from // MINUTE), job.first)
-        return replace(job, memory=record.memory(now), watch_from=first)
+        return replace(job, memory=view.memory(now), watch_from=first)
 
 
-def read(record: Record, now: float) -> Snapshot:
-    config, journal = record.config, record.journal
-    with record.transaction(write=False):
+def read(view: StoreView, now: float) -> Snapshot:
+    config, journal = view.config, view.journal
+    with view.transaction(write=False):
         last_run = journal.last_run()
         names = translate.radiometers(config)
         in_force = {name: found[1] for name in names if (found := journal.in_force(name))}
         entries = {name: entry for name in names if (entry := journal.newest(name))}
-        job, findings = next_job(record, now), record.last_findings()
+        job, findings = next_job(view, now), view.last_findings()
         faults = [finding for finding in findings if finding.holds]
         candidates = {n: _candidate(e, journal.result(e.id), faults) for n, e in entries.items()}
         return Snapshot(
@@ -127,8 +127,8 @@ def read(record: Record, now: float) -> Snapshot:
             in_force=in_force,
             candidates=candidates,
             trusted=dict(_trusted(journal, job, in_force, candidates)),
-            notices=notices.of_record(record, in_force, entries, now),
-            uses={name: record.use(name) for name in in_force},
+            notices=notices.of_record(view, in_force, entries, now),
+            uses={name: view.use(name) for name in in_force},
             findings=findings,
             last_run=last_run[1] if last_run else None,
             last_request=journal.last_action(*CALLS_FOR_A_RUN),
@@ -151,17 +151,17 @@ def _trusted(
             yield name, _candidate(entry, journal.result(entry.id), ())
 
 
-def _record_from(record: Record, findings: tuple[Finding, ...], now: float) -> float:
+def _record_from(view: StoreView, findings: tuple[Finding, ...], now: float) -> float:
     """A fault that lasts keeps the days before it in memory, or it would become the normal."""
-    limits = record.config.calibration
-    standing = (f.start for f in findings if f.holds and f.from_record)
+    limits = view.config.calibration
+    standing = (f.start for f in findings if f.holds and f.long_term)
     memory = max(MEMORY, limits.window, limits.temperature.window)
     return min(now - memory, min(standing, default=now) - MEMORY / 2)
 
 
 def _watch_from(findings: tuple[Finding, ...], last_run: float, now: float) -> float:
     """Back to the last run, and to the start of each fault whose end only minutes can show."""
-    standing = (f for f in findings if f.active and not f.from_record)
+    standing = (f for f in findings if f.active and not f.long_term)
     began = (f.start for f in standing if f.type not in _SHOW_AT_ONCE)
     return min(now - WATCH, min([last_run, *began]) - 2 * DAY)
 

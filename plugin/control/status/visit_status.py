@@ -27,7 +27,7 @@ class VisitStatus:
 
 
 def of_reference(snapshot: Snapshot, reference: str, now: float) -> VisitStatus:
-    """The config and the record know of a visit at once. Only a run knows of one by a tag."""
+    """The config and the journal know of a visit at once. Only a run knows of one by a tag."""
     planned = [(s.id, VisitState(v, _UNSEEN)) for s in snapshot.job.plant.sensors for v in s.visits]
     seen = [(name, each.visit) for name, each in snapshot.candidates.items() if each.visit]
     own = [(name, state) for name, state in (*planned, *seen) if state.visit.reference == reference]

@@ -269,7 +269,7 @@ class Result(Responsive):
     visit: VisitState | None = None
     others: tuple[Estimate, ...] = ()  # of the window, by the methods that the instruments allow
     # Of a result from the instrument's whole record:
-    from_record: bool = False
+    long_term: bool = False
     days: Levels = ()  # those of the last window, the days of a fault included
     trend: Trend | None = None
     daily: DailyValues | None = field(default=None, compare=False, metadata=APART)  # all of them
@@ -330,7 +330,7 @@ class Finding:
     end: float | None = None  # None while it stands
     # What it does while it stands: keep this sensor's result from being applied, or refuse it.
     effect: Literal["none", "hold", "refuse"] = "none"
-    from_record: bool = False  # or from results. Otherwise the minutes at hand must show it
+    long_term: bool = False  # or from results. Otherwise the minutes at hand must show it
     minutes: float | None = None  # of a clock offset: positive when the stamps are late
     lean: bool = False  # the sensor is out of level
     # Of a fault in the record: from when until its end the days enter no constant, and the name

@@ -4,13 +4,13 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 
-from plugin.engine.analysis import duration, reference_ratios
-from plugin.engine.diagnosis import fault_checks, hindsight, result_alarms
+from plugin.engine.cross_checks import duration, reference_ratios
+from plugin.engine.faults import fault_checks, hindsight, result_alarms
 from plugin.engine.methods import catalogue
 from plugin.engine.model.plant import Dataset, Plant, Sensor
 from plugin.engine.model.results import Estimate, Outcome, Result, TemperatureResponse
 from plugin.engine.model.settings import Settings
-from plugin.engine.pipeline import by_record, checks, estimation, screening, visits
+from plugin.engine.pipeline import checks, estimation, long_term_results, screening, visits
 from plugin.engine.pipeline.estimation import Estimation, Unfit
 from plugin.engine.pipeline.screening import Screened
 from plugin.engine.screening.field import Field
@@ -42,7 +42,7 @@ def judged(screened: Screened, visited: Mapping[str, Result], compare: bool) -> 
     findings += result_alarms.judge(field.plant, found, findings, served, data.start, data.end)
     findings = hindsight.completed(screened.survey, found, findings)
     if compare:
-        for name, own in by_record.results(screened, data.end - data.start).items():
+        for name, own in long_term_results.results(screened, data.end - data.start).items():
             found[name] = replace(found[name], daily=own.daily or found[name].daily)
     return Outcome(
         data.start, data.end, found, fault_checks.distinct(findings), field.offset_summaries

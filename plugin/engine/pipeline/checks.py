@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from plugin.engine.analysis import shared_plane, tilted_alarms
-from plugin.engine.analysis.agreement import Agreement
-from plugin.engine.analysis.peers import Scale
-from plugin.engine.analysis.ranking import Ranking
-from plugin.engine.diagnosis import off_scale
-from plugin.engine.diagnosis.survey import Survey
+from plugin.engine.cross_checks import shared_plane, tilted_alarms
+from plugin.engine.cross_checks.agreement import Agreement
+from plugin.engine.cross_checks.peers import Scale
+from plugin.engine.cross_checks.ranking import Ranking
+from plugin.engine.faults import off_scale
+from plugin.engine.faults.survey import Survey
 from plugin.engine.model.plant import RADIOMETERS, Plant
 from plugin.engine.model.results import Check, Finding, Result
 from plugin.engine.pipeline import estimation
@@ -56,7 +56,7 @@ def checked(
         return done | {s.id: _failed(done[s.id], error) for s in unserved}, []
     done |= {name: _with(done[name], checks) for name, checks in found.items()}
     named = (off_scale.or_by_check(finding, plant, found) for finding in findings)
-    return done, [replace(finding, from_record=True) for finding in named]
+    return done, [replace(finding, long_term=True) for finding in named]
 
 
 def _with(result: Result, checks: tuple[Check, ...]) -> Result:

@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from plugin.engine.analysis import peers
-from plugin.engine.diagnosis.shared_moves import CLEARS
+from plugin.engine.cross_checks import peers
+from plugin.engine.faults.shared_moves import CLEARS
 from plugin.engine.model.plant import (
     RADIOMETERS,
     TOLERANCE_PERCENT,
@@ -157,7 +157,7 @@ def _alarms(
         is_right = 100 * abs(right / used - 1) <= CLEARS * sensor.tolerance_percent
     # The data itself shows each minute that is lost, frozen, clipped or filled in.
     shown = (*NO_MEASUREMENT, logged.ALARM)
-    own = [fault for fault in found if fault.from_record or fault.type != logged.ALARM]
+    own = [fault for fault in found if fault.long_term or fault.type != logged.ALARM]
     # A calibration reaches back, and so mends a disagreement that came before it.
     theirs = [f for f in recorded if f.type not in shown and not (mended and f.type == peers.ALARM)]
     for alarm in (*own, *theirs):

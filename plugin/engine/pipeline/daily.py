@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 
-from plugin.engine.diagnosis import fault_checks, result_alarms, shared_moves
-from plugin.engine.history import episodes
-from plugin.engine.history.episodes import CHANGED, Episodes
+from plugin.engine.faults import fault_checks, result_alarms, shared_moves
+from plugin.engine.long_term import episodes
+from plugin.engine.long_term.episodes import CHANGED, Episodes
 from plugin.engine.methods import catalogue
 from plugin.engine.model import phrases
 from plugin.engine.model.observations import Record
@@ -13,7 +13,14 @@ from plugin.engine.model.plant import Dataset, Known, Plant, Sensor
 from plugin.engine.model.results import Finding, Memory, Outcome, Result
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY
-from plugin.engine.pipeline import by_record, calibration, checks, estimation, screening, visits
+from plugin.engine.pipeline import (
+    calibration,
+    checks,
+    estimation,
+    long_term_results,
+    screening,
+    visits,
+)
 from plugin.engine.pipeline.visits import DataOf
 
 Recall = Callable[[Plant, Record], tuple[Record, Memory]]
@@ -38,7 +45,7 @@ def assess(
     plant, visited = visits.calibrate(plant, settings, period, now)
     remembered, found, judged = _by_the_record(plant, recent, settings, recall, start)
     results, findings = dict(remembered.results), list(remembered.findings)
-    served = {name for name, result in results.items() if result.from_record}
+    served = {name for name, result in results.items() if result.long_term}
     by_window = certify or any(
         _needs_a_window(plant, s, settings) for s in plant.under_test if s.id not in served
     )
@@ -107,7 +114,7 @@ def _by_the_record(
     memory = replace(found.to_remember(recent.end), settled=memory.settled)
     del record
     screened, field = screening.completed(survey, quick, found), survey.field
-    results = by_record.results(screened, recent.end - start)
+    results = long_term_results.results(screened, recent.end - start)
     found.courses.clear()
     found.record.clear()
     for sensor in (s for s in field.plant.under_test if s.id not in results):

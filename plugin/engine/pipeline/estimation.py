@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from plugin.engine.diagnosis import off_scale
+from plugin.engine.faults import off_scale
 from plugin.engine.methods import budget, catalogue, installation
 from plugin.engine.methods.interface import Method
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor

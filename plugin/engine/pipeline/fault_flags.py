@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from plugin.engine.diagnosis import clock, obstruction, signals, stalled_row
-from plugin.engine.diagnosis.survey import Survey
-from plugin.engine.history import soiling
+from plugin.engine.faults import clock, obstruction, signals, stalled_row
+from plugin.engine.faults.survey import Survey
+from plugin.engine.long_term import soiling
 from plugin.engine.model.periods import Period, outside
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plugin.engine.diagnosis.survey import BLOCK
+from plugin.engine.faults.survey import BLOCK
 from plugin.engine.model.plant import HORIZONTAL, Plane, Sensor
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, ratio
 from plugin.engine.pipeline.correction import Corrected

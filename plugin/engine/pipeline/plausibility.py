@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plugin.engine.analysis import site_and_clock
-from plugin.engine.analysis.site_and_clock import Remark
-from plugin.engine.diagnosis import clock, fault_checks
-from plugin.engine.diagnosis.off_scale import SEVERAL_TIMES
-from plugin.engine.diagnosis.survey import Survey
+from plugin.engine.cross_checks import site_and_clock
+from plugin.engine.cross_checks.site_and_clock import Remark
+from plugin.engine.faults import clock, fault_checks
+from plugin.engine.faults.off_scale import SEVERAL_TIMES
+from plugin.engine.faults.survey import Survey
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant, Role, Sensor
 from plugin.engine.model.settings import Settings

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from plugin.engine.diagnosis import clock, fault_checks, links, unmeasured
-from plugin.engine.diagnosis.survey import Survey
-from plugin.engine.history import episodes, observing, soiling
-from plugin.engine.history.episodes import Episodes
+from plugin.engine.faults import clock, fault_checks, links, unmeasured
+from plugin.engine.faults.survey import Survey
+from plugin.engine.long_term import episodes, observing, soiling
+from plugin.engine.long_term.episodes import Episodes
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.observations import Record
 from plugin.engine.model.periods import outside

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from plugin.engine.analysis.site_and_clock import Level, Remark
-from plugin.engine.diagnosis import unmeasured
+from plugin.engine.cross_checks.site_and_clock import Level, Remark
+from plugin.engine.faults import unmeasured
 from plugin.engine.model.plant import RADIOMETERS, Dataset, Plant
 from plugin.engine.screening.field import Field
 from plugin.engine.screening.unmeasured import copies, range_ends

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from plugin.engine.analysis import shared_plane
-from plugin.engine.analysis.agreement import Agreement
+from plugin.engine.cross_checks import shared_plane
+from plugin.engine.cross_checks.agreement import Agreement
 from plugin.engine.methods import budget, catalogue, iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import MOUNTING, RADIOMETERS, Dataset, Known, Plant, Sensor, Visit

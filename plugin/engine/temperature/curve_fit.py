@@ -14,8 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from plugin.engine.diagnosis.comparison import Daily
-from plugin.engine.diagnosis.steps import departures
+from plugin.engine.faults.comparison import Daily
+from plugin.engine.faults.steps import departures
 from plugin.engine.methods import budget
 from plugin.engine.methods.simultaneous import equations
 from plugin.engine.model import phrases, uncertainties

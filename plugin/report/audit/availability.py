@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plugin.engine.diagnosis.obstruction import COVERED
+from plugin.engine.faults.obstruction import COVERED
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import MINUTE, Ints, Mask

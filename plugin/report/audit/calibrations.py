@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from plugin.control.identity.record import Record
+from plugin.control.identity.store_view import StoreView
 from plugin.engine.methods.catalogue import METHODS
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Sensor, TraceLink
 from plugin.report.formatting import NOT_RECORDED
-from plugin.store.records import PUT_IN_FORCE, SERVICE, Action, Constant, Decision, Entry
+from plugin.store.entries import PUT_IN_FORCE, SERVICE, Action, Constant, Decision, Entry
 
 _HOW = {
     "configured": "Taken from the config",
@@ -39,25 +39,25 @@ class Step:
     relative: bool
     uncertainty_percent: float | None
     result: int | None
-    chain: tuple[str, ...]  # from this sensor back to a certificate. Empty if none is on record
+    chain: tuple[str, ...]  # from this sensor back to a certificate. Empty if none is stored
     calibrated: float | None = None  # the date of its data, or of its certificate
     rejected: bool = False
 
 
-def steps(record: Record, sensor: Sensor, start: float, end: float) -> list[Step]:
+def steps(view: StoreView, sensor: Sensor, start: float, end: float) -> list[Step]:
     """Oldest first, beginning with the constant that was in force at `start`."""
-    journal = record.journal
+    journal = view.journal
     lines = journal.actions(sensor.id)
     changes = [next(same) for _, same in groupby(journal.constants(sensor.id), _substance)]
     earlier = [each for each in changes if each.since <= start]
     constants = earlier[-1:] + [each for each in changes if start < each.since <= end]
-    found = [_of_constant(record, sensor, constant, lines) for constant in constants]
+    found = [_of_constant(view, sensor, constant, lines) for constant in constants]
     since = min((constant.since for constant in constants), default=start)
     decided = [line for line in lines if since <= line.time <= end and line.new is not None]
     confirmed = [line for line in decided if line.action == Decision.UNCHANGED]
     rejected = (a for a in decided if a.action == Decision.REJECTED and a.time >= start)
-    found += [_of_line(record, line, _CONFIRMED) for line in confirmed[-1:]]
-    found += [_of_line(record, line, "Rejected") for line in rejected]
+    found += [_of_line(view, line, _CONFIRMED) for line in confirmed[-1:]]
+    found += [_of_line(view, line, "Rejected") for line in rejected]
     return sorted(found, key=lambda step: step.time)
 
 
@@ -68,18 +68,18 @@ def _substance(constant: Constant) -> tuple[object, ...]:
 
 
 def _of_constant(
-    record: Record, sensor: Sensor, constant: Constant, lines: Sequence[Action]
+    view: StoreView, sensor: Sensor, constant: Constant, lines: Sequence[Action]
 ) -> Step:
     enacting = (a for a in lines if a.action in PUT_IN_FORCE or a.action not in tuple(Decision))
     ours = (line for line in enacting if line.new == constant.shown)
     line = min(ours, key=lambda each: abs(each.time - constant.since), default=None)
     who = line.who if line else NOT_RECORDED
     chain: tuple[str, ...] = ()
-    if constant.result and (entry := record.journal.entry(constant.result)):
-        chain = tuple(_chain(record, entry))
+    if constant.result and (entry := view.journal.entry(constant.result)):
+        chain = tuple(_chain(view, entry))
     elif constant.source == "certificate" or (sensor.reference and constant.source == "configured"):
         own = TraceLink(_ITSELF, "certificate", 0.0, constant.calibrated_at, sensor.scale)
-        chain = (_link(record, own, constant.method or ""),)
+        chain = (_link(view, own, constant.method or ""),)
     return Step(
         constant.since,
         _HOW[constant.source],
@@ -94,8 +94,8 @@ def _of_constant(
     )
 
 
-def _of_line(record: Record, line: Action, what: str) -> Step:
-    journal, who = record.journal, "" if line.who == SERVICE else line.who
+def _of_line(view: StoreView, line: Action, what: str) -> Step:
+    journal, who = view.journal, "" if line.who == SERVICE else line.who
     step = Step(line.time, what, who, line.detail if who else "", line.new, False, None, None, ())
     if (entry := journal.entry(line.result or 0)) is None:
         return step
@@ -108,29 +108,29 @@ def _of_line(record: Record, line: Action, what: str) -> Step:
         uncertainty_percent=result.estimate.uncertainty_percent,
         result=entry.id,
         rejected=line.action == Decision.REJECTED,
-        chain=tuple(_chain(record, entry)),
+        chain=tuple(_chain(view, entry)),
     )
 
 
-def _chain(record: Record, entry: Entry) -> Iterator[str]:
-    estimate, job = record.journal.result(entry.id).estimate, record.journal.run(entry.run).job
+def _chain(view: StoreView, entry: Entry) -> Iterator[str]:
+    estimate, job = view.journal.result(entry.id).estimate, view.journal.run(entry.run).job
     if not estimate.chain:
         return
-    names, then = record.present_names(job), {sensor.id: sensor for sensor in job.plant.sensors}
+    names, then = view.present_names(job), {sensor.id: sensor for sensor in job.plant.sensors}
     measured = estimate.coverage.end if estimate.coverage else entry.data_end
-    yield _link(record, TraceLink(_ITSELF, estimate.method, 0.0, measured))
+    yield _link(view, TraceLink(_ITSELF, estimate.method, 0.0, measured))
     for link in reversed(estimate.chain):
         name, sensor = names.get(link.sensor, link.sensor), then.get(link.sensor)
         # A visit's chain may be older than the certificate that its reference had in that run.
-        papers = {c.calibrated_at: c.method for c in record.journal.constants(name) if not c.result}
+        papers = {c.calibrated_at: c.method for c in view.journal.constants(name) if not c.result}
         if sensor and sensor.certificate:
             papers[sensor.calibrated_at] = sensor.certificate
         label = f"{name} (serial {sensor.serial})" if sensor and sensor.serial else name
-        yield _link(record, replace(link, sensor=label), papers.get(link.time) or "")
+        yield _link(view, replace(link, sensor=label), papers.get(link.time) or "")
 
 
-def _link(record: Record, link: TraceLink, certificate: str = "") -> str:
-    date = phrases.date(link.time, record.config.zone) if link.time else f"date {NOT_RECORDED}"
+def _link(view: StoreView, link: TraceLink, certificate: str = "") -> str:
+    date = phrases.date(link.time, view.config.zone) if link.time else f"date {NOT_RECORDED}"
     margin = f", ±{link.uncertainty_percent:.2f}\N{NO-BREAK SPACE}%" * bool(
         link.uncertainty_percent
     )

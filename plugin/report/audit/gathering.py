@@ -11,7 +11,7 @@ from plugin.control.identity import cleaning_log, planning
 from plugin.control.status import fault_spells
 from plugin.control.status.present import Present
 from plugin.control.status.verdict import Verdict
-from plugin.engine.diagnosis.obstruction import COVERED
+from plugin.engine.faults.obstruction import COVERED
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import DIAGNOSTICS, Plant, Role, Sensor, Site
 from plugin.engine.model.results import Finding
@@ -71,25 +71,23 @@ class Audit:
 def of_period(
     present: Present, start: float | None, end: float | None, now: float, only: str | None = None
 ) -> Audit:
-    """By default the record's last year. `now` is later than the record if the service stopped."""
-    record, seen = present.record, present.snapshot
+    """By default the journal's last year. If the service has stopped, `now` is later than that."""
+    view, seen = present.view, present.snapshot
     if only is not None and only not in seen.in_force:
         raise InputError(f"--sensor: there is no {only!r}. Use {', '.join([*seen.in_force][:12])}.")
-    added = {name: record.journal.constants(name)[0].since for name in seen.in_force}
+    added = {name: view.journal.constants(name)[0].since for name in seen.in_force}
     first_start = min(added.values(), default=present.now)
-    ever, kept = record.store.samples.earliest_ever(), record.store.samples.earliest()
+    ever, kept = view.store.samples.earliest_ever(), view.store.samples.earliest()
     began = first_start if ever is None else min(first_start, ever * MINUTE)
     start, end = _period(start, end, began, present.now, now)
     stored_from = max(start, end if kept is None else kept * MINUTE)
 
-    job = planning.plan(
-        record.config, start, end, now=now, journal=record.journal, as_recorded=True
-    )
-    source, first = stored_means(record.store, job), min(int(stored_from // MINUTE), job.stop)
+    job = planning.plan(view.config, start, end, now=now, journal=view.journal, as_recorded=True)
+    source, first = stored_means(view.store, job), min(int(stored_from // MINUTE), job.stop)
     plant = jobs.marked(replace(job, first=first, record_from=first), source)
     minutes = availability.daylight(plant, first, job.stop)
     faults = fault_spells.within(present, start, end)
-    cleanings = cleaning_log.read(record.config, record.journal, end)
+    cleanings = cleaning_log.read(view.config, view.journal, end)
     signals = {
         signal: availability.of_signal(plant, signal, source, minutes)
         for signal in plant.having(*DIAGNOSTICS)
@@ -101,11 +99,11 @@ def of_period(
             seen.job.plant[sensor.id],
             present.alarms.verdict(sensor.id),
             since if since > max(start, first_start + DAY) else None,
-            calibrations.steps(record, sensor, start, end),
+            calibrations.steps(view, sensor, start, end),
             duty.of_period(
                 cleanings.get(sensor.id, ()),
                 (start, end),
-                record.config.zone,
+                view.config.zone,
                 lambda monday, following: _is_at_work(plant, sensor, monday, following),
             ),
             [_topic(role, sensor, signals, own) for role in DIAGNOSTICS],
@@ -131,7 +129,7 @@ def of_period(
         notices.append(f"The service is not running. Its last run was on {phrases.date(last_run)}.")
     return Audit(
         plant.site,
-        record.config.zone,
+        view.config.zone,
         start,
         end,
         present.now,

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from plugin.config.alarm_types import FAULTS
-from plugin.engine.diagnosis import obstruction
-from plugin.engine.history import tilted
+from plugin.engine.faults import obstruction
+from plugin.engine.long_term import tilted
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY
 from plugin.job import Job, Source
@@ -63,7 +63,7 @@ def _is_of_the_level(alarm: Finding, now: float) -> bool:
     """Such a fault moves whole days by a few percent, which no plot in W/m² would show."""
     if alarm.lean or alarm.rule in (obstruction.SHADOW, obstruction.COVERED):
         return False
-    brief = (alarm.end or now) - alarm.start < DAY and not alarm.from_record
+    brief = (alarm.end or now) - alarm.start < DAY and not alarm.long_term
     return alarm.type in _OF_THE_LEVEL and not (brief and alarm.type == "SensorSuspect")
 
 

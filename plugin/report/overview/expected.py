@@ -77,13 +77,13 @@ class ExpectedLight:
         return Expected(np.where(self.sun.zenith < 90, clear, 0.0), "a clear sky", measured=False)
 
     def _by_others(self, fault: Finding) -> Iterator[Expected]:
-        if fault.type == "ClockOffset" and not fault.from_record:
+        if fault.type == "ClockOffset" and not fault.long_term:
             return  # all share the clock, and only the sun shows a gross offset
         if fault.type in ("SensorsDisagree", "TrackerFault"):
             yield from self._by_peers()
         if fault.type != "TrackerFault":  # a stopped tracker takes the shade off the diffuse too
             yield from self._by_closure()
-        if fault.type == "SensorSuspect" and fault.from_record:
+        if fault.type == "SensorSuspect" and fault.long_term:
             yield from self._by_level()
         yield from self._by_peers()
         yield from self._by_level()

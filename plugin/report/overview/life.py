@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plugin.engine.diagnosis import obstruction
+from plugin.engine.faults import obstruction
 from plugin.engine.model.periods import outside
 from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding
@@ -13,7 +13,7 @@ from plugin.engine.numerics.arrays import DAY, Floats, Mask
 from plugin.report import constant_changes, formatting
 from plugin.report.overview.chart import Chart, Span
 from plugin.store.days import Days
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 
 _WIDEST = 30.0  # %: a day beyond it would flatten the rest
 _AROUND = 30 * DAY  # that are shown on each side of an alarm

@@ -6,7 +6,7 @@ from dataclasses import replace
 from plugin.acquisition.stored import stored_means
 from plugin.config.alarm_types import FAULTS
 from plugin.control.identity import cleaning_log
-from plugin.control.identity.record import SWAP
+from plugin.control.identity.store_view import SWAP
 from plugin.control.status import alarm_log, fault_dates, verdict
 from plugin.control.status.present import Present
 from plugin.engine.model import phrases
@@ -33,11 +33,11 @@ def of_service(present: Present, store: Store) -> Overview:
 def of_record(
     present: Present, source: Source, raised: Sequence[Finding], preface: str = ""
 ) -> Overview:
-    record, seen = present.record, present.snapshot
-    journal = record.journal
-    findings = fault_dates.dated(record, raised, seen.findings)
+    view, seen = present.view, present.snapshot
+    journal = view.journal
+    findings = fault_dates.dated(view, raised, seen.findings)
     swaps = [event for event in journal.events() if event.kind == SWAP]
-    cleanings, sensors = cleaning_log.read(record.config, journal, present.now), {}
+    cleanings, sensors = cleaning_log.read(view.config, journal, present.now), {}
     for name in seen.in_force:
         lived = life.of_days(
             with_cleanings(seen.job.plant[name], (each.time for each in cleanings.get(name, ()))),

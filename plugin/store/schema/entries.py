@@ -4,7 +4,7 @@ from typing import Literal
 
 from adapters.compression import Archiving, Thinning
 from opcua_model.values import AlarmState
-from plugin.store.records import ROLLED_BACK_BY_A_PERSON, Constant, Instrument, PlantConstant, Run
+from plugin.store.entries import ROLLED_BACK_BY_A_PERSON, Constant, Instrument, PlantConstant, Run
 from plugin.store.schema.jobs import StoredCurve, StoredFinding, StoredJob, StoredMemory
 from plugin.store.schema.stored import Json, Schema, Stored
 

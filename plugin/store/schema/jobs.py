@@ -211,7 +211,7 @@ class StoredFinding(Stored, of=Finding):
     start: float
     end: float | None
     effect: Literal["none", "hold", "refuse"]
-    from_record: bool
+    long_term: bool = Field(alias="from_record")
     minutes: float | None
     lean: bool
     unsound_from: float | None

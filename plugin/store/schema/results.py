@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from plugin.engine.model.results import (
     AngleBin,
     Check,
@@ -148,7 +150,7 @@ class StoredResult(Stored, of=Result):
     checks: tuple[StoredCheck, ...]
     visit: StoredVisitState | None
     others: tuple[StoredEstimate, ...]
-    from_record: bool
+    long_term: bool = Field(alias="from_record")
     days: tuple[tuple[float, float], ...]
     trend: StoredTrend | None
 

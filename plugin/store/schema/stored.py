@@ -1,10 +1,10 @@
 """How a stored form is tied to its class.
 
 A stored form lists every field of its class, but those that are marked as kept apart.
- To rename a field, rename it in both, and keep the
-stored key as its alias: `new: float = Field(alias="old")`. Any other change needs a new version,
-with a step in `upgrades` that rewrites the older JSON as it is read. Nothing is filled in
-silently: a key that is unknown, or missing, makes the record unreadable.
+To rename a field, rename it in both, and keep the stored key as its alias:
+`new: float = Field(alias="old")`. Any other change needs a new version, with a step in
+`upgrades` that rewrites the older JSON as it is read. Nothing is filled in
+silently: a key that is unknown, or missing, makes the entry unreadable.
 """
 
 import dataclasses
@@ -20,7 +20,7 @@ _VERSION_KEY = "schema"  # left out in version 1
 
 
 class NewerSchemaError(ValueError):
-    """A later heliocal wrote this record."""
+    """A later heliocal wrote this entry."""
 
 
 class Stored(BaseModel):
@@ -51,7 +51,7 @@ def _restored(value: Any) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Schema(Generic[_Value]):
-    """One kind of record in the store."""
+    """One kind of entry in the store."""
 
     name: str
     form: type[Stored]

@@ -6,7 +6,7 @@ import pytest
 
 from plugin.control.identity.past_constants import _of_sensor
 from plugin.simulator.instruments import Radiometer
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 from tests.cases import DAY, SPRING, simulated
 from tests.command import heliocal
 

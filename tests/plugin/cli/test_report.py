@@ -11,8 +11,8 @@ from adapters.minutes import Minutes
 from plugin import job as jobs
 from plugin.acquisition import stored
 from plugin.engine.methods.catalogue import METHODS
+from plugin.store.entries import Action, Decision
 from plugin.store.journal import open_store
-from plugin.store.records import Action, Decision
 from tests.cases import DAY, DHI, DNI, GHI, MINUTES_A_DAY, simulated
 from tests.command import heliocal
 from tests.plugin.report.pages import Page, table

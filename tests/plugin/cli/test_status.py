@@ -5,8 +5,8 @@ import time
 import pytest
 
 from plugin.service import status_file
+from plugin.store.entries import SERVICE, Action
 from plugin.store.journal import open_store
-from plugin.store.records import SERVICE, Action
 from tests.command import heliocal
 from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in

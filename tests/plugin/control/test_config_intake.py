@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from plugin.control.identity import planning
+from plugin.store.entries import Constant, Instrument
 from plugin.store.journal import open_store
-from plugin.store.records import Constant, Instrument
 from tests.cases import DAY, MINUTES_A_DAY
 
 
@@ -125,10 +125,10 @@ def test_what_an_edited_sensitivity_means(
     world.minutes()
     writes = len(world.scada.writes)
     world.edit(restart=False, sensitivity=value, **keys)
-    new, record = world.in_force, world.ledger.record
+    new, view = world.in_force, world.ledger.view
     assert (new.source, new.configured, new.relative) == (source, value or 1.0, value is None)
     assert (new.responsivity, new.nominal, new.anchor) == approx(numbers)
-    assert record.plant_constant("ghi").responsivity == approx(plants)
+    assert view.plant_constant("ghi").responsivity == approx(plants)
     assert (installed(world) is not None, len(world.scada.writes)) == (new_period, writes)
     # A rollback would bring back a constant that rests on the old value.
     assert (new.previous is None) is not (source == KEPT and new.nominal == new.anchor == 10.3)
@@ -244,7 +244,7 @@ def test_a_sensor_that_becomes_a_reference_goes_by_its_certificate(plant):
     world = plant("reads_corrected").start()
     world.tables["sensors"]["ghi"] |= {"reference": True, "uncertainty_percent": 1.5}
     with world.command() as ledger:
-        assert ledger.record.in_force("ghi")[1].sensitivity == 10.3
+        assert ledger.view.in_force("ghi")[1].sensitivity == 10.3
 
 
 @pytest.mark.parametrize(
@@ -316,7 +316,7 @@ def test_what_the_instrument_before_had_in_the_tag_is_no_reset(plant, swapped):
     world.minutes()
     keys = {"serial": "B"} if swapped else {"tag": world.spare.tag()}
     world.edit(**keys)
-    instrument = world.ledger.record.instrument("ghi")
+    instrument = world.ledger.view.instrument("ghi")
     assert (instrument.installed, instrument.since) == (world.clock(), world.clock())
     assert (instrument.serial, len(world.lines("swap"))) == ("B" if swapped else "A", swapped)
     assert (world.in_force.serial, world.in_force.since) == ("B" * swapped, world.clock())
@@ -339,8 +339,8 @@ def test_a_new_sensor_that_takes_an_old_id_starts_with_nothing(plant):
     world.tables["sensors"]["roof"] = world.keys
     world.tables["sensors"]["ghi"] = {"role": "global", "unit": "W/m2", "tag": world.spare.tag()}
     with world.command() as ledger:
-        sources = [ledger.record.in_force(name)[1].source for name in ("roof", "ghi")]
-        assert (sources, ledger.record.instrument("ghi").key) == (
+        sources = [ledger.view.in_force(name)[1].source for name in ("roof", "ghi")]
+        assert (sources, ledger.view.instrument("ghi").key) == (
             ["automatic", "configured"],
             "ghi#2",
         )
@@ -379,7 +379,7 @@ def test_a_word_of_the_plants_sensitivity_leaves_its_curve(plant, told):
         world.mark("correction", 10.2)
     else:
         world.edit(sensitivity=10.2, **(SWAP if told == "swap" else {}))
-    curves = world.in_force.curve, world.ledger.record.plant_constant("ghi").curve
+    curves = world.in_force.curve, world.ledger.view.plant_constant("ghi").curve
     assert [bool(curve) for curve in curves] == [told != "swap"] * 2
 
 

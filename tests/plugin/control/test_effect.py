@@ -7,7 +7,7 @@ import pytest
 
 from plugin.control.decision import effect
 from plugin.control.decision.effect import DaysSeen, Write
-from plugin.store.records import PlantConstant
+from plugin.store.entries import PlantConstant
 from tests.cases import DAY, SPRING
 
 

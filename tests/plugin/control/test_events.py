@@ -10,7 +10,7 @@ from pytest import approx
 
 from opcua_model.errors import RefusedError
 from opcua_model.values import Health
-from plugin.store.records import TRUSTED
+from plugin.store.entries import TRUSTED
 from tests.cases import DAY
 from tests.plant import engines
 from tests.plant.world import WAYS

@@ -23,7 +23,7 @@ WINDOW = {"window": "12d"}
 
 def certify(service, name, day, **keys):
     given = LabCertificate("Solar Lab", "25-1", service.case.time(day), **keys)
-    words = laboratory.mark_certificate(service.ledger.record, "ana", name, given)
+    words = laboratory.mark_certificate(service.ledger.view, "ana", name, given)
     service.refresh()
     return words
 
@@ -102,8 +102,8 @@ def test_past_data_is_corrected_by_the_new_certificate_too(tmp_path):
     with after_a_visit(tmp_path) as service:
         certify(service, "ref", 19, as_found_percent=1.2)
         service.day(21)
-        record = service.ledger.record
-        settled = past_constants.settled(record.journal, record.config, service.snapshot.job)
+        view = service.ledger.view
+        settled = past_constants.settled(view.journal, view.config, service.snapshot.job)
     for name in PLANE:
         assert [s.responsivity for s in settled[name]] == [
             pytest.approx(SENSORS[name].true, rel=0.003)
@@ -117,7 +117,7 @@ def test_a_certificate_says_nothing_of_the_reference_that_takes_its_place(tmp_pa
         service.ledger.field_work.mark_swap("ana", "ref", "another", 8.0)
         constants = {name: service.in_force(name) for name in PLANE}
         service.day(20.2), service.day(20.3)
-        assert laboratory.resting_on_old_ones(service.ledger.record) == {}
+        assert laboratory.resting_on_old_ones(service.ledger.view) == {}
         assert constants == {name: service.in_force(name) for name in PLANE}
 
 
@@ -129,7 +129,7 @@ def test_a_pyrheliometer_is_away_for_six_weeks_and_nothing_alarms(tmp_path, adju
     with replaying(case, tmp_path) as service:
         service._as_it_was = lambda job: job  # so the record says how the plant made its W/m²
         service.day(12), service.day(20)
-        laboratory.mark_away(service.ledger.record, "ana", "dni", case.time(20), False)
+        laboratory.mark_away(service.ledger.view, "ana", "dni", case.time(20), False)
         for day in (22, 35, 48, 62):
             service.day(day)
             assert service.alarms == set()
@@ -179,7 +179,7 @@ def test_an_absence_begins_and_ends_once(tmp_path):
     case = simulated(days=2)
     with replaying(case, tmp_path) as service:
         service.day(2)
-        record = service.ledger.record
+        view = service.ledger.view
         for time, back, refused in [
             (1, True, True),
             (1, False, False),
@@ -187,7 +187,7 @@ def test_an_absence_begins_and_ends_once(tmp_path):
             (0.5, True, True),
             (1.5, True, False),
         ]:
-            with pytest.raises(RefusedError) if refused else record.transaction():
-                laboratory.mark_away(record, "ana", "dni", case.time(time), back)
-        job = snapshot.next_job(record, service.now)
+            with pytest.raises(RefusedError) if refused else view.transaction():
+                laboratory.mark_away(view, "ana", "dni", case.time(time), back)
+        job = snapshot.next_job(view, service.now)
     assert job.plant["dni"].excluded == ((case.time(1), case.time(1.5)),)

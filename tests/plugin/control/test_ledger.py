@@ -7,7 +7,7 @@ from pytest import approx
 
 from opcua_model.errors import Refusal, RefusedError
 from plugin.engine.model.plant import TraceLink
-from plugin.store.records import Decision
+from plugin.store.entries import Decision
 from tests.cases import DAY, MINUTES_A_DAY
 from tests.plant import engines
 
@@ -313,7 +313,7 @@ def test_the_plants_constant_changes_at_the_time_of_a_swap(plant, way, constant)
 def test_only_a_constant_that_matters_may_have_been_forgotten(plant, certificate, or_else):
     world = plant("by_hand").start()
     world.mark("swap", "B", certificate)
-    assert world.ledger.record.plant_constant("ghi").or_else == or_else
+    assert world.ledger.view.plant_constant("ghi").or_else == or_else
 
 
 @pytest.mark.parametrize(
@@ -346,7 +346,7 @@ def test_a_late_word_of_a_swap_reopens_no_period_unless_its_end_is_still_to_come
     world.edit(scale=1.01)
     world.ahead = 0.0
     world.ledger.field_work.mark_swap("ana", "ghi", "B", 10.0, world.clock() - 3 * DAY)
-    assert world.ledger.record.instrument("ghi").data_from == world.clock() - days_ago * DAY
+    assert world.ledger.view.instrument("ghi").data_from == world.clock() - days_ago * DAY
 
 
 def test_a_swapped_sensor_without_a_sensitivity_starts_from_a_factor_of_one(plant):

@@ -6,7 +6,7 @@ from pytest import approx
 
 from opcua_model.errors import RefusedError
 from plugin.control.decision import situation
-from plugin.store.records import OPEN
+from plugin.store.entries import OPEN
 from tests.cases import DAY
 from tests.plant import engines
 
@@ -246,17 +246,17 @@ def test_a_new_reference_is_judged_by_the_last_result_that_was_trusted(plant):
     world.days(12)
     assert world.candidate.entry.responsivity == approx(10.1)
     world.edit("dni", sensitivity=8.4)
-    assert situation.by_an_earlier_reference(world.ledger.record)["ghi"] == approx(10.0)
+    assert situation.by_an_earlier_reference(world.ledger.view)["ghi"] == approx(10.0)
 
 
 def test_no_reference_is_in_doubt_where_none_has_another_constant(plant):
     world = plant().start()
     world.edit("dni", restart=False, reference=False)
     with world.command() as ledger:
-        assert situation.by_an_earlier_reference(ledger.record) == {}
+        assert situation.by_an_earlier_reference(ledger.view) == {}
     world.edit("dni", restart=False, reference=True)
     with world.command() as ledger:
-        assert situation.by_an_earlier_reference(ledger.record) == {}
+        assert situation.by_an_earlier_reference(ledger.view) == {}
 
 
 def test_after_a_reset_no_approval_counts_the_days_before_it(plant):

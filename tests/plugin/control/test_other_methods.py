@@ -11,7 +11,7 @@ from plugin.control.identity import day_levels
 from plugin.control.identity.plant_constants import Scaling
 from plugin.simulator.instruments import Mount
 from plugin.simulator.tour import PV_PLANT
-from plugin.store.records import Decision
+from plugin.store.entries import Decision
 from tests.cases import DAY, SPRING, simulated
 from tests.plugin.engine.methods.setups import Shading, exchanged, king_rsi
 from tests.replay import replaying

@@ -9,7 +9,7 @@ from opcua_model.values import Quality
 from plugin.config import translate
 from plugin.engine.model.results import Finding
 from plugin.service.live_values import LiveValues
-from plugin.store.records import Decision
+from plugin.store.entries import Decision
 from tests.cases import MINUTES_A_DAY, simulated
 from tests.replay import replaying, save_alarms
 from tests.tracker_plant import exported, watts
@@ -25,7 +25,7 @@ def live(service, plane, **signals):
     found = LiveValues(
         SimpleNamespace(live=recorder),
         service.alarm_states,
-        translate.plane_values(service.ledger.record.config),
+        translate.plane_values(service.ledger.view.config),
         service.snapshot,
         lambda: service.now,
     ).of_plane(plane)

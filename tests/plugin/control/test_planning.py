@@ -9,7 +9,7 @@ from plugin.control.identity import planning
 from plugin.engine.model.plant import FOREVER, Known, RsiCorrection, TraceLink
 from plugin.engine.model.results import Coverage, Estimate, Result
 from plugin.job import Marker
-from plugin.store.records import Action, Decision
+from plugin.store.entries import Action, Decision
 from tests.cases import DAY
 
 CHAIN = (TraceLink("dni", "certificate", 1.0),)

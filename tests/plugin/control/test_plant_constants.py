@@ -7,7 +7,7 @@ import pytest
 from plugin.config.sensor import SensorTable
 from plugin.control.identity.plant_constants import curves_differ, in_use, rows_of, scales
 from plugin.engine.model.plant import FOREVER, Curve
-from plugin.store.records import Constant, PlantConstant
+from plugin.store.entries import Constant, PlantConstant
 
 CURVE = Curve(20.0, (1.0, -0.001), (-20.0, 30.0))
 FIRST = PlantConstant("config", 0.0, 0.0, 10.3)

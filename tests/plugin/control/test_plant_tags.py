@@ -555,7 +555,7 @@ def test_a_question_is_on_record_and_a_strange_value_is_foreign(plant):
     (line,) = world.lines("asked")
     assert (line.who, line.detail) == ("heliocal", world.in_force.question)
     assert (world.in_force.since, world.in_force.sensitivity) == (world.clock(), approx(10.0))
-    assert TagState(world.ledger.record, "ghi").fact is TagHolds.FOREIGN
+    assert TagState(world.ledger.view, "ghi").fact is TagHolds.FOREIGN
 
 
 def test_a_write_that_is_older_than_the_record_makes_no_result_void(plant):

@@ -20,7 +20,7 @@ from plugin.engine.model.results import (
     TemperatureResponse,
     Term,
 )
-from plugin.store.records import Constant, Decision
+from plugin.store.entries import Constant, Decision
 from tests.cases import DAY
 
 NOW = 100 * DAY
@@ -82,7 +82,7 @@ def test_a_change_is_the_most_that_any_reading_would_move(new, old, expected):
 
 def of_record(value, weather, season=0.0, dust=0.0):
     budget = Term("weather", weather, True), Term(DISTANCE, season), Term(DUST, dust)
-    return replace(result(value, budget=(*budget, Term("reference", 1.0))), from_record=True)
+    return replace(result(value, budget=(*budget, Term("reference", 1.0))), long_term=True)
 
 
 @pytest.mark.parametrize("old", [{}, FIRST])

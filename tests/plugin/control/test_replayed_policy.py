@@ -9,7 +9,7 @@ import pytest
 from opcua_model.errors import RefusedError
 from plugin.config import loader
 from plugin.control.decision.ledger import Ledger
-from plugin.store.records import Decision
+from plugin.store.entries import Decision
 from tests.cases import DHI, DNI, GHI, merged, simulated, write_config
 from tests.replay import replaying
 

@@ -20,7 +20,7 @@ def world(tmp_path):
 
 def report(world, said):
     with world.command() as ledger:
-        self_reports.take(ledger.record, {"ghi": said})
+        self_reports.take(ledger.view, {"ghi": said})
 
 
 def test_what_it_says_at_first_and_again_is_no_swap(world):

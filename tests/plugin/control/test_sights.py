@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from plugin.control.identity.plant_tags import PlantTags
-from plugin.store.records import PlantConstant
+from plugin.store.entries import PlantConstant
 from tests.cases import DAY
 
 OURS = approx(10.0)
@@ -131,7 +131,7 @@ def test_only_a_change_vouches_for_a_tag_in_a_format_1_store(plant, sights, held
     for value in (10.3, 10.0)[:sights]:
         row = PlantConstant("tag", None, 1.0, value, values={"sensitivity": (value,)})
         world.store.journal.add_plant_constant("ghi", row)
-    found = PlantTags(world.ledger.record, "ghi").held
+    found = PlantTags(world.ledger.view, "ghi").held
     assert (found and found.responsivity) == held
 
 
@@ -151,7 +151,7 @@ def test_a_reset_that_was_dated_ahead_is_still_a_reset(plant):
     world.enter(10.3)
     for world.ahead in (3000.0, 0.0):
         world.minutes()
-    assert [row.cause for row in world.ledger.record.plant_rows("ghi")[-2:]] == ["reset"] * 2
+    assert [row.cause for row in world.ledger.view.plant_rows("ghi")[-2:]] == ["reset"] * 2
 
 
 def test_a_first_constant_that_is_typed_into_an_empty_tag_is_taken(plant):

@@ -8,7 +8,7 @@ import pytest
 from plugin.control.decision import in_force, table
 from plugin.control.decision.table import Answer, Facts, Hold, SunSays, TagHolds, Who
 from plugin.control.identity.instruments import Use
-from plugin.store.records import Constant, Instrument
+from plugin.store.entries import Constant, Instrument
 
 EVERY_CASE = [Facts(*values) for values in product(Who, TagHolds, SunSays, Hold)]
 LETTERS = {"k": Answer.KEEP, "W": Answer.WRITE, ".": Answer.WAIT, "?": Answer.ASK}

@@ -6,7 +6,7 @@ import pytest
 
 from plugin.control.identity import tag_values
 from plugin.engine.model.plant import Curve
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 
 LOW = Constant("ghi", 0.0, "automatic", 8.0, 10.0, 10.0, 10.0)  # the plant reads 20 % low
 CURVE = Curve(20.0, (1.0, -0.001), (5.0, 35.0))

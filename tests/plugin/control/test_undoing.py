@@ -75,7 +75,7 @@ def test_a_step_that_shows_on_a_sound_sensor_is_undone_and_that_one_is_named(pla
     assert errors(world) == approx([2.91, 0.0], abs=0.01)
     assert "ghi_b shows the +3.0 % that heliocal wrote" in world.alarms["WriteBackFailed"]
     assert world.each(lambda: world.scales)[1] == [(0, 12.0), (-3 * DAY - 120, None), (180, 12.0)]
-    unknown = next(row for row in world.ledger.record.plant_rows("ghi") if not row.responsivity)
+    unknown = next(row for row in world.ledger.view.plant_rows("ghi") if not row.responsivity)
     assert (unknown.until, unknown.sent) == (unknown.since, {})
     writes = len(world.scada.writes)
     world.days(12)
@@ -189,9 +189,7 @@ def test_an_undoing_returns_to_what_the_tags_held_though_it_was_never_in_force(p
     world.mast.stale = dict(world.mast.tags)
     world.edit(sensitivity=10.0)
     with world.command() as ledger:
-        ledger.record.journal.put_in_force(
-            replace(world.in_force, responsivity=10.2, source="slip")
-        )
+        ledger.view.journal.put_in_force(replace(world.in_force, responsivity=10.2, source="slip"))
     world.days(3)
     assert (undone(world), world.mast.tags) == ([1], world.mast.stale)
 

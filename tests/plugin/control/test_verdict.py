@@ -103,7 +103,7 @@ class Audited(People):
 
     def audit(self):
         world, now = self.world, self.world.clock()
-        if world.config.as_written != world.ledger.record.config.as_written:
+        if world.config.as_written != world.ledger.view.config.as_written:
             world.start()  # the commands would read the new config, and the nodes the old
         journal, standing = world.store.journal, world.alarm_states.standing
         with world.store.database.transaction():  # as the service keeps its alarms

@@ -66,7 +66,7 @@ def keep(case, folder):
     with replaying(case, folder, keep_samples=True) as service:
         service.now = case.time(0.5)
         paper = laboratory.LabCertificate("Lab <A>", "C-17", case.time(-10), 0.0, adjusted=False)
-        laboratory.mark_certificate(service.ledger.record, "metrologist", "dni", paper)
+        laboratory.mark_certificate(service.ledger.view, "metrologist", "dni", paper)
         service.ledger.approve("<operator>", "dhi", service.day(12)["dhi"].id, "as in the lab")
         for day in (14, 16, 22):
             service.day(day)

@@ -19,7 +19,7 @@ from plugin.engine.model.results import (
     Term,
 )
 from plugin.report import canvas
-from plugin.store.records import Decision, Entry
+from plugin.store.entries import Decision, Entry
 from tests.cases import DAY, SPRING
 from tests.plugin.report.pages import FORMULA, MARKUP, Page, only, shown, station
 

@@ -14,7 +14,7 @@ from plugin.report.document import SensorHistory
 from plugin.report.overview import evidence, life, sources
 from plugin.simulator.instruments import Mount, Radiometer
 from plugin.store import days
-from plugin.store.records import Constant
+from plugin.store.entries import Constant
 from tests.cases import DAY, GHI, SPRING, simulated
 from tests.command import heliocal
 from tests.plugin.report.charts import between, drawn
@@ -97,7 +97,7 @@ def test_a_shadow_is_a_dip_at_the_suns_azimuth():
 def test_another_fault_does_not_flatten_the_scale(with_days):
     case = simulated(days=40, cloudiness=0.2).scaled("ghi", 0.75, 8, 16).scaled("ghi", 0.96, 24, 32)
     large, small = (
-        Finding("SensorSuspect", "ghi", "", case.time(a), case.time(b), from_record=True)
+        Finding("SensorSuspect", "ghi", "", case.time(a), case.time(b), long_term=True)
         for a, b in ((8, 16), (24, 32))
     )
     chart = plotted(
@@ -117,7 +117,7 @@ def test_a_dirty_reference_has_its_days_in_one_calibration():
 def test_a_tilted_sensor_with_no_peer_is_set_against_the_level_one():
     tilted = Radiometer("poa", "global", 9.0, 9.0, mount=Mount(tilt=30))
     case = simulated(GHI, tilted, days=20, cloudiness=0.2).scaled("poa", 0.5, 10, 14)
-    alarm = Finding("SensorSuspect", "poa", "", case.time(10), case.time(14), from_record=True)
+    alarm = Finding("SensorSuspect", "poa", "", case.time(10), case.time(14), long_term=True)
     assert between(plotted(case, alarm), alarm.start, alarm.end, "day") == pytest.approx(-50, abs=5)
 
 
@@ -192,7 +192,7 @@ def test_an_outage_in_the_record_is_dated_by_its_data_and_not_by_its_alarm(tmp_p
             replay.day(day)
         alarms = [alarm for alarm in replay.found.alarms if alarm.type == "SignalLost"]
         assert [alarm.start for alarm in alarms] == [case.time(4)]
-        dated = fault_dates.dated(replay.ledger.record, alarms, replay.snapshot.findings)
+        dated = fault_dates.dated(replay.ledger.view, alarms, replay.snapshot.findings)
         (fault,) = (each for each in dated if each.type == "SignalLost")
         chart = plotted(case, fault, source=replay.source)  # from the store, as in the service
     inside = case.time(3.5), case.time(5.5)

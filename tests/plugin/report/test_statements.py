@@ -226,7 +226,7 @@ def test_after_an_action_with_the_service_stopped_the_page_says_how_old_it_is(tm
         number = service.day(12)["dhi"].id
         save_alarms(service)
         assert surfaces.agree(reported(tmp_path))["dhi"].advice.startswith("Approve or reject")
-        later = Ledger(service.ledger.record.config, service.store, lambda: SPRING + 20 * DAY)
+        later = Ledger(service.ledger.view.config, service.store, lambda: SPRING + 20 * DAY)
         later.approve("ana", "dhi", number)
     page, status = reported(tmp_path), heliocal("status", tmp_path / "plant.toml", "--json").json
     text = " ".join(page.text["overview"].split())

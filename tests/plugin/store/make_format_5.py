@@ -18,7 +18,7 @@ if __name__ == "__main__":
     world.start()
     given = laboratory.LabCertificate("Solar Lab", "25-1", world.clock() // DAY * DAY, 1.2)
     with world.command() as ledger:
-        laboratory.mark_certificate(ledger.record, "ana", "dni", given)
+        laboratory.mark_certificate(ledger.view, "ana", "dni", given)
     world.store.database.execute("VACUUM")
     world.store.database.back_up(world.folder / "made.sqlite")
     world.stop()

@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from plugin.store.database import FILE_NAME
+from plugin.store.entries import Action
 from plugin.store.journal import open_store
-from plugin.store.records import Action
 from tests.command import heliocal
 from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in

@@ -11,9 +11,9 @@ from adapters.channel import Channel
 from adapters.minutes import Minutes
 from plugin.engine.model.results import Estimate, Result
 from plugin.store.database import FILE_NAME, LOG_LIMIT, StoreError
+from plugin.store.entries import Action
 from plugin.store.formats import FORMAT
 from plugin.store.journal import open_store
-from plugin.store.records import Action
 from tests.command import heliocal
 from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in

@@ -8,8 +8,8 @@ from plugin.config import loader, translate
 from plugin.control.decision.ledger import Ledger
 from plugin.control.status import snapshot
 from plugin.engine.model.plant import Curve
+from plugin.store.entries import Action, Event
 from plugin.store.journal import open_store
-from plugin.store.records import Action, Event
 from tests.plugin.store.fixture import copy_of_released
 from tests.plugin.store.make_format_1 import config_in
 
@@ -133,5 +133,5 @@ def test_the_service_takes_it_over_and_changes_nothing(store, tmp_path):
     ledger.take_in()
     for feed in feeds.register(store, translate.channels(config)):
         assert store.samples.gaps(feed.series, FIRST, COVERED) == []
-    assert snapshot.read(ledger.record, NEXT_NOON).in_force["ghi"].sensitivity == GHI
+    assert snapshot.read(ledger.view, NEXT_NOON).in_force["ghi"].sensitivity == GHI
     assert len(store.journal.actions()) == 24

@@ -74,7 +74,7 @@ def test_a_rename_at_the_upgrade_keeps_constants_and_swaps(tmp_path):
     with open_store(path.parent) as store:
         ledger = Ledger(loader.load(write_config(tmp_path, tables)), store, lambda: NEXT_NOON)
         ledger.take_in()
-        seen = snapshot.read(ledger.record, NEXT_NOON)
+        seen = snapshot.read(ledger.view, NEXT_NOON)
     assert [seen.in_force[name].sensitivity for name in ("roof", "shaded")] == [GHI, 11.5]
     assert seen.job.plant["shaded"].installed == NEXT_NOON
     assert seen.job.scales["roof"][-1].responsivity == pytest.approx(GHI)

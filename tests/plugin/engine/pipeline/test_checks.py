@@ -204,7 +204,7 @@ def test_a_voltage_without_a_constant_is_no_witness():
 
 
 def test_an_error_in_a_check_costs_no_other_sensor_its_constant(monkeypatch):
-    monkeypatch.setattr("plugin.engine.analysis.plane_of_array.check", lambda *_: 1 / 0)
+    monkeypatch.setattr("plugin.engine.cross_checks.plane_of_array.check", lambda *_: 1 / 0)
     results = simulated(DNI, DHI, reads("ghi"), reads("poa", 0, TILTED)).calibrate().results
     assert results["ghi"].responsivity and "ZeroDivisionError" in results["poa"].estimate.reasons[0]
 

@@ -8,7 +8,7 @@ import pytest
 from opcua_model.errors import RefusedError
 from plugin.config import loader
 from plugin.control.decision.ledger import Ledger
-from plugin.control.identity.record import WITHDRAWN
+from plugin.control.identity.store_view import WITHDRAWN
 from plugin.control.status import visit_status
 from plugin.onboarding.against_the_sun import Prospect, against_the_sun, prospects
 from plugin.simulator.tour import PV_PLANT, Tour

@@ -8,7 +8,7 @@ import pytest
 from pvlib import solarposition
 
 from plugin import job as jobs
-from plugin.engine.diagnosis import unmeasured
+from plugin.engine.faults import unmeasured
 from plugin.engine.screening.field import Field
 from plugin.simulator.instruments import Mount
 from tests.cases import DHI, DNI, GHI, measured, message, percent_off, simulated, standing

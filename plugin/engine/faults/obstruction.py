@@ -1,0 +1,154 @@
+"""Shadows at fixed positions of the sun, and dew, frost or snow on one sensor."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from plugin.engine.faults.comparison import Comparison, comparisons
+from plugin.engine.faults.survey import Survey, spells
+from plugin.engine.model import phrases
+from plugin.engine.model.plant import HORIZONTAL, Sensor
+from plugin.engine.model.results import Finding
+from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats, Groups, Mask, median, trailing_count
+from plugin.engine.screening import sky
+
+SHADOW, COVERED = "shadow", "dew, snow or dirt"  # the rules of the two findings
+_DIMMED = 0.8  # of what the sensor should read
+_AGREE = 0.1
+_AZIMUTH_BIN = 3.0
+_VISITS = 3  # sunny days in a row with a shadow at one position
+_COVERED_BLOCKS = 24  # two hours, within three
+_SOUND_BLOCKS = 9  # within an hour
+_BEAM_COUNTS = 0.4  # of the global, for two pyranometers to vouch for a pyrheliometer
+_SPIKE = 1.35  # of the clear sky
+_LOW_SUN, _HORIZON = 70.0, 87.0  # degrees of zenith
+_FROST = 2.0  # °C
+_EARLY_MORNING = -30.0  # degrees of hour angle
+
+
+@dataclass(frozen=True)
+class _View:
+    """The blocks in which others can vouch for a sensor, and those in which it reads far low."""
+
+    sensor: Sensor
+    seen: Mask
+    dim: Mask
+    sunlit: Mask
+
+
+def _views(comparison: Comparison) -> Iterator[_View]:
+    """Whichever side reads low has the fault: nothing on a dome makes a sensor read high."""
+    survey, subject, other = comparison.survey, comparison.subject, comparison.other
+    level = 1 + np.nan_to_num(median(comparison.residual[comparison.sunny]))
+    measured, beam, diffuse = comparison.measured, level * comparison.beam, comparison.diffuse
+    usable = comparison.comparable
+    if comparison.kind == "peer" and subject.role == "global" and subject.plane == HORIZONTAL:
+        usable = survey.sun.zenith < _HORIZON  # two pyranometers can be compared to the horizon
+    expected = beam + diffuse
+    seen = usable & (expected > sky.MIN_LIGHT) & np.isfinite(measured)
+    sunlit = _sunlit(survey, other, sky.not_overcast)
+    # Two peers that agree by their constants under cloud, and not in sun, lie in different planes.
+    agree = np.zeros_like(seen)
+    if comparison.kind == "peer" and subject.constant and other.constant:
+        rough = survey.field.rough
+        by_constants = rough[other.id] / other.constant / (rough[subject.id] / subject.constant)
+        agree = np.abs(measured - by_constants * comparison.beam) < _AGREE * measured
+    yield _View(subject, seen, seen & ~agree & (measured < _DIMMED * expected), sunlit)
+
+    implied = measured - diffuse
+    seen = (
+        usable & (implied > np.maximum(_BEAM_COUNTS * measured, sky.MIN_LIGHT)) & np.isfinite(beam)
+    )
+    sunlit = _sunlit(survey, subject, sky.looks_sunny)
+    if comparison.shaded is not None:
+        seen &= sunlit
+    yield _View(other, seen, seen & ~agree & (beam < _DIMMED * implied), sunlit)
+
+    if comparison.shaded is not None:
+        seen = usable & (measured > sky.MIN_LIGHT) & sky.beamless(beam)
+        seen &= sky.overcast(survey.clearness(subject))
+        yield _View(comparison.shaded, seen, seen & (diffuse < _DIMMED * measured), ~usable)
+
+
+def _sunlit(survey: Survey, sensor: Sensor, bright: Callable[[Floats], Mask]) -> Mask:
+    """Near the clear sky. Far above it is a spike, except at the horizon, where the model fails."""
+    clearness = survey.clearness(sensor)
+    return bright(clearness) & ((clearness < _SPIKE) | (survey.sun.zenith > _LOW_SUN))
+
+
+def check(survey: Survey) -> list[Finding]:
+    by_sensor: dict[str, list[_View]] = {}
+    for comparison in comparisons(survey, "closure", "peer"):
+        for view in _views(comparison) if comparison.near else ():
+            by_sensor.setdefault(view.sensor.id, []).append(view)
+    findings = []
+    for views in by_sensor.values():
+        seen, dim = np.sum([v.seen for v in views], axis=0), np.sum([v.dim for v in views], axis=0)
+        sunlit = np.any([view.sunlit for view in views], axis=0)
+        view = _View(views[0].sensor, seen > 0, 2 * dim > seen, sunlit)
+        if view.dim.any():
+            findings += _covered(survey, view) or _shadow(survey, view)
+    return findings
+
+
+def _covered(survey: Survey, view: _View) -> list[Finding]:
+    time = survey.time
+    faulty = view.dim & (trailing_count(view.dim, time, 3 * HOUR) >= _COVERED_BLOCKS)
+    clear = view.seen & ~view.dim
+    found = spells(time, faulty, clear & (trailing_count(clear, time, HOUR) >= _SOUND_BLOCKS))
+    if not found or _shadow_positions(survey, view).any():
+        return []
+    for start, end in found:
+        survey.strike([view.sensor], survey.between(start - 3 * HOUR, end), COVERED)
+    start, end = found[-1]
+    first = survey.middle[np.searchsorted(time, start)]
+    if survey.field.temperature(view.sensor)[first] < _FROST:
+        cause = "snow or frost"
+    else:
+        cause = (
+            "dew"
+            if survey.field.sun.hour_angle[first] < _EARLY_MORNING
+            else "dirt or an object on it"
+        )
+    message = (
+        f"Read over {1 - _DIMMED:.0%} low for hours at {phrases.moment(start)}. "
+        f"Likeliest cause: {cause}. Clean the sensor and check its ventilation."
+    )
+    return [Finding("SensorSuspect", view.sensor.id, message, start, end, "hold", rule=COVERED)]
+
+
+def _shadow_positions(survey: Survey, view: _View) -> Mask:
+    """The blocks at azimuths where the sensor was dim on several sunny days in a row."""
+    index = np.flatnonzero(view.seen & view.sunlit)
+    place = (survey.sun.azimuth[index] // _AZIMUTH_BIN).astype(np.int64)
+    key = place * 10**6 + survey.sun.day[index]
+    order = np.argsort(key, kind="stable")
+    visits = Groups(key[order])
+    dim = visits.sum(view.dim[index][order].astype(np.float64)) > 0
+    # Count the dim visits in each unbroken row of them at one place.
+    breaks = (np.diff(visits.keys // 10**6, prepend=-1) != 0) | np.diff(dim, prepend=False)
+    rows = Groups(np.cumsum(breaks))
+    recurring = dim & rows.spread(rows.size >= _VISITS)
+    shadowed = np.zeros_like(view.dim)
+    shadowed[index[order]] = visits.spread(recurring)
+    # Snow that lies for days is dim at every position.
+    return shadowed if shadowed.sum() < 0.5 * len(index) else np.zeros_like(shadowed)
+
+
+def _shadow(survey: Survey, view: _View) -> list[Finding]:
+    shadowed = _shadow_positions(survey, view)
+    if not shadowed.any():
+        return []
+    survey.strike([view.sensor], shadowed, SHADOW)
+    sun, last = survey.sun, np.flatnonzero(shadowed & view.dim)[-1]
+    same_place = np.abs(sun.azimuth - sun.azimuth[last]) < _AZIMUTH_BIN / 2
+    later = view.seen & view.sunlit & same_place & (sun.day > sun.day[last])
+    gone = len(np.unique(sun.day[later])) >= 2
+    message = (
+        f"Reads low whenever the sun is near azimuth {sun.azimuth[last]:.0f}°, "
+        f"{90 - sun.zenith[last]:.0f}° high. Likeliest cause: a shadow. Look for an object there."
+    )
+    end = float(sun.time[last]) + 5 * MINUTE if gone else None
+    start = float(sun.time[shadowed][0])
+    return [Finding("SensorSuspect", view.sensor.id, message, start, end, rule=SHADOW)]
