@@ -101,6 +101,7 @@ def leaking(start):
     applied = [constant for own in found.changes.values() for constant in own]
     return {
         "the shade is named": any(alarm.type == "DiffuseUnshaded" for alarm in found.alarms),
+        "a constant is applied once the shade is mended": bool(applied),
         "nothing from before 23 April is applied": all(
             constant.since > time_of(2024, 4, 26) and percent(constant) > 0 for constant in applied
         ),

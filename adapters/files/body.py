@@ -6,11 +6,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from adapters.errors import InputError
 from adapters.files import bulk, limits
 from adapters.files.cells import Batch, Block, Cells, Grid, Growing, Indexes, Row, cell
 from adapters.files.layout import Layout
-from adapters.files.notes import counted, tally
+from adapters.files.notes import SettingError, counted, tally
 from adapters.files.options import FileOptions
 from adapters.files.time_columns import is_array_row
 from adapters.samples import Floats
@@ -149,7 +148,7 @@ class _Sieve:
         arrays = ", ".join(f"{n} ({counted(c, 'row')})" for n, c in self.arrays.most_common(10))
         unwanted = self.arrays and array_id is not None and str(array_id) != self.layout.array
         if unwanted or (len(self.arrays) > 1 and array_id is None):
-            raise InputError(f"{source}: set files.array_id to one of its arrays: {arrays}.")
+            raise SettingError(f"{source}: set files.array_id to one of its arrays: {arrays}.")
         if len(self.arrays) > 1:
             notes.append(f"{source}: only array {array_id} is read, of {arrays}.")
         notes.extend(f"{source}: {what.format(tally(at))}." for what, at in self.misfits.items())

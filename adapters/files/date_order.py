@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from adapters.errors import InputError
+from adapters.files.notes import SettingError
 from adapters.files.stamps import unbroken_order
 from adapters.files.table import FileTable
 from adapters.samples import Floats
@@ -33,7 +34,7 @@ def wall_clock(
         choices = " or ".join(
             f'"{each}" for {_spelled(stamps.readings[each][row])}' for each in orders
         )
-        raise InputError(
+        raise SettingError(
             f"{where} can be read in more than one way. Set files.date_order: {choices}."
         )
     notes.append(
@@ -64,7 +65,7 @@ def _contradiction(table: FileTable, stated: str | None) -> InputError:
         return f"{table.stamp_text(row)} on line {table.lines[row]} is not {order}"
 
     if stated:
-        return InputError(f"{table.source}: {misfit(stated)}. Correct files.date_order.")
+        return SettingError(f"{table.source}: {misfit(stated)}. Correct files.date_order.")
     return InputError(
         f"{table.source}: the dates are in more than one order: {misfit('DMY')}, and "
         f"{misfit('MDY')}. A spreadsheet may have changed some. Export the file again."

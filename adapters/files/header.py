@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from adapters.errors import InputError
 from adapters.files.cells import Grid, Row, cell, extent
 from adapters.files.names import known_unit, split_unit
+from adapters.files.notes import SettingError
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_date
@@ -25,7 +25,7 @@ def header_index(
         return None
     if options.header_row is not None:
         if options.header_row not in lines:
-            raise InputError(
+            raise SettingError(
                 f"{source}: line {options.header_row} is empty. Check files.header_row."
             )
         return lines.index(options.header_row)
@@ -64,7 +64,7 @@ def aligned(header: Row, data: list[Row], time: TimeColumns, grid: Grid) -> Row:
         if not has_name and extent(header) < extent(data[0]):
             header = [*header[:column], "", *header[column:]]
     if extent(header) > max(map(extent, data)):
-        raise InputError(
+        raise SettingError(
             f"{grid.source}: spaces separate the columns, and the header has more words than the "
             "rows have cells. Set files.header_row = 0 and give columns by number."
         )

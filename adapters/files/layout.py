@@ -9,7 +9,7 @@ from adapters.errors import InputError
 from adapters.files.cells import Grid, Row, cell, extent
 from adapters.files.header import aligned, header_index, names_and_units, title_lines
 from adapters.files.names import find, keyword, split_unit, stated_zone
-from adapters.files.notes import NoDataError, NoTimeError, listed, quoted, tally
+from adapters.files.notes import NoDataError, NoTimeError, SettingError, listed, quoted, tally
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_date
@@ -86,7 +86,7 @@ def find_layout(
     usual = Counter(map(extent if header else len, data)).most_common(1)[0][0]
     width = max(extent(header), usual if grid.separator else max(map(extent, data)))
     if header and grid.separator in (",", " ") and usual > len(header):
-        raise InputError(
+        raise SettingError(
             f"{grid.source}: line {lines[first]} and most others have {usual} cells, but the "
             f"header has {len(header)}. If numbers hold the separator, export with semicolons. "
             "Otherwise set files.header_row, to 0 if columns are to go by number."
@@ -209,7 +209,7 @@ def _roles(
             return next((words[word] for word in known.split() if word in words), None)
         found = find(stated, names)
         if stated != 0 and not found:
-            raise InputError(
+            raise SettingError(
                 f"{source}: there is no column {stated!r}. Set files.{key} to one of "
                 f"{listed(names)}."
             )
@@ -228,7 +228,7 @@ def _roles(
     if tag is not None and value is not None:
         return tag, value, quality, unit
     if options.tag_column or options.value_column:
-        raise InputError(
+        raise SettingError(
             f"{source}: set both files.tag_column and files.value_column, from {listed(names)}."
         )
     return None, None, quality, None

@@ -19,7 +19,15 @@ class NoDataError(InputError):
     """A file or sheet holds no rows of data. Beside others that do, this is only a note."""
 
 
-class NoTimeError(InputError):
+class SettingError(InputError):
+    """A key of the config's `[files]` table would make the file readable."""
+
+
+class NoZoneError(InputError):
+    """The stamps have no offset, and no zone is configured."""
+
+
+class NoTimeError(SettingError):
     """No column of a text file holds stamps. It may be in a format that is no table."""
 
 

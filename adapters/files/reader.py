@@ -46,6 +46,7 @@ class FileData:
     samples: dict[str, Samples]
     units: dict[str, str]
     notes: list[str]
+    left_out: Collection[str] = ()  # those notes that say why a sensor has no samples
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def read_files(
     if not data.samples:
         reasons = "\n".join([*problems, *condensed(data.notes)])
         raise InputError(f"No sensor has data in {', '.join(map(str, paths[:3]))}.\n{reasons}")
-    return FileData(data.samples, data.units, problems + condensed(data.notes))
+    return FileData(data.samples, data.units, problems + condensed(data.notes), problems)
 
 
 def survey(path: Path, options: FileOptions, with_empty: bool = False) -> list[Column]:

@@ -14,7 +14,7 @@ from adapters.files import zones
 from adapters.files.cells import NUL_SIGN, Cells, Indexes, Mask, groups
 from adapters.files.date_order import wall_clock
 from adapters.files.names import split_unit
-from adapters.files.notes import listed, quoted, tally
+from adapters.files.notes import NoZoneError, SettingError, listed, quoted, tally
 from adapters.files.numbers import Numbers, decimal_mark, read_numbers
 from adapters.files.options import FileOptions, parse_timezone
 from adapters.files.quality import good_entries, is_limited, is_lone_code, is_override
@@ -159,7 +159,7 @@ class FileSignals:
             mark = decimal_mark(self._all_decimals)
         if mark is None:
             row = np.argmax(doubtful)
-            raise InputError(
+            raise SettingError(
                 f"{self.table.source}: {quoted(cells[row])} on line {self._lines(signal)[row]} "
                 'may have a decimal mark or a mark between thousands. Set files.decimal to "." '
                 'or ",".'
@@ -228,7 +228,7 @@ class FileSignals:
         if good is None:
             advice = "Set files.good_quality to the entries that mean good"
             if self.table.layout.tag is not None or self._options.quality_column:
-                raise InputError(
+                raise SettingError(
                     f"{self.table.source}: {found}. {advice}, or files.quality_column = 0."
                 )
             self._note(f"{found}, and is not applied. {advice}.")
@@ -249,7 +249,7 @@ class FileSignals:
             zone = parse_timezone(stated)
         if zone is None and naive.any():
             row = np.argmax(naive)
-            raise InputError(
+            raise NoZoneError(
                 f"{self.table.source}: the stamp {self.table.stamp_text(row)} on line "
                 f"{self.table.lines[row]} has no time zone. Set signals.timezone to the clock's "
                 'zone, such as "UTC", "-07:00" or "Europe/Madrid".'

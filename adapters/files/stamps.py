@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from adapters.errors import InputError
 from adapters.files.cells import Cells, Mask
+from adapters.files.notes import SettingError
 from adapters.files.numbers import read_numbers
 from adapters.files.spelling import (
     DAY,
@@ -119,11 +119,11 @@ def _by_pattern(columns: list[Cells], pattern: str) -> Stamps:
     joined = reduce(Cells.followed_by, columns)
     texts = joined.texts[joined.codes].tolist()
     if not re.search("%[Yy]", pattern):
-        raise InputError(f"files.time_format: {pattern!r} has no year. Add %Y or %y.")
+        raise SettingError(f"files.time_format: {pattern!r} has no year. Add %Y or %y.")
     try:
         stamps = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
-        raise InputError(f"files.time_format: {pattern!r} is not a pattern: {error}.") from error
+        raise SettingError(f"files.time_format: {pattern!r} is not a pattern: {error}.") from error
     wall = stamps.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64) / 1e6
     spelled = np.array([text not in ("now", "today") for text in texts], dtype=bool)
     wall = np.where(spelled & (wall >= 0) & (wall < LAST_SECOND), wall, np.nan)

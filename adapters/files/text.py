@@ -15,6 +15,7 @@ import numpy as np
 from adapters.errors import InputError
 from adapters.files import limits
 from adapters.files.cells import NUL_SIGN, Batch, Block, Grid, Row
+from adapters.files.notes import SettingError
 from adapters.files.numbers import is_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import is_clock, is_date
@@ -107,7 +108,7 @@ def _encoding(path: Path, stated: str | None) -> str | None:
         try:
             "0".encode(stated)
         except (LookupError, ValueError) as error:
-            raise InputError(
+            raise SettingError(
                 f"files.encoding: {stated!r} is not an encoding. Use a name such as 'cp1252'."
             ) from error
         if codecs.lookup(stated).name != "utf-16":  # with no mark, the byte order is found below
@@ -171,7 +172,7 @@ def _separator(lines: list[str], stated: str | None) -> str:
     if stated is not None:
         separator = SEPARATOR_NAMES.get(stated.casefold(), stated)
         if len(separator) != 1 or separator in '"\r\n\0':
-            raise InputError(f"files.separator: {stated!r} must be one character, such as ';'.")
+            raise SettingError(f"files.separator: {stated!r} must be one character, such as ';'.")
         return separator
     if (declared := _DECLARED_SEPARATOR.match(lines[0])) and declared[1] != '"':
         return declared[1]
@@ -215,7 +216,7 @@ def _batch(path: Path, text: str, first: int, separator: str) -> Batch:
     try:
         return _records(_lines(text), first, separator)
     except csv.Error as error:
-        raise InputError(
+        raise SettingError(
             f"{path}: a cell on or after line {first} is over the limit of "
             f"{csv.field_size_limit():,} characters. Check files.separator."
         ) from error

@@ -8,10 +8,10 @@ from pathlib import PurePath
 
 import numpy as np
 
-from adapters.errors import InputError
 from adapters.files.cells import Cells, Mask, Row, cell
 from adapters.files.limits import MAX_COLUMNS
 from adapters.files.names import find, keyword, stated_zone
+from adapters.files.notes import SettingError
 from adapters.files.numbers import is_number, parse_number
 from adapters.files.options import FileOptions
 from adapters.files.spelling import ZONE_HOURS, day_start, is_clock, is_date, read_dates
@@ -222,7 +222,7 @@ def _stated(rows: list[Row], titles: list[Row], options: FileOptions) -> Iterato
         yield TimeColumns({str(n): column for n, column in enumerate(columns)}, options.time_format)
         return
     if len(columns) > max(UNNAMED_PARTS):
-        raise InputError("files.time_columns: give six columns at most, or set files.time_format.")
+        raise SettingError("files.time_columns: give at most 6 columns, or set files.time_format.")
     narrow: list[Row] = [[cell(row, column) for column in columns] for row in rows]
     found = list(_detected(narrow, [row for row in narrow if is_wordy(row)]))
     by_position = [UNNAMED_PARTS.get(len(columns), ())]

@@ -12,7 +12,7 @@ from typing import IO, Any
 from adapters.errors import InputError
 from adapters.files import limits
 from adapters.files.cells import Batch, Grid
-from adapters.files.notes import listed
+from adapters.files.notes import SettingError, listed
 from adapters.files.numbers import unmistakable
 
 BATCH_ROWS = 200
@@ -30,7 +30,7 @@ def read_workbook(path: Path, sheet: str | None) -> Iterator[Grid]:
             sheets = {each.title: each for each in book.worksheets}
         wanted = [t for t in sheets if not sheet or t.strip().lower() == sheet.strip().lower()]
         if not wanted:
-            raise InputError(
+            raise SettingError(
                 f"{path}: there is no sheet {sheet!r}. Set files.sheet to one of {listed(sheets)}."
             )
         for title in wanted:

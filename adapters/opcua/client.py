@@ -1,6 +1,7 @@
 """Opening and closing a session with the plant's server."""
 
 import asyncio
+import os
 import socket
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
@@ -212,14 +213,16 @@ def _unreachable(error: OSError, settings: LinkSettings, terms: Terms | None) ->
         what = f"it timed out after {settings.timeout:g} s"
     elif isinstance(error, socket.gaierror):
         what, cure = "the host name is not known", "Check its spelling, or use the IP address."
-    elif isinstance(error, ConnectionRefusedError) or "Connect call failed" in str(error):
+    elif isinstance(error, ConnectionRefusedError):
         what = "the connection was refused"
     elif isinstance(error, ConnectionError):
         what = "the connection was closed during the handshake"
         if terms and terms.own:
             cure = f"Some servers do that to a certificate they do not trust. {_trust_us(terms)}"
-    else:
-        what = error.strerror or str(error)
+    elif error.errno is None:  # asyncio gives one error for all the addresses of a name
+        what = "each address of that name refused the connection, or cannot be reached"
+    else:  # on Linux, asyncio's own text is the same for every cause
+        what = str(error.strerror) if os.name == "nt" else os.strerror(error.errno).lower()
     return Unreachable(f"Cannot connect to {settings.endpoint}: {what}. {cure}")
 
 

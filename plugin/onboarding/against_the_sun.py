@@ -14,6 +14,7 @@ from plugin.engine.methods import advice, catalogue, iso9847
 from plugin.engine.methods.arrangement import arranged
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant
 from plugin.engine.pipeline import plausibility
+from plugin.engine.pipeline.plausibility import Cure
 from plugin.job import Job, Source
 
 
@@ -54,19 +55,16 @@ def _per_watt(sensor: SensorTable, unit: str | None) -> float:
 
 
 def _other_units(config: Config) -> plausibility.Cures:
-    found: dict[str, dict[str, tuple[float, float]]] = {}
+    found: dict[str, list[Cure]] = {}
     for name, sensor in config.sensors.items():
         if sensor.unit is None:
             continue
-        given, interval, found[name] = (
-            units.UNITS[sensor.unit],
-            translate.interval_of(config, sensor),
-            {},
-        )
+        given, interval = units.UNITS[sensor.unit], translate.interval_of(config, sensor)
+        found[name] = []
         # Registers hold tenths or hundredths. These come first, and so win a tie.
         in_watts = sensor.role in RADIOMETERS and not translate.is_voltage(sensor)
         for share in (0.1, 0.01) if in_watts and not sensor.offset else ():
-            found[name][f"scale = {share * sensor.scale:g}"] = share, 0.0
+            found[name].append(Cure("scale", f"{share * sensor.scale:g}", share))
         for other in units.names(*QUANTITIES.get(sensor.role, ())):
             unit = units.UNITS[other]
             # kW/m² looks like a tenth of the millivolts, and is rarer by far.
@@ -74,7 +72,7 @@ def _other_units(config: Config) -> plausibility.Cures:
                 continue
             gain = unit.factor / given.gain(interval)
             gain *= _per_watt(sensor, other) / _per_watt(sensor, sensor.unit)
-            found[name][f'unit = "{other}"'] = gain, unit.offset - gain * given.offset
+            found[name].append(Cure("unit", f'"{other}"', gain, unit.offset - gain * given.offset))
     return found
 
 

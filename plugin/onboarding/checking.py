@@ -35,7 +35,8 @@ _CLOCKS_AGREE = MINUTE
 def of_files(config: Config, paths: Sequence[Path]) -> Report:
     report = Report()
     try:
-        data = data_files.from_files(config, paths, None, None)
+        files = data_files.read(config, paths)
+        data = data_files.as_means(config, files)
     except InputError as error:
         report.remarks.append(Remark("problem", "files", str(error)))
         return _with_methods(config, report)
@@ -43,7 +44,7 @@ def of_files(config: Config, paths: Sequence[Path]) -> Report:
         if len(samples := data.samples.get(name, NO_SAMPLES)):
             report.spans[name] = float(samples.time[0]), float(samples.time[-1])
     for note in data.notes:
-        blocks = note.startswith("Sensor ") and " is left out: " in note
+        blocks = note in files.left_out
         report.remarks.append(Remark("problem" if blocks else "warning", "files", note))
     report.remarks += trials.of_compression(config, data.thinnings)
     start = max(data.start, data.end - config.calibration.window)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from adapters.errors import InputError
+from adapters.files.notes import NoZoneError, SettingError
 from adapters.files.options import FileOptions
 from adapters.files.reader import survey
 from adapters.samples import merge
@@ -18,6 +19,7 @@ from plugin.onboarding.entries import KeyPath
 from plugin.onboarding.signal import Signal
 
 _NO_VALUES = "it holds no numbers"
+_ZONE_WANTED = 'of the stamps, such as "UTC", "-07:00" or "Europe/Madrid"'
 _FEW = 10  # stamps: one file may end where the next begins
 
 
@@ -53,13 +55,13 @@ def _of_file(path: Path, keys: Mapping[KeyPath, Any], todo: dict[KeyPath, str]) 
         return listed
     zone = keys.get(("signals", "timezone"))
     try:
-        return _columns(path, replace(options, timezone=zone and str(zone)))
-    except InputError as error:
-        if zone or "signals.timezone" not in str(error):
-            cure = " With `init`, give a setting as --set KEY=VALUE." * ("files." in str(error))
-            raise InputError(f"{error}{cure}") from None
-    todo["signals", "timezone"] = 'of the stamps, such as "UTC", "-07:00" or "Europe/Madrid"'
-    return _columns(path, replace(options, timezone="UTC"))  # only shapes are looked at
+        try:
+            return _columns(path, replace(options, timezone=zone and str(zone)))
+        except NoZoneError:
+            todo["signals", "timezone"] = _ZONE_WANTED
+            return _columns(path, replace(options, timezone="UTC"))  # only shapes are looked at
+    except SettingError as error:
+        raise InputError(f"{error} With `init`, give a setting as --set KEY=VALUE.") from None
 
 
 def _columns(path: Path, options: FileOptions) -> list[Signal]:

@@ -11,13 +11,14 @@ from importlib.resources import files
 from plugin.store.entries import Instrument
 from plugin.store.schema.entries import CONSTANT, INSTRUMENT, RUN
 
-FORMAT = 5
+FORMAT = 6
 _APPEND_ONLY = {
     1: ("runs", "results", "constants", "actions", "events"),
     2: ("instruments", "configs"),
     3: (),
     4: (),
     5: (),
+    6: (),
 }
 _LATE_IN_FORMAT_2 = {"days", "commands"}  # its first builds wrote no such tables
 

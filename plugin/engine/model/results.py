@@ -23,7 +23,6 @@ BAND = "shadow band in other skies"  # its error changes with the season and the
 DUST = "dust on the pyrheliometer"  # it can only have made a result too high
 RECORD_MINUTES = 10  # in which a result from daily observations counts its data
 _FEW_DAYS = 4 * DAY  # the last ones of a run, which are observed again and hardly move a result
-BY_VISIT = "the visit of"  # how the choice of such a result begins
 SETTLED_PERCENT = 0.9  # a result with a wider margin is still moving as days come in
 
 
@@ -267,6 +266,7 @@ class Result(Responsive):
     temperature: TemperatureResponse | None = None
     checks: tuple[Check, ...] = ()  # of a sensor that has no constant from it; the best first
     visit: VisitState | None = None
+    by_visit: bool = False  # the estimate is that of a travelling reference's visit
     others: tuple[Estimate, ...] = ()  # of the window, by the methods that the instruments allow
     # Of a result from the instrument's whole record:
     long_term: bool = False
@@ -277,10 +277,6 @@ class Result(Responsive):
     @property
     def responsivity(self) -> float | None:
         return self.estimate.responsivity if self.estimate.accepted else None
-
-    @property
-    def by_visit(self) -> bool:
-        return self.choice.startswith(BY_VISIT)
 
     @property
     def check(self) -> Check | None:

@@ -4,8 +4,9 @@ A problem is a mistake in the config that the data proves. Faults of the instrum
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -23,8 +24,21 @@ from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field
 from plugin.engine.solar.position import Sun, locate
 
-# For each sensor, other settings of its unit or scale: the signal with one = signal × a + b.
-Cures = Mapping[str, Mapping[str, tuple[float, float]]]
+
+@dataclass(frozen=True)
+class Cure:
+    """Another unit or scale for a sensor. With it, the signal would be signal × gain + bias."""
+
+    key: Literal["unit", "scale"]
+    value: str  # as it is written in the config
+    gain: float
+    bias: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.key} = {self.value}"
+
+
+Cures = Mapping[str, Sequence[Cure]]  # by sensor
 
 TYPICAL_RESPONSIVITY = 10.0  # µV/(W/m²), where none is known
 _RESPONSIVITIES = (4.0, 120.0)  # µV/(W/m²), from thermopiles to silicon cells
@@ -156,8 +170,8 @@ def _unit(
         if size and max(times, 1 / times) > SEVERAL_TIMES:
             size = replace(size, usual=size.level / times)
     if size is None:
-        return _other_scale(sensor, signal, times, units.get(sensor.id, {}))
-    remark, (gain, bias) = _other_unit(sensor, size, units.get(sensor.id, {}))
+        return _other_scale(sensor, signal, times, units.get(sensor.id, ()))
+    remark, (gain, bias) = _other_unit(sensor, size, units.get(sensor.id, ()))
     return remark, signal * gain + bias
 
 
@@ -189,12 +203,12 @@ def _radiometer_size(
 
 
 def _other_unit(
-    sensor: Sensor, size: _Size, units: Mapping[str, tuple[float, float]]
+    sensor: Sensor, size: _Size, cures: Sequence[Cure]
 ) -> tuple[Remark, tuple[float, float]]:
     key = f"sensors.{sensor.id}"
     otherwise = "the tracker" if sensor.role == "direct" else "the wiring"
-    levels = {name: size.level * gain + bias for name, (gain, bias) in units.items()}
-    fitting = [name for name, level in levels.items() if size.low <= level <= size.high]
+    levels = {each: size.level * each.gain + each.bias for each in cures}
+    fitting = [each for each, level in levels.items() if size.low <= level <= size.high]
     if not fitting:
         text = f"{size.seen}, and no other unit fits. Check {key}.scale, its tag, and {otherwise}."
         blocks = sensor.role in RADIOMETERS and size.level > size.high
@@ -205,19 +219,22 @@ def _other_unit(
         if 1 / _OFF_SCALE < levels[other] / levels[best] < _OFF_SCALE:
             cure += f" Look the tag up: it may also need {other}."
     doubt = f" If the unit is right, check {otherwise}." if size.level < size.low else ""
-    return Remark("problem", "units", f"{size.seen}. {cure}{doubt}", sensor.id), units[best]
+    return Remark("problem", "units", f"{size.seen}. {cure}{doubt}", sensor.id), (
+        best.gain,
+        best.bias,
+    )
 
 
 def _other_scale(
-    sensor: Sensor, signal: Floats, times: float, cures: Mapping[str, tuple[float, float]]
+    sensor: Sensor, signal: Floats, times: float, cures: Sequence[Cure]
 ) -> tuple[Remark | None, Floats]:
     """Ten times a weak light is still a possible one, and only the other sensors show it."""
-    for cure, (gain, _) in cures.items():
-        if cure.startswith("scale") and 1 / _OFF_SCALE < times * gain < _OFF_SCALE:
+    for cure in cures:
+        if cure.key == "scale" and 1 / _OFF_SCALE < times * cure.gain < _OFF_SCALE:
             text = (
                 f"It reads {times:.3g} times what the others imply. Set sensors.{sensor.id}.{cure}."
             )
-            return Remark("problem", "units", text, sensor.id), signal * gain
+            return Remark("problem", "units", text, sensor.id), signal * cure.gain
     return None, signal
 
 

@@ -12,7 +12,7 @@ from plugin.engine.cross_checks.agreement import Agreement
 from plugin.engine.methods import budget, catalogue, iso9847
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import MOUNTING, RADIOMETERS, Dataset, Known, Plant, Sensor, Visit
-from plugin.engine.model.results import BY_VISIT, Coverage, Estimate, Result, Term, VisitState
+from plugin.engine.model.results import Coverage, Estimate, Result, Term, VisitState
 from plugin.engine.model.settings import Settings
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.engine.pipeline import estimation, screening
@@ -124,8 +124,18 @@ def _restated(host: Sensor, known: Known | None) -> Result | None:
         coverage=Coverage(known.time, known.time, 0, 0, (0.0, 0.0), (0.0, 0.0)),
         notes=("The visit's samples are gone. Its result was moved with the new certificate.",),
     )
-    choice, days = f"{BY_VISIT} {chain[-1].sensor}", ((known.time, 0.0),)
-    return Result(host.id, estimate, choice, host.constant, host.nominal, host.relative, days=days)
+    return _of_visit(Result(host.id, estimate, days=((known.time, 0.0),)), host, chain[-1].sensor)
+
+
+def _of_visit(result: Result, host: Sensor, visitor: str) -> Result:
+    return replace(
+        result,
+        choice=f"the visit of {visitor}",
+        by_visit=True,
+        constant=host.constant,
+        nominal=host.nominal,
+        relative=host.relative,
+    )
 
 
 def _side_by_side(plant: Plant, sensor: Sensor, visit: Visit) -> Plant:
@@ -150,14 +160,8 @@ def _compared(pair: Plant, visit: Visit, data: Dataset, settings: Settings) -> R
             result = _estimated(pair, data, settings)
         except Exception as error:  # noqa: BLE001 (it refuses this visit and no other)
             result = Result(host.id, estimation.failed(iso9847.NAME, error))
-    return replace(
-        result,
-        choice=f"{BY_VISIT} {visitor.id}",
-        constant=host.constant,
-        nominal=host.nominal,
-        relative=host.relative,
-        visit=VisitState(visit, next(iter(result.estimate.reasons), "")),
-    )
+    state = VisitState(visit, next(iter(result.estimate.reasons), ""))
+    return _of_visit(replace(result, visit=state), host, visitor.id)
 
 
 def _refused(host: Sensor, why: str) -> Result:

@@ -149,6 +149,7 @@ class StoredResult(Stored, of=Result):
     temperature: StoredTemperatureResponse | None
     checks: tuple[StoredCheck, ...]
     visit: StoredVisitState | None
+    by_visit: bool
     others: tuple[StoredEstimate, ...]
     long_term: bool = Field(alias="from_record")
     days: tuple[tuple[float, float], ...]
@@ -180,4 +181,9 @@ def _second_result(first: Json) -> Json:
     }
 
 
-RESULT = Schema[Result]("result", StoredResult, (_second_result,))
+def _third_result(second: Json) -> Json:
+    """Version 2 told a visit's result only by these words."""
+    return second | {"by_visit": second["choice"].startswith("the visit of")}
+
+
+RESULT = Schema[Result]("result", StoredResult, (_second_result, _third_result))

@@ -1,8 +1,10 @@
 """Connecting, reading, browsing and writing."""
 
 import asyncio
+import errno
 import math
 import time
+from unittest.mock import Mock
 
 import pytest
 from asyncua import ua
@@ -56,6 +58,21 @@ async def test_a_plant_that_is_down_or_mute_is_told_in_words(plant):
         proxy.cut()
         with pytest.raises(Unreachable, match="closed during the handshake"):
             await connect(quick(proxy.endpoint)).__aenter__()
+
+
+@pytest.mark.linux
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (OSError(errno.EHOSTUNREACH, "Connect call failed"), "no route to host"),
+        (OSError("Multiple exceptions: Connect call failed"), "each address of that name"),
+    ],
+)
+async def test_a_plant_out_of_reach_is_not_said_to_refuse(monkeypatch, error, words):
+    """The errors are in asyncio's forms. Loopback cannot give them."""
+    monkeypatch.setattr(asyncio.get_running_loop(), "create_connection", Mock(side_effect=error))
+    with pytest.raises(Unreachable, match=words):
+        await connect(quick(free_endpoint())).__aenter__()
 
 
 async def test_another_kind_of_server_is_told_in_words():

@@ -5,7 +5,7 @@ import pytest
 from plugin.control.decision import limits
 from plugin.control.identity.plant_constants import Scaling
 from plugin.engine.model.plant import Curve, Plane, Plant, Sensor, Site, TraceLink
-from plugin.engine.model.results import BY_VISIT, Estimate, Result
+from plugin.engine.model.results import Estimate, Result
 
 
 def sloped(per_kelvin):
@@ -98,7 +98,7 @@ def test_a_single_pair_is_two_of_a_kind_with_no_third():
     ],
 )
 def test_one_visit_that_moves_a_whole_plane_the_same_way_needs_a_person(values, asked):
-    found = doubts(values, ("van",), choice=BY_VISIT)
+    found = doubts(values, ("van",), by_visit=True)
     assert found.keys() == asked
     assert all(why.startswith("van moves its whole plane by") for why in found.values())
 
@@ -111,8 +111,8 @@ def test_a_result_that_has_moved_with_a_new_reference_needs_a_person(before, ask
 def test_a_move_of_exactly_the_tolerance_needs_nobody():
     at_the_limit = {"tolerance": 25.0, "earlier": {"a": 10.0}}
     assert doubts({"a": 12.5}, **at_the_limit) == {}
-    assert doubts({"a": 12.5}, ("van",), choice=BY_VISIT, **at_the_limit) == {}
+    assert doubts({"a": 12.5}, ("van",), by_visit=True, **at_the_limit) == {}
 
 
 def test_each_plane_that_was_visited_is_judged():
-    assert doubts({"a": 10.3, "c": 9.7}, ("van",), choice=BY_VISIT).keys() == {"a", "c"}
+    assert doubts({"a": 10.3, "c": 9.7}, ("van",), by_visit=True).keys() == {"a", "c"}

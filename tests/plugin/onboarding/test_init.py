@@ -347,3 +347,12 @@ def test_several_files_from_the_site_and_one_plane_to_the_bad_sensor(tmp_path):
 def test_exports_of_pv_plants(tmp_path, name, expected):
     sensors = init(tmp_path, DATA / "exports" / f"{name}.csv")["sensors"]
     assert {name: sensor["role"] for name, sensor in sensors.items()} == expected
+
+
+def test_only_an_error_that_a_setting_mends_says_how_to_give_one(tmp_path):
+    unsure = save(tmp_path, [["time", "GHI"], *([f"01/02/2024 10:0{n}", "500"] for n in range(9))])
+    answer = heliocal("init", unsure, "-o", tmp_path / "p.toml", *SITE)
+    assert answer.status == 2 and "files.date_order" in answer.err and "--set KEY" in answer.err
+    (binary := tmp_path / "my files.bin").write_bytes(bytes(range(256)) * 9)
+    answer = heliocal("init", binary, "-o", tmp_path / "p.toml", *SITE)
+    assert answer.status == 2 and "not a text" in answer.err and "--set" not in answer.err

@@ -29,7 +29,16 @@ def content(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["format_1", "format_1_varied", "format_2", "format_2_observed", "format_3", "format_4"]
+    "name",
+    [
+        "format_1",
+        "format_1_varied",
+        "format_2",
+        "format_2_observed",
+        "format_3",
+        "format_4",
+        "format_5",
+    ],
 )
 def test_it_is_backed_up_first_and_no_row_changes(tmp_path, name):
     path = copy_of_released(tmp_path, name)

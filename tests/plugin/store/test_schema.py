@@ -1,11 +1,11 @@
-"""Stored records against JSON that plain sqlite3 takes from the released stores."""
+"""Stored entries against JSON that plain sqlite3 takes from the released stores."""
 
 import json
 import math
 import sqlite3
 import zlib
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import pytest
@@ -59,10 +59,12 @@ def holds(new, old):
         *product(("format_1", "format_1_varied"), [t for t in TABLES if t != "instruments"]),
         *product(("format_2",), [t for t in TABLES if t != "alarms"]),
         *product(("format_2_observed", "format_3"), ("runs", "results", "constants")),
-        *product(("format_4", "format_5"), ("runs", "results", "constants", "holdings")),
+        *product(
+            ("format_4", "format_5", "format_6"), ("runs", "results", "constants", "holdings")
+        ),
     ],
 )
-def test_every_released_record_is_read_whole(tmp_path, name, table):
+def test_every_released_entry_is_read_whole(tmp_path, name, table):
     stored, schema = bodies(copy_of_released(tmp_path, name), table), TABLES[table]
     assert stored
     for body in stored:
@@ -115,3 +117,12 @@ def test_a_lean_in_an_older_run_is_known_by_its_words(tmp_path):
     words = "Mornings differ from afternoons from 2025-04-03.", "Fell by 3.0 %."
     run["findings"] = [finding | {"message": message} for message in words]
     assert [each.lean for each in RUN.load(json.dumps(run)).findings] == [True, False]
+
+
+def test_a_visit_in_an_older_result_is_known_by_its_words(tmp_path):
+    old = json.loads(bodies(copy_of_released(tmp_path, "format_2"), "results")[0])
+    choices = "the visit of van", "it has a pyrheliometer"
+    results = [RESULT.load(json.dumps(old | {"choice": choice})) for choice in choices]
+    assert [each.by_visit for each in results] == [True, False]
+    reworded = replace(results[0], choice="van stood beside it")
+    assert RESULT.load(RESULT.dump(reworded)).by_visit

@@ -1,0 +1,1 @@
+-- Format 6 adds no table. Its results are of schema 3, which says whether a visit made them.
