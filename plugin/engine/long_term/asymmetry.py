@@ -1,7 +1,7 @@
 """Mornings that differ from afternoons: stamps that are late or early, or a sensor that leans.
 
-Both do it in exactly the same way. A clock does it to every sensor, and moves dawn and dusk. A
-lean belongs to one sensor, and lasts. A small one is part of the model, and spoils nothing.
+Both causes give exactly the same asymmetry. A clock error affects every sensor, and moves dawn and
+dusk. A lean belongs to one sensor, and lasts. The model allows for a small lean, so its days stay.
 """
 
 import math
@@ -25,25 +25,33 @@ from plugin.engine.solar.position import SECONDS_PER_DEGREE
 
 LEVELLED = "before it was levelled"
 # A lean is given as the lateness of stamps that would look the same. Lyngby's 0.6° is 4 minutes.
-_LARGE = 6 * MINUTE  # about a degree of lean, or 0.7 % on a window's constant
-_SMALL = 3 * MINUTE  # from which a lean is reported: IEC 61724-1 class A allows about as much
-_LEVEL = 0.6 * _SMALL  # at which it ends
-_LEAN_DAYS, _LEVEL_DAYS = 7, 5  # with sun, that show a small lean and its end. Judgements
-_STEADY_DAYS = 7  # with sun and one offset, after which the record allows for it. A judgement
-_LEVERAGE = 0.003 / MINUTE  # least range of (d cos / dt) / cos in a day: some four hours of sun
-# The most that a day may show beside the asymmetry, in itself and as a share of that. Judgements.
+_LARGE = 6 * MINUTE  # s: about 1° of lean, or 0.7 % on a window's constant. A judgement
+_SMALL = 3 * MINUTE  # s. A larger lean is reported: IEC 61724-1 class A allows about as much
+_LEVEL = 0.6 * _SMALL  # s. A lean has ended below this. A judgement
+_LEAN_DAYS = 7  # sunny days that must show a small lean. A judgement
+_LEVEL_DAYS = 5  # sunny days that must show its end. A judgement
+# After so many sunny days with one clock offset, the estimate allows for it. A judgement.
+_STEADY_DAYS = 7
+# A day counts only if (d cos / dt) / cos spans this much, in 1/s. That takes about four hours of
+# sun. A judgement.
+_LEVERAGE = 0.003 / MINUTE
+# A day's scatter about its line, and its cosine error, must each stay below a fixed fraction plus
+# a share of the asymmetry. Judgements.
 _BEND, _BEND_SHARE = 0.005, 0.1
 _COSINE_ERROR, _COSINE_ERROR_SHARE = 0.03, 0.2
-_BEAM_SHARE = 0.8  # of what two peers compare in sun: the rest has no direction
-_COMPRESSION = 20.0  # s for each W/m²: 1 W/m² is 0.4 % of a low sun, or a minute
-_ON_TIME = 0.35  # of the offset in question, for dawn and dusk to rule a clock out. A judgement
+_BEAM_SHARE = 0.8  # the beam's share of the light on two peers in sun. A judgement
+# Seconds of offset that are allowed for each W/m² of a compressed history's deviation: 1 W/m² is
+# 0.4 % of a low sun, or a minute. A judgement.
+_COMPRESSION = 20.0
+# Dawn and dusk can rule out a clock error if they show less than this share of it. A judgement.
+_ON_TIME = 0.35
 
 
 def daily(course: Course) -> Daily:
-    """For each sunny day, the lateness of stamps that would explain its observations.
+    """Return, for each sunny day, the lateness of stamps in s that would explain its observations.
 
-    With stamps late by δ, log g is off by −δ · (d cos / dt) / cos. A day counts only if it lies
-    on such a line: dew lowers the morning alone.
+    With stamps late by δ, log g is off by −δ · (d cos / dt) / cos. A day counts only if it lies on
+    such a line. A day with dew does not, because dew lowers the morning alone.
     """
     if (shape := course.in_sun) is None:
         return Daily(np.empty(0), np.empty(0))
@@ -65,17 +73,19 @@ def daily(course: Course) -> Daily:
 
 @dataclass(frozen=True)
 class _Verdict:
+    """The spells of large and of small asymmetry in one link, and each day's offset in s."""
+
     large: list[Skew]
     small: list[Skew]
     offsets: Daily
 
     def levelled(self, skew: Skew) -> bool:
-        """The days after its end show no lean, and not only a smaller one."""
+        """Tell whether the days after this spell show no lean, and not only a smaller one."""
         after = self.offsets.level[self.offsets.start >= skew.stop][: 2 * _LEVEL_DAYS]
         return len(after) == 2 * _LEVEL_DAYS and median(after * np.sign(skew.offset)) < _LEVEL
 
     def knocked(self, skew: Skew) -> bool:
-        """It is no lean that was there before, and has grown a little."""
+        """Tell whether this lean is new, and not an earlier one that has grown a little."""
         before = self.offsets.level[self.offsets.start < skew.start]
         return not len(before) or abs(skew.offset - median(before)) > _SMALL
 
@@ -118,12 +128,15 @@ def _leans(offsets: Daily, limit: float) -> Iterator[Skew]:
 
 
 def _is_level(ahead: list[float]) -> bool:
-    """All but one of the days ahead, and the first of them."""
+    """Tell whether the first of these offsets (s), and all but one of them, show no lean."""
     return len(ahead) == _LEVEL_DAYS and max(ahead[0], sorted(ahead)[-2]) < _LEVEL
 
 
 def find(plant: Plant, courses: Iterable[Course], dawn: Callable[[], Daily]) -> list[Finding]:
-    """`dawn` gives the offsets of dawn and dusk on the days at hand."""
+    """Return the clock errors and the leans that the links of fixed sensors show.
+
+    `dawn` gives the offsets of dawn and dusk, in s, on the days whose samples are at hand.
+    """
     by_closure, by_peers = {}, dict[str, list[_Verdict]]()
     for course in courses:
         link, subject = course.link, plant[course.link.subject]
@@ -174,7 +187,10 @@ def _against_the_beam(
 
 
 def _dawn_is_on_time(dawn: Daily, skew: Skew) -> bool:
-    """Dawn and dusk rule the clock out only if they do so clearly: horizons shift them too."""
+    """Tell whether dawn and dusk rule out a clock error.
+
+    They must do so clearly, because an uneven horizon shifts them too.
+    """
     offsets = dawn.level[(dawn.start + DAY > skew.start) & (dawn.start < skew.stop)]
     if len(offsets) < 4:
         return False
@@ -188,7 +204,7 @@ def _dawn_is_on_time(dawn: Daily, skew: Skew) -> bool:
 def _lean(
     plant: Plant, name: str, skew: Skew, verdict: _Verdict, share: float = 1.0, alone: bool = False
 ) -> Finding:
-    """`share` is the part of the compared light that has a direction."""
+    """Return the finding of a lean. `share` is the beam's fraction of the compared light."""
     large, seconds = skew in verdict.large, abs(skew.offset) / share
     degrees = seconds / SECONDS_PER_DEGREE * math.cos(math.radians(plant.site.latitude))
     message = (

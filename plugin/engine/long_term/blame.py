@@ -1,4 +1,4 @@
-"""Which instrument a link's departure belongs to.
+"""Finds the instrument that caused a departure: a spell in which a link left its normal level.
 
     a change of                 moves log g by      and log k by
     the subject                 1 / share           −1
@@ -33,15 +33,21 @@ from plugin.engine.numerics.arrays import (
     running_median,
 )
 
-_DAY_ERROR = 0.007  # the least standard deviation of a day's level, as at Lyngby and Qiqihar
-_LASTING_SHARE = 0.2  # of its variance, that any number of days has in common. Likewise
+# The least standard deviation of a day's level, as a fraction, and the share of that variance which
+# no number of days averages out. Both are as at Lyngby and Qiqihar.
+_DAY_ERROR = 0.007
+_LASTING_SHARE = 0.2
 _RISE_PENALTY = 4.0  # in χ²: dirt, ageing and misalignment all make a signal fall. A judgement
-_POSSIBLE = 0.25  # of that: enough that, with no cloud to decide, a fall is blamed
-_LEAST_CHANGE = 0.75 * SMALLEST  # of a global sensor, that moves g by the smallest step
-_JUST_BEFORE = 2 * DAYS_IN_A_ROW  # days, whose dust a step adds to
-_LARGE_STEP = 0.05  # costs one unit of χ², so that the smaller explanation wins a tie
-_ONLY_A_SHADE = 0.05  # a pyrheliometer does not rise by so much, unless it was dirty. A judgement
-_HIGH_SUN, _AROUND_NOON = 0.5, 0.15  # cosines, at which the constants are set against the signals
+# The share of that penalty for a rise that can be explained. It is enough that a fall is blamed
+# when no cloudy day decides. A judgement.
+_POSSIBLE = 0.25
+_LEAST_CHANGE = 0.75 * SMALLEST  # fraction: it moves a global's g by SMALLEST. A judgement
+_JUST_BEFORE = 2 * DAYS_IN_A_ROW  # days before a step, whose dust it adds to. A judgement
+# A change of this fraction costs one unit of χ², so the smaller change wins a tie. A judgement.
+_LARGE_STEP = 0.05
+_ONLY_A_SHADE = 0.05  # fraction: only a dirty pyrheliometer can rise by more. A judgement
+# Constants are tested where cos θ is at least 0.5, or within 0.15 of its highest. Judgements.
+_HIGH_SUN, _AROUND_NOON = 0.5, 0.15
 
 # A "recovery" is a rise to where the instrument belongs: the days before it were the odd ones.
 # So is a "washing", which rain explains.
@@ -53,7 +59,7 @@ class Blame:
     sensor: str
     cause: Cause
     change: float  # of its signal, as a fraction: now, or at its largest if it has ended
-    rate: float  # of that, in a day
+    rate: float  # the change of its signal per day, as a fraction
     departure: Departure
     witnesses: tuple[str, ...]  # the members of the link that showed it
     since: float  # the first day of that link that is being judged
@@ -66,11 +72,12 @@ class SkyLevels:
 
     levels: Levels
     dusty: bool
-    effects: Floats  # of each member of the link, as in the table above
+    effects: Floats  # how each member of the link moves these levels: see the table above
     judged: float  # the days before this are not judged again
 
     @cached_property
     def departures(self) -> list[Departure]:
+        """Return the spells in which the level stood apart from the normal days before them."""
         levels = self.levels
         daily = Daily(levels.start, levels.level)
         return steps.departures(
@@ -78,23 +85,24 @@ class SkyLevels:
         )
 
     def before(self, departure: Departure) -> Mask:
+        """Select the normal days before the departure."""
         start = self.levels.start
         return (start <= departure.last_normal) & outside(start, self.departures)
 
     def during(self, departure: Departure) -> Mask:
-        """Its first days at full size: later ones may bring other changes."""
+        """Select the departure's first days at full size. Later days may bring other changes."""
         inside = (self.levels.start >= departure.full) & (self.levels.start <= departure.last)
         return inside & (np.cumsum(inside) <= RECENT_DAYS)
 
     def off(self, departure: Departure, days: Mask) -> Floats:
-        """Of these days, from the normal level before the departure. Empty without one."""
+        """Return these days' log levels less the normal level before. Empty if there is none."""
         before = self.levels.level[self.before(departure)]
         if not len(before):
             return before
         return self.levels.level[days] - steps.normal_level(before, self.dusty)
 
     def change(self, departure: Departure) -> tuple[float, float]:
-        """The level during a departure less the level just before it, and the error of that."""
+        """Return the change of the log level at the departure, and its standard deviation."""
         before = self.levels.level[self.before(departure)][-_JUST_BEFORE:]
         if not len(before) or not len(
             off := self.levels.level[self.during(departure)] - median(before)
@@ -107,7 +115,7 @@ class SkyLevels:
         return median(off), math.hypot(error, blur)
 
     def built_up(self, departure: Departure) -> bool:
-        """A line fits its beginning better than any one step does."""
+        """Tell whether the departure began gradually: a line fits better than any one step."""
         start, level = self.levels.start, self.levels.level
         days = np.flatnonzero((start < departure.full) | self.during(departure))
         days = days[max(int(np.searchsorted(start, departure.start)) - DAYS_IN_A_ROW, 0) :]
@@ -118,6 +126,8 @@ class SkyLevels:
 
 
 class Watched:
+    """One link's levels in sun (log g) and under cloud (log k)."""
+
     def __init__(self, course: Course, sunny: Levels, cloudy: Levels, judged: float) -> None:
         self.course, self.members, share = course, course.link.sensors, course.beam_share
         self.sunny = SkyLevels(
@@ -129,26 +139,27 @@ class Watched:
         self.since = float(min(each.start.min(initial=math.inf) for each in (sunny, cloudy)))
 
     def evidence(self, departure: Departure) -> tuple[Floats, Floats, Floats]:
-        """The changes of log g and log k, their weights, and each member's effects on them."""
+        """Return the changes of log g and log k, their 1/σ², and each member's effects on them."""
         change, error = np.array([s.change(departure) for s in (self.sunny, self.cloudy)]).T
         effects = np.column_stack([self.sunny.effects, self.cloudy.effects])
         return change, error**-2.0, effects[: len(self.members)]
 
     def vote(self, departure: Departure, name: str, size: float) -> int:
-        """1 if it shows this change of a member's logarithm, −1 if none, 0 if it cannot tell."""
+        """Return 1 if the link shows a member's log signal moved by `size`, −1 if not, else 0."""
         change, weights, effects = self.evidence(departure)
         expected = size * effects[self.members.index(name)]
         gain = weights @ change**2 - weights @ (change - expected) ** 2
         return int(np.sign(gain)) * bool(abs(gain) > _RISE_PENALTY)
 
     def rows(self, series: SkyLevels, days: Mask) -> Observations:
+        """Return the observations of these days, under the sky of `series`."""
         rows = self.course.rows
         of_its_sky = (rows["sky"] == SUNNY) == (series is self.sunny)
         return np.extract(of_its_sky & np.isin(rows["day"], series.levels.day[days]), rows)
 
 
 def blamed(watched: Sequence[Watched]) -> list[Blame]:
-    """One for each departure of an instrument, however many links show it. Earliest first."""
+    """Return one blame for each departure, however many links show it. The earliest is first."""
     by_member: dict[str, list[Watched]] = {}
     for each in watched:
         for name in each.members:
@@ -161,7 +172,7 @@ def blamed(watched: Sequence[Watched]) -> list[Blame]:
                 causes = [blame for blame in known if _explains(blame, each, departure)]
                 if any(blame.witnesses != each.members for blame in causes):
                     continue
-                # Both skies may show one fault, and each has its word on when it ends.
+                # Both skies may show one fault, and both are needed to date its end.
                 blame = _blame(each, series, departure, by_member)
                 if blame and all(cause.sensor == blame.sensor for cause in causes):
                     found.setdefault(blame.sensor, []).append(blame)
@@ -176,7 +187,7 @@ def _explains(blame: Blame, watched: Watched, departure: Departure) -> bool:
 
 
 def _explanations(watched: Watched, departure: Departure) -> Iterator[tuple[float, str, float]]:
-    """Each member's misfit in χ², and the change of its logarithm that fits best."""
+    """Yield each member's misfit in χ², its id, and the best-fitting change of its log signal."""
     change, weights, effects = watched.evidence(departure)
     scale = max(float(np.abs(change).max()) / _LARGE_STEP, 1.0)  # large steps are less exact
     for name, effect in zip(watched.members, effects, strict=True):
@@ -187,7 +198,7 @@ def _explanations(watched: Watched, departure: Departure) -> Iterator[tuple[floa
 
 
 def _word(other: Watched, departure: Departure, name: str, size: float) -> int:
-    """Its vote. A change that another of its members explains much better is no witness."""
+    """Return another link's vote. It cannot be 1 if another member fits that link much better."""
     misfits = {member: misfit for misfit, member, _ in _explanations(other, departure)}
     beaten = misfits.get(name, 0.0) - min(misfits.values(), default=0.0) > 2 * _RISE_PENALTY
     vote = other.vote(departure, name, size)
@@ -197,14 +208,14 @@ def _word(other: Watched, departure: Departure, name: str, size: float) -> int:
 def _blame(
     watched: Watched, series: SkyLevels, departure: Departure, links: Mapping[str, list[Watched]]
 ) -> Blame | None:
-    """An instrument's other links have the first word, and then the fit in this one.
+    """Blame one instrument: first by the votes of its other links, then by the fit in this link.
 
-    None if the best fit is too small a change to be a fault: no one instrument explains it.
+    Return None if the best fit is too small a change to be a fault: no one instrument explains it.
     """
     link, gradual = watched.course.link, series.built_up(departure)
 
     def rise(name: str) -> float:
-        """How unlikely a rise of it is, from −1 for one that is to be expected."""
+        """Return the factor on the penalty for a rise of this member: −1 if a rise is expected."""
         marked = _marks(watched.course.plant[name], departure)
         if gradual:
             return 2  # no instrument gains little by little
@@ -220,7 +231,7 @@ def _blame(
 
     def rank(explanation: tuple[float, str, float]) -> tuple[int, float]:
         misfit, name, size = explanation
-        # Rain washes its other peers too, so their word counts for nothing.
+        # Rain washes its other peers too, so their votes do not count.
         if not (link.shaded or gradual) and _shows_a_washing(watched, departure, name, size):
             return -2, misfit
         votes = sum(_word(w, departure, name, size) for w in links[name] if w is not watched)
@@ -270,10 +281,11 @@ def _blame(
 
 
 def _is_a_leak(watched: Watched, departure: Departure, rise: float) -> bool:
-    """The pyrheliometer seems to have risen, and the diffuse signal could hold that much beam.
+    """Tell whether a leaking shade explains what looks like a rise of the pyrheliometer.
 
-    One that has come nearer to its constant was replaced. The global's constant may be wrong as
-    well, so the diffuse's alone is tried too.
+    The diffuse signal must be large enough to hold that much beam. A pyrheliometer that has come
+    nearer to its constant was replaced. The global's constant may be wrong as well, so the test is
+    also made with the diffuse's constant alone.
     """
     course, sunny = watched.course, watched.sunny
     if not rise > _ONLY_A_SHADE:
@@ -287,7 +299,10 @@ def _is_a_leak(watched: Watched, departure: Departure, rise: float) -> bool:
 
 
 def _marks(sensor: Sensor, departure: Departure) -> Literal["", "first", "routine"]:
-    """The cleaning that was recorded as it began. Only a first one can show a new clean level."""
+    """Tell whether a first or a routine cleaning was recorded as the departure began, or none.
+
+    Only a first cleaning can show a new clean level.
+    """
     until_then = [time for time in sensor.cleanings if time < departure.full + DAY]
     before = [time for time in until_then if time <= departure.last_normal]
     if before == until_then:
@@ -296,7 +311,10 @@ def _marks(sensor: Sensor, departure: Departure) -> Literal["", "first", "routin
 
 
 def _may_be_washed(watched: Watched, departure: Departure, name: str, size: float) -> bool:
-    """Not if the other sky showed the rise before it rained, or a cleaning was recorded."""
+    """Tell whether rain may explain a rise.
+
+    It does not if the other sky showed the rise before it rained, or if a cleaning was recorded.
+    """
     sensor, both = watched.course.plant[name], watched.sunny.departures + watched.cloudy.departures
     sooner = (each for each in both if departure.last_normal < each.full < departure.full)
     by_rain = all(soiling.may_be_washed(sensor, d, math.expm1(size)) for d in (departure, *sooner))
@@ -304,8 +322,10 @@ def _may_be_washed(watched: Watched, departure: Departure, name: str, size: floa
 
 
 def _shows_a_washing(watched: Watched, departure: Departure, name: str, size: float) -> bool:
-    """Rain falls on both of two peers, and may soil as well as wash. So it shows which one has
-    changed only if that was low: it had been losing, or it now fits the constants in force."""
+    """Tell whether rain washed this one of two peers. It falls on both, and may also soil.
+
+    So this peer must have been low: it had been losing, or it now fits the constants in force.
+    """
     plant, series = watched.course.plant, watched.sunny
     if not _may_be_washed(watched, departure, name, size):
         return False
@@ -318,7 +338,7 @@ def _shows_a_washing(watched: Watched, departure: Departure, name: str, size: fl
 def _had_lost(
     watched: Watched, series: SkyLevels, departure: Departure, name: str, size: float
 ) -> bool:
-    """Over the normal days before, this member lost at least half of what it has now gained."""
+    """Tell whether, over the normal days before, this member lost over half of its new gain."""
     if (before := series.before(departure)).sum() < 2:
         return False
     start, level = series.levels.start[before], series.levels.level[before]
@@ -328,7 +348,7 @@ def _had_lost(
 
 
 def _gathered(series: SkyLevels, departure: Departure) -> bool:
-    """The pyrheliometer was gathering dust until then."""
+    """Tell whether the pyrheliometer was gathering dust until the departure."""
     if not series.dusty or (before := series.before(departure)).sum() < 2:
         return False
     start, level = series.levels.start[before], series.levels.level[before]
@@ -336,7 +356,10 @@ def _gathered(series: SkyLevels, departure: Departure) -> bool:
 
 
 def _now_agree(watched: Watched, series: SkyLevels, departure: Departure) -> bool:
-    """By constants that we trust, as they did not before. A record may open on a dirty sensor."""
+    """Tell whether the signals now fit constants that we trust, as they did not before.
+
+    The daily observations may have begun while a sensor was dirty.
+    """
     plant = watched.course.plant
     sensors = [plant[each] for each in watched.members]
     configured = [s.constant if s.reference else s.nominal for s in sensors]
@@ -357,7 +380,7 @@ def _agree_by(
 
 
 def _mismatch(rows: Observations, constants: list[float]) -> float:
-    """Of the subject against the others, with the sun as high as those days had it."""
+    """Return |log(others' irradiance / subject's)| by these constants, under the highest sun."""
     rows = rows[rows["cosine"] >= min(rows["cosine"].max(initial=0.0) - _AROUND_NOON, _HIGH_SUN)]
     expected = rows["y"] / constants[1] + rows["x"] / constants[-1]
     return abs(median(np.log(np.maximum(constants[0] * expected.astype(float), 1e-9))))

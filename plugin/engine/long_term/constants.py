@@ -1,4 +1,4 @@
-"""Each instrument's constant from its record: the mean over the links that its method allows."""
+"""Each instrument's constant from its daily observations: the mean over its method's links."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,21 +18,22 @@ from plugin.engine.model.results import Estimate, Result, ZeroOffset
 from plugin.engine.model.settings import Settings
 from plugin.engine.screening.field import Standard
 
-_DAYS_FOR_A_CANDIDATE = 10  # of a step, before a person is offered its result. A judgement
-_FITS_KEPT = 16  # for the partner, whose result needs the same fit
+_DAYS_FOR_A_CANDIDATE = 10  # days of a step before its result is offered. A judgement
+_FITS_KEPT = 16  # fits in the cache, as the partner's result needs the same fit. A judgement
 _WORSE_LINK = 1.5  # times the best link's margin, up to which a link counts. A judgement
 
 
 class Constants:
     def __init__(self, found: Episodes, settings: Settings, now: float, window: float) -> None:
-        """A result needs a sound day within the last `window` seconds."""
+        """A result needs a sound day within `window` seconds before `now` (s since 1970)."""
         self._found, self._settings, self._fresh_from = found, settings, now - window
         self._fits: dict[tuple[object, ...], LinkFit] = {}
         self._courses: dict[str, list[Course]] = {}
         for course in sorted(found.courses, key=lambda each: -len(each.rows)):
             for name in course.link.sensors:
                 self._courses.setdefault(name, []).append(course)
-        # If an instrument has truly changed, a person needs a result of it as it is now to approve.
+        # These instruments may have changed for good. Each gets a result from the days since its
+        # change, which a person can approve.
         self.offered = {name for name, blame in found.standing.items() if self._may_last(blame)}
 
     def _may_last(self, blame: Blame) -> bool:
@@ -43,7 +44,11 @@ class Constants:
         return blame.departure.start < self._fresh_from or (days and not trusted)
 
     def serves(self, sensor: Sensor, method: Method) -> bool:
-        """Pyranometers that stand apart see other clouds, which only a window's long means bear."""
+        """Tell whether the daily observations can give this sensor's constant by this method.
+
+        Pyranometers that stand far apart see different clouds. Only the long means of a window
+        average that out.
+        """
         if method.continuous != "both":
             return method.continuous is not None
         pairs = ((c.plant, c.link) for c in self._courses.get(sensor.id, ()))
@@ -55,10 +60,11 @@ class Constants:
     def result(
         self, sensor: Sensor, method: Method, standards: Mapping[str, Standard], offset: ZeroOffset
     ) -> Result:
+        """Return the sensor's result: the mean over its links to the trusted `standards`."""
         results = []
         for course in self._courses.get(sensor.id, ()):
             if trusted := _standards(course, sensor, method, standards):
-                fit, rows = self._fit(course, sensor, trusted), self._found.record[course.link]
+                fit, rows = self._fit(course, sensor, trusted), self._found.observed[course.link]
                 results.append(
                     link_result.result(
                         fit, rows, sensor, method.name, trusted, offset, self._fresh_from
@@ -83,11 +89,11 @@ class Constants:
         return self._fits[key]
 
     def _mean(self, results: list[Result]) -> Result:
-        """Of the links that know about as much as the best, which gives the curve and the days."""
+        """Average the results whose margin is near the best. The best gives the curve and days."""
         accepted = [each for each in results if each.estimate.accepted]
         if not accepted:
             return max(results, key=lambda each: bool(each.estimate.budget))
-        # A link that a partner's fault has stopped knows the past alone.
+        # A link whose partner has a standing fault has only old days, so other links come first.
         going = [r for r in accepted if not self._found.standing.keys() & r.estimate.partners]
         accepted = going or accepted
         best = min(accepted, key=lambda each: each.estimate.margin_percent)
@@ -114,7 +120,7 @@ class Constants:
 def _standards(
     course: Course, sensor: Sensor, method: Method, standards: Mapping[str, Standard]
 ) -> list[Standard]:
-    """The trusted instruments through which this link serves the method. None if it does not."""
+    """Return the trusted instruments through which this link serves the method, if any."""
     link, other = course.link, standards.get(course.link.other)
     if other is None or link.other == sensor.id:
         return []

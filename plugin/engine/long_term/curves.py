@@ -1,4 +1,4 @@
-"""The temperature curve that an instrument's record supports, if any."""
+"""The temperature curve that an instrument's daily observations support, if any."""
 
 from collections.abc import Sequence
 
@@ -14,12 +14,15 @@ from plugin.engine.numerics.arrays import Groups
 from plugin.engine.temperature import curve_fit
 
 _DAILY_SPAN = 10.0  # K between the days: a day's own warming does not show the curve. A judgement
-_BEYOND_THE_DAYS = 3.0  # K from them to the reference temperature. A judgement
-_MIN_CLASS_DAYS = 3  # for a band of temperature to count. A judgement
+_BEYOND_THE_DAYS = 3.0  # K by which the reference temperature may lie outside them. A judgement
+_MIN_CLASS_DAYS = 3  # days that a band of temperature needs. A judgement
 
 
 def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> TemperatureResponse:
-    """The instrument's response is the sum of `fits`. The first has the days that count."""
+    """Return the curve R(T) / R(reference), with T in °C, or the reason why there is none.
+
+    The instrument's log response is the sum of `fits`. The first fit says which days count.
+    """
     fit, wanted = fits[0], settings.temperature
     seen, days = fit.shape.seen, fit.shape.days.groups
     known = np.isfinite(seen.temperature) & days.spread(fit.kept)
@@ -65,7 +68,7 @@ def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> Temper
 
 
 def _classes(fits: Sequence[LevelFit], settings: Settings) -> tuple[TemperatureClass, ...]:
-    """The mean response in each band: as it is, and with the sun's height taken out."""
+    """Return the mean response in each band: as it is, and with the sun's height taken out."""
     fit, wanted = fits[0], settings.temperature
     shape = fit.shape
     seen, days = shape.seen, shape.days.groups

@@ -1,7 +1,7 @@
-"""Every fault that the record shows, as a finding with a cause, a start and perhaps an end.
+"""Every fault in the daily observations, as a finding with a cause, a start and perhaps an end.
 
 A fault that has been over for a while is closed: it is handed to the next run, which leaves its
-days out. Neither they nor the sound days of that age are judged again.
+days out. Neither those days nor the sound days of that age are judged again.
 """
 
 import math
@@ -28,19 +28,26 @@ from plugin.engine.numerics.arrays import DAY, MINUTE, Floats, Mask
 from plugin.engine.solar.position import midnight
 
 _RISEN, _RISE, _ACCEPTED = "after a rise", "before a rise", "before a change that was accepted"
-_CLOSED_AFTER = 30 * DAY  # from its end: by then no new day changes the verdict. A judgement
-_JUDGED_IN_A_RUN = 7 * DAY  # at most, so that one run that misses a long fault does not close it
-_SETTLED_DAYS = 8  # with the right sky, for a new level to be more than a dip. A judgement
-CHANGED = (_RISE, _ACCEPTED)  # after which no earlier result says what to expect
+_CLOSED_AFTER = 30 * DAY  # after a fault's end, no new day changes its verdict. A judgement
+# One run declares at most this much more time as judged, so that a run which misses a long fault
+# does not close its days as sound. A judgement.
+_JUDGED_IN_A_RUN = 7 * DAY
+_SETTLED_DAYS = 8  # days with the right sky that tell a new level from a dip. A judgement
+CHANGED = (_RISE, _ACCEPTED)  # after these, earlier results no longer say what to expect
 _DEPARTED = (_RISEN, soiling.FALL, soiling.RULE)
 _OF_A_STEP = (*_DEPARTED, *CHANGED, shade_leak.RULE)
 _BEGIN_ANEW = (*CHANGED, asymmetry.LEVELLED)
-_FEW_LINKS = 16  # whose fitted shapes can all be kept in memory
+_FEW_LINKS = 16  # up to so many links keep their fitted shapes in memory. A judgement
 
 
 class Episodes:
-    def __init__(self, plant: Plant, record: Record, memory: Memory) -> None:
-        self.plant, self.record, self.findings = plant, dict(record), list[Finding]()
+    """The faults found in the daily observations, and the days that they leave sound.
+
+    Times are seconds since 1970.
+    """
+
+    def __init__(self, plant: Plant, observed: Record, memory: Memory) -> None:
+        self.plant, self.observed, self.findings = plant, dict(observed), list[Finding]()
         self.courses: list[Course] = []
         self.standing: dict[str, Blame] = {}  # the departures that have not ended
         self._by_sensor: dict[str | None, list[Finding]] = {}
@@ -49,7 +56,7 @@ class Episodes:
         self.add(memory.closed)
 
     def add(self, findings: Iterable[Finding]) -> None:
-        """But not one that is known already, from another link or another run."""
+        """Add the findings, except those that are known already from another link or run."""
         for new in findings:
             known = self._by_sensor.setdefault(new.sensor, [])
             alike = (
@@ -60,7 +67,11 @@ class Episodes:
                 self.findings.append(new)
 
     def add_or_reword(self, new: Finding) -> None:
-        """A recorded cleaning shows the size of standing dust better than the normal days do."""
+        """Add a finding of dust, and give its message to the sensor's standing finding of dust.
+
+        It is not added if the sensor has a standing departure. Its message is preferred because a
+        recorded cleaning shows the size of the loss better than the normal days do.
+        """
         if new.sensor not in self.standing:
             self.add([new])
         for known in (self.findings, self._by_sensor[new.sensor]):
@@ -69,17 +80,20 @@ class Episodes:
                     known[position] = replace(old, message=new.message)
 
     def of(self, names: Iterable[str]) -> Iterator[Finding]:
-        """Those of these instruments, and of the whole plant."""
+        """Return the findings of these instruments, and those of the whole plant."""
         return (finding for name in (None, *names) for finding in self._by_sensor.get(name, ()))
 
     def began(self, names: Iterable[str], by: Collection[str] = _BEGIN_ANEW) -> float:
-        """When the present level of these instruments began, if they had another before."""
+        """Return when the present level of these instruments began, or −∞ if they had no other."""
         anew = (f.period.stop for f in self.of(names) if f.rule in by)
         return max(anew, default=-math.inf)
 
     def to_remember(self, now: float) -> Memory:
-        """A fault is forgotten with its last day."""
-        oldest = min((self._noon(r[:1])[0] for r in self.record.values() if len(r)), default=0.0)
+        """Return what the next run needs: the closed faults, and up to when the days are judged.
+
+        A fault is forgotten when the observations no longer reach back to its last day.
+        """
+        oldest = min((self._noon(r[:1])[0] for r in self.observed.values() if len(r)), default=0.0)
         closing = now - _CLOSED_AFTER
         closed = (f for f in self.findings if oldest - DAY < f.period.stop < closing)
         steps = (f for f in self.findings if f.rule in _OF_A_STEP and f.period.stop >= closing)
@@ -95,10 +109,11 @@ class Episodes:
         as_now: Collection[str] = (),
         with_dust: bool = True,
     ) -> Mask:
-        """An overcast day needs no pyrheliometer. The estimate allows for dust on that, and for a
-        steady clock offset.
+        """Tell for each day, given by its `noon`, whether the link's faults leave it fit for use.
 
-        For the instruments `as_now`, the days of the standing step are the only sound ones.
+        A fault of the pyrheliometer does not spoil what is `overcast`. The estimate allows for a
+        steady clock offset and, `with_dust`, for dust on the pyrheliometer, so those days stay. For
+        the instruments `as_now`, the days of the standing step are the only sound ones.
         """
         always, in_sun = list[Period](), list[Period]()
         for fault in self.of(link.sensors):
@@ -115,6 +130,7 @@ class Episodes:
     def sound_rows(
         self, link: SensorLink, rows: Observations, as_now: Collection[str] = ()
     ) -> Observations:
+        """Return the rows that `sound` keeps."""
         sound = self.sound(link, self._noon(rows), rows["sky"] == OVERCAST, as_now)
         return rows if sound.all() else np.extract(sound, rows)
 
@@ -122,7 +138,10 @@ class Episodes:
         return midnight(self.plant.site, rows["day"].astype(np.int64)) + DAY / 2
 
     def on_time(self, link: SensorLink, rows: Observations) -> Observations:
-        """With stamps late by δ, the beam in the plane was cos − δ · d cos / dt."""
+        """Return the rows with any steady clock offset taken out of y.
+
+        With stamps late by δ seconds, the true cosine of incidence was cos − δ · d cos / dt.
+        """
         late = [f for f in self.of(()) if f.rule == clock.STEADY and link.kind != "peer"]
         rows = rows.copy() if late else rows
         for finding in late:
@@ -132,7 +151,10 @@ class Episodes:
 
 
 def spoiled(plant: Plant, fault: Finding) -> Period | None:
-    """When a result that did not know of this fault was wrong. None if the model allows for it."""
+    """Return the period in which this fault made results wrong, if they did not know of it.
+
+    Return None if the model allows for the fault.
+    """
     dust = fault.rule == soiling.RULE and plant[fault.sensor or ""].role == "direct"
     return None if dust or fault.rule in (clock.STEADY, asymmetry.LEVELLED) else fault.unsound
 
@@ -140,20 +162,24 @@ def spoiled(plant: Plant, fault: Finding) -> Period | None:
 def find(
     plant: Plant,
     settings: Settings,
-    record: Record,
+    observed: Record,
     now: float,
     dawn: Callable[[], Daily],
     memory: Memory,
 ) -> Episodes:
-    """Each kind takes its days out before the next one looks, so one cause gives one episode."""
-    found = Episodes(plant, record, memory)
-    for link, rows in record.items():
+    """Return the episodes in the daily observations, up to `now` in s since 1970.
+
+    Each kind of fault takes its days out before the next kind is looked for, so one cause gives one
+    episode. `dawn` gives the offsets of dawn and dusk, in s.
+    """
+    found = Episodes(plant, observed, memory)
+    for link, rows in observed.items():
         found.add(shade_leak.find(plant, link, found.sound_rows(link, rows)))
 
     def rows_of(link: SensorLink) -> Observations:
-        return found.on_time(link, found.sound_rows(link, record[link]))
+        return found.on_time(link, found.sound_rows(link, observed[link]))
 
-    measured = [link for link in record if link.kind != "transposition"]
+    measured = [link for link in observed if link.kind != "transposition"]
 
     def courses() -> Iterator[Course]:
         for link in measured:
@@ -172,7 +198,9 @@ def find(
         for dirt in soiling.since_a_cleaning(course):
             found.add_or_reword(dirt)
         found.unclean = dict(soiling.unclean(course)) | found.unclean
-    found.add(tilted.find(plant, {link: rows_of(link) for link in record if link not in measured}))
+    found.add(
+        tilted.find(plant, {link: rows_of(link) for link in observed if link not in measured})
+    )
     current = [f for f in memory.dirt if f.start >= (plant[f.sensor or ""].installed or 0.0)]
     found.dirt = soiling.recurring(found.findings, current, now)
     found.add(soiling.still_standing(found.dirt, now))
@@ -180,9 +208,10 @@ def find(
 
 
 def _departures(found: Episodes) -> None:
-    """An instrument's level begins anew when it recovers, or is vouched for.
+    """Add the steps, dust and leaks that the links' levels show.
 
-    Its links are then judged again from that day on.
+    An instrument's level begins anew when it recovers, or is vouched for. Its links are then judged
+    again from that day on.
     """
     watched: dict[SensorLink, Watched] = {}
 
@@ -210,7 +239,7 @@ def _departures(found: Episodes) -> None:
 
 
 def _merged(blames: Sequence[Blame]) -> list[Blame]:
-    """Sunny and cloudy days may both show one fault. Those that showed it last say if it ended."""
+    """Join the blames that sunny and cloudy days give for one fault. The latest dates its end."""
     merged: list[Blame] = []
     last: dict[str, int] = {}
     for each in blames:
@@ -228,7 +257,7 @@ def _merged(blames: Sequence[Blame]) -> list[Blame]:
 
 
 def _new_level(plant: Plant, each: Blame) -> Finding | None:
-    """The finding that ends an instrument's earlier level, if this departure began another."""
+    """Return the finding that ends an instrument's earlier level, if a new level has begun."""
     sensor, departure = plant[each.sensor], each.departure
     when = phrases.date(departure.full + DAY / 2)
     before = Finding(alarm_for(sensor), sensor.id, "", each.since, departure.full, "refuse", True)
@@ -236,7 +265,7 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
     if each.cause in ("recovery", "washing"):
         # Washes come and go. A few days prove a pyranometer's recovery, and not a pyrheliometer's.
         proven = departure.days >= _SETTLED_DAYS or (not departure.end and sensor.role != "direct")
-        proven &= sensor.role != "direct" or each.change > SMALLEST  # less is the estimate's dust
+        proven &= sensor.role != "direct" or each.change > SMALLEST  # the estimate allows for less
     else:
         outlasts = departure.days >= max(_SETTLED_DAYS, 2 * departure.days_before)
         proven = each.cause == "step" and each.change > 0 and outlasts

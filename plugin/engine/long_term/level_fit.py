@@ -22,21 +22,28 @@ from plugin.engine.numerics.arrays import DAY, YEAR, Floats, Ints, Mask, weighte
 
 SCATTER, WEATHER, DRIFT = "day-to-day scatter", "weather that lasts", "drift"
 SOILING = "soiling since the cleanings"
-_LEVEL, _ANY_LEVEL = "level", 10.0  # its spread, which leaves it free
-_MONTH = 30  # days for which weather lasts
-_A_YEAR = YEAR / DAY  # after which a day counts 1/e, so that the edge of the memory is harmless
+_LEVEL = "level"
+_ANY_LEVEL = 10.0  # the prior spread of the log level: so wide that the data alone sets it
+_MONTH = 30  # days for which weather lasts. A judgement
+# Days. A day of this age has a weight of 1/e, so it matters little where the oldest observations
+# end. A judgement.
+_A_YEAR = YEAR / DAY
 # Standard deviations, as fractions.
 _DRIFT_IN_A_YEAR = 0.007  # ISO 9060 bounds it by 1.5 % for class B
-_OF_A_SEASON = 0.5  # of a month's weather, or of a day's where that is more. A judgement
-_OF_A_LOW_SUN = 0.012  # for each unit of 1/cos beyond that of the result: Qiqihar's winter
-_OF_A_WINTER = 0.01  # that all its days share: snow, frost, the horizon. Likewise
+_OF_A_SEASON = 0.5  # times a month's weather, or a day's if that is more. A judgement
+_OF_A_LOW_SUN = 0.012  # for each unit of 1/cos beyond the result's. From Qiqihar's winter
+_OF_A_WINTER = 0.01  # shared by a winter's days: snow, frost, the horizon. Also from Qiqihar
 _ODD_DAY = 4.0  # standard deviations from the level, at which a day counts a quarter. A judgement
-_CLEAN_DAYS = 6  # at least, so that one odd day falls outside their middle half
+# At least so many days count as clean, so that one odd day falls outside their middle half. A
+# judgement.
+_CLEAN_DAYS = 6
 _MIDDLE_HALF = np.linspace(0.25, 0.75, 9)  # quantiles. Their mean is smoother than a median
 
 
 @dataclass(frozen=True)
 class LevelFit:
+    """The fit of one series of daily levels. A level is the natural logarithm of g or of k."""
+
     shape: Shape
     settings: TemperatureSettings
     names: tuple[str, ...]
@@ -45,7 +52,7 @@ class LevelFit:
     weights: Floats  # of each of the shape's days in the level
     kept: Mask  # the days that are no outliers
     residual: Floats  # of each day, from the level now, with its drift left in
-    drift: float  # in a year
+    drift: float  # the change of the level in a year
     of_dust: float  # the share of a day's variance that is the pyrheliometer's dust
 
     def _named(self, name: str) -> Mask:
@@ -61,16 +68,16 @@ class LevelFit:
 
     @property
     def usual_temperature(self) -> float:
-        """Of its days, each counting as it does in the level."""
+        """Return the days' mean temperature in °C, with the weights that they have in the level."""
         days = self.shape.days.groups.mean(response.temperatures(self.shape.seen, self.settings))
         return float(np.average(days, weights=self.weights))
 
     def level(self, temperature: float) -> float:
-        """The logarithm, now, with the sun as near to 45° as the record allows."""
+        """Return the log level now, at this temperature (°C), as near to 45° as the data allows."""
         return float(self._target(temperature) @ self.coefficients)
 
     def errors(self, temperature: float) -> dict[str, float]:
-        """The standard deviation that each source gives to `level`. They add in squares."""
+        """Return the standard deviation that each source gives to `level`. They add in squares."""
         target = self._target(temperature)
         influence = self.covariance @ target
         variance = dict.fromkeys(self.names, 0.0)
@@ -82,7 +89,7 @@ class LevelFit:
         return {name: each**0.5 for name, each in variance.items() if name != _LEVEL}
 
     def warmth(self, temperature: Floats) -> tuple[Floats, Floats]:
-        """The logarithm of R(T) / R(reference), and its standard deviation."""
+        """Return log(R(T) / R(reference)) and its standard deviation, for temperatures in °C."""
         chosen = self._named(response.TEMPERATURE)
         columns = response.warmth(temperature, self.settings)
         variance = np.einsum(
@@ -91,11 +98,12 @@ class LevelFit:
         return columns @ self.coefficients[chosen], np.sqrt(variance)
 
     def soiling(self, columns: Floats) -> Floats:
+        """Return what dirt adds to the log level, for columns from `soiling.columns`."""
         return columns @ self.coefficients[self._named(SOILING)]
 
     @property
     def on_to_45(self) -> float:
-        """By how much the fitted direction would go on, from the stated angle to 45°."""
+        """Return the change of the log level from the stated angle to 45°, by the fitted curve."""
         chosen, cosine = self._named(response.DIRECTION), np.array([self.shape.stated_cosine])
         return (
             -float(response.direction(cosine)[0] @ self.coefficients[chosen])
@@ -105,6 +113,7 @@ class LevelFit:
 
 
 def years_before(today: float, day: Ints) -> Floats:
+    """Return the age of each day in years. Both arguments are days since 1970."""
     return (today - day) / _A_YEAR
 
 
@@ -117,10 +126,12 @@ def fit(
     dusty: bool = False,
     expected_drift: float = 0.0,
 ) -> LevelFit:
-    """`monthly` is the standard deviation of the weather that the days of a month share.
+    """Fit this module's equation to the daily log levels of `shape`, as of the day `today`.
 
-    `soiling` has a column for each instrument with known cleanings. `dusty` levels are measured
-    against a pyrheliometer. `expected_drift` is what other evidence says, in a year.
+    `monthly` is the standard deviation, as a fraction, of the weather that the days of a month
+    share. `soiling` has a column for each instrument with known cleanings. `dusty` levels are
+    measured against a pyrheliometer. `expected_drift` is the change of the log level in a year that
+    other evidence suggests.
     """
     days, age = shape.days, years_before(today, shape.day)
     value = days.value + expected_drift * age
@@ -167,10 +178,10 @@ def fit(
 def _clean_level(
     level: Floats, weights: Floats, scatter: float, dusty: bool
 ) -> tuple[float, float]:
-    """The middle of the clean days, and the standard deviation that dirt adds to all days."""
+    """Return the middle level of the clean days, and the standard deviation that dirt adds."""
     quantile = weighted_quantile(level, weights)
     low, middle, high = quantile(np.array([dust.ONE_SIGMA_LOW, 0.5, 1 - dust.ONE_SIGMA_LOW]))
-    # Far below the rest is no clean day, but a fault that is too young to have been found.
+    # A day far below the rest is not a clean day. It has a fault that is too new to be found.
     possible = level > low - _ODD_DAY * math.hypot(scatter, dust.LASTING_WEATHER)
     quantile = weighted_quantile(level[possible], weights[possible])
     share = dust.clean_share(middle - low, scatter) if dusty else 1.0
@@ -180,14 +191,14 @@ def _clean_level(
 
 
 def _months(day: Ints) -> Floats:
-    """One column for each month. It fades into the next, so that no day lies on an edge."""
+    """Return one column for each month. Each fades into the next, so no day lies on an edge."""
     month = day / _MONTH
     knots = np.arange(math.floor(month[0]), math.ceil(month[-1]) + 1)
     return np.asarray(np.sqrt(np.maximum(1 - np.abs(month[:, None] - knots), 0.0)))
 
 
 def _weather(shape: Shape, monthly: float) -> tuple[Floats, Floats]:
-    """The columns of the weather that days share, and what a low sun adds to each day's."""
+    """Return the columns of the weather that days share, and what a low sun adds to each day."""
     stated = response.remoteness(np.array(shape.stated_cosine))
     lower = _OF_A_LOW_SUN * np.maximum(shape.remote - stated, 0.0)
     wintry = _OF_A_WINTER * np.maximum(response.wintry(shape.remote) - response.wintry(stated), 0.0)

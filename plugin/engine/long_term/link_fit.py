@@ -12,19 +12,20 @@ from plugin.engine.long_term.response import Shape
 from plugin.engine.model.observations import OVERCAST, SUNNY
 from plugin.engine.numerics.arrays import Floats, Ints
 
-MIN_CLOUDY_DAYS = 2  # for a k. A judgement
-_OVERCAST_MINUTES = 60  # for a day to count between peers: ISO 9847's hourly sums
+MIN_CLOUDY_DAYS = 2  # days with cloud that a fit of k needs. A judgement
+_OVERCAST_MINUTES = 60  # that a day needs in a comparison of peers: ISO 9847's hourly sums
 
 
 @dataclass(frozen=True)
 class LinkFit:
-    """Levels are logarithms. The shaded sensor's is that of g plus that of k."""
+    """The fits of log g and log k for one link. The shaded sensor's level is their sum."""
 
     course: Course  # of the sound days alone
     known_diffuse: float | None = None  # R_dif / R_dir, if the shaded sensor is a reference
 
     @cached_property
     def today(self) -> float:
+        """Return the last day that has sound observations, in days since 1970."""
         return float(self.course.rows["day"].max(initial=0))
 
     @property
@@ -33,6 +34,7 @@ class LinkFit:
 
     @cached_property
     def k(self) -> LevelFit | None:
+        """Return the fit of log(R_dif / R_gbl). None with too little cloud, or a known R_dif."""
         shape, assumed = self.course.under_cloud, self.course.settings.assumed
         if shape is None or self.cloudy_days < MIN_CLOUDY_DAYS or self.known_diffuse:
             return None
@@ -40,7 +42,7 @@ class LinkFit:
 
     @cached_property
     def g(self) -> LevelFit | None:
-        """Of the global sensor, or of a peer."""
+        """Return the fit of log(R_gbl / R_dir), or of a sensor over its peer. None without sun."""
         course, link, assumed = self.course, self.course.link, self.course.settings.assumed
         shape, drift = course.in_sun, 0.0
         if shape and self.k:
@@ -64,7 +66,7 @@ class LinkFit:
 
     @property
     def assumed_diffuse(self) -> float | None:
-        """R_dif / R_dir. Until cloud has shown k, the diffuse sensor's constant must serve."""
+        """Return R_dif / R_dir by the known constants. It serves until cloud has shown k."""
         plant, link = self.course.plant, self.course.link
         if self.known_diffuse or link.shaded is None:
             return self.known_diffuse
@@ -74,7 +76,7 @@ class LinkFit:
         return diffuse / known if diffuse and known else None
 
     def _by_the_k_of_its_day(self, shape: Shape, k: LevelFit) -> Floats:
-        """What each observation's log g gains: k has its own drift, curve and soiling."""
+        """Return what to add to each log g, because k has its own drift, curve and soiling."""
         seen = shape.seen
         then = k.level(k.settings.reference) - k.drift * level_fit.years_before(
             self.today, seen.day
@@ -87,7 +89,7 @@ class LinkFit:
 
     @cached_property
     def under_cloud_alone(self) -> LevelFit | None:
-        """Of a peer that has seen too little sun."""
+        """Return the fit of a sensor over its peer under overcast, for when sun is too scarce."""
         course, link = self.course, self.course.link
         rows = np.extract(course.rows["sky"] == OVERCAST, course.rows)
         value = -np.log(rows["y"].astype(float))

@@ -32,16 +32,22 @@ from plugin.engine.numerics.arrays import DAY, Floats, median, robust_deviation
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Standard
 
-_CLOUDY_COMPARISON_DAYS = 10  # ISO 9847
-_MAX_SCATTER = 0.025  # within the days, or between them: three times that of sound stations
-_MAX_DIRECTION = 0.1  # from 30° to 70°: no pyranometer that lies as the config says is so bad
+_CLOUDY_COMPARISON_DAYS = 10  # days that a comparison under cloud needs, by ISO 9847
+# The largest standard deviation within the days or between them, as a fraction. It is three times
+# that of sound stations. A judgement.
+_MAX_SCATTER = 0.025
+# The largest change of response from 30° to 70° of incidence, as a fraction. No pyranometer that
+# lies as the config says is so bad. A judgement.
+_MAX_DIRECTION = 0.1
 _SETTLES_IN = 45  # days, within which rain or people wash most stations. A judgement
-# What a pyrheliometer may have lost when a record opens, at 95 %, and the days within which rain,
-# a wash or further dust makes that show. Judgements from Temixco, and Lyngby's dry spells of 2017.
-_UNSEEN_DUST_PERCENT, _DUST_SHOWS_IN = 5.0, 15
-_BAND_VARIES = 0.5  # of its error, with the kind of cloud: Temixco's k moves by 2 % for months
-_MONTH = 30 * DAY  # over which each point of a trend is taken
-_DAYS_SHOWN = 30
+# The next two are judgements from Temixco, and from Lyngby's dry spells of 2017.
+_UNSEEN_DUST_PERCENT = 5.0  # at 95 %: a pyrheliometer's loss when its observations begin
+_DUST_SHOWS_IN = 15  # days within which rain, a wash or further dust reveals that loss
+# The share of a shadow band's error that changes with the kind of cloud. A judgement: Temixco's k
+# moves by 2 % for months.
+_BAND_VARIES = 0.5
+_MONTH = 30 * DAY  # each point of a trend covers this long. A judgement
+_DAYS_SHOWN = 30  # the last days, whose levels a result lists. A judgement
 
 
 def result(
@@ -53,9 +59,11 @@ def result(
     offset: ZeroOffset,
     fresh_from: float,
 ) -> Result:
-    """`standards` begins with the link's `other`. It needs a day that ends after `fresh_from`.
+    """Return the sensor's responsivity by this link, with its budget, or the reasons against it.
 
-    `rows` are all the link's observations, those of faults included.
+    R = exp(level) × R of `standards[0]`, which is the link's `other`. It is in µV/(W/m²), or a pure
+    number for a relative sensor. A sound day must end after `fresh_from`, in s since 1970. `rows`
+    are all the link's observations, those of faults included.
     """
     course, settings = fit.course, fit.course.settings
     partners = tuple(name for name in course.link.sensors if name != sensor.id)
@@ -97,7 +105,7 @@ def result(
 
 
 def _trend(fit: LinkFit, fits: list[LevelFit]) -> Trend | None:
-    """Of the days themselves: the fit holds a young record's drift near zero."""
+    """Return the trend of the daily levels. The fit's own drift stays near zero with few days."""
     day, level = fits[0].shape.day[fits[0].kept], fits[0].residual[fits[0].kept]
     for other in fits[1:]:
         level = level + np.interp(day, other.shape.day[other.kept], other.residual[other.kept])
@@ -114,7 +122,7 @@ def _count(fit: LevelFit | None) -> int:
 
 
 def _fits(fit: LinkFit, sensor: Sensor, fresh_from: float) -> tuple[list[LevelFit], list[str]]:
-    """The fits whose sum is the sensor's level, or what the record lacks for them."""
+    """Return the fits whose sum is the sensor's level, and any reasons to refuse it."""
     course, subject = fit.course, fit.g
     reasons = phrases.shortfall(_count(subject), course.settings.min_sunny_days, "day", "with sun")
     fits = [subject]
@@ -181,6 +189,7 @@ def _terms(
     skies: Sequence[Standard],
     offset: ZeroOffset,
 ) -> Iterator[Term]:
+    """Yield the lines of the budget that the link adds to its reference's, in percent at 95 %."""
     course, settings, own = fit.course, fit.course.settings, fits[0]
     assumed, plant = settings.assumed, course.plant
     errors = [each.errors(temperature) for each in fits]
@@ -233,14 +242,21 @@ def _stated_angle(fit: LevelFit) -> float:
 
 
 def _unsettled(fit: LevelFit) -> float:
-    """Dirt that builds up looks like a level, until the record is long enough to show its end."""
+    """Return the change of the log level from the first to the last third of the days.
+
+    Dirt that builds up looks like a level, until the observations are long enough to show its end.
+    So the change is scaled down, to zero at `_SETTLES_IN` days.
+    """
     day, third = fit.shape.day, max(len(fit.shape.day) // 3, 1)
     young = max(1 - (day[-1] - day[0]) / _SETTLES_IN, 0.0) ** 0.5
     return float(young * abs(median(fit.residual[-third:]) - median(fit.residual[:third])))
 
 
 def _unseen_dust(fit: LinkFit, g: LevelFit) -> float:
-    """In percent. A known cleaning of the pyrheliometer shows its clean level at once."""
+    """Return the percent allowed for dust that was on the pyrheliometer from the first day.
+
+    It is zero after a recorded cleaning, which shows the clean level at once.
+    """
     first, last = fit.course.noon(g.shape.day[[0, -1]]).tolist()
     if any(first - DAY < time < last for time in fit.course.plant[fit.course.link.other].cleanings):
         return 0.0
@@ -275,7 +291,7 @@ def _figures(fit: LinkFit, fits: list[LevelFit]) -> dict[str, float]:
 
 
 def _days(fit: LinkFit, fits: list[LevelFit], rows: Observations) -> tuple[Floats, Floats]:
-    """The start of every day, sound or not, and its level against the result."""
+    """Return the start of every day, sound or not, and its log level against the result."""
     course, own = fit.course, fits[0]
     day, level = course.levels_of(rows, beam=True)
     level = level * course.beam_share

@@ -1,4 +1,4 @@
-"""Boils each day of a link's signals down to a few observations."""
+"""Reduces each day of a link's signals to a few observations."""
 
 import numpy as np
 
@@ -15,15 +15,21 @@ from plugin.engine.model.observations import (
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints
 from plugin.engine.screening import sky
 
-# The angles of incidence between observations: about equal steps of a directional error.
+# The edges of the bands of incidence: about equal steps of a directional error. A judgement.
 _BANDS = np.cos(np.radians([74.0, 68.0, 58.0, 42.0]))
-_PARTS = 2 * (len(_BANDS) + 1)  # of a sunny day
-_MIN_BLOCKS = 2  # of five minutes, in an observation. A judgement
-_OUTLIER_DEVIATIONS = 4.5  # median deviations from the part's median: three standard deviations
+_PARTS = 2 * (len(_BANDS) + 1)  # of a sunny day: each band, morning and afternoon apart
+_MIN_BLOCKS = 2  # five-minute blocks that an observation needs. A judgement
+# A block is an outlier beyond so many median deviations from the median of its part of the day.
+# That is three standard deviations. A judgement.
+_OUTLIER_DEVIATIONS = 4.5
 _OUTLIER_AT_LEAST = 0.01  # as a fraction, since sound blocks differ by so much. A judgement
 
 
 def observe(survey: Survey, link: SensorLink) -> Observations:
+    """Return the link's observations: a row for each day, kind of sky and part of a sunny day.
+
+    `OBSERVATION` gives the fields and their units.
+    """
     plant, field = survey.plant, survey.field
     subject, other = plant[link.subject], plant[link.other]
     shaded = plant[link.shaded] if link.shaded else None
@@ -42,7 +48,7 @@ def observe(survey: Survey, link: SensorLink) -> Observations:
     rough = field.rough
 
     def mean(values: Floats) -> Floats:
-        """Each block counts as its light does."""
+        """Return each part's mean, weighted by the irradiance of its blocks."""
         return parts.sum(values[index] * seen.measured[index]) / measured
 
     rows = np.zeros(len(parts), OBSERVATION)
@@ -60,7 +66,7 @@ def observe(survey: Survey, link: SensorLink) -> Observations:
 
 
 def _usual(seen: Comparison, part: Ints) -> tuple[Ints, Ints]:
-    """The blocks that agree with the others of their part of the day, and the key of that part."""
+    """Return the blocks that agree with the others of their part of the day, and their parts."""
     index = np.flatnonzero(part >= 0)
     key = seen.survey.sun.day[index] * (_PARTS + 2) + part[index]
     order = np.argsort(key, kind="stable")

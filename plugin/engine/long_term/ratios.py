@@ -16,46 +16,52 @@ from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median
 
 # The standard deviation of one observation, apart from what it shares with its day. Judgements.
 _LASTING_ERROR = 0.0025  # as a fraction
-_ERROR_OF_A_MINUTE = 0.015  # it falls with the root of the minutes
+_ERROR_OF_A_MINUTE = 0.015  # as a fraction. It falls with the square root of the minutes
 _OFFSET_ERROR = 0.7  # W/m²
-_HAZE_ERROR = 0.06  # of the beam's share. Bauchi and Karoo scatter by 1 % at a share of 15 %
-_FARTHEST = 20.0  # times the usual value, or a part in this many. It keeps logarithms finite
+_HAZE_ERROR = 0.06  # times the beam's share. Bauchi and Karoo scatter by 1 % at a 15 % share
+# A ratio is clipped to this factor either side of its usual value, so that its logarithm stays
+# finite. A judgement.
+_FARTHEST = 20.0
 
 
 @dataclass(frozen=True)
 class Series:
-    """The logarithm of a ratio in each observation, and the conditions that it was seen in."""
+    """The natural logarithm of a ratio in each observation, and the conditions it was seen in."""
 
-    day: Ints
+    day: Ints  # days since 1970
     value: Floats
-    error: Floats
+    error: Floats  # the standard deviation of `value`
     minutes: Floats
-    irradiance: Floats
-    cosine: Floats
-    rate: Floats
-    temperature: Floats
-    share: Floats  # of the light that is beam
+    irradiance: Floats  # W/m²
+    cosine: Floats  # of the angle of incidence
+    rate: Floats  # (d cos / dt) / cos, in 1/s
+    temperature: Floats  # °C, or NaN
+    share: Floats  # the beam's fraction of the light
 
     def where(self, keep: Mask) -> "Series":
         return Series(*(getattr(self, item.name)[keep] for item in fields(self)))
 
     def on_days_with(self, minutes: float) -> "Series":
+        """Return the observations of the days that have at least so many minutes in all."""
         days = Groups(self.day)
         return self.where(days.spread(days.sum(self.minutes) >= minutes))
 
 
 def sunny_ratio(x: Floats, y: Floats, k: Floats | float) -> Floats:
-    """g, with x = V_dif / V_gbl and y = V_dir · cos / V_gbl."""
+    """Return g = R_gbl / R_dir, from x = V_dif / V_gbl and y = V_dir · cos / V_gbl."""
     return (1 - x / k) / y
 
 
 def cloudy_ratio(x: Floats, y: Floats, g: float) -> Floats:
-    """k, with the same x and y."""
+    """Return k = R_dif / R_gbl, from x = V_dif / V_gbl and y = V_dir · cos / V_gbl."""
     return x / np.maximum(1 - g * y, 1 / _FARTHEST)
 
 
 def usual(rows: Observations, assumed_k: float) -> tuple[float, float]:
-    """Roughly g and k. g is 0 without sun. Only cloud shows k: without it, `assumed_k` serves."""
+    """Return the median g and k, by solving the two equations in turn.
+
+    g is 0 without sun. Only cloud shows k: without cloud, `assumed_k` is returned.
+    """
     x, y, sunny = rows["x"].astype(float), rows["y"].astype(float), rows["sky"] == SUNNY
     g, k = 0.0, assumed_k
     for _ in range(3):
@@ -66,13 +72,13 @@ def usual(rows: Observations, assumed_k: float) -> tuple[float, float]:
 
 
 def in_sun(rows: Observations, g: float, k: Floats | float) -> Series:
-    """log g of sunny rows."""
+    """Return log g of each of these sunny rows. The argument `g` is its usual value."""
     x, y = rows["x"].astype(float), rows["y"].astype(float)
     return series(rows, _logarithm(sunny_ratio(x, y, k), g), "temperature", g * y)
 
 
 def under_cloud(rows: Observations, g: float, k: float) -> Series:
-    """log k of the other rows."""
+    """Return log k of each of these cloudy rows. `g` and `k` are the usual values."""
     x, y = rows["x"].astype(float), rows["y"].astype(float)
     value = _logarithm(cloudy_ratio(x, y, g), k)
     return series(rows, value, "shaded_temperature", g * y, _HAZE_ERROR * g * y)
@@ -86,6 +92,11 @@ def _logarithm(ratio: Floats, typical: float) -> Floats:
 def series(
     rows: Observations, value: Floats, thermometer: str, share: Floats, more: Floats | float = 0.0
 ) -> Series:
+    """Return the logarithms `value` with their standard deviations and their rows' conditions.
+
+    `thermometer` names the rows' field of temperature. `share` is the beam's fraction of the light,
+    and `more` a further standard deviation, as a fraction.
+    """
     minutes, irradiance, cosine, rate, temperature = (
         rows[name].astype(float)
         for name in ("minutes", "irradiance", "cosine", "rate", thermometer)

@@ -32,17 +32,20 @@ COS_45 = math.cos(math.radians(STATED_AT))
 DIRECTION, LEAN, TEMPERATURE = "directional response", "lean", "temperature response"
 # Standard deviations among sound instruments, of the coefficients above. They are judgements from
 # the limits that ISO 9060 sets to class B.
-_DIRECTION_SPREAD = (0.01, 0.02, 0.03)
-_LEAN_SPREAD = 5 * MINUTE
-_TEMPERATURE_SPREAD = (6e-4, 8e-6, 1.5e-7)
+_DIRECTION_SPREAD = (0.01, 0.02, 0.03)  # a, b and c, as fractions
+_LEAN_SPREAD = 5 * MINUTE  # δ, in s
+_TEMPERATURE_SPREAD = (6e-4, 8e-6, 1.5e-7)  # t1, t2 and t3, in 1/K, 1/K² and 1/K³
 # Within a day an instrument lags its thermometer, and the sky changes with the hour.
 WARMING = "warming in the day"
-_WARMING_SPREAD = 5e-4  # for each K. A judgement
-_LEAST_SCATTER = 0.003  # of one day's level: that of Seattle, the steadiest station at hand
-_LOW_SUN = 0.35  # of 1/cos − √2: beyond 55°, errors grow as the sun sinks
-_LOW_SUN_GROWTH = 0.6  # of an error, for each further unit. Fitted on Qiqihar's winter
-_WINTER = np.cos(np.radians([46.0, 50.0]))  # the highest sun of the days on which it begins
-_DAYS_AT_AN_ANGLE = 9  # for a constant to be stated there. A judgement
+_WARMING_SPREAD = 5e-4  # as a fraction, for each K from the day's mean. A judgement
+# The least standard deviation of one day's level, as a fraction. It is that of Seattle, the
+# steadiest station at hand.
+_LEAST_SCATTER = 0.003
+_LOW_SUN = 0.35  # 1/cos − √2 at 55°, beyond which errors grow as the sun sinks. A judgement
+_LOW_SUN_GROWTH = 0.6  # share of an error, for each further unit. Fitted on Qiqihar's winter
+# Winter sets in as the day's least angle of incidence goes from 46° to 50°. A judgement.
+_WINTER = np.cos(np.radians([46.0, 50.0]))
+_DAYS_AT_AN_ANGLE = 9  # days with sun at an angle, to state a constant there. A judgement
 _NEIGHBOURS = 5  # days apart, within which a level hardly changes. A judgement
 
 
@@ -58,7 +61,7 @@ class ModelTerms:
 
 
 def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> ModelTerms:
-    """Only the `beam` has a direction."""
+    """Return the columns of this module's equation. Only the `beam` has a direction and a lean."""
     found: list[tuple[str, Floats]] = []
     if beam:
         found += [(DIRECTION, column) for column in direction(seen.cosine).T]
@@ -72,13 +75,17 @@ def terms(seen: Series, beam: bool, settings: TemperatureSettings) -> ModelTerms
 
 
 def direction(cosine: Floats) -> Floats:
+    """Return the columns of a, b and c for these cosines of incidence. They are zero at 45°."""
     cosine = np.maximum(cosine, 0.1)
     shapes = 1 / cosine - 1 / COS_45, cosine - COS_45, (cosine - COS_45) ** 2
     return np.array(shapes).T * _DIRECTION_SPREAD
 
 
 def temperatures(seen: Series, settings: TemperatureSettings) -> Floats:
-    """A gap of the thermometer takes the temperatures around it."""
+    """Return each observation's temperature in °C, with the thermometer's gaps interpolated.
+
+    Without any temperature, all get the reference temperature.
+    """
     known = np.isfinite(seen.temperature)
     if not known.any():
         return np.full(len(known), settings.reference)
@@ -87,22 +94,23 @@ def temperatures(seen: Series, settings: TemperatureSettings) -> Floats:
 
 
 def warmth(temperature: Floats, settings: TemperatureSettings) -> Floats:
+    """Return the columns of t1, t2, ... for these temperatures in °C."""
     powers = np.vander(temperature - settings.reference, settings.degree + 1, increasing=True)
     return np.asarray(powers[:, 1:] * _TEMPERATURE_SPREAD[: settings.degree])
 
 
 def remoteness(cosine: Floats) -> Floats:
-    """How far below 45° the sun stands, in the measure that a directional error grows with."""
+    """Return 1/cos θ − √2, which a directional error grows with. It is 0 up to 45° of incidence."""
     return np.maximum(1 / np.maximum(cosine, 0.1) - 1 / COS_45, 0.0)
 
 
 def wintry(remote: Floats) -> Floats:
-    """From 0 to 1 as the day's highest sun sinks from 46° to 50° of incidence."""
+    """Return 0 to 1 as the `remoteness` of the day's highest sun goes from that of 46° to 50°."""
     return np.asarray(np.interp(remote, remoteness(_WINTER), (0.0, 1.0)))
 
 
 def low_sun_factor(remote: Floats) -> Floats:
-    """On an error: 1 up to 55°, 1.7 at 70°, and 2.8 at 78°."""
+    """Return the factor on an error at this `remoteness`: 1 up to 55°, 1.7 at 70°, 2.8 at 78°."""
     return 1 + _LOW_SUN_GROWTH * np.maximum(remote - _LOW_SUN, 0.0)
 
 
@@ -119,6 +127,7 @@ class DayMeans:
 
     @classmethod
     def of(cls, seen: Series, columns: Floats, weights: Floats) -> "DayMeans":
+        """Split values and columns into weighted daily means and the differences from them."""
         groups, table = Groups(seen.day), np.column_stack([seen.value, columns])
         means = groups.sum(table * weights[:, None]) / groups.sum(weights)[:, None]
         within = table - np.repeat(means, groups.size, axis=0)
@@ -126,20 +135,24 @@ class DayMeans:
 
     @property
     def variance(self) -> Floats:
+        """Return the variance of each day's mean log value."""
         return 1 / self.groups.sum(self.weights)
 
 
 @dataclass(frozen=True)
 class Shape:
-    """The response as far as single days and their neighbours show it, whatever the level does."""
+    """The response to direction and temperature, as single days and their neighbours show it.
+
+    It does not depend on what the level does over longer times.
+    """
 
     seen: Series
     terms: ModelTerms
     coefficients: Floats
     days: DayMeans
-    level: Floats  # of each day, at 45° and the reference temperature
-    remote: Floats  # of each day's highest sun
-    scatter: float  # of a day with a high sun
+    level: Floats  # each day's logarithm, at 45° and the reference temperature
+    remote: Floats  # the `remoteness` of each day's highest sun
+    scatter: float  # the standard deviation of the level of a day with a high sun
 
     @property
     def day(self) -> Ints:
@@ -147,7 +160,7 @@ class Shape:
 
     @property
     def day_scatter(self) -> Floats:
-        """Of each day. A low sun adds to it, and so does cloud that was closed only briefly."""
+        """Return the standard deviation of each day's level. A low sun or brief cloud raises it."""
         if DIRECTION in self.terms.names:
             return self.scatter * low_sun_factor(self.remote)
         minutes = self.days.groups.sum(self.seen.minutes)
@@ -155,25 +168,32 @@ class Shape:
 
     @cached_property
     def stated_cosine(self) -> float:
-        """Of 45°, or of the nearest angle that some days had sun at: a curve's end is no guide."""
+        """Return the cosine at which the constant is stated: of 45°, or the nearest angle seen.
+
+        Several days must have had sun at that angle, because a fitted curve is unsure at its end.
+        """
         days = self.days.groups
         highest, lowest = np.sort(days.max(self.seen.cosine)), np.sort(-days.max(-self.seen.cosine))
         some = min(len(highest) // 2, _DAYS_AT_AN_ANGLE - 1)
         return float(max(min(COS_45, highest[-1 - some]), lowest[some]))
 
     def shifted(self, by: Floats) -> "Shape":
-        """With a small amount added to each observation."""
+        """Return this shape with a small amount added to each observation's logarithm."""
         seen = replace(self.seen, value=self.seen.value + by)
         days = DayMeans.of(seen, self.terms.columns, self.days.weights)
         return replace(self, seen=seen, days=days, level=self.level + days.value - self.days.value)
 
     def effect(self, name: str) -> Floats:
+        """Return what the terms of this name add to each observation's logarithm."""
         chosen = self.terms.named(name)
         return self.terms.columns[:, chosen] @ self.coefficients[chosen]
 
 
 def shape(seen: Series, beam: bool, fixed: bool, settings: TemperatureSettings) -> Shape:
-    """A step or dirt changes few of the differences that this rests on, and so cannot bend it."""
+    """Fit this module's equation to the differences within days and between neighbouring days.
+
+    A step or dirt changes few of those differences, and so cannot distort the fit.
+    """
     own = terms(seen, beam, settings)
     # A curve's bend shows only between seasons.
     bend = own.named(TEMPERATURE) & (np.cumsum(own.named(TEMPERATURE)) > 1)
@@ -206,7 +226,7 @@ def shape(seen: Series, beam: bool, fixed: bool, settings: TemperatureSettings) 
 
 
 def _robust(residual: Floats, days: Groups, error: Floats) -> Floats:
-    """Weights by which a dewy morning or a shadow counts for next to nothing in its day."""
+    """Return weights by which a dewy morning or a shadow counts for almost nothing in its day."""
     scaled = (residual - days.spread(days.median(residual))) / error
     scale = (
         max(robust_deviation(scaled[days.spread(days.size > 2)]), 1.0)

@@ -20,30 +20,39 @@ from plugin.engine.solar.position import clear_diffuse, midnight
 
 RULE = "leaking shade"
 # Shares of the beam, judged from Lyngby's spring of 2024, when up to 18 % leaked.
-_LEAKS = 0.035  # lost at noon
-_TIGHT = 0.02  # lost at noon on a sound day at most
-_UNEVEN = 0.025  # more than at the best hour of that day
-_AS_TRUSTED = 0.025  # by which g or k may be off the constants, for those to be believed
-_LOWEST_SUN = 0.35  # cosine: below it, a directional error is as large
-_AROUND_NOON = 0.05  # in the cosine
-_CLEAREST = 0.4  # of a typical clear sky's diffuse: no real sky gives less
-_DAYS = 2  # to begin. Two in a row end it
+_LEAKS = 0.035  # a shade leaks if more than this is lost at noon
+_TIGHT = 0.02  # a shade is tight if less than this is lost at noon
+_UNEVEN = 0.025  # the loss at noon must exceed the day's least loss by this
+# The constants are believed if g and k are within this fraction of them. A judgement.
+_AS_TRUSTED = 0.025
+_LOWEST_SUN = 0.35  # cos θ. Below it, a directional error is as large as a leak. A judgement
+_AROUND_NOON = 0.05  # noon is where cos θ is within this of the day's highest. A judgement
+# No real sky gives less than this fraction of a typical clear sky's diffuse light. A judgement.
+_CLEAREST = 0.4
+_DAYS = 2  # days with a leak that begin an episode. Two tight days in a row end it. A judgement
 
 
 def trusted(sensor: Sensor) -> float | None:
-    """Our last sound result, or else the constant in use."""
+    """Return the responsivity of the last sound result, or else the constant in use.
+
+    It is in µV/(W/m²), or a pure number for a relative sensor. A reference keeps its constant.
+    """
     known = sensor.transfer or sensor.baseline
     return known.responsivity if known and not sensor.reference else sensor.constant
 
 
 def could_hold(rows: Observations, k: float, loss: Floats | float) -> Mask:
-    """Without this share of the beam, the diffuse sensor would still see a possible sky."""
+    """Tell for each row whether the diffuse signal could contain the fraction `loss` of the beam.
+
+    It could if what is left without that beam is still the light of a possible sky.
+    """
     share = rows["x"] / k
     left = (share - loss * (1 - share)) * rows["irradiance"]
     return np.asarray(left > _CLEAREST * clear_diffuse(rows["cosine"].astype(float)))
 
 
 def finding(sensor: str, loss: float, start: float, end: float | None) -> Finding:
+    """Return the finding of a shade that leaks the fraction `loss` of the beam."""
     message = (
         f"Its shade let about {loss:.0%} of the beam through from {phrases.date(start + DAY / 2)}. "
         "Realign the shade ball or band."
@@ -52,7 +61,10 @@ def finding(sensor: str, loss: float, start: float, end: float | None) -> Findin
 
 
 def _expected(plant: Plant, link: SensorLink, rows: Observations) -> tuple[float, float] | None:
-    """g and k by constants that overcast days bear out. Our last results may hold the leak."""
+    """Return g by constants that overcast days confirm, and k of those days. Otherwise None.
+
+    The constants in use are tried first, because our last results may include the leak.
+    """
     if link.shaded is None:
         return None
     pair, direct = (plant[link.subject], plant[link.shaded]), trusted(plant[link.other])
@@ -64,6 +76,7 @@ def _expected(plant: Plant, link: SensorLink, rows: Observations) -> tuple[float
 
 
 def find(plant: Plant, link: SensorLink, rows: Observations) -> list[Finding]:
+    """Return the spells in which the shade of this link's diffuse sensor leaked."""
     sunny, expected = rows[rows["sky"] == SUNNY], _expected(plant, link, rows)
     if link.shaded is None or expected is None or not len(sunny):
         return []

@@ -19,34 +19,44 @@ RULE, FALL = "dust", "after a step"  # a loss that built up, and one that came a
 AGAIN = "dirt again"
 _SEASON = 120 * DAY  # within which a second spell counts as a return. A judgement
 UNCLEAN = "dirt since the last cleaning"
-_CLEAN_ENOUGH = 0.004  # the loss up to which a window keeps data, so half of it on average
-_RATE = 0.001 / DAY  # the standard deviation among sites. Temixco's dry season has twice this
-REACH = 45 * DAY  # of a cleaning: dirt saturates, and rain takes it off. A judgement
+# A window keeps the data after a cleaning until this fraction is lost to dirt. So it has half of
+# that loss on average. A judgement.
+_CLEAN_ENOUGH = 0.004
+# The standard deviation of the rate of soiling among sites: 0.1 % a day. A judgement. Temixco's dry
+# season has twice this.
+_RATE = 0.001 / DAY
+# A cleaning says nothing of the dirt after this long: dirt saturates, and rain takes it off. A
+# judgement.
+REACH = 45 * DAY
 _FRESH = 3 * DAY  # after a cleaning, in which an instrument counts as clean. A judgement
-TOLERABLE = SMALLEST / 2  # the loss that the advised cleanings keep an instrument within
-_LAST_DAYS = 60  # with a level, that give the present rate. A judgement
-_WASHED_OFF = 0.15  # the largest rise that is laid on rain. Temixco's dust reaches 5 %. A judgement
+TOLERABLE = SMALLEST / 2  # fraction: the advised cleanings keep the loss within this. A judgement
+_LAST_DAYS = 60  # the last days with a level, which give the present rate. A judgement
+# The largest rise that rain can explain, as a fraction. A judgement: Temixco's dust reaches 5 %.
+_WASHED_OFF = 0.15
 
 
 def _since_cleaning(sensor: Sensor, time: Floats) -> Floats:
-    """In seconds. Infinite before the first that is known."""
+    """Return the seconds since the last recorded cleaning, or infinity before the first."""
     cleanings = np.array([-np.inf, *sensor.cleanings])
     return np.asarray(time - cleanings[np.searchsorted(cleanings, time, side="right") - 1])
 
 
 def _rain_before(sensor: Sensor, departure: Departure) -> float | None:
-    """The last rain between the last normal day and the first that had the departure's size."""
+    """Return the time of the last rain between the last normal day and the first at full size."""
     between = (time for time in sensor.rains if departure.last_normal < time < departure.full + DAY)
     return max(between, default=None)
 
 
 def may_be_washed(sensor: Sensor, departure: Departure, change: float) -> bool:
-    """It rose after rain, and by no more than dirt takes."""
+    """Tell whether the sensor rose after rain, by a fraction `change` that dirt can explain."""
     return 0 < change <= _WASHED_OFF and _rain_before(sensor, departure) is not None
 
 
 def of_rain(sensor: Sensor, departure: Departure, change: float) -> str:
-    """A sentence for a step that came with rain, and that no washing has been shown to explain."""
+    """Return a sentence on the rain that came with a step of the fraction `change`, or "".
+
+    It is for a step that no washing has been shown to explain.
+    """
     rain = _rain_before(sensor, departure)
     if rain is None or abs(change) > _WASHED_OFF:
         return ""
@@ -56,10 +66,11 @@ def of_rain(sensor: Sensor, departure: Departure, change: float) -> str:
 
 
 def columns(sensors: Sequence[Sensor], time: Floats) -> Floats:
-    """One for each instrument with known cleanings, in proportion to the time since the last.
+    """Return a column for each instrument with known cleanings: its time since the last, scaled.
 
-    A day that no cleaning reaches is taken to be as dirty as the others are on average. So it
-    stays in the fit, and says nothing of the rate.
+    A coefficient of 1 is 0.1 % a day. `time` is in s since 1970. A day with no cleaning within
+    `REACH` is taken to be as dirty as the others are on average. So it stays in the fit, and says
+    nothing of the rate.
     """
     found = [np.empty((len(time), 0))]
     for age in (_since_cleaning(sensor, time) for sensor in sensors if sensor.cleanings):
@@ -69,7 +80,10 @@ def columns(sensors: Sequence[Sensor], time: Floats) -> Floats:
 
 
 def rate(time: Floats, level: Floats) -> float:
-    """Of a level, in a day: the median slope between days that lie half of them apart."""
+    """Return the change of `level` per day, with `time` in seconds.
+
+    It is the median slope between points that lie half the series apart.
+    """
     apart = max(len(time) // 2, 1)
     return DAY * median(
         (level[apart:] - level[:-apart]) / np.maximum(time[apart:] - time[:-apart], DAY)
@@ -77,6 +91,7 @@ def rate(time: Floats, level: Floats) -> float:
 
 
 def message(loss: float, per_day: float, since: str, ended: bool = False) -> str:
+    """Return the text of a dust alarm. `loss` and `per_day` are fractions."""
     every = phrases.count(max(round(TOLERABLE / per_day), 1), "day")
     return (
         f"{'Lost up to' if ended else 'Has lost'} {loss:.1%} to dust since {since}, about "
@@ -85,7 +100,10 @@ def message(loss: float, per_day: float, since: str, ended: bool = False) -> str
 
 
 def _cleaned(course: Course) -> Iterator[tuple[Sensor, Floats, Floats, Floats]]:
-    """For each member with known cleanings: its last noons, the time since one, and its loss."""
+    """Yield each member with known cleanings, its last noons, the s since a cleaning, its loss.
+
+    The loss is a logarithm with an arbitrary zero, so only its differences count.
+    """
     skies, signs = (course.sunny, course.sunny, course.cloudy), (-course.beam_share, 1.0, -1.0)
     for name, levels, sign in zip(course.link.sensors, skies, signs, strict=False):
         sensor, noon = course.plant[name], levels.noon[-_LAST_DAYS:]
@@ -94,7 +112,10 @@ def _cleaned(course: Course) -> Iterator[tuple[Sensor, Floats, Floats, Floats]]:
 
 
 def unclean(course: Course) -> Iterator[tuple[str, list[Period]]]:
-    """What a window's method must leave out: it has no model of dirt, and assumes clean glass."""
+    """Yield each cleaned sensor's id, and the periods in which it was too dirty for a window.
+
+    A window's method has no model of dirt, and assumes clean glass.
+    """
     for sensor, _, age, lost in _cleaned(course):
         order = np.argsort(age)[: np.count_nonzero(age < REACH)]
         if len(np.unique(age[order] // DAY)) > 1 and (
@@ -113,7 +134,10 @@ def unclean(course: Course) -> Iterator[tuple[str, list[Period]]]:
 
 
 def since_a_cleaning(course: Course) -> Iterator[Finding]:
-    """The days just after known cleanings show the clean level, however dirty the others are."""
+    """Yield a finding for each member that has lost over `SMALLEST` since its last cleaning.
+
+    The days just after known cleanings show the clean level, however dirty the other days are.
+    """
     for sensor, noon, age, lost in _cleaned(course):
         loss = median(lost[-DAYS_IN_A_ROW:]) - median(lost[age < _FRESH])
         days = median(age[-DAYS_IN_A_ROW:])
@@ -125,7 +149,7 @@ def since_a_cleaning(course: Course) -> Iterator[Finding]:
 
 
 def recurring(findings: Sequence[Finding], last: Sequence[Finding], now: float) -> list[Finding]:
-    """Each instrument's latest spell of dirt. `last` is what the run before gave.
+    """Return each instrument's latest spell of dirt. `last` is what the run before gave.
 
     Dirt that comes back after a wash has one cause, which is too few washes. Such a spell is
     marked `AGAIN`, and its alarm stands until the instrument has stayed clean for `REACH`.
@@ -139,6 +163,7 @@ def recurring(findings: Sequence[Finding], last: Sequence[Finding], now: float) 
 
 
 def still_standing(spells: Sequence[Finding], now: float) -> Iterator[Finding]:
+    """Yield a finding for each recurring spell of dirt that ended less than `REACH` ago."""
     for spell in (
         each for each in spells if each.rule == AGAIN and 0 <= now - each.period.stop < REACH
     ):

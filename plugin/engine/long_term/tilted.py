@@ -1,6 +1,6 @@
 """Dips and steps of a tilted sensor against the level one, transposed.
 
-The model scatters from day to day and follows the season, so each limit comes from the record.
+The model scatters from day to day and follows the season, so a step's limit follows the data.
 """
 
 import math
@@ -24,14 +24,17 @@ from plugin.engine.numerics.arrays import DAY, Floats, Groups, Ints, median, run
 from plugin.engine.solar.position import locate, midnight
 
 # These were judged from the years of Golden's tracker and of Heggelbach.
-_ALL_SKY_MINUTES, _SUNNY_MINUTES = 120, 60  # for a day to have a level
-_DIP, _DEEP = -math.log(0.85), -math.log(0.7)  # on two days in a row, and on one of them
-_USUAL_DAYS = 30  # that a dip is measured from
-_LEAST_STEP = 0.035
-_OVER_SCATTER = 2.5  # times what four days in five stay within, around their neighbours
-_SEASON = 0.08  # for each unit of 1/cos z at noon
-_SPREADS = 1800.0, 0.1  # of the terms within a day: seconds of asymmetry, and for each unit of cos
-_ERROR = 0.015  # of one observation
+_ALL_SKY_MINUTES, _SUNNY_MINUTES = 120, 60  # that a day needs, in the search for dips and steps
+_DIP = -math.log(0.85)  # a dip is 15 % or more on two days in a row, as a logarithm
+_DEEP = -math.log(0.7)  # and 30 % or more on one of them
+_USUAL_DAYS = 30  # the last usual days, from whose median a dip is measured
+_LEAST_STEP = 0.035  # as a fraction
+_OVER_SCATTER = 2.5  # a step's limit, over the scatter that four days in five stay within
+_SEASON = 0.08  # the fraction that the season may move a level, for each unit of 1/cos z at noon
+# The prior spreads of the two terms within a day: the asymmetry in s, and the fraction for each
+# unit of cos θ.
+_SPREADS = 1800.0, 0.1
+_ERROR = 0.015  # the standard deviation of one observation, as a fraction
 RULE = "dip or step against the level sensor"
 
 
@@ -44,15 +47,20 @@ class _Change(Period):
     rain: str = ""  # a sentence, if it came with rain
 
 
-def find(plant: Plant, record: Record) -> Iterator[Finding]:
-    changes = [each for link, rows in record.items() for each in _changes(plant, link, rows)]
+def find(plant: Plant, observed: Record) -> Iterator[Finding]:
+    """Yield the dips and steps that these links of transposition show.
+
+    A fall is blamed on the tilted sensor. A rise is blamed on the level one if most of its links
+    show the rise, and nothing else can check that sensor.
+    """
+    changes = [each for link, rows in observed.items() for each in _changes(plant, link, rows)]
     for change in changes:
         tilted, level = plant[change.link.subject], plant[change.link.other]
         if change.size < 0:
             yield _episode(tilted, level, change)
         elif not (change.mends or _has_witness(plant, level)):
             # Faults lower a signal. The level sensor's would show in every plane.
-            links = [link for link in record if link.other == level.id]
+            links = [link for link in observed if link.other == level.id]
             alike = {c.link for c in changes if c.link in links and _is_alike(c, change)}
             if 2 * len(alike) > len(links):
                 yield _episode(level, tilted, replace(change, size=-change.size))
@@ -68,7 +76,10 @@ def _has_witness(plant: Plant, sensor: Sensor) -> bool:
 
 
 def _changes(plant: Plant, link: SensorLink, rows: Observations) -> Iterator[_Change]:
-    """Whatever stood when the tilted sensor was last calibrated is part of its constant."""
+    """Yield the link's dips and steps, apart for each period between the times it was vouched for.
+
+    Whatever stood when the tilted sensor was last calibrated is part of its constant.
+    """
     tilted, level = plant[link.subject], plant[link.other]
     known = tilted.constant and level.constant
     expected = math.log((tilted.constant or 1.0) / (level.constant or 1.0)) if known else math.nan
@@ -85,7 +96,7 @@ def _changes(plant: Plant, link: SensorLink, rows: Observations) -> Iterator[_Ch
 
 
 def _dips(plant: Plant, link: SensorLink, rows: Observations, expected: float) -> Iterator[_Change]:
-    """From each day's total under any sky: snow falls under cloud."""
+    """Yield the dips in each day's total under any sky, because snow falls under cloud."""
     days = Groups(rows["day"].astype(np.int64))
     light = rows["irradiance"] * rows["minutes"].astype(float)
     full = days.sum(rows["minutes"].astype(float)) >= _ALL_SKY_MINUTES
@@ -107,7 +118,10 @@ def _dips(plant: Plant, link: SensorLink, rows: Observations, expected: float) -
 
 
 def _sunny_levels(rows: Observations) -> tuple[Ints, Floats]:
-    """Without what a wrong azimuth or tilt does to a day that had sun for a part of it only."""
+    """Return the sunny days, and each one's log ratio of the tilted sensor to the model.
+
+    A wrong azimuth or tilt shifts a day that had sun for only a part of it. That is taken out.
+    """
     days, weights = Groups(rows["day"].astype(np.int64)), rows["minutes"].astype(float)
     table = np.column_stack([-np.log(rows["y"]), rows["rate"], rows["cosine"]]) * (1, *_SPREADS)
     means = days.sum(table * weights[:, None]) / days.sum(weights)[:, None]

@@ -27,6 +27,7 @@ class SensorLink:
 
     @property
     def sensors(self) -> tuple[str, ...]:
+        """Return the ids of the subject, the other, and the shaded sensor if there is one."""
         return (self.subject, self.other, *filter(None, [self.shaded]))
 
 
@@ -48,13 +49,13 @@ OBSERVATION = np.dtype(
     ]
 )
 Observations = NDArray[np.void]  # of that type, in the order of their days
-Record = Mapping[SensorLink, Observations]
+Record = Mapping[SensorLink, Observations]  # the daily observations of each link
 NO_OBSERVATIONS: Observations = np.empty(0, OBSERVATION)
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Some days of a link."""
+    """The observations of some days of a link."""
 
     days: Ints
     basis: NDArray[np.uint32]  # for each, a checksum of all that its observations rest on

@@ -11,11 +11,14 @@ from plugin.engine.numerics.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class Period:
+    """A stretch of time, in seconds since 1970. It includes its start, and not its end."""
+
     start: float
     end: float | None  # None while it lasts
 
     @property
     def stop(self) -> float:
+        """Return the end, or infinity while the period lasts."""
         return math.inf if self.end is None else self.end
 
     def overlaps(self, other: "Period") -> bool:
@@ -26,7 +29,7 @@ class Period:
 
 
 def outside(time: Floats, periods: Iterable[Period]) -> Mask:
-    """The times that none of the periods covers."""
+    """Tell for each time, in s since 1970, whether none of the periods covers it."""
     edges = np.array([(period.start, period.stop) for period in periods]).reshape(-1, 2)
     begun, ended = (np.searchsorted(np.sort(edge), time, side="right") for edge in edges.T)
     return np.equal(begun, ended)

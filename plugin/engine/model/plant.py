@@ -39,7 +39,7 @@ Role = Literal[
 # as a channel of a rotating shadowband irradiometer, or carried from station to station.
 Arrangement = Literal["plain", "shaded", "exchanged", "rsi", "travelling"]
 SensorType = Literal["thermopile", "photodiode", "reference_cell"]
-# Silicon answers to the spectrum, and a cell's flat glass to the angle too.
+# Judgements. Silicon's response depends on the spectrum, and a cell's flat glass adds the angle.
 TOLERANCE_PERCENT: dict[SensorType, float] = {
     "thermopile": 2.0,
     "photodiode": 4.0,
@@ -48,9 +48,10 @@ TOLERANCE_PERCENT: dict[SensorType, float] = {
 Option = Literal["annex-c", "annex-d", "slovak", "czech"]
 Function = tuple[tuple[float, float], ...]  # points joined by straight lines, and held at the ends
 RADIOMETERS: tuple[Role, ...] = ("direct", "global", "diffuse")
-DIAGNOSTICS: tuple[Role, ...] = ("inclination", "humidity", "fan_speed")  # of a radiometer's own
+# a radiometer's own signals
+DIAGNOSTICS: tuple[Role, ...] = ("inclination", "humidity", "fan_speed")
 FOREVER = 253402214400.0  # the end of a period that has none: the year 9999
-MOUNTING = 30 * MINUTE  # at each end of a visit, in which the reference is being handled
+MOUNTING = 30 * MINUTE  # left out at each end of a visit, for the handling. A judgement
 SIDE_BY_SIDE = 50.0  # m: instruments this close see the same clouds, EP 3 839 452 [0070]
 
 
@@ -70,7 +71,7 @@ class Plane:
 
     kind: Literal["fixed", "one_axis", "two_axis"] = "fixed"
     tilt: float = 0.0  # of the plane when fixed, of the axis for one_axis
-    azimuth: float = 180.0  # likewise
+    azimuth: float = 180.0  # of the plane or of the axis, like the tilt
     max_angle: float = 60.0
     backtrack: bool = False
     ground_coverage: float = 0.35
@@ -80,7 +81,7 @@ class Plane:
 
     @property
     def geometry(self) -> "Plane":
-        """What the rows of one tracker have in common: all but the signals of each row."""
+        """Return the plane without a row's angle and stow tags: what a tracker's rows share."""
         has_signals = self.kind != "fixed" and (self.angle or self.stow)
         return replace(self, angle=None, stow=None) if has_signals else self
 
@@ -100,7 +101,7 @@ class Curve:
 
     @property
     def reach(self) -> float:
-        """K from the reference to the farther end of the range."""
+        """Return the distance in K from the reference to the farther end of the range."""
         return max(abs(end - self.reference) for end in self.range)
 
     @overload
@@ -108,7 +109,7 @@ class Curve:
     @overload
     def at(self, temperature: Floats) -> Floats: ...
     def at(self, temperature: float | Floats) -> float | Floats:
-        """The relative responsivity, held at the ends of the range."""
+        """Return R(T) / R(reference) for T in °C. Beyond the range, its ends' values hold."""
         distance = np.clip(temperature, *self.range) - self.reference
         return np.polyval(self.coefficients[::-1], distance)
 
@@ -174,10 +175,10 @@ class Visit:
 
 @dataclass(frozen=True)
 class Compression:
-    """Of a signal whose history has been thinned out."""
+    """How a signal's history has been thinned out."""
 
     deviation: float  # roughly, in W/m²
-    known: bool  # how its points are to be joined, or that it makes no difference
+    known: bool  # it is known how to join its points, or that makes no difference
     delay: float = 0.0  # s for which its newest values may be missing from the history
 
 
@@ -216,7 +217,7 @@ class Sensor:
     compression: Compression | None = None
     temperature: str | None = None
     shade: str | None = None  # the sensor that is non-zero while this one is shaded
-    shaded_at_times: bool = False  # the same is known without such a sensor
+    shaded_at_times: bool = False  # it is shaded on and off, and no such sensor says when
     slow_shade: bool = False  # its phases are too long to interpolate the diffuse across
     exchanges: tuple[tuple[float, str], ...] = ()  # when it changed places, and with which sensor
     exchanged_with: str | None = None  # within the data at hand
@@ -234,7 +235,7 @@ class Sensor:
     # A field pyrheliometer's last comparison with a reference, or a pyranometer's last visit.
     transfer: Known | None = None
     visits: tuple[Visit, ...] = ()  # to this sensor, oldest first
-    # When the instrument was taken as it then read: at each approval, and at its visit.
+    # The times at which its state was accepted as it was: each approval, and its visit.
     vouched: tuple[float, ...] = ()
     suspected: float | None = None  # stored by runs of format 2, and no longer used
     alarms: tuple[str, ...] = ()  # the types that stand on it, and so need evidence to clear
@@ -242,7 +243,7 @@ class Sensor:
 
     installed: float | None = None  # earlier samples are another instrument's, or wired otherwise
     cleanings: tuple[float, ...] = ()
-    rains: tuple[float, ...] = ()  # the end of each that may have washed it
+    rains: tuple[float, ...] = ()  # the end of each rain that may have washed it
     excluded: tuple[tuple[float, float], ...] = ()
 
     @property
@@ -257,37 +258,38 @@ class Sensor:
 
     @property
     def comparable(self) -> bool:
-        """Its signal always follows its role, so that it can vouch for other sensors."""
+        """Tell whether its signal always follows its role, so that it can check other sensors."""
         return self.arrangement == "plain"
 
     @property
     def is_fixed(self) -> bool:
-        """It is a pyranometer that does not follow the sun."""
+        """Tell whether it is a pyranometer that does not follow the sun."""
         return self.role != "direct" and self.plane.kind == "fixed"
 
     @property
     def trusted(self) -> bool:
-        """Others can be calibrated against it."""
+        """Tell whether others can be calibrated against it."""
         return self.reference or self.transfer is not None
 
     def accepts(self, other: SensorType) -> bool:
-        """It may be calibrated against an instrument of this type."""
+        """Tell whether it may be calibrated against an instrument of this type."""
         return not self.plane.rear and (self.type == other or self.against_unlike)
 
     def is_excluded(self, time: float) -> bool:
         return any(start <= time < end for start, end in self.excluded)
 
     def distance(self, other: "Sensor") -> float:
+        """Return the distance to the other sensor, in m."""
         return math.dist(self.position, other.position)
 
 
 def logged_minutes(*sensors: Sensor) -> int:
-    """The interval of the slowest of these loggers, and at least one minute."""
+    """Return the interval of the slowest of these loggers in minutes, and at least 1."""
     return max(round(max(sensor.interval for sensor in sensors) / MINUTE), 1)
 
 
 def whole_intervals(minutes: float, *sensors: Sensor) -> int:
-    """The minutes, rounded up to whole intervals of the slowest of these loggers."""
+    """Return the minutes, rounded up to whole intervals of the slowest of these loggers."""
     logged = logged_minutes(*sensors)
     return logged * math.ceil(minutes / logged)
 
@@ -309,24 +311,26 @@ class Plant:
         return self._by_id[sensor_id]
 
     def having(self, *roles: Role, plane: Plane | None = None) -> list[Sensor]:
-        """With `plane`, those that lie in it, on whichever row."""
+        """Return the sensors of these roles. With `plane`, only those in it, on whichever row."""
         wanted = plane and plane.geometry
         found = (sensor for sensor in self.sensors if sensor.role in roles)
         return [sensor for sensor in found if wanted is None or sensor.plane.geometry == wanted]
 
     def front(self, *roles: Role) -> list[Sensor]:
-        """Those that see the sun rise and set, the least tilted first."""
+        """Return the sensors of these roles that see the sun rise and set, least tilted first."""
         facing = (s for s in self.having(*roles) if not (s.plane.rear or s.travelling))
         return sorted(facing, key=lambda sensor: sensor.plane.tilt)
 
     @property
     def under_test(self) -> list[Sensor]:
+        """Return the radiometers that are not references."""
         return [sensor for sensor in self.having(*RADIOMETERS) if not sensor.reference]
 
     def near(self, sensor: Sensor, *roles: Role, plane: Plane | None = None) -> list[Sensor]:
-        """The other sensors of these roles, nearest first, references first among neighbours.
+        """Return the other sensors of these roles, nearest first. Within 50 m, references lead.
 
-        Only comparable ones: no other may serve as a partner, a witness or a reference.
+        Only comparable ones are returned: no other may serve as a partner, a witness or a
+        reference.
         """
         key = sensor.position, roles, plane
         if key not in self._neighbours:
@@ -337,12 +341,15 @@ class Plant:
         return [other for other in self._neighbours[key] if other.id != sensor.id]
 
     def changed(self, sensors: Iterable[Sensor]) -> "Plant":
-        """The same plant, with these in place of the sensors of their ids."""
+        """Return the same plant, with these in place of the sensors of their ids."""
         new = {sensor.id: sensor for sensor in sensors}
         return Plant(self.site, tuple(new.get(s.id, s) for s in self.sensors)) if new else self
 
     def thermometer(self, sensor: Sensor) -> Sensor | None:
-        """The sensor's body, else a pyrgeometer's, else the air: EP 3 839 452 [0095]."""
+        """Return the thermometer of the sensor's body, else a pyrgeometer's, else the air's.
+
+        The order is that of EP 3 839 452 [0095].
+        """
         for owner in (sensor, *self.near(sensor, "longwave", "net_longwave")):
             if owner.temperature is not None:
                 return self[owner.temperature]
@@ -366,10 +373,11 @@ class Dataset:
 
     @cached_property
     def time(self) -> Floats:
-        """The middle of each minute."""
+        """Return the middle of each minute, in s since 1970."""
         return self.start + (np.arange(self.minutes, dtype=np.float64) + 0.5) * MINUTE
 
     def part(self, sensor_ids: Sequence[str], start: float, end: float) -> "Dataset":
+        """Return these sensors' minutes whose middle lies from `start` to before `end`."""
         first, stop = (int(each) for each in np.searchsorted(self.time, (start, end)))
         signals = {name: self[name][first:stop] for name in sensor_ids}
         return Dataset(self.start + first * MINUTE, stop - first, signals)

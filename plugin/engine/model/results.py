@@ -1,4 +1,4 @@
-"""What the engine hands back."""
+"""What the engine hands back. Times are seconds since 1970 UTC, and angles are degrees."""
 
 import math
 from collections.abc import Iterable
@@ -21,9 +21,9 @@ DISTANCE, LOW_SUN = "distance from 45°", "seasons of a low sun"
 COMPRESSION = "compression of the history"
 BAND = "shadow band in other skies"  # its error changes with the season and the haze
 DUST = "dust on the pyrheliometer"  # it can only have made a result too high
-RECORD_MINUTES = 10  # in which a result from daily observations counts its data
-_FEW_DAYS = 4 * DAY  # the last ones of a run, which are observed again and hardly move a result
-SETTLED_PERCENT = 0.9  # a result with a wider margin is still moving as days come in
+RECORD_MINUTES = 10  # a result from daily observations counts its data in records this long
+_FEW_DAYS = 4 * DAY  # a run's last days are observed again, and hardly move a result. A judgement
+SETTLED_PERCENT = 0.9  # with a wider margin, a result still moves as days come in. A judgement
 
 
 class Responsive:
@@ -40,12 +40,12 @@ class Responsive:
 
     @property
     def sensitivity(self) -> float | None:
-        """In µV/(W/m²)."""
+        """Return the responsivity in µV/(W/m²), or None for a relative sensor."""
         return None if self.relative else self.responsivity
 
     @property
     def correction_factor(self) -> float | None:
-        """For readings made with the nominal constant: old / new."""
+        """Return nominal / new constant: the factor for readings made with the nominal one."""
         return self.nominal / self.responsivity if self.nominal and self.responsivity else None
 
 
@@ -62,6 +62,7 @@ class Term:
 
     @property
     def standard_percent(self) -> float:
+        """Return the standard uncertainty, in percent."""
         return self.percent / self.coverage_factor
 
 
@@ -138,7 +139,7 @@ class Estimate:
 
     @property
     def peers(self) -> tuple[str, ...]:
-        """The partners that are fitted along with the sensor, and are no references."""
+        """Return the partners that are fitted along with the sensor, and are not references."""
         trusted = self.references
         return tuple(partner for partner in self.partners if partner not in trusted)
 
@@ -148,39 +149,42 @@ class Estimate:
 
     @property
     def uncertainty_percent(self) -> float:
+        """Return the root sum of squares of the whole budget, at 95 %."""
         return math.hypot(*(term.percent for term in self.budget))
 
     @property
     def repeatability_percent(self) -> float:
+        """Return the root sum of squares of the lines that other weather would change, at 95 %."""
         return math.hypot(*(term.percent for term in self.budget if term.weather))
 
     @property
     def rests_on(self) -> set[str]:
-        """Every other instrument whose error would reach it."""
+        """Return every other instrument whose error would reach this estimate."""
         return {*self.partners, *self.references}
 
     @property
     def references(self) -> tuple[str, ...]:
-        """The reference, and each sensor through which its scale came."""
+        """Return the reference, and each sensor through which its scale came."""
         return tuple(dict.fromkeys(link.sensor for link in self.chain))
 
     def percent_of(self, *lines: str) -> float:
+        """Return the root sum of squares of these lines of the budget, in percent at 95 %."""
         return math.hypot(*(term.percent for term in self.budget if term.name in lines))
 
     @property
     def season_percent(self) -> float:
-        """What another season could explain."""
+        """Return how far another season could move the result, at 95 %."""
         return self.percent_of(DISTANCE, LOW_SUN)
 
     @property
     def margin_percent(self) -> float:
-        """What other weather, or another season, could explain."""
+        """Return how far other weather or another season could move the result, at 95 %."""
         return math.hypot(self.repeatability_percent, self.season_percent)
 
 
 @dataclass(frozen=True)
 class TemperatureClass:
-    temperature: float  # the mean of its records
+    temperature: float  # °C, the mean of its records
     records: int
     plain: float | None  # relative responsivity from this class alone, as in the patent
     separated: float | None  # the same with the sun's height taken out
@@ -264,11 +268,11 @@ class Result(Responsive):
     removed: dict[str, int] = field(default_factory=dict)  # daylight minutes, by rule
     offset: ZeroOffset = field(default_factory=ZeroOffset)
     temperature: TemperatureResponse | None = None
-    checks: tuple[Check, ...] = ()  # of a sensor that has no constant from it; the best first
+    checks: tuple[Check, ...] = ()  # the best first. Only a sensor that gets no constant has any
     visit: VisitState | None = None
     by_visit: bool = False  # the estimate is that of a travelling reference's visit
     others: tuple[Estimate, ...] = ()  # of the window, by the methods that the instruments allow
-    # Of a result from the instrument's whole record:
+    # These describe a result from the instrument's daily observations.
     long_term: bool = False
     days: Levels = ()  # those of the last window, the days of a fault included
     trend: Trend | None = None
@@ -276,6 +280,7 @@ class Result(Responsive):
 
     @property
     def responsivity(self) -> float | None:
+        """Return R in µV/(W/m²), or as a pure number if `relative`. None if it was refused."""
         return self.estimate.responsivity if self.estimate.accepted else None
 
     @property
@@ -284,7 +289,7 @@ class Result(Responsive):
 
     @property
     def tried(self) -> bool:
-        """It had a method, or a visit, to be accepted or refused by."""
+        """Tell whether a method or a visit could be tried, whether or not it gave a constant."""
         return self.estimate.accepted or bool(self.estimate.partners or self.visit)
 
     @property
@@ -296,15 +301,19 @@ class Result(Responsive):
         return self.temperature.curve if self.temperature and self.estimate.accepted else None
 
     def doubt_percent(self, than: float | None) -> float:
-        """How much of its difference from this responsivity could be its own error, at 95 %."""
+        """Return how much of its difference from `than` could be its own error, at 95 %.
+
+        Dust on the pyrheliometer counts only if the result is above the responsivity `than`.
+        """
         higher = (self.responsivity or 0.0) > (than or math.inf)
         others = self.estimate.percent_of(COMPRESSION, BAND, *[DUST] * higher)
         return math.hypot(self.estimate.margin_percent, others)
 
     def holding(self, findings: "Iterable[Finding]") -> "list[Finding]":
-        """The standing faults that keep it from being applied unasked.
+        """Return the standing faults that keep this result from being applied without approval.
 
-        One sound partner is enough. With none, an error in dating a fault reaches this result too.
+        A partner's fault counts only if no partner is sound. Then an error in the date of that
+        fault would reach this result too.
         """
         holding, peers = [f for f in findings if f.holds], set(self.estimate.peers)
         spared = set() if peers <= {f.sensor for f in holding} else peers
@@ -312,6 +321,7 @@ class Result(Responsive):
         return [f for f in holding if f.sensor in concerned]
 
     def held_by(self, findings: "Iterable[Finding]") -> "Finding | None":
+        """Return the first of the faults that `holding` gives, or None."""
         return next(iter(self.holding(findings)), None)
 
 
@@ -326,11 +336,11 @@ class Finding:
     end: float | None = None  # None while it stands
     # What it does while it stands: keep this sensor's result from being applied, or refuse it.
     effect: Literal["none", "hold", "refuse"] = "none"
-    long_term: bool = False  # or from results. Otherwise the minutes at hand must show it
+    long_term: bool = False  # daily observations or results show it, and not the minutes at hand
     minutes: float | None = None  # of a clock offset: positive when the stamps are late
     lean: bool = False  # the sensor is out of level
-    # Of a fault in the record: from when until its end the days enter no constant, and the name
-    # under which they are counted.
+    # For a fault in the daily observations: its days enter no constant from `unsound_from` until
+    # its end, and are counted under the name `rule`.
     unsound_from: float | None = None
     rule: str = ""
 
@@ -340,7 +350,7 @@ class Finding:
 
     @property
     def holds(self) -> bool:
-        """It is a fault that stands, and bars the results that it touches."""
+        """Tell whether it is a standing fault that bars the results that it touches."""
         return self.active and self.effect != "none"
 
     @property
@@ -349,6 +359,7 @@ class Finding:
 
     @property
     def unsound(self) -> Period | None:
+        """Return the period whose days enter no constant, or None."""
         return None if self.unsound_from is None else Period(self.unsound_from, self.end)
 
 
@@ -359,11 +370,11 @@ class Memory:
     closed: tuple[Finding, ...] = ()  # the faults that are over, and are not judged again
     # Each sensor's first settled result, over the constant of its reference.
     settled: dict[str, Known] = field(default_factory=dict)
-    judged: float = 0.0  # up to when the days hold no step but the closed ones
+    judged: float = 0.0  # the days before this time have no steps but the closed ones
     dirt: tuple[Finding, ...] = ()  # each instrument's last spell, so that its return is known
 
     def before(self, time: float) -> "Memory":
-        """What does not rest on the days from this time on."""
+        """Return the part of the memory that does not rest on the days from this time on."""
         return Memory(
             tuple(finding for finding in self.closed if finding.period.stop <= time),
             {name: known for name, known in self.settled.items() if known.time <= time + _FEW_DAYS},

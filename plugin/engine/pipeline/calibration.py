@@ -18,7 +18,7 @@ from plugin.engine.temperature import collection
 
 
 def watch(plant: Plant, data: Dataset, settings: Settings) -> Outcome:
-    """Only the faults that an hour of data can show, and the zero offsets."""
+    """Return only the faults that an hour of data can show, and the zero offsets."""
     survey, findings = screening.surveyed(plant, data, settings, quick=True)
     quick = fault_checks.distinct(f for f in findings if f.type in fault_checks.QUICK_TYPES)
     return Outcome(data.start, data.end, {}, quick, survey.field.offset_summaries)
@@ -35,6 +35,10 @@ def calibrate(plant: Plant, data: Dataset, settings: Settings, compare: bool = F
 
 
 def judged(screened: Screened, visited: Mapping[str, Result], compare: bool) -> Outcome:
+    """Return the outcome of a screened window: results, checks and alarms.
+
+    `visited` has the results of a travelling reference's visits. `compare` is as in `calibrate`.
+    """
     field = screened.survey.field
     found, served = results(screened, compare)
     found, findings = checks.checked(screened.survey, visits.joined(field.plant, found, visited))
@@ -50,7 +54,7 @@ def judged(screened: Screened, visited: Mapping[str, Result], compare: bool) -> 
 
 
 def results(screened: Screened, compare: bool) -> tuple[dict[str, Result], set[str]]:
-    """Of the screened window. With them, the sensors that have a method."""
+    """Return each sensor's result over the window, and the ids of those that have a method."""
     field, unfit = screened.survey.field, screened.unfit
     found = estimation.estimate(field, unfit)
     responses, failures = _responses(field, found.estimates)
@@ -73,7 +77,10 @@ def results(screened: Screened, compare: bool) -> tuple[dict[str, Result], set[s
 def _responses(
     field: Field, estimates: dict[str, Estimate]
 ) -> tuple[dict[str, TemperatureResponse], dict[str, Estimate]]:
-    """Of the sensors with an accepted estimate. An error refuses that sensor and no other."""
+    """Return the temperature responses of the accepted sensors, and the estimates that failed.
+
+    An error refuses that sensor and no other.
+    """
     collector, responses, failures = collection.Collector(field, estimates), {}, {}
     for name, estimate in estimates.items():
         try:
@@ -87,7 +94,7 @@ def _responses(
 def _at_reference(
     field: Field, found: Estimation, responses: dict[str, TemperatureResponse], unfit: Unfit
 ) -> dict[str, Estimate]:
-    """Each method again, with every signal divided by its curve.
+    """Run each method again, with every signal divided by its curve.
 
     That states a constant at the curve's reference, and keeps a partner's curve out of it.
     """
@@ -113,7 +120,10 @@ def _others(
 def durations(
     plant: Plant, data: Dataset, settings: Settings, tolerance_percent: float, remove_drift: bool
 ) -> dict[str, duration.Analysis]:
-    """How many days each sensor needs. It is first calibrated over all the data."""
+    """Return how many days of data each sensor needs to stay within `tolerance_percent`.
+
+    Each sensor is first calibrated over all the data.
+    """
     screened = screening.screened(plant, data, settings)
     field, analyses = screened.survey.field, {}
     field.max_points = sys.maxsize  # a sensor that is shaded at times is judged by its readings

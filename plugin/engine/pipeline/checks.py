@@ -14,11 +14,15 @@ from plugin.engine.model.results import Check, Finding, Result
 from plugin.engine.pipeline import estimation
 from plugin.engine.solar import transposition
 
-_MUCH = 2.0  # percent
+_MUCH = 2.0  # percent. If a peer would change a constant by more, the plane is tested. A judgement
 
 
 def are_needed(plant: Plant, result: Result) -> bool:
-    """For a check, or to test the plane of a sensor that its peer would change by much."""
+    """Tell whether this sensor must be compared with its peers or with another plane.
+
+    That is so if it has no constant but from a visit, and something to be compared with. It is also
+    so if a peer would change its constant by much: the two may not share a plane.
+    """
     sensor = plant[result.sensor]
     if sensor.role == "diffuse" or not sensor.comparable:
         return False
@@ -34,7 +38,10 @@ def are_needed(plant: Plant, result: Result) -> bool:
 def checked(
     survey: Survey, results: Mapping[str, Result]
 ) -> tuple[dict[str, Result], list[Finding]]:
-    """The results with their checks. One whose reference lies in another plane is refused."""
+    """Return the results with their checks, and the findings of those checks.
+
+    A result whose reference seems to lie in another plane is refused.
+    """
     plant = survey.field.plant
     wanted = [name for name, result in results.items() if are_needed(plant, result)]
     done = dict(results)
@@ -60,7 +67,10 @@ def checked(
 
 
 def _with(result: Result, checks: tuple[Check, ...]) -> Result:
-    """One that a visit has calibrated is only watched: it may drift from its peers afterwards."""
+    """Add the checks to a result. One with a constant from a visit gets only their daily values.
+
+    Such a sensor is still watched, because it may drift from its peers after the visit.
+    """
     daily = result.daily or (checks[0].daily if checks else None)
     return replace(result, checks=() if result.responsivity else checks, daily=daily)
 

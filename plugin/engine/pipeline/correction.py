@@ -38,7 +38,7 @@ class Settled:
     """A constant that the service put in force for the instrument that was there from `since`."""
 
     since: float
-    responsivity: float | None  # None where it has calibrated none
+    responsivity: float | None  # µV/(W/m²), or a pure number. None where it has calibrated none
     curve: Curve | None = None
     uncertainty_percent: float | None = None
     calibrated: bool = True  # False for a constant that only came back in place of a void one
@@ -46,19 +46,19 @@ class Settled:
 
 @dataclass(frozen=True)
 class Past:
-    """What the service has on record. It is empty without a store."""
+    """The constants and alarms that the service has stored. It is empty without a store."""
 
-    # Of each sensor on whose results it has decided. No other constant may serve that sensor.
+    # The constants of each sensor whose results the service has judged. No others may serve it.
     settled: Mapping[str, Sequence[Settled]]
     alarms: Sequence[Finding]
 
 
 @dataclass(frozen=True)
 class Mending:
-    """Of the minutes with the sun up."""
+    """One sensor's correction, for each minute with the sun up."""
 
     factor: Floats  # that turns the signal into W/m²; NaN where there is no better constant
-    offset: Floats  # of the signal
+    offset: Floats  # the zero offset, in the unit of the signal
     calibrated: Mask
     uncertainty_percent: NDArray[np.float32]  # of its constant, or else its type's tolerance
     flags: Flags
@@ -67,6 +67,8 @@ class Mending:
 
 @dataclass(frozen=True)
 class Corrected:
+    """A plant's data, with the correction of each radiometer."""
+
     plant: Plant
     assumed: Assumed
     data: Dataset
@@ -78,9 +80,10 @@ class Corrected:
 def corrected(
     plant: Plant, data: Dataset, settings: Settings, past: Past, doubting: Collection[str]
 ) -> Corrected:
-    """The service's constants serve. Without any, those do that this data gives beyond doubt.
+    """Return each radiometer's correction and fault flags, for each minute with the sun up.
 
-    `doubting` are the types of alarm that put a sensor's value in doubt.
+    The service's constants are used. A sensor that has none gets the constant that this data gives,
+    if no fault holds it. `doubting` are the types of alarm that put a sensor's value in doubt.
     """
     plant, visited = visits.calibrate(plant, settings, data.part, data.end)
     screened = screening.screened(plant, data, settings)
@@ -148,7 +151,7 @@ def _alarms(
     found: Sequence[Finding],
     recorded: Sequence[Finding],
 ) -> Iterator[Finding]:
-    """Those that bear on the corrected value: of this data, and those that the service raised."""
+    """Yield the alarms that concern the corrected value: from this data, and from the service."""
     last = constants[-1] if constants else Settled(-math.inf, None)
     mended = last.calibrated and last.responsivity is not None
     used, right = last.responsivity or sensor.constant, result and result.responsivity

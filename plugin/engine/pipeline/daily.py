@@ -1,4 +1,4 @@
-"""The service's calibration: each instrument is judged by its whole record."""
+"""The service's calibration: each instrument is judged by all its daily observations."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
@@ -35,22 +35,24 @@ def assess(
     period: DataOf,
     certify: bool,
 ) -> Outcome:
-    """`recall` joins the observations of the `recent` days to the record, and gives its memory.
+    """Return the outcome of one run of the service. Times are seconds since 1970.
 
-    `window` is the start of the calibration window, and gives its data. That is read only for the
-    methods that do not run continuously, for checks, or to `certify`: then each result also shows
-    the window. `period` gives the data of a visit, however long ago.
+    `recall` joins the observations of the `recent` days to the stored ones, and returns them with
+    the last run's memory. `window` is the start of the calibration window, and a function that
+    reads its data. That data is read only for the methods that do not run continuously, for checks,
+    or to `certify`: then each result also shows the window. `period` gives the data of a visit,
+    however long ago.
     """
     start, now = window[0], recent.end
     plant, visited = visits.calibrate(plant, settings, period, now)
-    remembered, found, judged = _by_the_record(plant, recent, settings, recall, start)
+    remembered, found, judged = _by_the_observations(plant, recent, settings, recall, start)
     results, findings = dict(remembered.results), list(remembered.findings)
     served = {name for name, result in results.items() if result.long_term}
     by_window = certify or any(
         _needs_a_window(plant, s, settings) for s in plant.under_test if s.id not in served
     )
     if by_window or any(checks.are_needed(judged, result) for result in results.values()):
-        # It divides by the record's curves, and is too short to fit any.
+        # The window is too short to fit curves, so it uses those from the daily observations.
         curved = plant.changed(replace(plant[n], curve=results[n].curve) for n in served)
         whole = screening.completed(*screening.surveyed(curved, window[1](), settings), found)
         if by_window:
@@ -79,7 +81,7 @@ def judge(
     memory: Memory,
     window: tuple[float, float],
 ) -> tuple[list[Finding], Memory]:
-    """The alarms that the results give rise to, and what the next run is to remember."""
+    """Return the alarms that the results give rise to, and what the next run is to remember."""
     start, now = window
     settled = {
         name: known
@@ -93,30 +95,37 @@ def judge(
 
 
 def _still_serves(plant: Plant, result: Result, settled: Known, found: Episodes) -> bool:
-    """None of its instruments has since been swapped, begun another level, or been vouched for."""
+    """Tell whether a first settled result still holds.
+
+    It does if the sensor has a baseline, and none of the result's instruments has since been
+    swapped, begun another level, or been vouched for.
+    """
     members = [plant[name] for name in (result.sensor, *result.estimate.partners)]
     changes = [time for each in members for time in (each.installed or 0.0, *each.vouched)]
     last = max(found.began(each.id for each in members), *changes)
     return plant[result.sensor].baseline is not None and last < settled.time
 
 
-def _by_the_record(
+def _by_the_observations(
     plant: Plant,
     recent: Dataset,
     settings: Settings,
     recall: Recall,
     start: float,
 ) -> tuple[Outcome, Episodes, Plant]:
-    """It keeps neither minutes nor observations: the window needs their memory."""
+    """Return the outcome from the daily observations, their episodes, and the screened plant.
+
+    The minutes and the observations are freed, because the window needs that space in memory.
+    """
     survey, quick = screening.surveyed(plant, recent, settings)
-    record, memory = recall(plant, screening.observations(survey))
-    found = screening.episodes_in(record, survey, memory)
+    observed, memory = recall(plant, screening.observations(survey))
+    found = screening.episodes_in(observed, survey, memory)
     memory = replace(found.to_remember(recent.end), settled=memory.settled)
-    del record
+    del observed
     screened, field = screening.completed(survey, quick, found), survey.field
     results = long_term_results.results(screened, recent.end - start)
     found.courses.clear()
-    found.record.clear()
+    found.observed.clear()
     for sensor in (s for s in field.plant.under_test if s.id not in results):
         choice = catalogue.choose(field.plant, sensor, settings.method)
         refused = Result(sensor.id, catalogue.refusal(field.plant, sensor, settings.method, choice))
@@ -128,7 +137,10 @@ def _by_the_record(
 def _without_old_baselines(
     plant: Plant, results: Mapping[str, Result], found: Episodes, window: float
 ) -> Iterator[Sensor]:
-    """What was trusted during a fault, or until a recovery showed, is void."""
+    """Yield the sensors whose baseline is void, without it.
+
+    A baseline is void if it dates from a fault, or from before a window had passed at a new level.
+    """
     for name, result in results.items():
         members, known = (name, *result.estimate.partners), plant[name].baseline
         if known is None:
@@ -145,7 +157,7 @@ def _needs_a_window(plant: Plant, sensor: Sensor, settings: Settings) -> bool:
 
 
 def _beside(result: Result, window: Result) -> Result:
-    """The record's result, with the window's plots, and its estimates to compare."""
+    """Return the long-term result, with the window's plots and its estimates to compare."""
     shown = window.estimate
     period = (
         shown.coverage

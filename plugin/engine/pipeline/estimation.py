@@ -11,8 +11,10 @@ from plugin.engine.model.results import Estimate, Finding, Result
 from plugin.engine.numerics.arrays import DAY
 from plugin.engine.screening.field import Field, Standard
 
-TRANSFER_REACHES_BACK = 60 * DAY  # EP 3 839 452 [0092]
-Unfit = Mapping[str | None, Finding]
+# A field pyrheliometer serves as a reference from this long before its own calibration: EP 3 839
+# 452 [0092].
+TRANSFER_REACHES_BACK = 60 * DAY
+Unfit = Mapping[str | None, Finding]  # the fault that refuses each sensor
 Work = Callable[[Field, Method, Sequence[Sensor]], dict[str, Estimate]]
 
 
@@ -23,11 +25,15 @@ class Estimation:
 
 
 def over_the_window(field: Field, method: Method, sensors: Sequence[Sensor]) -> dict[str, Estimate]:
+    """Return the method's estimates for these sensors, from the minutes of the window."""
     return method.calibrate(field, sensors)
 
 
 def estimate(field: Field, unfit: Unfit, work: Work = over_the_window) -> Estimation:
-    """Afterwards the field has its standards, and its plant the transfers."""
+    """Return an estimate for each sensor under test, and the choice of its method.
+
+    This also sets `field.standards`, and gives the pyrheliometers of `field.plant` their transfers.
+    """
     plant = field.plant
     field.standards = {s.id: budget.certified(s) for s in plant.having(*RADIOMETERS) if s.reference}
     pyrheliometers = [s for s in plant.under_test if s.role == "direct" and s.comparable]
@@ -63,7 +69,7 @@ def run(
     unfit: Unfit,
     work: Work = over_the_window,
 ) -> dict[str, Estimate]:
-    """A method's estimates. An error in one sensor's work refuses that sensor and no other."""
+    """Return a method's estimates. An error in one sensor's work refuses that sensor alone."""
     try:
         estimates = work(field, method, sensors)
     except Exception as error:  # noqa: BLE001
@@ -99,17 +105,21 @@ def _unknown_joins(sensors: Iterable[Sensor]) -> tuple[str, ...]:
 
 
 def failed(method: str, error: Exception) -> Estimate:
+    """Return a refused estimate that names an unexpected error."""
     reason = f"the calculation failed ({type(error).__name__}: {error}); please report this"
     return Estimate(method, reasons=(reason,))
 
 
 def as_reason(finding: Finding) -> str:
-    """Reasons are joined with others, so none ends in a full stop."""
+    """Return a finding as a reason to refuse. Reasons are joined, so it has no full stop."""
     return f"{finding.sensor or 'all sensors'}: {finding.message.removesuffix('.')}"
 
 
 def explained(estimate: Estimate, sensor: str, findings: Sequence[Finding]) -> Estimate:
-    """When data is missing because of a fault, the fault is what the operator needs to hear."""
+    """Add the standing faults of the sensor and its partners to a refused estimate's reasons.
+
+    When data is missing because of a fault, the fault is what the operator needs to hear.
+    """
     if estimate.accepted:
         return estimate
     concerned = {None, sensor, *estimate.partners}
@@ -121,6 +131,7 @@ def explained(estimate: Estimate, sensor: str, findings: Sequence[Finding]) -> E
 
 
 def described(result: Result, field: Field, choice: catalogue.Choice) -> Result:
+    """Add to a result why its method was chosen, its constants, removed minutes and zero offset."""
     sensor = field.plant[result.sensor]
     return replace(
         result,
@@ -134,6 +145,7 @@ def described(result: Result, field: Field, choice: catalogue.Choice) -> Result:
 
 
 def in_another_plane(estimate: Estimate, peer: str, why: str) -> Estimate:
+    """Return the estimate, refused because the sensor does not seem to lie in its peer's plane."""
     reason = f"it does not seem to share a plane with {peer}: {why}; check the planes of both"
     return replace(estimate, reasons=(reason, *estimate.reasons))
 
@@ -143,7 +155,7 @@ def _transferred(field: Field, sensor: Sensor, known: Known) -> Standard:
 
 
 def _transfer(field: Field, estimates: Mapping[str, Estimate]) -> None:
-    """Let the field pyrheliometers serve as references: [0090] and [0091]."""
+    """Let the field pyrheliometers serve as references: EP 3 839 452 [0090] and [0091]."""
     transfers: dict[str, Known] = {}
     for name, estimate in estimates.items():
         sensor = field.plant[name]

@@ -22,7 +22,7 @@ from plugin.engine.screening.field import IMPOSSIBLE, Field
 from plugin.engine.screening.unmeasured.logged import RULES
 
 ASTRAY = "row at another angle"
-OFF_TRACK = (stalled_row.RULE, "TrackerFault", ASTRAY)  # of a row that does not follow the sun
+OFF_TRACK = (stalled_row.RULE, "TrackerFault", ASTRAY)  # the flags of a row that is off its track
 _EXCLUDED = "excluded period"
 _ANGLE_UNKNOWN = ("tracker stowed", "tracker angle unknown")
 _NO_FAULT = (
@@ -48,19 +48,21 @@ class Flags:
         self.state = np.zeros(minutes, np.uint8)
 
     def add(self, name: str, minutes: Mask) -> None:
+        """Flag these minutes with this fault, unless they have one that is at least as grave."""
         state = _STATES.get(name, State.DOUBTED)
         if (new := minutes & ((self.index == 0) | (self.state < state))).any():
             self.names += [] if name in self.names else [name]
             self.index[new], self.state[new] = self.names.index(name), state
 
     def named(self, names: Collection[str]) -> Mask:
+        """Tell for each minute whether its flag is one of these names."""
         return np.asarray(np.isin(self.names, [*names])[self.index])
 
 
 def screened_in_stow(field: Field) -> Field | None:
-    """The signals tested again without the trackers' tags, which hid some minutes from the tests.
+    """Test the signals again without the trackers' tags, which hid some minutes from the tests.
 
-    None if they hid none.
+    Return the field of that test, or None if the tags hid no minute.
     """
     if not any(rule in removed for removed in field.removed.values() for rule in _ANGLE_UNKNOWN):
         return None
@@ -81,7 +83,10 @@ def flags(
     findings: Iterable[Finding],
     alarms: Iterable[Finding],
 ) -> Flags:
-    """`findings` are the sensor's in this data, and `alarms` all that put its value in doubt."""
+    """Return the sensor's flag for each daylight minute.
+
+    `findings` are the sensor's faults in this data, and `alarms` all that put its value in doubt.
+    """
     time, name = field.sun.time, sensor.id
     found = Flags(len(time))
     found.add(_EXCLUDED, ~outside(time, (Period(*period) for period in sensor.excluded)))
@@ -100,5 +105,8 @@ def flags(
 
 
 def _own_days(fault: Finding) -> Period:
-    """A remounting takes all earlier days out of a calibration, but those had no fault."""
+    """Return the period of the fault itself.
+
+    A remounting takes all earlier days out of a calibration, but those had no fault.
+    """
     return fault.unsound if fault.unsound and math.isfinite(fault.unsound.start) else fault.period

@@ -15,13 +15,13 @@ from plugin.engine.screening.sky import clear_sky
 from plugin.engine.solar.planes import orient
 from plugin.engine.solar.position import Sun, locate
 
-KWH = 1 / 60_000  # of a minute at 1 W/m²
-_STRIDE = 10  # minutes between the instants that stand for the time outside the data
+KWH = 1 / 60_000  # kWh/m² from one minute at 1 W/m²
+_STRIDE = 10  # minutes between the clear-sky values for the time outside the data. A judgement
 
 
 @dataclass(frozen=True)
 class Insolation:
-    """The shares are of a clear sky's energy in the plane over the whole period."""
+    """A plane's sum over a period. The shares are of a clear sky's energy over all that period."""
 
     total: float | None  # kWh/m², without the missing minutes. None if all are missing
     uncertainty_percent: float | None  # of that total, at 95 %
@@ -34,7 +34,10 @@ class Insolation:
 def of_plane(
     found: Corrected, plane: PlaneSeries, values: Mapping[str, Watts], period: Period
 ) -> Insolation:
-    """What lies in the period and outside the data is missing."""
+    """Return the plane's insolation over the period, in kWh/m², with its uncertainty.
+
+    `values` are the sensors' corrected W/m². Any part of the period outside the data is missing.
+    """
     inside, sensor = np.flatnonzero(period.covers(found.sun.time)), plane.sensors[0]
     minutes = found.daylight[inside]
     clear = _clear_sky(sensor, found.sun[inside])
@@ -70,7 +73,10 @@ def _clear_outside(found: Corrected, sensor: Sensor, period: Period) -> float:
 
 
 def _twilight(found: Corrected, plane: PlaneSeries, period: Period) -> float:
-    """A long mean spreads the light of sunrise and sunset over minutes in which the sun is down."""
+    """Return the sum of W/m² over the minutes just before sunrise and just after sunset.
+
+    A long mean spreads some daylight over those minutes.
+    """
     reach, lit = logged_minutes(*plane.sensors) - 1, np.zeros(found.data.minutes, np.bool_)
     if not reach:
         return 0.0
@@ -82,7 +88,10 @@ def _twilight(found: Corrected, plane: PlaneSeries, period: Period) -> float:
 def _uncertainty(
     found: Corrected, plane: PlaneSeries, values: Mapping[str, Watts], inside: Ints, light: Floats
 ) -> float:
-    """Four independent parts, in squares. Within each, the errors of all minutes add up."""
+    """Return the sum's uncertainty in percent at 95 %: four independent parts, added in squares.
+
+    Within each part, the errors of all minutes add linearly.
+    """
     minutes, total = found.daylight[inside], light.sum()
     sensors = light @ plane.sensor_percent[inside] / total
     filling = light @ plane.fill_percent[inside] / total

@@ -13,7 +13,10 @@ from plugin.engine.screening.field import Field
 
 
 def results(screened: Screened, window: float) -> dict[str, Result]:
-    """Of the sensors whose method runs continuously."""
+    """Return the results of the sensors whose method runs continuously.
+
+    A result needs a sound day within the last `window` seconds.
+    """
     field = screened.survey.field
     constants = Constants(screened.episodes, field.settings, field.data.end, window)
     unfit = {

@@ -23,7 +23,7 @@ class State(IntEnum):
 
 @dataclass(frozen=True)
 class PlaneChoice:
-    """For each instant. `used` has a row for each sensor."""
+    """A plane's value in W/m² at each instant. `used` has a row for each sensor."""
 
     value: NDArray[np.floating]  # NaN where no sensor is usable
     used: Mask
@@ -32,14 +32,15 @@ class PlaneChoice:
 
 
 def grade(kind: SensorType, calibrated: bool) -> int:
-    """0 is the best. The type counts first, and then whether the sensor is calibrated."""
+    """Return a sensor's grade, of which 0 is the best. Its type counts before its calibration."""
     return 2 * _TYPES.index(kind) + (not calibrated)
 
 
 def choose(values: NDArray[np.floating], grades: Codes, states: Codes) -> PlaneChoice:
-    """The median of the sound sensors of the best grade there is, or else of the doubted ones.
+    """Return the median of the sound sensors of the best grade, or else of the doubted ones.
 
     Each argument has a row for each sensor of the plane, and a column for each instant.
+    `values` are in W/m².
     """
     usable = np.isfinite(values) & (states != State.UNUSABLE)
     rank = np.where(usable, states * _GRADES + grades, State.UNUSABLE.value * _GRADES)

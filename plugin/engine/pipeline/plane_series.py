@@ -19,7 +19,7 @@ from plugin.engine.solar.planes import Orientation
 
 Watts = NDArray[np.float32]  # W/m² in every minute, nights included
 _DOUBTED_PERCENT = 10.0  # at 95 %, of a sensor under an alarm. A judgement
-_OTHER_PLANES = 3  # that are tried for a gap
+_OTHER_PLANES = 3  # at most so many other planes are tried for a gap. A judgement
 
 
 class Source(IntEnum):
@@ -34,7 +34,7 @@ class Source(IntEnum):
 
 @dataclass(frozen=True)
 class PlaneSeries:
-    """Of every minute. The last three are of the minutes with the sun up."""
+    """A plane's value in every minute. The last three fields cover only the daylight minutes."""
 
     sensors: Sequence[Sensor]
     value: Watts
@@ -51,7 +51,7 @@ class Planes:
     def __init__(
         self, found: Corrected, values: Mapping[str, Watts], planes: Mapping[str, Sequence[str]]
     ) -> None:
-        """`values` are the sensors' corrected ones, and `planes` has each plane's sensors."""
+        """`values` has each sensor's corrected W/m², and `planes` each plane's sensor ids."""
         self._found, self._values = found, values
         members = {p: [found.plant[n] for n in ids if n in values] for p, ids in planes.items()}
         self._members = {name: sensors for name, sensors in members.items() if sensors}
@@ -65,13 +65,14 @@ class Planes:
         self._position = cache(lambda name: plane_transfer.position(found, self._members[name]))
 
     def series(self) -> dict[str, PlaneSeries]:
+        """Return each plane's series, with its gaps filled where other sensors allow it."""
         return {name: self._filled(name) for name in self._members}
 
     def _geometry(self, name: str) -> Plane:
         return self._members[name][0].plane.geometry
 
     def _choose(self, name: str) -> PlaneSeries:
-        """From its own sensors alone, as the live value is."""
+        """Return the plane's series from its own sensors alone, chosen as the live value is."""
         found, sensors, day = self._found, self._members[name], self._found.daylight
         own = [found.series[sensor.id] for sensor in sensors]
         grades = [
@@ -152,7 +153,7 @@ class Planes:
         )
 
     def _lesser_grades(self, name: str) -> Iterator[Floats]:
-        """The value of each grade of the plane's sensors that ever stood in, the best first."""
+        """Yield the W/m² of each lesser grade of sensors that ever stood in, the best first."""
         own, day = self._chosen(name), self._found.daylight
         grades: dict[int, list[str]] = {}
         for sensor, used in zip(own.sensors, own.used, strict=True):
@@ -166,7 +167,10 @@ class Planes:
             yield np.where(choice.count > 0, choice.value, np.nan)
 
     def _others(self, name: str) -> list[str]:
-        """The tracker's other rows, then the level sensors, then the planes with the most."""
+        """Return the planes that may fill a gap: other rows, the level one, then the largest.
+
+        The largest are those with the most sensors.
+        """
         geometry = self._geometry(name)
         rows = [self._whole[geometry]] if self._whole[geometry] != name else []
         if geometry.rear:  # no sky model knows the ground and the shadows behind the modules
@@ -178,7 +182,7 @@ class Planes:
         return [*rows, *(self._whole[plane] for plane in fronts[:_OTHER_PLANES])]
 
     def _by(self, other: str, name: str) -> tuple[Source, Floats, float]:
-        """The plane's light going by another's, and the model's uncertainty in percent."""
+        """Return the source, the plane's W/m² estimated from `other`, and the model's U95 in %."""
         found, facing = self._found, self._facing(name)
         if self._geometry(other) == self._geometry(name):
             # A row that is stowed alone does not see what the others see.

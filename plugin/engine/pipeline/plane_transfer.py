@@ -1,4 +1,4 @@
-"""What one plane received, going by another: for the minutes in which it was not measured."""
+"""Estimates one plane's irradiance from another's, for the minutes that it did not measure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,24 +15,25 @@ from plugin.engine.solar.planes import Orientation, orient
 from plugin.engine.solar.position import Sun
 
 # These limits are judgements.
-_NEAREST_DAYS = 14  # that scale a day's gap: enough for the weather, and few for the season
-_WHOLE_DAY = 0.4  # of a day's minutes that both must have. Fewer have another mean sun height
-_FEWEST_DAYS = 3  # whose scatter says how well the scale is known
+_NEAREST_DAYS = 14  # days that scale a gap: enough to average the weather, within one season
+_WHOLE_DAY = 0.4  # share of a day's minutes that both must have. Fewer shift the mean sun height
+_FEWEST_DAYS = 3  # days that are needed for their scatter to give the scale's uncertainty
 _UNKNOWN_PERCENT = 10.0  # at 95 %, with fewer days
 _BRIGHTEST = 1.3  # times the light above the air, which the edges of clouds can give
-_HALVINGS = 12  # of that range, which leaves under 0.5 W/m²
+_HALVINGS = 12  # steps of bisection over that range, which leave under 0.5 W/m²
 
 
 @dataclass(frozen=True)
 class Position:
-    """What the tags of some rows say, without those of a row that has stalled. NaN if nothing."""
+    """The angle in degrees and the stow signal of some rows. NaN where no sound row has a tag."""
 
     angle: Floats
     stow: Floats
-    all_stalled: Mask  # and there are several, so that the plant may be stowed without a tag
+    all_stalled: Mask  # all of several rows stand still, so the plant may be stowed without a tag
 
 
 def position(found: Corrected, sensors: Sequence[Sensor]) -> Position:
+    """Return the median position of these sensors' rows by day, without rows that are off track."""
     stalled = [found.series[sensor.id].flags.named(OFF_TRACK) for sensor in sensors]
 
     def told(tags: Sequence[str | None]) -> Floats:
@@ -48,9 +49,9 @@ def position(found: Corrected, sensors: Sequence[Sensor]) -> Position:
 
 
 def facing(plane: Plane, sun: Sun, own: Position, rows: Position) -> Orientation:
-    """A tracker stands as its own tags say, else as those of all its rows, else as it should.
+    """Return a plane's orientation: by its own tags, else by all rows' tags, else the ideal one.
 
-    That is not known, and NaN, in a stow without an angle, or if all rows have stalled.
+    It is unknown, and NaN, in a stow without an angle, or if all rows have stalled.
     """
     ideal = orient(plane, sun)
     if plane.kind == "fixed":
@@ -67,7 +68,7 @@ def facing(plane: Plane, sun: Sun, own: Position, rows: Position) -> Orientation
 
 
 def _median(signals: Sequence[Floats]) -> Floats:
-    """The lower one of an even number, so that it is a position in which some row stands."""
+    """Return the median. Of an even number it is the lower, so that some row does stand there."""
     ordered = np.sort(signals, axis=0)
     middle = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0) // 2
     return np.asarray(ordered[middle, np.arange(len(middle))])
@@ -78,7 +79,10 @@ def _parts(plane: Orientation) -> tuple[Floats, Floats, Floats]:
 
 
 def level_light(found: Corrected, sensor: Sensor, plane: Orientation, light: Floats) -> Floats:
-    """The global horizontal irradiance that gives this light in the plane of `sensor`."""
+    """Return the global horizontal irradiance that gives `light` in the sensor's plane, in W/m².
+
+    For a plane that is not level, it inverts `transposed` by bisection.
+    """
     sun = found.sun
     if sensor.interval > BLOCK:  # within a long mean, the light followed that of a clear sky
         clear = sun.clear_direct * plane.cosine + sun.clear_diffuse
@@ -95,16 +99,20 @@ def level_light(found: Corrected, sensor: Sensor, plane: Orientation, light: Flo
 
 
 def transposed(sun: Sun, plane: Orientation, global_: Floats, albedo: float) -> Floats:
-    """By Erbs et al. (1982) and Perez et al. (1990). NaN where an input is."""
+    """Return the irradiance in the plane from the global horizontal irradiance, both in W/m².
+
+    It follows Erbs et al. (1982) and Perez et al. (1990). It is NaN where an input is NaN.
+    """
     direct = transposition.beam_by_erbs(sun, global_)
     light = transposition.transpose(sun, plane, global_, direct, albedo)
     return np.where(np.isnan(global_ + plane.cosine), np.nan, light)
 
 
 def scaled(day: Ints, measured: Floats, estimate: Floats, gap: Mask) -> tuple[Floats, Floats]:
-    """The estimate in the gap, scaled to the measurement over the nearest days that have both.
+    """Return `estimate` in the gap, scaled to `measured` over the nearest days that have both.
 
-    With it, twice the scatter of those days' ratios in percent. Both are NaN without such a day.
+    Both are in W/m². The second array is twice the scatter of those days' ratios, in percent. Both
+    arrays are NaN without such a day.
     """
     value, percent = np.full((2, len(day)), np.nan)
     days, both = Groups(day), np.isfinite(measured + estimate)

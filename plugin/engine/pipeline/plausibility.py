@@ -40,31 +40,40 @@ class Cure:
 
 Cures = Mapping[str, Sequence[Cure]]  # by sensor
 
+# The typical values and the limits below are judgements.
 TYPICAL_RESPONSIVITY = 10.0  # µV/(W/m²), where none is known
 _RESPONSIVITIES = (4.0, 120.0)  # µV/(W/m²), from thermopiles to silicon cells
-_BRIGHTEST = 2200.0  # W/m²
+_BRIGHTEST = 2200.0  # W/m² that no radiometer reads for long
 # The peak of the darkest day, over the peak of a clear sky's global irradiance.
 _DIMMEST: dict[Role, float] = {"global": 0.025, "diffuse": 0.02, "direct": 0.02}
+# The peak of a usual day, over the same.
 _USUAL: dict[Role, float] = {"global": 1.0, "diffuse": 0.4, "direct": 1.0}
 _RANGES: dict[Role, tuple[float, float, str]] = {
     "air_temperature": (-60.0, 50.0, "°C"),
     "body_temperature": (-60.0, 70.0, "°C"),
     "longwave": (40.0, 700.0, "W/m²"),
 }
-_NIGHT = 100.0  # degrees of zenith
-_DAY_OVER_NIGHT = 5.0  # the least, for a signal that is alive
-_FEW_VALUES = 20  # different ones, from a dead signal's last digit
-_ENOUGH = 90  # minutes
-_DIM = 15.0  # W/m²
-_HALF_CLEAR = 0.5  # the constants are still in doubt, so this is wider than any kind of sky
+_NIGHT = 100.0  # degrees of zenith, beyond which it is night
+_DAY_OVER_NIGHT = 5.0  # a live signal is more than so many times larger by day than by night
+_FEW_VALUES = 20  # a dead signal has fewer different values: only its last digit moves
+_ENOUGH = 90  # minutes of data that a test needs
+_DIM = 15.0  # W/m², below which global and diffuse are not compared
+# The fraction of a clear sky's global irradiance that counts as sun. It is low, because the
+# constants are still in doubt.
+_HALF_CLEAR = 0.5
 _LOW_SUN = (65.0, 85.0)  # degrees of zenith
-# Diffuse over global. The second is more than the constants of two thermopiles differ.
+# Above these ratios of diffuse to global, the two are swapped. The second serves when the constants
+# are unknown: it is more than those of two thermopiles differ by.
 _SWAPPED, _SWAPPED_BY_ANY_CONSTANTS = 1.7, 3.0
-_OFF_SCALE = 1.25  # between the configured constant and what the other sensors say
+_OFF_SCALE = 1.25  # the factor by which a reading may differ from what is expected
 
 
 def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list[Remark]:
-    """Each stage works with what the earlier ones found, so one mistake gives one problem."""
+    """Return remarks on the site, the clock, the units, the roles and the instruments.
+
+    Each stage works with what the earlier ones found, so one mistake gives one problem. `units` has
+    the other units and scales that each sensor could have.
+    """
     on_ranges, data = unmeasured_remarks.without_wraps(plant, data)
     remarks, site = site_and_clock.judge(plant, data, settings)
     remarks += on_ranges
@@ -93,7 +102,10 @@ def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list
 def judge_present(
     plant: Plant, time: float, values: Mapping[str, float], units: Cures
 ) -> list[Remark]:
-    """Without a history, one value of each signal can still be far too large."""
+    """Return remarks on the units from one value of each signal, at `time` in s since 1970.
+
+    This serves where there is no history. Only a value that is far too large is a problem.
+    """
     sun = locate(plant.site, np.full(_ENOUGH, time))
     remarks = []
     for name, value in values.items():
@@ -109,7 +121,7 @@ def judge_present(
 
 
 def _times(field: Field) -> dict[str, float]:
-    """Each radiometer's reading over what the others imply. 1 where nothing shows that."""
+    """Return each radiometer's reading over what the others imply, or 1 if nothing shows that."""
     sensors = field.plant.having(*RADIOMETERS)
     return {s.id: field.rough[s.id] / s.constant for s in sensors if s.constant and s.comparable}
 
@@ -123,7 +135,10 @@ def _irradiance(sensor: Sensor, signals: Mapping[str, Floats]) -> Floats:
 
 
 def _sun_shone(plant: Plant, signals: Mapping[str, Floats], sun: Sun, during: Mask) -> bool:
-    """Bright cloud can reach a clear sky's level too, but not for hours."""
+    """Tell whether the global sensors were near a clear sky's level for over three hours.
+
+    Bright cloud can reach that level too, but not for so long.
+    """
     during = during & (sun.zenith < sky.HIGH_SUN)
     bright = [
         (_irradiance(sensor, signals) > sky.CLOUDLESS_CLEARNESS * sun.clear_global) & during
@@ -148,9 +163,9 @@ class _Size:
 def _unit(
     sensor: Sensor, signal: Floats, sun: Sun, units: Cures, may_be_dark: bool, times: float = 1.0
 ) -> tuple[Remark | None, Floats]:
-    """What is wrong with the signal's size, and the signal in the unit that fits best.
+    """Return what is wrong with the signal's size, and the signal in the unit that fits best.
 
-    It reads `times` what the other sensors imply.
+    The sensor reads `times` what the other sensors imply.
     """
     if sensor.role not in (*RADIOMETERS, *_RANGES):
         return None, signal
@@ -228,7 +243,10 @@ def _other_unit(
 def _other_scale(
     sensor: Sensor, signal: Floats, times: float, cures: Sequence[Cure]
 ) -> tuple[Remark | None, Floats]:
-    """Ten times a weak light is still a possible one, and only the other sensors show it."""
+    """Return the problem and the mended signal, if another scale makes it fit the other sensors.
+
+    Ten times a weak light is still a possible light, so only the other sensors show that mistake.
+    """
     for cure in cures:
         if cure.key == "scale" and 1 / _OFF_SCALE < times * cure.gain < _OFF_SCALE:
             text = (
@@ -269,7 +287,7 @@ def _roles(plant: Plant, data: Dataset, sun: Sun) -> list[Remark]:
 def _swapped(
     plant: Plant, signals: Mapping[str, Floats], sun: Sun, global_: Sensor, diffuse: Sensor
 ) -> bool | None:
-    """None when the sun never parted the two."""
+    """Tell whether global and diffuse are swapped. None if sun never set the two apart enough."""
     total, shaded = _irradiance(global_, signals), _irradiance(diffuse, signals)
     share = ratio(shaded, total)
     usable: Mask = (sun.zenith < sky.HIGH_SUN) & (np.minimum(total, shaded) > _DIM)
@@ -292,7 +310,10 @@ def _swapped(
 
 
 def _faces_the_sun(sensor: Sensor, irradiance: Floats, sun: Sun) -> Iterator[Remark]:
-    """With a low sun, a pyrheliometer or a steep plane gets more than a level sensor can."""
+    """Yield a problem if a level sensor reads more under a low sun than a level sensor can.
+
+    A pyrheliometer or a steep plane does read so much.
+    """
     level = sensor.plane.kind == "fixed" and not (sensor.plane.tilt or sensor.travelling)
     if not (sensor.constant and level):
         return

@@ -1,4 +1,4 @@
-"""The minutes at hand and the record, with every fault found and struck out."""
+"""Finds the faults in the minutes at hand and in the daily observations, and strikes them out."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -24,7 +24,7 @@ class Screened:
 
     @property
     def unfit(self) -> dict[str | None, Finding]:
-        """The faults that refuse a sensor."""
+        """Return, by sensor, the fault that refuses its result."""
         own = {f.sensor: f for f in self.findings if f.active and f.effect == "refuse"}
         return {**unmeasured.refusals(self.survey.field), **own}
 
@@ -32,12 +32,16 @@ class Screened:
 def surveyed(
     plant: Plant, data: Dataset, settings: Settings, quick: bool = False
 ) -> tuple[Survey, list[Finding]]:
-    """Without what is no measurement, and the faults that an hour of data can show."""
+    """Return a survey of the data, and the faults that an hour of data can show.
+
+    Those faults, and the values that are not measurements, are struck out of the survey.
+    """
     survey = Survey(Field(arranged(plant, data, settings), data, settings, quick))
     return survey, unmeasured.findings(survey.field) + fault_checks.run(survey, fault_checks.QUICK)
 
 
 def observations(survey: Survey) -> Record:
+    """Return each link's daily observations, after correcting a wrong time zone."""
     field = survey.field
     if on_time := clock.in_its_zone(survey):
         survey, _ = surveyed(field.plant, on_time, field.settings)
@@ -48,12 +52,15 @@ def observations(survey: Survey) -> Record:
 
 
 def screened(plant: Plant, data: Dataset, settings: Settings) -> Screened:
-    """From `data` alone."""
+    """Find and strike out every fault that `data` alone shows."""
     return completed(*surveyed(plant, data, settings))
 
 
 def completed(survey: Survey, quick: list[Finding], found: Episodes | None = None) -> Screened:
-    """`found` are the episodes of a longer record than the survey's own."""
+    """Finish the screening: strike out the episodes, and run the slow fault checks.
+
+    `found` are episodes from more days than the survey has. By default its own days give them.
+    """
     field = survey.field
     found = found or episodes_in(observations(survey), survey, Memory())
     for fault in found.findings:
@@ -63,7 +70,7 @@ def completed(survey: Survey, quick: list[Finding], found: Episodes | None = Non
             survey.strike(sensors, period.covers(survey.time), fault.rule)
     for name, periods in found.unclean.items():
         survey.strike([field.plant[name]], ~outside(survey.time, periods), soiling.UNCLEAN)
-    # A pyranometer that was dirty or aslant at its visit has since lost what the visit found.
+    # A visit's constant is void if the pyranometer was dirty or leaning then, and is no longer.
     visited = ((s, s.transfer) for s in field.plant.having("global") if s.transfer)
     changed = [s for s, known in visited if known.time < found.began([s.id])]
     field.plant = field.plant.changed(replace(sensor, transfer=None) for sensor in changed)
@@ -72,6 +79,7 @@ def completed(survey: Survey, quick: list[Finding], found: Episodes | None = Non
     return Screened(survey, [*quick, *found.findings, *slow], found)
 
 
-def episodes_in(record: Record, newest: Survey, memory: Memory) -> Episodes:
+def episodes_in(observed: Record, newest: Survey, memory: Memory) -> Episodes:
+    """Return the episodes in the daily observations. `newest` gives the plant, dawn and dusk."""
     field, dawn = newest.field, cache(lambda: clock.dawn_and_dusk(newest))
-    return episodes.find(field.plant, field.settings, record, field.data.end, dawn, memory)
+    return episodes.find(field.plant, field.settings, observed, field.data.end, dawn, memory)

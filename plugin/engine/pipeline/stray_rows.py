@@ -17,7 +17,7 @@ APART = 10.0  # degrees, which cost a row that should face the sun 1.5 % of the 
 
 
 def trackers(plant: Plant) -> list[list[Plane]]:
-    """The rows of each geometry that has several with angle tags."""
+    """Return the rows of each tracker geometry that has several rows with angle tags."""
     found: dict[Plane, list[Plane]] = defaultdict(list)
     for plane in dict.fromkeys(sensor.plane for sensor in plant.having("global")):
         if plane.angle:
@@ -28,9 +28,10 @@ def trackers(plant: Plant) -> list[list[Plane]]:
 def astray(
     rows: list[Plane], sun: Sun, signal: Callable[[str], Floats]
 ) -> Iterator[tuple[Plane, Mask]]:
-    """The instants in which each row is far from the median of the rows that are not stowed.
+    """Return, for each row, when it is over `APART` degrees from the median of the unstowed rows.
 
-    The angle that they should have counts as one more row, and so decides between two.
+    The ideal angle counts as one more row, and so decides between two rows. `signal` gives a tag's
+    values at the times of `sun`.
     """
     angles = np.array([signal(row.angle or "") for row in rows])
     for angle, row in zip(angles, rows, strict=True):

@@ -15,7 +15,10 @@ from plugin.engine.solar.position import locate
 
 
 def without_wraps(plant: Plant, data: Dataset) -> tuple[list[Remark], Dataset]:
-    """A wrapped night is brighter than any day, and would mislead the checks of unit and clock."""
+    """Return a warning for each signal that wraps around its range, and the data with 0 there.
+
+    A wrapped night is brighter than any day, and would mislead the checks of unit and clock.
+    """
     sun = locate(plant.site, data.time)
     logged = (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS))
     wraps = [flaw for signal in logged for flaw in range_ends.wraps(signal, sun)]
@@ -25,6 +28,7 @@ def without_wraps(plant: Plant, data: Dataset) -> tuple[list[Remark], Dataset]:
 
 
 def of_field(field: Field) -> Iterator[Remark]:
+    """Yield remarks on signals that are not measurements, or are multiples of another signal."""
     for flaw in field.flaws:  # an end of the range is worth a word even where it costs little
         found = unmeasured.finding(field, flaw)
         if found.active and (unmeasured.is_costly(field, flaw) or flaw.level):

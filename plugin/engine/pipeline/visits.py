@@ -20,17 +20,22 @@ from plugin.engine.pipeline import estimation, screening
 # The data of some sensors, between two times.
 DataOf = Callable[[Sequence[str], float, float], Dataset]
 
-_LONGEST = 60 * DAY  # of a visit that goes on, the first days serve
-_MOST_VISITS = 3  # to one sensor, that are tried
-_FIRST_HOURS = 360  # minutes: without values there, its samples have begun to go
-_ENOUGH_PERCENT = 0.7  # of repeatability: nobody comes back to improve it
-_SUPERSEDED = 180 * DAY  # by a later visit to a peer, from which it is then calibrated
+_LONGEST = 60 * DAY  # only this first part of a longer visit is used. A judgement
+_MOST_VISITS = 3  # so many of a sensor's newest visits are tried. A judgement
+# Minutes. If a visit has no values in so many at its start, its samples are taken to have begun to
+# expire. A judgement.
+_FIRST_HOURS = 360
+# The repeatability that a visit must reach. It is strict, because nobody comes back to improve it.
+# A judgement.
+_ENOUGH_PERCENT = 0.7
+# A sensor is calibrated from a peer whose visit is this much later than its own. A judgement.
+_SUPERSEDED = 180 * DAY
 
 
 def calibrate(
     plant: Plant, settings: Settings, period: DataOf, now: float
 ) -> tuple[Plant, dict[str, Result]]:
-    """The plant with its transfers, and the result of each sensor's visits.
+    """Return the plant with its transfers, and the result of each sensor's visits.
 
     A visit is worked out again for as long as its samples are kept, so that an exclusion or a
     corrected time takes effect. After that the stored transfer serves.
@@ -41,7 +46,7 @@ def calibrate(
         if found := found or _restated(sensor, known):
             results[sensor.id] = found
         host = replace(sensor, transfer=known)
-        # What stands there for good has the say.
+        # A method with permanent instruments comes before a visit.
         if known and not catalogue.choose(plant, host, settings.method).possible:
             hosts.append(replace(host, vouched=(*sensor.vouched, known.time)))
     plant = plant.changed(replace(s, transfer=None) for s in plant.having("global") if s.transfer)
@@ -49,9 +54,9 @@ def calibrate(
 
 
 def voided(plant: Plant, name: str, estimate: Estimate) -> str:
-    """Why the visit that an estimate goes back to no longer bears it. Empty if it does.
+    """Return why the visit behind an estimate no longer supports it, or "" if it still does.
 
-    A departure, or the next visit, may be recorded late. Or a person excludes the visit's data.
+    The end of a visit, or the next visit, may be recorded late. Or a person excludes its data.
     """
     known, sensors = budget.as_known(name, estimate), {s.id: s for s in plant.sensors}
     for source, link in pairwise(known.chain if known else ()):
@@ -76,7 +81,11 @@ def _is_superseded(host: Sensor, hosts: list[Sensor]) -> bool:
 def _newest(
     plant: Plant, sensor: Sensor, settings: Settings, period: DataOf, now: float
 ) -> tuple[Result | None, Known | None]:
-    """Of the newest visit that gives a constant, but with the state of the very newest."""
+    """Return the result and the transfer of the newest visit that gives a constant.
+
+    The result shows the state of the very newest visit. If none gives a constant, the newest
+    refusal is returned, with the stored transfer if that still holds.
+    """
     found: Result | None = None
     stored = sensor.transfer
     visits = [v for v in sensor.visits if v.start < now and v.end > (sensor.installed or 0.0)]
@@ -102,14 +111,18 @@ def _newest(
 
 
 def _can_repeat(stored: Known, visit: Visit, visitor: Sensor, data: Dataset) -> bool:
-    """It is of this visit, whose samples are there, and the reference still has its constant."""
+    """Tell whether the stored transfer can be worked out again from this visit.
+
+    It must come from this visit, the samples must remain, and the reference must still have the
+    constant that the transfer rests on.
+    """
     kept = bool(np.isfinite(data[visitor.id][:_FIRST_HOURS]).any())
     allowed_for = max(stored.time, *(link.time or 0.0 for link in stored.chain[:1]))
     return stored.time <= visit.end and kept and (visitor.calibrated_at or 0.0) <= allowed_for
 
 
 def _restated(host: Sensor, known: Known | None) -> Result | None:
-    """A visit whose samples are gone, by a certificate that its reference has had since."""
+    """Return the result of a visit without samples, if its reference has a newer certificate."""
     if known is None or len(known.chain) < 2 or (known.chain[0].time or 0.0) <= known.time:
         return None
     *chain, own = known.chain
@@ -139,7 +152,7 @@ def _of_visit(result: Result, host: Sensor, visitor: str) -> Result:
 
 
 def _side_by_side(plant: Plant, sensor: Sensor, visit: Visit) -> Plant:
-    """The host, its visitor, and the signals that are no radiometers."""
+    """Return a plant of the host, its visitor, and the signals that are not radiometers."""
     host = replace(sensor, transfer=None, method=None)
     visitor = replace(
         plant[visit.reference], travelling=False, plane=host.plane, position=host.position
@@ -187,7 +200,10 @@ def _estimated(pair: Plant, data: Dataset, settings: Settings) -> Result:
 def joined(
     plant: Plant, results: Mapping[str, Result], visited: Mapping[str, Result]
 ) -> dict[str, Result]:
-    """A visit's result stands for the sensor, unless a method that runs all the time has one."""
+    """Return the results joined with those of the visits.
+
+    A visit's result stands for the sensor, unless a method that runs all the time has one.
+    """
     found = dict(results)
     for name, visit in visited.items():
         serves, result = plant[name].transfer is not None, results[name]
