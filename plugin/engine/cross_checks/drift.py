@@ -10,14 +10,16 @@ from plugin.engine.model.results import Check, Trend
 from plugin.engine.numerics import regression
 from plugin.engine.numerics.arrays import YEAR, Floats, Groups
 
-MIN_PERIODS = 3
+MIN_PERIODS = 3  # the fewest points that give a line and a scatter about it
 
 
 def trend(time: Floats, values: Floats, period: float, floor_percent: float) -> Trend | None:
-    """A line through the medians of consecutive periods, which count as independent.
+    """Return the trend in percent a year with its 95 % uncertainty, or None with too few periods.
 
-    `period` is how long an error lasts: for results, their window. `floor_percent` is the least
-    standard deviation that one period's value is believed to have.
+    It is the least-squares line through the medians of consecutive periods, which count as
+    independent. `time` is in seconds since 1970. `period` is the seconds for which an error lasts:
+    for results, their window. `floor_percent` is the least standard deviation that one period's
+    value is believed to have.
     """
     periods = Groups(((time - time[:1]) // period).astype(np.int64))
     if len(periods) < MIN_PERIODS:
@@ -31,9 +33,10 @@ def trend(time: Floats, values: Floats, period: float, floor_percent: float) -> 
 
 
 def of_check(check: Check, time: Floats, level: Floats, period: float, floor: float) -> Check:
-    """With the trend of its daily levels, which are logarithms.
+    """Return the check with the drift of its daily levels, which are natural logarithms.
 
-    The comparison's own error moves with the season, and may have changed by its size meanwhile.
+    `time`, `period` and `floor` (percent) are as in `trend`. The comparison's own error moves with
+    the season, and may have changed by its whole size. The drift's uncertainty includes that.
     """
     if (found := trend(time, np.exp(level), period, floor)) is None:
         return check

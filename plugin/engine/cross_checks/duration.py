@@ -13,11 +13,12 @@ import numpy as np
 from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, YEAR, Floats, Ints, Mask
 
-DURATIONS = (1, 3, 7, 14, 30, 60, 90, 120, 180)  # days
-MIN_SPAN = 14  # days
-MIN_WINDOWS = 7  # to say anything of a month
-CONFIDENCE = 0.95  # the share of a month's windows that must be within the tolerance
-SEASONS_KNOWN = 360  # days
+# These are judgements.
+DURATIONS = (1, 3, 7, 14, 30, 60, 90, 120, 180)  # days: the lengths of window that are tried
+MIN_SPAN = 14  # days of data that the analysis needs
+MIN_WINDOWS = 7  # windows of one length, to say anything of a month
+CONFIDENCE = 0.95  # the fraction of a month's windows that must be within the tolerance
+SEASONS_KNOWN = 360  # days of data, from which the seasons can be told from drift
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Need:
 
 @dataclass(frozen=True)
 class Analysis:
-    reasons: tuple[str, ...] = ()  # why there is none
+    reasons: tuple[str, ...] = ()  # why the data allows no analysis
     days: int = 0
     records: int = 0
     drift_percent_per_year: float | None = None  # of the sensor's responsivity
@@ -61,10 +62,11 @@ class Analysis:
 
 
 def drift_line(day: Ints, relative: Floats) -> tuple[Floats, float]:
-    """7.2.2: the straight line through R, and its slope for each year.
+    """Return the straight line through R, and its slope as a fraction a year: SFERA II, 7.2.2.
 
-    From a year of data on, a yearly wave is fitted beside it and is left in: a line alone would
-    take a part of the seasons for drift.
+    `day` is in days since 1970, and `relative` is R over its mean. The line is 1 on the mean day.
+    From a year of data on, a yearly wave is fitted too, but is not part of the line returned: a
+    line alone would take a part of the seasons for drift.
     """
     years = (day - day.mean()) * DAY / YEAR
     columns = [np.ones_like(years), years]
@@ -75,7 +77,10 @@ def drift_line(day: Ints, relative: Floats) -> tuple[Floats, float]:
 
 
 def moving(day: Ints, value: Floats, days: int) -> Floats:
-    """Π for the window that starts on each day. NaN where it has no record."""
+    """Return Π for the window of `days` days that starts on each day: SFERA II, 7.4 to 7.9.
+
+    `day` is in days since 1970, and `value` is R. Π is a pure number, or NaN without a record.
+    """
     counts, sums = (
         np.cumsum(np.append(0.0, np.bincount(day - day[0], weights))) for weights in (None, value)
     )
@@ -92,7 +97,10 @@ def _spread(days: int, percent: Floats, tolerance: float) -> Spread:
 
 
 def _need(month: int | None, spreads: list[Spread]) -> Need:
-    """The shortest length that is enough, as are all longer ones: longer is not always better."""
+    """Find the shortest window length that is enough, and beyond which all are enough too.
+
+    A longer window is not always a better one.
+    """
     needed = None
     for spread in reversed(spreads):
         if spread.share_within < CONFIDENCE:
@@ -102,6 +110,10 @@ def _need(month: int | None, spreads: list[Spread]) -> Need:
 
 
 def analyse(ratios: Ratios, tolerance_percent: float, remove_drift: bool = True) -> Analysis:
+    """Return the days that a calibration needs, in all and by starting month: SFERA II, chapter 7.
+
+    A length is enough if 95 % of its windows have Π − 1 within `tolerance_percent`.
+    """
     day = ratios.day
     span = int(day[-1] - day[0]) + 1 if len(day) else 0
     if reasons := phrases.shortfall(
@@ -110,7 +122,7 @@ def analyse(ratios: Ratios, tolerance_percent: float, remove_drift: bool = True)
         return Analysis(tuple(reasons), span, len(day))
     line, slope = drift_line(day, ratios.value / ratios.value.mean())
     value = ratios.value / line if remove_drift else ratios.value
-    # A window of over half the data is close to the whole for no better reason than that.
+    # A window of over half the data is left out: its mean is bound to be near the overall mean.
     percents = {
         days: 100 * (moving(day, value, days) - 1) for days in DURATIONS if 2 * days <= span
     }

@@ -17,20 +17,24 @@ from plugin.engine.numerics import regression
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, median, robust_deviation
 from plugin.engine.solar.planes import orient
 
-_DETERMINED = 5.0  # degrees, at 95 %
-_SHAPE_ERROR = 0.008  # of the model through a day, which a wrong angle could imitate
-_SEASON_ERROR = 0.015  # the same through a year
-_COSINE_ERROR = 0.1  # for each unit of 1/cos, at 95 %: flat glass loses that much
-_TILT_ERROR = 3.0  # degrees at 95 %, between a drawing and a mount on real ground. A judgement
+# These allowances and limits are judgements.
+_DETERMINED = 5.0  # degrees at 95 %: the largest uncertainty of an angle that counts as known
+_SHAPE_ERROR = 0.008  # fraction: the model's error through a day, which a wrong angle could imitate
+_SEASON_ERROR = 0.015  # fraction: the same through a year
+_COSINE_ERROR = 0.1  # fraction for each unit of 1/cos, at 95 %: flat glass loses that much
+_TILT_ERROR = 3.0  # degrees at 95 %, between a drawing and a mount on real ground
 _LEVEL_ERROR = 0.5  # degrees at 95 %, by which the level sensor leans. Lyngby's leaned by 0.6°
 _GRID = 2.0  # degrees between the planes that are worked out
-_STEPS, _LONGEST_STEP = 6, 20.0
-_WRONG_PLANE = 0.03  # a scatter in steady sun that sends the search all round the compass
-_LEAST_COSINE = 0.2
+_STEPS = 6  # the most iterations of a fit
+_LONGEST_STEP = 20.0  # degrees in one iteration
+_WRONG_PLANE = 0.03  # fraction: with more scatter in steady sun, all azimuths are tried as a start
+_LEAST_COSINE = 0.2  # a smaller cosine is raised to this before it divides
 
 
 @dataclass(frozen=True)
 class Facing:
+    """The fitted azimuth and tilt in degrees. The tilt is None if the data cannot show it."""
+
     azimuth: float
     uncertainty: float  # of the azimuth, in degrees at 95 %
     tilt: float | None
@@ -40,12 +44,16 @@ class Facing:
         return self.uncertainty <= _DETERMINED
 
     def is_turned_from(self, plane: Plane) -> bool:
-        """A rough azimuth still shows a gross mistake."""
+        """Tell whether the fitted azimuth is over 5° from the plane's.
+
+        An azimuth that is not determined still shows a gross mistake: its uncertainty is added to
+        the limit.
+        """
         turn = abs((self.azimuth - plane.azimuth + 180) % 360 - 180)
         return turn > _DETERMINED + (0.0 if self.is_determined else self.uncertainty)
 
     def remarks(self, plane: Plane) -> Iterator[str]:
-        """Where it contradicts the config."""
+        """Yield a sentence for each fitted angle that contradicts the configured plane."""
         if self.is_turned_from(plane):
             margin = "" if self.is_determined else f" ± {math.ceil(self.uncertainty)}"
             yield f"It seems to face {self.azimuth:.0f}{margin}°, not {plane.azimuth:g}°."
@@ -55,13 +63,17 @@ class Facing:
 
 @dataclass(frozen=True)
 class _Refined:
-    angles: Floats  # the azimuth and the tilt
-    error: float  # of the last that was fitted, if all else were known
-    uncertainty: float  # of the azimuth, with what is not known
+    angles: Floats  # the azimuth and the tilt, in degrees
+    error: float  # degrees: the uncertainty of the last fitted angle, if all else were known
+    uncertainty: float  # degrees: that of the azimuth, with the errors that cannot be fitted
 
 
 def fit(model: Transposed, sensor: Sensor, index: Ints) -> Facing | None:
-    """The angles that make the ratio the same in all these blocks, whatever it is."""
+    """Fit the angles that make measured over transposed irradiance the same in all these blocks.
+
+    The value of that ratio does not matter, so neither does the sensor's constant. `index` numbers
+    the survey's blocks. The result is None if the data does not show the azimuth.
+    """
 
     def plane(angles: Floats) -> Plane:
         return replace(sensor.plane, azimuth=float(angles[0] % 360), tilt=float(angles[1]))
@@ -79,7 +91,7 @@ def fit(model: Transposed, sensor: Sensor, index: Ints) -> Facing | None:
     of_the_level = [each[index] for each in _errors_of_the_level_sensor(model, sensor)]
 
     def refined(start: Floats, free: int) -> _Refined | None:
-        """By Gauss and Newton, in the first `free` angles. None if they do not settle."""
+        """Fit the first `free` angles by Gauss-Newton. Return None if they do not converge."""
         trial = start.copy()
         for _ in range(_STEPS):
             at = given + _GRID * np.round((trial - given) / _GRID)  # so that sensors share planes
@@ -98,7 +110,8 @@ def fit(model: Transposed, sensor: Sensor, index: Ints) -> Facing | None:
     if (turned := refined(first, 1)) is None:
         return None
     if (both := refined(turned.angles, 2)) and both.error <= _DETERMINED:
-        turned = refined(both.angles, 1) or both  # it had made up for a wrong tilt
+        # The first azimuth had made up for a wrong tilt, so it is fitted again.
+        turned = refined(both.angles, 1) or both
         return Facing(float(turned.angles[0] % 360), turned.uncertainty, float(both.angles[1]))
     if turned.error > _DETERMINED:  # a plane that faces the other way may then fit as well
         return None
@@ -106,7 +119,10 @@ def fit(model: Transposed, sensor: Sensor, index: Ints) -> Facing | None:
 
 
 def _errors_of_the_level_sensor(model: Transposed, sensor: Sensor) -> tuple[Floats, Floats]:
-    """What its cosine error, and a lean to the east, could do to the ratio, at 95 %."""
+    """Return what the level sensor's cosine error and eastward lean could do to the ratio.
+
+    Both are fractions at 95 %, for each block.
+    """
     survey, sun = model.survey, model.survey.sun
     eastward = np.sin(np.radians(sun.zenith)) * np.sin(np.radians(sun.azimuth))
     height, eastward = (
@@ -119,10 +135,11 @@ def _errors_of_the_level_sensor(model: Transposed, sensor: Sensor) -> tuple[Floa
 def _step(
     ratio: Floats, slopes: list[Floats], unfitted: list[Floats], slant: Floats, days: Groups
 ) -> tuple[Floats, Floats, Floats]:
-    """The change of the angles, its own uncertainty, and that with the `unfitted` errors too.
+    """Return the change of the angles, its own uncertainty, and that with the `unfitted` errors.
 
-    The hours show the azimuth, so each day has a level of its own. Only the seasons show the tilt.
-    The sensor's cosine error is fitted too: it would pass for either.
+    All are in degrees. The hours of a day show the azimuth, so each day then has a level of its
+    own. Only the seasons show the tilt, so a fit of both angles has one level for all days. The
+    sensor's cosine error is fitted too, since it could be mistaken for either angle.
     """
     by_season = len(slopes) == 2
     table = np.column_stack([ratio, *slopes, slant, *unfitted])

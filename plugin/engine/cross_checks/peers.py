@@ -17,24 +17,28 @@ from plugin.engine.model.uncertainties import WINDOW_FLOOR_PERCENT
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Mask, median, running_median
 
 ALARM = "SensorsDisagree"
-_MOST_PEERS = 8
-_REACH = 2  # days on each side, so that three in five decide
-_CLEARS = 0.7  # of the limit
+# These limits are judgements.
+_MOST_PEERS = 8  # that a sensor is compared with
+_REACH = 2  # days on each side in a running median, so that three days in five decide
+_CLEARS = 0.7  # the fraction of the limit below which the alarm ends
 
 
 @dataclass(frozen=True)
 class Scale:
     """The responsivity that a sensor is read with."""
 
-    responsivity: float
+    responsivity: float  # in the signal's unit for each W/m²
     doubt_percent: float  # its tolerance, or the uncertainty of its calibration
     trusted: bool = False
 
 
 @dataclass(frozen=True)
 class Spell(Period):
-    # The logarithm of its ratio to each peer: at the last day, if it stands. Empty if it stood
-    # before, and no day has shown anything since.
+    """A period in which a sensor disagrees with most of its peers."""
+
+    # The natural logarithm of the sensor's ratio to each peer: the median over the spell, or the
+    # last day's if the spell has not ended. Empty if the alarm was raised earlier, and no day
+    # since could be compared.
     levels: Mapping[str, float]
 
 
@@ -45,7 +49,7 @@ class Standing:
         self.sensor, self._scales, self._start = sensor, scales, survey.field.data.start
         self.peers = _peers(survey, sensor, scales)
         self.days: dict[str, DailyRatios] = {}
-        self.objections: dict[str, str] = {}  # to sharing a plane with that peer
+        self.objections: dict[str, str] = {}  # by peer: why the two seem to lie in different planes
         for peer in self.peers:
             both = scales[sensor.id].responsivity, scales[peer.id].responsivity
             pair = Agreement(survey, sensor, peer, both)
@@ -56,12 +60,16 @@ class Standing:
 
     @property
     def other_plane(self) -> str | None:
-        """If it is this sensor that lies otherwise than most."""
+        """Return the evidence that this sensor's plane differs from most peers', or else None."""
         most = 2 * len(self.objections) > len(self.peers)
         return next(iter(self.objections.values())) if most else None
 
     def check(self, odd: Collection[str] = ()) -> Check:
-        """Peers that are `odd` themselves are left out, if any others remain."""
+        """Return the sensor's median deviation from its peers, with its uncertainty and drift.
+
+        These are in percent, at 95 %, and in percent a year. Peers that are `odd` themselves, or
+        seem to lie in another plane, are left out if any others remain.
+        """
         sound = {n: d for n, d in self.days.items() if n not in odd and n not in self.objections}
         used = sound or self.days
         if not used:
@@ -92,7 +100,11 @@ class Standing:
         )
 
     def spells(self) -> list[Spell]:
-        """In which it is beyond the limit from most of its peers. An even split names all."""
+        """Return the periods in which the sensor is beyond the limit from over half its peers.
+
+        The limit adds in squares its tolerance, the peer's over the root of their number, and the
+        comparison's uncertainty. If the sensors split evenly, each of them gets a spell.
+        """
         stood = ALARM in self.sensor.alarms and (self.sensor.installed or 0.0) < self._start
         together = {n: d for n, d in self.days.items() if n not in self.objections}
         if not together:
@@ -107,7 +119,7 @@ class Standing:
 
         levels, limits, widest = [], [], []
         for name, days in together.items():
-            # Each sensor may be off by its tolerance, and a majority less so.
+            # Each sensor may be off by its tolerance, but a majority of them by less.
             peer = self._scales[name].doubt_percent / math.sqrt(len(together))
             least = math.hypot(self.sensor.tolerance_percent, peer) / 100
             levels.append(on_each_day(days, days.level))
@@ -131,7 +143,7 @@ class Standing:
 
 
 def _peers(survey: Survey, sensor: Sensor, scales: Mapping[str, Scale]) -> list[Sensor]:
-    """The calibrated ones, if there are any; and those of its type, if there are any."""
+    """Return the nearest peers, preferring those of the same type, and then calibrated ones."""
     plane = None if sensor.role == "direct" else sensor.plane
     near = [s for s in survey.plant.near(sensor, sensor.role, plane=plane) if s.id in scales]
     near = [each for each in near if each.type == sensor.type] or near

@@ -15,14 +15,22 @@ from plugin.engine.model.results import Check
 from plugin.engine.numerics.arrays import DAY, Floats, Groups, Ints, median, robust_deviation
 from plugin.engine.screening import sky
 
-_ERROR_LASTS, _WEEK_FLOOR = 7 * DAY, 0.7  # and the least scatter of such periods, in percent
-_WITH_A_COMPONENT = 2 / 3  # of the model's uncertainty
-_OF_THE_GAIN = 0.08  # at 95 %, of the light that tilting adds
-_DULL, _DULL_LIGHT = 0.45, 80.0  # of a clear sky, and W/m²
-_CLOUD_MODEL = 0.02  # by which the model may differ between sun and overcast
+# These allowances and limits are judgements.
+_ERROR_LASTS = 7 * DAY  # the time for which the model's error stays alike
+_WEEK_FLOOR = 0.7  # percent: the least standard deviation of such a period's value
+_WITH_A_COMPONENT = 2 / 3  # of the model's uncertainty remains with a measured beam or diffuse
+_OF_THE_GAIN = 0.08  # the uncertainty at 95 %, as a fraction of the light that tilting adds
+_DULL = 0.45  # the fraction of a clear sky's light below which a block is overcast
+_DULL_LIGHT = 80.0  # W/m²: the least light of an overcast block that is used
+_CLOUD_MODEL = 0.02  # the fraction by which the model may differ between sun and overcast
 
 
 def check(model: Transposed, sensor: Sensor) -> Check:
+    """Return how much more a tilted sensor reads in steady sun than the transposition gives.
+
+    The deviation is the median of the days, in percent, with its uncertainty at 95 % and its drift.
+    A fixed sensor also gets its fitted azimuth and tilt in degrees, where they are determined.
+    """
     survey, against = model.survey, model.sources.ids
     index = _steady(model, sensor)
     days = Groups(survey.sun.day[index])
@@ -56,7 +64,7 @@ def _on_full_days(model: Transposed, index: Ints, least: int) -> Ints:
 
 
 def _steady(model: Transposed, sensor: Sensor) -> Ints:
-    """The blocks of steady sun. A winter has only a low one."""
+    """Return the blocks of steady sun. A lower sun is admitted if too few days have a high one."""
     known = np.isfinite(model.ratio(sensor, sensor.plane))
     for lowest in (HIGH_SUN, sky.HIGH_SUN):
         chosen = np.flatnonzero(known & model.steady_sun(sensor, lowest))
@@ -69,7 +77,11 @@ def _steady(model: Transposed, sensor: Sensor) -> Ints:
 def _uncertainty(
     model: Transposed, sensor: Sensor, index: Ints, level: Floats, ratio: Floats
 ) -> float:
-    """At 95 %, as a fraction."""
+    """Return the uncertainty of the deviation, as a fraction at 95 %.
+
+    Its terms are the sky model, a low sun, the days' scatter, unlike types, and the difference
+    between sun and overcast.
+    """
     survey, sources = model.survey, model.sources
     assumed = survey.field.settings.assumed
     measured = _WITH_A_COMPONENT if sources.component else 1.0
@@ -86,8 +98,11 @@ def _uncertainty(
 
 
 def _between_skies(model: Transposed, ratio: Floats, in_sun: float) -> float:
-    """A sensor's own error is the same under every sky. So what overcast does not bear out is the
-    model's, the geometry's, or the level sensor's response to the beam."""
+    """Return the fraction by which the ratio differs between sun and overcast, less an allowance.
+
+    A sensor's own error is the same under every sky. So this difference comes from the model, the
+    geometry, or the level sensor's response to the beam.
+    """
     survey, level = model.survey, model.sources.global_
     dull = (survey.clearness(level) < _DULL) & (survey[level] > _DULL_LIGHT) & np.isfinite(ratio)
     index = _on_full_days(model, np.flatnonzero(dull), 2 * MIN_BLOCKS)

@@ -17,11 +17,14 @@ from plugin.engine.model.results import Check, Finding
 from plugin.engine.numerics.arrays import median
 from plugin.engine.solar import transposition
 
-_WITNESSES = 3  # of each kind
+_WITNESSES = 3  # tilted sensors, and sensors of another type, that may break a tie. A judgement
 
 
 class Ranking:
-    """The level sensors are settled first, so that a sound one serves the transpositions."""
+    """Compares each sensor with its peers, and each tilted one with a level sensor.
+
+    The level sensors are judged first, so that a sound one serves the transpositions.
+    """
 
     def __init__(
         self, survey: Survey, scales: Mapping[str, Scale], sensors: Sequence[Sensor]
@@ -42,12 +45,17 @@ class Ranking:
         }
 
     def is_odd(self, name: str) -> bool:
+        """Tell whether a sensor now disagrees with its peers, or seems to lie in another plane."""
         standing = self._standings.get(name)
         differs = any(spell.end is None for spell in self._spells.get(name, ()))
         return differs or bool(standing and standing.other_plane)
 
     def checks(self, sensor: Sensor) -> tuple[Check, ...]:
-        """The transposition leads only if it alone goes back to something that is trusted."""
+        """Return the sensor's checks against peers and by transposition, the better one first.
+
+        The transposition is first only if it has a result, and either it alone rests on a trusted
+        sensor or the peers gave no result.
+        """
         standing, tilted = self._standings.get(sensor.id), self.transposed.get(sensor.id)
         if standing is None:
             return tuple(filter(None, [tilted]))
@@ -62,6 +70,7 @@ class Ranking:
         )
 
     def findings(self) -> Iterator[Finding]:
+        """Yield `SensorsDisagree` for each spell of disagreement, or for a sensor's wrong plane."""
         for name, standing in self._standings.items():
             if standing.other_plane:
                 message = f"{self._among(standing).summary} Check the planes, then the constants."
@@ -75,7 +84,7 @@ class Ranking:
         return replace(found, remark=f"It may lie in another plane: {why}.") if why else found
 
     def _message(self, standing: Standing, spell: Spell) -> str:
-        """Like its check, it leaves out the peers that are odd too, if any others remain."""
+        """Word a spell's alarm. Peers that are odd too are left out, if any others remain."""
         peers, name = [peer.id for peer in standing.peers], standing.sensor.id
         if not spell.levels:
             return f"Differed from {phrases.names(peers)}, and no bright day has shown otherwise."
@@ -83,7 +92,7 @@ class Ranking:
         odd = meanwhile if spell.end else set(filter(self.is_odd, peers))
         against = tuple(n for n in spell.levels if n not in odd) or tuple(spell.levels)
         percent = 100 * math.expm1(median(np.array([spell.levels[peer] for peer in against])))
-        # The last days are worth a figure of their own only where they differ from all days.
+        # Quote the figure of the last days only if it differs from that of all days.
         check = self._among(standing)
         if spell.end is None and check.against == against and check.deviation_percent is not None:
             steady = abs(percent - check.deviation_percent) <= (check.uncertainty_percent or 0.0)
@@ -97,7 +106,7 @@ class Ranking:
         return f"{message} Clean and level it, and check its constant."
 
     def _level_for(self, sensor: Sensor) -> Sensor | None:
-        """The nearest that has data and is not odd."""
+        """Return the first level sensor that has data and is not odd, or else the first of all."""
         level = [s for s in transposition.level_sensors(self._plant, sensor) if s.id in self.scales]
         sound = (s for s in level if not self.is_odd(s.id) and np.isfinite(self.survey[s]).any())
         return next(sound, next(iter(level), None))
@@ -114,7 +123,7 @@ class Ranking:
         return self._seen[key]
 
     def _elsewhere(self, sensor: Sensor) -> Iterator[tuple[str, float, float]]:
-        """Each witness of another plane or type, with the deviation and its uncertainty."""
+        """Yield (witness, deviation, uncertainty) in percent, for other planes and other types."""
         others = [s for s in self._plant.near(sensor, sensor.role) if s.id in self.scales]
         if level := self._level_for(sensor):
             yield from _verdict(level, self._against(sensor, level), 1)
@@ -129,7 +138,7 @@ class Ranking:
                 yield other.id, 100 * math.expm1(days.typical), 100 * days.uncertainty()
 
     def _break_a_tie(self, sensor: Sensor) -> None:
-        """Where its peers are odd too, it is cleared if the witnesses clearly side with it."""
+        """Clear an odd sensor whose peers are mostly odd too, if witnesses clearly favour it."""
         standing = self._standings.get(sensor.id)
         if standing is None or standing.other_plane or not self.is_odd(sensor.id):
             return

@@ -14,11 +14,16 @@ from plugin.engine.numerics.arrays import Floats, Mask, median, ratio
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field
 
-RECORD_MINUTES = 10
+# These are judgements.
+RECORD_MINUTES = 10  # rounded up to whole intervals of the slowest logger
 _FAINT_DIRECT = 100.0  # W/m²: wider than `sky.beamless`, which would leave most days empty
 
 
 def of_sensor(field: Field, sensor: Sensor, estimates: Mapping[str, Estimate]) -> Ratios:
+    """Return R = reference / sensor for each usable record: SFERA II D11.5, 7.1 to 7.3.
+
+    R may include a constant factor, such as 1 / responsivity. That cancels in the analysis.
+    """
     estimate = estimates[sensor.id]
     if sensor.rsi and estimate.correction:
         return _of_rsi(field, sensor, sensor.rsi, estimate.correction)
@@ -38,7 +43,10 @@ def of_sensor(field: Field, sensor: Sensor, estimates: Mapping[str, Estimate]) -
 def _expected(
     field: Field, sensor: Sensor, estimates: Mapping[str, Estimate]
 ) -> tuple[Floats, Mask] | None:
-    """What the instruments of its calibration say that it should read, and when that counts."""
+    """Return the W/m² that the sensor should read by its partners, and the minutes that count.
+
+    The result is None if the partners with a known constant are not enough for that.
+    """
     known: dict[str, Floats] = {}
     for name in estimates[sensor.id].partners:
         standard, estimate = field.standards.get(name), estimates.get(name)
@@ -70,7 +78,10 @@ def _of_rsi(field: Field, sensor: Sensor, rsi: Rsi, correction: RsiCorrection) -
 
 
 def _of_points(field: Field, estimate: Estimate) -> Ratios:
-    """A sensor that is shaded at times has no steady reference: its method's readings serve."""
+    """Return R from the residuals of the method's own points.
+
+    This serves where there is no steady reference, as for a sensor that is shaded at times.
+    """
     if estimate.points is None:
         return Ratios(np.empty(0, np.int64), np.empty(0))
     used = np.array(estimate.points.used)

@@ -15,16 +15,21 @@ from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median, ro
 from plugin.engine.screening import sky
 from plugin.engine.solar.transposition import Sources
 
-_APART = 0.05  # beyond sound sensors in one plane
-_DULL = 0.45  # of a clear sky
-_DULL_DAYS = 3  # fewer may be snow or dew
-_NEARBY = 5  # days, between an overcast day and the sunny one that it is set against
-_WANDERS = 0.08  # between the quartiles of a sunny day
-_MODEL = 0.04  # of a transposition over a few days
+# These limits are judgements.
+_APART = 0.05  # fraction: sound sensors in one plane differ by less
+_DULL = 0.45  # the fraction of a clear sky's light below which a block is overcast
+_DULL_DAYS = 3  # overcast days that must show a difference: fewer may be snow or dew
+_NEARBY = 5  # the most days between an overcast day and the sunny one that it is compared with
+_WANDERS = 0.08  # fraction: the most that the ratio moves between the quartiles of a sunny day
+_MODEL = 0.04  # fraction: the error of a transposition over a few days
 
 
 def objection(pair: Agreement) -> str | None:
-    """What shows that the planes differ, as a clause on the first of the two."""
+    """Return the evidence that two global sensors lie in different planes, or None without any.
+
+    It is worded as a clause about the first sensor. The ratio may move through a sunny day, differ
+    between sun and overcast, or be just what it would be if one sensor lay level.
+    """
     if pair.sensor.role != "global" or pair.sensor.plane.rear:
         return None
     survey, other = pair.survey, pair.other.id
@@ -59,7 +64,7 @@ def _worded(ratio: float) -> str:
 
 
 def _daily(pair: Agreement, chosen: Mask, least: int) -> tuple[Ints, Floats, Floats]:
-    """The days, their median ratios, and twice the median distance from that."""
+    """Return the days, their median log ratios, and twice the median distance from those."""
     days, ratio = Groups(pair.survey.sun.day[chosen]), pair.ratio[chosen]
     level, full = days.median(ratio), days.size >= least
     spread = 2 * days.median(np.abs(ratio - days.spread(level)))
@@ -67,7 +72,7 @@ def _daily(pair: Agreement, chosen: Mask, least: int) -> tuple[Ints, Floats, Flo
 
 
 def _seems_level(pair: Agreement, sunny: Mask) -> str | None:
-    """The sensor that, taken as level and transposed, gives the other's reading at every hour."""
+    """Name the sensor that, taken as level and transposed, gives the other's reading."""
     if pair.sensor.plane == HORIZONTAL:
         return None
     both, plain = (pair.sensor, pair.other), _range(pair.ratio[sunny])

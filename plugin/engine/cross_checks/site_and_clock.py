@@ -19,15 +19,17 @@ from plugin.engine.solar.position import SECONDS_PER_DEGREE, locate
 
 Level = Literal["ok", "unknown", "warning", "problem"]
 
-_LIT = 0.01  # of the way from the night's level to the peak
+# These limits are judgements.
+_LIT = 0.01  # daylight begins at this fraction of the way from the night's level to the peak
 _LULL = 40 * MINUTE  # darkness this short is a storm, not a night
-_EDGE_GAP = 20 * MINUTE  # a longer gap at dawn or dusk hides it
-_SHORTEST, _LONGEST = 4 * HOUR, 21 * HOUR
+_EDGE_GAP = 20 * MINUTE  # a longer gap in the data hides a dawn or a dusk
+_SHORTEST, _LONGEST = 4 * HOUR, 21 * HOUR  # of a spell of light that counts as a day
 _EDGE_HEIGHT = 1.0  # degrees: the sun's usual height when a pyranometer first sees light
 _FITS, _MISFITS, _FAR_OFF = 2.5, 4.0, 8.0  # degrees from that height
-_AS_MANY = 0.7
-_FEW_DAYS, _RECENT_DAYS = 3, 7
-_SAME_OFFSET = 20 * MINUTE
+_AS_MANY = 0.7  # a sensor is used if it saw this fraction of the days that the best one saw
+_FEW_DAYS = 3  # days that are needed to outvote a bad one
+_RECENT_DAYS = 7  # the clock is judged by this many of the last days
+_SAME_OFFSET = 20 * MINUTE  # two clock offsets within this agree
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,15 @@ class Remark:
 class Days:
     """The spells of light whose two ends were seen."""
 
-    middle: Floats
+    middle: Floats  # seconds since 1970
     length: Floats  # s
 
 
 def days_of_light(time: Floats, signal: Floats) -> Days:
+    """Return the middle and the length of each spell of daylight whose two ends were seen.
+
+    `time` is in seconds since 1970. The signal may have any unit.
+    """
     valid = np.isfinite(signal)
     time, signal = time[valid], signal[valid]
     spells: list[tuple[int, int]] = []
@@ -72,7 +78,10 @@ def days_of_light(time: Floats, signal: Floats) -> Days:
 
 
 def judge(plant: Plant, data: Dataset, settings: Settings) -> tuple[list[Remark], Site]:
-    """The remarks, and the site with the errors found put right, for the checks that follow."""
+    """Check the site's location and the clock against the dawns and dusks in the data.
+
+    Return the remarks, and the site with the errors corrected, for the checks that follow.
+    """
     witnesses = plant.front("global", "diffuse")[:6]
     found = [(days_of_light(data.time, data[s.id]), s.interval) for s in witnesses]
     found = [(days, interval) for days, interval in found if len(days.length)]
@@ -82,7 +91,8 @@ def judge(plant: Plant, data: Dataset, settings: Settings) -> tuple[list[Remark]
     # A sensor that is dead, covered or noisy at night sees fewer days.
     most = max(len(days.length) for days, _ in found)
     found = [pair for pair in found if len(pair[0].length) >= _AS_MANY * most]
-    # A shaded one has a low peak under a clear sky, and so counts the twilight in.
+    # Take the sensor with the shortest days. A shaded one has a low peak under a clear sky, so its
+    # days include the twilight.
     days, interval = min(found, key=lambda pair: median(pair[0].length))
     days = Days(days.middle, days.length - max(interval - 10 * MINUTE, 0.0))
     site = plant.site
@@ -96,7 +106,7 @@ def judge(plant: Plant, data: Dataset, settings: Settings) -> tuple[list[Remark]
             return [Remark("problem", "location", text)], swapped
     on_latitude, site = _latitude(site, days)
     daily = clock.dawn_and_dusk(Survey(Field(replace(plant, site=site), data, settings)))
-    # That needs days without a gap, and several to outvote a bad one.
+    # `dawn_and_dusk` needs days without a gap, and several of them to outvote a bad one.
     enough = len(daily.level) >= max(_FEW_DAYS, len(days.length) / 2)
     offsets = daily.level if enough else _lateness(site, days)[_sound(site, days)]
     on_clock, site = _clock(site, offsets[-_RECENT_DAYS:], clock.gross_limit(plant))
@@ -108,17 +118,18 @@ def _wrapped(seconds: Floats) -> Floats:
 
 
 def _typical(offsets: Floats) -> float:
-    """The median, where +12 h and −12 h are the same."""
+    """Return the median of offsets in seconds, where +12 h and −12 h are the same."""
     centre = np.angle(np.exp(2j * np.pi * offsets / DAY).sum()) * DAY / (2 * np.pi)
     return float(_wrapped(centre + median(_wrapped(offsets - centre))))
 
 
 def _lateness(site: Site, days: Days) -> Floats:
+    """Return the seconds by which the middle of each day's light comes after solar noon."""
     return locate(site, days.middle).hour_angle * SECONDS_PER_DEGREE
 
 
 def _edge_error(site: Site, days: Days) -> Floats:
-    """How far from its usual height the sun would stand at the ends of days this long."""
+    """Return the sun's height at the ends of days this long, less its usual height, in degrees."""
     phi, delta = np.radians(site.latitude), np.radians(locate(site, days.middle).declination)
     half_day = np.pi * days.length / DAY
     sine = np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.cos(half_day)
@@ -126,7 +137,10 @@ def _edge_error(site: Site, days: Days) -> Floats:
 
 
 def _sound(site: Site, days: Days) -> Mask:
-    """Snow, a storm or a dead signal cuts one end off a day, and so moves its middle."""
+    """Mark the days that have the usual length.
+
+    Snow, a storm or a dead signal cuts one end off a day, and so moves its middle.
+    """
     error = _edge_error(site, days)
     usual = median(error) if len(error) > _FEW_DAYS else 0.0  # the latitude may be wrong
     return np.abs(error - usual) < _MISFITS
@@ -138,7 +152,10 @@ def _fits(site: Site, days: Days) -> bool:
 
 
 def _sign_or_hour(site: Site, days: Days) -> bool:
-    """A likelier mistake explains the days."""
+    """Tell whether a wrong sign of a coordinate, or a clock one hour off, explains the days.
+
+    These mistakes are likelier than a latitude and a longitude that have changed places.
+    """
     others = [replace(site, longitude=-site.longitude), replace(site, latitude=-site.latitude)]
     others += [replace(site, clock_offset=site.clock_offset + shift) for shift in (HOUR, -HOUR)]
     return any(_fits(other, days) for other in others)
@@ -185,7 +202,10 @@ def _clock(site: Site, offsets: Floats, limit: float) -> tuple[Remark, Site]:
 
 
 def mistimed(site: Site, offset: float, tolerance: float) -> str:
-    """Every cause that would make the light come `offset` seconds late, with its cure."""
+    """Return a message with each cause and cure of light that comes `offset` seconds late.
+
+    A wrong sign of the longitude is named if it explains the offset within `tolerance` seconds.
+    """
     flip = 2 * site.longitude * SECONDS_PER_DEGREE
     hours = round(offset / HOUR)
     whole = hours != 0 and abs(offset - hours * HOUR) < _SAME_OFFSET

@@ -13,12 +13,17 @@ from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import median
 
 _DRIFT = "CalibrationDrift"
-_CLEARS = 0.5  # of the least limit: the season moves the deviation by as much
+# An alarm ends below this fraction of its least limit, since the season moves the deviation by
+# as much. A judgement.
+_CLEARS = 0.5
 
 
 def find(ranking: Ranking) -> Iterator[Finding]:
-    """A sensor that its peers have named needs no second alarm, and is no witness. One that a
-    visit has calibrated is known better than the model is."""
+    """Yield alarms for tilted sensors that are far from their transposition, or for the level one.
+
+    A sensor that already disagrees with its peers gets no second alarm, and is no evidence against
+    others. A calibrated tilted sensor is skipped, since it is known better than the model is.
+    """
     by_level: dict[str, list[str]] = {}
     for name, check in ranking.transposed.items():
         calibrated = name in ranking.scales and ranking.scales[name].trusted
@@ -55,7 +60,10 @@ def _against(ranking: Ranking, level: Sensor, names: list[str]) -> Iterator[Find
 
 
 def _is_off(ranking: Ranking, sensor: Sensor, level: Sensor) -> bool:
-    """Beyond both tolerances and the check's uncertainty. Once raised, it outlasts a season."""
+    """Tell whether the deviation exceeds both sensors' tolerances plus the check's uncertainty.
+
+    An alarm that stands has a lower limit, so that a change of season does not end it.
+    """
     check, field = ranking.transposed[sensor.id], ranking.survey.field
     stood = _DRIFT in sensor.alarms or ALARM in (*sensor.alarms, *level.alarms)
     stood &= max(sensor.installed or 0.0, level.installed or 0.0) < field.data.start

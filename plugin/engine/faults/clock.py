@@ -19,19 +19,25 @@ from plugin.engine.numerics.arrays import (
 )
 from plugin.engine.solar.position import SECONDS_PER_DEGREE
 
-MAX_OFFSET = 4 * MINUTE  # moves a global constant by up to 0.5 %
-GROSS_OFFSET = 30 * MINUTE  # dawn and dusk alone show this, under any sky
-RULE, STEADY = "clock offset", "steady clock offset"  # the record allows for the second
-_LIT = {"global": 0.01, "diffuse": 0.015}  # of the way from the night's level to the peak
-_WHOLE_DAY = 0.99  # of its minutes
-_SHORTEST_DAY, _LONGEST_DAY, _ODD_DAY = 240, 1260, 100  # minutes of sun; and of light from those
-_DAWN_FOR_EACH_WATT = 4 * MINUTE
-_CLEARS, _WELL_OVER = 0.7, 1.6  # of the limit
-_ZONE, _NEAR_A_ZONE = 30 * MINUTE, 10 * MINUTE  # time zones and summer time differ by the first
+# The limits in this module are judgements.
+MAX_OFFSET = 4 * MINUTE  # such an offset moves a global constant by up to 0.5 %
+GROSS_OFFSET = 30 * MINUTE  # dawn and dusk alone show such an offset, under any sky
+# The names of two rules. The service's estimate allows for a steady offset, and keeps its days.
+RULE, STEADY = "clock offset", "steady clock offset"
+# Daylight begins at this fraction of the way from the night's level to the peak.
+_LIT = {"global": 0.01, "diffuse": 0.015}
+_WHOLE_DAY = 0.99  # the fraction of a day's minutes that must have a value
+_SHORTEST_DAY, _LONGEST_DAY = 240, 1260  # minutes with the sun up, for a day to be used
+_ODD_DAY = 100  # minutes by which the light may last longer or shorter than the sun is up
+_DAWN_FOR_EACH_WATT = 4 * MINUTE  # added to the limit for each W/m² of compression
+_CLEARS = 0.7  # the fraction of the limit below which a spell ends
+_WELL_OVER = 1.6  # times the limit, above which one day fewer is enough
+_ZONE = 30 * MINUTE  # time zones and summer time differ by multiples of this
+_NEAR_A_ZONE = 10 * MINUTE  # an offset this close to such a multiple is a wrong time zone
 
 
 def dawn_and_dusk(survey: Survey) -> Daily:
-    """For each day, the seconds by which the middle of the light comes after solar noon."""
+    """Return for each whole day the seconds by which the middle of the light follows solar noon."""
     field = survey.field
     sun = field.sun_all_day
     days = Groups(sun.day)
@@ -41,7 +47,7 @@ def dawn_and_dusk(survey: Survey) -> Daily:
     offsets = np.full(len(days), np.nan)
     for sensor in candidates:
         signal = field.measured[sensor.id]
-        for flaw in field.flaws:  # these are still known to be dark, or bright
+        for flaw in field.flaws:  # a clipped minute is still known to be dark, or bright
             if flaw.sensor == sensor.id and flaw.cause in ("floor", "ceiling"):
                 signal = np.where(flaw.minutes, field.data[sensor.id], signal)
         if not np.isfinite(signal[::7]).any():
@@ -64,14 +70,18 @@ class Skew(Period):
 
     since: float  # the end of the last good day before it
     offset: float
-    steady_days: int = 0  # on which the offset was about that
+    steady_days: int = 0  # the days on which the offset was within half of `offset`
 
     def is_like(self, other: "Skew") -> bool:
+        """Tell whether the other spell's offset is within 50 % of this one's."""
         return abs(other.offset / self.offset - 1) < 0.5
 
 
 def skews(daily: Daily, limit: float, days: int) -> list[Skew]:
-    """Spells of `days` days beyond the limit, or of one day fewer at well over it."""
+    """Return the spells in which the clock is over `limit` seconds off on at least `days` days.
+
+    Those days must have about the same offset. Well over the limit, one day fewer is enough.
+    """
     size, found = np.abs(daily.level), []
     for start, end in spells(daily.start, size > limit, size < _CLEARS * limit):
         inside = Period(start, end).covers(daily.start)
@@ -84,8 +94,11 @@ def skews(daily: Daily, limit: float, days: int) -> list[Skew]:
 
 
 def gross_limit(plant: Plant) -> float:
-    """A compressed history draws one line from the night into a dull morning, and a long mean
-    is lit from its beginning."""
+    """Return the offset of dawn and dusk, in seconds, beyond which the clock counts as wrong.
+
+    Compression widens it, since its history draws one line from the night into a dull morning. So
+    do long means, since a mean shows light from the beginning of its interval.
+    """
     sensors = plant.front("global", "diffuse")
     deviation = max((s.compression.deviation for s in sensors if s.compression), default=0.0)
     interval = max((s.interval for s in sensors[:3] if s.interval > BLOCK), default=0.0)
@@ -93,6 +106,10 @@ def gross_limit(plant: Plant) -> float:
 
 
 def gross(survey: Survey) -> list[Finding]:
+    """Return `ClockOffset` for each spell that dawn and dusk show, and strike its blocks out.
+
+    The spells are also noted in `survey.mistimed` and `survey.skews`.
+    """
     daily = dawn_and_dusk(survey)
     near_midnight = np.abs(daily.level) > 11 * HOUR  # +12 h and −12 h are the same offset
     daily = Daily(daily.start, np.where(near_midnight, daily.level % DAY, daily.level))
@@ -109,7 +126,10 @@ def gross(survey: Survey) -> list[Finding]:
 
 
 def in_its_zone(survey: Survey) -> Dataset | None:
-    """The data with the days put right that showed a wrong time zone. None without any."""
+    """Return the data with the days of a wrong time zone moved to their true time.
+
+    The other days of a mistimed spell become NaN. The result is None if no day showed a wrong zone.
+    """
     if not any(days for _, days, _ in survey.skews):
         return None
     data, taken = survey.field.data, np.arange(survey.field.data.minutes)
@@ -123,6 +143,7 @@ def in_its_zone(survey: Survey) -> Dataset | None:
 
 
 def finding(skew: Skew, doubt: str = "", long_term: bool = False) -> Finding:
+    """Return the `ClockOffset` alarm for a spell. `doubt` is text to append to its message."""
     minutes = skew.offset / MINUTE
     message = (
         f"The stamps are about {abs(minutes):.0f} minutes {'late' if minutes > 0 else 'early'} "

@@ -15,30 +15,34 @@ from plugin.engine.model.plant import Sensor
 from plugin.engine.numerics.arrays import Floats, Groups, Mask, ratio
 from plugin.engine.screening import sky
 
-_MAX_ANGLE = 78.0
-# Beam over diffuse. A residual is a share of one of the two, so the other must be the smaller.
+# These limits are judgements.
+_MAX_ANGLE = 78.0  # degrees of zenith and of incidence
+# Beam over diffuse, in sun and under cloud. A residual is a fraction of one of the two, so the
+# other must be the smaller.
 _BEAM_LEADS, _LITTLE_BEAM = 1.5, 0.3
-_MIN_BEAM = 80.0  # W/m² in the plane: a winter's noon must still count
-_CLOSED_BLOCKS = 7
-# A ratio this far from its day's, on so many blocks each way, on this share of the days.
-_OTHER_CLOUD, _CROSSINGS, _CROSSED_DAYS = 0.2, 2, 0.15
-_MOST_OF_THE_DATA = 0.8
+_MIN_BEAM = 80.0  # W/m² in the plane: low enough for a winter's noon to count
+_CLOSED_BLOCKS = 7  # overcast blocks in a row that show a closed cloud cover
+# Two peers stand under different clouds if their ratio often departs both ways within a day.
+_OTHER_CLOUD = 0.2  # the departure from the day's median, as a natural logarithm
+_CROSSINGS = 2  # blocks of one day that depart each way
+_CROSSED_DAYS = 0.15  # the fraction of the days that show this
+_MOST_OF_THE_DATA = 0.8  # the fraction of the fullest pyrheliometer's blocks that one must have
 
 
 @dataclass(frozen=True)
 class Daily:
     """One value for each day that had enough of the right sky."""
 
-    start: Floats  # of the day's first block
+    start: Floats  # seconds since 1970, at the start of the day's data
     level: Floats
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """subject ≈ beam + diffuse.
+    """One sensor against others, in five-minute blocks and rough W/m²: subject ≈ beam + diffuse.
 
-    In a closure the beam is a pyrheliometer's and the diffuse a shaded pyranometer's. Against
-    a peer or a transposition, all that is expected counts as `beam`.
+    In a closure the beam is a pyrheliometer's and the diffuse a shaded pyranometer's. Against a
+    peer or a transposition, all that is expected counts as `beam`.
     """
 
     survey: Survey
@@ -49,17 +53,23 @@ class Comparison:
 
     @property
     def members(self) -> tuple[Sensor, ...]:
-        """The sensors that a disagreement can be blamed on."""
+        """Return the sensors that a disagreement can be blamed on."""
         return tuple(sensor for sensor in (self.subject, self.other, self.shaded) if sensor)
 
     @cached_property
     def near(self) -> bool:
-        """By the config, which often gives no positions. So two peers must also show it."""
+        """Tell whether the sensors stand within `NEAR` metres, and so under the same clouds.
+
+        The config often gives no positions, so the data of two peers must show it too.
+        """
         placed = all(self.subject.distance(s) <= NEAR for s in (self.other, self.shaded) if s)
         return placed and not (self.kind == "peer" and self._see_other_clouds())
 
     def _see_other_clouds(self) -> bool:
-        """Each is then much the brighter at times within one day. A fault only dims one of them."""
+        """Tell whether each sensor is much the brighter at times within one day, on many days.
+
+        Different clouds do that, whereas a fault dims only one of the two.
+        """
         lit = self._usable & (np.maximum(self.measured, self.beam) > sky.MIN_HOURLY)
         both = np.maximum([self.measured[lit], self.beam[lit]], 1.0)
         days, level = Groups(self.survey.sun.day[lit]), np.log(both[0] / both[1])
@@ -70,10 +80,12 @@ class Comparison:
 
     @property
     def measured(self) -> Floats:
+        """Return the subject's irradiance, in rough W/m²."""
         return self.survey[self.subject]
 
     @cached_property
     def beam(self) -> Floats:
+        """Return direct × cos θ, or the peer's or the transposed irradiance, in rough W/m²."""
         survey = self.survey
         if self.kind == "peer":
             return survey.beside(self.subject, self.other)
@@ -83,25 +95,29 @@ class Comparison:
 
     @cached_property
     def diffuse(self) -> Floats:
+        """Return the shaded sensor's irradiance in rough W/m², or zeros if there is none."""
         if self.shaded is None:
             return np.zeros_like(self.measured)
         return self.survey.beside(self.subject, self.shaded)
 
     @cached_property
     def residual(self) -> Floats:
-        """How much more of the beam the subject sees than the other sensor, as a fraction."""
+        """Return (measured − diffuse) / beam − 1: the fraction by which the subject sees more."""
         return ratio(self.measured - self.diffuse, self.beam) - 1
 
     @cached_property
     def angle(self) -> Floats:
-        """Of incidence. For an instrument that follows the sun, the zenith angle."""
+        """Return the angle of incidence in degrees, or the zenith angle for a tracked sensor."""
         if not self.subject.is_fixed:
             return self.survey.sun.zenith
         return self.survey.orientations[self.subject.plane].incidence
 
     @cached_property
     def rate(self) -> Floats:
-        """(d cos / dt) / cos in 1/s. A lean, or stamps that are late, change the beam with it."""
+        """Return (d cos θ / dt) / cos θ in 1/s, or zeros for a sensor that follows the sun.
+
+        A lean, or stamps that are late, change the beam in proportion to this.
+        """
         cosine = self.survey.cosine(self.subject)
         if not self.subject.is_fixed or len(cosine) < 2:
             return np.zeros_like(cosine)
@@ -115,13 +131,17 @@ class Comparison:
 
     @cached_property
     def comparable(self) -> Mask:
-        """The sun is high enough, and the sensors stand under the same piece of sky."""
+        """Mark the blocks in which the sun is high enough and the sensors see the same sky.
+
+        Sensors that are not `near` do so only while no cloud passes.
+        """
         if self.near:
             return self._usable
         return self._usable & self.survey.calm(self.subject) & self.survey.calm(self.other)
 
     @cached_property
     def sunny(self) -> Mask:
+        """Mark the comparable blocks in which the sun shines and the beam dominates."""
         if self.kind == "transposition":
             steady = transposed.from_sensor(self.survey, self.other).steady_sun(self.subject)
             return self.comparable & steady
@@ -137,9 +157,10 @@ class Comparison:
 
     @cached_property
     def cloudy(self) -> Mask:
-        """Little beam, so a global and a diffuse sensor side by side must nearly agree.
+        """Mark the blocks with little beam, where a global and a diffuse sensor must nearly agree.
 
-        For a transposition it is all the other light, which shows only what is gross.
+        The two must stand side by side. For a transposition this marks all the light that is not
+        steady sun, which shows only gross faults.
         """
         if self.kind == "transposition":
             return self._usable & ~self.sunny & (self.beam > sky.MIN_LIGHT)
@@ -153,7 +174,10 @@ class Comparison:
 
     @cached_property
     def overcast(self) -> Mask:
-        """No beam: they must agree. Two unshaded pyranometers too, if they stand side by side."""
+        """Mark the blocks with no beam, where a global and a diffuse sensor must agree.
+
+        For two global peers that stand side by side, it marks the blocks with a dull sky.
+        """
         if self.kind == "peer" and self.subject.role == "global" and self.near:
             dull = sky.overcast(self.survey.clearness(self.other))
             return self.comparable & dull & (self.beam > sky.MIN_HOURLY)
@@ -170,7 +194,10 @@ class Comparison:
 
 
 def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
-    """Made anew after each strike, so that no check sees what an earlier one took out."""
+    """Return the plant's comparisons of these kinds.
+
+    They are made anew after each strike, so that no check sees what an earlier one took out.
+    """
     if "comparisons" not in survey.derived:
         plant = survey.plant
         survey.derived["comparisons"] = [
@@ -182,7 +209,7 @@ def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
 
 
 def _watched(survey: Survey) -> Iterator[SensorLink]:
-    """Of the plant's links, one closure for each pyranometer, and the peers of those without."""
+    """Yield one closure for each pyranometer, and the pairs of peers that closures do not cover."""
     plant, every = survey.plant, links.of_plant(survey.plant, survey.field.settings)
     closures: dict[str, SensorLink] = {}
     for link in (each for each in every if each.shaded):
@@ -201,7 +228,7 @@ def _watched(survey: Survey) -> Iterator[SensorLink]:
 
 
 def _working_pyrheliometer(survey: Survey, sensor: Sensor) -> Sensor | None:
-    """The nearest that has most of the data: a visiting reference has little."""
+    """Return the nearest pyrheliometer that has most of the data. A visiting one has little."""
     candidates = survey.plant.near(sensor, "direct")[: partners.MAX_STANDARDS]
     if len(candidates) < 2:
         return next(iter(candidates), None)

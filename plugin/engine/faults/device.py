@@ -20,17 +20,21 @@ from plugin.engine.solar.planes import orient
 ALARM = "DeviceFault"
 # IEC 61724-1 class A is reported to ask for 0.5° to 1°. A reference passes its lean on to all
 # that it calibrates: half a degree towards the sun is 0.9 % with the sun 45° high.
+# The limits here are judgements. These three are in degrees, percent of humidity, and rpm.
 _LIMITS: dict[Role, float] = {"inclination": 1.0, "humidity": 50.0, "fan_speed": 100.0}
-_OF_A_REFERENCE = 0.5  # degrees
-_CLEARS = 0.8  # of the limit
-_BLOCKS = 4  # in a row, so that a wipe with a cloth is no fault
-_TURNS = 0.4 / MINUTE  # degrees a second: a tracker at noon, with the sun 40° high
-_STEPS_WITHIN = 10  # minutes on each side
+_OF_A_REFERENCE = 0.5  # degrees: the limit on a reference's lean
+_CLEARS = 0.8  # the fraction of the limit below which a fault ends
+_BLOCKS = 4  # five-minute blocks in a row, so that a wipe with a cloth is no fault
+_TURNS = 0.4 / MINUTE  # degrees a second: a tracker's speed at noon, with the sun 40° high
+_STEPS_WITHIN = 10  # minutes on each side, in which the largest step of an angle is looked for
 _PASS = 45  # minutes on each side of solar noon, in which any tracker passes its flat position
 
 
 def check(survey: Survey) -> list[Finding]:
-    """A tilted sensor's minutes are struck. A humid or unventilated one still measures."""
+    """Return `DeviceFault` for each spell of a wrong tilt, a high humidity or a slow fan.
+
+    The minutes with a wrong tilt are struck out. A humid or unventilated sensor still measures.
+    """
     field, found = survey.field, defaultdict[str, list[Finding]](list)
     minutes = Groups((field.data.time // BLOCK).astype(np.int64))
     for signal in field.plant.having(*DIAGNOSTICS):
@@ -49,7 +53,7 @@ def _faults(field: Field, blocks: Groups, signal: Sensor, sensor: Sensor) -> Ite
     values = np.abs(field.data[signal.id])
     unknown = field.data.time < (sensor.installed or 0.0)
     unknown |= ~outside(field.data.time, [Period(*each) for each in sensor.excluded])
-    # Each way to see it: its values by blocks, and how many of them make a fault.
+    # Each view holds values by block, and the number of blocks in a row that make a fault.
     views = [(_mean(blocks, values), _BLOCKS)]
     if lean:
         off, at_noon = _out_of_level(field, np.where(unknown, np.nan, values), signal, sensor)
@@ -78,7 +82,7 @@ def _lasting(where: Mask, blocks: int) -> Mask:
 
 
 def _stays(field: Field, sensor: Sensor) -> Iterator[tuple[Mask, Plane]]:
-    """The minutes in which it should lie in each plane."""
+    """Yield each plane in which the sensor should lie, with the minutes in which it should."""
     time = field.data.time
     if not sensor.travelling:
         yield np.ones(len(time), np.bool_), SUN_FACING if sensor.role == "direct" else sensor.plane
@@ -95,9 +99,10 @@ def _at_work(field: Field, sensor: Sensor) -> Mask:
 def _out_of_level(
     field: Field, tilt: Floats, signal: Sensor, sensor: Sensor
 ) -> tuple[Floats, Floats]:
-    """Degrees from its plane in each minute, and on a tracker the least around each noon.
+    """Return the degrees by which the sensor is out of its plane: by minute, and at each noon.
 
-    A turned tracker hides a lean along its axis, and without its angle no minute can be judged.
+    The second is for a one-axis tracker: the least difference from its flat position around noon. A
+    turned tracker hides a lean along its axis, and without its angle no minute can be judged.
     """
     off, at_noon = np.full((2, len(tilt)), np.nan)
     sun = field.sun_all_day
@@ -121,14 +126,20 @@ def _out_of_level(
 
 
 def _half_a_step(angles: Floats) -> Floats:
-    """Two angles of a turning tracker differ by that, if one is logged less often."""
+    """Return half the largest nearby step of two angles, in degrees.
+
+    Two angles of a turning tracker differ by that much if one is logged less often.
+    """
     steps = np.nan_to_num(np.abs(np.diff(angles, prepend=angles[:, :1]))).max(axis=0)
     around = sliding_window_view(np.pad(steps, _STEPS_WITHIN), 2 * _STEPS_WITHIN + 1)
     return np.asarray(around.max(axis=1) / 2)
 
 
 def _flat_minutes(field: Field, plane: Plane) -> list[int]:
-    """In which the sun crosses the tracker's axis, and its angle, if known, passes zero."""
+    """Return the minutes in which the sun crosses the tracker's axis.
+
+    If the tracker's angle is logged, it must also pass zero around that minute.
+    """
     sun = field.sun_all_day
     side = np.sin(np.radians(sun.azimuth - plane.azimuth)) > 0
     crossings = np.flatnonzero((side[1:] != side[:-1]) & (sun.zenith[1:] < 85)).tolist()
@@ -151,6 +162,6 @@ def _message(signal: Sensor, value: float, limit: float) -> str:
 
 
 def _as_one(faults: list[Finding]) -> list[Finding]:
-    """A sensor has one such alarm, so each of its standing faults tells of the others too."""
+    """Give each standing fault the messages of all, since a sensor has only one such alarm."""
     words = " ".join({fault.rule: fault.message for fault in faults if fault.active}.values())
     return [replace(fault, message=words) if fault.active else fault for fault in faults]

@@ -34,16 +34,20 @@ QUICK: tuple[FaultCheck, ...] = (
 QUICK_TYPES = frozenset(
     {"SignalLost", "SignalStuck", "TrackerFault", "DiffuseUnshaded", device.ALARM}
 )
-# These need a few days, and come after the episodes of the record.
+# These need a few days, and run after the episodes of the daily observations are known.
 SLOW: tuple[FaultCheck, ...] = (suspects.disagreeing_references, obstruction.check)
 _WEIGHT = {"none": 0, "hold": 1, "refuse": 2}
 
 
 def run(survey: Survey, checks: Iterable[FaultCheck]) -> list[Finding]:
+    """Run the checks in order, and return all their findings."""
     return [finding for check in checks for finding in check(survey)]
 
 
 def distinct(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Each episode once. Of those that stand with one type and sensor, the gravest comes last."""
+    """Return the findings without repeats, with the gravest of those that stand last.
+
+    A repeat has the same type, sensor, start and end.
+    """
     kept = {(f.type, f.sensor, f.start, f.end): f for f in findings}.values()
     return tuple(sorted(kept, key=lambda finding: _WEIGHT[finding.effect] * finding.active))

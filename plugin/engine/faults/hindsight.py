@@ -15,7 +15,7 @@ _BY_RESULTS = ("ReferenceSuspect", "SensorSuspect", "SignalInvalid")
 def completed(
     survey: Survey, results: Mapping[str, Result], findings: Sequence[Finding]
 ) -> list[Finding]:
-    """With the earlier outages, and with each fault dated from its first evidence."""
+    """Return the earlier outages, and then the findings, each dated from its first evidence."""
 
     def start(fault: Finding) -> float:
         if fault.type in _BY_RESULTS and fault.start >= survey.field.data.end:
@@ -27,7 +27,7 @@ def completed(
 
 
 def _first_data(results: Mapping[str, Result], fault: Finding) -> float:
-    """A fault that only the results show is as old as the data behind them."""
+    """Return the start of the data behind the results that show this fault, as its date."""
     periods = (
         result.estimate.coverage
         for name, result in results.items()

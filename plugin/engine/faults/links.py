@@ -1,4 +1,4 @@
-"""Which instruments are compared with which. That follows from the plant alone, and so lasts."""
+"""Which instruments are compared with which. That depends on the plant, and not on the data."""
 
 from collections.abc import Iterator
 
@@ -9,10 +9,12 @@ from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
 from plugin.engine.model.settings import Settings
 from plugin.engine.solar import transposition
 
-_PARTNERS = 2  # enough to tell which of them has changed, and to go on without it
+# For each sensor: enough to tell which one has changed, and to go on without it. A judgement.
+_PARTNERS = 2
 
 
 def of_plant(plant: Plant, settings: Settings) -> list[SensorLink]:
+    """Return each comparison of the plant once: closures, pairs of peers and transpositions."""
     found: dict[tuple[str, frozenset[str]], SensorLink] = {}
     for sensor in plant.having(*RADIOMETERS):
         for link in _of(plant, sensor, settings) if sensor.comparable else ():

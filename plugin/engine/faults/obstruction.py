@@ -14,17 +14,19 @@ from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats, Groups, Mask, me
 from plugin.engine.screening import sky
 
 SHADOW, COVERED = "shadow", "dew, snow or dirt"  # the rules of the two findings
-_DIMMED = 0.8  # of what the sensor should read
-_AGREE = 0.1
-_AZIMUTH_BIN = 3.0
-_VISITS = 3  # sunny days in a row with a shadow at one position
-_COVERED_BLOCKS = 24  # two hours, within three
-_SOUND_BLOCKS = 9  # within an hour
-_BEAM_COUNTS = 0.4  # of the global, for two pyranometers to vouch for a pyrheliometer
-_SPIKE = 1.35  # of the clear sky
-_LOW_SUN, _HORIZON = 70.0, 87.0  # degrees of zenith
-_FROST = 2.0  # °C
-_EARLY_MORNING = -30.0  # degrees of hour angle
+# These limits are judgements.
+_DIMMED = 0.8  # a sensor is dim below this fraction of what it should read
+_AGREE = 0.1  # the fraction within which two peers agree by their constants
+_AZIMUTH_BIN = 3.0  # degrees of the sun's azimuth that count as one position
+_SHADOWED_DAYS = 3  # sunny days in a row with a shadow at one position
+_COVERED_BLOCKS = 24  # dim blocks within three hours that show a covered sensor: two hours
+_SOUND_BLOCKS = 9  # sound blocks within an hour that end the fault
+_BEAM_COUNTS = 0.4  # the beam's least share, for two pyranometers to vouch for a pyrheliometer
+_SPIKE = 1.35  # times a clear sky's light, above which a value is a spike
+_LOW_SUN = 70.0  # degrees of zenith, beyond which the clear-sky model cannot show a spike
+_HORIZON = 87.0  # degrees of zenith, up to which two level pyranometers are compared
+_FROST = 2.0  # °C, below which the likeliest cause is snow or frost
+_EARLY_MORNING = -30.0  # degrees of hour angle, before which the likeliest cause is dew
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,10 @@ class _View:
 
 
 def _views(comparison: Comparison) -> Iterator[_View]:
-    """Whichever side reads low has the fault: nothing on a dome makes a sensor read high."""
+    """Yield a view of each sensor of the comparison.
+
+    Whichever side reads low has the fault, since nothing on a dome makes a sensor read high.
+    """
     survey, subject, other = comparison.survey, comparison.subject, comparison.other
     level = 1 + np.nan_to_num(median(comparison.residual[comparison.sunny]))
     measured, beam, diffuse = comparison.measured, level * comparison.beam, comparison.diffuse
@@ -72,12 +77,19 @@ def _views(comparison: Comparison) -> Iterator[_View]:
 
 
 def _sunlit(survey: Survey, sensor: Sensor, bright: Callable[[Floats], Mask]) -> Mask:
-    """Near the clear sky. Far above it is a spike, except at the horizon, where the model fails."""
+    """Mark the blocks that are `bright`, but not so far above a clear sky as to be a spike.
+
+    Near the horizon the clear-sky model fails, so there is no upper limit there.
+    """
     clearness = survey.clearness(sensor)
     return bright(clearness) & ((clearness < _SPIKE) | (survey.sun.zenith > _LOW_SUN))
 
 
 def check(survey: Survey) -> list[Finding]:
+    """Return `SensorSuspect` for each covered or shadowed sensor, and strike those blocks out.
+
+    A block is dim if the sensor reads over 20 % low in most of the comparisons that can judge it.
+    """
     by_sensor: dict[str, list[_View]] = {}
     for comparison in comparisons(survey, "closure", "peer"):
         for view in _views(comparison) if comparison.near else ():
@@ -119,17 +131,18 @@ def _covered(survey: Survey, view: _View) -> list[Finding]:
 
 
 def _shadow_positions(survey: Survey, view: _View) -> Mask:
-    """The blocks at azimuths where the sensor was dim on several sunny days in a row."""
+    """Mark the blocks at azimuths where the sensor was dim on several sunny days in a row."""
     index = np.flatnonzero(view.seen & view.sunlit)
     place = (survey.sun.azimuth[index] // _AZIMUTH_BIN).astype(np.int64)
     key = place * 10**6 + survey.sun.day[index]
     order = np.argsort(key, kind="stable")
     visits = Groups(key[order])
     dim = visits.sum(view.dim[index][order].astype(np.float64)) > 0
-    # Count the dim visits in each unbroken row of them at one place.
+    # Here a visit is one day's pass of the sun through one azimuth bin. Count the dim ones in a row
+    # at each bin.
     breaks = (np.diff(visits.keys // 10**6, prepend=-1) != 0) | np.diff(dim, prepend=False)
     rows = Groups(np.cumsum(breaks))
-    recurring = dim & rows.spread(rows.size >= _VISITS)
+    recurring = dim & rows.spread(rows.size >= _SHADOWED_DAYS)
     shadowed = np.zeros_like(view.dim)
     shadowed[index[order]] = visits.spread(recurring)
     # Snow that lies for days is dim at every position.

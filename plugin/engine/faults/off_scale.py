@@ -10,12 +10,18 @@ from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Check, Estimate, Finding, Result
 from plugin.engine.screening.unmeasured.logged import ALARM
 
-SEVERAL_TIMES = 1.9  # No drift comes near. Wh/m² for each half hour, the least such error, is two.
-_ALIKE = 1.25  # between two factors that one error explains
+# No drift comes near this factor. The smallest error of unit, Wh/m² for each half hour, is a
+# factor of two. A judgement.
+SEVERAL_TIMES = 1.9
+_ALIKE = 1.25  # the largest ratio between two factors that one error explains. A judgement
 
 
 def factor(sensor: Sensor, responsivity: float | None) -> float | None:
-    """None for a sensor that fits its configured constant: the plant then has a wrong one."""
+    """Return responsivity / the plant's constant, if that is off by `SEVERAL_TIMES` either way.
+
+    Otherwise return None, as also for a voltage. A sensor that fits its configured constant gives
+    None too: its scale is right, and the plant's constant is wrong.
+    """
     if sensor.voltage or not (responsivity and sensor.constant and sensor.nominal):
         return None
     factors = responsivity / sensor.constant, responsivity / sensor.nominal
@@ -34,7 +40,10 @@ def _reason(name: str, times: float) -> str:
 
 
 def refused(plant: Plant, estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    """Those that are off scale, and those that are fitted along with none but such."""
+    """Return all estimates, with a reason for refusal on those that are off scale.
+
+    An estimate is also refused if all the sensors that were fitted along with it are off scale.
+    """
     found = {n: factor(plant[n], e.responsivity) for n, e in estimates.items() if e.accepted}
     why = {n: _reason(n, f) for n, f in found.items() if f}
     done = dict(estimates)
@@ -46,7 +55,11 @@ def refused(plant: Plant, estimates: Mapping[str, Estimate]) -> dict[str, Estima
 
 
 def findings(plant: Plant, results: Mapping[str, Result], now: float) -> Iterator[Finding]:
-    """Where all that a reference serves are off alike, it is the likelier to be wrong."""
+    """Yield `SignalInvalid` for each sensor that was refused as off scale.
+
+    If several sensors share a reference and all are off alike, the reference is named instead.
+    `now` is in seconds since 1970.
+    """
     served: dict[str, dict[str, float | None]] = {}
     for name, result in results.items():
         estimate, times = result.estimate, factor(plant[name], result.estimate.responsivity)
@@ -64,7 +77,10 @@ def findings(plant: Plant, results: Mapping[str, Result], now: float) -> Iterato
 
 
 def or_by_check(finding: Finding, plant: Plant, checks: Mapping[str, Sequence[Check]]) -> Finding:
-    """A comparison's alarm, under this name if it shows its sensor to be several times off."""
+    """Turn a comparison's standing alarm into `SignalInvalid` if its sensor is off scale.
+
+    That needs a check that is steady from day to day. Any other finding is returned as it is.
+    """
     sensor = plant[finding.sensor or ""]
     steady = (check.deviation_percent for check in checks.get(sensor.id, ()) if _is_steady(check))
     percent = next((each for each in steady if each is not None), 0.0)
@@ -75,7 +91,7 @@ def or_by_check(finding: Finding, plant: Plant, checks: Mapping[str, Sequence[Ch
 
 
 def _is_steady(check: Check) -> bool:
-    """A wrong unit is the same on every day. A failing or covered sensor is not."""
+    """Tell whether a check is alike on most days, as with a wrong unit but not a failing sensor."""
     if check.daily is None or not len(values := check.daily.responsivity):
         return False
     low, high = np.quantile(values, [0.1, 0.9])

@@ -10,7 +10,7 @@ from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor
 from plugin.engine.model.results import Finding, Result
 from plugin.engine.numerics.arrays import DAY
 
-LONG_SPELL = 30 * DAY  # without an accepted result: a calibration window
+LONG_SPELL = 30 * DAY  # allowed without an accepted result: the default calibration window
 
 
 def judge(
@@ -22,7 +22,11 @@ def judge(
     end: float,
     settled: Mapping[str, Known] | None = None,
 ) -> list[Finding]:
-    """The alarms that `findings` do not explain. `served` are the sensors that have a method."""
+    """Return the alarms that the results and due dates raise, and `findings` do not explain.
+
+    `served` are the sensors that have a method, and `settled` holds each one's first settled
+    result. `start` and `end` of the data are in seconds since 1970.
+    """
     # An RSI's channels share one photodiode, so their moving together says nothing of a reference.
     echoes = [s.id for s in plant.under_test if s.rsi and s.role != "global"]
     others = {name: result for name, result in results.items() if name not in echoes}
@@ -50,7 +54,11 @@ def judge(
 
 
 def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
-    """The sensor is outside its tolerance against the constant in use."""
+    """Return `CalibrationDrift` if the plant's reading is off by more than the tolerance.
+
+    The error is 100 × (responsivity / the plant's constant − 1), in percent. A long-term result
+    must also be off by more than its doubt. An alarm that stands ends at 80 % of the tolerance.
+    """
     if not (result.responsivity and sensor.constant):
         return None
     percent = 100 * (result.responsivity / sensor.constant - 1)
@@ -65,13 +73,17 @@ def drift(sensor: Sensor, result: Result, now: float) -> Finding | None:
 
 
 def due_date(sensor: Sensor) -> float | None:
-    """Each result that bears its constant out puts it off."""
+    """Return when the next calibration is due in seconds since 1970, or None if none is known.
+
+    The interval counts from the last calibration, transfer, or result that confirmed the constant.
+    """
     times = [known.time for known in (sensor.baseline, sensor.transfer) if known]
     last = max(filter(None, [sensor.calibrated_at, *times]), default=None)
     return None if last is None else last + sensor.calibration_interval
 
 
 def due(plant: Plant, now: float) -> list[Finding]:
+    """Return `CalibrationDue` for each overdue radiometer that is not excluded at `now`."""
     findings = []
     for sensor in plant.having(*RADIOMETERS):
         if (date := due_date(sensor)) is not None and now > date and not sensor.is_excluded(now):
@@ -86,7 +98,11 @@ def due(plant: Plant, now: float) -> list[Finding]:
 
 
 def starved(result: Result, since: float, now: float) -> Finding | None:
-    """`since` is the time of the last accepted result, or the start of the data."""
+    """Return `InsufficientData` if no result has been accepted for `LONG_SPELL`.
+
+    `since` is when the wait began, such as the last accepted result or the start of the data. Both
+    times are in seconds since 1970.
+    """
     if result.estimate.accepted or now - since < LONG_SPELL:
         return None
     message = f"No accepted result for {phrases.span(now - since)}: {result.estimate.reasons[0]}"

@@ -1,4 +1,4 @@
-"""Results that have moved together, which is their reference's doing, or too far alone."""
+"""Results that have moved together, which points to their reference, or too far alone."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,12 +12,13 @@ from plugin.engine.model.plant import Known, Plant, Sensor
 from plugin.engine.model.results import SETTLED_PERCENT, Finding, Result
 from plugin.engine.numerics.arrays import YEAR
 
-CLEARS = 0.8  # of its limit, below which an alarm that stands ends. A judgement
-_A_SEASON = YEAR / 4  # after which a result has settled as far as its station allows
-_NEARLY_ALL = 0.75  # of the sensors. A judgement
-# In percent.
+# These limits are judgements.
+CLEARS = 0.8  # the fraction of its limit below which an alarm that stands ends
+_A_SEASON = YEAR / 4  # of data, after which a result has settled as far as its station allows
+_NEARLY_ALL = 0.75  # the fraction of the sensors that must fall together to blame the reference
+# The changes that are allowed, in percent.
 _SHARED_RISE = 1.0  # since the first settled result: a sound station's seasons give up to 0.8
-_FROM_BASELINE = 1.8  # from our last result, across a swap: two certificates of 1.3 %
+_FROM_BASELINE = 1.8  # from our last result, across a swap: two certificates of 1.3 % in squares
 _FROM_CONFIGURED = 2.6  # from constants that we never checked: Qiqihar and Bauchi are 2 % off
 
 
@@ -28,7 +29,11 @@ def find(
     first: Mapping[str, Known],
     now: float,
 ) -> list[Finding]:
-    """`first` holds each sensor's first settled result, as `settled` gives it."""
+    """Return alarms for references whose sensors moved together, and for sensors that moved alone.
+
+    `first` holds each sensor's first settled result, as `settled` gives it. `now` is in seconds
+    since 1970.
+    """
     by_reference: dict[str, list[Result]] = {}
     for result in results.values():
         if result.responsivity and result.estimate.chain:
@@ -37,7 +42,7 @@ def find(
     for reference, served in by_reference.items():
         shared = _shared_rise(plant, reference, served, first)
         unexplained = [result for result in served if not result.held_by(findings)]
-        found += [shared] if shared else _new_records(plant, reference, unexplained, now)
+        found += [shared] if shared else _large_moves(plant, reference, unexplained, now)
     return found
 
 
@@ -48,9 +53,10 @@ def settled(
     first: Mapping[str, Known],
     now: float,
 ) -> dict[str, Known]:
-    """`first`, with the results that have settled by now.
+    """Return `first` with the results that have settled by `now`, in seconds since 1970.
 
-    Each follows its sensor's ageing down, so that ageing makes no room for a later rise.
+    Each value is a responsivity over its reference's constant. It is lowered as the sensor ages, so
+    that ageing cannot hide a later rise.
     """
     found = dict(first)
     for name, result in results.items():
@@ -64,7 +70,10 @@ def settled(
 
 
 def _over_its_reference(plant: Plant, result: Result) -> float | None:
-    """What the record measures. A new certificate of the reference leaves it as it is."""
+    """Return a long-term responsivity, at its usual temperature, over its reference's constant.
+
+    The daily observations measure this ratio, so a new certificate does not change it.
+    """
     if not (result.long_term and result.responsivity and result.estimate.chain):
         return None
     name = result.estimate.chain[0].sensor
@@ -78,7 +87,10 @@ def _over_its_reference(plant: Plant, result: Result) -> float | None:
 def _shared_rise(
     plant: Plant, reference: str, results: list[Result], first: Mapping[str, Known]
 ) -> Finding | None:
-    """No sensor gains by ageing. A rise that all share, however slow, is the reference's fall."""
+    """Return `ReferenceSuspect` if all sensors have risen since their first settled result.
+
+    No sensor gains by ageing. So a rise that all share, however slow, is a fall of the reference.
+    """
     ratios = {r.sensor: _over_its_reference(plant, r) for r in results if r.sensor in first}
     rises = [100 * (ratio / first[n].responsivity - 1) for n, ratio in ratios.items() if ratio]
     if not rises:
@@ -100,10 +112,13 @@ def _has_had_rain(sensor: Sensor, since: float) -> bool:
     return any(time > since for time in sensor.rains)
 
 
-def _new_records(
+def _large_moves(
     plant: Plant, reference: str, results: list[Result], now: float
 ) -> Iterator[Finding]:
-    """What changed before a record began shows only against the constants from before it."""
+    """Yield alarms for results that are far from the last trusted constants.
+
+    A change from before the daily observations began shows only against those older constants.
+    """
     moves = {r.sensor: move for r in results if (move := _move(plant[r.sensor], r, now))}
     if not moves:
         return
@@ -134,8 +149,10 @@ def _new_records(
 
 
 def _move(sensor: Sensor, result: Result, now: float) -> tuple[float, float, float] | None:
-    """Percent from the last trusted value, how much of that needs no explanation, and how much
-    weather alone could give."""
+    """Return the change from the last trusted value, its limit, and what weather could give.
+
+    All three are in percent.
+    """
     estimate, baseline, value = result.estimate, sensor.baseline, result.responsivity or 0.0
     season, weather = estimate.season_percent, estimate.repeatability_percent
     if baseline is None:
@@ -143,7 +160,8 @@ def _move(sensor: Sensor, result: Result, now: float) -> tuple[float, float, flo
             return None
         return 100 * (value / sensor.constant - 1), math.hypot(_FROM_CONFIGURED, season), weather
     if result.long_term and estimate.coverage and estimate.coverage.start < baseline.time:
-        return 0.0, _FROM_BASELINE, weather  # both are of one record, whose episodes have the say
+        # Both values come from the same daily observations, whose episodes show any fault.
+        return 0.0, _FROM_BASELINE, weather
     ageing = 100 * AGEING * max(now - baseline.time, 0.0) / YEAR
     allowed = math.hypot(_FROM_BASELINE, season) + ageing
     return 100 * (value / baseline.responsivity - 1), allowed, weather

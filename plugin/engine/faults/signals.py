@@ -26,22 +26,30 @@ from plugin.engine.screening.unmeasured.fills import STUCK_AFTER, stuck_after
 from plugin.engine.screening.zero_offset import TWILIGHT_ZENITH
 from plugin.engine.solar.position import Sun
 
-LOST_AFTER = 30 * MINUTE
-_BACK_AFTER = 10  # minutes with values, so that a flickering signal stays one alarm
+# These limits are judgements.
+LOST_AFTER = 30 * MINUTE  # without a value, beyond the logging interval
+_BACK_AFTER = 10  # minutes with values that end a gap, so that a flickering signal is one alarm
 _DARK = 10.0  # W/m²: a signal may rest below this
-_BRIGHT = 300.0  # W/m²
-_FINE_RESOLUTION = 0.3  # W/m²: finer than this, no sky repeats a value for long
-_CLOUDS = 0.1  # a neighbour that departs from the clear sky by this much has seen cloud
-_MANY_LEVELS = 10
-_EVERY_NIGHT = 0.98  # of the nights' minutes
-_LOGGER_AWAKE, _BRIGHT_ZENITH, _NEVER_DARK_ZENITH = 85.0, 75.0, 72.0  # degrees
-_NO_SIGNAL, _NO_SIGNAL_BLOCKS = 1.5, 8  # W/m², and blocks of it within 45 minutes
-_IMPOSSIBLE_BLOCKS = 24  # in a day
-_STEPS_EXPECTED = 12  # of the resolution, by which a coarse signal should have moved
+_BRIGHT = 300.0  # W/m² on a front sensor, above which a rear one must see light
+_FINE_RESOLUTION = 0.3  # W/m²: with a finer resolution, no sky repeats a value for long
+_CLOUDS = 0.1  # a neighbour whose clearness varies by more than this fraction has seen cloud
+_MANY_LEVELS = 10  # repeated values that are enough to show the resolution
+_EVERY_NIGHT = 0.98  # a logger that lacks this fraction of the nights' minutes sleeps at night
+_LOGGER_AWAKE = 85.0  # degrees of zenith, within which such a logger must give values
+_BRIGHT_ZENITH = 75.0  # degrees, within which it is full daylight
+_NEVER_DARK_ZENITH = 72.0  # degrees, within which no cloud makes a pyranometer read zero
+_NO_SIGNAL = 1.5  # W/m², below which a pyranometer reads zero
+_NO_SIGNAL_BLOCKS = 8  # such blocks within 45 minutes show a dead sensor
+_IMPOSSIBLE_BLOCKS = 24  # in a day: impossible blocks that raise the alarm, or sound ones to end it
+_STEPS_EXPECTED = 12  # steps of the resolution by which a coarse signal should have moved
 
 
 def lost(survey: Survey) -> list[Finding]:
-    """Gaps that last to the end of the data, and earlier ones of a day or more."""
+    """Return `SignalLost` for each radiometer's newest long gap.
+
+    A gap is long if it has lasted 30 minutes beyond the logging interval and is still open, or
+    lasted a day or more. The older ones are added to `survey.earlier`.
+    """
     data, sun = survey.field.data, survey.field.sun_all_day
     watched = [
         s for s in survey.field.plant.having(*RADIOMETERS) if not _excluded(s, data.end - MINUTE)
@@ -57,9 +65,10 @@ def lost(survey: Survey) -> list[Finding]:
 def _by_owner(
     gaps: Mapping[str, Sequence[Period]], now: float
 ) -> tuple[list[Finding], list[Finding]]:
-    """A gap that all radiometers end within an hour is the plant's, from when the last one failed.
+    """Return the gaps as findings, of one sensor or of the whole plant.
 
-    The second list has the days for which one of them was lost before that.
+    A gap that all radiometers end within an hour is the plant's, from when the last one failed. The
+    second list has the time before that, for each sensor that was lost a day or more earlier.
     """
     left, shared, before = {name: [*own] for name, own in gaps.items()}, [], []
     for gap in next(iter(gaps.values())) if len(gaps) > 1 else ():
@@ -88,7 +97,7 @@ def _excluded(sensor: Sensor, time: float) -> bool:
 
 
 def _long_gaps(sensor: Sensor, missing: Mask, sun: Sun) -> list[Period]:
-    """Oldest first. Only the last may still be open."""
+    """Return a signal's long gaps, oldest first. Only the last may still be open."""
     time, due = sun.time, np.ones_like(missing)
     for start, end in sensor.excluded:
         due &= (time < start) | (time >= end)
@@ -108,6 +117,7 @@ def _long_gaps(sensor: Sensor, missing: Mask, sun: Sun) -> list[Period]:
 
 
 def stuck(survey: Survey) -> list[Finding]:
+    """Strike out frozen values, and return `SignalStuck` for each sensor's newest long spell."""
     findings = []
     for sensor in survey.field.plant.having(*RADIOMETERS):
         frozen = _frozen_spells(survey, sensor)
@@ -161,7 +171,10 @@ def _frozen_spells(survey: Survey, sensor: Sensor) -> list[tuple[float, float | 
 
 
 def _resolution(irradiance: Floats, step: Floats) -> float:
-    """The smallest usual step. Between sparse samples, only the levels that last show it."""
+    """Return the signal's smallest usual step, in W/m².
+
+    Between sparse samples only the values that repeat show it, so these serve if there are enough.
+    """
     levels = np.unique(irradiance[1:][(step < 1e-9) & (irradiance[1:] > _DARK)])
     moves = np.diff(levels) if len(levels) >= _MANY_LEVELS else step[step >= 1e-9]
     return float(np.quantile(moves, 0.1)) if len(moves) else 0.0
@@ -170,7 +183,11 @@ def _resolution(irradiance: Floats, step: Floats) -> float:
 def _should_have_moved(
     survey: Survey, sensor: Sensor, span: slice, value: float, resolution: float
 ) -> bool:
-    """A logger that rounds to whole W/m² repeats itself for an hour under a clear sky."""
+    """Tell whether the light changed enough in `span` to move a signal of this resolution.
+
+    `value` and `resolution` are in W/m². A sound logger that rounds to whole W/m² repeats itself
+    for an hour under a clear sky.
+    """
     sun, time = survey.field.sun_all_day, survey.field.data.time
     blocks = slice(*np.searchsorted(survey.time, time[[span.start, span.stop - 1]]))
     if survey.mistimed[blocks].any():
@@ -200,7 +217,10 @@ def _relative_range(values: Floats) -> float:
 
 
 def dark(survey: Survey) -> list[Finding]:
-    """A pyranometer near zero with the sun well up: even the darkest cloud lets more through."""
+    """Return `SignalLost` for each pyranometer's newest spell near zero with the sun 18° high.
+
+    Even the darkest cloud lets more light through. All such spells are struck out.
+    """
     findings = []
     high = survey.sun.zenith < _NEVER_DARK_ZENITH
     for sensor in survey.field.plant.having("global", "diffuse"):
@@ -228,7 +248,11 @@ def dark(survey: Survey) -> list[Finding]:
 
 
 def impossible(survey: Survey) -> list[Finding]:
-    """A wrong unit or polarity. Its few possible values would put the blame on its peers."""
+    """Return `SignalLost` for each radiometer's newest spell of mostly impossible values.
+
+    The likely cause is a wrong unit or polarity. Whole days are struck out, since the few possible
+    values would put the blame on the sensor's peers.
+    """
     field, findings, days = survey.field, [], Groups(survey.sun.day)
     high = (survey.sun.zenith < _BRIGHT_ZENITH) & ~survey.mistimed
     for sensor in field.plant.having(*RADIOMETERS):

@@ -1,4 +1,4 @@
-"""A tracker row that has stopped. Dirt lowers a sensor's whole day, and this changes its shape."""
+"""Finds a tracker row that has stopped. Dirt lowers a whole day, but a stall changes its shape."""
 
 import numpy as np
 
@@ -13,16 +13,21 @@ from plugin.engine.solar.planes import orient
 from plugin.engine.solar.position import SECONDS_PER_DEGREE
 
 RULE = "tracker row stalled"
-_ANGLES = np.arange(-60.0, 61.0, 5.0)  # degrees of rotation that are tried
-_PEERS = 3
 # These limits are judgements.
-_SUNNY_TIME, _SPREAD_OVER = 2 * HOUR, 4 * HOUR  # of a day, for its shape to show
-_MODEL_ERROR = 0.07  # by which a tracking sensor's day may depart from the clear-sky model's shape
-_COVERED = 0.35  # a day whose level is further from the model has snow on it, whatever its shape
-_FITS_BETTER = 2.5  # times, for a fixed angle than for tracking
+_ANGLES = np.arange(-60.0, 61.0, 5.0)  # degrees of rotation that are tried
+_PEERS = 3  # sensors on other rows that may show the sky
+_SUNNY_TIME = 2 * HOUR  # of sun that a day needs, for its shape to show
+_SPREAD_OVER = 4 * HOUR  # from the first to the last of that sun
+_MODEL_ERROR = 0.07  # the mean fraction by which a tracking day may depart from the model's shape
+_COVERED = 0.35  # natural logarithm: a level further from the model means snow, whatever the shape
+_FITS_BETTER = 2.5  # times by which a fixed angle must fit better than tracking
 
 
 def check(survey: Survey) -> list[Finding]:
+    """Return `TrackerFault` for each spell in which a one-axis row's days fit a fixed angle.
+
+    The sensor's blocks in those spells are struck out.
+    """
     on_rows = (s for s in survey.plant.having("global") if s.plane.kind == "one_axis")
     found = [(s, _stalls(survey, s)) for s in on_rows if not s.plane.rear]
     findings = []
@@ -40,13 +45,16 @@ def check(survey: Survey) -> list[Finding]:
 
 
 def _noon(survey: Survey, dawn: float) -> float:
-    """Its date in UTC is the local one."""
+    """Return the solar noon after `dawn`, in seconds since 1970. Its UTC date is the local date."""
     block = np.searchsorted(survey.time, dawn)
     return float(dawn - survey.sun.hour_angle[block] * SECONDS_PER_DEGREE)
 
 
 def _clearness(survey: Survey, sensor: Sensor) -> Floats:
-    """Of the sky, by a level sensor. Or else by the brightest row, since that one tracks."""
+    """Return the sky's clearness by a level sensor, or else by the brightest of the other rows.
+
+    The brightest row is taken to be one that tracks.
+    """
     plant = survey.plant
     level = plant.near(sensor, "global", plane=HORIZONTAL)[:1]
     clearness = np.full(len(survey.time), np.nan)
@@ -63,7 +71,7 @@ def _clear_sky(survey: Survey, cosine: Floats, sensor: Sensor) -> Floats:
 
 
 def _stalls(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None, float]]:
-    """Each from the start of its first day, with the angle on its last."""
+    """Return each stall's start (its first dawn), its end, and its last day's angle in degrees."""
     clearness, own = _clearness(survey, sensor), survey[sensor]
     high = survey.logged((survey.sun.zenith < HIGH_SUN).astype(np.float64), sensor) == 1
     sunny = high & (clearness > sky.BRIGHT_CLEARNESS) & (own > sky.MIN_LIGHT)
@@ -71,7 +79,7 @@ def _stalls(survey: Survey, sensor: Sensor) -> list[tuple[float, float | None, f
     judged = (days.size * BLOCK >= _SUNNY_TIME) & (days.range(survey.time[sunny]) >= _SPREAD_OVER)
 
     def misfit(cosine: Floats) -> tuple[Floats, Floats]:
-        """Of each day's shape, and of its level."""
+        """Return each day's misfit in shape and in level, as natural logarithms."""
         off = np.log(own[sunny] / (clearness * _clear_sky(survey, cosine, sensor))[sunny])
         level = days.median(off)
         return days.mean(np.abs(off - days.spread(level))), np.abs(level)

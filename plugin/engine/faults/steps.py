@@ -9,27 +9,33 @@ from plugin.engine.faults.comparison import Daily
 from plugin.engine.model.periods import Period
 from plugin.engine.numerics.arrays import YEAR, Floats, Ints, day_to_day_scatter, median
 
-SMALLEST = 0.02  # step that counts: ISO 9060 class A allows as much, and sound days scatter by 1 %
-DAYS_IN_A_ROW = 3  # that must show a departure, or its end. A judgement
-FEWEST_DAYS = 4  # that say what is normal. A judgement
-RECENT_DAYS = 12  # the last ones, which dirt that builds up has already moved. A judgement
-_NORMAL_DAYS = 120  # with the right sky: a season or two, so that slow dust does not become normal
-_OVER_SCATTER = 2.5  # standard deviations of a day, which is 3.7 of the median of three
+# The smallest step that counts, as a fraction. ISO 9060 class A allows as much, and sound days
+# scatter by 1 %.
+SMALLEST = 0.02
+# These limits are judgements.
+DAYS_IN_A_ROW = 3  # days that must show a departure, or its end
+FEWEST_DAYS = 4  # days that are needed to say what is normal
+RECENT_DAYS = 12  # the last days do not set the normal level: growing dirt has already moved them
+_NORMAL_DAYS = 120  # days with the right sky: a season or two, so that slow dust is not normal
+_OVER_SCATTER = 2.5  # standard deviations of one day, which is 3.7 of those of a median of three
 _ONE_SPELL = 3  # days of like weather: so few normal days are as unsure as the days in question
-_NEARER = 0.5  # of the limit: a day beyond it belongs to a departure, and one within it does not
-_BEGUN = 0.3  # of the limit, from which a day belongs to the build-up of a departure. A judgement
-AGEING = 0.015  # in a year, as ISO 9060 allows class B
+_NEARER = 0.5  # fraction of the limit: only a day beyond it belongs to a departure
+_BEGUN = 0.3  # fraction of the limit, from which a day belongs to the build-up of a departure
+AGEING = 0.015  # the fraction by which a sensor may change in a year, as ISO 9060 allows class B
 
 
 @dataclass(frozen=True)
 class Departure(Period):
-    """It starts with the first day of its build-up. Each time is the start of a day."""
+    """A period in which a level stood apart from normal, from the first day of its build-up.
+
+    Each time is the start of a day, in seconds since 1970.
+    """
 
     last_normal: float
-    full: float  # the first day that had its size
+    full: float  # the first of the days in a row that showed it
     noticed: float  # the day that completed the evidence
     last: float  # its last day
-    days_before: int
+    days_before: int  # the number of normal days before it
     days: int
 
 
@@ -41,11 +47,13 @@ def departures(
     dusty: bool = False,
     since: float = 0.0,
 ) -> list[Departure]:
-    """Each is judged by the normal days before it alone, so later days cannot change it.
+    """Return the periods in which the daily level rose or fell beyond its limit.
 
-    `doubt` is how far a low sun may have moved each day, all the same way, and `blur` how far
-    anything else may have. `dusty` levels are measured against a pyrheliometer. The days before
-    `since` are known to be normal, but for the last few.
+    Each is measured from the normal days before it, so later days cannot move that normal level.
+    Levels are natural logarithms, and `doubt`, `blur` and `smallest` are fractions. `doubt` is how
+    far a low sun may have moved each day, all the same way, and `blur` how far anything else may
+    have. `dusty` levels are measured against a pyrheliometer. The days before `since` (seconds
+    since 1970) are known to be normal, but for the last few.
     """
     time, level = daily.start, daily.level
     doubt, blur = (np.zeros_like(level) if each is None else each for each in (doubt, blur))
@@ -94,7 +102,10 @@ def departures(
 
 
 def normal_level(before: Floats, dusty: bool) -> float:
-    """What a departure that follows these normal days is measured from."""
+    """Return the level from which a rise after these normal days is measured, as a logarithm.
+
+    It is a median. If `dusty`, it is that of the days that count as clean, which are the lowest.
+    """
     position = np.array([len(before)])
     return float(_normal(before, position, day_to_day_scatter(before), dusty)[1][0])
 
@@ -102,7 +113,7 @@ def normal_level(before: Floats, dusty: bool) -> float:
 def _normal(
     level: Floats, position: Ints, scatter: float, dusty: bool
 ) -> tuple[Floats, Floats, Ints]:
-    """The level that a fall is measured from, that of a rise, and the middle of their days."""
+    """Return the levels from which a fall and a rise are measured, and their middle day's index."""
     stop = position - np.clip(position - FEWEST_DAYS, 0, np.minimum(position // 3, RECENT_DAYS))
     count = np.minimum(stop, _NORMAL_DAYS)
     padded = np.concatenate([np.full(_NORMAL_DAYS, np.inf), level])
@@ -112,7 +123,8 @@ def _normal(
     if dusty:
         spread = high - _quantile(ranked, count, dust.ONE_SIGMA_LOW)
         high = _quantile(ranked, count, dust.clean_share(spread, scatter) / 2)
-        # The older half, since a sensor that is losing little by little has its lowest days last.
+        # A fall is measured from the older half, since a sensor that is losing little by little has
+        # its lowest days last.
         older = np.arange(_NORMAL_DAYS) < _NORMAL_DAYS - count[:, None] // 2
         ranked = np.sort(np.where(older, windows, np.inf), axis=1)
         low = _quantile(ranked, count - count // 2, dust.ONE_SIGMA_LOW)
@@ -120,14 +132,14 @@ def _normal(
 
 
 def _quantile(ranked: Floats, count: Ints, share: Floats | float) -> Floats:
-    """Of the first `count` values in each row."""
+    """Return a quantile of the first `count` values in each sorted row."""
     rank, rows = share * (count - 1), np.arange(len(count))
     below, above = (ranked[rows, each(rank).astype(int)] for each in (np.floor, np.ceil))
     return np.asarray(below + (above - below) * (rank % 1))
 
 
 def _back(size: Floats, day: int) -> int:
-    """The first day from which the level is normal again, or the number of days."""
+    """Return the first day from which the level is normal again, or else the number of days."""
     for first in day + np.flatnonzero(size[day : len(size) - DAYS_IN_A_ROW + 1] < _NEARER):
         if median(size[first : first + DAYS_IN_A_ROW]) < _NEARER:
             return int(first)

@@ -12,13 +12,21 @@ from plugin.engine.screening.field import Field
 from plugin.engine.screening.sky import clear_sky
 from plugin.engine.solar.planes import Orientation
 
+# These are judgements.
 BLOCK = 5 * MINUTE
 NEAR = 100.0  # m: within this, a block's clouds are the same for two sensors
-_MIN_MINUTES = 4
-_CALM_BLOCKS, _CALM_CHANGE = 3, 0.02  # on each side; of the clear sky, from block to block
+_MIN_MINUTES = 4  # with a value, for a block to have a mean
+_CALM_BLOCKS = 3  # blocks on each side that must be calm too
+_CALM_CHANGE = 0.02  # the most change from block to block, as a fraction of a clear sky's light
 
 
 class Survey:
+    """The daylight blocks that the fault checks work on.
+
+    `survey[sensor]` is a sensor's mean signal over its rough responsivity, in rough W/m². `time` is
+    the middle of each block, in seconds since 1970.
+    """
+
     def __init__(self, field: Field) -> None:
         self.field = field
         # The sensors that can be set beside each other. `field.plant` has them all.
@@ -38,7 +46,7 @@ class Survey:
             plane: Orientation(*(a[self.middle] for a in (full.tilt, full.azimuth, full.cosine)))
             for plane, full in field.orientations.items()
         }
-        self.derived: dict[str, object] = {}  # holds until the next strike
+        self.derived: dict[str, object] = {}  # a cache, which each strike clears
         self._temperatures: dict[str | None, Floats] = {}
         self.irradiance = {s.id: self._mean(s) for s in field.plant.having(*RADIOMETERS)}
 
@@ -53,17 +61,17 @@ class Survey:
         return self.irradiance[sensor.id]
 
     def beside(self, sensor: Sensor, other: Sensor) -> Floats:
-        """The irradiance of `other`, in the blocks in which `sensor` can be compared with it."""
+        """Return the rough W/m² of `other`, with NaN while its row and that of `sensor` differ."""
         if not (apart := self.field.apart(sensor, other)).any():
             return self[other]
         return np.where(self.blocks.count(apart) > 0, np.nan, self[other])
 
     def cosine(self, sensor: Sensor) -> Floats:
-        """Of the angle of incidence, averaged as the sensor's own values are."""
+        """Return the cosine of the angle of incidence, averaged as the sensor's own values are."""
         return self.logged(self.orientations[sensor.plane].cosine, sensor)
 
     def logged(self, values: Floats, *sensors: Sensor) -> Floats:
-        """Each block's value becomes the mean over the interval of the slowest of these loggers."""
+        """Return for each block the mean over the interval of the slowest of these loggers."""
         interval = max(sensor.interval for sensor in sensors)
         if interval <= BLOCK:
             return values
@@ -71,6 +79,7 @@ class Survey:
         return intervals.spread(intervals.mean(values))
 
     def temperature(self, sensor: Sensor) -> Floats:
+        """Return the sensor's temperature in °C at the middle of each block, or NaN if unknown."""
         thermometer = self.field.plant.thermometer(sensor)
         name = thermometer.id if thermometer else None
         if name not in self._temperatures:
@@ -78,12 +87,12 @@ class Survey:
         return self._temperatures[name]
 
     def clearness(self, sensor: Sensor) -> Floats:
-        """The sensor's irradiance over that of a clear sky."""
+        """Return the sensor's irradiance as a fraction of a clear sky's."""
         clear = clear_sky(sensor, self.sun, self.orientations[sensor.plane])
         return self[sensor] / np.maximum(clear, 1.0)
 
     def calm(self, sensor: Sensor) -> Mask:
-        """No cloud passed this sensor for a while before and after."""
+        """Mark the blocks with a steady clearness for at least 15 minutes before and after."""
         clear = clear_sky(sensor, self.sun, self.orientations[sensor.plane])
         clearness = self[sensor] / np.maximum(self.logged(clear, sensor), 1.0)
         blocks = max(round(sensor.interval / BLOCK), 1)  # of one value
@@ -93,10 +102,11 @@ class Survey:
         return np.asarray(total[2 * reach :] == total[: -2 * reach])
 
     def between(self, start: float, end: float | None) -> Mask:
+        """Mark the blocks from `start` to `end`, in seconds since 1970. None is an open end."""
         return Period(start, end).covers(self.time)
 
     def newest(self, outages: Sequence[Finding]) -> list[Finding]:
-        """The last of one signal's outages, if it has any. The others are kept in `earlier`."""
+        """Return the last of one signal's outages, if any, and keep the others in `earlier`."""
         self.earlier += outages[:-1]
         return [*outages[-1:]]
 
@@ -111,9 +121,10 @@ class Survey:
 
 
 def spells(time: Floats, faulty: Mask, sound: Mask) -> list[tuple[float, float | None]]:
-    """From each first sign of a fault to the next proof that it is over, or None without one.
+    """Return (start, end) of each spell, from a first `faulty` time to the next `sound` one.
 
-    Between the two nothing is known, as at night or under cloud, and the state holds.
+    The end is None if there is no such time. Where neither mask is set nothing is known, as at
+    night or under cloud, and the state stays as it was.
     """
     known = np.flatnonzero(faulty | sound)
     changes = known[np.diff(faulty[known], prepend=False)]

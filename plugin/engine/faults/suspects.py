@@ -11,22 +11,27 @@ from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import median
 
-_MAX_DIFFERENCE_PERCENT = 2.0  # or less, where the certificates promise more
-_FIELD_ERROR_PERCENT = 1.0  # that sound instruments add outdoors
-_MIN_BLOCKS = 36
-_RECENT_BLOCKS = 300  # with sun: a few days
+# These limits are judgements.
+_MAX_DIFFERENCE_PERCENT = 2.0  # between two references, or less if their certificates promise more
+_FIELD_ERROR_PERCENT = 1.0  # the difference that sound instruments add outdoors
+_MIN_BLOCKS = 36  # sunny blocks that a comparison needs: three hours
+_RECENT_BLOCKS = 300  # the last sunny blocks that are used: a few days
 
 
 def alarm_for(sensor: Sensor) -> str:
-    """ReferenceSuspect for an instrument that others are calibrated against, else SensorSuspect.
+    """Return `ReferenceSuspect` for a sensor that calibrates others, and else `SensorSuspect`.
 
-    It is for changes of level, which pass into every constant that rests on the instrument.
-    Shadows, dew and a lean are struck out where they occur, and are always SensorSuspect.
+    This is for changes of level, which pass into every constant that rests on the instrument.
+    Shadows, dew and a lean are struck out where they occur, and are always `SensorSuspect`.
     """
     return "ReferenceSuspect" if sensor.trusted else "SensorSuspect"
 
 
 def disagreeing_references(survey: Survey) -> list[Finding]:
+    """Return an alarm for each reference that reads too far below its nearest reference peer.
+
+    The limit in sun is the two certificates and 1 % in squares, but at most 2 %.
+    """
     findings = []
     for sensor in survey.plant.having("direct", "global"):
         others = partners.peers(survey.plant, sensor) if sensor.reference else []
@@ -36,7 +41,7 @@ def disagreeing_references(survey: Survey) -> list[Finding]:
 
 
 def _against(survey: Survey, sensor: Sensor, peer: Sensor) -> list[Finding]:
-    """The lower of the two is blamed, since faults lower a signal."""
+    """Return an alarm if `sensor` reads too low. The lower is blamed, as faults lower a signal."""
     comparison = Comparison(survey, "peer", sensor, peer)
     recent = np.flatnonzero(comparison.sunny)[-_RECENT_BLOCKS:]
     residual = comparison.residual[recent]

@@ -22,21 +22,30 @@ from plugin.engine.numerics.arrays import (
 from plugin.engine.screening import sky
 from plugin.engine.solar.position import SOLAR_CONSTANT
 
-_EVIDENCE_BLOCKS = 6  # within an hour
-_SOUND_BLOCKS = 5  # within an hour
+# These limits are judgements, except where a source is named.
+_EVIDENCE_BLOCKS = 6  # blocks of missed sun within an hour that show a fault
+_SOUND_BLOCKS = 5  # blocks of sun within an hour that end it
 _SEES_SUN, _BLIND = 100.0, 20.0  # W/m² of direct irradiance
 _HIGH_SUN = 75.0  # degrees of zenith
 _GAIN_BY_HEIGHT = 5.9e-5  # of a clear sky's global, for each metre: Ineichen and Perez (2002)
-_SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
-_LIT_DIFFUSE, _HIDDEN_BEAM = 0.5, 0.6  # of the global at least; of the beam at most
-_NO_HAZE = 1.15  # of the global: in haze the diffuse is high too, but the sum still closes
-_LIT_BLOCKS = 5  # within 45 minutes
-_SUNNY_DAY_BLOCKS = 24
-_UNRELIABLE_DAYS = 3
-_UNRELIABLE_SHARE = 1 / 3  # of the sunny days
+_SHADE_WORKS = 0.6  # in sun, a shaded sensor reads less than this fraction of the global
+_LIT_DIFFUSE = 0.5  # a diffuse sensor without its shade reads over this fraction of the global
+_HIDDEN_BEAM = 0.6  # a failed shade hides less than this fraction of the beam
+# The least (beam + diffuse) / global of a failed shade. In haze the diffuse is high too, but the
+# sum still closes.
+_NO_HAZE = 1.15
+_LIT_BLOCKS = 5  # blocks within 45 minutes that show a failed shade
+_SUNNY_DAY_BLOCKS = 24  # sunny blocks with a working shade that make a good day
+_UNRELIABLE_DAYS = 3  # bad days from which constants are refused, and good days that end this
+_UNRELIABLE_SHARE = 1 / 3  # the least fraction of the sunny days that those bad days must be
 
 
 def lost_sun(survey: Survey) -> list[Finding]:
+    """Return `TrackerFault` for each pyrheliometer's newest spell of missing the sun.
+
+    All such spells are struck out, for the diffuse sensors nearby too. Each is struck from when the
+    sun was last seen, but at most a day before its start.
+    """
     findings = []
     for sensor in survey.plant.having("direct"):
         direct = survey[sensor]
@@ -64,7 +73,7 @@ def lost_sun(survey: Survey) -> list[Finding]:
 
 
 def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
-    """Blocks that complete half an hour of sun which others saw, and this sensor did not."""
+    """Mark the blocks that complete half an hour of sun which others saw, and this one did not."""
     plant, direct = survey.plant, survey[sensor]
     high, blind = survey.sun.zenith < _HIGH_SUN, direct < _BLIND
     proven, likely = np.zeros_like(high), np.zeros_like(high)
@@ -92,7 +101,10 @@ def _missed_sun(survey: Survey, sensor: Sensor) -> Mask:
 
 
 def _clear_sky(survey: Survey, clearness: Floats, direct: Floats) -> float:
-    """The clearness of a clear sky here. Over snow, cloud is as bright as the lowland's sun."""
+    """Return the clearness that a clear sky has at this site, as a fraction of the model's.
+
+    Cloud over snow can be as bright as sun in the lowlands, so one fixed value would not serve.
+    """
     in_sun = clearness[sky.sunny(direct) & np.isfinite(clearness)]
     thin_air = 1 + _GAIN_BY_HEIGHT * max(survey.plant.site.altitude, 0.0)
     by_the_site = thin_air * float(survey.sun.extraterrestrial.max(initial=0.0)) / SOLAR_CONSTANT
@@ -100,6 +112,11 @@ def _clear_sky(survey: Survey, clearness: Floats, direct: Floats) -> float:
 
 
 def unshaded(survey: Survey) -> list[Finding]:
+    """Return `DiffuseUnshaded` for each diffuse sensor's last spell in the sun.
+
+    Each day with such a spell is struck out. Constants are refused if the shade failed on three or
+    more days and a third of the sunny ones, until three good days have followed.
+    """
     closures: dict[str, tuple[Sensor, Comparison]] = {}
     for closure in comparisons(survey, "closure"):
         if closure.shaded and closure.near:
@@ -136,7 +153,8 @@ def _unshaded(survey: Survey, sensor: Sensor, closure: Comparison) -> Finding | 
         f"last at {phrases.moment(survey.time[faulty][-1])}. Realign its shade ball or band."
     )
     if unreliable and np.count_nonzero(good_day[np.flatnonzero(bad_day)[-1] :]) < _UNRELIABLE_DAYS:
-        # Fewer good days than would end this fault did not interrupt it either.
+        # Date the fault from the first bad day after the last interruption. An interruption needs
+        # as many good days as would end the fault.
         bad_days = np.flatnonzero(bad_day)
         mended = np.diff(np.cumsum(good_day)[bad_days]) >= _UNRELIABLE_DAYS
         first = bad_days[np.r_[True, mended]][-1]

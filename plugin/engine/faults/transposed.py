@@ -12,13 +12,22 @@ from plugin.engine.solar import transposition
 from plugin.engine.solar.planes import orient
 from plugin.engine.solar.transposition import Sources
 
-HIGH_SUN = 70.0  # degrees of zenith and of incidence. Lower, the model and the horizon prevail
-LOW_SUN_ERROR = 0.06  # of the model and the level sensor, for each unit of 1/cos z, at 95 %
+# Degrees of zenith and of incidence. With a lower sun, errors of the model and the horizon
+# dominate. A judgement.
+HIGH_SUN = 70.0
+# The error of the model and the level sensor at 95 %, as a fraction for each unit of 1/cos z.
+LOW_SUN_ERROR = 0.06  # A judgement
 
 
 class Transposed:
+    """A level sensor's irradiance, transposed into other planes by Perez et al. (1990).
+
+    The beam is measured if `sources` has a component, and otherwise follows Erbs et al. (1982).
+    `global_` and `direct` hold each block's global and direct normal irradiance, in W/m².
+    """
+
     def __init__(self, survey: Survey, sources: Sources, scales: Mapping[str, float]) -> None:
-        """`scales` are the sources' responsivities. Where there is none, the rough one serves."""
+        """Read each source with its responsivity in `scales`, or else with its rough one."""
         self.survey, self.sources, self._planes = survey, sources, dict[Plane, Floats]()
         sun, level, component = survey.sun, sources.global_, sources.component
 
@@ -37,7 +46,7 @@ class Transposed:
             self.direct = np.where(np.isnan(measured), self.direct, measured)
 
     def into(self, plane: Plane, sensor: Sensor) -> Floats:
-        """What `sensor` should read in W/m², if it lay in this plane."""
+        """Return what `sensor` should read in each block if it lay in this plane, in W/m²."""
         survey = self.survey
         if plane not in self._planes:
             facing = survey.orientations.get(plane) or orient(plane, survey.sun)
@@ -47,12 +56,15 @@ class Transposed:
         return survey.logged(self._planes[plane], sensor, self.sources.global_)
 
     def ratio(self, sensor: Sensor, plane: Plane) -> Floats:
-        """The logarithm, of the sensor's rough W/m² over what it should read in this plane."""
+        """Return the natural logarithm of the sensor's rough W/m² over `into(plane, sensor)`."""
         measured = self.survey.logged(self.survey[sensor], sensor, self.sources.global_)
         return np.log(np.maximum(measured, 1e-3) / np.maximum(self.into(plane, sensor), 1e-3))
 
     def steady_sun(self, sensor: Sensor, lowest: float = HIGH_SUN) -> Mask:
-        """Where the model is at its best: it splits broken cloud badly."""
+        """Mark the blocks of steady sun, with zenith and incidence under `lowest` degrees.
+
+        The model is best there. In broken cloud it splits the light into beam and diffuse badly.
+        """
         survey, level = self.survey, self.sources.global_
         high = np.maximum(survey.sun.zenith, survey.orientations[sensor.plane].incidence) < lowest
         whole: Mask = survey.logged(high.astype(np.float64), sensor, level) == 1
@@ -60,7 +72,7 @@ class Transposed:
 
 
 def from_sensor(survey: Survey, level: Sensor) -> Transposed:
-    """In rough W/m². It holds until the next strike."""
+    """Return a level sensor's transposition in rough W/m². It is cached until the next strike."""
     key = f"transposed {level.id}"
     if not isinstance(found := survey.derived.get(key), Transposed):
         found = survey.derived[key] = Transposed(

@@ -10,9 +10,9 @@ from plugin.engine.screening.sky import HIGH_SUN
 from plugin.engine.screening.unmeasured.logged import ALARM, Flaw
 
 # These limits are judgements.
-_COSTLY_TIME = 3 * HOUR  # with the sun high
-_COSTLY_SHARE = 0.02  # of all such time
-_FILLED_LATELY = 7 * DAY
+_COSTLY_TIME = 3 * HOUR  # the least time lost with the sun 10° high, for an alarm
+_COSTLY_SHARE = 0.02  # the least fraction of all such time that is lost
+_FILLED_LATELY = 7 * DAY  # the alarm for filled gaps ends after this long without one
 
 _MAP_IT = "Map the instrument's own tag, or take this sensor out of the config."
 _LEFT_OUT = "Those values are left out."
@@ -20,12 +20,15 @@ _AS_BAD = "Let the historian mark gaps as bad, or export raw values."
 
 
 def findings(field: Field) -> list[Finding]:
-    """One for each cause that costs data."""
+    """Return `SignalInvalid` for each flaw that costs enough data."""
     return [finding(field, flaw) for flaw in field.flaws if is_costly(field, flaw)]
 
 
 def is_costly(field: Field, flaw: Flaw) -> bool:
-    """A wrap costs the zero offset, and a computed signal everything."""
+    """Tell whether a flaw costs enough of the time with a high sun to raise an alarm.
+
+    Two kinds always do: a wrap costs the zero offset, and a computed signal costs everything.
+    """
     if flaw.sources or flaw.cause == "wrap":
         return True
     high = field.sun_all_day.zenith < HIGH_SUN
@@ -34,6 +37,7 @@ def is_costly(field: Field, flaw: Flaw) -> bool:
 
 
 def finding(field: Field, flaw: Flaw) -> Finding:
+    """Return the alarm for a flaw. That of a computed signal refuses the sensor's result."""
     start, last = field.data.time[flaw.minutes][[0, -1]].tolist()
     filled = flaw.cause in ("line", "hold")
     over = flaw.over or (filled and field.data.end - last > _FILLED_LATELY)
@@ -48,6 +52,7 @@ def finding(field: Field, flaw: Flaw) -> Finding:
 
 
 def message(flaw: Flaw) -> str:
+    """Return the alarm's text: what is wrong with the signal, and what to do."""
     sources, level = phrases.names(flaw.sources), f"{flaw.level:.0f} W/m²"
     count, minutes = len(runs(flaw.minutes)), int(flaw.minutes.sum())
     gaps = f"{phrases.count(count, 'gap')}, of {phrases.span(minutes * MINUTE)} in all"
@@ -66,6 +71,6 @@ def message(flaw: Flaw) -> str:
 
 
 def refusals(field: Field) -> dict[str | None, Finding]:
-    """By sensor: the alarm on another, where this one may be the computed one."""
+    """Return, for each sensor that may be the computed one, the alarm that stands on another."""
     standing = (flaw for flaw in field.flaws if not flaw.over)
     return {name: finding(field, flaw) for flaw in standing for name in flaw.suspects}

@@ -27,16 +27,19 @@ from plugin.engine.solar.planes import Orientation, orient
 from plugin.engine.solar.position import locate
 
 IMPOSSIBLE = "physically impossible"
-MAX_POINTS = 400  # that a plot is given
-_LOWEST = -30.0  # W/m². BSRN says −4, but real thermal offsets go below that.
-_HEADROOM = 1.2  # on BSRN's upper limits, since the responsivity is only rough
-_TEMPERATURES = (-70.0, 90.0)  # °C
-_ROUGH_STRIDE = 5  # minutes between the samples that set the rough responsivities
+MAX_POINTS = 400  # the most points that a plot is given. A judgement
+_LOWEST = -30.0  # W/m². BSRN says −4, but real thermal offsets go below that. A judgement
+_HEADROOM = 1.2  # times BSRN's upper limits, since the responsivity is only rough. A judgement
+_TEMPERATURES = (-70.0, 90.0)  # °C: the range of a plausible reading. A judgement
+_ROUGH_STRIDE = 5  # minutes between the samples that set the rough responsivities. A judgement
 
 
 @dataclass(frozen=True)
 class Standard:
-    """An instrument whose responsivity is trusted: by its certificate, or by transfer."""
+    """An instrument whose responsivity is trusted, by its certificate or by transfer.
+
+    The responsivity is in µV/(W/m²), or is a pure number if the signal is in W/m².
+    """
 
     sensor: Sensor
     responsivity: float
@@ -45,17 +48,18 @@ class Standard:
 
 
 class Field:
-    """Signals with their zero offset removed, and NaN wherever a rule struck a minute out.
+    """The signals with their zero offset removed, and NaN wherever a rule struck a minute out.
 
-    Every array covers the minutes with the sun up, and matches `sun`. `data` and
-    `sun_all_day` keep the nights too, and so does `measured`, which is `data` without its `flaws`.
-    `rough` holds each radiometer's rough responsivity.
+    Every array covers the minutes with the sun up, and matches `sun`. `data` and `sun_all_day` keep
+    the nights too, and so does `measured`, which is `data` without its `flaws`. Signals are in µV,
+    or in W/m² for a relative sensor. `rough` holds each radiometer's rough responsivity, so that
+    signal / rough is in W/m².
     """
 
     def __init__(
         self, plant: Plant, data: Dataset, settings: Settings, quick: bool = False
     ) -> None:
-        """A `quick` one does not look for computed signals."""
+        """Screen the data. With `quick`, skip the costly search for computed signals."""
         self.plant, self.data, self.settings = plant, data, settings
         self.sun_all_day = locate(plant.site, data.time)
         self.daylight = np.flatnonzero(self.sun_all_day.zenith < 90)
@@ -87,29 +91,33 @@ class Field:
         return {name: offset.summary for name, offset in self.offsets.items()}
 
     def auxiliary(self, sensor_id: str) -> Floats:
-        """Any signal's daylight minutes, as measured."""
+        """Return the daylight minutes of any signal, unscreened and in its own unit."""
         return self.data[sensor_id][self.daylight]
 
     def orientation(self, sensor: Sensor) -> Orientation:
         return self.orientations[sensor.plane]
 
     def temperature(self, sensor: Sensor) -> Floats:
+        """Return the sensor's temperature in °C for each daylight minute, or NaN if unknown."""
         thermometer = self.plant.thermometer(sensor)
         if thermometer is None:
             return np.full_like(self.sun.time, np.nan)
         return self.reading_of(thermometer)
 
     def reading_of(self, thermometer: Sensor) -> Floats:
+        """Return a thermometer's daylight minutes in °C, with NaN for implausible values."""
         values = self.auxiliary(thermometer.id)
         return np.where((values > _TEMPERATURES[0]) & (values < _TEMPERATURES[1]), values, np.nan)
 
     def irradiance(self, standard: Standard) -> Floats:
+        """Return a standard's irradiance in W/m²: its screened signal over its responsivity."""
         return self.signals[standard.sensor.id] / standard.responsivity
 
     def apart(self, sensor: Sensor, other: Sensor) -> Mask:
-        """The minutes in which two sensors of one plane stand at different angles, on their rows.
+        """Mark the minutes in which the tracker rows of two sensors stand at different angles.
 
-        One such minute spoils the whole mean of a slow logger.
+        One such minute spoils the whole mean of a slow logger, so its whole interval is marked.
+        Nothing is marked unless the two have one plane and different angle tags.
         """
         own, theirs = sensor.plane, other.plane
         if own.angle == theirs.angle or own.geometry != theirs.geometry:
@@ -120,12 +128,15 @@ class Field:
         return np.asarray(means.spread(means.count(differs) > 0))
 
     def beside(self, sensor: Sensor, other: Sensor) -> Floats:
-        """The signal of `other`, in the minutes in which `sensor` can be compared with it."""
+        """Return the signal of `other`, with NaN while its row and that of `sensor` are `apart`."""
         apart, signal = self.apart(sensor, other), self.signals[other.id]
         return np.where(apart, np.nan, signal) if apart.any() else signal
 
     def gain(self, sensor: Sensor) -> Floats:
-        """The correction for a shadow band, and for a reference's known temperature curve."""
+        """Return the factor on the signal for a shadow band and a reference's temperature curve.
+
+        It is 1 where neither applies, and NaN where the curve lacks a temperature.
+        """
         gain = np.ones_like(self.sun.time)
         if sensor.shadow_band is not None:
             latitude = self.plant.site.latitude
@@ -144,6 +155,7 @@ class Field:
             signal[minutes] = np.nan
 
     def struck_by(self, sensor_id: str, rule: str) -> Mask:
+        """Mark the daylight minutes of a sensor that this rule struck out."""
         rules = [*self.removed[sensor_id]]
         return np.asarray(
             self.struck[sensor_id] == (rules.index(rule) + 1 if rule in rules else -1)
@@ -181,7 +193,7 @@ class Field:
         return RoughResponsivities(self.plant, signals, self.sun[every], orientations).of
 
     def _offset(self, sensor: Sensor, dark: zero_offset.DarkHours) -> zero_offset.Offset:
-        # What is left of the nights of a signal that wraps is their highest values.
+        # If negative values wrap, only the night's highest values remain. They give no offset.
         wraps = any((flaw.sensor, flaw.cause) == (sensor.id, "wrap") for flaw in self.flaws)
         if sensor.zero_offset == "none" or wraps:
             return zero_offset.none(self.settings.assumed)
@@ -198,9 +210,9 @@ class Field:
         )
 
     def _remove_impossible(self, sensor: Sensor) -> None:
-        """BSRN's physically possible limits (Long and Dutton, 2002).
+        """Strike out values beyond BSRN's physically possible limits (Long and Dutton, 2002).
 
-        A diffuse sensor gets the global limit: sun on it is a fault that has its own name.
+        A diffuse sensor gets the global limit, because sun on it is a fault with its own alarm.
         """
         highest = self.sun.extraterrestrial
         if sensor.role != "direct" and sensor.plane != SUN_FACING:

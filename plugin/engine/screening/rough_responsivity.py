@@ -15,17 +15,18 @@ from plugin.engine.screening import sky
 from plugin.engine.solar.planes import Orientation
 from plugin.engine.solar.position import Sun
 
-_MIN_SAMPLES = 10
-_PLAUSIBLE_REFINEMENT = (0.6, 1.3)
-_CLOSES = 0.1
-_USUAL_DIFFUSE = 1.3  # of a clear sky's, while the sun is out
-_SHADE_WORKS = 0.6  # of the global: a shaded sensor in the sun reads less
-_DIMMEST = 30.0  # W/m²
-_FROZEN_SHARE = 0.1  # of all values
+# These limits are judgements.
+_MIN_SAMPLES = 10  # behind a median or a quantile
+_PLAUSIBLE_REFINEMENT = (0.6, 1.3)  # the range of a refined responsivity over the first guess
+_CLOSES = 0.1  # the fraction within which the component sum confirms the constant in use
+_USUAL_DIFFUSE = 1.3  # the diffuse light while the sun is out, over that of a clear sky
+_SHADE_WORKS = 0.6  # in sun, a shaded sensor reads less than this fraction of the global
+_DIMMEST = 30.0  # W/m²: the least light that counts as overcast
+_FROZEN_SHARE = 0.1  # a value that makes up more than this fraction of the data is frozen
 
 
 def _unfrozen(signal: Floats) -> Floats:
-    """Without a value that fills much of the data, as a frozen one does. Zero is no such value."""
+    """Return the signal with NaN for a frozen value: one above zero that fills much of the data."""
     typical = median(signal[np.flatnonzero(signal[1:] == signal[:-1])])
     frozen = signal == typical
     return (
@@ -36,7 +37,10 @@ def _unfrozen(signal: Floats) -> Floats:
 
 
 class RoughResponsivities:
-    """Works them out in the order of trust: references, pyrheliometers, global, diffuse."""
+    """Finds rough responsivities in order of trust: references, pyrheliometers, global, diffuse.
+
+    `of` holds them by sensor id, in the signal's unit for each W/m²: usually µV/(W/m²).
+    """
 
     def __init__(
         self,
@@ -61,7 +65,8 @@ class RoughResponsivities:
             return sensor.constant
         if sensor.plane.rear:
             return sensor.constant or (self._by_clear_sky(sensor, 0.95) or 1.0)
-        if sensor.arrangement in ("shaded", "exchanged"):  # only its brightest moments tell
+        # Such a sensor is shaded at times, so only its brightest moments show its responsivity.
+        if sensor.arrangement in ("shaded", "exchanged"):
             return self._by_clear_sky(replace(sensor, role="global"), 0.99) or 1.0
         by_role = {"global": self._by_beam, "diffuse": self._by_overcast}.get(sensor.role)
         return (
@@ -82,7 +87,7 @@ class RoughResponsivities:
         return value if where.sum() >= _MIN_SAMPLES and value > 0 else None
 
     def _direct(self, sensor: Sensor) -> Floats:
-        """Direct normal irradiance from the nearest pyrheliometer that has a value."""
+        """Return the DNI in W/m², from the nearest pyrheliometer that has a value."""
         direct = np.full_like(self._sun.zenith, np.nan)
         for pyrheliometer in self._plant.near(sensor, "direct")[:3]:
             if pyrheliometer.id in self.of:
@@ -138,7 +143,10 @@ class RoughResponsivities:
         return None
 
     def _overcast(self, unshaded: Sensor, scale: float) -> Mask:
-        """No beam, and dull with it: a pyrheliometer that has lost the sun sees no beam either."""
+        """Mark the samples with no beam and a dull sky.
+
+        Both are needed, since a pyrheliometer that has lost the sun sees no beam either.
+        """
         irradiance = self._signals[unshaded.id] / scale
         clear = sky.clear_sky(unshaded, self._sun, self._orientations[unshaded.plane])
         dull = (irradiance > _DIMMEST) & sky.overcast(ratio(irradiance, clear))

@@ -10,18 +10,22 @@ from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, median, robust_deviation, runs
 from plugin.engine.solar.position import Sun
 
-NIGHT_ZENITH = 108.0
-TWILIGHT_ZENITH = 95.0  # the sky gives under 0.1 W/m²; serves where summer nights stay bright
+NIGHT_ZENITH = 108.0  # degrees: EP 3 839 452 [0075]
+# Degrees. Beyond this the sky gives under 0.1 W/m², so it serves where summer nights stay bright.
+TWILIGHT_ZENITH = 95.0  # A judgement
 STEFAN_BOLTZMANN = 5.670374e-8  # W/(m² K⁴)
 
 _HOUR = 60  # minutes
-_MIN_MINUTES = 20
-# W/m². A dark hour is no offset but a fault when it is this large, unsteady or unusual.
+# These limits are judgements.
+_MIN_MINUTES = 20  # with a value, for a dark hour to count
+# W/m². A dark hour shows a fault, and not an offset, if its mean, its range or its distance from
+# the median of the dark hours reaches these limits.
 _MAX_LEVEL, _MAX_RANGE, _MAX_DEPARTURE = 40.0, 10.0, 12.0
 _MIN_LONGWAVE_RANGE = 25.0  # W/m² between the nights, to give a slope
-_MIN_LONGWAVE_HOURS = 6
-USUAL, _STRAIGHT = 2.0, 0.02  # W/m²: the size of an offset, and of rounding
-_NET_LONGWAVE = (-250.0, 50.0)  # W/m² that a sky can give
+_MIN_LONGWAVE_HOURS = 6  # dark hours, to give a slope
+USUAL = 2.0  # W/m²: the usual size of a zero offset
+_STRAIGHT = 0.02  # W/m²: a second difference up to this is only rounding
+_NET_LONGWAVE = (-250.0, 50.0)  # W/m²: the range that a sky can give
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,21 @@ class Offset:
     level: Floats
 
     def at(self, time: Floats) -> Floats:
+        """Return the offset in the signal's unit, interpolated at times in seconds since 1970."""
         return np.interp(time, self.time, self.level)
 
 
 def none(assumed: Assumed) -> Offset:
+    """Return an offset of zero, with the uncertainty that is assumed when none is removed."""
     return Offset(ZeroOffset(uncertainty=assumed.zero_offset_none), np.zeros(1), np.zeros(1))
 
 
 def dark_hours(sun: Sun) -> DarkHours:
+    """Return the first and last hour of each night beyond 108° of zenith: EP 3 839 452 [0075].
+
+    If that is under two hours, the darkest two hours beyond `TWILIGHT_ZENITH` serve, or all that
+    there is of them.
+    """
     hours = []
     for start, stop in runs(sun.zenith > TWILIGHT_ZENITH):
         zenith = sun.zenith[start:stop]
@@ -64,7 +75,11 @@ def dark_hours(sun: Sun) -> DarkHours:
 
 
 def longwave_sources(plant: Plant, sensor: Sensor) -> tuple[Sensor, Sensor | None] | None:
-    """The pyrgeometer in the sensor's plane, with its thermometer if it logs downwelling."""
+    """Return the nearest usable pyrgeometer in the sensor's plane, and its thermometer.
+
+    The thermometer is None if the pyrgeometer logs net longwave. One that logs downwelling longwave
+    is usable only with a thermometer.
+    """
     for pyrgeometer in plant.near(sensor, "net_longwave", "longwave", plane=sensor.plane):
         if pyrgeometer.role == "net_longwave":
             return pyrgeometer, None
@@ -74,11 +89,18 @@ def longwave_sources(plant: Plant, sensor: Sensor) -> tuple[Sensor, Sensor | Non
 
 
 def net_longwave(downwelling: Floats, temperature: Floats) -> Floats:
-    """What the sky sends less what a black surface at this temperature in °C emits, in W/m²."""
+    """Return the net longwave irradiance in W/m²: downwelling − σ·T⁴ (Stefan-Boltzmann law).
+
+    `downwelling` is in W/m², and `temperature` in °C.
+    """
     return downwelling - STEFAN_BOLTZMANN * (temperature + 273.15) ** 4
 
 
 def net_longwave_at(plant: Plant, data: Dataset, sensor: Sensor) -> Floats | None:
+    """Return the net longwave in the sensor's plane in W/m², for each minute of day and night.
+
+    Implausible values are NaN. Without a usable pyrgeometer the result is None.
+    """
     sources = longwave_sources(plant, sensor)
     if sources is None:
         return None
@@ -89,7 +111,10 @@ def net_longwave_at(plant: Plant, data: Dataset, sensor: Sensor) -> Floats | Non
 
 
 def unjoined(signal: Floats, scale: float) -> Floats:
-    """Without the minutes on a straight line: a compressed night is drawn from dusk to dawn."""
+    """Return the signal with NaN in the minutes that lie on a straight line.
+
+    A compressed history draws such a line from dusk to dawn. `scale` is the signal for 1 W/m².
+    """
     bend = np.diff(signal, 2, prepend=np.nan, append=np.nan)
     return np.where(np.abs(bend) > _STRAIGHT * scale, signal, np.nan)
 
@@ -102,9 +127,11 @@ def estimate(
     net: Floats | None,
     assumed: Assumed,
 ) -> Offset:
-    """Interpolate between the dark hours, or follow the net longwave where `net` is given.
+    """Return the zero offset through time, in the signal's unit: EP 3 839 452 [0075].
 
-    `scale` is the signal for about 1 W/m², and serves only to tell offsets from faults.
+    It is interpolated between the dark hours, or follows the net longwave `net` (W/m²) if that is
+    given and varies enough. `time` is in seconds since 1970. `scale` is the signal for about 1
+    W/m². It tells offsets from faults, and turns the nights' scatter into W/m².
     """
     present = np.isfinite(signal[dark.index])
     index, hours = dark.index[present], Groups(dark.hour[present])
@@ -130,7 +157,7 @@ def estimate(
 def _follow_longwave(
     nights: Offset, net_at_night: Floats, time: Floats, net: Floats, assumed: Assumed
 ) -> Offset:
-    """offset = level + slope × net longwave, fitted on the nights, which also fill its gaps."""
+    """Fit offset = level + slope × net longwave on the nights, which also fill gaps in `net`."""
     known = np.isfinite(net_at_night)
     if known.sum() < _MIN_LONGWAVE_HOURS or np.ptp(net_at_night[known]) < _MIN_LONGWAVE_RANGE:
         return nights

@@ -12,23 +12,30 @@ from plugin.engine.screening.unmeasured.logged import LIT, Cause, Flaw, Logged
 from plugin.engine.solar.position import Sun
 
 _PICKS: dict[Cause, float] = {"median": 0.5, "highest": 1.0, "lowest": 0.0}  # as quantiles
-_ARITHMETIC = 1e-4  # of a value
-_TELLING = 1.5e-3  # of a value: real instruments differ by more than a rounding of this size
-_WEEK = round(7 * DAY / MINUTE)  # a signal may be a copy for a part of the data only
-_GLANCE, _ROWS_FOR_EACH = 200, 3  # minutes of a week that are tried first: and for each signal
-_LIT_SHARE = 0.25  # of those, for a signal to be tried
-_PROMISING = 0.7  # of those on some day, that must be exact
+# These limits are judgements.
+_ARITHMETIC = 1e-4  # the error of the plant's arithmetic, as a fraction of the value
+_TELLING = 1.5e-3  # fraction of a value: real instruments differ by more than such a rounding
+_WEEK = round(7 * DAY / MINUTE)  # minutes searched at a time: a copy may last for a part only
+_GLANCE = 200  # minutes that are sampled for a first search
+_ROWS_FOR_EACH = 3  # sampled minutes for each signal, if that gives more
+_LIT_SHARE = 0.25  # fraction of the sampled minutes that must have light, for a signal to be tried
+_PROMISING = 0.7  # fraction of one day's sampled minutes that must be exact, for a full test
 
 
 @dataclass(frozen=True)
 class Relation:
+    """A hypothesis that `signal` is computed from `sources`, in the way that `cause` names."""
+
     cause: Cause
     signal: Logged
     sources: tuple[Logged, ...]
     gain: float = 1.0
 
     def misfits(self, rows: Ints) -> tuple[Floats, Mask]:
-        """Over the rounding, at these minutes; and which of them are telling."""
+        """Return the misfits at these minutes, in standard deviations of the rounding.
+
+        The mask marks the values whose rounding is fine enough to tell real instruments apart.
+        """
         own, table = (
             self.signal.by_minute[rows],
             np.array([s.by_minute[rows] for s in self.sources]),
@@ -53,7 +60,10 @@ class Relation:
 
 
 def find(signals: Sequence[Logged], sun: Sun) -> Iterator[Flaw]:
-    """Of two that are equal, the less trusted or the later one is named."""
+    """Yield a flaw for each copy, average, median, highest or lowest of the other signals.
+
+    Of two equal signals, the less trusted one is named, or else the later one.
+    """
     left = sorted(signals, key=lambda each: (not each.sensor.reference, not each.sensor.voltage))
     high = np.flatnonzero(sun.zenith < sky.HIGH_SUN)
     for week in np.unique((high - len(sun.zenith)) // _WEEK)[::-1]:
@@ -64,9 +74,10 @@ def find(signals: Sequence[Logged], sun: Sun) -> Iterator[Flaw]:
 
 
 def multiples(signals: Sequence[Logged], sun: Sun) -> Iterator[tuple[str, str, float]]:
-    """Each signal that is an earlier one times a factor, with that one and the factor.
+    """Yield (id, source id, factor) for each signal that is an earlier one times a factor.
 
-    Its own factor can still be found, so it is only worth a warning: it is no second opinion.
+    Such a signal can still be calibrated, so it is only worth a warning. But it is not an
+    independent measurement.
     """
     rows = np.flatnonzero(sun.zenith < sky.HIGH_SUN)
     rows = rows[:: len(rows) // _GLANCE + 1]
@@ -81,7 +92,7 @@ def multiples(signals: Sequence[Logged], sun: Sun) -> Iterator[tuple[str, str, f
 
 
 def _in_a_week(signals: Sequence[Logged], rows: Ints, sun: Sun) -> list[Flaw]:
-    """None of those found has a signal in common with another."""
+    """Return the flaws that one week's minutes suggest. No two of them share a signal."""
     found, taken = [], set[Logged]()
     for relation in _candidates(signals, rows, sun):
         members = {relation.signal, *relation.sources}
@@ -92,7 +103,10 @@ def _in_a_week(signals: Sequence[Logged], rows: Ints, sun: Sun) -> list[Flaw]:
 
 
 def _candidates(signals: Sequence[Logged], rows: Ints, sun: Sun) -> Iterator[Relation]:
-    """Each signal is fitted by all the others, and the weights suggest what it is made of."""
+    """Yield the relations that are worth a full test.
+
+    Each signal is fitted by all the others, and the weights suggest what it is made of.
+    """
     rows = rows[:: max(len(rows) // max(_GLANCE, _ROWS_FOR_EACH * len(signals)), 1)]
     signals = [s for s in signals if np.mean(s.by_minute[rows] > LIT) > _LIT_SHARE]
     if len(signals) < 2:
@@ -102,7 +116,7 @@ def _candidates(signals: Sequence[Logged], rows: Ints, sun: Sun) -> Iterator[Rel
     whole = known.all(axis=0)
     if whole.sum() >= _ROWS_FOR_EACH * len(signals):
         table, rows = table[:, whole], rows[whole]
-    else:  # too many have gaps, which the mean of the others then fills
+    else:  # too few minutes are complete, so the mean of the other signals fills each gap
         table = np.where(known, table, np.nansum(table, axis=0) / np.maximum(known.sum(axis=0), 1))
     gram = table @ table.T
     inverse = np.linalg.inv(gram + np.diag(np.diag(gram)) * _ARITHMETIC**2 / 100)
@@ -119,7 +133,10 @@ def _candidates(signals: Sequence[Logged], rows: Ints, sun: Sun) -> Iterator[Rel
 
 
 def _is_promising(exact: Mask, days: Groups) -> Mask:
-    """For each row of `exact`. A day that is only begun shows nothing."""
+    """Tell for each row of `exact` whether most values of some day are exact.
+
+    A short day is judged as if it had the mean size, so that a day just begun shows nothing.
+    """
     counts = np.add.reduceat(exact, days.first, axis=-1, dtype=np.int64)
     return np.asarray(
         np.any(counts > _PROMISING * np.maximum(days.size, days.size.mean()), axis=-1)
@@ -130,7 +147,8 @@ def _copies(signals: Sequence[Logged], weights: Floats) -> Iterator[Relation]:
     for number in reversed(range(1, len(signals))):
         signal, source = signals[number], signals[int(weights[number, :number].argmax())]
         yield Relation("copy", signal, (source,))
-        if signal.sensor.voltage and source.sensor.voltage:  # whatever their constants
+        # equal voltages, whatever the constants
+        if signal.sensor.voltage and source.sensor.voltage:
             yield Relation("copy", signal, (source,), source.scale / signal.scale)
 
 
@@ -147,7 +165,10 @@ def _averages(
 
 
 def _picks(signals: Sequence[Logged], table: Floats, days: Groups) -> Iterator[Relation]:
-    """The median, highest or lowest of the others is also that of all."""
+    """Yield the signals that seem to be the median, highest or lowest of their role and plane.
+
+    Such a signal is also the median, highest or lowest of all, itself included.
+    """
     kinds: dict[object, list[int]] = {}
     for number, each in enumerate(signals):
         kinds.setdefault((each.sensor.role, each.sensor.plane.geometry), []).append(number)

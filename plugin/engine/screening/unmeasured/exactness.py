@@ -11,14 +11,16 @@ from plugin.engine.screening.unmeasured.logged import Logged
 # Under a clear sky, the best station closes within whole W/m² for 95 % of two days. So a proof
 # needs nearly every value, or passing clouds as well, which no two instruments see alike.
 WITHIN = 2.0  # standard deviations of the rounding
-_EXACT_SHARE = 0.9  # of the telling values of a day
-_EXACT_SHARE_OF_LONG_MEANS = 0.75  # some of these hold a cloud, and real ones close far worse
+_EXACT_SHARE = 0.9  # fraction of a day's telling values that must be exact
+# Less is asked of long means: some of them hold a cloud, and measured ones close far worse.
+_EXACT_SHARE_OF_LONG_MEANS = 0.75
 LONG_MEAN = 10  # minutes
-_NEARLY_ALL = 0.985
-_PASSING_CLOUD, _VALUES_IN_CLOUD = 20.0, 30  # W/m² from one value to the next, and how many such
-_MEASURED_SHARE = 0.5  # of all its values: with fewer within the rounding, they are measured
-_MINUTES_A_DAY, _VALUES_A_DAY = 120, 4  # to judge a day by
-_DAYS_IN_A_ROW, _VALUES_IN_A_ROW = 2, 14
+_NEARLY_ALL = 0.985  # fraction of exact values that is a proof even without passing clouds
+_PASSING_CLOUD = 20.0  # W/m² of change from one value to the next
+_VALUES_IN_CLOUD = 30  # such changes that a proof by passing clouds needs
+_MEASURED_SHARE = 0.5  # a day with a smaller fraction of values within the rounding is measured
+_MINUTES_A_DAY, _VALUES_A_DAY = 120, 4  # the least data by which a day is judged
+_DAYS_IN_A_ROW, _VALUES_IN_A_ROW = 2, 14  # the least data for a proof
 
 
 @dataclass(frozen=True)
@@ -27,24 +29,30 @@ class Misfits:
 
     days: Groups
     size: Floats
-    telling: Mask  # where real instruments would miss it by far more
-    change: Floats  # of the light since the value before, in W/m²
-    doubt: Floats | float = 0.0  # by how much more a computed value may miss it at times
+    telling: Mask  # the values at which real instruments would miss the equation by far more
+    change: Floats  # W/m² by which the light has changed since the value before
+    doubt: Floats | float = 0.0  # a further misfit that a computed value may have, in the same unit
 
 
 @dataclass(frozen=True)
 class ExactDays:
+    """The minutes in which a signal is computed. `over` means that the latest ones are measured."""
+
     minutes: Mask
     over: bool
 
 
 def rounding(signal: Logged) -> float:
-    """The standard deviation of a rounded value, in W/m²."""
+    """Return the standard deviation of rounding in W/m²: resolution / √12."""
     return float(signal.resolution / np.sqrt(12))
 
 
 def spell(misfits: Misfits, pace: int, day: Ints) -> ExactDays | None:
-    """`day` is that of each minute. One that shows nothing goes with the exact days beside it."""
+    """Return the minutes in which the equation is proven to hold exactly, or None without proof.
+
+    `pace` is the logging interval in minutes, and `day` the day of each minute. A day without
+    evidence counts with the exact days beside it. Two measured days in a row end the spell.
+    """
     days, exact = misfits.days, np.abs(misfits.size) <= WITHIN
     enough, telling = max(_VALUES_A_DAY, _MINUTES_A_DAY / pace), days.count(misfits.telling)
     judged = telling >= enough

@@ -14,27 +14,31 @@ from plugin.engine.model.plant import Sensor
 from plugin.engine.numerics.arrays import MINUTE, Floats, Mask, median, runs
 from plugin.engine.screening.unmeasured.logged import FLOAT_DIGITS, LIT, Flaw, Logged
 
-STUCK_AFTER = 30 * MINUTE
-_STUCK_MEANS = 4  # equal ones in a row, that a live signal may have
+STUCK_AFTER = 30 * MINUTE  # of one value, from which a signal is frozen. A judgement
+_STUCK_MEANS = 4  # equal means in a row that a live signal may have. A judgement
 # These limits are judgements, checked on every measured set.
-_FEWEST_HELD, _FEWEST_ON_A_LINE = 3, 4  # values
-_BESIDE = 5  # values on each side, that show how rough the light was
-_CHANCE = 1e-9  # that such light stays within the last digit for so long
-_MANY_STEPS = 40  # of the resolution: a real sky departs less from the model's course
-_LONGEST_RISE = 150 * MINUTE  # for which real light rises or falls by that much on a line
-_SELDOM = 0.25  # of the lit values. A tag that repeats more is read faster than it is renewed
+_FEWEST_HELD, _FEWEST_ON_A_LINE = 3, 4  # values in a filled gap
+_BESIDE = 5  # values on each side, which show how rough the light was
+_CHANCE = 1e-9  # the highest probability that real light stays within the last digit for so long
+_MANY_STEPS = 40  # steps of the resolution: a real sky departs less from the clear-sky course
+_LONGEST_RISE = 150 * MINUTE  # real light changes by that many steps on a line for no longer
+_SELDOM = 0.25  # fraction of the lit values. A tag that repeats more is read faster than renewed
 _EXPORTED = (0.001, 0.01)  # W/m²: a line between whole numbers is often written with more digits
 
 
 def stuck_after(sensor: Sensor) -> float:
-    """Seconds of one value, from which it is a frozen signal and no filled gap."""
+    """Return the seconds of one value from which a signal counts as frozen, and not as filled."""
     means = _STUCK_MEANS * sensor.interval + MINUTE
     return max(STUCK_AFTER, means, sensor.hold + 5 * MINUTE)
 
 
 def find(signal: Logged, clear_sky: Callable[[], Floats]) -> Iterator[Flaw]:
-    """`clear_sky` gives a clear sky's light on this sensor in each minute."""
-    if signal.sensor.compression:  # its lines and steps are known, and have a line in the budget
+    """Yield the gaps that were filled with the last value, and those filled with a line.
+
+    `clear_sky` gives a clear sky's irradiance on this sensor in each minute, in W/m².
+    """
+    # The lines and steps of a compressed history are expected, and the budget allows for them.
+    if signal.sensor.compression:
         return
     if (held := _held(signal)).any():
         yield Flaw("hold", signal.sensor.id, signal.minutes(held))
@@ -43,7 +47,10 @@ def find(signal: Logged, clear_sky: Callable[[], Floats]) -> Iterator[Flaw]:
 
 
 def _is_no_chance(changes: Floats, span: tuple[int, int], step: float, least: float = 0.0) -> bool:
-    """That the changes in `span` are all within `step`, going by those on its calmer side."""
+    """Tell whether real light is too unlikely to keep all changes in `span` within `step`.
+
+    The usual change is taken from the calmer side of the span, and is at least `least`.
+    """
     before, after = max(span[0] - 1, 0), span[1] + 1
     sides = changes[max(before - _BESIDE, 0) : before], changes[after : after + _BESIDE]
     known = [side[np.isfinite(side)] for side in sides]
@@ -67,7 +74,7 @@ def _held(signal: Logged) -> Mask:
 
 def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
     values, found = signal.values, np.zeros(len(signal.values), np.bool_)
-    # We join samples ourselves, for as long as the `hold`.
+    # heliocal itself joins samples with a line, across gaps as long as the sensor's `hold`.
     least = max(_FEWEST_ON_A_LINE, 1.1 * signal.sensor.hold / (signal.pace * MINUTE) + 3)
     bends = np.abs(np.diff(values, 2)) - 4 * FLOAT_DIGITS * np.abs(values[1:-1])
     lit = values[1:-1] > LIT
@@ -95,7 +102,10 @@ def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
 
 
 def _is_whole(line: Floats, signal: Logged) -> bool:
-    """Whole numbers that rise evenly only seem to lie on a line to the last decimal."""
+    """Tell whether all values lie on whole steps of the logger's resolution.
+
+    Such values lie on a line to the last decimal whenever they rise evenly, which proves nothing.
+    """
     steps = (line - line[0]) / signal.resolution
     return bool(np.abs(steps - steps.round()).max() * signal.resolution < 2 * _EXPORTED[0])
 

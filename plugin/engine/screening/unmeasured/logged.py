@@ -10,14 +10,17 @@ from plugin.engine.model.plant import Dataset, Sensor, logged_minutes
 from plugin.engine.numerics.arrays import Floats, Ints, Mask
 
 ALARM = "SignalInvalid"
-LIT = 30.0  # W/m²
-FLOAT_DIGITS = 3e-7  # of a value: the store keeps 32-bit floats
+LIT = 30.0  # W/m², above which a value counts as daylight. A judgement
+FLOAT_DIGITS = 3e-7  # the precision of a value, as a fraction: the store keeps 32-bit floats
+# These are judgements.
 _PEAK = 1000.0  # W/m², taken for the highest values of a signal that has no constant
-_DECIMAL_STEPS = (10.0, 5.0, 1.0, 0.5, 0.1, 0.01)  # W/m²
+_DECIMAL_STEPS = (10.0, 5.0, 1.0, 0.5, 0.1, 0.01)  # W/m²: the resolutions that are tried
 _FINEST = 0.001  # W/m²: the last digit of a usual export
-_ON_THE_STEPS = 0.6  # of the values. Chance gives a half at most, and the rest may be filled in
-_SAMPLED = 3000  # values, to find the resolution
-_ENOUGH_VALUES = 12
+# The fraction of the values that must be multiples of a step. Chance gives a half at most, and
+# the other values may have been filled in.
+_ON_THE_STEPS = 0.6
+_SAMPLED = 3000  # the most values that are used to find the resolution
+_ENOUGH_VALUES = 12  # the fewest values, or repeated levels, that show a resolution
 
 Cause = Literal[
     "ceiling",
@@ -32,7 +35,7 @@ Cause = Literal[
     "highest",
     "lowest",
 ]
-# The name under which a result counts the minutes of each.
+# The name under which a result counts the minutes that each cause removed.
 RULES: dict[Cause, str] = {
     "ceiling": "at the logger's ceiling",
     "floor": "at the logger's floor",
@@ -57,17 +60,24 @@ class Flaw:
     minutes: Mask
     level: float = 0.0  # W/m², of a ceiling, a floor or a wrap
     over: bool = False  # later values show that it has ended
-    sources: tuple[str, ...] = ()  # that it is computed from
-    suspects: tuple[str, ...] = ()  # those of them that may be the computed one instead
+    sources: tuple[str, ...] = ()  # the signals that it is computed from
+    suspects: tuple[str, ...] = ()  # the sources that may be the computed signal instead
 
     @property
     def spoiled(self) -> tuple[str, ...]:
-        """Whose minutes are left out. Of a copy and its twin, one is a true reading of the sky."""
+        """Return the sensors whose minutes are left out.
+
+        A copy's twin is kept, since one of the two is a true reading of the sky.
+        """
         return (self.sensor,) if self.cause == "copy" else (self.sensor, *self.suspects)
 
 
 class Logged:
-    """One value for each interval, in the plant's W/m². Excluded periods are NaN."""
+    """A signal in the plant's W/m², with NaN in excluded periods and before a swap.
+
+    `pace` is the logging interval in minutes, and `scale` the signal for 1 W/m². `by_minute` has a
+    value for each minute, and `values` has one for each interval.
+    """
 
     def __init__(self, sensor: Sensor, data: Dataset) -> None:
         self.sensor, self.pace = sensor, logged_minutes(sensor)
@@ -84,14 +94,14 @@ class Logged:
         return self.by_minute[self.middles]
 
     def minutes(self, values: Mask, neighbours: int = 0) -> Mask:
-        """The minutes of these values, and of so many values on each side."""
+        """Turn a mask of logged values into one of minutes, with `neighbours` more on each side."""
         if neighbours:
             values = np.convolve(values, np.ones(2 * neighbours + 1))[neighbours:-neighbours] > 0
         index: Ints = (np.arange(len(self.by_minute)) - self._first) // self.pace
         return values[np.clip(index, 0, len(values) - 1)]
 
     def mean(self, by_minute: Floats) -> Floats:
-        """Of any quantity, over each of its intervals."""
+        """Return the mean of a quantity over each logging interval, from its one-minute values."""
         total = np.concatenate(([0.0], np.cumsum(by_minute)))
         first = self._first + self.pace * np.arange(len(self.values))
         stop = np.minimum(first + self.pace, len(by_minute))
@@ -99,7 +109,10 @@ class Logged:
 
     @cached_property
     def resolution(self) -> float:
-        """W/m² between two values that the logger can write."""
+        """Return the step between two values that the logger can write, in W/m².
+
+        With too few values to show it, 1 W/m² is assumed.
+        """
         lit = self.values[self.values > LIT]
         lit = lit[np.diff(lit, prepend=np.nan) != 0]
         lit = lit[:: len(lit) // _SAMPLED + 1]
@@ -129,7 +142,10 @@ def _decimal_step(lit: Floats) -> float:
 
 
 def _step_between_levels(lit: Floats) -> float:
-    """A converter's step, or a decimal one that was scaled: most values then come again."""
+    """Return the step in W/m² between the values that recur, or 0 if too few do.
+
+    This finds a converter's step, or a decimal step that was multiplied by a factor.
+    """
     levels, counts = np.unique(lit, return_counts=True)
     again = counts > 1
     if again.sum() < _ENOUGH_VALUES or counts[again].sum() < len(lit) / 4:

@@ -10,25 +10,30 @@ from plugin.engine.screening.zero_offset import TWILIGHT_ZENITH, USUAL
 from plugin.engine.solar.position import Sun
 
 # These limits are judgements, checked on every measured set.
-_FEWEST = 5  # values at an end of the range
+_FEWEST = 5  # values that must lie at an end of the range
 _LOWEST_CEILING = 100.0  # W/m²
-# Real values thin out towards their highest. So more lie within this band below it than at it.
-_BAND_SHARE = 0.02
-_BAND_STEPS = 12  # of the resolution, where that is wider
-_CLOUD_EDGE = 1.1  # times a clear sky's light
-_BROKEN_SHARE, _STEADY_SHARE = 0.45, 0.8  # of the ceiling: a lower mean has hardly touched it
+# Real values thin out towards their highest, so more lie in a band below it than exactly at it.
+_BAND_SHARE = 0.02  # the width of that band, as a fraction of the level
+_BAND_STEPS = 12  # its width in steps of the resolution, where that is wider
+_CLOUD_EDGE = 1.1  # the light at a cloud's edge, over that of a clear sky
+# Fractions of the ceiling. A lower mean holds hardly any clipped sample: the first is for global
+# and direct light in broken cloud, and the second for the steadier diffuse light.
+_BROKEN_SHARE, _STEADY_SHARE = 0.45, 0.8
 _HIGHEST_FLOOR = 60.0  # W/m²
-_BELOW_A_FLOOR = 0.005  # of all values
+_BELOW_A_FLOOR = 0.005  # the fraction of all values that may lie below a floor
 _SUNRISE = (88.0, 90.0)  # degrees of zenith: the sky then gives 3 to 15 W/m²
-_AT_SUNRISE = 0.25  # of the share of the night's values that lie on a floor
-_BRIGHT_ZENITH = 75.0
-_DARKEST_SPELL = 3 * HOUR  # with the sun that high. A longer one is a frozen or dead signal
-_WRAPPED_SHARE = 0.01  # of a register's range: the size of the negative values
-_WRAP_OVER_LIGHT = 2.0  # times the brightest light
+_AT_SUNRISE = 0.25  # the least share of values on a floor at sunrise, over that share at night
+_BRIGHT_ZENITH = 75.0  # degrees
+_DARKEST_SPELL = 3 * HOUR  # on a floor with the sun that high. Longer is a frozen or dead signal
+_WRAPPED_SHARE = 0.01  # the size of the negative values, as a fraction of the register's range
+_WRAP_OVER_LIGHT = 2.0  # a wrapped value is over this many times the brightest light
 
 
 def ceilings(signal: Logged, sun: Sun, clear_sky: Callable[[], Floats]) -> Iterator[Flaw]:
-    """A level that values reach again and again by day, and never pass on those days."""
+    """Yield a flaw for each level that values reach repeatedly, and never pass on those days.
+
+    `clear_sky` gives a clear sky's irradiance on this sensor in each minute, in W/m².
+    """
     known = np.flatnonzero(np.isfinite(signal.values))
     values, days = signal.values[known], Groups(sun.day[signal.middles][known])
     tops = days.spread(days.max(values))
@@ -56,14 +61,20 @@ def ceilings(signal: Logged, sun: Sun, clear_sky: Callable[[], Floats]) -> Itera
 
 
 def _may_have_reached(signal: Logged, level: float, clear: Floats) -> Mask:
-    """A long mean of broken cloud lies far below its highest samples."""
+    """Mark the means that may hold a sample clipped at `level`, in W/m².
+
+    A long mean of broken cloud lies far below its highest samples.
+    """
     if signal.sensor.role == "diffuse":
         return signal.values > _STEADY_SHARE * level
     return (clear * _CLOUD_EDGE > level) & (signal.values > _BROKEN_SHARE * level)
 
 
 def floors(signal: Logged, sun: Sun) -> Iterator[Flaw]:
-    """A lowest level, above zero, that values pile up at. Unlike an offset, it hides the dawn."""
+    """Yield a flaw if values pile up at a lowest level above zero.
+
+    Unlike a zero offset, a floor also hides the first light of dawn.
+    """
     values, zenith = signal.values, sun.zenith[signal.middles]
     known = values[np.isfinite(values)]
     if not len(known) or np.count_nonzero(known <= USUAL) > _BELOW_A_FLOOR * len(known):
@@ -86,7 +97,7 @@ def floors(signal: Logged, sun: Sun) -> Iterator[Flaw]:
 
 
 def wraps(signal: Logged, sun: Sun) -> Iterator[Flaw]:
-    """Small negative values, that an unsigned register holds as its very highest."""
+    """Yield a flaw if an unsigned register turns small negative values into its very highest."""
     values, zenith = signal.values, sun.zenith[signal.middles]
     top = float(np.fmax.reduce(values, initial=0.0))
     at = values > top * (1 - _WRAPPED_SHARE)
@@ -105,6 +116,9 @@ def wraps(signal: Logged, sun: Sun) -> Iterator[Flaw]:
 
 
 def _brightest(values: Floats, where: Mask) -> float:
-    """No less than a clear sky's, so that a dull week is no evidence."""
+    """Return the upper quartile of these values, but no less than a clear sky's 1000 W/m².
+
+    That minimum keeps a dull week from counting as evidence. With no values the result is infinite.
+    """
     known = values[where & np.isfinite(values)]
     return max(float(np.quantile(known, 0.75)), 1000.0) if len(known) else np.inf

@@ -12,15 +12,16 @@ from plugin.engine.screening.unmeasured import closure, copies, fills, range_end
 from plugin.engine.screening.unmeasured.logged import Flaw, Logged
 from plugin.engine.solar.position import Sun
 
-_FEWEST_VALUES = 10
+_FEWEST_VALUES = 10  # logged values, for a signal to be examined. A judgement
 
 
 def flaws(
     plant: Plant, data: Dataset, sun: Sun, clear: Callable[[Sensor], Floats], compare: bool
 ) -> list[Flaw]:
-    """`clear` gives a clear sky's light on a sensor in each minute.
+    """Return the wraps, floors, ceilings, filled gaps and computed signals of all radiometers.
 
-    To find computed signals it must `compare` them all, which is too costly for every ten minutes.
+    `clear` gives a clear sky's irradiance on a sensor in each minute, in W/m². Computed signals are
+    looked for only with `compare`, since that is too costly to do every ten minutes.
     """
     found, plain = [], {}
     for signal in (Logged(sensor, data) for sensor in plant.having(*RADIOMETERS)):
@@ -50,6 +51,7 @@ def _taken_out(signal: Logged, found: Iterable[Flaw]) -> list[Flaw]:
 
 
 def without(data: Dataset, found: Iterable[Flaw]) -> Dataset:
+    """Return a copy of the data with NaN in the minutes that these flaws spoil."""
     signals = dict(data.signals)
     for flaw in found:
         for name in flaw.spoiled:
