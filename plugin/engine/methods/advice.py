@@ -14,7 +14,10 @@ _NOUNS = {
 
 
 def for_sensor(plant: Plant, sensor: Sensor) -> str | None:
-    """None where each method's own needs say it best."""
+    """Return advice on what would allow this sensor to be calibrated, or why it is not.
+
+    The result is None if the list of what each method needs is the better explanation.
+    """
     if sensor.plane.rear:
         return "a rear-side sensor is watched, and never calibrated"
     if sensor.role != "global":
@@ -42,7 +45,7 @@ def for_sensor(plant: Plant, sensor: Sensor) -> str | None:
 
 
 def for_plant(plant: Plant) -> str | None:
-    """None if it has something to trust."""
+    """Return advice on which reference to add, or None if the plant has a trusted radiometer."""
     if any(sensor.trusted for sensor in plant.having(*RADIOMETERS)):
         return None
     front = plant.front("global")

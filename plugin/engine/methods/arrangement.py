@@ -1,7 +1,8 @@
 """Which sensors are shaded on and off, exchanged, or channels of a shadowband irradiometer.
 
-The config can say so. Where it only names a method that implies it, the ids and the signals
-tell. This comes before the fault checks, which would take such a sensor for a broken one.
+The config can state the arrangement. If it only names a method that implies one, the arrangement is
+found from the sensors' ids and signals. This runs before the fault checks, which would take such a
+sensor for a broken one.
 """
 
 import re
@@ -31,13 +32,17 @@ _COMPONENT = re.compile(r"global|diffuse|direct|ghi|dhi|dni")
 
 
 def _wanting(plant: Plant, asked: str | None, arrangement: Arrangement) -> list[Sensor]:
-    """The sensors that nothing but their method says to be arranged in this way."""
+    """Return the plain sensors under test whose requested method needs this arrangement."""
     wanted = ((s, catalogue.wanted(s, asked)) for s in plant.under_test if s.comparable)
     return [sensor for sensor, method in wanted if method and method.arrangement == arrangement]
 
 
 def shadowbands(plant: Plant, asked: str | None = None) -> Plant:
-    """Group into RSIs the sensors that want an RSI's method."""
+    """Return the plant with the level sensors that ask for an RSI method grouped into RSIs.
+
+    An RSI is a rotating shadowband irradiometer. `asked` names the method requested for all
+    sensors.
+    """
     free = [s for s in _wanting(plant, asked, "rsi") if s.plane == HORIZONTAL]
     changed: list[Sensor] = []
     for head in (sensor for sensor in free if sensor.role == "global"):
@@ -52,7 +57,11 @@ def shadowbands(plant: Plant, asked: str | None = None) -> Plant:
 
 
 def _channel(head: Sensor, here: list[Sensor], role: Role, only: bool) -> str | None:
-    """The sensor whose id differs from the global's in the component alone, or the only one."""
+    """Return the id of the RSI's channel in this role, or None if there is no single match.
+
+    The id must differ from the global's in the component alone, as `x_dhi` does from `x_ghi`.
+    Failing that, a lone sensor of the role is taken if `only` is true.
+    """
     candidates = [sensor.id for sensor in here if sensor.role == role]
     stem = _COMPONENT.sub("*", head.id.lower())
     alike = [name for name in candidates if _COMPONENT.sub("*", name.lower()) == stem]
@@ -61,6 +70,7 @@ def _channel(head: Sensor, here: list[Sensor], role: Role, only: bool) -> str | 
 
 
 def arranged(plant: Plant, data: Dataset, settings: Settings) -> Plant:
+    """Return the plant with each sensor's arrangement filled in from the config and the data."""
     plant = shadowbands(plant, settings.method)
     plant = plant.changed(_in_its_case(plant, s) for s in plant.sensors if s.travelling)
     plant = plant.changed(
@@ -83,7 +93,11 @@ def arranged(plant: Plant, data: Dataset, settings: Settings) -> Plant:
 
 
 def _in_its_case(plant: Plant, reference: Sensor) -> Sensor:
-    """Between its visits, a travelling reference measures nothing and has no faults."""
+    """Return the travelling reference with the times between its visits excluded.
+
+    It measures nothing then, and so must show no faults. The time for mounting at each end of a
+    visit is excluded too.
+    """
     visits = (v for sensor in plant.sensors for v in sensor.visits if v.reference == reference.id)
     away, left = list[tuple[float, float]](), 0.0
     for visit in sorted(visits, key=lambda each: each.start):
@@ -95,7 +109,7 @@ def _in_its_case(plant: Plant, reference: Sensor) -> Sensor:
 
 
 def _slow(data: Dataset, state: str) -> bool:
-    """The usual time between two spells of shade is too long for the alternating method."""
+    """Return whether the median gap between shade phases is too long for the alternating method."""
     shaded = np.abs(data[state]) > 0
     spells = np.array(runs(shaded), dtype=np.float64).reshape(-1, 2)
     # Phases of about a minute leave a little shade in every mean.
@@ -104,7 +118,11 @@ def _slow(data: Dataset, state: str) -> bool:
 
 
 def _trial(plant: Plant, suspects: list[Sensor], data: Dataset, settings: Settings) -> Field:
-    """The field with nothing assumed of the suspects, and every pyrheliometer roughly trusted."""
+    """Return a field in which to look for shading or an exchange in the suspects' signals.
+
+    The suspects are not assumed to follow their roles. Every pyrheliometer is trusted at its rough
+    responsivity.
+    """
     field = Field(plant.changed(replace(s, shaded_at_times=True) for s in suspects), data, settings)
     field.standards = {s.id: Standard(s, field.rough[s.id], (), ()) for s in plant.having("direct")}
     return field
@@ -120,6 +138,7 @@ def _shows_shading(field: Field, sensor: Sensor) -> bool:
 
 
 def _exchanged(field: Field, suspects: list[Sensor]) -> list[Sensor]:
+    """Return the suspects whose signals show an exchange of places, each with its partner set."""
     found: dict[str, Sensor] = {}
     for diffuse in (sensor for sensor in suspects if sensor.role == "diffuse"):
         for global_ in (sensor for sensor in suspects if sensor.role == "global"):

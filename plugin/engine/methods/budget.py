@@ -13,7 +13,7 @@ from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import YEAR, Floats
 from plugin.engine.screening.field import Field, Standard
 
-UNDETERMINED = 100.0  # percent
+UNDETERMINED = 100.0  # percent: marks a line that the data cannot determine
 
 
 # What would shrink each line that weather or season can make the largest.
@@ -36,17 +36,20 @@ _ADVICE = {
 
 
 def limit(name: str, percent: float, weather: bool = False) -> Term:
-    """A line of which only a bound is known."""
+    """Return a Type B line with a rectangular distribution, for an effect known only by a bound.
+
+    `percent` is twice the standard uncertainty. `weather` makes the line part of the repeatability.
+    """
     return Term(name, percent, weather, "B", "rectangular")
 
 
 def observed(name: str, percent: float) -> Term:
-    """A line that the data itself gives, and so other weather would change."""
+    """Return a Type A line in percent. It comes from the data, so other weather would change it."""
     return Term(name, percent, True, "A")
 
 
 def certified(sensor: Sensor) -> Standard:
-    """A reference, trusted at its configured constant."""
+    """Return a reference as a standard, with its configured constant and certified uncertainty."""
     if sensor.constant is None or sensor.uncertainty_percent is None:
         raise ValueError(f"reference {sensor.id} lacks a constant or its uncertainty")
     percent = sensor.uncertainty_percent
@@ -55,7 +58,11 @@ def certified(sensor: Sensor) -> Standard:
 
 
 def transferred(sensor: Sensor, known: Known, now: float, assumed: Assumed) -> Standard:
-    """A field instrument, trusted at the constant that a reference gave it."""
+    """Return a field instrument as a standard, with the constant that a reference gave it.
+
+    Its budget holds the certificate, the transfer, and the ageing from the transfer until `now`,
+    which is in seconds since 1970.
+    """
     kind = "pyrheliometer" if sensor.role == "direct" else "pyranometer"
     certificate, total = known.chain[0].uncertainty_percent, known.chain[-1].uncertainty_percent
     age = max(now - known.time, 0.0) / YEAR
@@ -68,7 +75,10 @@ def transferred(sensor: Sensor, known: Known, now: float, assumed: Assumed) -> S
 
 
 def as_known(sensor_id: str, estimate: Estimate) -> Known | None:
-    """An accepted estimate, with itself as the last link of its chain."""
+    """Return an estimate as a known responsivity, or None unless it was accepted.
+
+    The estimate becomes the last link of the chain of traceability.
+    """
     if not estimate.accepted or estimate.responsivity is None or estimate.coverage is None:
         return None
     time = estimate.coverage.end
@@ -78,7 +88,10 @@ def as_known(sensor_id: str, estimate: Estimate) -> Known | None:
 
 
 def reference_sky(field: Field, sky: Standard, share: float, irradiance: float) -> tuple[Term, ...]:
-    """What a shaded reference adds, which measures `share` of the typical `irradiance`."""
+    """Return the lines that a diffuse reference adds: certificate, zero offset and shadow band.
+
+    `irradiance` is the typical irradiance in W/m², and `share` is the diffuse fraction of it.
+    """
     remaining = field.offsets[sky.sensor.id].summary.uncertainty
     return (
         Term("diffuse reference certificate", share * sky.chain[-1].uncertainty_percent),
@@ -88,16 +101,17 @@ def reference_sky(field: Field, sky: Standard, share: float, irradiance: float) 
 
 
 def student(count: int) -> float:
-    """The coverage factor for 95 % with this many independent values."""
+    """Return Student's t for 95 % coverage, with `count` − 1 degrees of freedom (at least 1)."""
     from scipy.special import stdtrit  # slow to load, and most commands never get here
 
     return float(stdtrit(max(count - 1, 1), 0.975))
 
 
 def day_to_day(left_out: Floats) -> Term:
-    """The jackknife, from the estimate with each day left out in turn.
+    """Return the line for day-to-day scatter, by the jackknife with Student's t.
 
-    Errors last for hours and days, so the scatter of single records says far too little.
+    `left_out` holds the estimate, in any unit, with each day left out in turn. Errors last for
+    hours and days, so the scatter of single records would give far too small an uncertainty.
     """
     days = len(left_out)
     if days < 2 or not np.all(np.isfinite(left_out)) or not left_out.mean() > 0:
@@ -108,38 +122,51 @@ def day_to_day(left_out: Floats) -> Term:
 
 
 def lasting_weather(days: int, one_day: float, lasting: float) -> Term:
-    """What the days of a window have in common, and so no scatter between them can show."""
+    """Return the line for the weather that a window's days share, which their scatter cannot show.
+
+    The line is √(lasting² + one_day² / days). Both sizes are in percent.
+    """
     return Term("weather that lasts", math.hypot(lasting, one_day / math.sqrt(max(days, 1))), True)
 
 
 def pyranometer_weather(field: Field, days: int) -> Term:
+    """Return `lasting_weather` with the sizes assumed for sun-and-shade methods and ISO 9847."""
     assumed = field.settings.assumed
     return lasting_weather(days, assumed.pyranometer_day, assumed.pyranometer_lasting)
 
 
 def zero_offset(field: Field, sensor: Sensor, irradiance: float) -> Term:
-    """The offset that is left by day, against the typical irradiance of the records."""
+    """Return the line for the zero offset left by day, relative to `irradiance` in W/m²."""
     remaining = field.offsets[sensor.id].summary.uncertainty
     return Term("zero offset", 100 * remaining / max(irradiance, 1.0))
 
 
 def other_air(assumed: Assumed) -> Term:
+    """Return the line for a reference that is too far away to see the same sky."""
     return limit("distance from the reference", assumed.other_air)
 
 
 def beam_unseen(assumed: Assumed) -> Term:
+    """Return the line for the response to the beam, which a comparison under cloud cannot test."""
     return limit("response to the beam, unseen under cloud", assumed.beam_unseen, weather=True)
 
 
 def band(assumed: Assumed, diffuse: Sensor, share: float) -> tuple[Term, ...]:
-    """`share` is the part of the result that rests on this sensor's band correction."""
+    """Return the line for the diffuse sensor's shadow band, or no line if it has no band.
+
+    `share` is the fraction of the result that rests on this sensor's band correction.
+    """
     if diffuse.shadow_band is None:
         return ()
     return (limit("shadow band", share * assumed.shadow_band),)
 
 
 def of_mean(estimates: Sequence[Estimate], mean: float) -> tuple[Term, ...]:
-    """Pairs share their weather and their reference, so averaging shrinks no line."""
+    """Return the budget of the `mean` responsivity of several estimates.
+
+    Each line is averaged, and does not shrink, because the estimates share their weather and their
+    reference. With two or more, a further line gives the largest deviation from the mean.
+    """
     lines: dict[str, Term] = {}
     for term in (term for estimate in estimates for term in estimate.budget):
         before = lines[term.name].percent if term.name in lines else 0.0
@@ -151,7 +178,11 @@ def of_mean(estimates: Sequence[Estimate], mean: float) -> tuple[Term, ...]:
 
 
 def judge(settings: Settings, estimate: Estimate) -> Estimate:
-    """Refuse an estimate that has its minimum of data, yet is not determined by it."""
+    """Return the estimate, with a reason for refusal if the data does not determine it.
+
+    The responsivity must be positive and finite, and the repeatability within
+    `max_repeatability_percent`. An estimate that is already refused is returned unchanged.
+    """
     if estimate.reasons:
         return estimate
     if estimate.responsivity is None or not 0 < estimate.responsivity < math.inf:

@@ -47,13 +47,21 @@ class Choice:
 
 
 def wanted(sensor: Sensor, asked: str | None) -> Method | None:
-    """`asked` holds for every sensor of a role that it can calibrate, before the sensor's own."""
+    """Return the method that was requested for this sensor, or None.
+
+    `asked` is the request for all sensors, and comes before the sensor's own `method`. A method
+    that cannot calibrate the sensor's role is passed over.
+    """
     named = (METHODS[name] for name in (asked, sensor.method) if name is not None)
     return next((method for method in named if sensor.role in method.roles), None)
 
 
 def _lacks(method: Method, plant: Plant, sensor: Sensor) -> str | None:
-    """All but two kinds of method set a sensor against the beam of a thermopile."""
+    """Return what the plant lacks to use this method on this sensor, or None.
+
+    Only ISO 9847 and the RSI methods take any type of sensor. The others compare the sensor with
+    the beam that a thermopile measures.
+    """
     any_type = method is iso9847.METHOD or method.arrangement == "rsi"
     if sensor.plane.rear or not (any_type or sensor.accepts("thermopile")):
         return "a thermopile on the front side"
@@ -61,6 +69,10 @@ def _lacks(method: Method, plant: Plant, sensor: Sensor) -> str | None:
 
 
 def choose(plant: Plant, sensor: Sensor, asked: str | None = None) -> Choice:
+    """Return the requested method, or else the first automatic one that the instruments allow.
+
+    If the method is not possible, the choice says what is missing.
+    """
     if method := wanted(sensor, asked):
         unsuited = None if method.arrangement == sensor.arrangement else _NEEDS[method.arrangement]
         missing = all_of(unsuited, _lacks(method, plant, sensor))
@@ -80,16 +92,20 @@ def choose(plant: Plant, sensor: Sensor, asked: str | None = None) -> Choice:
 
 
 def refusal(plant: Plant, sensor: Sensor, asked: str | None, choice: Choice) -> Estimate:
-    """For a sensor without a method. Unless one was asked for, it names one thing to do."""
+    """Return the refused estimate for a sensor that no method can calibrate.
+
+    For a plain sensor with no requested method, the reason is one piece of advice if there is any.
+    Otherwise it lists what is missing.
+    """
     plain = sensor.comparable and wanted(sensor, asked) is None
     reason = advice.for_sensor(plant, sensor) if plain else None
     return Estimate(choice.method.name, reasons=(reason or choice.why,))
 
 
 def fast_signals(plant: Plant, asked: str | None) -> set[str]:
-    """The signals that the chosen methods need at their own rate.
+    """Return the ids of the signals that the chosen methods need at the source's own rate.
 
-    It is asked before there is data, and so before a signal can show its shading.
+    This is called before any data is read, so it cannot use shading that only a signal shows.
     """
     needed: set[str | None] = set()
     for sensor in plant.under_test:
@@ -111,4 +127,5 @@ def _suited(sensor: Sensor) -> list[Method]:
 
 
 def possible(plant: Plant, sensor: Sensor) -> list[Method]:
+    """Return every method that the instruments allow for this sensor, in order of preference."""
     return [method for method in _suited(sensor) if not _lacks(method, plant, sensor)]

@@ -12,11 +12,20 @@ from plugin.engine.model.uncertainties import Assumed
 from plugin.engine.numerics.arrays import YEAR
 
 STATED_AT = 45.0  # degrees of incidence, as outdoor laboratories state a constant
-_COMPRESSION_IN_SUN = 0.6  # of its effect on a diffuse constant, as at Seattle
-_CERTIFIED_AT, _UNKNOWN_DEPARTURE = 20.0, 15.0  # °C, and K from it without a thermometer
+# Compression's effect on a global or direct constant, as a fraction of its effect on a diffuse
+# one. Measured on Seattle's data.
+_COMPRESSION_IN_SUN = 0.6
+_CERTIFIED_AT = 20.0  # °C at which a certificate is taken to hold. A judgement
+_UNKNOWN_DEPARTURE = 15.0  # K from that temperature, if there is no thermometer. A judgement
 
 
 def with_its_lines(plant: Plant, sensor: Sensor, estimate: Estimate, assumed: Assumed) -> Estimate:
+    """Return the estimate with the budget lines of its installation added.
+
+    They cover the reference's drift and temperature, levelling, the angle of incidence, the signal
+    chain, unlike sensor types and a compressed history. An estimate with no budget or no coverage
+    is returned unchanged.
+    """
     if not estimate.budget or estimate.coverage is None:
         return estimate
     partners = [plant[name] for name in estimate.partners]
@@ -34,7 +43,11 @@ def with_its_lines(plant: Plant, sensor: Sensor, estimate: Estimate, assumed: As
 
 
 def _of_reference(partners: list[Sensor], coverage: Coverage, assumed: Assumed) -> Iterator[Term]:
-    """A transfer's own line already holds the drift of the reference that gave it."""
+    """Yield the lines for the drift and the temperature response of the trusted partners.
+
+    A partner that was calibrated by transfer adds no drift here. The transfer's own line already
+    holds the drift of the reference that gave it.
+    """
     trusted = [partner for partner in partners if partner.trusted]
     ages = [
         assumed.reference_age
@@ -52,7 +65,11 @@ def _of_reference(partners: list[Sensor], coverage: Coverage, assumed: Assumed) 
 
 
 def _of_direction(incidence: float | None, assumed: Assumed) -> Iterator[Term]:
-    """ISO 9060 bounds the directional error as a share of the normal beam: it goes as 1 / cos."""
+    """Yield the lines for levelling and for the distance of `incidence` (degrees) from 45°.
+
+    ISO 9060 bounds the directional error as a share of the normal beam, so the relative error grows
+    as 1 / cos(incidence).
+    """
     if incidence is not None:
         angle, stated = math.radians(incidence), math.radians(STATED_AT)
         yield limit("levelling", assumed.levelling * math.tan(angle))

@@ -11,6 +11,8 @@ from plugin.engine.screening.field import Field
 
 @dataclass(frozen=True)
 class Method:
+    """A calibration method: what it needs, which sensors it suits, and its entry point."""
+
     name: str
     title: str  # as a certificate cites it
     roles: tuple[Role, ...]  # of the sensors that it can calibrate
@@ -20,25 +22,30 @@ class Method:
     automatic: bool = True  # may be chosen without being asked for
     fast: bool = False  # needs `Dataset.fast`: samples at the source's own rate
     arrangement: Arrangement = "plain"  # of the sensors that it can calibrate
-    # How a method that runs continuously reads the daily observations: both pyranometers from a
-    # pyrheliometer, one from the sum of two references, or an instrument from one of its kind.
+    # What a method that runs continuously finds from the daily observations. "both": both
+    # pyranometers, from a pyrheliometer. "sum": one pyranometer, from the sum of two references.
+    # "peer": an instrument, from a reference of its own kind.
     continuous: Literal["both", "sum", "peer"] | None = None
 
 
 def each(
     calibrate: Callable[[Field, Sensor], Estimate],
 ) -> Callable[[Field, Sequence[Sensor]], dict[str, Estimate]]:
-    """The entry point of a method that takes one sensor at a time."""
+    """Return a method's entry point, made from a function that calibrates one sensor."""
     return lambda field, sensors: {sensor.id: calibrate(field, sensor) for sensor in sensors}
 
 
 def lacks_pyrheliometer(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for a missing trusted pyrheliometer, or None if the plant has one."""
     trusted = any(other.trusted for other in plant.near(sensor, "direct"))
     return None if trusted else "a reference pyrheliometer"
 
 
 def lacks_beside(plant: Plant, sensor: Sensor, *roles: Role) -> str | None:
-    """For the methods that take the beam, or the sky, off trusted instruments minute by minute."""
+    """Return the words for the references of these roles that are missing within 50 m, or None.
+
+    Methods that compare with the beam or the diffuse minute by minute need them this close.
+    """
     names = {"direct": "pyrheliometer", "diffuse": "shaded pyranometer in the same plane"}
     missing = [
         f"a reference {names[role]}"
@@ -52,4 +59,5 @@ def lacks_beside(plant: Plant, sensor: Sensor, *roles: Role) -> str | None:
 
 
 def all_of(*missing: str | None) -> str | None:
+    """Return the missing things joined by "and", or None if nothing is missing."""
     return " and ".join(filter(None, missing)) or None

@@ -20,23 +20,28 @@ from plugin.engine.screening.field import Field, Standard
 from plugin.engine.solar.atmosphere import linke_turbidity
 
 NAME = "iso9059"
-SERIES_MINUTES = 15
+SERIES_MINUTES = 15  # the middle of the standard's 10 to 20 minutes
+# The limits of ISO 9059, as SFERA II D11.5, section 4.1, and Ferrera Cobos et al. (2018) give them.
 MIN_SERIES, PREFERRED_SERIES = 10, 20
 MIN_DIRECT, PREFERRED_DIRECT = 300.0, 700.0  # W/m²
-MAX_TURBIDITY = 6.0
-MAX_CLOUD_PERCENT = 12.5
-MAX_WIND = 5.0  # m/s. The standard only says "low".
+MAX_TURBIDITY = 6.0  # Linke turbidity factor
+MAX_CLOUD_PERCENT = 12.5  # of the sky
+MAX_WIND = 5.0  # m/s. A judgement: the standard only says "low"
 MAX_DISTANCE = 20.0  # m
-REJECT_PERCENT = 2.0
-_STEADY = 0.04  # range of the beam within a series: stands in for "no cloud near the sun"
+REJECT_PERCENT = 2.0  # from the mean of a series
+# The largest range of the clear-sky index within a series, as a fraction of its mean. It stands in
+# for "no cloud near the sun". A judgement.
+_STEADY = 0.04
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for a missing reference pyrheliometer, or None if the plant has one."""
     present = any(other.reference for other in plant.near(sensor, "direct"))
     return None if present else "a reference pyrheliometer"
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    """Return the pyrheliometer's best estimate against any reference, in µV/(W/m²)."""
     references = [s for s in partners.standards(field, sensor, "direct") if s.sensor.reference]
     return series.best([_against(field, sensor, reference) for reference in references])
 
@@ -95,7 +100,10 @@ def _against(field: Field, sensor: Sensor, reference: Standard) -> Estimate:
 def _dependence(
     field: Field, kept: series.Readings, turbidity: Floats, wind: Floats | None
 ) -> dict[str, float]:
-    """What still moves the result, after Ferrera Cobos et al. (2018)."""
+    """Return the mean Linke turbidity, and the responsivity's trends with elevation and wind.
+
+    The choice of these influences follows Ferrera Cobos et al. (2018).
+    """
     figures = {
         "linke_turbidity": float(turbidity[kept.minute].mean()),
         "percent_per_degree_of_elevation": series.trend(kept, 90 - field.sun.zenith),

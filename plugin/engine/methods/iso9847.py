@@ -3,7 +3,7 @@
     F(i) = E_ref(i) / V(i)
 
 Readings more than 2 % from the mean of their series are rejected, and the factor is the mean
-of the rest (SFERA II D11.5, equations 4.8 and 4.9). The clearest sky that has enough data serves.
+of the rest (SFERA II D11.5, equations 4.8 and 4.9). The clearest sky with enough data is used.
 """
 
 from dataclasses import dataclass, replace
@@ -21,23 +21,29 @@ from plugin.engine.screening.field import Field, Standard
 from plugin.engine.screening.sky import MIN_HOURLY, clear_sky
 
 NAME = "iso9847"
-MAX_ZENITH = 70.0  # the sun more than 20° high
-REJECT_PERCENT = 2.0
-MIN_BEAM_SHARE = 0.8
-MAX_DEVIATION_PERCENT = 0.5
-_CLEAR_OF_CLOUD = 0.75  # of the clear sky: the standard lets it stand in for the clouds' distance
-_NOON = 15.0  # degrees of hour angle
+# The limits of ISO 9847, as SFERA II D11.5, section 4.2.3, gives them.
+MAX_ZENITH = 70.0  # degrees: the sun is more than 20° high. Also applied to the incidence
+REJECT_PERCENT = 2.0  # from the mean of a series
+MIN_BEAM_SHARE = 0.8  # fraction of the global irradiance
+MAX_DEVIATION_PERCENT = 0.5  # standard deviation between series
+# The least irradiance, as a fraction of a clear sky's. The standard lets a threshold stand in for
+# the clouds' distance from the sun. The value is a judgement.
+_CLEAR_OF_CLOUD = 0.75
+_NOON = 15.0  # degrees of hour angle that count as near solar noon. A judgement
 
 
 @dataclass(frozen=True)
 class Sky:
+    """The standard's procedure for one kind of sky."""
+
     name: str
     minutes: int  # of a series, or of a reading under cloud
     min_series: int
     min_days: int
-    steadiness: float | None  # None under cloud
+    steadiness: float | None  # largest relative range within a series; None under cloud
 
 
+# Lengths and counts are from SFERA II D11.5, section 4.2.3. The steadiness is a judgement.
 SKIES = (
     Sky("clear", minutes=20, min_series=15, min_days=2, steadiness=0.03),
     Sky("unstable", minutes=5, min_series=15, min_days=5, steadiness=0.03),
@@ -46,7 +52,11 @@ SKIES = (
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
-    """A sensor that a travelling reference has calibrated serves, and is not served."""
+    """Return the words for a missing reference pyranometer, or None if the plane has one.
+
+    A sensor that a travelling reference has calibrated can be the reference for others. It can
+    itself be calibrated only against a reference with a certificate.
+    """
     peers = (each for each in partners.peers(plant, sensor) if sensor.accepts(each.type))
     if any(peer.reference if sensor.transfer else peer.trusted for peer in peers):
         return None
@@ -54,6 +64,7 @@ def lacks(plant: Plant, sensor: Sensor) -> str | None:
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    """Return the pyranometer's best estimate against its nearest references, in µV/(W/m²)."""
     references = partners.standards(field, sensor, "global")[: partners.MAX_STANDARDS]
     return series.best([_against(field, sensor, reference) for reference in references])
 
@@ -117,7 +128,7 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
 
 
 def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tuple[Readings, bool]:
-    """The readings under this sky, and whether a pyrheliometer vouches for their beam share."""
+    """Return the readings under this sky, and whether a pyrheliometer confirms 80 % of beam."""
 
     def logged(values: Floats) -> Floats:
         return series.as_logged(field, values, sensor, reference.sensor)
@@ -133,7 +144,7 @@ def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tu
     minutes = series.length(sky.minutes, sensor, reference.sensor)
 
     def steady(where: Mask, tolerance: float) -> Readings:
-        """One minute of cloud spoils its whole series."""
+        """Return the steady series in which `where` holds in every minute."""
         taken = series.steady(
             series.take(field, signal, irradiance, good, minutes), clear, tolerance
         )
@@ -150,7 +161,7 @@ def _readings(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> tu
 
 
 def _hourly(field: Field, minutes: Readings) -> Readings:
-    """Each hour's mean is one reading, and each day one series."""
+    """Return the hourly means over 100 W/m² as readings, with each day as one series."""
     hours = minutes.groups
     middle = minutes.minute[hours.first + hours.size // 2]
     means = hours.mean(minutes.signal), hours.mean(minutes.irradiance)

@@ -3,11 +3,14 @@
 from plugin.engine.model.plant import SIDE_BY_SIDE, Plant, Role, Sensor
 from plugin.engine.screening.field import Field, Standard
 
-MAX_STANDARDS = 3
+MAX_STANDARDS = 3  # trusted instruments of one role that a sensor is compared with. A judgement
 
 
 def partners(plant: Plant, sensor: Sensor) -> list[Sensor]:
-    """The pyranometers of the other kind in the same plane, nearest first."""
+    """Return the pyranometers of the other kind (global or diffuse) in the plane, nearest first.
+
+    Both the sensor and its partner must be thermopiles, or be set to `against_unlike`.
+    """
     other: Role = "diffuse" if sensor.role == "global" else "global"
     if not sensor.accepts("thermopile"):
         return []
@@ -15,15 +18,16 @@ def partners(plant: Plant, sensor: Sensor) -> list[Sensor]:
 
 
 def peers(plant: Plant, sensor: Sensor) -> list[Sensor]:
-    """Those of its role and plane that must read as it does, nearest first."""
+    """Return the sensors of the same role and plane that should read alike, nearest first."""
     near = plant.near(sensor, sensor.role, plane=None if sensor.role == "direct" else sensor.plane)
     return [other for other in near if sensor.accepts(other.type) or other.accepts(sensor.type)]
 
 
 def in_turn(plant: Plant, sensor: Sensor, most: int) -> list[Sensor]:
-    """At most this many partners, so that the work stays in proportion to the plant.
+    """Return at most `most` partners, so that the work stays in proportion to the plant's size.
 
-    Neighbours are taken from the sensor's own place in the plant, so that no few carry all.
+    If more than that stand side by side, each sensor starts at another place in their list. So the
+    results do not all rest on the same few partners.
     """
     candidates = partners(plant, sensor)
     close = [other for other in candidates if sensor.distance(other) <= SIDE_BY_SIDE]
@@ -35,13 +39,16 @@ def in_turn(plant: Plant, sensor: Sensor, most: int) -> list[Sensor]:
 
 
 def standards(field: Field, sensor: Sensor, role: Role) -> list[Standard]:
-    """The trusted instruments of a role, nearest first. Pyranometers must share the plane."""
+    """Return the trusted instruments of a role, nearest first.
+
+    Pyranometers must share the sensor's plane, and global ones must be of a type that it accepts.
+    """
     near = field.plant.near(sensor, role, plane=None if role == "direct" else sensor.plane)
     fitting = (other for other in near if role != "global" or sensor.accepts(other.type))
     return [field.standards[other.id] for other in fitting if other.id in field.standards]
 
 
 def beside(field: Field, sensor: Sensor, role: Role) -> list[Standard]:
-    """Those of the trusted instruments that stand under the same clouds."""
+    """Return up to `MAX_STANDARDS` trusted instruments within 50 m, which see the same clouds."""
     near = [s for s in standards(field, sensor, role) if sensor.distance(s.sensor) <= SIDE_BY_SIDE]
     return near[:MAX_STANDARDS]

@@ -9,7 +9,7 @@ from plugin.engine.model.results import AngleBin, Coverage, Directional, Points
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, Mask, median, ratio
 from plugin.engine.screening.field import Field
 
-BIN_WIDTH = 2.0  # degrees
+BIN_WIDTH = 2.0  # degrees of incidence in one bin of the directional response. A judgement
 
 
 @dataclass(frozen=True)
@@ -17,13 +17,18 @@ class ComparedRecords:
     """A sensor's records or readings beside the irradiance that the references imply."""
 
     minute: Ints  # index into the field's arrays, at the middle of each record
-    signal: Floats
+    signal: Floats  # µV
     irradiance: Floats  # W/m²
     used: Mask
     sunny: Mask  # the beam dominates, so the record says something about its direction
 
 
 def coverage(field: Field, sensor: Sensor, evidence: ComparedRecords) -> Coverage | None:
+    """Return the ranges of time, irradiance, zenith and temperature of the used records.
+
+    They are in seconds since 1970, W/m², degrees and °C. The mean temperature is weighted by
+    irradiance. The result is None if no record was used, or if one has no finite irradiance.
+    """
     minute, irradiance = evidence.minute[evidence.used], evidence.irradiance[evidence.used]
     if not len(minute) or not np.all(np.isfinite(irradiance)):
         return None
@@ -59,7 +64,12 @@ def points(
     axes: tuple[tuple[str, Floats], tuple[str, Floats]] | None = None,
     line: tuple[float, float] | None = None,
 ) -> Points | None:
-    """By default the plot shows the signal against the irradiance, with the responsivity."""
+    """Return up to `field.max_points` records for a plot, or None if there is nothing to plot.
+
+    By default the plot shows the signal (µV) against the irradiance (W/m²), with the responsivity
+    as the slope. `axes` gives other labels and values, and `line` another slope and intercept.
+    Residuals are always the signal's deviation from irradiance × responsivity, in percent.
+    """
     default = ("Reference irradiance, W/m²", evidence.irradiance), ("Signal", evidence.signal)
     (x_label, x), (y_label, y) = axes or default
     slope, intercept = line or (responsivity, 0.0)
@@ -85,10 +95,12 @@ def points(
 def directional(
     field: Field, sensor: Sensor, evidence: ComparedRecords, responsivity: float
 ) -> Directional | None:
-    """Responsivity against the angle of incidence, morning and afternoon apart.
+    """Return a global sensor's response in bins of incidence, morning and afternoon apart.
 
-    Records that the fit rejected count too: at a low sun, a poor cosine response is the
-    reason why. The median of each bin keeps faults out.
+    Each value is a fraction of `responsivity`, and is the median of three or more sunny records,
+    which keeps faults out. Records that the fit rejected count too, because at a low sun a poor
+    cosine response is what gets them rejected. The result is None for other roles, or if no bin has
+    a value.
     """
     relative = ratio(evidence.signal, evidence.irradiance * responsivity)
     chosen = evidence.sunny & np.isfinite(relative)

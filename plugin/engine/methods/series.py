@@ -14,21 +14,21 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, me
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field, Standard
 
-STRAY_SERIES_PERCENT = 2.0
+STRAY_SERIES_PERCENT = 2.0  # of a series from the median of all series. A judgement
 
 
 def calibration_factors(irradiance: Floats, signal: Floats) -> Floats:
-    """F(i) = E_ref(i) / V(i), in (W/m²)/µV. SFERA II D11.5, equations 4.1 and 4.8."""
+    """Return F(i) = E_ref(i) / V(i), in (W/m²)/µV. SFERA II D11.5, equations 4.1 and 4.8."""
     return ratio(irradiance, signal)
 
 
 def responsivity_from_factors(factors: Floats) -> float:
-    """R = 1 / mean(F), in µV/(W/m²). SFERA II D11.5, equations 4.2 and 4.9."""
+    """Return R = 1 / mean(F), in µV/(W/m²). SFERA II D11.5, equations 4.2 and 4.9."""
     return 1 / float(factors.mean())
 
 
 def ratio_of_sums(signal: Floats, irradiance: Floats, series: Groups) -> Floats:
-    """R_S = Σ V / Σ E for each series, in µV/(W/m²). ISO 9846:1993, equations 2, 3 and 7."""
+    """Return R_S = Σ V / Σ E of each series, in µV/(W/m²). ISO 9846:1993, equations 2, 3 and 7."""
     return series.sum(signal) / series.sum(irradiance)
 
 
@@ -38,11 +38,12 @@ class Readings:
 
     minute: Ints  # index into the field's arrays
     series: Ints  # equal within a series
-    signal: Floats
+    signal: Floats  # µV
     irradiance: Floats  # W/m²
 
     @cached_property
     def factor(self) -> Floats:
+        """Return each reading's calibration factor, in (W/m²)/µV."""
         return calibration_factors(self.irradiance, self.signal)
 
     @cached_property
@@ -55,18 +56,20 @@ class Readings:
         )
 
     def days(self, field: Field) -> int:
+        """Return the number of days that have a reading."""
         return len(np.unique(field.sun.day[self.minute]))
 
 
 def length(wanted: int, *sensors: Sensor) -> int:
-    """The minutes in a series: whole logger intervals, and at least two of them."""
+    """Return a series' minutes: `wanted`, rounded up to two or more whole logger intervals."""
     return max(whole_intervals(wanted, *sensors), 2 * logged_minutes(*sensors))
 
 
 def as_logged(field: Field, values: Floats, *sensors: Sensor) -> Floats:
-    """Each minute's value becomes the mean over the interval of the slowest logger.
+    """Return each minute's value replaced by the mean over the slowest logger's interval.
 
-    Beside a 15-minute mean, anything that follows the sun by the minute looks like an error.
+    Without this, a value that follows the sun minute by minute would seem to disagree with a
+    15-minute mean.
     """
     minutes = logged_minutes(*sensors)
     if minutes == 1:
@@ -76,7 +79,11 @@ def as_logged(field: Field, values: Floats, *sensors: Sensor) -> Floats:
 
 
 def take(field: Field, signal: Floats, irradiance: Floats, good: Mask, minutes: int) -> Readings:
-    """Cut the good minutes into series on the clock, and keep the series that are full enough."""
+    """Return the good minutes as readings, cut by the clock into series of `minutes`.
+
+    The signal (µV) and the irradiance (W/m²) must be positive. A series with less than
+    `min_valid_fraction` of its minutes is dropped.
+    """
     minute = np.flatnonzero(good & (signal > 0) & (irradiance > 0))
     series = (field.sun.time[minute] // (minutes * MINUTE)).astype(np.int64)
     readings = Readings(minute, series, signal[minute], irradiance[minute])
@@ -85,7 +92,10 @@ def take(field: Field, signal: Floats, irradiance: Floats, good: Mask, minutes: 
 
 
 def steady(readings: Readings, clear_sky: Floats, tolerance: float) -> Readings:
-    """Keep the series in which both instruments follow the clear sky within `tolerance`."""
+    """Return the series in which both instruments follow the shape of `clear_sky` (W/m²).
+
+    Within a series, the range of reading / clear sky may be at most `tolerance` times its mean.
+    """
     groups, calm = readings.groups, np.ones(len(readings.groups), dtype=np.bool_)
     for values in (readings.irradiance, readings.signal):
         index = values / clear_sky[readings.minute]
@@ -94,23 +104,27 @@ def steady(readings: Readings, clear_sky: Floats, tolerance: float) -> Readings:
 
 
 def near_series_mean(readings: Readings, percent: float) -> Mask:
-    """The readings whose factor is within `percent` of the mean of their series."""
+    """Return a mask of the readings whose factor is within `percent` of their series' mean."""
     mean = readings.groups.spread(readings.groups.mean(readings.factor))
     return np.abs(readings.factor / mean - 1) <= percent / 100
 
 
 def in_typical_series(readings: Readings) -> Mask:
-    """The readings of series near the median of all series.
+    """Return a mask of the readings whose series is within 2 % of the median of all series.
 
-    The standards have an operator's log book strike out dew, dirt and shadows. Unattended,
-    this rule stands in for it: such a series is wrong as a whole, and so passes the others.
+    In the standards, an operator's log book removes the periods with dew, dirt or shadows. This
+    rule does that without an operator. Such a series is wrong as a whole, so the rules that work
+    within a series do not reject it.
     """
     means = readings.groups.mean(readings.factor)
     return readings.groups.spread(np.abs(means / median(means) - 1) <= STRAY_SERIES_PERCENT / 100)
 
 
 def screened(readings: Readings, percent: float) -> tuple[Mask, dict[str, int]]:
-    """Both rejection rules: which readings remain, and how many each rule took."""
+    """Return a mask of the readings to use, and the number that each rule rejected.
+
+    The rules are `near_series_mean` and then `in_typical_series`.
+    """
     near = near_series_mean(readings, percent)
     keep = near.copy()
     keep[near] = in_typical_series(readings.where(near))
@@ -121,12 +135,16 @@ def screened(readings: Readings, percent: float) -> tuple[Mask, dict[str, int]]:
 
 
 def sums_of_series(readings: Readings) -> Floats:
-    """Each series' responsivity."""
+    """Return each series' responsivity R_S = Σ V / Σ E, in µV/(W/m²)."""
     return ratio_of_sums(readings.signal, readings.irradiance, readings.groups)
 
 
 def screened_by_sums(readings: Readings, percent: float) -> tuple[Mask, dict[str, int]]:
-    """ISO 9846 5.7.1 and 6.7.1, and then the rule for stray series."""
+    """Return a mask of the readings to use, and the number that each rule rejected.
+
+    A reading over `percent` from its series' R_S is rejected, and so is a series that loses over
+    half of its readings (ISO 9846, 5.7.1 and 6.7.1). Then `in_typical_series` is applied.
+    """
     groups = readings.groups
     relative = readings.signal / readings.irradiance / groups.spread(sums_of_series(readings))
     near = np.abs(relative - 1) <= percent / 100
@@ -141,7 +159,10 @@ def screened_by_sums(readings: Readings, percent: float) -> tuple[Mask, dict[str
 
 
 def mostly_rejected(used: Mask) -> list[str]:
-    """Rejection rules tell faults from the truth only while the truth has the majority."""
+    """Return a reason for refusal if over half of the readings were rejected, or else none.
+
+    Rejection rules can separate faulty readings from sound ones only while most are sound.
+    """
     if 2 * used.sum() >= len(used):
         return []
     return [
@@ -151,7 +172,10 @@ def mostly_rejected(used: Mask) -> list[str]:
 
 
 def trend(readings: Readings, against: Floats) -> float | None:
-    """The change of responsivity, in percent for each unit of `against` (one value a minute)."""
+    """Return the least-squares slope of the responsivity, in percent for each unit of `against`.
+
+    `against` has a value for each minute of the field. The result is None if it is undetermined.
+    """
     x = against[readings.minute]
     known = np.isfinite(x)
     relative = 100 * (readings.factor.mean() / readings.factor[known] - 1)
@@ -167,7 +191,10 @@ def mean_factor(
     used: Mask,
     estimate: Estimate,
 ) -> Estimate:
-    """Complete `estimate` with the mean factor of the used readings, its budget and its plots."""
+    """Return `estimate` completed with R = 1 / mean(F) of the used readings, in µV/(W/m²).
+
+    The line for the zero offset is added, and then all that `completed` adds.
+    """
     if used.any():
         irradiance = 1 / float(np.mean(1 / readings.irradiance[used]))
         terms = (*estimate.budget, budget.zero_offset(field, sensor, irradiance))
@@ -177,12 +204,15 @@ def mean_factor(
 
 
 def mean_of_series(readings: Readings) -> float | None:
-    """ISO 9846 equation 4: each series counts once, whatever its length."""
+    """Return the mean of the series' responsivities in µV/(W/m²), or None without readings.
+
+    Each series counts once, whatever its length. ISO 9846, equation 4.
+    """
     return float(sums_of_series(readings).mean()) if len(readings.minute) else None
 
 
 def without_each_day(field: Field, minute: Ints, values: Floats) -> Floats:
-    """The mean of the values, with each day left out in turn."""
+    """Return the mean of the values with each day left out in turn, for the jackknife."""
     days = Groups(field.sun.day[minute])
     left_out: Floats = (values.sum() - days.sum(values)) / np.maximum(len(minute) - days.size, 1)
     return left_out
@@ -197,7 +227,11 @@ def completed(
     estimate: Estimate,
     left_out: Floats | None = None,
 ) -> Estimate:
-    """Add the common lines of the budget and the plots to `estimate`, and judge it."""
+    """Return `estimate` with its traceability, the shared budget lines and its plots, and judged.
+
+    `left_out` is the input of `budget.day_to_day`. By default it is the mean factor with each day
+    left out in turn.
+    """
     estimate = replace(
         estimate,
         chain=(*standard.chain, *estimate.chain),
@@ -238,6 +272,9 @@ def completed(
 
 
 def best(estimates: list[Estimate]) -> Estimate:
-    """Of the estimates against several references: the least uncertain, else the nearest's."""
+    """Return the accepted estimate with the least uncertainty, or the first if all are refused.
+
+    Callers put the estimate against the nearest reference first.
+    """
     accepted = [estimate for estimate in estimates if estimate.accepted]
     return min(accepted, key=lambda e: e.uncertainty_percent) if accepted else estimates[0]

@@ -11,11 +11,14 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
+# Durations in seconds.
 MINUTE = 60.0
 HOUR = 3600.0
 DAY = 86400.0
 YEAR = 365.25 * DAY
-_LONG = 200  # values in a group, from which selecting each median beats sorting all groups at once
+# Above this mean size of a group, one median at a time is faster than sorting all groups at once.
+# A judgement.
+_LONG = 200
 
 
 class Groups:
@@ -34,13 +37,14 @@ class Groups:
         return np.add.reduceat(values, self.first) if len(self) else np.empty(0)
 
     def count(self, where: Mask) -> Floats:
+        """Return the number of True values in each group."""
         return self.sum(where.astype(np.float64))
 
     def mean(self, values: Floats) -> Floats:
         return self.sum(values) / self.size
 
     def median(self, values: Floats) -> Floats:
-        """Of finite values."""
+        """Return the median of each group. The values must be finite."""
         if len(values) > _LONG * len(self):
             return np.array([median(part) for part in np.split(values, self.first[1:])])
         ranked = np.full((len(self), self.size.max(initial=0)), np.inf)
@@ -54,15 +58,19 @@ class Groups:
         return np.maximum.reduceat(values, self.first) if len(self) else np.empty(0)
 
     def range(self, values: Floats) -> Floats:
+        """Return each group's largest value minus its smallest."""
         return self.max(values) + self.max(-values)
 
     def spread(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
-        """One value for each group, repeated for each of its members."""
+        """Return each group's value repeated for each of its members."""
         return np.repeat(values, self.size)
 
 
 def median(values: Floats) -> float:
-    """The median of finite values; NaN of none. Several times faster than numpy's when short."""
+    """Return the median, or NaN if there are no values. The values must be finite.
+
+    For short arrays this is several times faster than numpy's.
+    """
     count = len(values)
     if not count:
         return float("nan")
@@ -72,7 +80,10 @@ def median(values: Floats) -> float:
 
 
 def running_median(values: Floats, reach: int) -> Floats:
-    """Of each value and `reach` neighbours on each side. The ends take the nearest full window."""
+    """Return the median of each value and its `reach` neighbours on each side.
+
+    Values near the ends take the nearest full window. A shorter array takes its overall median.
+    """
     if len(values) <= 2 * reach + 1:
         return np.full(len(values), median(values))
     windows = np.lib.stride_tricks.sliding_window_view(values, 2 * reach + 1)
@@ -80,35 +91,38 @@ def running_median(values: Floats, reach: int) -> Floats:
 
 
 def robust_deviation(residuals: Floats) -> float:
-    """The standard deviation of a normal distribution with the same median absolute value."""
+    """Return 1.4826 × the median absolute residual: the standard deviation, if they are normal."""
     return 1.4826 * median(np.abs(residuals))
 
 
 def day_to_day_scatter(level: Floats) -> float:
-    """The standard deviation of one value, from neighbours, so that a step adds nothing."""
+    """Return the robust standard deviation of one value of a series, in the series' unit.
+
+    It comes from the differences between neighbours, so a step in the series does not inflate it.
+    """
     return robust_deviation(np.diff(level)) / 2**0.5 if len(level) > 1 else 0.0
 
 
 def weighted_quantile(values: Floats, weights: Floats) -> Callable[[Floats], Floats]:
-    """The function from shares of the weight to values. It has no jumps."""
+    """Return a continuous function that gives the quantile at a fraction of the total weight."""
     order = np.argsort(values)
     below = np.cumsum(weights[order]) - weights[order] / 2
     return lambda share: np.interp(share * weights.sum(), below, values[order])
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
-    """Each stretch of True as the start and stop of a slice."""
+    """Return each stretch of True as the start and stop of a slice."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def trailing_count(mask: Mask, time: Floats, span: float) -> Ints:
-    """For each instant, how many True values lie in the `span` seconds that end with it."""
+    """Return for each time the number of True values in the `span` seconds that end with it."""
     total = np.concatenate(([0], np.cumsum(mask)))
     counts: Ints = total[1:] - total[np.searchsorted(time, time - span, side="right")]
     return counts
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
-    """The quotient, with NaN where the denominator is not positive."""
+    """Return the quotient, with NaN where the denominator is not positive."""
     return numerator / np.where(denominator > 0, denominator, np.nan)

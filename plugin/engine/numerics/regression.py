@@ -7,8 +7,9 @@ import numpy as np
 from plugin.engine.numerics.arrays import Floats, Groups, Ints, median, robust_deviation
 
 TUKEY = 4.685  # in standard deviations: 95 % efficiency on normal errors
-_ITERATIONS = 30
-_CONVERGED = 1e-7
+# The following values are judgements.
+_ITERATIONS = 30  # at most, for each set of scales
+_CONVERGED = 1e-7  # change of slope and intercept in one iteration, as a fraction of the intercept
 _MIN_CLASS = 8  # records, for a class of sky to have a scatter of its own
 
 
@@ -21,17 +22,22 @@ class Line:
     weights: Floats
 
     def residuals(self, x: Floats, y: Floats) -> Floats:
+        """Return y minus the line at x, in the unit of y."""
         residuals: Floats = y - self.slope * x - self.intercept
         return residuals
 
 
 def biweight(scaled: Floats) -> Floats:
-    """Tukey's weight for residuals in standard deviations."""
+    """Return Tukey's weight (1 − (r / 4.685)²)² for residuals r in standard deviations.
+
+    The weight is 0 beyond 4.685.
+    """
     weights: Floats = np.square(np.maximum(1 - np.square(scaled / TUKEY), 0.0))
     return weights
 
 
 def least_squares(x: Floats, y: Floats, weights: Floats | None = None) -> Line:
+    """Return the weighted least-squares line. Slope and intercept are NaN if x does not vary."""
     w = np.ones_like(x) if weights is None else weights
     wx = w * x
     # Not `@`: on long windows BLAS would start threads, which cost more than they save.
@@ -41,13 +47,14 @@ def least_squares(x: Floats, y: Floats, weights: Floats | None = None) -> Line:
 
 
 def robust(x: Floats, y: Floats, start: Line, classes: Ints, floor: float) -> Line:
-    """Iteratively reweighted least squares from a start that outliers have not moved.
+    """Return the line by iteratively reweighted least squares with Tukey's biweight.
 
-    Each class of points is judged by its own scatter, but by no less than `floor`. One scale
-    for all would be set by the tightest crowd, and reject the rest of the line.
+    `start` must be a line that outliers have not moved. Each of the `classes` of points is weighted
+    by its own scatter, which is at least `floor`, in the unit of y. A single scale would be set by
+    the class that scatters least, and the other classes would be rejected.
     """
     line = start
-    for _ in range(2):  # the scales again, once the line has settled
+    for _ in range(2):  # the second pass takes the scales from the converged line
         scale = class_scales(line.residuals(x, y), classes, floor)
         precision = np.square(floor / scale)
         for _ in range(_ITERATIONS):
@@ -60,6 +67,10 @@ def robust(x: Floats, y: Floats, start: Line, classes: Ints, floor: float) -> Li
 
 
 def class_scales(residuals: Floats, classes: Ints, floor: float) -> Floats:
+    """Return for each point the robust standard deviation of its class, but at least `floor`.
+
+    A class with few points takes the deviation of all points.
+    """
     scales = np.full(int(classes.max(initial=0)) + 1, robust_deviation(residuals))
     for number in range(len(scales)):
         members = residuals[classes == number]
@@ -70,7 +81,12 @@ def class_scales(residuals: Floats, classes: Ints, floor: float) -> Floats:
 
 
 def resistant(x: Floats, y: Floats, order: Floats) -> Line:
-    """The line that leaves a median residual of zero in both halves of the range of `order`."""
+    """Return a line through medians, which outliers hardly move.
+
+    The points are split in two at the middle of the range of `order`, ignoring its outer 2 % at
+    each end. The line leaves a median residual near zero in both parts. It is NaN if they have the
+    same median x, or if one is empty.
+    """
     ranked = np.sort(order)
     trim = len(ranked) // 50
     upper = order > (ranked[trim] + ranked[-1 - trim]) / 2
@@ -85,7 +101,7 @@ def resistant(x: Floats, y: Floats, order: Floats) -> Line:
 
 
 def without_each(groups: Groups, x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The slope and the intercept with each group left out in turn, at unchanged weights."""
+    """Return the slope and the intercept with each group left out in turn, at unchanged weights."""
     wx = weights * x
     sums = np.array([groups.sum(term) for term in (weights, wx, weights * y, wx * x, wx * y)])
     return _solve(sums.sum(axis=1, keepdims=True) - sums)
@@ -100,5 +116,5 @@ def _solve(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def solve(normal: Floats, evidence: Floats) -> Floats:
-    """The coefficients, from normal equations."""
+    """Return the coefficients c that solve the normal equations `normal` · c = `evidence`."""
     return np.asarray(np.linalg.solve(normal, evidence), dtype=np.float64)

@@ -4,11 +4,12 @@ import numpy as np
 
 from plugin.engine.numerics.arrays import Floats
 
+# A clear atmosphere: aerosol optical depths at 380 and 500 nm, and water in cm. A judgement.
 _BIRD_AIR = {"aod380": 0.15, "aod500": 0.1, "precipitable_water": 1.5}
 
 
 def air_mass(zenith: Floats, altitude: float) -> Floats:
-    """After Kasten and Young (1989), at the standard pressure of this altitude."""
+    """Return the air mass of Kasten and Young (1989), at the standard pressure of this altitude."""
     from pvlib import atmosphere
 
     relative = atmosphere.get_relative_airmass(zenith)
@@ -16,7 +17,7 @@ def air_mass(zenith: Floats, altitude: float) -> Floats:
 
 
 def linke_turbidity(direct: Floats, zenith: Floats, top: Floats, altitude: float) -> Floats:
-    """From the direct normal irradiance and its value at the top of the atmosphere.
+    """Return the Linke turbidity factor, from the DNI and its extraterrestrial value `top` (I0).
 
     Ineichen and Perez (2002): T = 11.1 · ln(b · I0 / DNI) / air mass + 1.
     """
@@ -27,7 +28,7 @@ def linke_turbidity(direct: Floats, zenith: Floats, top: Floats, altitude: float
 
 
 def bird_direct(zenith: Floats, top: Floats, altitude: float) -> Floats:
-    """A clear sky's direct normal irradiance, after Bird and Hulstrom (1981)."""
+    """Return a clear sky's DNI, from its extraterrestrial value `top`. Bird and Hulstrom (1981)."""
     from pvlib import atmosphere, clearsky
 
     relative, pressure = atmosphere.get_relative_airmass(zenith), atmosphere.alt2pres(altitude)

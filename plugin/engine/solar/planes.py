@@ -9,26 +9,34 @@ from plugin.engine.model.plant import Plane
 from plugin.engine.numerics.arrays import Floats, Mask
 from plugin.engine.solar.position import Sun
 
-# Rows move in steps of a degree or two, and not at the same moment. 2° changes the light of an
-# even sky by about 1 %, and the beam on a row that faces the sun by 0.06 %.
+# Tracker rows move in steps of a degree or two, and not at the same moment. 2° changes the light of
+# an isotropic sky by about 1 %, and the beam on a row that faces the sun by 0.06 %. Both limits are
+# judgements.
 _SAME_ANGLE = 2.0  # degrees between two normals
-_SAME_BEAM = 0.005  # as a fraction. It decides while the rows backtrack, or rest at their limit
+# The fraction by which the beam on two rows may differ. This is the stricter limit while the rows
+# backtrack, or rest at their largest angle.
+_SAME_BEAM = 0.005
 
 
 @dataclass(frozen=True)
 class Orientation:
     """A plane at a series of instants. NaN where a tracker's angle is not known."""
 
-    tilt: Floats
-    azimuth: Floats
+    tilt: Floats  # degrees
+    azimuth: Floats  # degrees, clockwise from north
     cosine: Floats  # of the angle of incidence; 0 with the sun behind the plane
 
     @cached_property
     def incidence(self) -> Floats:
+        """Return the angle of incidence in degrees, or 90 with the sun behind the plane."""
         return np.degrees(np.arccos(np.minimum(self.cosine, 1.0)))
 
     def differs(self, other: "Orientation") -> Mask:
-        """Where the two get unlike light from one sky. False where an angle is not known."""
+        """Return a mask of the instants at which two planes get different light from one sky.
+
+        Their normals are then over 2° apart, or their beams differ by over 0.5 %. The mask is False
+        where an angle is not known.
+        """
         own, theirs = np.radians(self.tilt), np.radians(other.tilt)
         turned = np.cos(np.radians(self.azimuth - other.azimuth))
         between = np.cos(own) * np.cos(theirs) + np.sin(own) * np.sin(theirs) * turned
@@ -37,7 +45,11 @@ class Orientation:
 
 
 def orient(plane: Plane, sun: Sun, rotation: Floats | None = None) -> Orientation:
-    """`rotation` is a one-axis tracker's measured angle: right-handed about its axis."""
+    """Return the plane's tilt, azimuth and cosine of incidence at each of the sun's instants.
+
+    `rotation` is a one-axis tracker's measured angle in degrees, right-handed about its axis.
+    Without it, the ideal rotation is taken.
+    """
     from pvlib import irradiance, tracking
 
     if plane.rear:
@@ -62,6 +74,7 @@ def orient(plane: Plane, sun: Sun, rotation: Floats | None = None) -> Orientatio
 
 
 def ideal_rotation(plane: Plane, sun: Sun) -> Floats:
+    """Return a one-axis tracker's ideal angle in degrees, by pvlib's geometry, or NaN at night."""
     from pvlib import tracking
 
     angles = tracking.singleaxis(

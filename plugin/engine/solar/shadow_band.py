@@ -7,10 +7,14 @@ from plugin.engine.numerics.arrays import Floats
 
 
 def correction(band: ShadowBand, latitude: float, declination: Floats) -> Floats:
-    """The factor on a horizontal sensor's signal, for an isotropic sky (Drummond, 1956).
+    """Return the factor 1 / (1 − hidden) on a level sensor's signal under a shadow band.
 
-    hidden = 2b / (πr) · cos³δ · (ω·sin φ·sin δ + cos φ·cos δ·sin ω), with ω the hour angle
-    of sunset in radians.
+    For an isotropic sky (Drummond, 1956), the hidden fraction is
+
+        2b / (πr) · cos³δ · (ω·sin φ·sin δ + cos φ·cos δ·sin ω)
+
+    where b and r are the band's width and radius, and ω is the hour angle of sunset in radians. The
+    latitude φ and the declination δ are given in degrees.
     """
     phi, delta = np.radians(latitude), np.radians(declination)
     sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1.0, 1.0))

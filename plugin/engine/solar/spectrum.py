@@ -6,18 +6,21 @@ import numpy as np
 
 from plugin.engine.model.plant import Function
 
+# The zenith angles in degrees at which the factors are computed. A judgement.
 ZENITHS = (0.0, 15.0, 30.0, 45.0, 55.0, 60.0, 65.0, 70.0, 75.0, 80.0, 83.0, 86.0)
-NORMAL_ZENITH = 45.0
-_WATER, _OZONE, _AEROSOL = 1.42, 0.34, 0.084  # cm, atm-cm, depth at 500 nm: ASTM G173's air
-_EQUINOX = 80
+NORMAL_ZENITH = 45.0  # degrees at which the factors are 1: SFERA II D11.5, section 5.4
+# ASTM G173's atmosphere: water in cm, ozone in atm-cm, and aerosol optical depth at 500 nm.
+_WATER, _OZONE, _AEROSOL = 1.42, 0.34, 0.084
+_EQUINOX = 80  # day of the year
 
 
 @cache
 def clear_sky_factors(altitude: float, albedo: float) -> tuple[Function, Function]:
-    """For the direct and the diffuse, by zenith angle and 1 at 45°. SFERA II D11.5, section 5.4.
+    """Return a silicon sensor's spectral correction factors for the direct and for the diffuse.
 
-    The spectra are SPECTRL2's (Bird and Riordan, 1984), and the response is pvlib's example of
-    crystalline silicon.
+    Each is a function of the zenith angle in degrees, and is 1 at 45° (SFERA II D11.5, section
+    5.4). `altitude` is in m, and `albedo` is a fraction. The spectra are SPECTRL2's (Bird and
+    Riordan, 1984), and the response is pvlib's example of crystalline silicon.
     """
     from pvlib import atmosphere, spectrum
 

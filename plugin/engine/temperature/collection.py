@@ -17,17 +17,23 @@ from plugin.engine.screening.field import Field
 from plugin.engine.temperature import curve_fit
 from plugin.engine.temperature.curve_fit import WarmRecords
 
-_PEER_RECORD = 10 * MINUTE
+_PEER_RECORD = 10 * MINUTE  # the length of a record against a peer, as in the simultaneous method
 
 
 class Collector:
+    """Gathers each sensor's records from a field, and fits its temperature response."""
+
     def __init__(self, field: Field, estimates: Mapping[str, Estimate]) -> None:
         self._field, self._maker = field, RecordMaker(field)
         accepted = {n: e.responsivity for n, e in estimates.items() if e.accepted}
         self._responsivities = {n: accepted.get(n) or scale for n, scale in field.rough.items()}
 
     def response(self, sensor: Sensor, estimate: Estimate) -> TemperatureResponse:
-        """Where the window gives no curve, the one in force is kept."""
+        """Return the sensor's temperature response, with a reason if no new curve was found.
+
+        If the window gives no curve, the curve in force is kept. No curve is returned unless over
+        half of the sensor's valid minutes have a temperature.
+        """
         field = self._field
         settings, thermometer = field.settings.temperature, field.plant.thermometer(sensor)
         if thermometer is None:
@@ -53,7 +59,8 @@ class Collector:
         used = {sensor.id, *estimate.partners}
         trios = [trio for trio in trios if all(member.id in used for member in trio.sensors)]
         if trios:
-            # One pair, but the pyrheliometer that has most to say: a reference may have left.
+            # Use the first pair of pyranometers, with the pyrheliometer that gives the most
+            # records. The reference may have been there for only part of the window.
             pair = [t for t in trios if t.sensors[1:] == trios[0].sensors[1:]]
             options = [self._of_trio(field, maker, sensor, trio) for trio in pair]
             return [max(options, key=lambda seen: len(seen.time))]
@@ -93,7 +100,11 @@ def _observations(
 
 @contextmanager
 def flattened(field: Field, curves: Mapping[str, Curve]) -> Iterator[None]:
-    """Meanwhile the field's signals are as they would be at their curves' reference."""
+    """Divide the field's signals by their temperature curves, until the `with` block ends.
+
+    The signals are then as they would be at each curve's reference temperature. Gaps in the
+    temperature are interpolated.
+    """
     measured = dict(field.signals)
     for name, curve in curves.items():
         temperature = field.temperature(field.plant[name])
@@ -107,7 +118,11 @@ def flattened(field: Field, curves: Mapping[str, Curve]) -> Iterator[None]:
 
 
 def with_curve(estimate: Estimate, curve: Curve) -> Estimate:
-    """With the uncertainty of carrying it from the window's temperature to the reference."""
+    """Return the estimate with a budget line for its reduction to the reference temperature.
+
+    The line grows in proportion to the distance of the window's mean temperature from the
+    reference, up to the curve's whole uncertainty. Without temperatures no line is added.
+    """
     if not (estimate.coverage and estimate.coverage.temperature):
         return estimate
     distance = abs(estimate.coverage.temperature[1] - curve.reference)

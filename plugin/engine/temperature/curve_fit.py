@@ -6,7 +6,7 @@ takes all classes at once, with terms for the direction of the beam that all of 
 
     global = beam · (α(T) + h(zenith) + lean) + diffuse · β(T)
 
-With the signals on their constants, R_gbl(T) follows α and R_dif(T) follows α / β.
+With each signal divided by its constant, R_gbl(T) follows α and R_dif(T) follows α / β.
 """
 
 from dataclasses import dataclass, fields
@@ -27,17 +27,18 @@ from plugin.engine.numerics.arrays import DAY, YEAR, Floats, Groups, Ints, Mask,
 from plugin.engine.screening import sky
 
 MIN_CLASS_RECORDS = 20  # [0095]
+# The following limits are judgements.
 MIN_CLASSES = 3
 MIN_SPAN = 15.0  # K between the coldest and the warmest class
 MIN_WEEKS = 5
-MIN_OWN_VARIATION = 3.0  # K: what is left of the temperature's spread at a fixed sun height
-MAX_UNCERTAINTY_PERCENT = 0.75
-MAX_EXTRAPOLATION = 5.0  # K from the range to the reference temperature
-_MIN_CLASS_DAYS = 3
-_LASTING_DAYS = 8
-_TWO_WINTERS = 0.8 * YEAR
-_MAX_SHARED_VARIANCE = 0.5  # between time and temperature
-_FAR_OFF = 0.1  # of the closure: such records do not start the fit
+MIN_OWN_VARIATION = 3.0  # K: standard deviation of the temperature at a fixed sun height
+MAX_UNCERTAINTY_PERCENT = 0.75  # of the curve, at 95 %
+MAX_EXTRAPOLATION = 5.0  # K from the measured range to the reference temperature
+_MIN_CLASS_DAYS = 3  # days in a class. Also the records that a day needs in the search for steps
+_LASTING_DAYS = 8  # for a step to count as lasting
+_TWO_WINTERS = 0.8 * YEAR  # the span of data beyond which ageing is fitted too
+_MAX_SHARED_VARIANCE = 0.5  # r² between time and temperature, below which ageing is fitted
+_FAR_OFF = 0.1  # a record this far from the median closure is left out of the first iteration
 _WEEK = 7 * DAY
 
 
@@ -45,27 +46,30 @@ _WEEK = 7 * DAY
 class WarmRecords:
     """Records in W/m² by the sensors' present constants. Against a peer, `diffuse` is zero."""
 
-    time: Floats
-    temperature: Floats
-    measured: Floats
-    beam: Floats
+    time: Floats  # s since 1970
+    temperature: Floats  # °C
+    measured: Floats  # by the global sensor, or by the sensor that is compared with a peer
+    beam: Floats  # in the sensor's plane, or the peer's irradiance
     diffuse: Floats
     cosine: Floats  # of the angle of incidence
-    east: Floats  # the beam's component towards the east
+    east: Floats  # the eastward component of the unit vector towards the sun
 
     def where(self, keep: Mask | Ints) -> "WarmRecords":
         return WarmRecords(*(getattr(self, item.name)[keep] for item in fields(self)))
 
     @property
     def share(self) -> Floats:
+        """Return the beam's fraction of the light in each record."""
         return self.beam / (self.beam + self.diffuse)
 
     @property
     def closure(self) -> Floats:
+        """Return measured / (beam + diffuse), which is 1 where the instruments agree."""
         return self.measured / (self.beam + self.diffuse)
 
 
 def joined(parts: list[WarmRecords]) -> WarmRecords:
+    """Return the records of all parts in time order, without those that lack a value or light."""
     names = [item.name for item in fields(WarmRecords)]
     whole = WarmRecords(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
     usable = np.isfinite(whole.temperature + whole.measured) & (whole.beam + whole.diffuse > 0)
@@ -79,6 +83,11 @@ def response(
     settings: TemperatureSettings,
     floor_percent: float,
 ) -> TemperatureResponse:
+    """Return the curve R(T) / R(reference) of one pyranometer, or the reason why there is none.
+
+    Temperatures are in °C. `side` selects the pyranometer. `floor_percent` is added in squares to
+    the fit's uncertainty, at 95 %. EP 3 839 452 [0095]-[0097].
+    """
     seen = _since_last_step(seen, settings)
     number = (seen.temperature // settings.class_width).astype(np.int64)
     valid = [n for n in np.unique(number) if _is_class(seen.where(number == n), side)]
@@ -106,7 +115,7 @@ def response(
     if settings.fit == "classes":
         coefficients = through_plain / through_plain[0]
         fitted = np.polyval(coefficients[::-1], centres - settings.reference)
-        # The classes' scatter about the curve, each weighing as its records.
+        # Twice the classes' scatter about the curve, each weighted by its number of records.
         squares = np.nan_to_num(plain / through_plain[0] - fitted, nan=0.0) ** 2
         uncertainty = 200 * float(np.sqrt(np.average(squares, weights=counts)))
         uncertainty = uncertainty if np.all(np.isfinite(coefficients)) else np.inf
@@ -123,9 +132,10 @@ def response(
 
 
 def _since_last_step(seen: WarmRecords, settings: TemperatureSettings) -> WarmRecords:
-    """A lasting step in a long window, such as a change that was approved, passes for a season.
+    """Return the records after the last lasting step, or all of them if there is none.
 
-    The fault checks see one month at a time, and miss a step between two of them.
+    The fit would take a step, such as a change that was approved, for an effect of the season. The
+    fault checks see one month at a time, and miss a step between two months.
     """
     if len(seen.time) < MIN_CLASS_RECORDS or np.ptp(seen.time) < MIN_WEEKS * _WEEK:
         return seen
@@ -143,7 +153,10 @@ def _finite(value: float) -> float | None:
 
 
 def _is_class(members: WarmRecords, side: str) -> bool:
-    """Enough records, with sun on several days, and with cloud if the diffuse is asked for."""
+    """Return whether a class has enough records, with sun on several days.
+
+    For the diffuse sensor it also needs cloud on several days.
+    """
     needed = [sky.mostly_beam(members.share)]
     if side == "diffuse":
         needed.append(sky.mostly_diffuse(members.share))
@@ -155,6 +168,11 @@ def _is_class(members: WarmRecords, side: str) -> bool:
 
 
 def polynomial(x: Floats, y: Floats, weights: Floats, settings: TemperatureSettings) -> Floats:
+    """Return the coefficients of y in powers of (x − reference temperature), the constant first.
+
+    `x` is in °C, and `weights` multiply the residuals. The degree is lowered to two less than the
+    number of finite points. With under three such points the coefficients are NaN.
+    """
     known = np.isfinite(y)
     degree = min(settings.degree, int(known.sum()) - 2)
     if degree < 1:
@@ -164,6 +182,7 @@ def polynomial(x: Floats, y: Floats, weights: Floats, settings: TemperatureSetti
 
 
 def _objection(model: "_Model", centres: Floats, span: tuple[float, float]) -> str:
+    """Return the reason why the data cannot give a curve, or an empty string."""
     settings = model.settings
     if np.ptp(centres) < MIN_SPAN:
         return f"temperatures span {np.ptp(centres):.0f} K, {MIN_SPAN:g} needed"
@@ -178,6 +197,8 @@ def _objection(model: "_Model", centres: Floats, span: tuple[float, float]) -> s
 
 
 class _Model:
+    """The equation at the top of this module, divided by beam + diffuse, as a linear model."""
+
     def __init__(self, seen: WarmRecords, side: str, settings: TemperatureSettings) -> None:
         self.seen, self.side, self.settings = seen, side, settings
         self.share, self.closure = seen.share, seen.closure
@@ -195,20 +216,23 @@ class _Model:
             self.shared += [self.share * age, (1 - self.share) * age]
 
     def own_variation(self) -> float:
-        """The standard deviation of the sunny records' temperature at a fixed sun height."""
+        """Return the sunny records' standard deviation of temperature at one sun height, in K."""
         sunny = sky.mostly_beam(self.share)
         design = np.array([np.ones_like(self.share), *self.direction]).T[sunny]
         temperature = self.seen.temperature[sunny]
         return float(np.std(temperature - design @ np.linalg.lstsq(design, temperature)[0]))
 
     def residuals(self) -> Floats:
-        """About a response that is linear in temperature."""
+        """Return the closure's residuals (fractions) from a fit that is linear in temperature."""
         warmth = self.seen.temperature - self.settings.reference
         design = self._design(np.array([np.ones_like(warmth), warmth / 10]))
         return self.closure - _solve(design, self.closure, self._weights(design)) @ design
 
     def plain_classes(self, member: Ints) -> Floats:
-        """The patent's line in each class, as a responsivity relative to the constant."""
+        """Return each class's responsivity over the constant, from the patent's line. See [0096].
+
+        `member` is the number of each record's class.
+        """
         values = []
         for number in range(member.max() + 1):
             seen = self.seen.where(member == number)
@@ -222,6 +246,7 @@ class _Model:
         return np.array(values)
 
     def separated_classes(self, member: Ints) -> Floats:
+        """Return each class's responsivity over the constant, with shared terms for direction."""
         basis = np.equal.outer(np.arange(member.max() + 1), member).astype(np.float64)
         design = self._design(basis)
         return self._responsivity(
@@ -229,9 +254,11 @@ class _Model:
         )
 
     def curve(self, centres: Floats) -> tuple[Floats, float]:
-        """The coefficients, and the largest uncertainty at any class in percent at 95 %.
+        """Return the curve's coefficients, and its largest uncertainty at any of the `centres`.
 
-        The uncertainty is a jackknife over weeks, since dirt and weather last for days.
+        The coefficients are those of `Curve`, and `centres` are the classes' temperatures in °C.
+        The uncertainty is in percent at 95 %. It is a jackknife over weeks, since dirt and weather
+        last for days.
         """
         reference, powers = self.settings.reference, np.arange(self.settings.degree + 1)[:, None]
         design = self._design(((self.seen.temperature - reference) / 10) ** powers)

@@ -1,4 +1,4 @@
-"""What a fit says of one of an RSI's channels, with its budget and its evidence."""
+"""The estimate for one channel of an RSI, with its budget and its plots, made from a fit."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ from plugin.engine.model.results import Estimate, Requirement, Term
 from plugin.engine.numerics.arrays import Groups, Mask
 from plugin.engine.screening.field import Field, Standard
 
-MAX_DISTANCE = 10.0  # m
+MAX_DISTANCE = 10.0  # m between the RSI and the pyrheliometer: section 5.1
 
 
 def of_channel(
@@ -25,7 +25,11 @@ def of_channel(
     references: tuple[Standard, Standard],
     candidates: Mask,
 ) -> Estimate:
-    """`candidates` are the records that the RSI's own deviation alone could still reject."""
+    """Return the estimate for one channel: its responsivity, factors, budget and plots.
+
+    `references` are the pyrheliometer and the diffuse reference. `candidates` marks the records
+    that meet every limit except the one on the RSI's deviation from the reference.
+    """
     (pyrheliometer, sky), role, records = references, sensor.role, fit.campaign
     estimate = Estimate(
         fit.correction.method,
@@ -87,14 +91,17 @@ def of_channel(
 
 
 def _constant(plant: Plant, rsi: Rsi, fit: Fit, role: str) -> float:
-    """What made this component's raw values."""
+    """Return the constant by which this component's signal is divided to give raw W/m²."""
     if role == "direct":
         return (plant[rsi.direct].nominal if rsi.direct else None) or 1.0
     return fit.correction.constants[role == "diffuse"]
 
 
 def _responsivity(plant: Plant, rsi: Rsi, fit: Fit, role: str, used: Mask) -> float:
-    """A component without a factor of its own gets the one that all corrections amount to."""
+    """Return the channel's responsivity: its constant divided by its calibration factor.
+
+    If the method has no factor for the component, Σ calibrated / Σ raw takes its place.
+    """
     raw = fit.campaign.raw
     factor = fit.correction.factors.get(role)
     if factor is None:
@@ -104,7 +111,7 @@ def _responsivity(plant: Plant, rsi: Rsi, fit: Fit, role: str, used: Mask) -> fl
 
 
 def _factors(plant: Plant, rsi: Rsi, fit: Fit) -> dict[str, float]:
-    """For raw values that were made with the configured constants."""
+    """Return the calibration factors for raw values made with the configured constants."""
     factors = dict(fit.correction.factors)
     for role, name in (("global", rsi.global_), ("diffuse", rsi.diffuse)):
         if name and role in factors and (nominal := plant[name].nominal):

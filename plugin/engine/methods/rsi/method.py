@@ -16,8 +16,8 @@ from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.numerics.arrays import Mask
 from plugin.engine.screening.field import Field, Standard
 
-MIN_DAYS, USUAL_DAYS = 14, 30  # section 7.3 finds a fortnight the least that is of use
-KERN_DAYS, KERN_SERIES = 12, 7
+MIN_DAYS, USUAL_DAYS = 14, 30  # section 7.3 finds that 14 days is the shortest useful calibration
+KERN_DAYS, KERN_SERIES = 12, 7  # the least days and series in Kern's method: section 5.3
 _PROCEDURES: dict[str, Callable[[Fit, Site], None]] = {
     corrections.VIGKING: procedures.vigking,
     corrections.DLR2008: procedures.dlr2008,
@@ -26,6 +26,10 @@ _PROCEDURES: dict[str, Callable[[Fit, Site], None]] = {
 
 
 def lacks(name: str, plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for what the method `name` lacks: a diffuse channel or references.
+
+    The result is None if nothing is missing. Kern's method needs no diffuse channel.
+    """
     head = plant[sensor.rsi.global_] if sensor.rsi else sensor
     alone = name != corrections.KERN and sensor.rsi is not None and sensor.rsi.diffuse is None
     return all_of(
@@ -35,13 +39,16 @@ def lacks(name: str, plant: Plant, sensor: Sensor) -> str | None:
 
 
 def references(field: Field, rsi: Rsi) -> tuple[Standard, Standard]:
-    """Of those beside it, the ones with most data: a visiting reference has little."""
+    """Return the pyrheliometer and the diffuse reference beside the RSI that have the most data.
+
+    A visiting reference has little data, so the nearest one is not always the best.
+    """
 
     def present(standard: Standard) -> int:
         valid = np.isfinite(field.signals[standard.sensor.id])
         return round(
             4 * int(valid.sum()) / max(len(valid), 1)
-        )  # in quarters: the nearest wins ties
+        )  # rounded to quarters, so that the nearest wins among those with similar amounts
 
     head = field.plant[rsi.global_]
     return (
@@ -51,6 +58,7 @@ def references(field: Field, rsi: Rsi) -> tuple[Standard, Standard]:
 
 
 def calibrate(name: str, field: Field, sensors: Sequence[Sensor]) -> dict[str, Estimate]:
+    """Return each channel's estimate by its id, from the RSI method `name`."""
     estimates = {}
     for rsi in dict.fromkeys(sensor.rsi for sensor in sensors if sensor.rsi):
         channels = [sensor for sensor in sensors if sensor.rsi == rsi]
@@ -75,7 +83,7 @@ def _by_rmsd(name: str, field: Field, channels: list[Sensor], rsi: Rsi) -> dict[
     ) or phrases.shortfall(sunny, field.settings.min_sunny_days, "day", "with sun")
     if sunny:
         _PROCEDURES[name](fit, field.plant.site)
-        # A factor from the few records that slipped under the limit would be far too small.
+        # If only a few records are within the 25 % limit, they give far too small a correction.
         reasons = reasons or _beyond_limits(fit)
     usual = Requirement(f"At least {USUAL_DAYS} days", days >= USUAL_DAYS, str(days))
     estimates = {}

@@ -13,47 +13,57 @@ from plugin.engine.numerics.arrays import Floats, Mask, median
 from plugin.engine.solar import spectrum
 
 CONFIGURED, FITTED, MODELLED = "from the config", "fitted on site", "from a clear-sky model"
-NORMAL_AIR_MASS = 1.5
+# The following values are judgements.
+NORMAL_AIR_MASS = 1.5  # at which a fitted function of the air mass is 1
 _KNOTS = (0.0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 1.0)  # quantiles of the records
-_MIN_FOR_A_KNOT = 5  # records
-_ROUNDS = 4
-_CLEAR_BEAM, _CLEAR_SKY = 0.8, 1.7  # of the clear-sky models: at least, and at most
-_CALM = 0.015  # of the clear sky's beam, from one record to the next
-_CLOUD_WEIGHTS = (-1.0, 2.0)
+_MIN_FOR_A_KNOT = 5  # records between two knots
+_ROUNDS = 4  # iterations of fits that depend on each other
+_CLEAR_BEAM = 0.8  # least DNI of a clear record, as a fraction of the clear-sky model's
+_CLEAR_SKY = 1.7  # largest DHI of a clear record, as a multiple of the clear-sky model's
+_CALM = 0.015  # largest change of DNI / clear-sky DNI from one clear record to the next
+_CLOUD_WEIGHTS = (-1.0, 2.0)  # limits on a fitted weight: 0 is clear sky, and 1 is overcast
 
 
 @dataclass
 class Fit:
-    """A correction as it is being worked out."""
+    """An RSI's correction during its calibration. The procedures change it step by step."""
 
     campaign: Campaign
     correction: RsiCorrection
-    given: Mapping[str, Function] = field(default_factory=dict)
-    origins: dict[str, str] = field(default_factory=dict)  # of each function
+    given: Mapping[str, Function] = field(default_factory=dict)  # the configured functions
+    origins: dict[str, str] = field(default_factory=dict)  # where each function came from
     used: dict[str, Mask] = field(default_factory=dict)  # the records behind each factor
-    offered: dict[str, Mask] = field(default_factory=dict)  # and those before the RSI had a say
+    offered: dict[str, Mask] = field(default_factory=dict)  # the same, before the deviation limit
 
     @property
     def values(self) -> Components:
+        """Return the RSI's irradiances in W/m², with the correction as it now stands."""
         return corrections.calibrated(self.campaign.raw, self.correction)
 
     def scale(self, role: str, by: float) -> None:
+        """Multiply this component's calibration factor by `by`."""
         factors = self.correction.factors
         self.correction = replace(
             self.correction, factors=factors | {role: factors.get(role, 1.0) * by}
         )
 
     def factor(self, role: str, used: Mask, among: Mask | bool = True) -> None:
+        """Scale this component's factor for the least RMSD from the reference in `used` records.
+
+        `among` marks the records from which `used` was chosen.
+        """
         self.used[role], self.offered[role] = used, self.campaign.candidates(role) & among
         self.scale(role, least_rmsd(self.values[role][used], self.campaign.reference[role][used]))
 
     def put(self, name: FunctionName, function: Function, origin: str) -> None:
+        """Set a correction function, and note where it came from."""
         self.origins[name] = origin
         self.correction = replace(
             self.correction, functions=self.correction.functions | {name: function}
         )
 
     def take_given(self, *names: FunctionName) -> None:
+        """Set those of the named functions that the config gives."""
         for name in names:
             if name in self.given:
                 self.put(name, self.given[name], CONFIGURED)
@@ -61,7 +71,11 @@ class Fit:
     def function(
         self, name: FunctionName, role: str, x: Floats, used: Mask, one_at: float | None = None
     ) -> None:
-        """Fit a factor on one component. If it is 1 at `one_at`, its level goes to the factor."""
+        """Fit the correction function `name` of `x` for one component, unless the config gives it.
+
+        With `one_at`, the function is normalised to 1 at that `x`, and the component's calibration
+        factor takes up the difference.
+        """
         if name in self.given or not used.any():
             return
         without = self.values[role] / corrections.at(self.correction.functions, name, x)
@@ -74,7 +88,10 @@ class Fit:
 
 
 def broken_line(x: Floats, values: Floats, reference: Floats) -> tuple[Floats, Floats]:
-    """The f(x), straight between its knots, that brings f(x) · values nearest to the reference."""
+    """Return the knots and heights of a piecewise linear f(x), fitted by least squares.
+
+    The fit brings f(x) · values nearest to the reference. With few records, f is one straight line.
+    """
     few = len(x) < _MIN_FOR_A_KNOT / np.diff(_KNOTS).min()
     knots = np.unique(np.quantile(x, (0.0, 1.0) if few else _KNOTS).round(4))
     design = np.array([np.interp(x, knots, hat) * values for hat in np.eye(len(knots))]).T
@@ -86,13 +103,19 @@ def _points(knots: Floats, heights: Floats) -> Function:
 
 
 def vigking(fit: Fit, _: Site) -> None:
-    """Section 5.2, steps a to f."""
+    """Fit the global, diffuse and direct factors in turn, each for the least RMSD.
+
+    Section 5.2, steps a to f.
+    """
     for role in ("global", "diffuse", "direct"):
         fit.factor(role, fit.campaign.within_limits(role, fit.values))
 
 
 def _near_typical(fit: Fit, role: str, where: Mask, spread: float) -> Mask:
-    """Before a function is known, deviations count from the typical ratio and not from 1."""
+    """Return a mask of the candidates within `spread` (a fraction) of the median ratio.
+
+    Before the functions are fitted, the RSI's ratio to the reference need not be near 1.
+    """
     values, reference = fit.values[role], fit.campaign.reference[role]
     where = where & fit.campaign.candidates(role) & (values > 0)
     typical = median(reference[where] / values[where])
@@ -100,11 +123,14 @@ def _near_typical(fit: Fit, role: str, where: Mask, spread: float) -> Mask:
 
 
 def dlr2008(fit: Fit, _: Site) -> None:
-    """The functions of section 3.2, then section 5.1, step 10."""
+    """Fit the functions of section 3.2, and the diffuse and global factors of section 5.1, step 10.
+
+    The global factor gives the least RMSD of the DNI. Functions from the config are not fitted.
+    """
     campaign, raw = fit.campaign, fit.campaign.raw
     fit.take_given("global_air_mass", "global_elevation", "diffuse_spectral", "diffuse_air_mass")
     fit.take_given("diffuse_intensity", "direct_intensity")
-    # Under equation 5.3 the diffuse is the global again, and so says nothing of CFD.
+    # With no beam, equation 5.3 takes the diffuse from the global. Such records cannot fix CFD.
     beam = raw.direct >= corrections.NO_BEAM
     every = _near_typical(fit, "global", np.ones_like(beam), MAX_DEVIATION)
     fit.function("global_air_mass", "global", raw.air_mass, every, NORMAL_AIR_MASS)
@@ -118,7 +144,7 @@ def dlr2008(fit: Fit, _: Site) -> None:
 
     sunny = fit.used["global"] = campaign.within_limits("direct", fit.values)
     fit.offered["global"] = campaign.candidates("direct")
-    for _round in range(_ROUNDS):  # once would do, but for a given function of the intensity
+    for _round in range(_ROUNDS):  # a configured `direct_intensity` makes this fit nonlinear
         values, cosine = fit.values, raw.cosine[sunny]
         miss = (campaign.reference["direct"] - values["direct"])[sunny]
         fit.scale("global", 1 + least_rmsd(values["global"][sunny] / cosine, miss))
@@ -126,7 +152,7 @@ def dlr2008(fit: Fit, _: Site) -> None:
 
 
 def _clear_sky(campaign: Campaign) -> Mask:
-    """A strong beam that is as strong in the records before and after, and a dark sky."""
+    """Return a mask of the records with a strong, steady beam and little diffuse light."""
     raw, reference = campaign.raw, campaign.reference
     clearness = reference["direct"] / np.maximum(raw.clear_direct, 1.0)
     calm = np.abs(np.diff(clearness, prepend=np.nan, append=np.nan)) < _CALM
@@ -136,7 +162,11 @@ def _clear_sky(campaign: Campaign) -> Mask:
 
 
 def vignola2017(fit: Fit, site: Site) -> None:
-    """Section 5.4."""
+    """Fit the direct and diffuse factors, their zenith functions and the cloud weight.
+
+    The clear-sky spectral functions are modelled. Any function in the config is used as given.
+    Section 5.4.
+    """
     campaign, raw, reference = fit.campaign, fit.campaign.raw, fit.campaign.reference
     direct, diffuse = spectrum.clear_sky_factors(site.altitude, site.albedo)
     fit.put("direct_clear_sky", direct, MODELLED)

@@ -1,7 +1,7 @@
 """Dirt on the reference pyrheliometer between its cleanings, after Geuder and Quaschning (2006).
 
-An RSI's diffuser hardly minds dirt. So the step of the pyrheliometer against the RSI at a
-cleaning is the dirt that was wiped off, and it is taken to have gathered at an even rate.
+Dirt hardly affects an RSI's diffuser. So the step of the pyrheliometer against the RSI at a
+cleaning measures the dirt that was wiped off. That dirt is taken to have gathered at an even rate.
 """
 
 from collections.abc import Sequence
@@ -10,17 +10,20 @@ import numpy as np
 
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, median
 
-MAX_LOSS = 0.2
-_WIPING = 10 * MINUTE  # on both sides of the logged time
-_MIN_RECORDS = 3
-# A smaller step is weather: within the hour, and from one day to the next.
+# The following values are judgements.
+MAX_LOSS = 0.2  # fraction of the beam. A larger step is not taken for dirt
+_WIPING = 10 * MINUTE  # left out on each side of the logged time of a cleaning
+_MIN_RECORDS = 3  # on each side of a cleaning, and twice as many when two days are compared
+# Weather alone can cause steps up to these fractions: within the hour, and between two days.
 _LEAST_AT_ONCE, _LEAST_OVERNIGHT = 0.003, 0.01
 
 
 def loss_at(cleaning: float, time: Floats, relative: Floats) -> float | None:
-    """The part of the beam that dirt took just before. None if the sun was not out to show it.
+    """Return the fraction of the beam lost to dirt just before a cleaning.
 
-    `relative` is the pyrheliometer's irradiance over the RSI's, in sunny records.
+    `relative` is the pyrheliometer's irradiance over the RSI's, in sunny records. Times are seconds
+    since 1970. The result is 0 if the step is too small or too large to be dirt, and None if there
+    are too few sunny records to measure it.
     """
     since = time - cleaning
     before, after = (relative[(s > _WIPING) & (s < HOUR)] for s in (-since, since))
@@ -40,10 +43,12 @@ def loss_at(cleaning: float, time: Floats, relative: Floats) -> float | None:
 def cleanliness(
     cleanings: Sequence[float], seen: Floats, relative: Floats, time: Floats
 ) -> tuple[Floats, int]:
-    """The window's transmission at each time, and how many cleanings were measured.
+    """Return the pyrheliometer window's transmission at each time, and the cleanings measured.
 
-    `relative` belongs to the times `seen`. A period whose cleaning was not measured, as the
-    one that is still open, gathers dirt at the mean rate, up to the largest loss measured.
+    The transmission is a fraction, 1 when clean, and the second value is a count. `relative` is as
+    in `loss_at`, at the times `seen`. Times are seconds since 1970. A period that does not end in a
+    measured cleaning, such as the last one, gathers dirt at the mean rate, up to the largest loss
+    measured.
     """
     if not len(time):
         return time, 0

@@ -16,7 +16,8 @@ from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Estimate, Requirement
 from plugin.engine.screening.field import Field
 
-# A pair is left out of the mean when it is far noisier than the best, or departs from the rest.
+# A pair is left out of the mean if its scatter is over 1.5 times the best pair's plus 0.2 %, or if
+# its constant is over 0.75 % from the median of the pairs. All three are judgements.
 _NOISE_RATIO, _NOISE_MARGIN_PERCENT = 1.5, 0.2
 _MAX_DEPARTURE_PERCENT = 0.75
 
@@ -24,6 +25,7 @@ Pairs = list[tuple[TrioFit, Estimate]]
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for a missing pyrheliometer or partner, or None if the plant has both."""
     missing = [lacks_pyrheliometer(plant, sensor)]
     if not partners.partners(plant, sensor):
         kind = "a shaded (diffuse)" if sensor.role == "global" else "an unshaded (global)"
@@ -34,6 +36,11 @@ def lacks(plant: Plant, sensor: Sensor) -> str | None:
 def calibrate(
     name: str, robust: bool, field: Field, sensors: Sequence[Sensor]
 ) -> dict[str, Estimate]:
+    """Return each sensor's estimate by its id, in µV/(W/m²). EP 3 839 452 B1, claim 1.
+
+    `robust` selects Tukey's biweight in place of least squares. Each trio is fitted once, and
+    serves both of its pyranometers.
+    """
     maker = RecordMaker(field)
     fits: dict[tuple[str, ...], TrioFit] = {}
 
@@ -51,7 +58,7 @@ def calibrate(
 
 
 def _alone(name: str, fit: TrioFit, sensor: Sensor) -> Estimate:
-    """What one trio says of one of its pyranometers."""
+    """Return the estimate that a single trio gives for one of its pyranometers."""
     if reasons := fit.reasons(sensor):
         return Estimate(name, reasons=tuple(reasons))
     estimate = Estimate(name, fit.responsivity(sensor), budget=fit.budget(sensor))
@@ -59,7 +66,7 @@ def _alone(name: str, fit: TrioFit, sensor: Sensor) -> Estimate:
 
 
 def _combine(field: Field, sensor: Sensor, pairs: Pairs) -> Estimate:
-    """The mean over partners and pyrheliometers."""
+    """Return the mean over the sound pairs, or a refusal if no pair was accepted."""
     sound = _sound(sensor, [pair for pair in pairs if pair[1].accepted])
     if not sound:
         fit, refusal = max(pairs, key=lambda pair: (bool(pair[1].budget), len(pair[0].x)))
@@ -88,7 +95,10 @@ def _combine(field: Field, sensor: Sensor, pairs: Pairs) -> Estimate:
 
 
 def _sound(sensor: Sensor, pairs: Pairs) -> Pairs:
-    """The pairs that no faulty or distant partner has spoiled."""
+    """Return the pairs without those that a faulty or distant partner has made noisy or biased.
+
+    The least-squares method keeps every pair.
+    """
     if not pairs or not pairs[0][0].robust:
         return pairs
     quietest = min(fit.scatter_percent for fit, _ in pairs)

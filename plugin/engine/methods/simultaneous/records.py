@@ -11,14 +11,15 @@ from plugin.engine.model.plant import SIDE_BY_SIDE, Sensor, logged_minutes, whol
 from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask
 from plugin.engine.screening.field import Field, Standard
 
-MIN_GLOBAL = 40.0  # W/m². Below it, a record shows the offsets more than the constants.
+MIN_GLOBAL = 40.0  # W/m². Below it, the zero offsets dominate a record. A judgement
 # Minutes of averaging against distance in metres, under a steady and a changing sky: [0070].
 _DISTANCES = (SIDE_BY_SIDE, 1000.0, 2000.0)
 _STEADY_MINUTES, _CHANGING_MINUTES = (10, 20, 30), (10, 60, 120)
-_PERIODS = (10, 15, 20, 30, 40, 60, 120)  # each divides the longest
-_STEADY_BEAM = 0.03  # change of the clear-sky index from one minute to the next
-_STEADY_RANGE = 0.25  # of the clear-sky index, over a long period
-_STEADY_SHARE = 0.8  # of a long period's changes, for it to count as steady
+_PERIODS = (10, 15, 20, 30, 40, 60, 120)  # preferred lengths in minutes; each divides the longest
+# When the sky counts as steady, by the beam's clear-sky index (DNI / clear-sky DNI). Judgements.
+_STEADY_BEAM = 0.03  # limit on the index's change from one minute to the next
+_STEADY_RANGE = 0.25  # limit on the index's range over the period for a changing sky
+_STEADY_SHARE = 0.8  # least fraction of that period's minutes that must be within `_STEADY_BEAM`
 
 
 @dataclass(frozen=True)
@@ -35,23 +36,26 @@ class Trio:
 
     @property
     def distance(self) -> float:
+        """Return the largest distance between two of the three instruments, in m."""
         direct, diffuse, global_ = self.sensors
         return max(direct.distance(diffuse), direct.distance(global_), diffuse.distance(global_))
 
 
 @dataclass(frozen=True)
 class Records:
+    """The points of one trio's fit: the means of its three signals over the same minutes."""
+
     minute: Ints  # index into the field's arrays, at the middle of each record
     length: Ints  # valid minutes
     beam: Floats  # mean of V_dir × cos(incidence) / R_dir, in W/m²
-    diffuse: Floats  # mean signals
-    global_: Floats
+    diffuse: Floats  # mean of V_dif, in µV
+    global_: Floats  # mean of V_gbl, in µV
     steady: Mask  # the beam hardly changed within the record
-    rejected: dict[str, int]  # records, by rule
+    rejected: dict[str, int]  # the number of records that each rule rejected
 
 
 def trios(field: Field, sensor: Sensor) -> list[Trio]:
-    """The sensor with each of its nearest partners and pyrheliometers."""
+    """Return a trio for each combination of the sensor's nearest partners and pyrheliometers."""
     if not sensor.comparable:
         return []
     found, chosen = [], partners.in_turn(field.plant, sensor, field.settings.max_partners)
@@ -63,7 +67,7 @@ def trios(field: Field, sensor: Sensor) -> list[Trio]:
 
 
 def periods(field: Field, trio: Trio) -> tuple[int, int]:
-    """The minutes to average under a steady and under a changing sky.
+    """Return the minutes to average under a steady and under a changing sky. Paragraph [0070].
 
     Both are whole multiples of the logger's own interval, and the first divides the second.
     """
@@ -89,6 +93,11 @@ class RecordMaker:
         self._layouts: dict[tuple[object, ...], _Layout] = {}
 
     def records(self, trio: Trio) -> Records:
+        """Return the trio's means over the minutes in which all three signals are valid.
+
+        A record is rejected if the sun is too low, too few minutes are valid, or it is too dark.
+        Paragraph [0073].
+        """
         field = self._field
         layout = self._layout(trio)
         groups, rejected = layout.groups, {}
@@ -151,6 +160,8 @@ class RecordMaker:
 
 @dataclass(frozen=True)
 class _Layout:
+    """The division of the minutes into records, for one pyrheliometer, plane and averaging."""
+
     groups: Groups
     period: Ints
     beam: Floats

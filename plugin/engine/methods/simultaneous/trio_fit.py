@@ -18,18 +18,23 @@ from plugin.engine.numerics.regression import Line
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field
 
-MIN_RECORDS = 20  # [0071]
-MIN_CLOUDY_DAYS = 2
+MIN_RECORDS = 20  # EP 3 839 452 [0071]
+# The following limits are judgements.
+MIN_CLOUDY_DAYS = 2  # for the diffuse constant
 SUNNY_MINUTES, CLOUDY_MINUTES = 60, 30  # for a day to count as having sun, or cloud
-MAX_SCATTER_PERCENT = 4.0  # of the steady records about the line
-MAX_OFF_LINE = 0.3  # of the sunny records, or of the cloudy ones
-_MIN_FOR_MEDIANS, _MIN_STEADY = 3, 6  # records
-_UNSTEADY = 2  # a kind of record, beside the steady ones with cloud (0) and with sun (1)
+MAX_SCATTER_PERCENT = 4.0  # of the steady sunny records about the line
+MAX_OFF_LINE = 0.3  # fraction of the sunny records, or of the cloudy ones, that the fit may reject
+_MIN_FOR_MEDIANS = 3  # records that the robust fit needs
+_MIN_STEADY = 6  # steady sunny records that are needed to take the scatter from them alone
+
+_UNSTEADY = 2  # the third kind of record, after steady without sun (0) and steady with sun (1)
 _R_DIRECT = 1.0  # the records hold V_dir already in W/m²
 
 
 @dataclass(frozen=True)
 class TrioFit:
+    """The line Y = M·X + B through one trio's records, with its constants and their budgets."""
+
     field: Field
     trio: Trio
     records: Records
@@ -41,27 +46,33 @@ class TrioFit:
 
     @property
     def x(self) -> Floats:
+        """Return X = mean(V_dif) / mean(V_gbl) of each record, a pure number."""
         return self._coordinates[0]
 
     @property
     def y(self) -> Floats:
+        """Return Y = mean(DNI · cos) / mean(V_gbl) of each record, in (W/m²)/µV."""
         return self._coordinates[1]
 
     @cached_property
     def share(self) -> Floats:
+        """Return the beam's fraction of the light in each record, by the rough diffuse constant."""
         diffuse = self.records.diffuse / self.field.rough[self.trio.diffuse.id]
         return equations.beam_share(self.records.beam, diffuse)
 
     @cached_property
     def sunny(self) -> Mask:
+        """Return a mask of the records in which the beam is over half of the light."""
         return sky.mostly_beam(self.share)
 
     @cached_property
     def cloudy(self) -> Mask:
+        """Return a mask of the records in which the beam is under a fifth of the light."""
         return sky.mostly_diffuse(self.share)
 
     @cached_property
     def line(self) -> Line:
+        """Return the fitted line: by Tukey's biweight if `robust`, or else by least squares."""
         if not self.robust or len(self.x) < _MIN_FOR_MEDIANS:
             return regression.least_squares(self.x, self.y)
         kinds = np.where(self.records.steady, self.sunny.astype(np.int64), _UNSTEADY)
@@ -69,6 +80,7 @@ class TrioFit:
 
     @cached_property
     def used(self) -> Mask:
+        """Return a mask of the records that have weight in the fit."""
         return self.line.weights > 0
 
     @cached_property
@@ -77,7 +89,11 @@ class TrioFit:
 
     @cached_property
     def scatter_percent(self) -> float:
-        """Of the steady sunny records, which distance and timing leave alone."""
+        """Return the robust standard deviation about the line, in percent of the intercept.
+
+        It is taken from the steady sunny records, which distance and clock errors do not disturb.
+        If they are too few, all sunny records are used.
+        """
         chosen = self.sunny & self.records.steady
         residuals = self.line.residuals(self.x, self.y)[
             chosen if chosen.sum() >= _MIN_STEADY else self.sunny
@@ -85,6 +101,7 @@ class TrioFit:
         return 100 * robust_deviation(residuals) / max(abs(self.line.intercept), 1e-300)
 
     def responsivity(self, sensor: Sensor) -> float:
+        """Return R_gbl or R_dif, by the sensor's role, in µV/(W/m²). It is NaN if not positive."""
         r_diffuse, r_global = equations.responsivities(
             self.line.slope, self.line.intercept, _R_DIRECT
         )
@@ -92,10 +109,12 @@ class TrioFit:
 
     @cached_property
     def sunny_days(self) -> int:
+        """Return the number of days with at least `SUNNY_MINUTES` in sunny records."""
         return self._days_with(self.sunny, SUNNY_MINUTES)
 
     @cached_property
     def cloudy_days(self) -> int:
+        """Return the number of days with at least `CLOUDY_MINUTES` in cloudy records."""
         return self._days_with(self.cloudy, CLOUDY_MINUTES)
 
     def _days_with(self, kind: Mask, least: int) -> int:
@@ -103,7 +122,7 @@ class TrioFit:
         return int(np.count_nonzero(minutes >= least))
 
     def reasons(self, sensor: Sensor) -> list[str]:
-        """What the records lack for this sensor's constant."""
+        """Return the reasons to refuse this sensor's constant: too little data, or a poor fit."""
         needed = self.field.settings.min_sunny_days
         reasons = phrases.shortfall(self.sunny_days, needed, "day", "with sun")
         if sensor.role == "diffuse":
@@ -128,6 +147,7 @@ class TrioFit:
         return []
 
     def budget(self, sensor: Sensor) -> tuple[Term, ...]:
+        """Return the uncertainty budget of this sensor's constant, in percent at 95 %."""
         slopes, intercepts = self._without_each_day
         is_global = sensor.role == "global"
         sunny_days = self._days_with(self.sunny & self.used, SUNNY_MINUTES)
@@ -154,6 +174,10 @@ class TrioFit:
         return tuple(terms)
 
     def compared(self, sensor: Sensor) -> ComparedRecords:
+        """Return the sensor's signal (µV) beside the irradiance (W/m²) from the other two.
+
+        That is beam + V_dif / R_dif for the global, and V_gbl / R_gbl − beam for the diffuse.
+        """
         records = self.records
         if sensor.role == "global":
             signal, irradiance = records.global_, records.beam - self.line.slope * records.diffuse
@@ -171,7 +195,10 @@ class TrioFit:
         return slopes[counts], intercepts[counts]
 
     def _typical_irradiance(self, sensor: Sensor) -> float:
-        """The harmonic mean over the records that fix this constant: an offset acts as 1 / E."""
+        """Return the harmonic mean of the global, in W/m², in the records that fix this constant.
+
+        The mean is harmonic because the relative error from a zero offset goes as 1 / irradiance.
+        """
         kind = self.sunny if sensor.role == "global" else self.cloudy
         return 1 / float(
             np.mean(ratio(np.ones(1), self.line.intercept * self.records.global_[kind]))
@@ -184,9 +211,10 @@ class TrioFit:
         )
 
     def _broken_cloud(self, sensor: Sensor) -> Term:
-        """Thin cloud scatters light into the gap between the pyrheliometer's view and the shade.
+        """Return the budget line for the change when only sunny and cloudy records are fitted.
 
-        That bends the middle of the line. A fit to its ends alone shows what it does.
+        Thin cloud scatters light into the gap between the pyrheliometer's field of view and the
+        shade. That bends the middle of the line, and a fit to its two ends shows the effect.
         """
         ends, whole = self._ends_only, self.line
         moved = (
@@ -202,10 +230,11 @@ class TrioFit:
         return equations.line_with_sun_height(self.x, self.y, self.share, cosine, self.line.weights)
 
     def _sun_height(self, sensor: Sensor) -> Term:
-        """The constant is a mean over the sun's heights in the window, and moves with them.
+        """Return the budget line for the dependence of the constant on the sun's height.
 
-        A low sun also means more diffuse light, so some of a cosine error passes for slope.
-        A fit that allows for the cosine shows by how much.
+        The constant is a mean over the sun's heights in the window, so it differs in another
+        season. A low sun also means more diffuse light, so the fit takes part of a cosine error for
+        slope. A fit with a term for the cosine gives the size of both effects.
         """
         slope, intercept, gain = self._with_sun_height
         if sensor.role == "global":

@@ -23,14 +23,17 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, me
 from plugin.engine.screening.field import Field, Standard
 
 NAME = "iso9846-alternating"
-REJECT_PERCENT = 1.0
-MIN_SETS = 3  # in a series
-MAX_SERIES = 36 * MINUTE
-MAX_UNSETTLED_PERCENT = 0.3  # from the final value, at the end of a phase
+REJECT_PERCENT = 1.0  # of a set from its series: 5.7.1
+MIN_SETS = 3  # in a series: 5.6.2
+MAX_SERIES = 36 * MINUTE  # 5.6.2
+MAX_UNSETTLED_PERCENT = 0.3  # from the final value, at the end of a phase: 5.6.2
+# Annex D.3: ten readings in the last 15 % of a phase, without those over 0.5 % from their mean.
 ANNEX_D_READINGS, ANNEX_D_PART, ANNEX_D_PERCENT = 10, 0.15, 0.5
-SLOVAK_READINGS, SLOVAK_CHANGE = 4, 3.0  # W/m²
-_ANNEX_D_SAMPLES = 50  # in a phase, for about ten to fall in its last part
-_WHOLE_PHASE = 0.6  # of the usual length
+# The Slovak centre's rule, from the comparison by Nagy, Pribullová and Pokorný.
+SLOVAK_READINGS = 4  # samples at the end of a phase that make its reading
+SLOVAK_CHANGE = 3.0  # W/m² by which the direct or the diffuse may change within a set
+_ANNEX_D_SAMPLES = 50  # in a phase, for about ten to fall in its last part. A judgement
+_WHOLE_PHASE = 0.6  # least length of a phase, as a fraction of the median length. A judgement
 _VARIANTS = {
     "annex-c": "Annex C: the diffuse follows a second, always shaded pyranometer",
     "annex-d": "Annex D: each reading is the mean of ten",
@@ -40,13 +43,16 @@ _VARIANTS = {
 
 @dataclass(frozen=True)
 class Sets:
-    readings: Readings  # of the signal that the beam makes, beside the beam
-    phase: float  # s: t0
-    unsettled_percent: float
+    """The valid sets of a track. A set is a phase in the sun between two in the shade."""
+
+    readings: Readings  # V_G − V_D in µV, beside DNI · cos η in W/m²
+    phase: float  # the length of a phase in s, which is the standard's t0
+    unsettled_percent: float  # distance of a reading from its final value, in percent of the step
     rejected: dict[str, int]
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for what the plant lacks to use this method on the sensor, or None."""
     alone = "annex-c" in sensor.options and phases.companion(plant, sensor) is None
     return all_of(
         lacks_beside(plant, sensor, "direct"),
@@ -61,7 +67,11 @@ def _companion(plant: Plant, sensor: Sensor) -> Sensor | None:
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
-    """Samples at their own rate come first. Minutes reach further back, and may do instead."""
+    """Return the sensor's best estimate against the pyrheliometers beside it, in µV/(W/m²).
+
+    Samples at the source's own rate are tried first. One-minute means reach further back in time,
+    and are used if the samples give no accepted result.
+    """
     estimates = []
     for pyrheliometer in partners.beside(field, sensor, "direct"):
         for source in (phases.at_own_rate, phases.by_minute):
@@ -97,7 +107,10 @@ def _against(field: Field, sensor: Sensor, pyrheliometer: Standard, track: Track
 
 
 def sunny_phases(track: Track) -> Ints:
-    """The numbers of the phases in the sun that lie between two in the shade, all three whole."""
+    """Return the indices of the phases in the sun that lie between two in the shade.
+
+    All three phases must be complete, and follow each other without a gap.
+    """
     first, ends = track.phases.first, track.ends
     number = np.arange(1, len(first) - 1)
     lasted = track.time[ends] - track.time[first] + track.step
@@ -111,16 +124,20 @@ def sunny_phases(track: Track) -> Ints:
 
 
 def shaded_during_sun(before: Floats, after: Floats, time: Floats) -> Floats:
-    """V_D at the reading in the sun, in µV. `time` has a row for each of a set's three readings.
+    """Return V_D at the time of the reading in the sun, in µV, by linear interpolation.
 
-    With phases of equal length this is 0.5 · [V_D(2i − 1) + V_D(2i + 1)] of equation 1.
+    `time` is in seconds, with a row for each of a set's three readings. With phases of equal length
+    the result is 0.5 · [V_D(2i − 1) + V_D(2i + 1)] of equation 1.
     """
     shaded: Floats = before + (after - before) * (time[1] - time[0]) / (time[2] - time[0])
     return shaded
 
 
 def annex_d(ten: Floats) -> Floats:
-    """D.3: for each row, the mean of the readings within 0.5 %. NaN if that is under half."""
+    """Return for each row the mean of the readings within 0.5 % of the row's mean. Annex D.3.
+
+    The result is NaN if fewer than half of the readings remain.
+    """
     near = np.abs(ratio(ten, ten.mean(axis=1, keepdims=True)) - 1) <= ANNEX_D_PERCENT / 100
     count = near.sum(axis=1)
     enough = np.where(2 * count >= ten.shape[1], count, 0.0)
@@ -128,18 +145,26 @@ def annex_d(ten: Floats) -> Floats:
 
 
 def annex_c(before: Floats, after: Floats, other: tuple[Floats, Floats, Floats]) -> Floats:
-    """C.2: the shaded signal during the sun, from the other pyranometer's three readings."""
+    """Return V_D during the phase in the sun, in µV, from an always shaded pyranometer. Annex C.2.
+
+    `other` holds that pyranometer's readings before, during and after the phase. The middle one is
+    multiplied by the mean ratio of the two pyranometers in the shade.
+    """
     return (ratio(before, other[0]) + ratio(after, other[2])) / 2 * other[1]
 
 
 def slovak_steady(direct: Floats, before: Floats, after: Floats) -> Mask:
-    """`direct` has a row for each phase of the sets. All are in W/m²."""
+    """Return a mask of the sets in which direct and diffuse each change by at most 3 W/m².
+
+    `direct` has a row for each of a set's three phases. `before` and `after` are the diffuse in its
+    two shaded phases. All are in W/m².
+    """
     change: Floats = np.maximum(np.ptp(direct, axis=0), np.abs(after - before))
     return change <= SLOVAK_CHANGE
 
 
 def _samples(options: Collection[Option], track: Track, size: int) -> Ints:
-    """For each phase, a row of the samples that make its reading."""
+    """Return for each phase a row with the indices of the samples that make its reading."""
     back = np.zeros(1)
     if "annex-d" in options:
         back = np.linspace(max(ANNEX_D_PART * size, ANNEX_D_READINGS - 1), 0, ANNEX_D_READINGS)
@@ -150,12 +175,16 @@ def _samples(options: Collection[Option], track: Track, size: int) -> Ints:
 
 
 def read_sets(track: Track, sunny: Ints, options: Collection[Option], sky: Floats | None) -> Sets:
-    """`sky` is annex C's other pyranometer, at the times of the track."""
+    """Return the numerator (µV) and the denominator (W/m²) of equation 1 for each valid set.
+
+    `sunny` comes from `sunny_phases`. `sky` is the signal of annex C's always shaded pyranometer at
+    the times of the track, or None.
+    """
     size = int(np.median(track.phases.size[sunny]))
     samples, three = _samples(options, track, size), np.array([sunny - 1, sunny, sunny + 1])
 
     def read(values: Floats) -> Floats:
-        """A row each for the shade before, the sun, and the shade after."""
+        """Return three rows of readings: the shade before, the sun, and the shade after."""
         rows = values[samples]
         return (annex_d(rows) if "annex-d" in options else rows.mean(axis=1))[three]
 

@@ -14,17 +14,21 @@ from plugin.engine.screening.field import Field, Standard
 from plugin.engine.screening.sky import clear_sky, sunny
 
 NAME = "iso9846-continuous"
-SERIES_MINUTES = 20
-REJECT_PERCENT = 5.0
+SERIES_MINUTES = 20  # the middle of the 10 to 30 minutes of 6.6.2
+REJECT_PERCENT = 5.0  # of a set from its series: 6.7.1
 MAX_INTEGRATION = 6  # minutes, under a clear sky: note 5
-_STEADY = 0.05  # range within a series: stands in for "no cloud near the sun"
+# The largest range of the clear-sky index within a series, as a fraction of its mean. It stands in
+# for "no cloud near the sun". A judgement.
+_STEADY = 0.05
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for a missing direct or diffuse reference, or None if both are there."""
     return lacks_beside(plant, sensor, "direct", "diffuse")
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    """Return the sensor's best estimate against any pair of references beside it, in µV/(W/m²)."""
     return series.best(
         [
             iso9846.highest_sun(_against, field, sensor, pyrheliometer, sky)
@@ -52,7 +56,7 @@ def _against(
     good = iso9846.facing(field, sensor, limit) & sunny(direct) & ~field.apart(sensor, sky.sensor)
     minutes = series.length(SERIES_MINUTES, *trio)
     taken = series.take(field, signal, beam + diffuse, good, minutes)
-    # The references alone judge the sky, and leave the sensor's own faults to the 5 % rule.
+    # Only the references decide whether the sky is steady. The 5 % rule finds the sensor's faults.
     index, groups = taken.irradiance / clear[taken.minute], taken.groups
     readings = taken.where(groups.spread(groups.range(index) <= _STEADY * groups.mean(index)))
     used, rejected = series.screened_by_sums(readings, REJECT_PERCENT)

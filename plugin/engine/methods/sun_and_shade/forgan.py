@@ -21,33 +21,40 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, me
 from plugin.engine.screening.field import Field, Standard
 
 NAME = "forgan"
-BAND = 2.0  # degrees
+# The following values are judgements: the patent's outline gives no limits.
+BAND = 2.0  # degrees of incidence
 MIN_MINUTES = 60  # in each position
-REJECT_PERCENT = 2.0
-HANDLING = 10 * MINUTE  # on both sides of an exchange
+REJECT_PERCENT = 2.0  # between the beam from the two pyranometers and the pyrheliometer's
+HANDLING = 10 * MINUTE  # left out on each side of an exchange
 _MIN_IN_BAND = 5  # minutes in each position
 _SERIES_MINUTES = 10
-_STEADY = 0.05
-_LIT, _SHADED = 0.8, 0.5  # of a sensor's level in the sun
+_STEADY = 0.05  # largest range of the beam's clear-sky index in a series, as a fraction of its mean
+# As a fraction of its level in the sun, a sensor is lit above the first and shaded below the other.
+_LIT, _SHADED = 0.8, 0.5
 
 
 @dataclass(frozen=True)
 class Pair:
     """The minutes of steady sun in which one of the two is shaded and the other is not."""
 
-    minute: Ints
-    own: Floats
-    other: Floats
-    beam: Floats
+    minute: Ints  # index into the field's arrays
+    own: Floats  # the sensor's signal, µV
+    other: Floats  # the other pyranometer's signal, µV
+    beam: Floats  # DNI · cos η, W/m²
     lit: Mask  # the sensor itself is the one in the sun
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for a missing pyrheliometer beside the sensor, or None if there is one."""
     return lacks_beside(plant, sensor, "direct")
 
 
 def solve(lit: Floats, shaded: Floats) -> tuple[float, float]:
-    """Both responsivities, from own signal, other signal and beam in each of the positions."""
+    """Return the sensor's and the other's responsivity in µV/(W/m²), from the two equations.
+
+    `lit` and `shaded` each hold the sensor's signal (µV), the other's signal (µV) and the beam
+    (W/m²), with the sensor in the sun and in the shade.
+    """
     (own_1, other_1, beam_1), (own_2, other_2, beam_2) = lit, shaded
     determinant = own_1 * other_2 - own_2 * other_1
     return (
@@ -57,7 +64,10 @@ def solve(lit: Floats, shaded: Floats) -> tuple[float, float]:
 
 
 def positions(field: Field, sensor: Sensor, other: Sensor, pyrheliometer: Standard) -> Pair:
-    """Which of the two is shaded comes from their signals."""
+    """Return the minutes of steady sun in which exactly one of the two pyranometers is shaded.
+
+    Their signals show which one it is. Minutes near a logged exchange are left out.
+    """
     trio, levels = (sensor, other, pyrheliometer.sensor), np.full((2, len(field.sun.time)), np.nan)
     for row, member in zip(levels, trio, strict=False):
         track = phases.by_minute(field, member, pyrheliometer)
@@ -84,10 +94,12 @@ def positions(field: Field, sensor: Sensor, other: Sensor, pyrheliometer: Standa
 
 
 def exchanged(pair: Pair) -> bool:
+    """Return whether the sensor spent at least `MIN_MINUTES` in each of the two positions."""
     return min(int(pair.lit.sum()), int((~pair.lit).sum())) >= MIN_MINUTES
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    """Return the sensor's best estimate against the pyrheliometers beside it, in µV/(W/m²)."""
     other = field.plant[sensor.exchanged_with or ""]
     return series.best(
         [
@@ -98,7 +110,7 @@ def calibrate(field: Field, sensor: Sensor) -> Estimate:
 
 
 def _by_band(pair: Pair, band: Ints, usable: Mask) -> Floats:
-    """Both responsivities for each minute: those of its band, or NaN where that is unsolved."""
+    """Return both responsivities for each minute: those of its band, or NaN if it is unsolved."""
     values, solved = np.array([pair.own, pair.other, pair.beam]), np.full((2, len(band)), np.nan)
     for number in np.unique(band):
         inside = band == number
@@ -110,15 +122,16 @@ def _by_band(pair: Pair, band: Ints, usable: Mask) -> Floats:
 
 
 def _closure(pair: Pair, own: Floats | float, other: Floats | float) -> Floats:
-    """The beam that the two see between them, over the pyrheliometer's."""
+    """Return |V_a / R_a − V_b / R_b| / (DNI · cos η), which is 1 with the true responsivities."""
     closure: Floats = np.abs(pair.own / own - pair.other / other) / pair.beam
     return closure
 
 
 def weighted(role: str, angle: Floats, responsivity: Floats, beam: Floats) -> float:
-    """One constant from those of the bands, each weighted by the light that comes from there.
+    """Return the weighted mean of the bands' responsivities, in µV/(W/m²).
 
-    For a diffuse sensor that is an even sky's sin η · cos η. For a global one it is the beam.
+    Each band is weighted by the light that comes from its `angle` η, in degrees. For a diffuse
+    sensor that is sin η · cos η, as under an isotropic sky. For a global one it is the `beam`.
     """
     weights = np.sin(np.radians(2 * angle)) if role == "diffuse" else beam
     return float(np.average(responsivity, weights=weights))

@@ -14,10 +14,10 @@ from plugin.engine.numerics.arrays import Mask
 from plugin.engine.screening.field import Field, Standard
 from plugin.engine.solar.atmosphere import linke_turbidity
 
-MIN_SERIES = 10
-MIN_DAYS = 3
-MAX_DISTANCE = 30.0  # m
-INCIDENCE_LIMITS = (60.0, 75.0)  # note 7 asks for the first; the second serves in winter
+MIN_SERIES = 10  # 5.6.3
+MIN_DAYS = 3  # 5.6.3
+MAX_DISTANCE = 30.0  # m from the pyrheliometer: 5.4
+INCIDENCE_LIMITS = (60.0, 75.0)  # degrees. The first is note 7's, the second a judgement for winter
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -26,7 +26,10 @@ def highest_sun(
     *arguments: _Arguments.args,
     **keywords: _Arguments.kwargs,
 ) -> Estimate:
-    """The estimate within the narrowest limit of incidence that has enough data."""
+    """Return the first accepted estimate as the limit of incidence widens, or the last refusal.
+
+    `within` takes the limit in degrees, and then the other arguments.
+    """
     for limit in INCIDENCE_LIMITS:
         estimate = within(limit, *arguments, **keywords)
         if estimate.accepted:
@@ -35,6 +38,10 @@ def highest_sun(
 
 
 def facing(field: Field, sensor: Sensor, limit: float) -> Mask:
+    """Return a mask of the minutes with an angle of incidence under `limit`, in degrees.
+
+    The zenith angle and the incidence must also be under the configured `zenith_limit`.
+    """
     angle = field.settings.zenith_limit
     return (field.sun.zenith < angle) & (field.orientation(sensor).incidence < min(limit, angle))
 
@@ -42,6 +49,10 @@ def facing(field: Field, sensor: Sensor, limit: float) -> Mask:
 def reasons(
     field: Field, kept: Readings, used: Mask, of: str, min_series: int = MIN_SERIES
 ) -> tuple[str, ...]:
+    """Return the first reason to refuse, if any: most readings rejected, too few days or series.
+
+    `of` describes the data in the message, as in "of steady sun".
+    """
     count = len(kept.groups)
     return tuple(
         series.mostly_rejected(used)
@@ -51,10 +62,12 @@ def reasons(
 
 
 def terms(field: Field, kept: Readings) -> tuple[Term, ...]:
+    """Return the budget lines for lasting weather and for the geometry of the shade."""
     return budget.pyranometer_weather(field, kept.days(field)), shade_geometry(field)
 
 
 def shade_geometry(field: Field) -> Term:
+    """Return the budget line for a shade that does not match the pyrheliometer's field of view."""
     name = "shade and pyrheliometer hide different skies"
     return budget.limit(name, field.settings.assumed.shade_geometry)
 
@@ -62,6 +75,10 @@ def shade_geometry(field: Field) -> Term:
 def conditions(
     field: Field, sensor: Sensor, pyrheliometer: Standard, kept: Readings, limit: float
 ) -> tuple[Requirement, ...]:
+    """Return ISO 9846's general conditions, each as met, not met or unknown.
+
+    `limit` is the limit of incidence that was used, in degrees.
+    """
     count, days, apart = len(kept.groups), kept.days(field), sensor.distance(pyrheliometer.sensor)
     return (
         Requirement(f"At least {MIN_SERIES} series (5.6.3)", count >= MIN_SERIES, str(count)),
@@ -74,7 +91,7 @@ def conditions(
 
 
 def turbidity(field: Field, pyrheliometer: Standard, kept: Readings) -> dict[str, float]:
-    """Its range, which clause 7 asks the certificate to state."""
+    """Return the lowest and highest Linke turbidity, which clause 7 asks a certificate to state."""
     sun, direct = field.sun[kept.minute], field.irradiance(pyrheliometer)[kept.minute]
     linke = linke_turbidity(direct, sun.zenith, sun.extraterrestrial, field.plant.site.altitude)
     linke = linke[np.isfinite(linke)]

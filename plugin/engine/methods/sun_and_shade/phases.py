@@ -1,7 +1,7 @@
 """When a pyranometer was in the sun and when in the shade.
 
-The signal always has its say: under a strong beam the two states are far apart. A shade-state
-sensor, where one is mapped, must agree with it.
+The state is always read from the signal, since sun and shade are far apart under a strong beam.
+A shade-state sensor, where one is mapped, must agree with the signal.
 """
 
 import math
@@ -15,14 +15,17 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, Groups, Ints, Mask, me
 from plugin.engine.screening import sky
 from plugin.engine.screening.field import Field, Standard
 
-MAX_PHASE = 15 * MINUTE  # across which the diffuse may be interpolated
-SHADED_BELOW = 0.6  # of the level in the sun
+# The following values are judgements. A level is a fraction of the sensor's reading in the sun.
+MAX_PHASE = 15 * MINUTE  # the longest phase across which the diffuse may be interpolated
+SHADED_BELOW = 0.6  # the level under which the sensor counts as shaded
 _MIN_BEAM = 150.0  # W/m² in the sensor's plane
-_PATIENCE = 15.0  # s of silence that do not break a phase
-_LEAVING = 0.002  # of the level in the sun: a step this large starts the change to the next phase
-_MAX_LEAK = 0.1  # of the diffuse, which is about 1.5 % of a high sun's beam
-_MIN_CLOUDY = 30  # minutes
-_MIN_CHANGES, _SHARP, _SAME_BEAM = 6, 0.4, 0.03
+_PATIENCE = 15.0  # s by which a sample may be late without breaking its phase
+_LEAVING = 0.002  # a larger change of level towards the next phase means that the shade is moving
+_MAX_LEAK = 0.1  # fraction of the diffuse, which is about 1.5 % of a high sun's beam
+_MIN_CLOUDY = 30  # minutes without beam that the test for a leak needs
+_MIN_CHANGES = 6  # changes between sun and shade, for a signal to show shading
+_SHARP = 0.4  # least step of the level in such a change
+_SAME_BEAM = 0.03  # largest change of the DNI meanwhile, as a fraction
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,9 @@ class Track:
     """A pyranometer's samples under a strong beam, in time order."""
 
     step: float  # s between samples, as a rule
-    time: Floats
+    time: Floats  # s since 1970
     minute: Ints  # index into the field's arrays
-    signal: Floats
+    signal: Floats  # µV
     direct: Floats  # W/m², normal to the beam
     beam: Floats  # W/m² in the sensor's plane
     level: Floats  # about 1 in the sun, whatever the sensor's constant
@@ -45,17 +48,21 @@ class Track:
 
     @cached_property
     def unbroken(self) -> Mask:
-        """The sample follows the one before it without a gap."""
+        """Return a mask of the samples that follow the previous one without a gap."""
         return np.diff(self.time, prepend=-np.inf) <= self.step + max(self.step / 2, _PATIENCE)
 
     @cached_property
     def phases(self) -> Groups:
+        """Return the samples grouped into phases. A change of shading or a gap starts a new one."""
         changed = np.diff(self.shaded, prepend=self.shaded[:1])
         return Groups(np.cumsum(changed | ~self.unbroken))
 
     @cached_property
     def ends(self) -> Ints:
-        """Each phase's last sample before the shade began to move, or else its first sample."""
+        """Return the index of each phase's last sample before the shade began to move.
+
+        A phase without such a sample gives its first sample.
+        """
         if not len(self.phases):
             return self.phases.first
         towards_next = np.diff(self.level, prepend=np.nan) * np.where(self.shaded, 1, -1)
@@ -64,9 +71,11 @@ class Track:
         return np.maximum(np.maximum.reduceat(numbers, self.phases.first), self.phases.first)
 
     def unsettled(self, numbers: Ints, read_at: Ints) -> float:
-        """The part of a step that the readings of these phases lack of their final value.
+        """Return the typical distance of these phases' readings from their final value.
 
-        The signal closes the same part of the gap in equal times, so three samples give its limit.
+        It is a fraction of the step between sun and shade. `numbers` selects the phases, and
+        `read_at` is the sample at which each phase of the track is read. The signal settles
+        exponentially, so three equally spaced samples give its final value.
         """
         first, read = self.phases.first[numbers], read_at[numbers]
         apart = np.maximum((read - first) // 3, 1)
@@ -79,13 +88,14 @@ class Track:
             return 0.0
         two = np.median(read - first) < 2 and np.median(first - self.ends[numbers - 1]) == 1
         if two and self.means and self.step >= MINUTE:
-            # The first mean lacks the time constant over its own length.
+            # There are only two means. The first falls short by about time constant / interval,
+            # which is `late`, and that gap decays exponentially over one more interval.
             return late * math.exp(-1 / late)
         return late * late / max(early - late, late / 4)
 
     @property
     def shows_shading(self) -> bool:
-        """The signal jumped between sun and shade again and again while the beam stayed."""
+        """Return whether the signal often jumped between sun and shade under a constant beam."""
         first, size = self.phases.first, self.phases.size
         middle = first + size // 2
         sharp = np.abs(np.diff(self.level[middle])) > _SHARP
@@ -94,23 +104,27 @@ class Track:
 
 
 def companion(plant: Plant, sensor: Sensor) -> Sensor | None:
-    """A pyranometer that is always shaded, beside this one and in its plane."""
+    """Return an always shaded pyranometer beside the sensor and in its plane, or None."""
     shaded = plant.near(sensor, "diffuse", plane=sensor.plane)
     return next((other for other in shaded if sensor.distance(other) <= SIDE_BY_SIDE), None)
 
 
 def shaded_ratio(track: Track, other: Floats) -> float:
-    """The typical signal at the end of a phase in the shade, over another sensor's minutes."""
+    """Return the median ratio of the signal to another sensor's, at the ends of shaded phases.
+
+    `other` is that sensor's signal, with a value for each minute of the field.
+    """
     ends = track.ends[track.shaded[track.ends] & (track.ends > track.phases.first)]
     ends = ends[other[track.minute[ends]] > 0]
     return median(track.signal[ends] / other[track.minute[ends]])
 
 
 def leak(field: Field, sensor: Sensor, pyrheliometer: Standard) -> tuple[str, ...]:
-    """Sun that gets past the shade lowers the constant, and no scatter shows it.
+    """Return a reason for refusal if sun gets past the shade, or else none.
 
-    With no beam the shade makes no difference, so cloud tells how the sensor should read beside
-    an always shaded one.
+    A leak lowers the constant, and no scatter shows it. With no beam the shade makes no difference,
+    so cloud gives the true ratio to an always shaded pyranometer. The ratio in the shaded phases
+    may be up to 10 % higher. Without such a pyranometer or enough cloud, no test is made.
     """
     other = companion(field.plant, sensor)
     if other is None:
@@ -129,13 +143,17 @@ def leak(field: Field, sensor: Sensor, pyrheliometer: Standard) -> tuple[str, ..
 
 
 def by_minute(field: Field, sensor: Sensor, pyrheliometer: Standard) -> Track:
+    """Return the sensor's track from its one-minute means."""
     state = np.abs(field.auxiliary(sensor.shade)) if sensor.shade else None
     signal, direct = field.signals[sensor.id], field.irradiance(pyrheliometer)
     return _track(field, sensor, MINUTE, field.sun.time, signal, direct, state)
 
 
 def at_own_rate(field: Field, sensor: Sensor, pyrheliometer: Standard) -> Track | None:
-    """None unless the source gave the sensor's samples, at least one a minute."""
+    """Return the sensor's track from the source's own samples.
+
+    The result is None unless the source gave such samples, at least one a minute.
+    """
     time, _ = field.data.fast.get(sensor.id, (np.empty(0), None))
     step = median(np.diff(time))
     if not step <= MINUTE or not len(field.sun.time):
@@ -150,7 +168,11 @@ def at_own_rate(field: Field, sensor: Sensor, pyrheliometer: Standard) -> Track 
 
 
 def values_at(field: Field, sensor: Sensor, time: Floats) -> Floats:
-    """A radiometer's signal at any times: screened and corrected as its minutes are."""
+    """Return a radiometer's signal in µV at any times, screened and corrected as its minutes are.
+
+    Times are seconds since 1970. Without samples at the source's rate, the minutes are
+    interpolated.
+    """
     minute, screened = _minutes(field, time), field.signals[sensor.id]
     stamps, values = field.data.fast.get(sensor.id, (np.empty(0), np.empty(0)))
     if not len(stamps):

@@ -23,16 +23,19 @@ from plugin.engine.screening.field import Field, Standard
 
 _UNLIKE = "the two pyranometers are not quite alike"
 NAME = "similarity"
+# The following values are judgements.
 MIN_SERIES = 5
-REJECT_PERCENT = 1.0
-REACH = 2 * HOUR  # from a control phase
-_SETTLING = 2  # minutes at the start of a phase
-_MIN_CONTROL, _MIN_READINGS = 2, 5  # minutes
-_STEADY = 0.01  # of the beam, from one minute to the next
-_MIN_SPREAD = 0.03  # of the diffuse over the control phases, to give a slope
+REJECT_PERCENT = 1.0  # of a minute from the median of its series
+REACH = 2 * HOUR  # for which readings are taken after a control phase
+_SETTLING = 2  # minutes left out at the start of a phase
+_MIN_CONTROL = 2  # usable minutes in a control phase
+_MIN_READINGS = 5  # minutes in a series
+_STEADY = 0.01  # largest change of the DNI from one minute to the next, as a fraction
+_MIN_SPREAD = 0.03  # least range of V* in the control phases to fit d, as a fraction of its mean
 
 
 def lacks(plant: Plant, sensor: Sensor) -> str | None:
+    """Return the words for what the plant lacks to use this method on the sensor, or None."""
     alone = phases.companion(plant, sensor) is None
     return all_of(
         lacks_beside(plant, sensor, "direct"),
@@ -42,7 +45,11 @@ def lacks(plant: Plant, sensor: Sensor) -> str | None:
 
 
 def transfer(other: Floats, own: Floats, czech: bool) -> tuple[float, float]:
-    """c and d from the signals in the control phases. A sky that stayed the same gives no d."""
+    """Return c (a pure number) and d (µV) of V_D = c · V* + d, from the control phases' signals.
+
+    The Czech form fits both by least squares. In the Hungarian form, or if V* hardly varied, c = Σ
+    V_D / Σ V* and d = 0.
+    """
     if czech and np.ptp(other) > _MIN_SPREAD * other.mean():
         fitted = regression.least_squares(other, own)
         return fitted.slope, fitted.intercept
@@ -50,7 +57,11 @@ def transfer(other: Floats, own: Floats, czech: bool) -> tuple[float, float]:
 
 
 def screened(readings: Readings) -> tuple[Mask, dict[str, int]]:
-    """The sources strike points out by eye. The distance from the median does it here."""
+    """Return a mask of the readings to use, and the number that each rule rejected.
+
+    The sources reject points by eye. Here a reading over 1 % from the median of its series is
+    rejected, and then `series.in_typical_series` is applied.
+    """
     typical = readings.groups.spread(readings.groups.median(readings.factor))
     near = np.abs(typical / readings.factor - 1) <= REJECT_PERCENT / 100
     used = near.copy()
@@ -62,6 +73,7 @@ def screened(readings: Readings) -> tuple[Mask, dict[str, int]]:
 
 
 def calibrate(field: Field, sensor: Sensor) -> Estimate:
+    """Return the sensor's best estimate against the pyrheliometers beside it, in µV/(W/m²)."""
     other = phases.companion(field.plant, sensor)
     return series.best(
         [
@@ -73,7 +85,7 @@ def calibrate(field: Field, sensor: Sensor) -> Estimate:
 
 
 def _settled(track: Track) -> Mask:
-    """Minutes of a steady beam, clear of the changes at both ends of their phase."""
+    """Return a mask of the minutes with a steady beam, away from both ends of their phase."""
     place = np.arange(len(track.time)) - track.phases.spread(track.phases.first)
     inside = (place >= _SETTLING) & (place < track.phases.spread(track.phases.size) - 1)
     steady = np.abs(np.diff(track.direct, prepend=np.nan)) < _STEADY * track.direct
@@ -81,14 +93,14 @@ def _settled(track: Track) -> Mask:
 
 
 def _controls(track: Track, usable: Mask) -> list[Ints]:
-    """The usable minutes of each phase in the shade."""
+    """Return the indices of the usable minutes of each control phase, which is a shaded phase."""
     shaded = np.flatnonzero(usable & track.shaded)
     starts = Groups(track.phases.spread(track.phases.first)[shaded]).first
     return [part for part in np.split(shaded, starts[1:]) if len(part) >= _MIN_CONTROL]
 
 
 def _readings(track: Track, other: Floats, facing: Mask, czech: bool) -> Readings:
-    """A series for each control phase."""
+    """Return V_G − V_D beside the beam, with one series for the sun after each control phase."""
     usable = _settled(track) & (other > 0)
     controls = _controls(track, usable)
     diffuse, number = np.full_like(other, np.nan), np.zeros(len(other), dtype=np.int64)
