@@ -20,7 +20,7 @@ from plugin.engine.numerics.arrays import (
     runs,
     trailing_count,
 )
-from plugin.engine.screening.field import IMPOSSIBLE
+from plugin.engine.screening.field import FROZEN, IMPOSSIBLE, NO_SIGNAL
 from plugin.engine.screening.sky import HIGH_SUN
 from plugin.engine.screening.unmeasured.fills import STUCK_AFTER, stuck_after
 from plugin.engine.screening.zero_offset import TWILIGHT_ZENITH
@@ -122,7 +122,7 @@ def stuck(survey: Survey) -> list[Finding]:
     for sensor in survey.field.plant.having(*RADIOMETERS):
         frozen = _frozen_spells(survey, sensor)
         for start, end in frozen:
-            survey.strike([sensor], survey.between(start - 5 * MINUTE, end), "frozen value")
+            survey.strike([sensor], survey.between(start - 5 * MINUTE, end), FROZEN)
         # A live signal may have a few equal means. They are left out, and raise no alarm.
         now = survey.field.data.end + MINUTE / 2
         outages = []
@@ -237,7 +237,7 @@ def dark(survey: Survey) -> list[Finding]:
         )
         outages = []
         for start, end in found:
-            survey.strike([sensor], survey.between(start - 45 * MINUTE, end), "no signal")
+            survey.strike([sensor], survey.between(start - 45 * MINUTE, end), NO_SIGNAL)
             message = (
                 f"Reads zero in daylight from {phrases.moment(start)}. "
                 "Check the cable, and that nothing covers the dome."

@@ -9,7 +9,7 @@ from plugin.engine.methods.interface import Method
 from plugin.engine.model.plant import RADIOMETERS, Known, Plant, Sensor
 from plugin.engine.model.results import Estimate, Finding, Result
 from plugin.engine.numerics.arrays import DAY
-from plugin.engine.screening.field import Field, Standard
+from plugin.engine.screening.field import TOO_OLD, Field, Standard
 
 # A field pyrheliometer serves as a reference from this long before its own calibration: EP 3 839
 # 452 [0092].
@@ -163,7 +163,7 @@ def _transfer(field: Field, estimates: Mapping[str, Estimate]) -> None:
             transfers[name] = known
             field.standards[name] = _transferred(field, sensor, known)
             too_old = field.sun.time < known.time - TRANSFER_REACHES_BACK
-            field.remove(name, too_old, "over 60 days before its calibration")
+            field.remove(name, too_old, TOO_OLD)
     field.plant = field.plant.changed(
         replace(field.plant[name], transfer=known) for name, known in transfers.items()
     )

@@ -18,22 +18,28 @@ from plugin.engine.model.plant import Sensor
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import Mask
 from plugin.engine.pipeline.plane_choice import NO_MEASUREMENT, State
-from plugin.engine.screening.field import IMPOSSIBLE, Field
+from plugin.engine.screening.field import (
+    ANGLE_UNKNOWN,
+    BEFORE_SWAP,
+    EXCLUDED,
+    FROZEN,
+    IMPOSSIBLE,
+    NO_SIGNAL,
+    NO_TEMPERATURE,
+    STOWED,
+    TOO_OLD,
+    Field,
+)
 from plugin.engine.screening.unmeasured.logged import RULES
 
 ASTRAY = "row at another angle"
 OFF_TRACK = (stalled_row.RULE, "TrackerFault", ASTRAY)  # the flags of a row that is off its track
-_EXCLUDED = "excluded period"
-_ANGLE_UNKNOWN = ("tracker stowed", "tracker angle unknown")
-_NO_FAULT = (
-    *_ANGLE_UNKNOWN,
-    *("before the swap", "over 60 days before its calibration", soiling.UNCLEAN),
-    "no temperature for the known curve",
-)
-_NO_VALUE = ("frozen value", "no signal", IMPOSSIBLE, *RULES.values())
+_ANGLE_UNKNOWN = (STOWED, ANGLE_UNKNOWN)
+_NO_FAULT = (*_ANGLE_UNKNOWN, BEFORE_SWAP, TOO_OLD, NO_TEMPERATURE, soiling.UNCLEAN)
+_NO_VALUE = (FROZEN, NO_SIGNAL, IMPOSSIBLE, *RULES.values())
 # Any other rule puts a minute in doubt. A wrong clock moves the light, and loses none.
 _STATES = {
-    **dict.fromkeys((*_NO_VALUE, *NO_MEASUREMENT, _EXCLUDED), State.UNUSABLE),
+    **dict.fromkeys((*_NO_VALUE, *NO_MEASUREMENT, EXCLUDED), State.UNUSABLE),
     **dict.fromkeys((obstruction.COVERED, obstruction.SHADOW), State.UNUSABLE),
     **dict.fromkeys((clock.RULE, clock.STEADY), State.SOUND),
 }
@@ -89,7 +95,7 @@ def flags(
     """
     time, name = field.sun.time, sensor.id
     found = Flags(len(time))
-    found.add(_EXCLUDED, ~outside(time, (Period(*period) for period in sensor.excluded)))
+    found.add(EXCLUDED, ~outside(time, (Period(*period) for period in sensor.excluded)))
     episodes = [fault for fault in findings if fault.unsound]
     for rule in field.removed[name]:
         if rule not in _NO_FAULT:

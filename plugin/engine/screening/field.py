@@ -26,6 +26,15 @@ from plugin.engine.solar import shadow_band
 from plugin.engine.solar.planes import Orientation, orient
 from plugin.engine.solar.position import locate
 
+# The rules under which minutes are left out. Results and exports show these names.
+BEFORE_SWAP = "before the swap"
+EXCLUDED = "excluded period"
+STOWED = "tracker stowed"
+ANGLE_UNKNOWN = "tracker angle unknown"
+NO_TEMPERATURE = "no temperature for the known curve"
+TOO_OLD = "over 60 days before its calibration"
+FROZEN = "frozen value"
+NO_SIGNAL = "no signal"
 IMPOSSIBLE = "physically impossible"
 MAX_POINTS = 400  # the most points that a plot is given. A judgement
 _LOWEST = -30.0  # W/m². BSRN says −4, but real thermal offsets go below that. A judgement
@@ -174,14 +183,14 @@ class Field:
         if missing := int(np.count_nonzero(~np.isfinite(self.signals[sensor.id]))):
             self.removed[sensor.id]["missing or bad quality"] = missing
         if sensor.installed is not None:
-            self.remove(sensor.id, time < sensor.installed + sensor.interval, "before the swap")
+            self.remove(sensor.id, time < sensor.installed + sensor.interval, BEFORE_SWAP)
         for start, end in sensor.excluded:
-            self.remove(sensor.id, (time >= start) & (time < end), "excluded period")
+            self.remove(sensor.id, (time >= start) & (time < end), EXCLUDED)
         if sensor.plane.stow is not None:
-            self.remove(sensor.id, self.auxiliary(sensor.plane.stow) != 0, "tracker stowed")
+            self.remove(sensor.id, self.auxiliary(sensor.plane.stow) != 0, STOWED)
         if sensor.plane.kind == "one_axis":
             unknown = np.isnan(self.orientation(sensor).cosine)
-            self.remove(sensor.id, unknown, "tracker angle unknown")
+            self.remove(sensor.id, unknown, ANGLE_UNKNOWN)
 
     def _rough_responsivities(self) -> dict[str, float]:
         every = np.arange(0, len(self.daylight), _ROUGH_STRIDE)
@@ -227,5 +236,5 @@ class Field:
         signal -= self.offsets[sensor.id].at(self.sun.time)
         if sensor.shadow_band is not None or (sensor.reference and sensor.curve is not None):
             gain = self.gain(sensor)
-            self.remove(sensor.id, np.isnan(gain), "no temperature for the known curve")
+            self.remove(sensor.id, np.isnan(gain), NO_TEMPERATURE)
             signal *= gain
