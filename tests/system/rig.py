@@ -88,7 +88,7 @@ class Rig:
 
 
 async def written(service, scada, name):
-    """Wait until the plant holds the sensor's constant in force, and the store knows it."""
+    """Wait until the plant holds the sensor's constant in force, and the service has seen it."""
 
     async def agrees():
         constant = service.snapshot.in_force[name]
@@ -97,4 +97,5 @@ async def written(service, scada, name):
         return constant.result and all(abs(v / constant.sensitivity - 1) < 1e-6 for v in held)
 
     await eventually(agrees)
+    await service.refresh()  # its own refresh comes a moment after the write
     return scada.value(f"{name}.sensitivity")
