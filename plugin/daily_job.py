@@ -17,9 +17,9 @@ from plugin import job as jobs
 from plugin.engine.methods import catalogue
 from plugin.engine.model.observations import (
     NO_OBSERVATIONS,
+    LinkObservations,
     Observations,
     Observed,
-    Record,
     SensorLink,
 )
 from plugin.engine.model.plant import Dataset, Plant
@@ -115,7 +115,7 @@ class Recall:
         self.observed: dict[SensorLink, Observed] = {}
         self.memory = job.memory
 
-    def __call__(self, plant: Plant, recent: Record) -> tuple[Record, Memory]:
+    def __call__(self, plant: Plant, recent: LinkObservations) -> tuple[LinkObservations, Memory]:
         """`plant` has its transfers, which decide who is set against whom."""
         site, day = self._plant.site, self._day
         kept = {link: self._kept.read(link, self.days) for link in recent}
@@ -173,7 +173,7 @@ class Recall:
         inside = (position >= 0) & (position < len(days))
         return np.extract(inside & days[np.where(inside, position, 0)], rows)
 
-    def _slices(self, plant: Plant, days: Mask) -> Iterator[tuple[range, Record]]:
+    def _slices(self, plant: Plant, days: Mask) -> Iterator[tuple[range, LinkObservations]]:
         """A year of minutes for a large plant does not fit in memory."""
         job, day = self._job, self.days.start
         while (left := np.flatnonzero(days & (self._day >= day))).size:

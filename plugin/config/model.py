@@ -227,7 +227,7 @@ class CalibrationTable(Table):
     """A larger change needs approval: from the plant's tag, what is in force, or a person's."""
 
     min_change_percent: Annotated[float, Field(ge=0, le=5)] = 0.2
-    """A smaller change is never made. With 0, results are applied that weather could explain."""
+    """Raises the smallest change above the built-in 0.6 %. 0 turns the limits for weather off."""
 
     method: MethodName | None = None
     """For the sensors that name none. By default the best that the instruments allow."""

@@ -120,7 +120,8 @@ async def _connection(link: LinkSettings, session: Session, report: Report) -> l
     remarks += [Remark("warning", "trust", warning) for warning in session.warnings]
     if (clock := await session.server_time()) and abs(ahead := clock - time.time()) > _CLOCKS_AGREE:
         side = "ahead of" if ahead > 0 else "behind"
-        text = f"The server's clock is {phrases.span(abs(ahead))} {side} this machine's. Set both."
+        span = phrases.span(abs(ahead))
+        text = f"The server's clock is {span} {side} this machine's. Synchronise them."
         remarks.append(Remark("warning", "clock", text))
     for other in (each for each in each_alone(link) if each.endpoint != session.endpoint):
         try:

@@ -45,7 +45,7 @@ def measure():
         before = time.process_time()
         replay.day(DAYS)
         began = time.process_time()
-        found = sources.of_record(replay.present, replay.source, replay.alarms_as_they_read_now())
+        found = sources.of_store(replay.present, replay.source, replay.alarms_as_they_read_now())
         page = rendering.filled("overview_page.html", overview=found, refresh=None)
         return page, time.process_time() - began, began - before
 

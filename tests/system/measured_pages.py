@@ -68,7 +68,7 @@ def _run(command, name, *options):
         tempfile.TemporaryDirectory() as folder,
         _watched(cards, "overview") as gathered,
         _watched(report_files, "write_page") as written,
-        _watched(sources, "of_record") as replay,
+        _watched(sources, "of_store") as replay,
     ):
         path = Path(folder) / "report.html"
         printed = heliocal(command, *files, *options, "--json", "--report", path).json

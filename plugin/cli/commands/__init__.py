@@ -20,7 +20,7 @@ TASKS = {
         "status": ("status.status", "Show what needs doing, and each sensor."),
         "history": ("history.history", "Show every change, alarm and action."),
         "report": ("report.report", "Write the plant overview and the certificates."),
-        "export": ("export.export", "Write corrected past data, and its worth."),
+        "export": ("export.export", "Export corrected past data and monthly sums."),
     },
     "Decide": {
         "approve": ("actions.approve", "Put a candidate in force."),

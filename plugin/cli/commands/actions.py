@@ -161,7 +161,11 @@ def mark_correction(
     path: options.ConfigPath,
     sensor: SensorId,
     sensitivity: Annotated[
-        float | None, typer.Option(help="In µV/(W/m²). By default the one in force.")
+        float | None,
+        typer.Option(
+            help="In µV/(W/m²). By default the plant's tag while ConstantChanged asks about it, "
+            "and otherwise the constant in force."
+        ),
     ] = None,
     at: At = None,
     confirm: Confirm = False,
@@ -271,8 +275,8 @@ def trust_history(
 ) -> None:
     """After a lost store, let the service use the plant's history again.
 
-    With it you say that no sensor, reference or scale has changed since that time, but as the
-    config tells.
+    With it you say that no sensor, reference or scale has changed since that time, except
+    for the changes that the config lists.
 
     \b
     heliocal trust-history plant.toml --from 2024-05-02

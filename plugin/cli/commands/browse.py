@@ -18,7 +18,8 @@ _SHOWN = 200  # tags, on a terminal
 
 
 Allowed = Annotated[
-    list[contact.Weakness] | None, typer.Option("--allow", help="Accept this of an old server.")
+    list[contact.Weakness] | None,
+    typer.Option("--allow", help="Allow this weakness in an old server."),
 ]
 
 

@@ -43,7 +43,7 @@ def calibrate(
 ) -> None:
     """Calibrate once. Nothing changes in the plant or the store.
 
-    Files are used whole. From the historian it takes one window, up to the newest value.
+    Files are used whole. From the historian it takes the last 30 days (calibration.window).
     A TIME without an offset counts in signals.timezone, or else in UTC.
 
     \b
@@ -83,10 +83,13 @@ def show(plant: Plant, outcome: Outcome) -> None:
     factors_only = all(result.relative for result in results)
     rows = (_row(plant, result) for result in results)
     console.table(*formatting.without_sensitivity(headings, rows, factors_only))
+    if any(result.estimate.accepted for result in results):
+        console.say("U95 is the whole uncertainty. Repeat. is the part that weather would change.")
     lines = list(filter(None, [cure := advice.for_plant(plant)]))
     for name, result in outcome.results.items():
         if (transfer := plant[name].transfer) and not result.tried:
-            lines.append(f"{name}: {grounds.by_transfer(transfer, result.check)}")
+            check = f" {result.check.summary}" if result.check else ""
+            lines.append(f"{name}: {grounds.by_transfer(transfer)}{check}")
         else:
             lines += _remarks(result, not cure)
     for finding in outcome.findings:

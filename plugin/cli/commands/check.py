@@ -98,7 +98,7 @@ def _show(path: Path, config: Config, report: Report) -> None:
         console.say(f"{phrases.names(names, _NAMED)} cannot be calibrated: {lacks}.")
     count = len(report.problems)
     console.say(
-        f"\n{phrases.count(count, 'problem')} to correct." if count else "\nNothing blocks."
+        f"\n{phrases.count(count, 'problem')} to correct." if count else "\nNo problem was found."
     )
 
 

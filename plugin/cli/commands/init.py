@@ -243,7 +243,7 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed
     unplaced = [s for s in selection.sensors if s.role in RADIOMETERS and "station" not in s.keys]
     if len(unplaced) > _ONE_STATION:
         cure = "give each station its east and north" if like else "add [stations]"
-        console.say(f"All count as side by side. For those over 50 m apart, {cure}.")
+        console.say(f"No positions are known. If sensors are over 50 m apart, {cure}.")
     if selection.left_out:
         count = phrases.count(len(selection.left_out), "signal")
         console.say(f"Not taken: {count}. {listed} lists each, with the reason.")

@@ -74,7 +74,7 @@ def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[
     preface = "A replay: how things would stand if the plant had taken each constant in force."
     seen = replace(seen, job=replace(seen.job, scales=known.scales))
     now = replace(service.present, snapshot=seen)
-    overview = sources.of_record(now, means.source, service.alarms_as_they_read_now(), preface)
+    overview = sources.of_store(now, means.source, service.alarms_as_they_read_now(), preface)
     document = assembly.in_force(now, last, service.found)
     return partial(report_files.write_page, path, document, overview)
 

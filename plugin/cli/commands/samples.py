@@ -78,7 +78,8 @@ def reread(
         list[str] | None, typer.Argument(metavar="SENSOR", help="By default all.")
     ] = None,
     start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="By default one window ago.")
+        str | None,
+        typer.Option("--from", metavar="TIME", help="By default calibration.window ago."),
     ] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default now.")] = None,
 ) -> None:

@@ -47,7 +47,7 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Write a config for the synthetic plant.")
     ] = None,
 ) -> None:
-    """Serve a plant with history, in the clear: synthetic with known truth, or from files.
+    """Serve a plant with history, unencrypted: synthetic with known truth, or from files.
 
     \b
     heliocal simulate --write-config plant.toml

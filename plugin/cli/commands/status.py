@@ -78,7 +78,7 @@ def _show_briefly(plant: PlantState) -> None:
     for problem in filter(None, (plant.error, *plant.problems)):
         console.say(problem, "- ")
     for name, verdict in plant.named:
-        words = verdict.summary, plant.messages.get(name), verdict.advice or verdict.remark
+        words = verdict.summary, plant.messages.get(name), verdict.advice or verdict.addition
         console.say(f"{name}: {' '.join(filter(None, words))}", "- ")
     for grade, names in plant.others.items():
         console.say(f"{grade.text}: {', '.join(names)}", "  ")
@@ -113,7 +113,7 @@ def _show(path: Path, site: str, document: dict[str, Any], found: Present) -> No
     console.table(
         ("Sensor", "Health", "Constant", "Off by", "Calibrated"),
         (_row(name, sensor) for name, sensor in document["sensors"].items()),
-        (" ".join(filter(None, (v.summary, v.advice, v.remark))) for v in verdicts.values()),
+        (" ".join(filter(None, (v.summary, v.advice, v.addition))) for v in verdicts.values()),
     )
     console.say(f"\n{_service(document)}")
 

@@ -140,7 +140,7 @@ def permits(facts: Facts) -> bool:
 
 def as_markdown() -> str:
     """For docs/changes.md."""
-    head = "Who wants it", "The tag holds", "Sunny days", "Held by", "Answer", "Why"
+    head = "Source of the change", "The tag holds", "Sunny days", "Obstacle", "Answer", "Why"
     lines = [head, ("---",) * len(head)]
     for row in (*ROWS, Row(Answer.ASK, "No row allows it")):
         who, tag, sun, hold = (

@@ -211,7 +211,7 @@ class AlarmStates:
     def verdict(self, name: str) -> Verdict:
         if name not in self._verdicts:
             standing = [(each, n) for each in (None, name) for n in self._by_owner.get(each, ())]
-            found = grounds.of_record(self._snapshot, name, self._now)
+            found = grounds.of_store(self._snapshot, name, self._now)
             self._verdicts[name] = verdict.judge(found, standing, self._now)
         return self._verdicts[name]
 

@@ -12,6 +12,8 @@ from plugin.engine.model.plant import Known, Sensor
 from plugin.engine.model.results import Check, Finding, Result
 from plugin.store.entries import OPEN, TRUSTED, Decision
 
+_ONLY_CHECKED = "Checked, not calibrated."
+
 
 @dataclass(frozen=True)
 class ReadingError:
@@ -34,6 +36,7 @@ class Grounds:
     error: ReadingError | None = None  # by a calibration, or else the comparison
     comparison: ReadingError | None = None
     remark: str = ""
+    check: Check | None = None  # to be told after the remark
     doubts: tuple[Finding, ...] = ()  # the faults that keep its newest result from being used
     has_a_constant: bool = False  # that would mend the error
     slight: frozenset[str] = frozenset()  # the types of its faults that leave it a figure
@@ -59,14 +62,14 @@ def of_result(sensor: Sensor, result: Result | None, findings: Sequence[Finding]
     elif result.responsivity and result.constant:
         percent = 100 * (result.responsivity / result.constant - 1)
         error = ReadingError(percent, estimate.uncertainty_percent, _names(estimate.references))
-    remark = _with_check(why, result.check, result.only_checked)
+    remark = _ONLY_CHECKED if result.only_checked else why
     if sensor.transfer and not result.tried:
-        remark = by_transfer(sensor.transfer, result.check)
+        remark = by_transfer(sensor.transfer)
         error = _by_visit(sensor.transfer, sensor.constant) or error
-    return Grounds(sensor, error, comparison, remark, doubts, True, slight)
+    return Grounds(sensor, error, comparison, remark, result.check, doubts, True, slight)
 
 
-def of_record(snapshot: Snapshot, name: str, now: float) -> Grounds:
+def of_store(snapshot: Snapshot, name: str, now: float) -> Grounds:
     sensor, in_force = snapshot.job.plant[name], snapshot.in_force[name]
     newest, findings = snapshot.candidates.get(name), snapshot.findings_of.get(name, ())
     if newest and newest.entry.data_end <= in_force.comparable_from:
@@ -84,13 +87,15 @@ def of_record(snapshot: Snapshot, name: str, now: float) -> Grounds:
     elif in_use and in_force.result is not None and in_force.responsivity:
         percent = 100 * (in_force.responsivity / in_use - 1)
         error = ReadingError(percent, in_force.uncertainty_percent, "its calibration in force")
-    remark = _remark(snapshot, name)
+    remark, check = _remark(snapshot, name)
     if sensor.travelling:
-        remark = visit_status.of_reference(snapshot, name, now).text
+        remark, check = visit_status.of_reference(snapshot, name, now).text, None
     doubts, slight = newest.doubts if newest else (), _slight(name, findings)
     latest = newest.entry.responsivity if newest and newest is not found else None
     disputed = bool(latest and in_use and abs(latest / in_use - 1) > sensor.tolerance_percent / 100)
-    return Grounds(sensor, error, comparison, remark, doubts, has_a_constant, slight, disputed)
+    return Grounds(
+        sensor, error, comparison, remark, check, doubts, has_a_constant, slight, disputed
+    )
 
 
 def _is_sound(newest: Candidate, findings: Iterable[Finding]) -> bool:
@@ -130,24 +135,19 @@ def _faults(doubts: Iterable[Finding]) -> str:
     return ", ".join(dict.fromkeys(f"{f.type} stands on {f.sensor or 'the plant'}" for f in doubts))
 
 
-def _remark(snapshot: Snapshot, name: str) -> str:
-    """Why its newest result is not in force, and what a check says meanwhile."""
+def _remark(snapshot: Snapshot, name: str) -> tuple[str, Check | None]:
+    """Why its newest result is not in force, and the check that stands in for it."""
     if (newest := snapshot.candidates.get(name)) is None:
-        return ""
+        return "", None
     why = candidates.why_waiting(newest.entry)
     if why and (value := newest.sensitivity or newest.correction_factor):
-        return f"Candidate {newest.entry.id} is {value:#.5g}. {why}"
+        return f"Candidate {newest.entry.id} is {value:#.5g}. {why}", None
     if transfer := snapshot.transfer_of(name):
-        return by_transfer(transfer, newest.check)
+        return by_transfer(transfer), newest.check
     calibrated = snapshot.in_force[name].result is not None
-    return _with_check(why, newest.check, not (newest.tried or calibrated))
+    only_checked = newest.check and not (newest.tried or calibrated)
+    return _ONLY_CHECKED if only_checked else why, newest.check
 
 
-def by_transfer(transfer: Known, check: Check | None) -> str:
-    return _with_check(f"Calibrated by a visit on {phrases.date(transfer.time)}.", check, False)
-
-
-def _with_check(why: str, check: Check | None, only_checked: bool) -> str:
-    if check is None:
-        return why
-    return f"{'Checked, not calibrated.' if only_checked else why} {check.summary}"
+def by_transfer(transfer: Known) -> str:
+    return f"Calibrated by a visit on {phrases.date(transfer.time)}."

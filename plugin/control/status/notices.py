@@ -18,7 +18,7 @@ AlarmKey = tuple[str | None, str]  # a sensor or None for the plant, and an alar
 RESTART = "The config has changed since the service started. Restart the service."
 
 
-def of_record(
+def of_store(
     view: StoreView, in_force: Mapping[str, Constant], entries: Mapping[str, Entry], now: float
 ) -> dict[AlarmKey, str]:
     found: dict[AlarmKey, str] = {}

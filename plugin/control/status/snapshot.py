@@ -127,7 +127,7 @@ def read(view: StoreView, now: float) -> Snapshot:
             in_force=in_force,
             candidates=candidates,
             trusted=dict(_trusted(journal, job, in_force, candidates)),
-            notices=notices.of_record(view, in_force, entries, now),
+            notices=notices.of_store(view, in_force, entries, now),
             uses={name: view.use(name) for name in in_force},
             findings=findings,
             last_run=last_run[1] if last_run else None,

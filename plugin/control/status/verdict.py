@@ -52,6 +52,7 @@ class Verdict:
     advice: str  # empty if there is nothing to do
     remark: str  # why its newest result is not in force
     due: float | None
+    addition: str  # the remark, without a comparison that the summary gives
 
     @property
     def compared_with(self) -> str:
@@ -99,14 +100,21 @@ def judge(grounds: Grounds, standing: Collection[AlarmKey], now: float) -> Verdi
     away = sensor.is_excluded(now)
     error = grounds.comparison if _DISAGREES in own else grounds.error
     grade = Grade.NO_DATA if shared else _grade(grounds, own, error, away)
+    shown = None if grade in _WITHOUT_A_FIGURE else error
+    remark = addition = grounds.remark
+    if check := grounds.check:
+        remark = addition = f"{grounds.remark} {check.summary}"
+        if shown and shown is grounds.comparison:
+            addition = f"{grounds.remark} {check.remark}".strip()
     return Verdict(
         health_of(sensor.id, gravest, away),
         grade,
-        None if grade in _WITHOUT_A_FIGURE else error,
+        shown,
         bool(shared or own) or grade in _OUTSIDE,
         " ".join(dict.fromkeys(_advice(grounds, [*shared, *own], grade))),
-        grounds.remark,
+        remark,
         grounds.due,
+        addition,
     )
 
 

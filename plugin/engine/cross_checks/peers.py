@@ -73,7 +73,7 @@ class Standing:
         sound = {n: d for n, d in self.days.items() if n not in odd and n not in self.objections}
         used = sound or self.days
         if not used:
-            remark = f"That needs {MIN_DAYS} days with an hour of bright light on both."
+            remark = f"The comparison needs {MIN_DAYS} days with an hour of bright light on both."
             return Check("peers", tuple(peer.id for peer in self.peers), 0, remark=remark)
         typical = np.array([days.typical for days in used.values()])
         longest = max(used.values(), key=lambda days: len(days.day))

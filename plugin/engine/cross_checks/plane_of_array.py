@@ -35,12 +35,12 @@ def check(model: Transposed, sensor: Sensor) -> Check:
     index = _steady(model, sensor)
     days = Groups(survey.sun.day[index])
     if len(days) < MIN_DAYS:
-        remark = f"That needs {MIN_DAYS} days with an hour of steady sun."
+        remark = f"The comparison needs {MIN_DAYS} days with an hour of steady sun."
         return Check("transposition", against, len(days), remark=remark)
     ratio = model.ratio(sensor, sensor.plane)
     level = days.median(ratio[index])
     uncertainty = _uncertainty(model, sensor, index, level, ratio)
-    remarks = [] if sensor.constant else ["It has no constant to be judged by."]
+    remarks = [] if sensor.constant else ["It has no constant, so its error is not known."]
     azimuth = tilt = None
     if fitted := facing.fit(model, sensor, index) if sensor.is_fixed else None:
         azimuth, tilt = fitted.azimuth if fitted.is_determined else None, fitted.tilt

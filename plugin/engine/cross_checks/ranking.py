@@ -102,7 +102,7 @@ class Ranking:
         if spell.end is None and name in self._remarks:
             message += f" {self._remarks[name]}"
         elif meanwhile == set(peers):
-            message += " Nothing shows which is wrong."
+            message += " The data does not show which is wrong."
         return f"{message} Clean and level it, and check its constant."
 
     def _level_for(self, sensor: Sensor) -> Sensor | None:
@@ -150,7 +150,7 @@ class Ranking:
         if abs(own) < margin and theirs**2 - own**2 > margin**2:  # odds of seven to one
             self._spells[sensor.id] = [spell for spell in self._spells[sensor.id] if spell.end]
             remark = (
-                f"By {phrases.names([each[0] for each in said])}, {sensor.id} is the sound one."
+                f"Against {phrases.names([each[0] for each in said])}, {sensor.id} reads correctly."
             )
             self._remarks |= dict.fromkeys((rival.id for rival in rivals), remark)
 

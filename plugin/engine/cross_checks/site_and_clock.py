@@ -195,7 +195,7 @@ def _clock(site: Site, offsets: Floats, limit: float) -> tuple[Remark, Site]:
         text = "Dawn and dusk are too irregular to check the clock and longitude by."
         return Remark("unknown", "clock", text), site
     if abs(offset) <= limit:
-        text = f"Dawn and dusk are {phrases.span(abs(offset))} from the sun's, which is normal."
+        text = f"Dawn and dusk are {phrases.span(abs(offset))} from their due times, as is normal."
         return Remark("ok", "clock", text), site
     shifted = replace(site, clock_offset=site.clock_offset + offset)
     return Remark("problem", "clock", mistimed(site, offset, _SAME_OFFSET)), shifted

@@ -52,8 +52,8 @@ def _against(ranking: Ranking, level: Sensor, names: list[str]) -> Iterator[Find
         check = ranking.transposed[name]
         found = check.summary
         if check.deviation_percent is None:
-            found = f"It read far off against {check.others}, and no days since show otherwise."
-        message = f"{found} That is a check and no calibration."
+            found = f"It differed widely from {check.others}, and no later day shows otherwise."
+        message = f"{found} This comparison gives no constant."
         if doubted:
             message += f" The level sensor {level.id} may be the one at fault."
         yield Finding(ALARM if accused else _DRIFT, name, message, start)

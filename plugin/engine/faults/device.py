@@ -153,7 +153,7 @@ def _flat_minutes(field: Field, plane: Plane) -> list[int]:
 def _message(signal: Sensor, value: float, limit: float) -> str:
     if signal.role == "inclination":
         return (
-            f"It is {value:.1f}° out of its plane by {signal.id}, and {limit:g}° is allowed. Level "
+            f"It is {value:.1f}° out of its plane, says {signal.id}; {limit:g}° is allowed. Level "
             f"it. If it is level, correct its plane, or sensors.{signal.id}.offset."
         )
     if signal.role == "humidity":

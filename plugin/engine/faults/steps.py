@@ -49,7 +49,7 @@ def departures(
 ) -> list[Departure]:
     """Return the periods in which the daily level rose or fell beyond its limit.
 
-    Each is measured from the normal days before it, so later days cannot move that normal level.
+    Each is measured from the normal days before it. Later days count only in the scatter.
     Levels are natural logarithms, and `doubt`, `blur` and `smallest` are fractions. `doubt` is how
     far a low sun may have moved each day, all the same way, and `blur` how far anything else may
     have. `dusty` levels are measured against a pyrheliometer. The days before `since` (seconds

@@ -65,7 +65,7 @@ def message(flaw: Flaw) -> str:
         "line": f"Straight lines are interpolated across {gaps}. {_LEFT_OUT} {_AS_BAD}",
         "hold": f"The last value is held across {gaps}. {_LEFT_OUT} {_AS_BAD}",
         "closure": f"It is computed from {sources}: global = direct × cos z + diffuse holds to the "
-        f"last digit, so the three say nothing of each other.{doubt} {_MAP_IT}",
+        f"last digit, so the three signals cannot check each other.{doubt} {_MAP_IT}",
         "copy": f"It is a copy of {sources}, to the last digit.{doubt} {_MAP_IT}",
     }.get(flaw.cause, f"It is computed as the {flaw.cause} of {sources}. {_MAP_IT}")
 

@@ -72,7 +72,8 @@ class Constants:
                 )
         if not results:
             return Result(
-                sensor.id, Estimate(method.name, reasons=("no trusted instrument is near",))
+                sensor.id,
+                Estimate(method.name, reasons=("no calibrated sensor can be compared with it",)),
             )
         return self._mean(results)
 

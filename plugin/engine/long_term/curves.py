@@ -27,7 +27,7 @@ def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> Temper
     seen, days = fit.shape.seen, fit.shape.days.groups
     known = np.isfinite(seen.temperature) & days.spread(fit.kept)
     if not known.any():
-        return TemperatureResponse(wanted.fit, thermometer, reason="no records for a curve")
+        return TemperatureResponse(wanted.fit, thermometer, reason="no day has a temperature")
     span = float(seen.temperature[known].min()), float(seen.temperature[known].max())
     daily = Groups(seen.day[known]).mean(seen.temperature[known])
     cold, warm = np.quantile(daily, [0.05, 0.95]).tolist()

@@ -19,7 +19,7 @@ from plugin.engine.long_term import asymmetry, blame, shade_leak, soiling, tilte
 from plugin.engine.long_term.blame import Blame, Watched
 from plugin.engine.long_term.course import Course
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import OVERCAST, Observations, Record, SensorLink
+from plugin.engine.model.observations import OVERCAST, LinkObservations, Observations, SensorLink
 from plugin.engine.model.periods import Period, outside
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding, Memory
@@ -46,7 +46,7 @@ class Episodes:
     Times are seconds since 1970.
     """
 
-    def __init__(self, plant: Plant, observed: Record, memory: Memory) -> None:
+    def __init__(self, plant: Plant, observed: LinkObservations, memory: Memory) -> None:
         self.plant, self.observed, self.findings = plant, dict(observed), list[Finding]()
         self.courses: list[Course] = []
         self.standing: dict[str, Blame] = {}  # the departures that have not ended
@@ -162,7 +162,7 @@ def spoiled(plant: Plant, fault: Finding) -> Period | None:
 def find(
     plant: Plant,
     settings: Settings,
-    observed: Record,
+    observed: LinkObservations,
     now: float,
     dawn: Callable[[], Daily],
     memory: Memory,
@@ -280,7 +280,7 @@ def _new_level(plant: Plant, each: Blame) -> Finding | None:
     witnesses = each.witnesses if sensor.trusted else [sensor.id]
     approvals = np.array([time for name in witnesses for time in plant[name].vouched])
     if Period(departure.noticed + DAY / 2, departure.end).covers(approvals).any():
-        message = f"Changed by {each.change:+.1%} on {when}, and has been calibrated as it is."
+        message = f"Changed by {each.change:+.1%} on {when}, and has been calibrated since then."
         return replace(before, message=message, start=departure.last_normal, rule=_ACCEPTED)
     return None
 

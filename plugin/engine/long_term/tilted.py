@@ -15,7 +15,7 @@ from plugin.engine.faults.comparison import Daily
 from plugin.engine.long_term import soiling
 from plugin.engine.methods import partners
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import SUNNY, Observations, Record, SensorLink
+from plugin.engine.model.observations import SUNNY, LinkObservations, Observations, SensorLink
 from plugin.engine.model.periods import Period
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Finding
@@ -47,7 +47,7 @@ class _Change(Period):
     rain: str = ""  # a sentence, if it came with rain
 
 
-def find(plant: Plant, observed: Record) -> Iterator[Finding]:
+def find(plant: Plant, observed: LinkObservations) -> Iterator[Finding]:
     """Yield the dips and steps that these links of transposition show.
 
     A fall is blamed on the tilted sensor. A rise is blamed on the level one if most of its links

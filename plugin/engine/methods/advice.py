@@ -25,7 +25,7 @@ def for_sensor(plant: Plant, sensor: Sensor) -> str | None:
         return _PYRHELIOMETER if paired else None
     if sensor.transfer:
         date = phrases.date(sensor.transfer.time)
-        return f"a visit calibrated it with data up to {date}, and it serves its plane"
+        return f"a visit calibrated it with data up to {date}, and its peers are compared with it"
     near = plant.near(sensor, "global", plane=sensor.plane)
     travellers = [each for each in plant.having("global") if each.travelling]
     if fitting := [each.id for each in travellers if sensor.accepts(each.type)]:

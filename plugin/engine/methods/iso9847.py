@@ -110,7 +110,9 @@ def _under(field: Field, sensor: Sensor, reference: Standard, sky: Sky) -> Estim
     deviation = estimate.figures.get("deviation_between_series_percent")
     conditions = (
         Requirement(
-            f"At least {sky.min_series} series {under}", count >= sky.min_series, str(count)
+            f"At least {sky.min_series} {'hours' if cloudy else 'series'} {under}",
+            count >= sky.min_series,
+            str(count),
         ),
         Requirement(f"At least {sky.min_days} days", days >= sky.min_days, str(days)),
         Requirement("Solar noon included", noon),

@@ -49,7 +49,7 @@ OBSERVATION = np.dtype(
     ]
 )
 Observations = NDArray[np.void]  # of that type, in the order of their days
-Record = Mapping[SensorLink, Observations]  # the daily observations of each link
+LinkObservations = Mapping[SensorLink, Observations]  # the daily observations of each link
 NO_OBSERVATIONS: Observations = np.empty(0, OBSERVATION)
 
 

@@ -226,9 +226,8 @@ class Check:
         if self.deviation_percent is None:
             return f"Not compared with {others}. {self.remark}".strip()
         margin = f" ± {self.uncertainty_percent:.1f}" if self.uncertainty_percent else ""
-        return (
-            f"Reads {self.deviation_percent:+.1f}{margin} % against {others}. {self.remark}".strip()
-        )
+        reads = f"Reads {self.deviation_percent:+z.1f}{margin} %"
+        return f"{reads} against {others}. {self.remark}".strip()
 
 
 @dataclass(frozen=True)

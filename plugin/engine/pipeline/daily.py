@@ -8,7 +8,7 @@ from plugin.engine.long_term import episodes
 from plugin.engine.long_term.episodes import CHANGED, Episodes
 from plugin.engine.methods import catalogue
 from plugin.engine.model import phrases
-from plugin.engine.model.observations import Record
+from plugin.engine.model.observations import LinkObservations
 from plugin.engine.model.plant import Dataset, Known, Plant, Sensor
 from plugin.engine.model.results import Finding, Memory, Outcome, Result
 from plugin.engine.model.settings import Settings
@@ -23,7 +23,7 @@ from plugin.engine.pipeline import (
 )
 from plugin.engine.pipeline.visits import DataOf
 
-Recall = Callable[[Plant, Record], tuple[Record, Memory]]
+Recall = Callable[[Plant, LinkObservations], tuple[LinkObservations, Memory]]
 
 
 def assess(

@@ -90,7 +90,7 @@ def judge(plant: Plant, data: Dataset, settings: Settings, units: Cures) -> list
         )
         on_units += [remark] if remark else []
     if fitting := sum(s.role in (*RADIOMETERS, *_RANGES) for s in plant.sensors) - len(on_units):
-        text = f"The unit fits the size of {phrases.count(fitting, 'signal')}."
+        text = f"The values fit the configured unit for {phrases.count(fitting, 'signal')}."
         on_units.insert(0, Remark("ok", "units", text))
     data = replace(data, signals=signals)
     remarks += on_units + _roles(plant, data, sun)

@@ -8,7 +8,7 @@ from plugin.engine.faults.survey import Survey
 from plugin.engine.long_term import episodes, observing, soiling
 from plugin.engine.long_term.episodes import Episodes
 from plugin.engine.methods.arrangement import arranged
-from plugin.engine.model.observations import Record
+from plugin.engine.model.observations import LinkObservations
 from plugin.engine.model.periods import outside
 from plugin.engine.model.plant import Dataset, Plant
 from plugin.engine.model.results import Finding, Memory
@@ -40,7 +40,7 @@ def surveyed(
     return survey, unmeasured.findings(survey.field) + fault_checks.run(survey, fault_checks.QUICK)
 
 
-def observations(survey: Survey) -> Record:
+def observations(survey: Survey) -> LinkObservations:
     """Return each link's daily observations, after correcting a wrong time zone."""
     field = survey.field
     if on_time := clock.in_its_zone(survey):
@@ -79,7 +79,7 @@ def completed(survey: Survey, quick: list[Finding], found: Episodes | None = Non
     return Screened(survey, [*quick, *found.findings, *slow], found)
 
 
-def episodes_in(observed: Record, newest: Survey, memory: Memory) -> Episodes:
+def episodes_in(observed: LinkObservations, newest: Survey, memory: Memory) -> Episodes:
     """Return the episodes in the daily observations. `newest` gives the plant, dawn and dusk."""
     field, dawn = newest.field, cache(lambda: clock.dawn_and_dusk(newest))
     return episodes.find(field.plant, field.settings, observed, field.data.end, dawn, memory)

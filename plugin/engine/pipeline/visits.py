@@ -135,7 +135,7 @@ def _restated(host: Sensor, known: Known | None) -> Result | None:
         chain=tuple(chain),
         partners=(chain[-1].sensor,),
         coverage=Coverage(known.time, known.time, 0, 0, (0.0, 0.0), (0.0, 0.0)),
-        notes=("The visit's samples are gone. Its result was moved with the new certificate.",),
+        notes=("The visit's samples are gone. Its result was rescaled to the new certificate.",),
     )
     return _of_visit(Result(host.id, estimate, days=((known.time, 0.0),)), host, chain[-1].sensor)
 
@@ -167,7 +167,7 @@ def _compared(pair: Plant, visit: Visit, data: Dataset, settings: Settings) -> R
     if not host.accepts(visitor.type):
         result = _refused(host, f"{visitor.id} is of another type; set against_unlike to use it")
     elif not np.isfinite(data[host.id] + data[visitor.id]).any():
-        result = _refused(host, "it has no values of both sensors")
+        result = _refused(host, "no minute of the visit has values from both sensors")
     else:
         try:
             result = _estimated(pair, data, settings)

@@ -34,7 +34,8 @@ MIN_WEEKS = 5
 MIN_OWN_VARIATION = 3.0  # K: standard deviation of the temperature at a fixed sun height
 MAX_UNCERTAINTY_PERCENT = 0.75  # of the curve, at 95 %
 MAX_EXTRAPOLATION = 5.0  # K from the measured range to the reference temperature
-_MIN_CLASS_DAYS = 3  # days in a class. Also the records that a day needs in the search for steps
+_MIN_CLASS_DAYS = 3  # days in a class
+_MIN_DAY_RECORDS = 3  # that a day needs in the search for steps
 _LASTING_DAYS = 8  # for a step to count as lasting
 _TWO_WINTERS = 0.8 * YEAR  # the span of data beyond which ageing is fitted too
 _MAX_SHARED_VARIANCE = 0.5  # r² between time and temperature, below which ageing is fitted
@@ -142,7 +143,7 @@ def _since_last_step(seen: WarmRecords, settings: TemperatureSettings) -> WarmRe
     residuals, edges = _Model(seen, "global", settings).residuals(), []
     for kind in (seen.share > sky.NEARLY_ALL_BEAM, seen.share < sky.NEARLY_NO_BEAM):
         days = Groups((seen.time[kind] // DAY).astype(np.int64))
-        full = days.size >= _MIN_CLASS_DAYS
+        full = days.size >= _MIN_DAY_RECORDS
         daily = Daily(days.keys[full].astype(np.float64) * DAY, days.median(residuals[kind])[full])
         edges += [e.end or e.start for e in departures(daily) if e.days >= _LASTING_DAYS]
     return seen.where(seen.time >= max(edges)) if edges else seen

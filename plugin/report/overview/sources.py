@@ -22,7 +22,7 @@ def of_service(present: Present, store: Store) -> Overview:
     """A stopped service has measured nothing since its last run, whatever people have done."""
     seen, standing = present.snapshot, present.alarms.standing
     raised = list(alarm_log.periods(store.journal, standing, present.now))
-    found = of_record(present, stored_means(store, seen.job), raised)
+    found = of_store(present, stored_means(store, seen.job), raised)
     if present.running:
         return found
     last = f"its last run, on {phrases.moment(seen.last_run)}" if seen.last_run else "it stopped"
@@ -30,7 +30,7 @@ def of_service(present: Present, store: Store) -> Overview:
     return replace(found, time=seen.last_run or found.time, preface=preface, stale=True)
 
 
-def of_record(
+def of_store(
     present: Present, source: Source, raised: Sequence[Finding], preface: str = ""
 ) -> Overview:
     view, seen = present.view, present.snapshot

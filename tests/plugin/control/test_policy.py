@@ -80,7 +80,7 @@ def test_a_change_is_the_most_that_any_reading_would_move(new, old, expected):
     assert decide(new, old) == expected
 
 
-def of_record(value, weather, season=0.0, dust=0.0):
+def long_term(value, weather, season=0.0, dust=0.0):
     budget = Term("weather", weather, True), Term(DISTANCE, season), Term(DUST, dust)
     return replace(result(value, budget=(*budget, Term("reference", 1.0))), long_term=True)
 
@@ -101,7 +101,7 @@ def test_a_change_must_be_well_beyond_its_doubt_and_dust_explains_only_a_rise(
     for sign, bar in ((-1, down), (1, up)):
         for percent, expected in ((bar - 0.01, SMALL), (bar + 0.01, APPLIED)):
             assert (
-                decide(of_record(10 + sign * percent / 10, weather, season, dust), old) == expected
+                decide(long_term(10 + sign * percent / 10, weather, season, dust), old) == expected
             )
 
 
@@ -152,7 +152,7 @@ def test_a_constant_without_evidence_yields_to_any_result_from_before_the_fault(
 
 def test_the_smallest_change_can_be_raised_or_waived():
     assert decide(result(10.0), limits={"min_change_percent": 0}) == APPLIED
-    assert decide(of_record(10.0, 0.5, season=2), limits={"min_change_percent": 0}) == SMALL
+    assert decide(long_term(10.0, 0.5, season=2), limits={"min_change_percent": 0}) == SMALL
     assert decide(result(9.91), limits={"min_change_percent": 1}) == SMALL
 
 
@@ -171,12 +171,12 @@ def test_a_better_certificate_yields_only_to_the_whole_uncertainty(
 ):
     """Ours is 1.118 %. A year adds 0.8 % to the certificate, which then has 1.131 %."""
     old = FIRST | {"uncertainty_percent": certificate, "calibrated_at": NOW - years * 365.25 * DAY}
-    assert decide(of_record(value, 0.5), old) == expected
+    assert decide(long_term(value, 0.5), old) == expected
 
 
 def test_a_tag_that_lacks_the_constant_in_force_is_given_a_settled_result():
     assert decide(result(10.0), FIRST, tag=TagHolds.ZERO) == APPLIED
-    assert decide(of_record(10.0, 0.5, season=2), FIRST, tag=TagHolds.ZERO) == SMALL
+    assert decide(long_term(10.0, 0.5, season=2), FIRST, tag=TagHolds.ZERO) == SMALL
     assert decide(result(10.0), FIRST, held=Scaling(9.7)) == APPLIED
     assert decide(result(10.03), FIRST, held=Scaling(10.0)) == SMALL
     assert decide(result(10.005), FIRST, held=Scaling(10.01)) == SMALL

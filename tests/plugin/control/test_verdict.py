@@ -8,7 +8,7 @@ import pytest
 from opcua_model.values import AlarmState
 from plugin.control.status import alarm_log, grounds, verdict
 from plugin.control.status.grounds import Grounds, ReadingError
-from plugin.engine.model.results import Finding
+from plugin.engine.model.results import Check, Estimate, Finding, Result
 from plugin.service import status_file
 from tests import surfaces
 from tests.cases import DAY, SPRING, simulated, write_config
@@ -124,6 +124,16 @@ class Audited(People):
 @pytest.mark.parametrize("first", [100, 110])
 def test_whatever_people_do_every_surface_says_the_same(first):
     assert list(sequences.failures(Audited, range(first, first + 10))) == []
+
+
+def test_a_comparison_is_given_once_beside_the_summary():
+    check = Check("peers", ("b", "c"), 9, -0.02, 0.5, remark="It faces 170°.")
+    refused = Estimate("iso9847", reasons=("it has no reference",))
+    found = grounds.of_result(GHI, Result("ghi", refused, checks=(check,)), [])
+    judged = verdict.judge(found, [], SPRING)
+    assert judged.summary == "Compared only. It reads +0.0 ± 0.5 % against b and c."
+    assert judged.addition == "Checked, not calibrated. It faces 170°."
+    assert "Reads +0.0 ± 0.5 % against b and c. It faces" in judged.remark  # where it stands alone
 
 
 @pytest.mark.soak

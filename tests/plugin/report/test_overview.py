@@ -47,7 +47,7 @@ def overview(tmp_path_factory):
             replay.day(day)
         now = replay.alarms_as_they_read_now()
         raised = [replace(a, message=f"{a.message} {MARKUP}") for a in now]
-        return sources.of_record(replay.present, case.source, raised)
+        return sources.of_store(replay.present, case.source, raised)
 
 
 def test_the_worst_sensor_comes_first_with_its_error_and_what_it_needs(overview):
@@ -84,7 +84,7 @@ def test_a_rejected_constant_is_not_to_be_given_to_the_plant(tmp_path):
     with replaying(case, tmp_path) as replay:
         replay.ledger.reject("ana", "east", replay.day(12)["east"].id)
         replay.refresh()
-        worst = sources.of_record(replay.present, case.source, []).cards[0]
+        worst = sources.of_store(replay.present, case.source, []).cards[0]
     assert worst.verdict.advice.startswith("It has no new constant")
     assert worst.verdict.error.percent == pytest.approx(100 * (10 / 10.9 - 1), abs=0.3)
 
@@ -145,7 +145,7 @@ def test_a_fault_keeps_its_own_dates_long_after_the_window(tmp_path):
         assert replay.snapshot.findings == ()
         (alarm,) = (a for a in replay.found.alarms if a.type == "SensorSuspect")
         assert (alarm.start, alarm.end) == (case.time(27), case.time(36))
-        found = sources.of_record(replay.present, case.source, [alarm])
+        found = sources.of_store(replay.present, case.source, [alarm])
     (episode,) = (each for card in found.cards for each in card.alarms.past)
     dates = episode.finding.start, episode.finding.end
     assert dates == pytest.approx((case.time(20), case.time(30)), abs=1.1 * DAY)

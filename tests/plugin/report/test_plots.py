@@ -248,6 +248,6 @@ def test_a_reference_that_is_low_from_the_first_day_is_drawn_low(tmp_path):
     case = simulated(days=14).scaled("dni", 0.94).configured(calibration={"window": "12d"})
     with replaying(case, tmp_path) as replay:
         replay.day(14)
-        page = sources.of_record(replay.present, case.source, replay.alarms_as_they_read_now())
+        page = sources.of_store(replay.present, case.source, replay.alarms_as_they_read_now())
     (alarm,) = next(card for card in page.cards if card.sensor.id == "dni").alarms.standing
     assert np.median(drawn(alarm.chart, "day")[1]) == pytest.approx(-5.4, abs=1)  # ghi is 1 % off

@@ -120,7 +120,7 @@ def test_a_drift_that_cannot_be_checked_again_still_says_what_it_is():
     job = case.job()
     job = replace(job, plant=job.plant.changed([replace(job.plant["poa"], alarms=(DRIFT,))]))
     (alarm,) = (f for f in jobs.calibrate(job, case.source).outcome.findings if f.type == DRIFT)
-    assert alarm.message.startswith("It read far off against ghi")
+    assert alarm.message.startswith("It differed widely from ghi")
 
 
 @pytest.mark.parametrize("names", [("ref", "poa_1", "poa_2", "poa_3"), ("ref", "poa_1")])

@@ -174,10 +174,10 @@ def _conditions(
 
 
 def _notes(plant: Plant, rsi: Rsi, fit: Fit, role: str) -> tuple[str, ...]:
-    notes = ["The factors go with the method's correction functions, as the live values have them"]
+    notes = ["The factors apply after the method's correction functions. Live values include both"]
     notes += [f"Function {name}: {origin}" for name, origin in fit.origins.items()]
     if fit.correction.method == corrections.DLR2008:
-        notes.append("With no beam, the diffuse is CFD times the calibrated global, as printed")
+        notes.append("With no beam, the diffuse is CFD times the calibrated global (equation 5.3)")
     if role not in fit.correction.factors:
         notes.append(
             f"The method has no factor for the {role}: this is the mean of all corrections"

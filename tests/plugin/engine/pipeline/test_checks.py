@@ -80,7 +80,7 @@ def test_the_other_plane_tells_which_of_two_is_wrong(odd, mounts):
     pair = (reads(name, -8 * (name == odd), mounts[0]) for name in "ab")
     outcome = simulated(*pair, reads("witness", 0, mounts[1])).calibrate()
     assert standing(outcome) == {("SensorsDisagree", odd)} and len(outcome.findings) == 1
-    assert "By witness" in message(outcome, "SensorsDisagree", odd)
+    assert "Against witness" in message(outcome, "SensorsDisagree", odd)
 
 
 def test_the_level_sensor_is_named_when_every_tilted_one_seems_off():

@@ -63,7 +63,7 @@ def test_a_lone_tilted_sensor_is_checked_and_never_calibrated():
     assert poa.sensitivity is poa.correction_factor is None
     assert "a shaded (diffuse) pyranometer in the same plane" in poa.estimate.reasons[0]
     assert poa.check.deviation_percent == pytest.approx(100 * (10 / 9.2 - 1), abs=2)
-    assert "a check and no calibration" in message(result, "CalibrationDrift", "poa")
+    assert "comparison gives no constant" in message(result, "CalibrationDrift", "poa")
 
 
 def test_the_check_finds_a_step_and_a_drift():
