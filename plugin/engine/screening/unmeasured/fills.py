@@ -96,7 +96,7 @@ def _on_lines(signal: Logged, clear_sky: Callable[[], Floats]) -> Mask:
             if off.max() > step:
                 corner = first + int(off.argmax())
                 spans += [(first, corner + 1), (corner, stop)]
-            elif abs(part[-1] - part[0]) > step:  # a level line is a held or frozen value
+            elif abs(part[-1] - part[0]) > 1.5 * step:  # within one step, it is held or frozen
                 found[first + 1 : stop - 1] = True
     return found
 

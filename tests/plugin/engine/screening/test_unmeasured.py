@@ -151,6 +151,15 @@ def test_a_signal_that_wakes_from_days_at_its_lowest_was_frozen(case):
     assert "at the logger's floor" not in outcome.results["ghi"].removed
 
 
+@pytest.mark.parametrize("level", [300, 452, 777, 901])
+@pytest.mark.parametrize("digits", [-2, -1, 1, 2])
+def test_a_value_that_freezes_a_digit_from_the_last_is_no_sloping_line(case, level, digits):
+    case = case.part(0, 6)
+    ghi, start = case.means["ghi"].round(), int(4.5 * 1440)
+    ghi[start - 3 : start], ghi[start:] = level + digits, level
+    assert named(case.altered(ghi=ghi).calibrate()) == {("SignalStuck", "ghi")}
+
+
 def test_a_level_night_that_is_an_offset_is_taken_off(case):
     outcome = case.altered(ghi=case.means["ghi"].clip(min=0) + 12).calibrate()
     assert named(outcome) == set()
