@@ -39,7 +39,7 @@ mutation: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/python -m tests.bench
 
-accuracy: .venv/.dev
+accuracy: .venv/.dev peer
 	$(BIN)/python -m tests.accuracy
 
 windows: .venv/.dev
