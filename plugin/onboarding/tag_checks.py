@@ -8,7 +8,7 @@ from plugin.config import translate
 from plugin.config.commands import holds_text
 from plugin.config.model import Config
 from plugin.control import one_off
-from plugin.control.identity.plant_constants import ALIKE, near
+from plugin.control.identity.plant_constants import NEGLIGIBLE_DIFFERENCE, near
 from plugin.engine.cross_checks.site_and_clock import Remark
 from plugin.engine.model import phrases
 from plugin.onboarding import server_tags
@@ -146,7 +146,7 @@ def _other_constant(config: Config, name: str, tag: TagInfo) -> Iterator[Remark]
         rows = journal.plant_constants(name) if journal else []
     known = [row.responsivity for row in rows if row.values and row.responsivity][-1:]
     expected = next(iter(known), sensor.sensitivity)
-    if expected and held > 0 and not near(held, expected, ALIKE):
+    if expected and held > 0 and not near(held, expected, NEGLIGIBLE_DIFFERENCE):
         whose = "heliocal last saw" if known else f"sensors.{name}.sensitivity is"
         text = (
             f"The plant's tag holds {held:.5g}, but {whose} {expected:.5g}. The service will write "

@@ -17,7 +17,7 @@ from adapters.opcua.session import Session
 from adapters.opcua.stamps import is_real_time
 from plugin.control.decision.tag_changes import Sight, TagChanges
 from plugin.control.decision.tag_writes import Due, TagWrites
-from plugin.control.identity.plant_constants import SAME
+from plugin.control.identity.plant_constants import ROUNDING_TOLERANCE
 from plugin.control.identity.store_view import StoreView
 from plugin.control.identity.tag_values import FLAG, FLOAT_ROUNDING, constant_key
 from plugin.engine.model import phrases
@@ -205,6 +205,6 @@ def _holds(reading: Reading, wanted: float | tuple[float, ...]) -> bool:
     """As exactly as the tag's type can."""
     held = reading.value if isinstance(reading.value, tuple) else (reading.number,)
     target = wanted if isinstance(wanted, tuple) else (wanted,)
-    tolerance = SAME if isinstance(reading.value, int) else FLOAT_ROUNDING
+    tolerance = ROUNDING_TOLERANCE if isinstance(reading.value, int) else FLOAT_ROUNDING
     pairs = zip(held, target, strict=False)
     return len(held) == len(target) and all(math.isclose(*p, rel_tol=tolerance) for p in pairs)

@@ -162,6 +162,10 @@ class Instrument:
     installed: float = 0.0  # when this very instrument came
     data_from: float = 0.0  # no earlier sample is used for it
 
+    @property
+    def is_voltage(self) -> bool:
+        return self.conversion is not None and self.conversion[2]
+
 
 @dataclass(frozen=True)
 class PlantConstant:

@@ -12,7 +12,7 @@ from plugin.config import translate
 from plugin.control.decision import in_force, lost_store
 from plugin.control.identity import instruments
 from plugin.control.identity.instruments import Use, takes_a_factor
-from plugin.control.identity.plant_constants import ALIKE, near
+from plugin.control.identity.plant_constants import NEGLIGIBLE_DIFFERENCE, near
 from plugin.control.identity.store_view import CONFIG_CHANGED, CONFIGURED, SWAP, StoreView
 from plugin.engine.model.plant import Sensor
 from plugin.store.entries import Constant, Event, Instrument, PlantConstant
@@ -189,7 +189,9 @@ def _edited(
     if sensor.reference and not renamed_unit and value == was.responsivity:
         return fresh, False  # the config catches up with a marked swap
     if watched and takes_a_factor(new) and value and was.nominal and plant:
-        copied = not (other or renamed_unit) and near(value, plant.responsivity, ALIKE)
+        copied = not (other or renamed_unit) and near(
+            value, plant.responsivity, NEGLIGIBLE_DIFFERENCE
+        )
         if not copied and not near(value, was.nominal):
             return _rebased(view, fresh, was, rows[-1], value / was.nominal, other), True
         kept = view.as_the_plant_has_it(was) if other else was
@@ -203,7 +205,7 @@ def _edited(
         was, configured=value, nominal=was.nominal if keeps_factor else value, previous=None
     )
     if not (other or sensor.reference):
-        if plant and near(value, plant.responsivity, ALIKE):
+        if plant and near(value, plant.responsivity, NEGLIGIBLE_DIFFERENCE):
             # It catches up with the plant, and does not say whether that change was a swap.
             return replace(kept, anchor=value, question=""), _is_unexplained(view, name, was)
         if watched and near(value, was.nominal):

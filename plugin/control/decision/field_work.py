@@ -13,7 +13,7 @@ from plugin.control.decision import in_force, limits
 from plugin.control.decision.table import TagHolds
 from plugin.control.decision.tag_state import TagState
 from plugin.control.identity.instruments import Use, takes_a_factor
-from plugin.control.identity.plant_constants import ALIKE, near
+from plugin.control.identity.plant_constants import NEGLIGIBLE_DIFFERENCE, near
 from plugin.control.identity.store_view import CLEANING, CORRECTION, SLIP, SWAP, VISIT, StoreView
 from plugin.control.identity.visit_log import ARRIVAL, DEPARTURE, VISITED
 from plugin.engine.model import phrases
@@ -127,7 +127,7 @@ class FieldWork:
         if instrument.use != Use.WRITTEN and new.responsivity:
             before = view.plant_constant(name)
             kept = before.responsivity if before else None
-            or_else = None if near(kept, new.responsivity, ALIKE) else kept
+            or_else = None if near(kept, new.responsivity, NEGLIGIBLE_DIFFERENCE) else kept
             row = PlantConstant("person", time, time, new.responsivity, or_else=or_else)
             self._journal.add_plant_constant(name, row)
         return ""
@@ -196,7 +196,9 @@ class FieldWork:
 
     def _keep_the_tag(self, who: str, old: Constant, sensitivity: float | None) -> str:
         held = TagState(self._view, old.sensor).held
-        if held is None or (sensitivity and not near(sensitivity, held.responsivity, ALIKE)):
+        if held is None or (
+            sensitivity and not near(sensitivity, held.responsivity, NEGLIGIBLE_DIFFERENCE)
+        ):
             raise RefusedError(f"{old.question} Enter the right constant there first.")
         new = self._view.uncalibrated(old, "correction", held.responsivity)
         new = replace(new, curve=held.curve)

@@ -9,7 +9,7 @@ from plugin.control.decision import in_force
 from plugin.control.identity import certificates
 from plugin.control.identity.certificates import AWAY, BACK, Certificates
 from plugin.control.identity.instruments import Use
-from plugin.control.identity.plant_constants import ALIKE, last_known, near
+from plugin.control.identity.plant_constants import NEGLIGIBLE_DIFFERENCE, last_known, near
 from plugin.control.identity.store_view import CERTIFICATE, TRIP, StoreView
 from plugin.control.identity.visit_log import DEPARTURE
 from plugin.engine.model import phrases
@@ -139,7 +139,7 @@ def _true(
     if true is None or not (math.isfinite(true) and true > 0):
         raise _wrong("Give its error in percent with --as-found, or its new --sensitivity.")
     percent = 100 * (true / used - 1)
-    if by_error is not None and not near(true, by_error, ALIKE):
+    if by_error is not None and not near(true, by_error, NEGLIGIBLE_DIFFERENCE):
         raise _wrong(
             f"With {true:.5g} in place of {used:.5g} it read {percent:+.1f} %, which is not the "
             "error as found. Check both, and the sign: + means that it read high."

@@ -39,12 +39,11 @@ def of_result(
 ) -> Situation:
     """`shared` is from `of_plant`."""
     _, constant = view.in_force(name)
-    conversion = view.instrument(name).conversion
     found = Situation(
         findings,
         data_end,
         constant,
-        voltage=bool(conversion and conversion[2]),
+        voltage=view.instrument(name).is_voltage,
         void=shared[0],
         question=shared[1] or constant.question,
     )

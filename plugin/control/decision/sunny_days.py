@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from plugin.control.decision.table import SunSays
 from plugin.control.identity import day_levels
-from plugin.control.identity.plant_constants import ALIKE, Scaling, curves_differ
+from plugin.control.identity.plant_constants import NEGLIGIBLE_DIFFERENCE, Scaling, curves_differ
 from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import median
 
@@ -36,19 +36,23 @@ def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = 
     # The margin is from the days before, and from enough of them that a step is no scatter.
     weather = day_levels.noise(level[:-1]) if len(level) > _DAYS_FOR_A_SCATTER else 0.0
     seen = math.exp(level[-1])
-    if why := _worsens(old.responsivity, new.responsivity, seen, max(weather, ALIKE)):
+    if why := _worsens(
+        old.responsivity, new.responsivity, seen, max(weather, NEGLIGIBLE_DIFFERENCE)
+    ):
         return Evidence(SunSays.CONTRADICT, why)
     if abs(off := seen / (result.estimate.responsivity or seen) - 1) > max(weather, ANY_WEATHER):
         # Something has changed, and may hide that the result is wrong.
         why = f"on the newest day the sensor was {100 * off:+.1f} % from this result"
         return Evidence(SunSays.NONE, why)
     before, after = (curves_differ(result.curve, each.curve) for each in (old, new))
-    if result.curve and after - before > ALIKE:
+    if result.curve and after - before > NEGLIGIBLE_DIFFERENCE:
         why = "the temperature curve in the plant's tags is nearer to the newest result"
         return Evidence(SunSays.CONTRADICT, why)
-    if since and _worsens(old.responsivity, new.responsivity, math.exp(median(counted)), ALIKE):
+    if since and _worsens(
+        old.responsivity, new.responsivity, math.exp(median(counted)), NEGLIGIBLE_DIFFERENCE
+    ):
         return NO_DAY
-    if since and not result.curve and curves_differ(old.curve, new.curve) > ALIKE:
+    if since and not result.curve and curves_differ(old.curve, new.curve) > NEGLIGIBLE_DIFFERENCE:
         return Evidence(SunSays.NONE, "no result has a temperature curve to judge it by")
     return Evidence(SunSays.SUPPORT)
 
@@ -57,7 +61,7 @@ def _worsens(old: float, new: float, seen: float, margin: float) -> str | None:
     """`seen` is the responsivity by one day, and `margin` the share that weather can explain."""
     before, after = (abs(seen / constant - 1) for constant in (old, new))
     # A few days with a step among them make a margin that no weather would.
-    if after - before > (margin if after < ANY_WEATHER else ALIKE):
+    if after - before > (margin if after < ANY_WEATHER else NEGLIGIBLE_DIFFERENCE):
         return (
             f"on the newest day the reading was {100 * before:.1f} % off, and with this constant "
             f"it would have been {100 * after:.1f} %"

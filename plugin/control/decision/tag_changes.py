@@ -11,7 +11,12 @@ from plugin.control.decision import in_force
 from plugin.control.decision.table import Who
 from plugin.control.decision.tag_state import TagState
 from plugin.control.identity import tag_values
-from plugin.control.identity.plant_constants import ALIKE, curves_differ, last_known, near
+from plugin.control.identity.plant_constants import (
+    NEGLIGIBLE_DIFFERENCE,
+    curves_differ,
+    last_known,
+    near,
+)
 from plugin.control.identity.tag_values import FLAG, agree, is_unreadable, is_zero
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.store.entries import SERVICE, Constant, PlantConstant, TagChange, TagValues
@@ -112,8 +117,14 @@ class TagChanges(TagState):
         _, constant = self._view.in_force(self._name)
         expected = known.responsivity if known else None
         blank = is_zero(sight.values[self._key])
-        same_curve = curves_differ(known.curve if known else None, row.curve) < ALIKE
-        if blank or expected is None or (near(row.responsivity, expected, ALIKE) and same_curve):
+        same_curve = (
+            curves_differ(known.curve if known else None, row.curve) < NEGLIGIBLE_DIFFERENCE
+        )
+        if (
+            blank
+            or expected is None
+            or (near(row.responsivity, expected, NEGLIGIBLE_DIFFERENCE) and same_curve)
+        ):
             row = replace(
                 row,
                 unknown_from=known.unknown_from if known else 0.0,

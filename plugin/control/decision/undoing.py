@@ -45,8 +45,7 @@ def check(view: StoreView, results: Mapping[str, Result]) -> bool:
 def _last_write(view: StoreView, name: str) -> Write | None:
     """The one that made the plant's scale, if the signal can show it."""
     instrument, (_, constant) = view.instrument(name), view.in_force(name)
-    voltage = instrument.conversion and instrument.conversion[2]
-    if instrument.use != Use.WRITTEN or voltage or constant.question:
+    if instrument.use != Use.WRITTEN or instrument.is_voltage or constant.question:
         return None
     rows = view.plant_rows(name)
     for position in reversed(range(len(rows))):

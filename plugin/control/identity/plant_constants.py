@@ -14,8 +14,9 @@ from plugin.job import PlantScale
 from plugin.store.entries import Constant, PlantConstant
 from plugin.store.journal import Journal
 
-SAME = 5e-4  # relative: a constant copied with four digits, or rounded by its tag's type
-ALIKE = 0.003  # relative: mistaking one for the other spoils no result
+# Relative differences between two constants.
+ROUNDING_TOLERANCE = 5e-4  # one was copied with four digits, or rounded by its tag's type
+NEGLIGIBLE_DIFFERENCE = 0.003  # mistaking one for the other spoils no result
 SETTLING = 2 * MINUTE  # for the plant to take a new constant into use
 UNBOUNDED = (-100.0, 100.0)  # °C: the range of a curve whose tags give none
 _USUAL_TEMPERATURES = (0.0, 40.0)
@@ -29,7 +30,7 @@ class Scaling:
     curve: Curve | None = None
 
 
-def near(one: float | None, other: float | None, within: float = SAME) -> bool:
+def near(one: float | None, other: float | None, within: float = ROUNDING_TOLERANCE) -> bool:
     return bool(one and other and math.isclose(one, other, rel_tol=within))
 
 
@@ -98,8 +99,8 @@ def _with_row(periods: list[PlantScale], row: PlantConstant, interval: float) ->
     last = periods[-1]
     hardly_differs = (
         row.unknown_from
-        and near(last.responsivity, row.responsivity, ALIKE)
-        and curves_differ(last.curve, row.curve) < ALIKE
+        and near(last.responsivity, row.responsivity, NEGLIGIBLE_DIFFERENCE)
+        and curves_differ(last.curve, row.curve) < NEGLIGIBLE_DIFFERENCE
     )
     if hardly_differs:
         return _laid_over(periods, PlantScale(row.since, FOREVER, row.responsivity, row.curve))

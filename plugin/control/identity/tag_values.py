@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Collection
 
-from plugin.control.identity.plant_constants import SAME, UNBOUNDED
+from plugin.control.identity.plant_constants import ROUNDING_TOLERANCE, UNBOUNDED
 from plugin.engine.model.plant import Curve
 from plugin.store.entries import Constant, PlantConstant, TagValues
 
@@ -99,6 +99,6 @@ def agree(one: tuple[float | None, ...], other: tuple[float | None, ...] | None)
     if other is None or len(one) != len(other):
         return False
     return all(
-        math.isclose(a or 0.0, b or 0.0, rel_tol=SAME, abs_tol=1e-12)
+        math.isclose(a or 0.0, b or 0.0, rel_tol=ROUNDING_TOLERANCE, abs_tol=1e-12)
         for a, b in zip(one, other, strict=True)
     )

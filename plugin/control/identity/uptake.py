@@ -11,7 +11,13 @@ import numpy as np
 
 from plugin.control.identity import day_levels
 from plugin.control.identity.instruments import Use
-from plugin.control.identity.plant_constants import ALIKE, SAME, curve_values, curves_differ, near
+from plugin.control.identity.plant_constants import (
+    NEGLIGIBLE_DIFFERENCE,
+    ROUNDING_TOLERANCE,
+    curve_values,
+    curves_differ,
+    near,
+)
 from plugin.control.identity.store_view import StoreView
 from plugin.engine.model.plant import Curve
 from plugin.engine.model.results import Result
@@ -24,8 +30,8 @@ PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
 def is_unseen(view: StoreView, name: str) -> bool:
     """The plant may rescale this sensor's W/m² with our constant, and no tag would show it."""
     table, instrument = view.radiometers[name], view.instrument(name)
-    voltage = instrument.conversion is not None and instrument.conversion[2]
-    return not (voltage or table.sensitivity_from or instrument.use in (Use.WRITTEN, Use.CORRECTED))
+    known = table.sensitivity_from or instrument.use in (Use.WRITTEN, Use.CORRECTED)
+    return not (instrument.is_voltage or known)
 
 
 def awaits_plant_use(view: StoreView, name: str) -> bool:
@@ -71,7 +77,9 @@ def taken(
         if matches:
             _, old, offer = min(matches, key=lambda match: match[0])
             doubted = plant.since if old == plant.or_else else float(time[split - 1])
-            if curves_differ(plant.curve, curve_of(offer)) > ALIKE:  # a day's level hides a curve
+            if (
+                curves_differ(plant.curve, curve_of(offer)) > NEGLIGIBLE_DIFFERENCE
+            ):  # a day's level hides a curve
                 doubted = min(doubted, offer.since)
             since = float(time[split]) + DAY
             return PlantConstant("data", doubted, since, offer.responsivity, curve_of(offer))
@@ -82,7 +90,7 @@ def taken(
         unseen = abs(step(plant.responsivity or 0.0, offer)) <= noise
         new = (
             not near(offer.responsivity, plant.responsivity)
-            or curves_differ(plant.curve, curve_of(offer)) > SAME
+            or curves_differ(plant.curve, curve_of(offer)) > ROUNDING_TOLERANCE
         )
         if unseen and new and offer.since + PATIENCE > plant.since:
             since = offer.since + PATIENCE
@@ -106,4 +114,9 @@ def may_undo(result: Result, in_force: Constant, plant: PlantConstant) -> bool:
     new_curve, our_curve, their_curve = curve_values(result.curve, in_force.curve, plant.curve)
     offered = np.log(ours * our_curve / (theirs * their_curve))
     moved = np.log(new * new_curve / (ours * our_curve))
-    return bool(np.any((np.abs(offered) > ALIKE) & (moved * np.sign(offered) < -SAME)))
+    return bool(
+        np.any(
+            (np.abs(offered) > NEGLIGIBLE_DIFFERENCE)
+            & (moved * np.sign(offered) < -ROUNDING_TOLERANCE)
+        )
+    )
