@@ -5,13 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plugin.engine.faults import off_scale
 from plugin.engine.faults.comparison import Comparison, comparisons
 from plugin.engine.faults.survey import Survey, spells
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import HORIZONTAL, Sensor
 from plugin.engine.model.results import Finding
-from plugin.engine.numerics.arrays import HOUR, MINUTE, Floats, Groups, Mask, median, trailing_count
+from plugin.engine.numerics.arrays import (
+    HOUR,
+    MINUTE,
+    Floats,
+    Groups,
+    Mask,
+    median,
+    ratio,
+    trailing_count,
+)
 from plugin.engine.screening import sky
+
+Spells = list[tuple[float, float | None]]  # the start and the end of each, oldest first
 
 SHADOW, COVERED = "shadow", "dew, snow or dirt"  # the rules of the two findings
 # These limits are judgements.
@@ -37,6 +49,7 @@ class _View:
     seen: Mask
     dim: Mask
     sunlit: Mask
+    share: Floats  # what it reads, as a fraction of what the others imply
 
 
 def _views(comparison: Comparison) -> Iterator[_View]:
@@ -59,7 +72,8 @@ def _views(comparison: Comparison) -> Iterator[_View]:
         rough = survey.field.rough
         by_constants = rough[other.id] / other.constant / (rough[subject.id] / subject.constant)
         agree = np.abs(measured - by_constants * comparison.beam) < _AGREE * measured
-    yield _View(subject, seen, seen & ~agree & (measured < _DIMMED * expected), sunlit)
+    dim = seen & ~agree & (measured < _DIMMED * expected)
+    yield _View(subject, seen, dim, sunlit, ratio(measured, expected))
 
     implied = measured - diffuse
     seen = (
@@ -68,12 +82,14 @@ def _views(comparison: Comparison) -> Iterator[_View]:
     sunlit = _sunlit(survey, subject, sky.looks_sunny)
     if comparison.shaded is not None:
         seen &= sunlit
-    yield _View(other, seen, seen & ~agree & (beam < _DIMMED * implied), sunlit)
+    dim = seen & ~agree & (beam < _DIMMED * implied)
+    yield _View(other, seen, dim, sunlit, ratio(beam, implied))
 
     if comparison.shaded is not None:
         seen = usable & (measured > sky.MIN_LIGHT) & sky.beamless(beam)
         seen &= sky.overcast(survey.clearness(subject))
-        yield _View(comparison.shaded, seen, seen & (diffuse < _DIMMED * measured), ~usable)
+        dim = seen & (diffuse < _DIMMED * measured)
+        yield _View(comparison.shaded, seen, dim, ~usable, ratio(diffuse, measured))
 
 
 def _sunlit(survey: Survey, sensor: Sensor, bright: Callable[[Floats], Mask]) -> Mask:
@@ -98,23 +114,58 @@ def check(survey: Survey) -> list[Finding]:
     for views in by_sensor.values():
         seen, dim = np.sum([v.seen for v in views], axis=0), np.sum([v.dim for v in views], axis=0)
         sunlit = np.any([view.sunlit for view in views], axis=0)
-        view = _View(views[0].sensor, seen > 0, 2 * dim > seen, sunlit)
+        share = ratio(np.sum([np.where(v.seen, v.share, 0.0) for v in views], axis=0), seen * 1.0)
+        view = _View(views[0].sensor, seen > 0, 2 * dim > seen, sunlit, share)
         if view.dim.any():
-            findings += _covered(survey, view) or _shadow(survey, view)
+            found = _dim_spells(survey.time, view)
+            findings += (
+                _off_scale(survey, view, found)
+                or _covered(survey, view, found)
+                or _shadow(survey, view)
+            )
     return findings
 
 
-def _covered(survey: Survey, view: _View) -> list[Finding]:
-    time = survey.time
+def _dim_spells(time: Floats, view: _View) -> Spells:
     faulty = view.dim & (trailing_count(view.dim, time, 3 * HOUR) >= _COVERED_BLOCKS)
     clear = view.seen & ~view.dim
-    found = spells(time, faulty, clear & (trailing_count(clear, time, HOUR) >= _SOUND_BLOCKS))
+    return spells(time, faulty, clear & (trailing_count(clear, time, HOUR) >= _SOUND_BLOCKS))
+
+
+def _strike(survey: Survey, sensor: Sensor, found: Spells) -> None:
+    for start, end in found:
+        survey.strike([sensor], survey.between(start - 3 * HOUR, end), COVERED)
+
+
+def _off_scale(survey: Survey, view: _View, found: Spells) -> list[Finding]:
+    """Return `ReferenceSuspect` for a reference that reads several times low, and alike for days.
+
+    Only a reference's constant is taken on trust, so only there does a wrong one look like a cover.
+    Dew and shadows change with the hour, and a wrong scale does not.
+    """
+    if not (found and view.sensor.reference):
+        return []
+    (start, end), name = found[-1], view.sensor.id
+    during = view.seen & survey.between(start, end)
+    shares = view.share[during]
+    if len(np.unique(survey.sun.day[during])) < 2 or not off_scale.is_steady(shares):
+        return []
+    if median(shares) * off_scale.SEVERAL_TIMES > 1:
+        return []
+    _strike(survey, view.sensor, found)
+    message = (
+        f"Reads {median(shares):.2g} times what the other sensors imply, at all hours. Check "
+        f"sensors.{name}.sensitivity, unit and scale, and then the sensor."
+    )
+    return [Finding("ReferenceSuspect", name, message, start, end, "hold", rule=COVERED)]
+
+
+def _covered(survey: Survey, view: _View, found: Spells) -> list[Finding]:
     if not found or _shadow_positions(survey, view).any():
         return []
-    for start, end in found:
-        survey.strike([view.sensor], survey.between(start - 3 * HOUR, end), COVERED)
+    _strike(survey, view.sensor, found)
     start, end = found[-1]
-    first = survey.middle[np.searchsorted(time, start)]
+    first = survey.middle[np.searchsorted(survey.time, start)]
     if survey.field.temperature(view.sensor)[first] < _FROST:
         cause = "snow or frost"
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import Plant, Sensor
 from plugin.engine.model.results import Check, Estimate, Finding, Result
+from plugin.engine.numerics.arrays import Floats
 from plugin.engine.screening.unmeasured.logged import ALARM
 
 # No drift comes near this factor. The smallest error of unit, Wh/m² for each half hour, is a
@@ -92,7 +93,12 @@ def or_by_check(finding: Finding, plant: Plant, checks: Mapping[str, Sequence[Ch
 
 def _is_steady(check: Check) -> bool:
     """Tell whether a check is alike on most days, as with a wrong unit but not a failing sensor."""
-    if check.daily is None or not len(values := check.daily.responsivity):
+    return check.daily is not None and is_steady(check.daily.responsivity)
+
+
+def is_steady(ratios: Floats) -> bool:
+    """Tell whether most of these ratios are so alike that one error of scale explains them."""
+    if not len(ratios):
         return False
-    low, high = np.quantile(values, [0.1, 0.9])
+    low, high = np.quantile(ratios, [0.1, 0.9])
     return bool(high < _ALIKE * low)

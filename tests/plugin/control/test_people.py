@@ -332,6 +332,13 @@ def test_after_a_lost_store_a_new_reference_is_not_taken_for_the_past_too(people
     assert plant.world.tag_error() < 0.1
 
 
+def test_a_reference_typed_ten_times_too_large_is_named_with_its_key(people):
+    plant = people("scales_tag_with_curve", 10.8, 12.0, machine=PeopleWithTheRealEngine)
+    plant.mistype_the_reference(10.0, restart=True)
+    plant.days_pass(4)
+    assert "sensors.dni.sensitivity" in plant.world.alarm_states.standing["dni", "ReferenceSuspect"]
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize(
     ("machine", "count"), [*[(People, 250)] * 20, *[(PeopleWithTheRealEngine, 25)] * 4]

@@ -169,6 +169,20 @@ def test_a_covered_dome_is_named_by_the_weather(air, cause):
     assert standing(outcome) == set()
 
 
+@pytest.mark.parametrize(("factor", "start"), [(0.1, 0), (0.25, 0), (0.1, 8)])
+def test_a_reference_that_reads_a_steady_fraction_is_no_dew(factor, start):
+    outcome = simulated(days=14).scaled("dni", factor, start).calibrate()
+    assert standing(outcome) == {("ReferenceSuspect", "dni")}
+    said = message(outcome, "ReferenceSuspect", "dni")
+    assert said.startswith(f"Reads {factor} times") and "sensors.dni.sensitivity" in said
+
+
+def test_a_reference_under_a_cover_that_changes_is_not_off_scale():
+    case = simulated(days=14)
+    outcome = case.scaled("dni", 0.15 + 0.3 * (case.day % 1), 0).calibrate()
+    assert standing(outcome) and not any("at all hours" in f.message for f in outcome.findings)
+
+
 def test_dirt_since_a_known_cleaning_asks_for_the_next():
     case = simulated(days=24, cloudiness=-1.0)
     case = case.scaled("ghi", 1 - 0.005 * (case.day % 8))
