@@ -1,4 +1,4 @@
-"""The daily run of a large plant with years of record, and a replay against `calibrate`."""
+"""The daily run of a large plant with years of observations, and a replay against `calibrate`."""
 
 import multiprocessing
 import os
@@ -95,11 +95,13 @@ def age(path, years):
             store.journal.observations.write(
                 link, Observed(days[past], basis[past], rows[rows["day"] >= days[0]])
             )
-        # Their bodies are never read, and ten years of them would fill 10 GB.
+        # Ten years of bodies would fill 10 GB. A verdict reads only that of the last one entered,
+        # which is the newest of a year.
         execute(
             """WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
             INSERT OR IGNORE INTO results
-            SELECT -(i * 1000 + id), run, sensor, data_end - i * 86400, responsivity, method, x''
+            SELECT -(i * 1000 + id), run, sensor, data_end - i * 86400, responsivity, method,
+                CASE WHEN i % 365 = 1 THEN body ELSE x'' END
             FROM n, (SELECT * FROM results WHERE id BETWEEN 1 AND ?)""",
             *(count, SENSORS - 2),
         )
@@ -129,7 +131,7 @@ def rows():
     return [
         ("Daily run of 500 sensors, memory", "Under 1 GB", f"{peak:.0f} MB", peak < 1000),
         (
-            "The same with ten years of record, against one",
+            "The same with ten years of observations, against one",
             "1.5 times at most",
             f"{old / young:.2f} times ({old:.1f} s against {young:.1f} s of CPU)",
             old / young <= 1.5,
