@@ -17,7 +17,7 @@ from tests.plugin.store.make_format_1 import config_in
 from tests.support import HELIOCAL, ROOT
 
 WHOLE = {FILE_NAME, "pki", "users.json"}
-# Dies just before its nth renaming.
+# Dies just before its nth renaming. It needs -B, since Python renames each .pyc that it writes.
 KILLED = """
 import itertools, os, sys
 from plugin.cli import main
@@ -43,7 +43,7 @@ def names(folder):
 
 
 def killed_backup(config, target, step):
-    command = [sys.executable, "-c", KILLED, str(step), "backup", config, target]
+    command = [sys.executable, "-B", "-c", KILLED, str(step), "backup", config, target]
     assert subprocess.run(command, cwd=ROOT).returncode == 9
 
 
