@@ -105,7 +105,7 @@ class Recall:
         )
         self.recent_from = job.first if arranged else job.watch_from or job.first
         self.days = range(
-            day_at(site, job.record_from * MINUTE), day_at(site, job.stop * MINUTE - 1) + 1
+            day_at(site, job.observations_from * MINUTE), day_at(site, job.stop * MINUTE - 1) + 1
         )
         self._day = np.array(self.days)
         # Before any sample is read: one that comes meanwhile leaves its day to the next run.
@@ -134,14 +134,14 @@ class Recall:
         # A day needs the night before it, unless the samples begin there.
         start = self.recent_from * MINUTE
         covered = day_at(site, start) + (
-            self.recent_from > max(self._kept.earliest, self._job.record_from)
+            self.recent_from > max(self._kept.earliest, self._job.observations_from)
         )
         older = np.any([*wanted.values(), np.zeros(len(day), np.bool_)], axis=0) & (day < covered)
         parts: dict[SensorLink, list[Observations]] = {link: [] for link in recent}
-        for days, record in self._slices(plant, older):
+        for days, observed in self._slices(plant, older):
             inside = (day >= days.start) & (day < days.stop)
             for link, rows in parts.items():
-                rows.append(self._on(record.get(link, NO_OBSERVATIONS), wanted[link] & inside))
+                rows.append(self._on(observed.get(link, NO_OBSERVATIONS), wanted[link] & inside))
         whole = {}
         for link, rows in parts.items():
             new = np.concatenate([*rows, self._on(recent[link], wanted[link] & (day >= covered))])
@@ -180,7 +180,7 @@ class Recall:
             chosen = self._day[left[left < left[0] + _SLICE]]
             day = int(chosen[-1]) + 1
             edges = midnight(self._plant.site, np.array([chosen[0] - 1, day + 1])) // MINUTE
-            first, stop = max(int(edges[0]), job.record_from), min(int(edges[1]), job.stop)
+            first, stop = max(int(edges[0]), job.observations_from), min(int(edges[1]), job.stop)
             data = jobs.dataset(job, self._source, first, stop)
             if any(np.isfinite(signal).any() for signal in data.signals.values()):
                 survey, _ = screening.surveyed(plant, data, job.settings)

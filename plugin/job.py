@@ -53,7 +53,7 @@ class Job:
     channels: dict[str, Channel]
     first: int  # minute
     stop: int
-    record_from: int  # the first minute whose observations may count
+    observations_from: int  # the first minute whose observations may count
     # For each W/m² radiometer. Later entries overrule earlier ones.
     scales: dict[str, tuple[PlantScale, ...]] = field(default_factory=dict)
     reported: dict[str, str] = field(default_factory=dict)  # the signal that gives its scale
@@ -207,7 +207,7 @@ def made_with(job: Job, name: str, time: Floats, signals: Mapping[str, Floats]) 
 def marked(job: Job, source: Source) -> Plant:
     """The plant, with the events that its maintenance signals and its rain gauges show."""
     sensors = {sensor.id: sensor for sensor in job.plant.sensors}
-    first = min(job.first, job.record_from)
+    first = min(job.first, job.observations_from)
     for marker in job.markers:
         signal = job.channels[marker.signal].signal(source(marker.signal, first, job.stop))
         if marker.visitor:

@@ -29,8 +29,10 @@ def pinned(store: Store, job: Job) -> Job:
         if len(known := np.flatnonzero(np.isfinite(source(name, tail, job.stop)))):
             ends[name] = tail + int(known[-1]) + 1
     # History that is fetched later lies before this, and is no part of the job.
-    began = max(job.record_from, store.samples.earliest_ever() or job.first)
-    return replace(job, ends=ends, record_from=began if began < job.first - _DAY else job.first)
+    began = max(job.observations_from, store.samples.earliest_ever() or job.first)
+    return replace(
+        job, ends=ends, observations_from=began if began < job.first - _DAY else job.first
+    )
 
 
 def kept(store: Store, job: Job) -> Kept:

@@ -86,7 +86,9 @@ class Replay:
         before = self.snapshot
         job = self.alarm_states.with_hysteresis(snapshot.next_job(self.ledger.view, time))
         start = math.floor(self._means.start / MINUTE)
-        job = replace(job, first=max(job.first, start), record_from=max(job.record_from, start))
+        job = replace(
+            job, first=max(job.first, start), observations_from=max(job.observations_from, start)
+        )
         job = replace(job, watch_from=max(job.watch_from or 0, job.first))
         kept = daily_job.Kept(
             self.store.journal.observations.read, self.store.samples.revisions, start

@@ -32,7 +32,7 @@ from plugin.onboarding.check_report import Report
 _CLOCKS_AGREE = MINUTE
 
 
-def of_files(config: Config, paths: Sequence[Path]) -> Report:
+def check_files(config: Config, paths: Sequence[Path]) -> Report:
     report = Report()
     try:
         files = data_files.read(config, paths)
@@ -52,7 +52,7 @@ def of_files(config: Config, paths: Sequence[Path]) -> Report:
     return _with_methods(config, report)
 
 
-async def of_plant(config: Config, progress: historian.Progress) -> Report:
+async def check_server(config: Config, progress: historian.Progress) -> Report:
     access.require_tags(config)
     report, link = Report(), _at_pace(access.link(config), config.plant)
     report.remarks += await asyncio.to_thread(store_checks.check, config)

@@ -94,7 +94,7 @@ def stored(journal: Journal, number: int, sensor: str | None = None) -> Document
     )
 
 
-def with_record(present: Present, document: Document, replay: Replayed | None = None) -> Document:
+def with_journal(present: Present, document: Document, replay: Replayed | None = None) -> Document:
     """Add who decided what on each result, and each sensor's history and verdict up to now."""
     journal, alarms = present.view.journal, present.alarms
     numbers = {entry.id for entry in document.entries.values()}
@@ -135,8 +135,8 @@ def in_force(present: Present, newest: Document, replay: Replayed | None = None)
         if constant and constant.result:
             source = journal.entry(constant.result)
         if source and source.id != entry.id:
-            found[name] = with_record(present, stored(journal, source.run, source.sensor), replay)
-    return replace(with_record(present, newest, replay), earlier=found)
+            found[name] = with_journal(present, stored(journal, source.run, source.sensor), replay)
+    return replace(with_journal(present, newest, replay), earlier=found)
 
 
 def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:

@@ -160,7 +160,7 @@ class Service:
         await self.link.catch_up(now - self._pace.watch_window)
         first, stop = int((now - self._pace.watch_window) // MINUTE), int(now // MINUTE)
         job = watching.without_delays(self.link, self.snapshot.job)
-        job = replace(job, first=first, stop=stop, record_from=first)
+        job = replace(job, first=first, stop=stop, observations_from=first)
         finished = await asyncio.to_thread(worker.watch_here, self._config.store.path, job)
         self._live.take_offsets(finished.outcome.offsets)
         self.alarm_states.watched(watching.explained(self.link, finished))

@@ -33,7 +33,7 @@ from plugin.store.schema.entries import ALARM, CONSTANT, INSTRUMENT, PLANT_CONST
 from plugin.store.schema.results import RESULT
 from plugin.store.schema.stored import NewerSchemaError, Schema
 
-_Record = TypeVar("_Record")
+_Stored = TypeVar("_Stored")
 _DECISIONS = ", ".join(f"'{decision}'" for decision in Decision)
 _ENTRIES = f"""
     SELECT r.id, r.run, r.sensor, r.data_end, r.responsivity, r.method, a.action, a.detail
@@ -46,7 +46,7 @@ _load_text = lru_cache(maxsize=4096)(Schema.load)
 
 
 @lru_cache(maxsize=4)
-def _load_packed(schema: Schema[_Record], body: bytes) -> _Record:
+def _load_packed(schema: Schema[_Stored], body: bytes) -> _Stored:
     return schema.load(zlib.decompress(body))
 
 
@@ -117,10 +117,10 @@ class Journal:
             self._db.execute("DELETE FROM marks WHERE name = 'backup'")
         return restored
 
-    def _load(self, schema: Schema[_Record], body: str | bytes) -> _Record:
+    def _load(self, schema: Schema[_Stored], body: str | bytes) -> _Stored:
         try:
             load = _load_packed if isinstance(body, bytes) else _load_text
-            return cast(_Record, load(schema, body))
+            return cast(_Stored, load(schema, body))
         except NewerSchemaError as error:
             raise StoreError(
                 f"{self._db.path} holds a {schema.name} from a newer heliocal: {error}. "

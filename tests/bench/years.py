@@ -82,9 +82,9 @@ def age(path, years):
         ledger.take_in()
         count, execute = round(years * 365.25), store.database.execute
         execute("INSERT OR IGNORE INTO revisions VALUES (?, 1)", first - count - 2)
-        job = replace(snapshot.read(ledger.view, END).job, record_from=(first - count) * 1440)
+        job = replace(snapshot.read(ledger.view, END).job, observations_from=(first - count) * 1440)
         recall = Recall(job, job.plant, None, stored.kept(store, job), None)
-        for link in links.of_plant(job.plant, job.settings):
+        for link in links.all_links(job.plant, job.settings):
             month = store.journal.observations.read(link, range(first, first + 28)).rows
             rows = np.tile(month, count // 28 + 1)
             rows["day"] -= np.repeat(28 * np.arange(count // 28 + 1, 0, -1), len(month)).astype(

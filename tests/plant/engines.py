@@ -83,7 +83,7 @@ def ideal(job, scada, journal):
 def _responses(job, scada, of):
     """The whole days, and each sensor's signal over the light at their three minutes."""
     names = of, "dni", "dhi"
-    first, stop = max(job.record_from, scada.first), min(job.stop, scada.minute)
+    first, stop = max(job.observations_from, scada.first), min(job.stop, scada.minute)
     days = np.arange(first // MINUTES_A_DAY, stop // MINUTES_A_DAY + 1)
     minutes = (days[:, None] * MINUTES_A_DAY + np.array(AT)).ravel()
     time, index = minutes * 60.0 + 30, (minutes - scada.first) % (DAYS * MINUTES_A_DAY)

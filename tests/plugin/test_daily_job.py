@@ -87,7 +87,7 @@ def test_a_damaged_page_is_named(store):
         kept(store)
 
 
-def test_a_store_of_format_1_gets_its_record_from_its_samples(tmp_path):
+def test_a_store_of_format_1_gets_its_observations_from_its_samples(tmp_path):
     with open_store(copy_of_released(tmp_path, "format_1").parent) as store:
         old, entries = store.journal.run(2).job, store.journal.entries_of_run(2)
         assert any(each.responsivity for each in entries)

@@ -27,7 +27,7 @@ def test_dirt_a_lean_and_a_swap_at_lyngby():
 
 @pytest.mark.parametrize("start", [56, 63])
 @pytest.mark.slow
-def test_a_record_that_begins_in_a_dry_spell_applies_no_dirt(start):
+def test_data_that_begins_in_a_dry_spell_applies_no_dirt(start):
     changes = measured(years.LYNGBY).part(start, 40).replay().changes
     assert [years.percent(c) for c in changes["ghi"] if years.percent(c) > 1.5] == []
     assert [years.percent(c) for c in changes["dhi"] if years.percent(c) > 2.2] == []

@@ -64,12 +64,12 @@ async def test_a_swap_and_later_a_rename(rig):
             swap_for(rig, 14.5)
             await command(rig, "mark-swap", "ghi", "--sensitivity", 14.5)
 
-            async def is_on_record():
+            async def is_in_the_journal():
                 """A stop before that leaves the scale of the next fortnight unknown."""
                 rows = await service.store_thread.do(lambda s: s.journal.plant_constants("ghi"))
                 return rows[-1].witness == "tag" and rows[-1].responsivity == 14.5
 
-            await eventually(is_on_record)
+            await eventually(is_in_the_journal)
         rig.tables["sensors"]["roof"] = rig.tables["sensors"].pop("ghi")
         rig.clock.now += 14 * DAY
         async with rig.service() as service, rig.reader() as read:

@@ -38,10 +38,10 @@ def check(path: options.ConfigPath, files: Files = None, as_json: options.AsJson
     process.set_up_logs(logging.ERROR)  # the report tells the warnings
     with console.progress("Checking") as advance:
         if files:
-            report = checking.of_files(config, files)
+            report = checking.check_files(config, files)
         else:
             limits.check_window(config)
-            report = asyncio.run(checking.of_plant(config, advance))
+            report = asyncio.run(checking.check_server(config, advance))
     if as_json:
         console.print_json(_document(config, report))
     else:
@@ -121,7 +121,7 @@ def support(
     process.set_up_logs(logging.ERROR)
     try:
         with console.progress("Checking") as advance:
-            report = asyncio.run(checking.of_plant(config, advance))
+            report = asyncio.run(checking.check_server(config, advance))
     except (InputError, OperationError) as error:
         report = Report([Remark("problem", "config", str(error))])
     console.save(

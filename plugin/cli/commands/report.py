@@ -122,7 +122,7 @@ def report(
                 report_files.write_overview(page, sources.of_service(now, store))
             else:
                 overview = None if result or sensor else sources.of_service(now, store)
-                complete = assembly.with_record if result else assembly.in_force
+                complete = assembly.with_journal if result else assembly.in_force
                 report_files.write_page(page, complete(now, document), overview)
         if verify:
             _verify(config, store, journal.run(run).job, document)

@@ -124,7 +124,10 @@ class Ledger:
 
     def _decide(self, job: Job, finished: Finished, run: int) -> None:
         view, outcome, plant = self.view, finished.outcome, finished.plant
-        shared, faults = situation.of_plant(view), (*outcome.findings, *outcome.memory.closed)
+        shared, faults = (
+            situation.plant_obstacles(view),
+            (*outcome.findings, *outcome.memory.closed),
+        )
         changes = basis.changed(view, job, plant, {each.id: each.id for each in plant.sensors})
         signals = [each.id for each in plant.sensors if each.role not in RADIOMETERS]
         anchors = {name: view.in_force(name)[1].anchor for name in outcome.results}
@@ -196,7 +199,7 @@ class Ledger:
             old, new = self._from_result(name, result, entry.id, entry.data_end)
             if entry.data_end <= max(old.comparable_from, view.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
-            shared = situation.of_plant(view)
+            shared = situation.plant_obstacles(view)
             latest = self._journal.result(newest.id)  # it says the same, and has the newest day
             found = situation.of_result(view, name, latest, (), entry.data_end, shared)
             if change := basis.why_void(view, entry, result):

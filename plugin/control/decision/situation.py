@@ -18,7 +18,7 @@ from plugin.store.entries import TRUSTED
 MAY_HAVE_TAKEN = "the plant may have taken our constant, and this result would undo it"
 
 
-def of_plant(view: StoreView) -> tuple[str | None, str]:
+def plant_obstacles(view: StoreView) -> tuple[str | None, str]:
     """Why all results are void, and the question that holds them all."""
     stale = any(map(view.is_stale, view.configured))
     questions = (
@@ -37,7 +37,7 @@ def of_result(
     data_end: float,
     shared: tuple[str | None, str],
 ) -> Situation:
-    """`shared` is from `of_plant`."""
+    """`shared` is from `plant_obstacles`."""
     _, constant = view.in_force(name)
     found = Situation(
         findings,

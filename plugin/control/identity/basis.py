@@ -54,7 +54,7 @@ def _change(view: StoreView, job: Job, plant: Plant, old: str, name: str) -> str
     def past(scales: tuple[PlantScale, ...]) -> list[tuple[float, float | None]]:
         return [(each.start, each.responsivity) for each in scales if each.start < until]
 
-    start = min(job.first, job.record_from) * MINUTE
+    start = min(job.first, job.observations_from) * MINUTE
     now = planning.scales_from(start, table, job.channels[old].interval, view.plant_rows(name))
     if past(now) != past(job.scales[old]):
         return f"the plant's constant for {name} was changed"

@@ -33,7 +33,7 @@ def plan(
     now: float,
     journal: Journal | None = None,
     method: str | None = None,
-    record_from: float | None = None,
+    observations_from: float | None = None,
     as_recorded: bool = False,
     thinnings: Mapping[str, Thinning] | None = None,
 ) -> Job:
@@ -44,7 +44,7 @@ def plan(
     """
     plant, channels = translate.plant(config), translate.channels(config)
     cleanings: defaultdict[str, list[float]] = defaultdict(list)
-    recorded = journal.events((record_from or start) - _CLEAN_FOR) if journal else []
+    recorded = journal.events((observations_from or start) - _CLEAN_FOR) if journal else []
     for event in recorded:
         if event.kind == "cleaning":
             cleanings[event.sensor].append(event.time)
@@ -68,7 +68,7 @@ def plan(
     for name in sensors.keys() & {event.sensor for event in trips}:
         for left, back in certificates.absences(trips, name):
             sensors[name] = with_event(sensors[name], "exclude", left, back)
-    for name, stays in visit_log.of_plant(config, recorded).items():
+    for name, stays in visit_log.visits_by_host(config, recorded).items():
         sensors[name] = with_visits(sensors[name], stays)
     plant = in_turn(Plant(plant.site, tuple(sensors.values())))
     sensors = {sensor.id: sensor for sensor in plant.sensors}
@@ -106,7 +106,9 @@ def plan(
         n: t for n, t in translate.radiometers(config).items() if not translate.is_voltage(t)
     }
     first, stop = math.floor(start / MINUTE), math.floor(end / MINUTE)
-    earliest = first if record_from is None else min(math.floor(record_from / MINUTE), first)
+    earliest = (
+        first if observations_from is None else min(math.floor(observations_from / MINUTE), first)
+    )
     scales = {
         name: scales_from(earliest * MINUTE, table, channels[name].interval, rows.get(name, []))
         for name, table in in_watts.items()
@@ -120,7 +122,7 @@ def plan(
         channels=channels,
         first=first,
         stop=stop,
-        record_from=earliest,
+        observations_from=earliest,
         scales=scales,
         reported={n: t.sensitivity_from for n, t in in_watts.items() if t.sensitivity_from},
         markers=tuple(

@@ -12,7 +12,7 @@ from plugin.store.entries import Event
 ARRIVAL, VISITED, DEPARTURE = "arrival", "visited", "departure"
 
 
-def of_plant(config: Config, events: Sequence[Event]) -> dict[str, list[Visit]]:
+def visits_by_host(config: Config, events: Sequence[Event]) -> dict[str, list[Visit]]:
     """By host. One that nothing has ended goes on until the reference's next."""
     stays = [
         (translate.visitor(config, event.visitor), name, event.time, event.until)

@@ -104,7 +104,7 @@ def next_job(view: StoreView, now: float) -> Job:
             now,
             now=now,
             journal=journal,
-            record_from=_record_from(view, findings, now),
+            observations_from=_observations_from(view, findings, now),
             as_recorded=True,
         )
         watch_from = _watch_from(findings, last_run[1] if last_run else 0.0, now)
@@ -151,7 +151,7 @@ def _trusted(
             yield name, _candidate(entry, journal.result(entry.id), ())
 
 
-def _record_from(view: StoreView, findings: tuple[Finding, ...], now: float) -> float:
+def _observations_from(view: StoreView, findings: tuple[Finding, ...], now: float) -> float:
     """A fault that lasts keeps the days before it in memory, or it would become the normal."""
     limits = view.config.calibration
     standing = (f.start for f in findings if f.holds and f.long_term)

@@ -210,7 +210,7 @@ def comparisons(survey: Survey, *kinds: Kind) -> list[Comparison]:
 
 def _watched(survey: Survey) -> Iterator[SensorLink]:
     """Yield one closure for each pyranometer, and the pairs of peers that closures do not cover."""
-    plant, every = survey.plant, links.of_plant(survey.plant, survey.field.settings)
+    plant, every = survey.plant, links.all_links(survey.plant, survey.field.settings)
     closures: dict[str, SensorLink] = {}
     for link in (each for each in every if each.shaded):
         for sensor in (plant[link.subject], plant[link.shaded or ""]):

@@ -13,7 +13,7 @@ from plugin.engine.solar import transposition
 _PARTNERS = 2
 
 
-def of_plant(plant: Plant, settings: Settings) -> list[SensorLink]:
+def all_links(plant: Plant, settings: Settings) -> list[SensorLink]:
     """Return each comparison of the plant once: closures, pairs of peers and transpositions."""
     found: dict[tuple[str, frozenset[str]], SensorLink] = {}
     for sensor in plant.having(*RADIOMETERS):

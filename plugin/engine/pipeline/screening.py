@@ -47,7 +47,7 @@ def observations(survey: Survey) -> LinkObservations:
         survey, _ = surveyed(field.plant, on_time, field.settings)
     return {
         link: observing.observe(survey, link)
-        for link in links.of_plant(field.plant, field.settings)
+        for link in links.all_links(field.plant, field.settings)
     }
 
 

@@ -84,7 +84,7 @@ def of_period(
 
     job = planning.plan(view.config, start, end, now=now, journal=view.journal, as_recorded=True)
     source, first = stored_means(view.store, job), min(int(stored_from // MINUTE), job.stop)
-    plant = jobs.marked(replace(job, first=first, record_from=first), source)
+    plant = jobs.marked(replace(job, first=first, observations_from=first), source)
     minutes = availability.daylight(plant, first, job.stop)
     faults = fault_spells.within(present, start, end)
     cleanings = cleaning_log.read(view.config, view.journal, end)

@@ -231,7 +231,7 @@ class StoredJob(Stored, of=Job):
     channels: dict[str, StoredChannel]
     first: int
     stop: int
-    record_from: int = Field(alias="curves_from")
+    observations_from: int = Field(alias="curves_from")
     scales: dict[str, tuple[StoredPlantScale, ...]]
     reported: dict[str, str]
     markers: tuple[StoredMarker, ...]

@@ -1,4 +1,4 @@
-"""Edits of the config, as the record takes them in. The true constant is 10.0."""
+"""Edits of the config, as the journal takes them in. The true constant is 10.0."""
 
 from dataclasses import replace
 
@@ -39,7 +39,7 @@ def test_each_change_is_a_dated_line_that_says_what_changed(plant):
     assert (len(lines), installed(world), world.in_force.source) == (2, None, "automatic")
 
 
-def test_two_sensors_that_exchange_their_ids_keep_their_records(plant):
+def test_two_sensors_that_exchange_their_ids_keep_their_pasts(plant):
     world = plant().start()
     sensors = world.tables["sensors"]
     sensors["ghi"], sensors["dhi"], world.name = sensors["dhi"], sensors["ghi"], "dhi"
@@ -256,7 +256,7 @@ def test_a_sensor_that_becomes_a_reference_goes_by_its_certificate(plant):
         ("by_hand", {"sensitivity": 9.0}, 9.0),
     ],
 )
-def test_a_one_off_job_goes_by_a_config_that_the_record_has_not_seen(plant, way, keys, constant):
+def test_a_one_off_job_goes_by_a_config_that_the_journal_has_not_seen(plant, way, keys, constant):
     world = plant(way).start()
     world.days()
     world.tables["sensors"]["ghi"] |= keys

@@ -127,7 +127,7 @@ def test_a_pyrheliometer_is_away_for_six_weeks_and_nothing_alarms(tmp_path, adju
     case = simulated(replace(DNI, unit="W/m2"), GHI, DHI, days=75).configured(calibration=WINDOW)
     case = case.scaled("dni", 1.012, 0, 20 if adjusted else np.inf).scaled("dni", np.nan, 20, 62)
     with replaying(case, tmp_path) as service:
-        service._as_it_was = lambda job: job  # so the record says how the plant made its W/m²
+        service._as_it_was = lambda job: job  # so the journal says how the plant made its W/m²
         service.day(12), service.day(20)
         laboratory.mark_away(service.ledger.view, "ana", "dni", case.time(20), False)
         for day in (22, 35, 48, 62):

@@ -63,7 +63,7 @@ def test_a_new_reference_that_the_store_has_forgotten_is_no_leaking_shade(people
 
 
 @pytest.mark.parametrize("machine", [People, PeopleWithTheRealEngine])
-def test_a_young_record_with_a_step_in_its_middle_gives_no_constant(people, machine):
+def test_a_short_history_with_a_step_in_its_middle_gives_no_constant(people, machine):
     plant = people("scales_tag", 9.88, machine=machine)
     plant.change_the_gateway(1.1, told=True)
     plant.days_pass(1)

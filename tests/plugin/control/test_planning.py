@@ -1,4 +1,4 @@
-"""What a job is given from the config and from the record."""
+"""What a job is given from the config and from the journal."""
 
 from dataclasses import replace
 
@@ -47,11 +47,11 @@ def test_the_configs_events_and_signals_reach_the_job(plant):
         "key": {"role": "maintenance", "event": "swap", "tag": "ns=2;s=k", "sensors": ["dhi"]},
     }
     del world.keys["write"]
-    job = planned(world, now - DAY, method="simultaneous", record_from=now - 20 * DAY)
+    job = planned(world, now - DAY, method="simultaneous", observations_from=now - 20 * DAY)
     assert [job.plant[name].installed for name in ("ghi", "dhi", "dni")] == [None, now - DAY, now]
     assert {job.plant[name].cleanings for name in ("ghi", "dhi", "dni")} == {(now - DAY,)}
     assert (job.plant["dhi"].excluded, job.plant["ghi"].excluded) == (((now - 9, now),), ())
-    assert (job.record_from * 60, job.settings.method) == (now - 20 * DAY, "simultaneous")
+    assert (job.observations_from * 60, job.settings.method) == (now - 20 * DAY, "simultaneous")
     assert (job.reported, job.markers) == (
         {"ghi": "constant"},
         (Marker("door", "cleaning", ("dni", "ghi", "dhi")), Marker("key", "swap", ("dhi",))),
@@ -61,7 +61,7 @@ def test_the_configs_events_and_signals_reach_the_job(plant):
 def test_the_scales_reach_back_as_far_as_the_curves_data(plant):
     world = plant().start().later(10)
     assert [scale.responsivity for scale in planned(world).scales["ghi"]] == [approx(10.0)]
-    job = planned(world, record_from=world.clock() - 20 * DAY)
+    job = planned(world, observations_from=world.clock() - 20 * DAY)
     assert [scale.responsivity for scale in job.scales["ghi"]] == [approx(10.3), None, approx(10)]
 
 
@@ -86,7 +86,7 @@ def test_a_sensor_has_the_constant_that_the_plant_uses_and_our_curve(plant):
     assert (sensor.constant, sensor.nominal, sensor.serial) == (11.5, 11.5, "B")
 
 
-def test_a_running_service_takes_a_new_references_certificate_from_the_record(plant):
+def test_a_running_service_takes_a_new_references_certificate_from_the_journal(plant):
     world = plant().start()
     curve = {"coefficients": [1.0, 0.001], "reference": 20.0}
     keys = {"uncertainty_percent": 0.6, "calibrated": "2025-03-01", "temperature_curve": curve}
@@ -154,7 +154,7 @@ def test_a_running_service_learns_that_a_sensor_now_has_a_sensitivity(plant):
 
 
 @pytest.mark.parametrize("change", ["new", "rewired", "gone"])
-def test_a_sensor_that_the_record_does_not_know_leaves_the_others_as_recorded(plant, change):
+def test_a_sensor_that_the_journal_does_not_know_leaves_the_others_as_recorded(plant, change):
     world = plant().start().later(10)
     sensors = world.tables["sensors"]
     if change == "new":

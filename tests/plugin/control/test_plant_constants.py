@@ -18,7 +18,7 @@ def periods(*rows, **keys):
     return [(p.start, p.end, p.responsivity, p.curve) for p in scales(table, 60.0, rows)]
 
 
-def test_with_no_record_the_config_holds():
+def test_with_no_journal_the_config_holds():
     assert periods(sensitivity=9.0) == [(0.0, FOREVER, 9.0, None)]
     assert periods() == [(0.0, FOREVER, 1.0, None)]
 

@@ -67,7 +67,7 @@ def test_a_round_says_whether_anything_has_changed(plant):
     assert finish(world.write_back.synchronise(world.scada))
 
 
-def test_a_write_is_on_record_with_its_result(plant):
+def test_a_write_is_in_the_journal_with_its_result(plant):
     world = plant().start()
     (line,) = world.lines("written")
     assert (line.who, line.result, line.old, line.new, line.detail) == (
@@ -304,7 +304,9 @@ def test_a_rolled_back_value_is_not_put_back_over_a_better_one(plant):
 
 
 @pytest.mark.parametrize("restore", [False, True])
-def test_after_a_lost_store_nothing_is_written_until_the_plant_and_the_record_agree(plant, restore):
+def test_after_a_lost_store_nothing_is_written_until_the_plant_and_the_journal_agree(
+    plant, restore
+):
     world = plant(calibration={"apply": "approve"}).start()
     world.back_up()
     world.approve()
@@ -549,7 +551,7 @@ def test_a_rolled_back_constant_is_not_put_back_against_the_results_before_it(pl
     assert "on the newest day" in world.alarms["ConstantChanged"]
 
 
-def test_a_question_is_on_record_and_a_strange_value_is_foreign(plant):
+def test_a_question_is_in_the_journal_and_a_strange_value_is_foreign(plant):
     world = plant("displayed").start()
     then(world, 11.0)
     (line,) = world.lines("asked")
@@ -558,7 +560,7 @@ def test_a_question_is_on_record_and_a_strange_value_is_foreign(plant):
     assert TagState(world.ledger.view, "ghi").fact is TagHolds.FOREIGN
 
 
-def test_a_write_that_is_older_than_the_record_makes_no_result_void(plant):
+def test_a_write_that_is_older_than_the_journal_makes_no_result_void(plant):
     world = plant().start()
     world.mast.true = 9.9
     assert held(world.later(800)) == approx(9.9)

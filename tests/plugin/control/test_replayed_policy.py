@@ -135,7 +135,7 @@ def test_an_edited_constant_overrules_ours_unless_it_is_ours(tmp_path, edited, k
         *(f"DELETE FROM {table}" for table in ("actions", "constants", "instruments", "configs")),
     ],
 )
-def test_the_record_cannot_be_changed(tmp_path, sql):
+def test_the_journal_cannot_be_changed(tmp_path, sql):
     with replaying(plant(), tmp_path) as service:
         service.day(15)
         with pytest.raises(sqlite3.IntegrityError, match="append-only"):

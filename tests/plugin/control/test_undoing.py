@@ -167,7 +167,7 @@ def test_a_persons_own_change_is_not_undone(plant):
     assert (undone(world), world.scada.writes) == ([0], [])
 
 
-def test_an_undoing_is_on_record_and_the_days_since_the_write_are_not_used(plant):
+def test_an_undoing_is_in_the_journal_and_the_days_since_the_write_are_not_used(plant):
     world = plant("coefficients")
     world.enter((1.0, 2**-11, 0.0), "coefficients")
     world.start().mark("correction")

@@ -184,7 +184,7 @@ def test_a_sensor_that_was_lost_before_all_others_keeps_those_days():
 
 
 @pytest.mark.parametrize("end", [5.6, None])
-def test_an_outage_in_the_record_is_dated_by_its_data_and_not_by_its_alarm(tmp_path, end):
+def test_an_outage_in_the_journal_is_dated_by_its_data_and_not_by_its_alarm(tmp_path, end):
     """The standing one is longer than the days in which a run looks for it."""
     case = without(simulated(days=14), ["ghi"], 3.4, end or 14)
     with replaying(case, tmp_path, keep_samples=True) as replay:

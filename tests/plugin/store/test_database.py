@@ -87,7 +87,7 @@ def test_damage_anywhere_is_a_store_error_at_worst(tmp_path):
 
 @pytest.mark.parametrize("table", ["runs", "results", "constants", "actions", "events"])
 @pytest.mark.parametrize("change", ["DELETE FROM {}", "UPDATE {} SET rowid = -rowid"])
-def test_results_and_the_record_are_append_only_in_a_new_store(tmp_path, table, change):
+def test_results_and_the_journal_are_append_only_in_a_new_store(tmp_path, table, change):
     old = copy_of_released(tmp_path)
     with open_store(tmp_path / "new") as store:
         pass

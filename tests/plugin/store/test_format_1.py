@@ -96,7 +96,7 @@ def test_constants(store):
     assert (gone.nominal, gone.anchor, gone.calibrated_at) == (10.3, GHI, NOON)
 
 
-def test_the_record_events_holdings_and_alarms(store):
+def test_the_journal_events_holdings_and_alarms(store):
     journal = store.journal
     assert [action.action for action in journal.actions("dhi")] == [
         *("configured", "applied", "written"),

@@ -13,7 +13,7 @@ from tests.plugin.store.make_observed import rig_in
 from tests.support import eventually
 
 
-def test_a_renamed_instrument_keeps_its_whole_record(tmp_path):
+def test_a_renamed_instrument_keeps_its_whole_past(tmp_path):
     with open_store(copy_of_released(tmp_path, "format_2").parent, verify=True) as store:
         journal = store.journal
         roof, (_, constant) = journal.instrument("roof"), journal.in_force("roof")

@@ -143,7 +143,7 @@ def test_one_cleaning_long_ago_does_not_make_ageing_pass_for_dirt(tmp_path):
     assert percent_off(result_at_the_end(case, tmp_path)) == pytest.approx(-1.04, abs=0.4)
 
 
-def test_a_step_outlasts_the_records_memory(tmp_path, monkeypatch):
+def test_a_step_outlasts_the_observations_that_are_read(tmp_path, monkeypatch):
     monkeypatch.setattr("plugin.control.status.snapshot.MEMORY", 40 * DAY)
     case = simulated(*EXACT, days=110, step=300.0).scaled("dni", 0.97, 30)
     with replaying(

@@ -111,7 +111,7 @@ def test_a_diffuse_partner_on_another_row_serves_only_at_the_same_angle():
     assert found == pytest.approx([9.5, 10], rel=0.002) and standing(outcome) == set()
 
 
-def test_the_record_leaves_out_the_days_of_a_lag():
+def test_the_observations_leave_out_the_days_of_a_lag():
     sensor = on_a_row("s", 9.85)
     case = rows(on_a_row("ref", reference=True), sensor)
     case = turned(case, sensor, ideal() - 10, case.day < 5)
