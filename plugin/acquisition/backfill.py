@@ -23,12 +23,13 @@ from plugin.engine.numerics.arrays import DAY, HOUR, runs
 from plugin.store.journal import Store
 from plugin.store.store_thread import StoreThread
 
-# Recent history is asked for again: for this long in any case, since live values may still
-# overwrite it, and for this long where the historian has nothing yet, since its collector
-# may be buffering.
+# Recent history is requested again. The last _FRESH always is, since live values may still
+# overwrite it. The last _LAGGING is where the historian has nothing yet, since its collector may be
+# buffering.
 _FRESH, _LAGGING = 30 * MINUTE, holes.GIVE_UP
-_ASK_AGAIN = 6 * HOUR  # for the history of a tag that had none: a historian may start late
-_BATCH, _ALL_BATCHES = 50_000, 1_000_000  # samples held for one tag, and for all
+# A tag without history is asked again after this time, since a historian may start late.
+_ASK_AGAIN = 6 * HOUR
+_BATCH, _ALL_BATCHES = 50_000, 1_000_000  # samples buffered for one tag, and for all tags
 
 log = structlog.get_logger()
 
@@ -51,18 +52,18 @@ class Backfill:
         clock: Callable[[], float],
         progress: Callable[[int], object] = lambda _: None,
     ) -> None:
-        """`progress` is told each number of minutes that is dealt with."""
+        """`progress` is called with the number of further minutes that have been processed."""
         self._store_thread, self._clock, self._progress = store_thread, clock, progress
         self.joins, self.holes = Joins(store_thread), Holes()
-        self.without_history: dict[str, float] = {}  # when each sensor was last asked
+        self.without_history: dict[str, float] = {}  # by sensor: when it was last asked
         self.why_none: dict[str, str] = {}
         self.problems: dict[str, str] = {}
         self.refused: dict[str, Counts] = {}
-        self.found: Counter[str] = Counter()  # means, of each sensor that has had any
-        self.recovered = 0  # means that came for a hole
+        self.found: Counter[str] = Counter()  # means found, by sensor; absent if none
+        self.recovered = 0  # count of means that arrived later for a hole in the history
 
     def troubles(self) -> Iterator[tuple[str, str]]:
-        """A sensor, and a clause that ends a sentence."""
+        """Yield each problem with the history: the sensor, and a clause that ends a sentence."""
         yield from ((name, f"its history was not read: {p}.") for name, p in self.problems.items())
         yield from (
             (n, f"its tag has no history: {self.why_none[n]}.")
@@ -128,7 +129,7 @@ class Backfill:
             gap.stream.channel = await self.joins.channel(gap.feed, gap.stream.samples)
 
     async def _keep_late(self, gap: _Gap, late: Samples) -> None:
-        """An unsorted history may bring samples for minutes that are already stored."""
+        """Store samples whose minutes are already stored, as an unsorted history may bring."""
         if not len(late):
             return
         stored = late.between(
@@ -138,7 +139,11 @@ class Backfill:
             await self._store_thread.do(lambda store: store_late(store, gap.feed, stored))
 
     async def _store_settled(self, gap: _Gap, and_the_rest: bool = False) -> int:
-        """The rest is stored as it stands, and asked for again."""
+        """Store the means that later samples cannot change. Return how many were found.
+
+        With `and_the_rest`, store the newer means too. They are not marked complete, so they are
+        requested again.
+        """
         samples = gap.stream.samples
         if not len(samples):
             return 0
@@ -174,7 +179,8 @@ class Backfill:
         sure = int(max(min(last, now - _FRESH), now - _LAGGING) // MINUTE)
         means, lead = stream.means(gap.stop, steady), gap.feed.channel.lead
         inside = stream.samples.between(gap.first * MINUTE + lead, gap.stop * MINUTE + lead)
-        # The read that found this hole knew more of the pace before it, and did not bridge it.
+        # Do not fill a known hole from the samples around it. The read that found the hole knew
+        # more about the sampling rate before it, and did not bridge it.
         if not len(inside) and self.holes.overlap(gap.feed.series, (gap.first, gap.stop)):
             means = Minutes(means.first, np.full_like(means.values, np.nan))
         found = await self._store(gap, means, min(gap.stop, sure))
@@ -182,7 +188,10 @@ class Backfill:
         return found
 
     async def _note_holes(self, gap: _Gap) -> None:
-        """Those of today and yesterday are asked for each time."""
+        """Note the periods that this read left empty, so that they are requested less often.
+
+        Today and yesterday (UTC) are left out: their gaps are requested every time.
+        """
         now, series = self._clock(), gap.feed.series
         empty = [
             (first, min(stop, int((now // DAY - 1) * DAY // MINUTE))) for first, stop in gap.empty
@@ -192,7 +201,11 @@ class Backfill:
             await self._store_thread.do(partial(_cover, series=series, spans=[(first, stop)]))
 
     async def _store(self, gap: _Gap, means: Minutes, covered_to: int) -> int:
-        """Long runs of minutes with neither a value nor a bad one are left open."""
+        """Store the means, mark them complete up to `covered_to`, and return how many there are.
+
+        A stretch of `holes.SHORTEST` minutes or more with no sample, good or bad, is not marked
+        complete, so it is requested again.
+        """
         bad, series = gap.stream.bad_minutes(), gap.feed.series
         known = np.isfinite(means.values)
         found = int(np.count_nonzero(known))
@@ -227,7 +240,11 @@ def _cover(store: Store, series: int, spans: list[Span]) -> None:
 def _missing(
     store: Store, feeds: list[Feed], first: int, stop: int, now: float
 ) -> list[tuple[Feed, list[Span]]]:
-    """Only a clock that ran ahead can have called the future complete."""
+    """Return each feed with the spans of minutes that are not marked complete.
+
+    A mark that reaches into the future is removed first. Only a clock that ran ahead can have set
+    it.
+    """
     if ahead := store.samples.covered_past(int((now + CLOCK_STEP) // MINUTE)):
         with store.database.transaction():
             for series, end in ahead:

@@ -22,7 +22,7 @@ from plugin.engine.numerics.arrays import Floats
 
 
 def read(config: Config, paths: Sequence[Path]) -> FileData:
-    """Each sensor's samples."""
+    """Read each sensor's samples from the files."""
     zones = {name: sensor.timezone for name, sensor in config.sensors.items() if sensor.timezone}
     states = [name for name, channel in translate.channels(config).items() if channel.state]
     data = read_files(paths, _columns(config), translate.file_options(config), zones, states)
@@ -42,7 +42,7 @@ def _with_units_checked(config: Config, data: FileData) -> FileData:
 
 
 def extent(samples: Mapping[str, Samples], channels: Mapping[str, Channel]) -> tuple[float, float]:
-    """From the start of the first value to the end of the last, in whole minutes."""
+    """Return the times of the first value's start and the last value's end, on whole minutes."""
     spans = [
         (
             part.time[0] - channels[name].lead,
@@ -102,7 +102,10 @@ def as_means(
 def _absent_rows(
     samples: Mapping[str, Samples], channels: Mapping[str, Channel], start: float, end: float
 ) -> Minutes:
-    """1 where no radiometer has a row. A tag may be unchanged, but not all of them at once."""
+    """Return 1 for each minute in which no radiometer has a row in the files.
+
+    One silent tag may be unchanged. If all are silent at once, rows are missing.
+    """
     first = round(start / MINUTE)
     absent = np.ones(round(end / MINUTE) - first, np.bool_)
     for name, part in samples.items():

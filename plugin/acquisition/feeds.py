@@ -1,4 +1,4 @@
-"""Each sensor's way from its tag into the store."""
+"""A feed links a sensor's tag to its series in the store."""
 
 import math
 from collections.abc import Mapping
@@ -34,9 +34,10 @@ def register(store: Store, channels: Mapping[str, Channel]) -> list[Feed]:
 
 
 def store_late(store: Store, feed: Feed, samples: Samples) -> tuple[int, int]:
-    """Samples that came out of turn. Returns the span of minutes that they touch.
+    """Store samples that arrived out of time order. Return the span of minutes that they touch.
 
-    Others may have come between them in their time, so their silences replace no stored mean.
+    Other samples may lie between them in time. So a value that only bridges the silence between two
+    late samples never replaces a stored mean.
     """
     channel = replace(feed.channel, longest=0.0)
     first = math.floor((samples.time[0] - channel.lead) / MINUTE)

@@ -24,11 +24,16 @@ from plugin.job import Job, fast_signals
 from plugin.store.store_thread import open_in_thread
 
 Progress = Callable[[int, int], object]  # how much is done, and of how much
-FAST_SPAN = 14 * DAY  # at the end of the window, since they are read anew for each calibration
+# Samples at their own rate are read only for this last part of the window, since each calibration
+# reads them anew.
+FAST_SPAN = 14 * DAY
 
 
 async def fast_samples(session: Session, job: Job) -> dict[str, Samples]:
-    """For methods that need more than minutes, by sensor. A tag without history is left out."""
+    """Read samples at their own rate, by sensor, for methods that need more than one-minute means.
+
+    A tag without history is left out.
+    """
     tags = translate.history_tags(job.channels)
     names = {tags[name]: name for name in fast_signals(job)}
     end = job.stop * MINUTE
@@ -42,7 +47,10 @@ async def fast_samples(session: Session, job: Job) -> dict[str, Samples]:
 
 
 async def newest(session: Session, tags: Sequence[str], now: float) -> float:
-    """The stamp of the last value. Where history cannot be read backwards, the present one's."""
+    """Return the timestamp of the newest value of these tags, or `now` if there is none.
+
+    If the history cannot be read backwards, the timestamps of the present values are used.
+    """
     stamps = [float(part.time[-1]) for part in (await session.last_before(tags, now)).values()]
     if not stamps:
         present = (await session.read(tags)).values()
@@ -51,7 +59,7 @@ async def newest(session: Session, tags: Sequence[str], now: float) -> float:
 
 
 def counting(progress: Progress, total: int) -> Callable[[int], None]:
-    """It adds up each further amount that is done."""
+    """Return a function that adds an amount to the work done, and reports the sum to `progress`."""
     done = 0
 
     def advance(amount: int) -> None:
@@ -66,7 +74,10 @@ def counting(progress: Progress, total: int) -> Callable[[int], None]:
 async def fetched(
     config: Config, session: Session, now: float, start: float, end: float, progress: Progress
 ) -> AsyncIterator[tuple[Means, Backfill]]:
-    """Through a scratch store, as the service reads it. The backfill says what went wrong."""
+    """Read the history into a temporary store, in the same way as the service does.
+
+    Yields the means, and the `Backfill`, which lists what went wrong.
+    """
     check_span(config, start, end)
     channels = translate.channels(config)
     first, stop = int(start // MINUTE), int(end // MINUTE)
@@ -95,7 +106,11 @@ async def from_historian(
     progress: Progress = lambda done, total: None,
     length: float | None = None,
 ) -> AsyncIterator[Means]:
-    """By default `length` or one window, up to the newest value, and from the first."""
+    """Yield the historian's one-minute means from `start` to `end`.
+
+    By default `end` is the time of the newest value, and `start` is `length`, or one calibration
+    window, before it. If the history begins after `start`, the means begin there.
+    """
     if end is None:
         tags = translate.history_tags(translate.channels(config))
         end = await newest(session, [tags[name] for name in translate.radiometers(config)], now)
@@ -113,7 +128,7 @@ async def from_historian(
 
 
 def _first_value(means: Means, names: Iterable[str]) -> float:
-    """The time before the history began is no outage."""
+    """Return the time of these sensors' first value. The time before it is not an outage."""
     first, stop = int(means.start // MINUTE), int(means.end // MINUTE)
     known = (np.isfinite(means.source(name, first, stop)) for name in names)
     return max(means.start, (first + min((int(k.argmax()) for k in known), default=0)) * MINUTE)

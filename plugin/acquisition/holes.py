@@ -1,17 +1,20 @@
-"""Periods for which the historian had nothing. One empty answer proves little: its archive may be
-unmounted, or a collector may deliver later. So each is asked for again, less and less often."""
+"""Holes: periods for which the historian had no values.
+
+One empty answer proves little: its archive may be unmounted, or a collector may deliver later. So
+each hole is requested again, less and less often.
+"""
 
 import math
 from dataclasses import dataclass
 
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 
-SHORTEST = 30  # minutes: less is not worth a request
+SHORTEST = 30  # minutes: a shorter hole is not worth a request
 GIVE_UP = 7 * DAY
 _LARGE = 6 * 60  # minutes
 _FIRST_WAIT, _FIRST_WAIT_IF_SMALL, _LONGEST_WAIT = 20.0, HOUR, DAY
-_GROWTH = 2  # times the age of the hole, until it is asked for again
-Span = tuple[int, int]  # minutes, from and up to
+_GROWTH = 2  # the wait until the next request is this many times the age of the hole
+Span = tuple[int, int]  # the first minute, and the minute after the last
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Holes:
         return any(h.first < span[1] and span[0] < h.stop for h in self._of.get(series, ()))
 
     def worth_asking(self, series: int, gaps: list[Span], now: float) -> list[Span]:
-        """The gaps, less the holes whose turn has not come."""
+        """Return the gaps without the holes that are not yet due to be requested again."""
         waiting = [h for h in self._of.get(series, ()) if now < h.due <= now + _LONGEST_WAIT]
         found = []
         for first, stop in gaps:
@@ -46,7 +49,10 @@ class Holes:
         return [(first, stop) for first, stop in found if first < stop]
 
     def note(self, series: int, asked: Span, empty: list[Span], now: float) -> list[Span]:
-        """What a read left `empty`. Returns the parts that are not to be asked for any more."""
+        """Note the spans that a read of `asked` left `empty`, and plan when to ask again.
+
+        Returns the parts that are given up, and must not be requested any more.
+        """
         known = self._of.get(series, [])
         kept = [h for h in known if not (asked[0] <= h.first and h.stop <= asked[1])]
         given_up = []

@@ -16,7 +16,8 @@ from plugin.store.entries import Action
 from plugin.store.journal import Store
 
 IMPORTED = "imported"
-_SLICE = round(30 * DAY / MINUTE)  # for each transaction, so that a running service never waits
+# Minutes written in one transaction: few enough that a running service never waits.
+_SLICE = round(30 * DAY / MINUTE)
 _CLOCKS_DIFFER = 20 * MINUTE
 _SAME = 1e-4  # relative
 
@@ -47,9 +48,10 @@ def put(
     replace: bool,
     progress: Callable[[int, int], object],
 ) -> Iterator[Imported]:
-    """Stored minutes stay unless `replace`, since earlier results were computed from them.
+    """Write the means into the store, and yield the counts for each sensor.
 
-    No span is marked complete, so the historian is still asked for what it has.
+    Stored minutes stay unless `replace` is set, since earlier results were computed from them. No
+    span is marked complete, so the historian is still asked for what it has.
     """
     channels = translate.channels(config)
     first, stop = int(data.start // MINUTE), int(data.end // MINUTE)

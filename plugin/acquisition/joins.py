@@ -1,4 +1,7 @@
-"""How each tag's history is to be joined: by the config, its server's word, and its points."""
+"""Decides how to interpolate between the points of each tag's history.
+
+It uses the config, the archive settings that the server reports, and the points themselves.
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +18,7 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.store.journal import Store
 from plugin.store.store_thread import StoreThread
 
-_FEW = 300  # points, which are kept until later reads have brought enough to judge
+_FEW = 300  # fewer points than this are kept until later reads bring enough to judge compression
 
 log = structlog.get_logger()
 
@@ -25,11 +28,15 @@ class Joins:
         self._store_thread = store_thread
         self.thinnings: dict[str, Thinning] = {}  # by sensor, as are the others
         self.said: dict[str, Archiving] = {}
-        self.compressed, self.even = set[str](), set[str]()  # as some read of ours found them
+        # The sensors whose history was compressed, or evenly spaced, in at least one of our reads.
+        self.compressed, self.even = set[str](), set[str]()
         self._points: dict[str, Samples] = {}
 
     async def ask(self, session: Session, feeds: Sequence[Feed]) -> None:
-        """The store, which a command may have changed, and the server for any new feed."""
+        """Load what the store knows of compression, and ask the server about each new feed.
+
+        The store is read every time, since a command may have changed it.
+        """
         channels = {feed.sensor: feed.channel for feed in feeds}
         self.thinnings = await self._store_thread.do(lambda s: s.journal.thinnings(channels))
         new = [f for f in feeds if f.sensor not in self.said and not f.channel.state]
@@ -41,18 +48,24 @@ class Joins:
         return compression.joined(feed.channel, self.thinnings.get(feed.sensor), said)
 
     def may_last(self, feed: Feed) -> bool:
-        """A point may stand for hours."""
+        """Tell whether one point of this history may stay valid for hours."""
         return bool(feed.channel.dark or self._known(feed).interpolation)
 
     def reach(self, feed: Feed, length: float) -> tuple[float, float]:
-        """How far the points before and after a gap of this length bear on it."""
+        """Return how many seconds to read before and after a gap of `length` seconds.
+
+        Points within that reach can change the means inside the gap.
+        """
         channel = self._known(feed)
         usual = 1.1 * channel.hold + 2 * channel.interval + MINUTE
         longest = channel.longest if channel.interpolation else LONGEST * (length > DAY)
         return usual, max(usual, 1.1 * longest)
 
     async def channel(self, feed: Feed, samples: Samples) -> Channel:
-        """For these points. Once a history is seen to be compressed, the store remembers it."""
+        """Return the feed's channel with the interpolation that suits these samples.
+
+        Once a history is seen to be compressed, the store remembers it.
+        """
         name, known = feed.sensor, self.thinnings.get(feed.sensor)
         even = compression.is_even(samples, feed.channel)
         points = merge([self._points.pop(name, NO_SAMPLES), samples])

@@ -1,4 +1,4 @@
-"""Live values into the store, with the spans in which none of them is missing."""
+"""Stores live values as one-minute means, and marks the spans in which no sample was missed."""
 
 import asyncio
 import math
@@ -17,9 +17,9 @@ from plugin.engine.numerics.arrays import DAY, runs
 from plugin.store.journal import Store
 from plugin.store.store_thread import StoreThread
 
-_MEMORY = 5 * MINUTE  # in which a late sample still finds its place
+_MEMORY = 5 * MINUTE  # a sample that is up to this late still enters its minute's mean
 _MAX_BUFFERED = 10_000  # samples of one tag, while the store cannot be written
-_MAX_OPEN = 7 * DAY  # of minutes that wait to be stored, however far the clock jumps
+_MAX_OPEN = 7 * DAY  # the longest span that waits to be stored, however far the clock jumps
 _DENSE = 5.0  # s between samples
 _STREAMS_A_TURN = 20
 
@@ -49,7 +49,7 @@ class _Write:
 
 
 class LiveRecorder:
-    """Serves one subscription."""
+    """Stores the values of one OPC UA subscription."""
 
     def __init__(
         self, feeds: list[Feed], store_thread: StoreThread, clock: Callable[[], float]
@@ -67,7 +67,7 @@ class LiveRecorder:
         self._flushing = asyncio.Lock()
         self.latest: dict[str, tuple[float, float]] = {}  # stamp and raw value, by tag
         self.problems: dict[str, str] = {}
-        self.forced: set[str] = set()  # tags whose newest value is forced, or held at a limit
+        self.forced: set[str] = set()  # tags whose newest value is forced, or is at a limit
 
     def take(self, update: Update) -> None:
         now, tracks = self._clock(), self._tracks
@@ -116,7 +116,10 @@ class LiveRecorder:
         return self._tracks[tag].delivered
 
     def holds_until(self, tag: str) -> float | None:
-        """Up to when the tag's last value is known to have held, and is no sign of a dead tag."""
+        """Return the time up to which the tag's last value is known to be valid, or None.
+
+        The time is limited, since a value that stays unchanged too long is a sign of a dead tag.
+        """
         track = self._tracks[tag]
         stream, steady = track.stream, track.steady_until
         if steady is None or not len(stream.samples):
@@ -125,7 +128,7 @@ class LiveRecorder:
         return min(steady, float(stream.samples.time[-1]) + patience)
 
     async def flush(self) -> None:
-        """If the store cannot be written, the samples stay for the next call."""
+        """Write the means to the store. If that fails, the samples stay for the next call."""
         async with self._flushing:
             now, writes = self._clock(), []
             for number, track in enumerate(self._tracks.values(), 1):
@@ -143,17 +146,23 @@ class LiveRecorder:
 
 
 def _interrupt(track: _Track, now: float) -> None:
-    """Something may have been missed: leave the time up to here to the historian."""
+    """Note that samples may have been missed, so the historian is asked for the time up to now."""
     track.whole_from = int((now + 2 * track.feed.channel.interval) // MINUTE) + 2
 
 
 def _is_dense(track: _Track, samples: Samples | None) -> bool:
-    """Whatever a short queue dropped, enough is left for a minute's mean."""
+    """Tell whether the samples are at most `_DENSE` seconds apart.
+
+    Then enough are left for a minute's mean, even if the server's queue overflowed.
+    """
     return samples is not None and np.diff(samples.time, prepend=track.newest).max() <= _DENSE
 
 
 def _end_last_value(track: _Track) -> None:
-    """Samples were lost after it, so the silence that follows does not mean "unchanged"."""
+    """Add a NaN just after the newest sample, so that its value is not carried forward.
+
+    Samples were lost after it, so the silence that follows does not mean "unchanged".
+    """
     if math.isfinite(track.newest):
         stamp = track.newest + max(track.feed.channel.interval, 0.001)
         track.stream.add(Samples(np.array([stamp]), np.array([np.nan])))
@@ -192,7 +201,10 @@ def _give_up(track: _Track, before: float, now: float) -> None:
 
 
 def _repeat_if_steady(track: _Track) -> None:
-    """A tag that reads show to be alive and unchanged is steady, however long it is silent."""
+    """Repeat the last sample of a silent tag, if reads show that it is alive and unchanged.
+
+    Otherwise a silence longer than the channel's `hold` would become a gap.
+    """
     stream, channel = track.stream, track.feed.channel
     if track.steady_until is None or not len(stream.samples) or stream.resting:
         return
@@ -226,7 +238,10 @@ def _store(store: Store, writes: list[_Write]) -> None:
 
 
 def _store_late(store: Store, write: _Write) -> None:
-    """The silence around a late sample did not mean "unchanged", so ask the historian for it."""
+    """Store the late samples, and mark the minutes around them to be read from the historian.
+
+    The silence around a late sample did not mean "unchanged".
+    """
     feed = write.track.feed
     first, stop = store_late(store, feed, write.late)
     reach = math.ceil(feed.channel.hold / MINUTE) + 1
@@ -235,7 +250,10 @@ def _store_late(store: Store, write: _Write) -> None:
 
 
 def _not_the_historians(store: Store, write: _Write) -> Minutes:
-    """Live means that bridge a break must not replace what the historian gave for it."""
+    """Return the live means, with NaN where the historian's means must stay.
+
+    Live means that bridge an interruption must not replace what the historian gave for that time.
+    """
     means = write.means
     doubtful = min(write.whole_from, means.stop)
     if doubtful <= means.first:

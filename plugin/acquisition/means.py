@@ -26,13 +26,16 @@ class Means:
     end: float
     source: Source
     notes: list[str]
-    # At their own rate, where they are at hand.
+    # The raw samples by sensor, at their own rate, if they are available.
     samples: Mapping[str, Samples] = field(default_factory=dict)
     thinnings: Mapping[str, Thinning] = field(default_factory=dict)  # of compressed signals
 
 
 def buffered(source: Source, sensors: int) -> Source:
-    """For a reader that moves on a day at a time, and reads the days before it again."""
+    """Return `source` with a cache, which reads blocks of 16 days.
+
+    It suits a replay, which advances one day at a time and reads the earlier days again.
+    """
 
     @lru_cache(maxsize=4 * sensors)
     def block(name: str, number: int) -> Floats:

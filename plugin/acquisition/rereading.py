@@ -1,4 +1,4 @@
-"""Reads a period into the service's store again, whatever that already holds of it."""
+"""Reads a period from the historian again, even if the service's store already has it."""
 
 from collections.abc import Collection
 
@@ -24,7 +24,11 @@ async def reread(
     line: Action,
     progress: Progress,
 ) -> Backfill:
-    """A read of a whole window also judges anew whether the history is compressed."""
+    """Read the history of these sensors over `span` again, and add `line` to the journal.
+
+    If the span is at least one calibration window, a history that now proves evenly spaced is no
+    longer treated as compressed.
+    """
     check_span(config, *span)
     first, stop = (int(time // MINUTE) for time in span)
     channels = {name: c for name, c in translate.channels(config).items() if name in names}

@@ -23,12 +23,12 @@ def stored_means(store: Store, job: Job) -> Source:
 
 
 def pinned(store: Store, job: Job) -> Job:
-    """The job, fixed to the means that have arrived, so that it can be repeated."""
+    """Return the job limited to the means that are stored now, so that it can be repeated."""
     source, tail, ends = stored_means(store, job), max(job.first, job.stop - _DAY), {}
     for name in job.channels:
         if len(known := np.flatnonzero(np.isfinite(source(name, tail, job.stop)))):
             ends[name] = tail + int(known[-1]) + 1
-    # History that is fetched later lies before this, and is no part of the job.
+    # Older history may be fetched later. It lies before `began`, and so stays out of this job.
     began = max(job.observations_from, store.samples.earliest_ever() or job.first)
     return replace(
         job, ends=ends, observations_from=began if began < job.first - _DAY else job.first

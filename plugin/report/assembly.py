@@ -22,14 +22,17 @@ from plugin.store.entries import Decision, Entry
 from plugin.store.journal import Journal
 from plugin.version import version
 
-# These ask for a decision, and are left out once it has been taken.
+# These alarms ask for a decision. The report leaves them out once they have cleared.
 _ASKING = ("CalibrationDrift", "CalibrationDue")
 
 
 def fresh(
     config: Config, job: Job, finished: Finished, method: str | None, notes: list[str]
 ) -> Document:
-    """With the history of each constant, if the service has a store."""
+    """Return the document of a calibration that has just run.
+
+    It includes the history of each constant, if the service has a store.
+    """
     with one_off.service_journal(config) as journal:
         outcome = finished.outcome
         histories = _histories(config, journal, outcome.results, {}, outcome.end) if journal else {}
@@ -49,7 +52,10 @@ def fresh(
 
 
 def choose_run(journal: Journal, result: int | None, sensor: str | None) -> int:
-    """The run that made this result, else the sensor's newest, else the newest."""
+    """Return the number of the run that made `result`.
+
+    Without `result`, it is the newest run for `sensor`, or else the newest run of all.
+    """
     last = journal.last_run()
     if last is None:
         raise OperationError(
@@ -78,7 +84,7 @@ def stored(journal: Journal, number: int, sensor: str | None = None) -> Document
     run = journal.run(number)
     chosen = (e for e in journal.entries_of_run(number) if sensor in (None, e.sensor))
     pairs = [(entry, journal.result(entry.id)) for entry in chosen]
-    # A run keeps the ids of its day, and an entry has the present one.
+    # A sensor may have been renamed. A result has its id at that time, and an entry its id now.
     entries = {result.sensor: entry for entry, result in pairs}
     results = {result.sensor: result for _, result in pairs}
     outcome = Outcome(run.job.first * MINUTE, run.job.stop * MINUTE, results, run.findings)
@@ -124,9 +130,11 @@ def with_journal(present: Present, document: Document, replay: Replayed | None =
 
 
 def in_force(present: Present, newest: Document, replay: Replayed | None = None) -> Document:
-    """With its journal, and the certificate of each constant in force that an earlier run made.
+    """Return `newest` with the journal's data, and with the certificates from earlier runs.
 
-    A configured constant has none. If the newest run gave none either, the last that did serves.
+    A sensor gets an earlier certificate if an earlier run made its constant in force. A configured
+    constant has no certificate. If the newest result of such a sensor was refused, its last trusted
+    result is used.
     """
     journal, seen, found = present.view.journal, present.snapshot, {}
     for name, entry in newest.entries.items():
@@ -140,7 +148,7 @@ def in_force(present: Present, newest: Document, replay: Replayed | None = None)
 
 
 def every_run(journal: Journal, sensor: str | None) -> Iterator[Document]:
-    """Oldest first, and one at a time: years of results do not fit in memory."""
+    """Yield each run's document, oldest first. Years of results do not fit in memory at once."""
     last = journal.last_run()
     for number in range(1, last[0] + 1 if last else 0):
         if any(sensor in (None, entry.sensor) for entry in journal.entries_of_run(number)):
@@ -170,12 +178,15 @@ def _histories(
 
 
 def _history(journal: Journal, result: Result) -> SensorHistory:
-    """Only what is in this result's unit: a config may have gained a sensitivity since."""
+    """Return the sensor's results and constants that have the same unit as `result`.
+
+    The unit changes from relative to µV/(W/m²) when a sensitivity is added to the config.
+    """
     constants = journal.constants(result.sensor)
     starts = [constant.since for constant in constants]
 
     def relative_at(time: float) -> bool:
-        # A run's data ends on the whole minute before it.
+        # A run's data ends on the last whole minute before the run, so add one minute.
         return constants[max(bisect_right(starts, time + MINUTE) - 1, 0)].relative
 
     entries = journal.entries(result.sensor) if constants else []

@@ -50,12 +50,13 @@ _STYLE: dict[str, Any] = {
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _PATH = re.compile(r' d="[^"]*"')
-_EXCESS = re.compile(r"(?<=\.\d)\d+|(?<=[ML]) |\s+(?=[ML\"])")  # a tenth of a point is enough
+# Matches spare spaces and digits in an SVG path. A tenth of a point is precise enough.
+_EXCESS = re.compile(r"(?<=\.\d)\d+|(?<=[ML]) |\s+(?=[ML\"])")
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Whatever this machine's matplotlibrc says."""
+    """Apply the report's plot style, and ignore this machine's matplotlibrc."""
     with style.context(["default", _STYLE]):
         yield
 
@@ -63,7 +64,7 @@ def styled() -> Iterator[None]:
 def axes(
     x_label: str, y_label: str, size: tuple[float, float] = SIZE, bottom: float = _MARGINS[1]
 ) -> Axes:
-    """The margins are fixed: fitting them would draw each figure twice."""
+    """Return the axes of a new figure. Its margins are fixed: fitting them would draw it twice."""
     (width, height), (left, _, right, top) = size, _MARGINS
     box = left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height
     plot = Figure(figsize=size).add_axes(box)
@@ -76,12 +77,12 @@ def axes(
 
 
 def days(times: Sequence[float] | Floats) -> Floats:
-    """Since 1970 UTC, for `date_axis`."""
+    """Convert times in seconds to days since 1970 UTC, for `date_axis`."""
     return np.asarray(times, dtype=np.float64) / DAY
 
 
 def date_axis(plot: Axes) -> None:
-    """Three whole dates, which is as many as fit."""
+    """Label the x axis with three dates, which is as many as fit."""
     low, high = plot.get_xlim()
     middle, step = round((low + high) / 2), math.ceil((high - low) / 3)
     plot.set_xlim(min(low, middle - 1.5 * step), max(high, middle + 1.5 * step))
@@ -99,7 +100,7 @@ def dots(plot: Axes, x: Any, y: Any, colour: str, label: str, size: float = 2.0)
 
 
 def image(plot: Axes) -> str:
-    """A data URI. As an image, nothing in it can reach the page around it."""
+    """Return the plot as an SVG data URI. As an image, it cannot affect the page around it."""
     if labels := plot.get_legend_handles_labels()[1]:
         plot.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(labels))
     text = io.StringIO()

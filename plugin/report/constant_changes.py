@@ -9,12 +9,18 @@ from plugin.store.entries import Constant
 
 
 def among(constants: Sequence[Constant]) -> tuple[Constant, ...]:
-    """The first constant is no change. Nor is a row that only puts the same one on hold."""
+    """Return the constants whose value differs from the one before.
+
+    The first constant is not a change. Nor is a row that only puts the same constant on hold.
+    """
     return tuple(new for old, new in pairwise(constants) if new.shown != old.shown)
 
 
 def listed(changes: Sequence[Constant]) -> str:
-    """Such as "New correction factor: 0.9934 on 2024-04-20, 0.9901 on 2024-09-02." Or empty."""
+    """Return the changes as text, which is empty if there are none.
+
+    For example: "New correction factor: 0.9934 on 2024-04-20, 0.9901 on 2024-09-02."
+    """
     sentences = []
     for relative, name in ((True, "correction factor"), (False, "sensitivity in µV/(W/m²)")):
         form = formatting.constant_form(relative)

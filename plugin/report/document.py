@@ -23,7 +23,8 @@ class SensorHistory:
     entries: tuple[Entry, ...] = ()
     constants: tuple[Constant, ...] = ()
     swaps: tuple[float, ...] = ()
-    cleanings: tuple[float, ...] = ()  # a stored run lacks those of signals, and later ones
+    # Kept here because a stored run lacks the cleanings that signals reported, and all later ones.
+    cleanings: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,22 @@ class Document:
     notes: tuple[str, ...] = ()  # on the input
     histories: dict[str, SensorHistory] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)  # or the columns of a file
-    zone: tzinfo = UTC  # in which people have dated their work
+    zone: tzinfo = UTC  # the time zone in which people dated their work
     # How each sensor stands at `judged_at`, which for a stored run is later than its data.
     verdicts: Mapping[str, Verdict] = field(default_factory=dict)
     judged_at: float = 0.0
-    replay: Replayed | None = None  # its store did not last, and no plant took its constants
+    # Set for a replay. Its store was temporary, and no plant used its constants.
+    replay: Replayed | None = None
     # Only for a stored run:
     run: int | None = None
     entries: dict[str, Entry] = field(default_factory=dict)
     actions: dict[str, tuple[Action, ...]] = field(default_factory=dict)  # on each result
-    # Where an earlier run made the constant in force: its certificate takes this run's place.
+    # By sensor: the earlier run that made its constant in force. That run's certificate is shown
+    # instead of this run's.
     earlier: dict[str, "Document"] = field(default_factory=dict)
 
     def name(self, result: Result) -> str:
-        """The sensor's id today. A run keeps the ids of its day."""
+        """Return the sensor's present id. A run keeps the old id of a sensor renamed since."""
         entry = self.entries.get(result.sensor)
         return entry.sensor if entry else result.sensor
 
@@ -68,7 +71,7 @@ class Document:
         return "check" if result.only_checked else "refusal"
 
     def findings(self, result: Result) -> list[Finding]:
-        """Of this sensor, of those it was compared with, and of the whole plant."""
+        """Return the findings on this sensor, on those it was compared with, and on the plant."""
         estimate = result.estimate
         concerned = {None, result.sensor, *estimate.rests_on}
         concerned |= set(result.check.against if result.check else ())

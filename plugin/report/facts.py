@@ -16,7 +16,7 @@ from plugin.report.formatting import NOT_RECORDED, number, span
 from plugin.store.entries import Decision
 
 Rows = list[tuple[str, str]]
-# Figures that have a row of their own, with what each is a deviation of.
+# The figures shown under "Standard deviation", each with the words that say what deviates.
 _DEVIATIONS = {
     "deviation_between_series_percent": "of the series about their mean",
     "scatter_percent": "of the sunny records about the line, robust",
@@ -49,7 +49,7 @@ def site(place: Site) -> str:
 
 
 def instrument(document: Document, result: Result, issued: float) -> Rows:
-    """Clause 7 a)."""
+    """Return the rows that describe the instrument, for clause 7 a)."""
     sensor, zone = document.plant[result.sensor], document.zone
     state = [f"installed {phrases.date(sensor.installed, zone)}"] if sensor.installed else []
     state += _cleanings(document, sensor, issued)
@@ -68,13 +68,17 @@ def instrument(document: Document, result: Result, issued: float) -> Rows:
     method = METHODS.get(result.estimate.method)
     if formatting.is_shaded(sensor):
         rows.append(("Shade geometry", formatting.shade(sensor)))
-    elif method is not None and method.fast:  # it follows a shade, which only the signal showed
+    # The method uses a moving shade, which is known only from the signal.
+    elif method is not None and method.fast:
         rows.append(("Shade geometry", NOT_RECORDED))
     return rows
 
 
 def _cleanings(document: Document, sensor: Sensor, issued: float) -> Iterator[str]:
-    """The last before the data ends, and the last since. After a swap they are another's."""
+    """Yield remarks on the last cleaning before the data ends, and on the last one since.
+
+    Cleanings after a later swap are left out, since they belong to another instrument.
+    """
     history, end = document.histories.get(sensor.id, SensorHistory()), document.outcome.end
     until = min([issued, *(swap for swap in history.swaps if swap > end)])
     if before := [time for time in (*sensor.cleanings, *history.cleanings) if time <= end]:
@@ -84,7 +88,7 @@ def _cleanings(document: Document, sensor: Sensor, issued: float) -> Iterator[st
 
 
 def partners(document: Document, result: Result) -> list[Partner]:
-    """Clause 7 b), but for the hierarchy."""
+    """Return the instruments that the result rests on, for clause 7 b). See also `chain`."""
     estimate, outcome = result.estimate, document.outcome
     offsets = {name: other.offset for name, other in outcome.results.items()} | outcome.offsets
     linked = estimate.references
@@ -119,11 +123,12 @@ def source(document: Document, link: TraceLink) -> str:
 
 
 def procedure(document: Document, result: Result) -> Rows:
-    """Clause 7 c)."""
+    """Return the rows that describe the procedure, for clause 7 c)."""
     estimate, place = result.estimate, document.plant.site
     covered, method = estimate.coverage, METHODS.get(estimate.method)
     period = covered or document.outcome
-    when = phrases.date if result.long_term and covered else phrases.moment  # it keeps whole days
+    # A long-term result knows its period only in whole days.
+    when = phrases.date if result.long_term and covered else phrases.moment
     rows = [
         ("Procedure", f"{method.title} ({estimate.method})" if method else estimate.method),
         ("Why this one", result.choice or NOT_RECORDED),
@@ -139,7 +144,7 @@ def procedure(document: Document, result: Result) -> Rows:
 
 
 def parameters(document: Document, result: Result) -> Rows:
-    """The ranges of clause 7 c)."""
+    """Return the ranges of solar elevation, irradiance, temperature and turbidity: clause 7 c)."""
     mean, low, high = map(result.estimate.figures.get, _TURBIDITIES)
     turbidity = f"Linke factor {mean:.1f} on average" if mean else NOT_RECORDED
     if low and high:
@@ -181,7 +186,7 @@ def _reduction(result: Result) -> str:
 
 
 def outcome(document: Document, result: Result) -> Rows:
-    """Clause 7 d). Only for a certificate."""
+    """Return the rows that state the result, for clause 7 d). Call it only for a certificate."""
     estimate, sensitivity = result.estimate, result.sensitivity
     factor = result.correction_factor
     rows = [("Correction factor", f"{factor:.4f} × the logged W/m²" if factor else NOT_RECORDED)]
@@ -220,9 +225,10 @@ def _validity(sensor: Sensor, result: Result) -> str:
 
 
 def as_found(document: Document, result: Result) -> tuple[float | None, str]:
-    """By how much the configured constant makes readings too high, and its side of the tolerance.
+    """Return how much too high the configured constant makes readings, in %, and a phrase.
 
-    The plant may have left that constant long ago, so this is no verdict.
+    The phrase compares that error with the tolerance, such as "probably within", or is empty. It is
+    not a verdict, since the plant may have stopped using that constant long ago.
     """
     percent = formatting.percent_from(result.responsivity, result.nominal)
     if percent is None or result.estimate.factors or document.doubts(result):
@@ -239,7 +245,7 @@ def decision(document: Document, result: Result) -> str:
 
 
 def standing(document: Document, result: Result) -> str:
-    """Whether this is the certificate of the constant in force."""
+    """Return a text that says whether this result is the constant in force."""
     entry, history = document.entries.get(result.sensor), document.histories.get(result.sensor)
     if entry is None or history is None or not history.constants:
         return "This result was not stored, and nothing was put in force."

@@ -1,4 +1,4 @@
-"""Values as a certificate spells them. What is not known is said to be so."""
+"""Formats values for a certificate. An unknown value is shown as "not recorded" or a dash."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -36,7 +36,7 @@ _FIGURES = {"sunny_days": "Days with some sun", "cloudy_days": "Days with some c
 
 
 def figure(name: str, value: float) -> tuple[str, str]:
-    """One of a method's own figures. Most have only their name to describe them."""
+    """Return the label and text of a method's own figure. Most labels are made from the name."""
     label = name.removesuffix("_percent")
     text = number(value, ".0f" if float(value).is_integer() else ".4g")
     if label != name:
@@ -45,7 +45,7 @@ def figure(name: str, value: float) -> tuple[str, str]:
 
 
 def uncertainty(estimate: Estimate) -> float | None:
-    """An empty budget means unknown, not zero."""
+    """Return U95 in percent, or None if the budget is empty: it is then unknown, not zero."""
     return estimate.uncertainty_percent if estimate.budget else None
 
 
@@ -58,12 +58,16 @@ def percent_from(value: float | None, base: float | None) -> float | None:
 
 
 def unit(result: Result) -> str:
-    """Of the responsivity."""
+    """Return the unit of the result's responsivity."""
     return "relative" if result.relative else SENSITIVITY_UNIT
 
 
 def constant(result: Result, responsivity: float | None) -> float | None:
-    """As the commands print it. Without a known sensitivity, 1.0066 is a factor of 0.9934."""
+    """Return the constant as the commands print it.
+
+    If the sensitivity is not known, that is a correction factor: a relative responsivity of 1.0066
+    gives 0.9934.
+    """
     if not result.relative:
         return responsivity
     return result.nominal / responsivity if result.nominal and responsivity else None
@@ -76,7 +80,7 @@ def constant_heading(result: Result) -> str:
 def without_sensitivity(
     headings: Sequence[str], rows: Iterable[Sequence[str]], factors_only: bool
 ) -> tuple[list[str], list[list[str]]]:
-    """A table, less its column in µV/(W/m²) where that would be empty."""
+    """Return the table, without its column in µV/(W/m²) if `factors_only` would leave it empty."""
     kept = [n for n, name in enumerate(headings) if not factors_only or name != SENSITIVITY_UNIT]
     return [headings[n] for n in kept], [[row[n] for n in kept] for row in rows]
 
@@ -120,12 +124,15 @@ def shade(sensor: Sensor) -> str:
 
 
 def is_shaded(sensor: Sensor) -> bool:
-    """Always, or at times."""
+    """Tell whether the sensor is shaded, always or at times."""
     return sensor.role == "diffuse" or not (sensor.comparable or sensor.travelling)
 
 
 def corrections(sensor: Sensor, offset: ZeroOffset | None, rsi: bool = False) -> str:
-    """`offset` is None where the store did not keep it, as for a reference."""
+    """Describe the corrections that were applied to the sensor's signal.
+
+    `offset` is None if the store did not keep it, as for a reference.
+    """
     applied = []
     if offset is None and sensor.zero_offset != "none":
         applied.append(f"zero offset from {_OFFSETS[sensor.zero_offset]}, value {NOT_RECORDED}")

@@ -1,4 +1,4 @@
-"""A calibration as the JSON that `calibrate --json` prints. Its keys are kept for good."""
+"""A calibration as the JSON that `calibrate --json` prints. Its keys are a stable interface."""
 
 import json
 from typing import Any, Literal, TypedDict, cast
@@ -72,7 +72,7 @@ def iso(time: float | None) -> str | None:
 
 
 def of_outcome(outcome: Outcome, digest: str, notes: list[str]) -> CalibrationJson:
-    """Of JSON's own types alone, so that it equals what a program parses."""
+    """Return the outcome in JSON's own types only, so that it equals what a program parses."""
     document: CalibrationJson = {
         "from": iso(outcome.start),
         "to": iso(outcome.end),

@@ -37,7 +37,10 @@ class SensorMinutes:
 
 @dataclass(frozen=True)
 class Month:
-    """Its columns are kept for good. Insolation is in kWh/m², over the minutes that have both."""
+    """One row of the monthly table. Its columns are a stable interface.
+
+    `logged` and `corrected` are insolations in kWh/m², over the minutes that have both values.
+    """
 
     month: str
     kind: str  # "sensor", "plane", "reflected" or "soiled"
@@ -49,7 +52,7 @@ class Month:
     covered_percent: float  # of the daylight in the period
     flagged_percent: float  # of the logged insolation
     constants: str
-    # Of a plane alone. See `insolation.Insolation`.
+    # Only a plane's row has these. See `insolation.Insolation`.
     insolation: float | None = None
     uncertainty_percent: float | None = None
     measured_percent: float | None = None
@@ -90,7 +93,10 @@ class PastData:
             )
 
     def months(self, zone: tzinfo) -> Iterator[Month]:
-        """From the first month with data. A later one without any has only its planes' rows."""
+        """Yield the rows of each month, from the first month with data.
+
+        A later month without data has only its planes' rows.
+        """
         found, begun = self._found, False
         for month, period in _calendar(found.data.start, found.data.end, zone):
             index = found.daylight[period.covers(found.sun.time)]
@@ -107,12 +113,13 @@ class PastData:
                 yield _month(month, kind, name, light, light, np.zeros_like(light), "none")
 
     def _of_plane(self, month: str, name: str, period: Period, index: Ints) -> Month:
-        """It sets the mean of its sensors as logged beside its one good value."""
+        """Return a plane's row: the mean of its sensors as logged, against its corrected value."""
         plane = self.planes[name]
         members = [self.sensors[sensor.id] for sensor in plane.sensors]
         logged = np.array([each.logged[index] for each in members])
         flagged = logged * np.array([each.flag[index] > 0 for each in members])
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # none in a minute
+        # numpy warns of a minute in which no sensor has a value.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             logged, flagged = np.nanmean(logged, axis=0), np.nanmean(flagged, axis=0)
         basis = " | ".join(dict.fromkeys(each.basis for each in members))
         whole = insolation.of_plane(self._found, plane, self._values, period)
@@ -142,7 +149,7 @@ def _calendar(start: float, end: float, zone: tzinfo) -> Iterator[tuple[str, Per
 
 
 def _sources(plane: PlaneSeries, part: slice) -> NDArray[np.object_]:
-    """Such as "measured", or "transposed from horizontal"."""
+    """Return the source of each minute, such as "measured" or "transposed from horizontal"."""
     words = [
         [source.name.lower() + f" from {origin}" * bool(origin) for origin in plane.origins]
         for source in Source

@@ -50,7 +50,11 @@ class PlantState:
 
     @property
     def has_a_lamp(self) -> bool:
-        """A green one would mislead while anything is open."""
+        """Tell whether the page shows a health lamp for this plant.
+
+        A green lamp would mislead before the first run, or while anything needs attention or could
+        not be judged, so it is left out then.
+        """
         calm = self.last_run and not (self.needs_attention or self.named)
         return self.health is not Health.NORMAL or bool(calm)
 
@@ -91,7 +95,7 @@ class PlantList:
 
     @property
     def near(self) -> list[DueDate]:
-        """What is overdue or comes soon. If nothing does, the next."""
+        """Return the dates that are overdue or near. If there are none, return the next one."""
         return [each for each in self.due if each.is_near] or self.due[:1]
 
     @property
@@ -105,7 +109,7 @@ class PlantList:
         return f"Nothing to do in {whole}."
 
     def label(self, plant: PlantState) -> str:
-        """Its name, with its config where that is not enough."""
+        """Return the plant's name, with its config's path if the name is missing or shared."""
         if not plant.name:
             return plant.config
         shared = sum(other.name == plant.name for other in self.plants) > 1
@@ -113,7 +117,10 @@ class PlantList:
 
 
 def listed(plants: Iterable[PlantState]) -> PlantList:
-    """A plant that cannot be seen comes first: anything may be wrong there."""
+    """Sort the plants, the worst first, and gather their due dates.
+
+    Plants that cannot be read or whose service is stopped come first: anything may be wrong there.
+    """
     ranked = sorted(plants, key=_rank, reverse=True)
     due = (DueDate(v.due, p, name) for p in ranked for name, v in p.verdicts.items() if v.due)
     return PlantList(ranked, sorted(due, key=lambda each: each.time))

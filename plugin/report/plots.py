@@ -13,7 +13,8 @@ from plugin.report.canvas import BLUE, GREY, ORANGE, PALE_GREEN, RED
 from plugin.report.document import Document, SensorHistory
 from plugin.store.entries import OPEN, Decision
 
-_MARGIN = 0.5  # beyond the used points' range, in which rejected ones are still shown
+# Rejected points are shown up to this share of the used points' range beyond that range.
+_MARGIN = 0.5
 _LEAST_SCALE_PERCENT = 0.25
 _NOT_APPLIED = (*OPEN, Decision.BLOCKED, Decision.REJECTED, Decision.REFUSED)
 
@@ -37,7 +38,7 @@ def of_sensor(document: Document, result: Result) -> list[Plot]:
 
 
 def _limits(values: Floats, used: Mask) -> tuple[float, float]:
-    """A wild point must not squeeze the rest into a corner."""
+    """Return axis limits that fit the used points, so that an outlier does not squeeze them."""
     core = values[used] if used.sum() > 1 else values
     reach = _MARGIN * float(np.ptp(core))
     low, high = max(values.min(), core.min() - reach), min(values.max(), core.max() + reach)
@@ -46,7 +47,7 @@ def _limits(values: Floats, used: Mask) -> tuple[float, float]:
 
 
 def _scatter(plot: Axes, x: Floats, y: Floats, points: Points) -> str:
-    """Returns a remark on the points that lie beyond the axes, and are drawn at their edge."""
+    """Draw the points. Return a remark on those off the scale, which are drawn at its edge."""
     used = np.array(points.used, dtype=np.bool_)
     known = np.isfinite(x + y)
     x, y, used = x[known], y[known], used[known]
@@ -85,7 +86,7 @@ def _percent(relative: list[float | None]) -> Floats:
 
 
 def _baseline(plot: Axes) -> None:
-    """Zero, on a scale wide enough that noise does not look like a response."""
+    """Draw the zero line, and keep the scale so wide that noise does not look like a response."""
     plot.axhline(0, color=GREY, linewidth=0.6)
     plot.update_datalim([(0, -_LEAST_SCALE_PERCENT), (0, _LEAST_SCALE_PERCENT)], updatex=False)
 
@@ -112,7 +113,7 @@ def _temperature(result: Result) -> Plot:
     title, response, curve = "Temperature response", result.temperature, result.curve
     if response is None:
         return Plot(title, remark="No curve was fitted.")
-    if curve is None:  # its classes would look like a response
+    if curve is None:  # a plot of the temperature classes alone would suggest a response
         return Plot(title, remark=f"No curve: {response.reason or 'no reason was recorded'}.")
     plot = canvas.axes(f"Temperature of {response.source or 'the sensor'}, °C", "Change of R, %")
     _baseline(plot)

@@ -17,7 +17,7 @@ from plugin.report.document import Document
 from plugin.store.journal import Store
 from plugin.version import version
 
-# Another processor, or another number of threads, adds in another order.
+# Tolerances for rounding: another processor, or another number of threads, adds in another order.
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-10
 
 
@@ -32,7 +32,7 @@ class Difference:
 class Recomputed:
     stored: Result
     recomputed: Result | None
-    values: int  # that were compared
+    values: int  # the number of values that were compared
     differences: tuple[Difference, ...]
 
 
@@ -40,7 +40,7 @@ class Recomputed:
 class Verified:
     same_input: bool
     comparisons: tuple[Recomputed, ...]
-    causes: tuple[str, ...]  # of what differs
+    causes: tuple[str, ...]  # sentences that explain the differences
 
     @property
     def same(self) -> bool:
@@ -48,7 +48,7 @@ class Verified:
 
 
 def unknown_methods(job: Job) -> list[str]:
-    """Those that the job asks for, and this version lacks."""
+    """Return the methods that the job asks for and this version of heliocal lacks."""
     asked = {job.settings.method, *(sensor.method for sensor in job.plant.sensors)}
     return sorted(name for name in asked if name is not None and name not in METHODS)
 
@@ -82,7 +82,8 @@ def verify(store: Store, job: Job, document: Document, fast: Mapping[str, Sample
 def _other_input(
     job: Job, document: Document, earliest: int | None, fast: Mapping[str, Samples]
 ) -> str:
-    # A window may begin before the samples ever did. These times are known to have had some.
+    # A window may begin before the first sample ever stored, so its start does not prove pruning.
+    # The times in `had` are known to have had samples.
     covered = (result.estimate.coverage for result in document.outcome.results.values())
     had = [max(coverage.start, job.first * MINUTE) for coverage in covered if coverage]
     if earliest is None or (had and earliest * MINUTE > min(had)):

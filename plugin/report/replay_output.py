@@ -1,4 +1,4 @@
-"""A replay as the JSON that `replay --json` prints. Its keys are kept for good."""
+"""A replay as the JSON that `replay --json` prints. Its keys are a stable interface."""
 
 from typing import Any, TypedDict
 

@@ -1,4 +1,4 @@
-"""Results as CSV, one row each. The columns are kept for good."""
+"""Results as CSV, one row each. The columns are a stable interface."""
 
 import csv
 import io
@@ -17,8 +17,9 @@ COLUMNS = (
     *("factors", "radiometric_scale", "check_deviation_percent", "reasons"),
     *("decision", "decision_detail", "input_digest", "version"),
 )
-ENCODING = "utf-8-sig"  # without the mark, Excel takes a legacy code page
-# Where a cell may begin with a formula: in many languages, a spreadsheet splits at semicolons.
+ENCODING = "utf-8-sig"  # without the byte order mark, Excel assumes a legacy code page
+# Matches where a formula could begin. That includes after a semicolon, since spreadsheets in many
+# languages split cells there.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
@@ -33,7 +34,7 @@ def render(documents: Iterable[Document]) -> bytes:
 
 
 def inert(cell: object) -> object:
-    """An apostrophe keeps text from being run. Numbers stay numbers."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Leave numbers."""
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
 
 

@@ -1,6 +1,7 @@
 """Puts an edit of the config into the journal when it is saved, and not at the next restart.
 
-A replaced reference is then dated rightly, and its constant is never used on the old one's data.
+The replacement of a reference then gets the right date, and the new reference's constant is never
+used on the old one's data.
 """
 
 from collections.abc import Callable
@@ -32,7 +33,11 @@ class ConfigWatch:
         return status.st_mtime_ns, status.st_size
 
     def look(self, store: Store) -> bool:
-        """Whether there was an edit. A file must stand for two looks: it may be half saved."""
+        """Check the config file, put any edit into the journal, and tell whether there was one.
+
+        The file must be the same in two calls in a row before it is read, since it may be half
+        saved.
+        """
         before, self._seen = self._seen, self._stamp()
         if self._seen != before or self._seen == self._settled:
             return False

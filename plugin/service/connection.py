@@ -76,11 +76,11 @@ class PlantConnection:
 
     @property
     def is_young(self) -> bool:
-        """Too few live values have come to show that an earlier gap is over."""
+        """Tell whether the connection is too new for live values to show that a gap is over."""
         return self._clock() - self._up_since < _YOUNG
 
     def delivers(self, sensor: str | None) -> bool:
-        """This sensor, or for None any, has a good and recent value."""
+        """Tell whether this sensor has a good and recent value. With None, any sensor counts."""
         latest = self.live.latest if self.live else {}
         values = (latest.get(feed.tag) for feed in self._feeds if sensor in (None, feed.sensor))
         return any(v and math.isfinite(v[1]) and self._clock() - v[0] < _YOUNG for v in values)
@@ -145,7 +145,8 @@ class PlantConnection:
         before = self._clock()
         while True:
             now = self._clock()
-            if now < before - CLOCK_STEP:  # all that is known of the newest samples is void
+            # The newest samples now seem to lie in the future, so what is known of them is invalid.
+            if now < before - CLOCK_STEP:
                 raise LinkLost("The clock was set back, so the session starts anew.")
             before = now
             recorder.take(subscription.drain())
@@ -170,7 +171,8 @@ class PlantConnection:
 
         Raises LinkLost or StoreError. A historian that refuses is no reason to stop.
         """
-        # Spans up to now overlap, and would be read twice. An older one may take hours.
+        # Calls that read up to now take turns, or they would read the same gaps twice. A call for
+        # an older span takes no lock, since it may last hours.
         async with self._catching_up if end is None else nullcontext():
             if self.live is None:
                 raise LinkLost(self.state)
@@ -200,7 +202,7 @@ class PlantConnection:
         return dict(self.backfill.problems)
 
     def is_live(self, sensor: str) -> bool:
-        """Its newest values do not wait for the historian."""
+        """Tell whether the subscription delivers this sensor, so it does not need the historian."""
         tags = (feed.tag for feed in self._feeds if feed.sensor == sensor)
         return self.live is not None and any(map(self.live.has_delivered, tags))
 

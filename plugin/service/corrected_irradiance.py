@@ -22,12 +22,16 @@ from plugin.engine.solar.position import Sun, locate
 from plugin.job import Job, made_with
 from plugin.store.entries import Constant
 
-_STALE = 5 * MINUTE  # since a value was last known to hold, besides its interval
-_ROWS_HOLD = 10.0  # s, in which a tracker turns by a few degrees at most
+# A value is stale once this time plus its logging interval has passed since it was last known
+# valid.
+_STALE = 5 * MINUTE
+# Seconds for which `stray_rows` reuses its answer. A tracker turns a few degrees at most in that
+# time.
+_ROWS_HOLD = 10.0
 
 
 class Corrector:
-    """Worked out on demand, so that it costs nothing while no client looks."""
+    """Computes corrected live values on demand, so it costs nothing while no client reads them."""
 
     def __init__(
         self, job: Job, in_force: Mapping[str, Constant], offsets: Mapping[str, ZeroOffset]
@@ -38,7 +42,10 @@ class Corrector:
         self._stray: tuple[float, set[Plane]] = (-math.inf, set())
 
     def stray_rows(self, live: LiveRecorder, now: float) -> set[Plane]:
-        """Those that do not stand as the others do. One look serves all planes for a while."""
+        """Return the planes of the tracker rows whose angle differs from the other rows'.
+
+        One check serves all planes for `_ROWS_HOLD` seconds.
+        """
         if self._trackers and abs(now - self._stray[0]) > _ROWS_HOLD:
             sun, found = locate(self._job.plant.site, np.array([now])), set()
             for rows in self._trackers:
@@ -65,7 +72,10 @@ class Corrector:
     def _of_rsi(
         self, sensor: Sensor, rsi: Rsi, live: LiveRecorder, now: float, doubted: bool
     ) -> LiveValue:
-        """Until its first calibration, the published functions apply with factors of 1."""
+        """Return the corrected value of a rotating shadowband irradiometer.
+
+        Until its first calibration, the published functions apply with factors of 1.
+        """
         plant = self._job.plant
         alone = rsi.diffuse is None or (
             sensor.role == "global"
@@ -95,7 +105,7 @@ class Corrector:
     def _lacking(
         self, name: str, live: LiveRecorder, needs_constant: bool = True
     ) -> LiveValue | None:
-        """The reading that says why there is no value, if there is none."""
+        """If the sensor has no value, return a reading whose quality says why. Otherwise None."""
         tag = self._job.channels[name].tag or ""
         if tag not in live.latest:
             return LiveValue(
@@ -114,7 +124,10 @@ class Corrector:
         return self._in_force[name].responsivity or math.nan
 
     def _signal(self, sensor: Sensor, live: LiveRecorder) -> tuple[float, bool]:
-        """As the instrument gave it, less its offset, and whether all was known for that."""
+        """Return the instrument's own signal less its zero offset, and whether it is complete.
+
+        It is incomplete if the zero offset, or the constant that the plant applied, was not known.
+        """
         name = sensor.id
         scale = (
             self._scale(name, self._stamp(name, live), live) if name in self._job.scales else 1.0
@@ -132,7 +145,7 @@ class Corrector:
         now: float,
         doubted: bool,
     ) -> LiveValue:
-        """`names` are the radiometers that the value was made from."""
+        """Return `value` with its timestamp and quality. `names` are the radiometers behind it."""
         quality = Quality.GOOD if complete else Quality.UNCERTAIN
         for name in names:
             channel, stamp = self._job.channels[name], self._stamp(name, live)

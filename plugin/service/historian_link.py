@@ -14,7 +14,7 @@ from plugin.service.schedule import Backoff, Pace
 
 
 class HistorianDown(OperationError):
-    """That is no reason to give up the link to the plant."""
+    """The historian cannot be read. The connection to the plant stays up all the same."""
 
 
 class HistorianLink:

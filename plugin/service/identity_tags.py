@@ -22,7 +22,8 @@ from plugin.store.store_thread import StoreThread
 _LONGEST = 64  # characters
 # What a gateway serves for a sensor that is unplugged: zeros, or a register with every bit set.
 _NOTHING = re.compile(r"0*|-1|32767|65535|2147483647|4294967295")
-_SINCE_2000 = 946_684_800  # s: a larger number is a time, and no date such as 20240501
+# Seconds from 1970 to 2000. A larger number is a Unix time, not a date such as 20240501.
+_SINCE_2000 = 946_684_800
 
 
 class IdentityTags:
@@ -41,14 +42,18 @@ class IdentityTags:
         self.problems: list[str] = []
 
     async def follow(self, session: Session) -> None:
-        """For as long as the session lasts."""
+        """Read the identity tags at intervals, for as long as the session lasts."""
         while self._tags:
             with suppress(StoreError):
                 await self.look(session)
             await asyncio.sleep(self._pace.flush)
 
     async def look(self, session: Session) -> None:
-        """Only what two readings agree on counts: a gateway fills its registers one by one."""
+        """Read the identity tags, and store what has changed.
+
+        A sensor's values count only if two readings agree, since a gateway fills its registers one
+        by one.
+        """
         async with self._round:
             if not self._tags or (first := await self._read(session)) == self._taken:
                 return
@@ -77,7 +82,7 @@ class IdentityTags:
 
 
 def spelled(key: str, reading: Reading) -> str:
-    """In one form, whatever the tag's type. Empty if it says nothing."""
+    """Return the tag's value as text, in one form for any data type. Empty if it is unusable."""
     value = reading.value
     if reading.problem or value is None or isinstance(value, bool | tuple):
         return ""

@@ -1,4 +1,4 @@
-"""How much the service holds: in memory for a calibration, and in the store."""
+"""Limits on the data that the service keeps: in memory for a calibration, and in the store."""
 
 from adapters.errors import InputError
 from plugin.config.model import Config
@@ -19,7 +19,11 @@ def check_window(config: Config) -> None:
 
 
 def prune(config: Config, samples: SampleStore, now: float) -> None:
-    """Age is judged by the stored hours too, so a clock that jumps ahead deletes nothing."""
+    """Delete the samples that are older than the retention and the calibration windows.
+
+    Age is judged by the clock and also by the number of stored hours, so a clock that jumps ahead
+    deletes nothing.
+    """
     limits = config.calibration
     keep_for = max(config.store.retention, limits.window, limits.temperature.window) + DAY
     earliest, by_the_clock = samples.earliest(), int((now - keep_for) // MINUTE)

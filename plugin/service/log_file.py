@@ -26,8 +26,8 @@ class LogFile(RotatingFileHandler):
         return event
 
     def doRollover(self) -> None:
-        """Copied and emptied, since Windows renames no file that a reader has open."""
-        with suppress(OSError):  # it then grows, until the older file is free
+        """Copy the log and then empty it, since Windows cannot rename a file that is open."""
+        with suppress(OSError):  # the log then grows until the older file can be written
             shutil.copyfile(self.baseFilename, f"{self.baseFilename}.1")
             os.truncate(self.baseFilename, 0)
 
@@ -36,7 +36,7 @@ class LogFile(RotatingFileHandler):
 
 
 def recent(folder: Path, count: int) -> list[object]:
-    """Oldest first."""
+    """Return the last `count` log lines, parsed from JSON, oldest first."""
     found: list[object] = []
     for path in (folder / f"{_NAME}.1", folder / _NAME):
         with suppress(OSError):

@@ -40,7 +40,7 @@ from plugin.store.store_thread import StoreThread
 Clock = Callable[[], float]
 Calibrator = Callable[[Path, Job, Mapping[str, Samples]], Awaitable[Finished]]
 
-_AN_HOUR = 60  # of means: enough to calibrate again
+_AN_HOUR = 60  # one-minute means: once this many arrive for holes, the service calibrates again
 
 log = structlog.get_logger()
 
@@ -86,13 +86,17 @@ class Service:
         self._repeater = Repeater(pace)
         self._run_timer = Timer(config.calibration.every, clock())
         self._watch_timer, self._prune_timer = Timer(pace.watch, clock()), Timer(DAY, clock())
-        self._unread: frozenset[str] = frozenset()  # history that the last calibration lacked
-        self._recovered = 0  # means that had come for holes by then
-        self._more_data = 0  # counts the times that something came which calls for a calibration
+        # Sensors whose history could not be read for the last calibration.
+        self._unread: frozenset[str] = frozenset()
+        # `backfill.recovered` when the last calibration began or was called for
+        self._recovered = 0
+        self._more_data = 0  # goes up whenever new data calls for another calibration
         self._visiting: set[tuple[str, str]] | None = (
             None  # hosts and references, at the last watch
         )
-        self._store_changes: int | None = None  # by others, as of the snapshot; None if it is stale
+        # The store's count of changes by other processes, as of the snapshot. None if the snapshot
+        # is stale.
+        self._store_changes: int | None = None
         self._answered = first.last_request, self._more_data
         self._calibrating, self._config_watch = False, config_watch
         self.runs = 0  # finished since the start
@@ -171,7 +175,8 @@ class Service:
             for v in s.visits
             if v.start <= now < v.end
         }
-        if self._visiting not in (None, visiting):  # the technician waits for word of it
+        # A visit began or ended. Calibrate now, since the technician waits for confirmation.
+        if self._visiting not in (None, visiting):
             self._more_data += 1
         self._visiting = visiting
         if finished.plant.sensors != job.plant.sensors:
@@ -179,7 +184,10 @@ class Service:
             await self.refresh()
 
     async def _fill_gaps(self, _: Session) -> None:
-        """After the first calibration, the longer window of curves and visits too."""
+        """Fill the store's gaps from the historian at intervals, after the first calibration.
+
+        If temperature curves or visits need it, their longer window is filled too.
+        """
         window, longer = (
             self._config.calibration.window,
             self._config.calibration.temperature.window,
@@ -229,7 +237,7 @@ class Service:
             await asyncio.sleep(self._pace.tick)
 
     async def _follow_the_store(self) -> None:
-        """The command line acts on the store directly, and the service finds it there."""
+        """Refresh if the config was edited, or if a command changed the store directly."""
         changes = await self.store_thread.do(lambda store: store.database.changes_by_others())
         watch = self._config_watch
         edited = await self.store_thread.do(watch.look) if watch else False
@@ -238,7 +246,8 @@ class Service:
             await self.refresh()
 
     async def _show(self) -> None:
-        async with self._publishing:  # so the store has these alarms
+        # Wait for any publishing to end, so that the store has the alarms that the page will show.
+        async with self._publishing:
             state = self.snapshot.last_run, self.snapshot.in_force, set(self.alarm_states.standing)
         await self._overview.follow(state, self._clock())
 

@@ -1,28 +1,37 @@
-"""Keeps the service's process as small as what it holds, and its pauses short."""
+"""Keeps the service's memory use low, and its pauses short."""
 
 import ctypes
 import gc
 import sys
 
-_TURN = 0.001  # s of the store's thread, which a read waits for at each of its steps
+# Python's thread switch interval, in seconds. A client's read may wait this long for the store's
+# thread at each of its steps.
+_TURN = 0.001
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def share_one_heap() -> None:
-    """Before any thread starts. glibc would keep the freed arrays of each thread apart."""
+    """Make all threads use one heap. Call it before any thread starts.
+
+    Otherwise glibc keeps each thread's freed arrays in a separate heap.
+    """
     _glibc("mallopt", _M_ARENA_MAX, 1)
 
 
 def settle() -> None:
-    """Once started. Our server's nodes last, and each search of them for garbage holds up reads."""
+    """Exempt all present objects from garbage collection, and switch threads more often.
+
+    Call it once the service has started. Our server's nodes are never freed, and each scan of them
+    by the garbage collector delays clients' reads.
+    """
     gc.collect()
     gc.freeze()
     sys.setswitchinterval(_TURN)
 
 
 def give_back() -> None:
-    """After work on large arrays."""
-    if gc.get_freeze_count():  # otherwise the search takes long
+    """Return freed memory to the operating system. Call it after work on large arrays."""
+    if gc.get_freeze_count():  # before `settle`, a garbage collection takes too long
         gc.collect()
     _glibc("malloc_trim", 0)
 

@@ -1,4 +1,4 @@
-"""The application's records as the values that our server publishes."""
+"""Converts constants, results and status into the values that our server publishes."""
 
 import bisect
 import math
@@ -45,7 +45,7 @@ def layout(config: Config) -> values.PlantLayout:
 
 
 def _plane_apart(table: SensorTable) -> str:
-    """Of a sensor that goes into no plane's value."""
+    """Return the plane name to show for a sensor that is not part of any plane's value."""
     if table.travelling:
         return "travelling"
     return "sun-facing" if table.role == "direct" else table.plane or "horizontal"
@@ -98,7 +98,10 @@ def candidate(newest: Candidate) -> values.CandidateValues:
 def past_candidates(
     entries: Sequence[Entry], constants: Sequence[Constant]
 ) -> list[values.CandidateValues]:
-    """From the results in brief: ten years of whole ones would take seconds to unpack."""
+    """Return a sensor's past results, oldest first, from their short entries in the journal.
+
+    Unpacking ten years of full results would take seconds.
+    """
     ordered, found = sorted(constants, key=lambda each: each.since), []
     for entry in sorted(entries, key=lambda each: each.data_end):
         position = bisect.bisect_right(ordered, entry.data_end, key=lambda each: each.since)

@@ -23,7 +23,7 @@ log = structlog.get_logger()
 
 
 class OverviewFile:
-    """A failure is noted, and stops nothing else."""
+    """Writes the overview page. A failure is listed in `problems`, and stops nothing else."""
 
     def __init__(self, config: Config, pace: Pace) -> None:
         self._config, self._wait = config, Backoff(pace.flush, pace.recheck)
@@ -32,12 +32,12 @@ class OverviewFile:
         self.problems: list[str] = []
 
     async def follow(self, state: object, now: float) -> None:
-        """Write it if `state` is another than the last time."""
+        """Write the page if `state` has changed since the page was last written."""
         path = self._config.report.overview
         if path is None or state == self._shown or time.monotonic() < self._not_before:
             return
         if missing := await asyncio.to_thread(self._config.report.lacks):
-            self._failed(missing)  # it is cheap to look again at once
+            self._failed(missing)  # this check is cheap, so the next call repeats it without a wait
             return
         try:
             async with asyncio.timeout(_PATIENCE):
@@ -58,8 +58,9 @@ class OverviewFile:
 
 
 def _write(config: Config, path: Path, now: float) -> bytes:
-    """A reader gets the old page or the new one, and never half of one."""
-    from plugin.report import rendering  # the service itself need not hold these
+    """Draw the page and replace the file in one step, so that a reader never gets half a page."""
+    # Imported here, so that only the worker process loads these modules.
+    from plugin.report import rendering
     from plugin.report.overview import sources
 
     with open_store(config.store.path, read_only=True) as store:

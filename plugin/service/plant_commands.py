@@ -41,7 +41,10 @@ class _Trigger:
 
 
 class CommandReader:
-    """Whoever may write these tags may give the command: the plant's own rights decide."""
+    """Carries out the commands that the plant writes to its command tags.
+
+    Whoever may write these tags may give the command: the plant's own access rights decide.
+    """
 
     def __init__(
         self,
@@ -65,12 +68,13 @@ class CommandReader:
         ]
         self._answered: dict[str, int] = {}  # by key, in case the store has failed to keep it
         self._outcomes: dict[_Trigger, str] = {}  # still to be written
-        self.unwritten: dict[str | None, str] = {}  # why, by sensor or None for the plant
-        self.problems: list[str] = []  # with reading
+        # Why an outcome could not be written, by sensor, or under None for the plant.
+        self.unwritten: dict[str | None, str] = {}
+        self.problems: list[str] = []  # why command tags cannot be read or served
 
     async def follow(self, session: Session) -> None:
-        """For as long as the session lasts."""
-        seen: dict[str, int] = {}  # by key, while the tag has been in sight
+        """Poll the command tags and write the outcomes, for as long as the session lasts."""
+        seen: dict[str, int] = {}  # by config key: the last number, while the tag stays readable
         wait, due = Backoff(self._pace.first_retry, self._pace.recheck), 0.0
         while self._triggers:
             outcomes = dict(self._outcomes)
@@ -112,7 +116,11 @@ class CommandReader:
     async def _serve(
         self, session: Session, trigger: _Trigger, reading: Reading, just_found: bool
     ) -> None:
-        """A number that was `just_found` may have stood there for any time."""
+        """Carry out the command with this number, unless it was answered before.
+
+        `just_found` means that the tag was not being read before, so the number may be of any age.
+        The command is then refused if its timestamp is older than `_STILL_MEANT`.
+        """
         given = replace(trigger.idle, number=int(reading.number))
         if just_found and (
             self._answered.get(trigger.key) == given.number
@@ -132,13 +140,20 @@ class CommandReader:
 
 
 def _number(reading: Reading) -> int | None:
-    """A Boolean cannot tell a second press from a first."""
+    """Return the command number in the reading, or None if it has none.
+
+    A Boolean is not accepted, since it cannot tell a second press of a button from the first.
+    """
     whole = operations.is_command_number(reading.number) and not isinstance(reading.value, bool)
     return int(reading.number) if whole else None
 
 
 def _is_known(store: Store, given: NumberedCommand) -> bool:
-    """What a tag holds when it is first configured was never meant as a command."""
+    """Tell whether the journal already has this command number.
+
+    The number that a tag holds when it is first configured was never meant as a command, so it is
+    saved as known.
+    """
     commands = store.journal.commands
     if not commands.has(given.tag, 0):
         with store.database.transaction():

@@ -38,9 +38,9 @@ class Publisher:
         answered: int,
         now: float,
     ) -> None:
-        """Only what has changed is handed to the server.
+        """Send what has changed to our server, and update the status file.
 
-        `answered` is the newest line of the journal that called for a run, and has had it.
+        `answered` is the newest line of the journal that asked for a run which has since been made.
         """
         server, standing = self._server, dict(self._alarm_states.standing)
         for key in self._alarms.keys() - standing.keys():

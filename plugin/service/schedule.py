@@ -55,7 +55,10 @@ class Timer:
         self._every, self.next = every, now
 
     def is_due(self, now: float) -> bool:
-        """Also when the clock was set back: the appointment may then lie years ahead."""
+        """Tell whether the time has come, or the clock was set back.
+
+        After a clock is set back, the planned time could otherwise lie years ahead.
+        """
         return not now < self.next <= now + self._every + CLOCK_STEP
 
     def done(self, began: float) -> None:
@@ -69,13 +72,13 @@ class Repeater:
 
     @property
     def failure(self) -> str | None:
-        """Of a task that has not worked since."""
+        """Return the error of a task whose last attempt failed, or None."""
         return next(iter(self._failures.values()), None)
 
     async def repeat(
         self, task: Callable[[], Awaitable[None]], longest_wait: float | None = None
     ) -> None:
-        """For ever. After a failure, wait longer each time."""
+        """Run `task` again and again, for ever. After each failure in a row, wait longer."""
         wait = Backoff(self._pace.tick, longest_wait or self._pace.recheck)
         while True:
             try:

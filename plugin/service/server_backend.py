@@ -33,7 +33,8 @@ class ServerBackend:
         """`changed` publishes the store anew, so that a caller finds its action on the nodes."""
         self._in_store, self._ledger, self._clock = store_thread.do, ledger, ledger.view.clock
         self._live, self._snapshot, self._changed = live, snapshot, changed
-        self._late = ledger.view.config.site.clock_offset  # our server keeps true time
+        # Seconds to subtract from stored times, since our server publishes true time.
+        self._late = ledger.view.config.site.clock_offset
 
     def live(self, sensor: str) -> values.LiveValue:
         return self._live.of_sensor(sensor)

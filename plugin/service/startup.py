@@ -29,7 +29,10 @@ log = structlog.get_logger()
 
 
 def clock_from(start: float | None, offset: float = 0.0) -> Clock:
-    """One that runs on from `start`, or the real clock, as late by `offset` as the stamps are."""
+    """Return a clock that runs on from `start`.
+
+    Without `start`, it is the real clock plus `offset` seconds, to match the plant's timestamps.
+    """
     if start is None:
         return lambda: time.time() + offset
     began = time.monotonic()
@@ -86,12 +89,13 @@ async def running(
                         yield service
                     finally:
                         work.cancel()
-            except ExceptionGroup as group:  # the block's own error, as its caller expects it
+            # Unwrap the group, since the caller expects the error that its `with` block raised.
+            except ExceptionGroup as group:
                 raise group.exceptions[0] from None
 
 
 def _saved_alarms(store: Store, config: Config, now: float) -> list[AlarmState]:
-    """Those of a sensor that has left the config, or was renamed, end here."""
+    """Return the saved alarms. In the store, end those of a sensor that was removed or renamed."""
     saved = store.journal.alarms()
     for state in saved:
         if state.active and state.sensor is not None and state.sensor not in config.sensors:

@@ -19,13 +19,18 @@ from plugin.store import database
 
 _LOCK, _STATUS = "service.lock", "status.json"
 _PATIENCE = 2.0  # s: `heliocal status` holds the lock for an instant
-EVERY, _SILENT = 30.0, 180.0  # s between two reports, and without one
+# Seconds between two reports, and seconds without a report after which the service counts as
+# silent.
+EVERY, _SILENT = 30.0, 180.0
 _ROOM = 8192  # bytes
 
 
 @contextmanager
 def alone(folder: Path) -> Iterator[None]:
-    """The operating system frees the lock however the process ends."""
+    """Lock the store's folder, so that only one service runs on it.
+
+    The operating system frees the lock however the process ends.
+    """
     lock = FileLock(folder / _LOCK, timeout=_PATIENCE)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -56,12 +61,16 @@ def is_running(folder: Path) -> bool:
             return False
     except Timeout:
         return True
-    except OSError:  # this user may only read, so it goes by the service's last sign of life
+    # This user cannot take the lock, so judge by the time of the service's last report.
+    except OSError:
         return bool(time.time() - announced(folder).get("written", 0.0) < _SILENT)
 
 
 def service_time(config: Config) -> float | None:
-    """By the clock of the service, which with --now lives in the past. None if it is stopped."""
+    """Return the time on the service's clock, or None if the service is stopped.
+
+    A service that was started with --now has a clock in the past.
+    """
     if not is_running(folder := config.store.path):
         return None
     behind: float = announced(folder).get("clock_behind", -config.site.clock_offset)
@@ -69,9 +78,10 @@ def service_time(config: Config) -> float | None:
 
 
 def service_clock(config: Config) -> Callable[[], float]:
-    """For a command that writes to the journal."""
+    """Return a clock that matches the service's, for a command that writes to the journal."""
     now = service_time(config)
-    if now and database.is_outdated(config.store.path):  # it must not be migrated under it
+    # The store must not be migrated while an older service is using it.
+    if now and database.is_outdated(config.store.path):
         raise OperationError(
             "An older heliocal is running on this store. Restart the service first."
         )
@@ -84,9 +94,10 @@ def digest(config: Config) -> str:
 
 
 def announce(folder: Path, status: dict[str, Any]) -> None:
-    """A full disk is when this matters most, so the file keeps room to be rewritten in place.
+    """Write the status file, even on a full disk, which is when it matters most.
 
-    That also serves on Windows, which replaces no file that a reader has open.
+    The file is padded to `_ROOM` bytes, so it can be overwritten in place if it cannot be replaced.
+    That also works on Windows, which cannot replace a file that a reader has open.
     """
     whole = {"pid": os.getpid(), "written": time.time(), **status}
     draft = folder / f"{_STATUS}.new"
@@ -106,7 +117,10 @@ def _overwrite(path: Path, content: bytes) -> None:
 
 
 def trouble(folder: Path, status: dict[str, Any]) -> str | None:
-    """What keeps a running service from its work, though its store may not be able to say so."""
+    """Return what keeps a running service from working, or None.
+
+    It does not use the store, since the service may be unable to write the problem there.
+    """
     if fault := status.get("fault"):
         return str(fault)
     if shutil.disk_usage(folder).free < _ROOM:

@@ -15,7 +15,7 @@ log = structlog.get_logger()
 
 
 class StatusWriter:
-    """Owners are sensors, and None for the plant as a whole."""
+    """Writes the status tags of each owner: a sensor's id, or None for the plant as a whole."""
 
     def __init__(self, config: Config) -> None:
         tables: dict[str | None, StatusTags] = {n: s.write for n, s in config.sensors.items()}
@@ -26,11 +26,11 @@ class StatusWriter:
         self.problems: dict[str | None, str] = {}
 
     def forget(self) -> None:
-        """A plant that has restarted may have lost what was written."""
+        """Have every tag written again, since a plant that restarted may have lost the values."""
         self._written.clear()
 
     async def synchronise(self, session: Session, alarm_states: AlarmStates, retry: bool) -> None:
-        """An owner whose write failed waits for a call with `retry`."""
+        """Write the tags whose values changed. An owner whose write failed waits for `retry`."""
         for owner, table in self._tables.items():
             if retry or owner not in self.problems:
                 await self._write(session, owner, _wanted(owner, table, alarm_states))

@@ -18,7 +18,11 @@ _HIDDEN = "(hidden)"
 
 
 def text(config: Config, servers: Mapping[str, object], check: Mapping[str, object]) -> str:
-    """The config is given by its keys, since a comment may hold anything."""
+    """Return the support bundle as JSON.
+
+    It lists the config's keys and values, and not the file, since a comment there may hold a
+    secret.
+    """
     folder = config.store.path
     keys = {k: _HIDDEN if ".password" in k else v for k, v in config.as_written.items()}
     versions = {name: metadata.version(name) for name in _PACKAGES} | {
@@ -38,7 +42,7 @@ def text(config: Config, servers: Mapping[str, object], check: Mapping[str, obje
 
 
 def _passwords(config: Config) -> list[str]:
-    """We log none, but a server's message may quote one."""
+    """Return the passwords to hide. heliocal logs none, but a server's message may quote one."""
     found = []
     for name, table in (("plant", config.plant), ("historian", config.historian)):
         with suppress(InputError):

@@ -1,4 +1,4 @@
-"""What the link to the plant knows, and the ten-minute watch for faults must allow for."""
+"""Adjusts the ten-minute watch for faults by what the connection to the plant knows."""
 
 from dataclasses import replace
 
@@ -8,7 +8,10 @@ from plugin.service.connection import PlantConnection
 
 
 def without_delays(link: PlantConnection, job: Job) -> Job:
-    """A live tag that falls silent is lost, however late its compressed history may come."""
+    """Return the job with no allowance for late history on sensors that deliver live values.
+
+    If a live tag falls silent, its signal is lost, however late its compressed history may arrive.
+    """
     live = (s for s in job.plant.sensors if s.compression and link.is_live(s.id))
     prompt = (
         replace(s, compression=s.compression and replace(s.compression, delay=0.0)) for s in live
@@ -17,7 +20,11 @@ def without_delays(link: PlantConnection, job: Job) -> Job:
 
 
 def explained(link: PlantConnection, finished: Finished) -> list[Finding]:
-    """A lost signal gets the server's reason. The gap that an outage left is none."""
+    """Return the findings, with the server's reason added to each SignalLost.
+
+    A SignalLost is dropped if the connection is new and the sensor delivers again: the gap came
+    from the outage of the connection.
+    """
     problems, findings = link.problems(), []
     for finding in finished.outcome.findings:
         lost = finding.type == "SignalLost" and finding.active

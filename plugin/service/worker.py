@@ -45,7 +45,10 @@ class _Packed(Mapping[str, Result]):
 
 
 def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
-    """Each read stands alone: one long transaction would let the store's log grow meanwhile."""
+    """Run the calibration in this process, on the store opened read-only.
+
+    Each read is its own transaction. One long transaction would let SQLite's write-ahead log grow.
+    """
     with open_store(folder, read_only=True) as store:
         return daily_job.calibrate(
             job, stored_means(store, job), kept(store, job), fast, certify=True
@@ -53,7 +56,10 @@ def calibrate_here(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finis
 
 
 def watch_here(folder: Path, job: Job) -> Finished:
-    """This is the peak of the service's memory, so it starts and ends with none to spare."""
+    """Run the watch for faults in this process.
+
+    The service's memory use peaks here, so freed memory is given back before and after.
+    """
     memory.give_back()
     with open_store(folder, read_only=True) as store:
         finished = jobs.watch(job, stored_means(store, job))
@@ -62,7 +68,7 @@ def watch_here(folder: Path, job: Job) -> Finished:
 
 
 async def apart(doing: str, work: Callable[..., bytes], *arguments: object) -> bytes:
-    """What `work` returns in a process of its own, which ends with it or with the caller."""
+    """Run `work` in a new process, and return its result. Cancelling the call kills the process."""
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
         sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe,
@@ -82,7 +88,7 @@ async def apart(doing: str, work: Callable[..., bytes], *arguments: object) -> b
 
 async def calibrate_apart(folder: Path, job: Job, fast: Mapping[str, Samples]) -> Finished:
     answer = await apart("The calibration", _answer, folder, job, fast)
-    memory.give_back()  # of the backfill and the pipe, before the results take theirs
+    memory.give_back()  # free what the backfill and the pipe used, before unpacking the results
     parts: tuple[Finished, dict[str, bytes]] = pickle.loads(answer)
     finished, pickled = parts
     results = cast(dict[str, Result], _Packed(pickled))

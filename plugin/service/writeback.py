@@ -37,7 +37,7 @@ class WriteBack:
         self.problems: dict[str, str] = {}
         self.checked = not self._tags
         self._round = asyncio.Lock()
-        self._ahead = 0.0  # s: our clock, of the plant's
+        self._ahead = 0.0  # seconds by which our clock is ahead of the plant's
 
     async def observe(self, session: Session) -> None:
         """Store what the tags hold, and write nothing."""
@@ -80,7 +80,8 @@ class WriteBack:
     async def _one(self, session: Session, name: str, present: Mapping[str, Reading]) -> bool:
         changed, due = await self._observe(name, present)
         if self._differing(name, due, present):
-            # The sensors before this one may have taken long. The tags are judged as they are.
+            # The sensors before this one may have taken long, so read the tags again before
+            # writing.
             present = await session.read(self._all_tags(name))
             again, due = await self._observe(name, present)
             changed |= again
@@ -118,13 +119,16 @@ class WriteBack:
         return True
 
     def _newest_data(self, name: str, present: Mapping[str, Reading]) -> float:
-        """Our clock, or the stamp of the plant's signal if that is later, and can be true."""
+        """Return the time on our clock, or the signal's timestamp if it is later and plausible."""
         now = self._view.clock()
         stamp = present.get(self._view.configured[name].tag or "", Reading()).stamp or now
         return max(now, stamp) if is_real_time(stamp) else now
 
     def _set_back(self, name: str, present: Mapping[str, Reading]) -> str | None:
-        """A constant from an earlier time may be another instrument's."""
+        """Return why nothing may be written, if our clock is over a day behind the plant's data.
+
+        The constant of that earlier time may belong to another instrument.
+        """
         newest = self._newest_data(name, present)
         if newest <= self._view.clock() + DAY:
             return None
@@ -150,7 +154,10 @@ class WriteBack:
     async def _observe(
         self, name: str, present: Mapping[str, Reading], ask: bool = True
     ) -> tuple[bool, Due]:
-        """Store what the tags hold. Returns if the store changed, and with `ask` what is due."""
+        """Store what the tags hold. Return whether the store changed, and the writes that are due.
+
+        Without `ask`, no writes are worked out.
+        """
         view, sight = self._view, self._sight(name, present)
 
         def save(_: object) -> tuple[bool, Due]:
@@ -172,7 +179,10 @@ class WriteBack:
         tags: Wanted,
         sent: TagValues | None,
     ) -> None:
-        """`sent` is None if somebody else has changed the tags since our write."""
+        """Store what the tags hold after our write, and add the write to the journal.
+
+        `sent` is None if somebody else has changed the tags since our write.
+        """
         view, sight = self._view, self._sight(name, after)
         key = constant_key(sight.values)
         old, new = _values(self._tags[name], before)[key][0], sight.values[key][0]
@@ -202,7 +212,7 @@ def _values(tags: Mapping[str, tuple[str, ...]], present: Mapping[str, Reading])
 
 
 def _holds(reading: Reading, wanted: float | tuple[float, ...]) -> bool:
-    """As exactly as the tag's type can."""
+    """Tell whether the tag holds `wanted`, within the rounding of its data type."""
     held = reading.value if isinstance(reading.value, tuple) else (reading.number,)
     target = wanted if isinstance(wanted, tuple) else (wanted,)
     tolerance = ROUNDING_TOLERANCE if isinstance(reading.value, int) else FLOAT_ROUNDING

@@ -13,7 +13,8 @@ from adapters.opcua.stamps import TICKS_AT_1970, from_datetime
 from adapters.samples import Samples, merge
 
 BAD = StatusCodes.BadSensorFailure  # how a NaN sample is served
-_POINT = struct.Struct("<d")  # a continuation point is the next stamp, so none is ever held
+# A continuation point is just the next timestamp, so the server keeps no state for it.
+_POINT = struct.Struct("<d")
 _ROUNDING = 5e-7  # s: requests carry whole microseconds
 
 
@@ -82,7 +83,7 @@ def _rows(time: np.ndarray, first: datetime, last: datetime, bound: bool) -> ran
 
 
 def encode(samples: Samples, kind: ua.VariantType) -> ua.ExtensionObject:
-    """HistoryData in its wire form. One object for each value would take 50 times as long."""
+    """Encode the samples as binary HistoryData. An object for each value is 50 times slower."""
     number = np.dtype("<" + NUMBER_FORMATS[kind.value])
     layout = [("mask", "u1"), ("type", "u1"), ("value", number), ("status", "<u4"), ("at", "<i8")]
     table = np.zeros(len(samples), layout)

@@ -21,7 +21,8 @@ from plugin.simulator.tour import Tour
 from plugin.simulator.weather import DAY, Place, Weather
 
 _HOUR, _STEP = 3600.0, 60.0
-# Metres east and north. Then the percent by which its level and its tracking sensor read high.
+# For each station: its position in metres east and north, then the percent by which its level
+# sensor and its tracking sensor read high.
 STATIONS = {
     "ms1": ((0, 0), -1.7, -1.4),
     "ms2": ((900, 150), 1.1, -4.4),
@@ -65,7 +66,7 @@ def _radiometers() -> Iterator[Radiometer]:
 
 
 def true_factor(sensor: Radiometer) -> float:
-    """What corrects its W/m² while it is clean."""
+    """Return the correction factor that makes the sensor's W/m² true while it is clean."""
     return (sensor.configured or sensor.true) / sensor.true
 
 
@@ -75,7 +76,10 @@ def tag_name(sensor: str) -> str:
 
 
 class DigitalPlant:
-    """One-minute means, stamped at their end. A stow and a night of rain lie before `today`."""
+    """A plant that logs one-minute means, stamped at their end.
+
+    Its trackers stow once, 3 days before `today`, and it rains in the night 9 days before.
+    """
 
     def __init__(self, start: float, today: float, end: float, tour: Tour, seed: int = 1) -> None:
         self.sensors, self.tour = {sensor.id: sensor for sensor in _radiometers()}, tour
@@ -91,7 +95,11 @@ class DigitalPlant:
         return (hour >= hours[0]) & (hour < hours[1])
 
     def _cleaning(self, station: str) -> Any:
-        """Somebody goes from station to station once a week. 5 January 1970 was a Monday."""
+        """Return a mask of the minutes in which this station is cleaned, once each Monday.
+
+        The stations are cleaned one after another. 5 January 1970, 4 days after time zero, was a
+        Monday.
+        """
         begins = 4 * DAY + _CLEANING_HOUR * _HOUR + 2 * _CLEANING * list(STATIONS).index(station)
         return (self.weather.time - begins) % (7 * DAY) < _CLEANING
 
@@ -125,7 +133,11 @@ class DigitalPlant:
         yield PlantTag(f"{folder}.Cleaning", self._state(cleaning), type="Boolean")
 
     def _of_the_reference(self) -> Iterator[PlantTag]:
-        """It lies in each host's plane. In its case it is dark, and lies on its side."""
+        """Yield the tags of the travelling reference.
+
+        On a visit it is in its host's plane. In its carrying case it reads 0 W/m² and a tilt of
+        90°.
+        """
         sensor, visit = self.sensors[REFERENCE], self.tour.station(self.stamps)
         watts, tilt = np.zeros_like(visit), np.full_like(visit, 90.0)
         for number, host in enumerate((self.sensors[name] for name in self.tour.hosts), 1):
@@ -166,7 +178,7 @@ class DigitalPlant:
         return Samples(self.stamps[kept], self._raining[kept] * _RAIN_RATE * _STEP / _HOUR)
 
     def _state(self, values: Any) -> Samples:
-        """Logged when it changes, and every hour."""
+        """Return the samples of a state that is logged when it changes, and every hour."""
         values = np.asarray(values, np.float64)
         kept = (np.diff(values, prepend=np.nan) != 0) | (self.stamps % _HOUR == 0)
         return Samples(self.stamps[kept] - _STEP, values[kept])
@@ -175,7 +187,7 @@ class DigitalPlant:
         return PlantServer(endpoint, self.tags(), now=now, pki=pki)
 
     def config(self, endpoint: str) -> dict[str, Any]:
-        """The tables of a config for this plant, in the clear."""
+        """Return the tables of a config for this plant, with OPC UA security off."""
         station: dict[str, Any] = {}
         for kind in _MOUNTS:
             tag = f"{{folder}}.{kind.upper()}"
@@ -219,7 +231,7 @@ def _table(role: str, tag: str, **keys: Any) -> dict[str, Any]:
 
 
 def _sensor_tables(name: str, tag: str) -> dict[str, Any]:
-    """A pyranometer's, and those of its diagnostics."""
+    """Return the config tables of a pyranometer and of its diagnostic signals."""
     read = {key: tag_id(f"{tag}_{ending}") for key, ending in _IDENTITY.items()}
     own = _table("global", tag, unit="W/m2", model="Simulated digital pyranometer", read=read)
     return {name: own} | {

@@ -36,13 +36,17 @@ class Radiometer:
     mount: Mount = Mount()
     band: tuple[float, float] | None = None  # a shadow band's width and radius
     cosine_error: float = 0.0  # change of the beam's response for each unit of cosine
-    temperature_slope: float = 0.0  # for each K
+    temperature_slope: float = 0.0  # relative change of the sensitivity for each K
     thermal_offset: float = 0.02  # W/m² for each W/m² of net longwave; a pyrheliometer has none
-    noise: float = 0.001  # of each value, besides 0.2 W/m²
+    # standard deviation as a share of the value; 0.2 W/m² is added in quadrature
+    noise: float = 0.001
 
 
 def microvolts(sensor: Radiometer, weather: Weather, turned: Floats | None = None) -> Floats:
-    """`turned` is the rotation of a one-axis tracker that does not always follow the sun."""
+    """Return the sensor's signal in µV at each of the weather's times.
+
+    `turned` is the rotation, in degrees, of a one-axis tracker that does not always follow the sun.
+    """
     light = weather.light(*sensor.position)
     if sensor.role == "direct":
         seen, offset = light.direct, np.zeros_like(light.direct)
@@ -65,7 +69,7 @@ def microvolts(sensor: Radiometer, weather: Weather, turned: Floats | None = Non
 
 
 def rotation(weather: Weather) -> Floats:
-    """Of a one-axis tracker, in degrees to the west. At night it lies flat."""
+    """Return a one-axis tracker's rotation, in degrees to the west. At night it lies flat."""
     angles = tracking.singleaxis(weather.zenith, weather.azimuth, 0, 180, 60, True, 0.35)
     return np.asarray(np.nan_to_num(angles["tracker_theta"]))
 
@@ -82,7 +86,10 @@ def _facing(
 
 
 def _hidden(sensor: Radiometer, weather: Weather) -> Floats | float:
-    """The part of an even sky behind the band, summed along the sun's path of each day."""
+    """Return the share of an isotropic sky that the shadow band hides.
+
+    It is summed along the sun's path of each day.
+    """
     if sensor.band is None:
         return 0.0
     width, radius = sensor.band

@@ -124,7 +124,7 @@ class PlantServer:
         await self._show(name, value, stamp)
 
     def record(self, name: str, samples: Samples) -> None:
-        """Add to a signal's history, in place of all that it held from their first stamp on."""
+        """Replace a signal's history with `samples`, from their first timestamp on."""
         self._archives[name].replace_from(samples)
 
     async def catch_up(self, most: int = MAX_CATCH_UP) -> None:
@@ -263,7 +263,10 @@ class PlantServer:
 
 
 def _native(value: Any, kind: ua.VariantType) -> Any:
-    """numpy's numbers do not encode, and would stop a whole subscription."""
+    """Convert a value to the Python type for `kind`.
+
+    asyncua cannot encode numpy's numbers, and one of them would stop a whole subscription.
+    """
     if kind in (ua.VariantType.Float, ua.VariantType.Double):
         return float(value)
     if kind is ua.VariantType.Boolean:

@@ -49,7 +49,10 @@ class SyntheticPlant:
             self.microvolts[tour.reference] = tour.microvolts(self.sensors, self.weather)
 
     def samples(self, name: str, constant: float | None = None) -> Samples:
-        """As the plant logs them. A W/m² signal is made with `constant`, or the configured one."""
+        """Return a signal's samples as the plant logs them.
+
+        A signal in W/m² is made with `constant`, or else with the configured constant.
+        """
         if name == AIR:
             return Samples(self.stamps, self.weather.air.round(2))
         if name == VISIT and self.tour:
@@ -78,7 +81,7 @@ class SyntheticPlant:
         history: bool = True,
         kind: type[PlantServer] = PlantServer,
     ) -> PlantServer:
-        """A constant written to it makes that sensor's W/m² from then on."""
+        """Return the plant's server. A constant written to it scales that sensor's later W/m²."""
 
         def apply(tag: str, value: Any) -> None:
             name = tag.removesuffix(_CONSTANT)
@@ -89,7 +92,7 @@ class SyntheticPlant:
         return server
 
     def config(self, endpoint: str) -> dict[str, Any]:
-        """The tables of a config for this plant, in the clear."""
+        """Return the tables of a config for this plant, with OPC UA security off."""
         place = self.weather.place
         stations = {_station(s): s.position for s in self.sensors.values() if any(s.position)}
         planes = {_plane(s.mount): s.mount for s in self.sensors.values() if s.mount != Mount()}

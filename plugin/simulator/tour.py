@@ -37,7 +37,7 @@ class Tour:
     reference: str = "ref"
 
     def station(self, time: Floats) -> Floats:
-        """The number of the host, from 1, or 0."""
+        """Return the number of the host that is visited at each time, from 1, or 0 for none."""
         number = (time - self.start) // self.stay + 1
         return np.where((number >= 1) & (number <= len(self.hosts)), number, 0.0)
 

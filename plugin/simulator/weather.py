@@ -83,7 +83,7 @@ class Weather:
         return np.asarray(np.clip(cover + 0.5, 0.0, 1.0))
 
     def light(self, east: float = 0.0, north: float = 0.0) -> Light:
-        """At this many metres from the middle of the field."""
+        """Return the light at a point, given in metres east and north of the field's middle."""
         if (east, north) not in self._light:
             height = np.maximum(np.cos(np.radians(self.zenith)), 0.0)
             haze = 0.13 + 0.02 * self._slow(2, 2.0, 9.0)
@@ -99,7 +99,7 @@ class Weather:
 
     @cached_property
     def air(self) -> Floats:
-        """In °C."""
+        """Return the air temperature in °C."""
         season = -np.cos(2 * np.pi * (self._air_time / DAY - 20) / 365.2425) * np.sign(
             self.place.latitude
         )

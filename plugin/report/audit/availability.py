@@ -12,7 +12,8 @@ from plugin.engine.numerics.arrays import MINUTE, Ints, Mask
 from plugin.engine.solar.position import locate
 from plugin.job import Source
 
-LOWEST_SUN = 5.0  # degrees of elevation, below which the horizon and the offset rule. A judgement
+# Degrees of elevation. Below this, the horizon and the zero offset dominate. A judgement.
+LOWEST_SUN = 5.0
 _SPOIL = ("SignalStuck", "SignalInvalid", "TrackerFault", "DiffuseUnshaded")
 _AT_ONCE = 60 * 24 * 60  # minutes
 
@@ -35,7 +36,7 @@ class Availability:
 
 
 def daylight(plant: Plant, first: int, stop: int) -> Ints:
-    """The minutes, counted from 1970."""
+    """Return the minutes, counted from 1970, in which the sun is above `LOWEST_SUN`."""
     parts = (np.arange(low, min(low + _AT_ONCE, stop)) for low in range(first, stop, _AT_ONCE))
     lit = (
         part[locate(plant.site, (part + 0.5) * MINUTE).zenith < 90 - LOWEST_SUN] for part in parts
@@ -51,7 +52,10 @@ def stays(plant: Plant, reference: Sensor) -> list[tuple[float, float]]:
 def of_signal(
     plant: Plant, sensor: Sensor, source: Source, minutes: Ints, faults: Sequence[Finding] = ()
 ) -> Availability:
-    """A travelling reference owes values only on its visits."""
+    """Count how many of these minutes were left out, missing, spoiled and valid.
+
+    For a travelling reference, only the minutes of its visits count.
+    """
     if sensor.travelling:
         minutes = minutes[_during(minutes, stays(plant, sensor))]
     if not len(minutes):

@@ -45,7 +45,7 @@ class Step:
 
 
 def steps(view: StoreView, sensor: Sensor, start: float, end: float) -> list[Step]:
-    """Oldest first, beginning with the constant that was in force at `start`."""
+    """Return the sensor's steps, oldest first, from the constant that was in force at `start`."""
     journal = view.journal
     lines = journal.actions(sensor.id)
     changes = [next(same) for _, same in groupby(journal.constants(sensor.id), _substance)]
@@ -62,7 +62,10 @@ def steps(view: StoreView, sensor: Sensor, start: float, end: float) -> list[Ste
 
 
 def _substance(constant: Constant) -> tuple[object, ...]:
-    """A hold or a question adds a row, and leaves the constant as it is."""
+    """Return the fields that tell one constant from another.
+
+    A hold or a question adds a row to the journal but changes none of these fields.
+    """
     dated = constant.calibrated_at, constant.method, constant.uncertainty_percent
     return constant.responsivity, constant.source, constant.result, constant.serial, *dated
 

@@ -1,4 +1,4 @@
-"""A sensor's cleanings against the weekly duty."""
+"""Checks a sensor's cleanings against the duty to clean it every week."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,9 +13,10 @@ from plugin.engine.numerics.arrays import DAY
 @dataclass(frozen=True)
 class Duty:
     cleanings: tuple[Cleaning, ...]
-    longest_gap_days: float  # the ends of the period count as its limits
-    weeks: int  # in which a cleaning was owed
-    missed: tuple[tuple[float, int], ...]  # each row of missed weeks: its first Monday, and length
+    longest_gap_days: float  # the start and the end of the period also bound a gap
+    weeks: int  # the number of weeks in which a cleaning was required
+    # For each series of consecutive missed weeks: its first Monday, and the number of weeks.
+    missed: tuple[tuple[float, int], ...]
 
     @property
     def weeks_missed(self) -> int:
@@ -28,7 +29,10 @@ def of_period(
     zone: tzinfo,
     is_owed: Callable[[float, float], bool],
 ) -> Duty:
-    """Only whole weeks count, from Monday to Sunday in the plant's zone."""
+    """Return the cleanings within `span`, the longest gap, and the weeks without a cleaning.
+
+    Only whole weeks count, from Monday to Sunday in the plant's time zone.
+    """
     inside = [each for each in known if span[0] <= each.time <= span[1]]
     jobs = inside[:1] + [b for a, b in pairwise(inside) if b.time - a.time > ONE_JOB]
     edges = [span[0], *(each.time for each in jobs), span[1]]

@@ -42,7 +42,8 @@ class Topic:
 class AuditedSensor:
     sensor: Sensor
     verdict: Verdict  # today's
-    added: float | None  # to the config, if that was within the period or after it
+    # When the sensor was added to the config, if that was within the period or after it.
+    added: float | None
     steps: list[Step]
     duty: Duty
     topics: list[Topic]
@@ -51,7 +52,10 @@ class AuditedSensor:
 
     @property
     def last_traced(self) -> Step | None:
-        """The newest calibration or confirmation. A constant without a chain ends its worth."""
+        """Return the newest calibration or confirmation, if it is traceable to a certificate.
+
+        If the newest has no chain, return None: an older traceable one no longer counts.
+        """
         last = next((step for step in reversed(self.steps) if not step.rejected), None)
         return last if last and last.chain else None
 
@@ -71,7 +75,10 @@ class Audit:
 def of_period(
     present: Present, start: float | None, end: float | None, now: float, only: str | None = None
 ) -> Audit:
-    """By default the journal's last year. If the service has stopped, `now` is later than that."""
+    """Gather the audit from `start` to `end`, by default for the journal's last year.
+
+    If the service has stopped, `now` is later than the end of the journal.
+    """
     view, seen = present.view, present.snapshot
     if only is not None and only not in seen.in_force:
         raise InputError(f"--sensor: there is no {only!r}. Use {', '.join([*seen.in_force][:12])}.")
@@ -158,7 +165,11 @@ def _period(
 
 
 def _is_at_work(plant: Plant, sensor: Sensor, start: float, end: float) -> bool:
-    """Not if it was away all that time. A travelling reference must have stood on one visit."""
+    """Tell whether the sensor was in use during this time, and so needed cleaning.
+
+    It was not if one exclusion covers the whole time. A travelling reference was in use only if one
+    visit covers the whole time.
+    """
     if sensor.travelling:
         return any(a <= start and end <= b for a, b in availability.stays(plant, sensor))
     return not any(a <= start and end <= b for a, b in sensor.excluded)
@@ -172,7 +183,7 @@ def _topic(
 
 
 def _role_of(fault: Finding) -> str | None:
-    """Of the diagnostic signal under whose topic it belongs."""
+    """Return the role of the diagnostic signal under whose topic the fault is listed, or None."""
     if fault.lean or fault.type in _MISALIGNED:
         return "inclination"
     if fault.rule == COVERED:

@@ -1,4 +1,4 @@
-"""A fault as the minutes show it: a sensor beside what it should have read."""
+"""Plots a fault from one-minute means: what a sensor read, beside what it should have read."""
 
 import math
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ from plugin.report.overview.chart import AzimuthChart, Chart, Span
 from plugin.report.overview.expected import ExpectedLight, Witnesses
 
 # These are judgements of what makes a plot readable, and a page small.
-_FEW_DAYS = 3  # that fit on one plot of minutes
-_MOST_DAYS = 90  # that are read of a fault, spread evenly over it
+_FEW_DAYS = 3  # the most days that fit on one plot of minutes
+_MOST_DAYS = 90  # the most days of a fault that are read; they are spread evenly over it
 _AROUND = 10, 20  # days at least and at most that are read on each side of a fault
 _MINUTES = int(DAY / MINUTE)
 _BLOCK, _SLOT = 5, 30  # minutes
@@ -29,27 +29,34 @@ _SHADOW_SCALE = -105.0, 50.0  # %
 
 @dataclass(frozen=True)
 class FaultMinutes:
-    """Of a fault's days and those around it, with a row for each day. Irradiances are in W/m²."""
+    """The one-minute means of a fault's days and of the days around it.
+
+    Each array has one row for each day. Irradiances are in W/m².
+    """
 
     sensor: str
     period: Span
-    lost: bool  # so that a minute without a value is part of the fault
+    lost: bool  # the signal was lost, so a minute without a value is part of the fault
     time: Floats
     zenith: Floats
     azimuth: Floats
     own: Floats
     expected: Floats
-    witnesses: str  # what `expected` is
-    measured: bool  # or else `expected` is a clear sky
+    witnesses: str  # the legend's text for where `expected` comes from
+    measured: bool  # True if `expected` comes from other sensors, False if it is a clear sky
     during: Mask
 
     @property
     def is_empty(self) -> bool:
-        """As once the samples have been pruned."""
+        """Tell whether the fault has no minute to show, as after its samples were pruned."""
         return not (self.during & (self.lost | np.isfinite(self.own))).any()
 
     def whole(self) -> Chart:
-        """A few days by their minutes. More of them by their means, with the worst one below."""
+        """Plot the whole fault.
+
+        Up to `_FEW_DAYS` days are drawn from their minutes. A longer fault is drawn as daily means,
+        with the worst day below it.
+        """
         lit = self.during & (self.zenith < _TWILIGHT)
         days = np.flatnonzero((lit if lit.any() else self.during).any(axis=1))
         if len(days) <= _FEW_DAYS:
@@ -80,7 +87,7 @@ class FaultMinutes:
         return int(np.argmax(np.where(self.during.any(axis=1), gap, -1.0)))
 
     def _by_minutes(self, days: slice, period: Span | tuple[()] = ()) -> Chart:
-        """From the first dawn to the last dusk, and over all of `period`."""
+        """Plot these days from the first dawn to the last dusk, and over all of `period`."""
         count = days.stop - days.start
         time, zenith, own, expected = (
             _mean(each[days].reshape(-1, 1 if count == 1 else _BLOCK))
@@ -101,7 +108,11 @@ class FaultMinutes:
         return drawn
 
     def _pair(self, title: str, span: Span, time: Floats, own: Floats, expected: Floats) -> Chart:
-        """An impossible value outside the fault is another fault, and has no say in the scale."""
+        """Plot what the sensor read beside what it should have read.
+
+        An impossible value outside this fault belongs to another fault, and does not affect the
+        scale.
+        """
         during = (time >= self.period[0]) & (time <= self.period[1])
         possible = own[(own > 0) & (own < _BRIGHTEST)]
         drawn = Chart(title, span, _watt_scale(expected, own[during], possible), "W/m²")
@@ -111,7 +122,10 @@ class FaultMinutes:
         return drawn
 
     def daily_percent(self) -> tuple[Floats, Floats]:
-        """Each noon, and how far the sum of that day's bright minutes was from the witnesses'."""
+        """Return each day's noon, and by how many percent the sensor differed from its witnesses.
+
+        It compares the sums over that day's bright minutes.
+        """
         known = np.isfinite(self.own)
         bright = known & (self.expected > _BRIGHT) & (self.zenith < _HIGH_SUN)
         if (bright & self.during).sum() < _SLOT:
@@ -121,7 +135,10 @@ class FaultMinutes:
         return self.time[:, _MINUTES // 2], np.where(counts, percent, np.nan)
 
     def by_time_of_day(self) -> Chart | None:
-        """A lean is too small to see in W/m². It is a slope from morning to evening."""
+        """Plot the deviation in percent against the time of day. None if the data is lacking.
+
+        A lean is too small to see in W/m². Here it shows as a slope from morning to evening.
+        """
         bright = self.during & (self.expected > _BRIGHT) & np.isfinite(self.own)
         percent = 100 * (self.own / np.where(bright, self.expected, np.nan) - 1)
         slots = percent.T.reshape(_MINUTES // _SLOT, -1)
@@ -136,7 +153,7 @@ class FaultMinutes:
         return drawn
 
     def mean_day(self) -> Chart:
-        """A wrong clock shifts the whole day's curve."""
+        """Plot the fault's average day in W/m². A wrong clock shifts the whole curve."""
         known = self.during & np.isfinite(self.own)
         own, expected = (
             _mean(each.T.reshape(_MINUTES // _BLOCK, -1), known.T.reshape(_MINUTES // _BLOCK, -1))
@@ -149,7 +166,10 @@ class FaultMinutes:
         return drawn
 
     def by_azimuth(self, southern: bool) -> Chart | None:
-        """A shadow is a dip at one direction of the sun. `southern` puts north in the middle."""
+        """Plot the deviation in percent against the sun's azimuth. A shadow shows as a dip.
+
+        `southern` puts north in the middle.
+        """
         lit = self.during & (self.expected > sky.MIN_LIGHT) & np.isfinite(self.own)
         own, expected = (
             _mean(each.reshape(-1, _BLOCK), lit.reshape(-1, _BLOCK))
@@ -171,7 +191,7 @@ class FaultMinutes:
 
 
 def _mean(rows: Floats, chosen: Mask | bool = True) -> Floats:
-    """Of each row's chosen values. NaN without any."""
+    """Return the mean of each row's chosen values, or NaN for a row that has none."""
     counted = np.isfinite(rows) & chosen
     return ratio(np.where(counted, rows, 0.0).sum(axis=1), counted.sum(axis=1).astype(np.float64))
 
@@ -186,7 +206,10 @@ def _watt_scale(*curves: Floats) -> Span:
 def minutes(
     job: Job, source: Source, sensor: Sensor, fault: Finding, now: float, by_days: bool = False
 ) -> FaultMinutes:
-    """The days around a short fault are read only for a plot `by_days`."""
+    """Read the minutes of a fault, and work out what the sensor should have read.
+
+    For a short fault, the days around it are read only if `by_days` is set.
+    """
     site, witnesses = job.plant.site, Witnesses(job.plant, sensor)
     period = fault.start, max(fault.end or now, fault.start)
     thermometers = (s.id for s in job.plant.sensors if s.role.endswith("temperature"))

@@ -13,7 +13,7 @@ from plugin.report.overview import evidence
 from plugin.report.overview.chart import Chart
 from plugin.report.overview.life import Life
 
-# Of the alarms that are over, for each sensor and for the plant:
+# How many past alarms get a plot, and how many are listed, for each sensor and for the plant.
 _MOST_DRAWN, _MOST_LISTED = 6, 30
 
 
@@ -31,7 +31,7 @@ class Episode:
 class ShownAlarms:
     standing: tuple[Episode, ...]  # the gravest first
     past: tuple[Episode, ...]  # the newest first
-    older: int  # that are over, and are not listed
+    older: int  # the number of past alarms that are not listed
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,11 @@ class Card:
 
     @property
     def drift(self) -> tuple[str, float | None]:
-        """In words, with its uncertainty. None is seen only if none could have hidden in that."""
+        """Return the drift as text, with its uncertainty in percent a year.
+
+        A drift within its uncertainty reads "none seen". If that uncertainty exceeds the tolerance,
+        it reads "too early", since a drift that matters could still be hidden.
+        """
         if (trend := self.trend) is None:
             return "–", None
         margin = trend.uncertainty_percent_per_year
@@ -71,7 +75,8 @@ class Overview:
     site: str
     time: float
     preface: str
-    cards: tuple[Card, ...]  # those that need attention, then those that are open, then the rest
+    # Those that need attention come first, then those that could not be judged, then the rest.
+    cards: tuple[Card, ...]
     alarms: ShownAlarms  # of the whole plant
     stale: bool = False  # the service has stopped
 

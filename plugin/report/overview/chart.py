@@ -36,7 +36,7 @@ class Chart:
         return np.asarray(np.interp(time, self.span, (0, 1000)), np.float64)
 
     def _y(self, value: Floats | float) -> Floats:
-        """What lies off the scale is drawn at its edge."""
+        """Map values to 1000 (bottom) to 0 (top). A value off the scale is drawn at its edge."""
         return np.asarray(np.interp(value, self.limits, (1000, 0)), np.float64)
 
     def _points(self, time: Floats, value: Floats) -> list[str]:
@@ -52,7 +52,7 @@ class Chart:
         self._add(kind, "".join(f"M{point}h0" for point in points), label)
 
     def line(self, kind: str, time: Floats, value: Floats, label: str) -> None:
-        """It breaks where a value is missing."""
+        """Draw a line, with a break wherever a value is missing."""
         known = np.isfinite(value)
         begins = (known & ~np.r_[False, known[:-1]])[known]
         points = zip(begins, self._points(time[known], value[known]), strict=True)
@@ -76,7 +76,7 @@ class Chart:
         self._add(kind, "".join(f"M{place} 0V1000" for place in places), label)
 
     def value_ticks(self) -> Iterator[tuple[float, str]]:
-        """Each one's distance from the top in percent, and its text."""
+        """Yield each tick's distance from the top in percent, and its text."""
         low, high = self.limits
         least = (high - low) / _MOST_TICKS
         decade = 10 ** math.floor(math.log10(least))
@@ -86,7 +86,7 @@ class Chart:
             yield round(float(self._y(number * step)) / 10, 1), format(number * step, form)
 
     def time_ticks(self) -> Iterator[tuple[float, str]]:
-        """Each one's distance from the left in percent, and its text, in UTC."""
+        """Yield each tick's distance from the left in percent, and its text, in UTC."""
         start, end = self.span
         least = (end - start) / _MOST_TICKS
         if least > _MONTH / 2:
@@ -109,7 +109,7 @@ class Chart:
 
 
 class AzimuthChart(Chart):
-    """Its span is in degrees east of north, and may begin below zero."""
+    """A plot over the sun's azimuth. Its span is in degrees east of north, and may be negative."""
 
     def time_ticks(self) -> Iterator[tuple[float, str]]:
         start, end = self.span

@@ -21,7 +21,11 @@ _OF_THE_LEVEL = ("SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "Calibr
 def chart(
     job: Job, source: Source, lives: Mapping[str, Life], alarm: Finding, now: float
 ) -> Chart | None:
-    """None for an alarm that is not about the data, or whose samples and days are all gone."""
+    """Return the plot that best shows this alarm's fault.
+
+    Returns None if the alarm is not about the data, or if its samples and daily values are all
+    gone.
+    """
     life = lives.get(alarm.sensor) if alarm.sensor else _for_the_plant(lives)
     if life is None or alarm.type not in (*FAULTS, *_OF_THE_LEVEL):
         return None
@@ -42,7 +46,10 @@ def chart(
 
 
 def _for_the_plant(lives: Mapping[str, Life]) -> Life | None:
-    """A level pyranometer's, if there is one: its day has the plainest shape."""
+    """Choose the sensor whose plot illustrates an alarm of the whole plant.
+
+    A level pyranometer is preferred, since its daily curve has the simplest shape.
+    """
 
     def rank(life: Life) -> tuple[bool, bool, bool, float]:
         sensor = life.sensor
@@ -52,7 +59,10 @@ def _for_the_plant(lives: Mapping[str, Life]) -> Life | None:
 
 
 def _among_its_witnesses(job: Job, life: Life, lives: Mapping[str, Life]) -> Life:
-    """Their faults move its days too. A reference has no days but those that they give it."""
+    """Return `life` with its witnesses' faults added, since those also move its daily values.
+
+    A reference has no daily values of its own, so it gets them from its witnesses.
+    """
     others = [lives[name] for name in sorted(Witnesses(job.plant, life.sensor).ids & {*lives})]
     if life.sensor.reference and not len(life.time):
         life = seen_by(life, [each for each in others if each.sensor.role != "diffuse"])
@@ -60,7 +70,7 @@ def _among_its_witnesses(job: Job, life: Life, lives: Mapping[str, Life]) -> Lif
 
 
 def _is_of_the_level(alarm: Finding, now: float) -> bool:
-    """Such a fault moves whole days by a few percent, which no plot in W/m² would show."""
+    """Tell whether the fault shifts whole days by a few percent, which a plot in W/m² hides."""
     if alarm.lean or alarm.rule in (obstruction.SHADOW, obstruction.COVERED):
         return False
     brief = (alarm.end or now) - alarm.start < DAY and not alarm.long_term
@@ -73,13 +83,14 @@ def _by_days(life: Life, minutes: FaultMinutes, alarm: Finding, now: float) -> C
     days = replace(life, time=time, percent=percent, label=label, in_force=(), changes=())
     shown = next((each for each in (days, life) if each.saw(alarm, now)), None)
     drawn = shown.around(alarm, now) if shown else None
-    if drawn and alarm.type == "SensorsDisagree":  # another plane shows in the shape of a day
+    # A sensor that faces another way has a daily curve of another shape.
+    if drawn and alarm.type == "SensorsDisagree":
         drawn.detail = minutes.worst_day()
     return drawn
 
 
 def _by_the_sun(job: Job, minutes: FaultMinutes, alarm: Finding) -> Chart | None:
-    """For a fault that comes back each day with the sun's position. None for any other."""
+    """Plot a fault that recurs each day with the sun's position. Return None for any other."""
     if alarm.rule == obstruction.SHADOW:
         return minutes.by_azimuth(southern=job.plant.site.latitude < 0)
     if alarm.type == "ClockOffset":

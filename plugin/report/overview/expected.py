@@ -14,9 +14,11 @@ from plugin.engine.screening import sky
 from plugin.engine.solar import planes, transposition
 from plugin.engine.solar.position import Sun
 
-_LOW_SUN = 0.1  # the cosine under which a beam cannot be had from two pyranometers
+# Below this cosine of the zenith angle, direct light cannot be derived from global and diffuse.
+_LOW_SUN = 0.1
 _PEERS = 3  # so that their median outvotes an odd one
-_ALIVE = 20.0  # W/m²: witnesses that give a pyranometer less under a high sun have failed too
+# W/m². If witnesses imply less for a pyranometer under a high sun, they have failed too.
+_ALIVE = 20.0
 _ENOUGH = 0.5  # of the fault's minutes, which a witness must have seen. A judgement
 
 
@@ -28,7 +30,7 @@ class Expected:
 
 
 class Witnesses:
-    """The instruments that can speak for a sensor."""
+    """The other instruments from which a sensor's expected reading can be worked out."""
 
     def __init__(self, plant: Plant, sensor: Sensor) -> None:
         self.sensor, self.albedo = sensor, plant.site.albedo
@@ -64,7 +66,10 @@ class ExpectedLight:
         return self.signals[sensor.id] / (sensor.constant or sensor.nominal or np.nan)
 
     def expected(self, fault: Finding, during: Mask) -> Expected:
-        """By the best witnesses that saw the fault. They may have failed along with the sensor."""
+        """Return what the sensor should have read, by the best witnesses that worked in the fault.
+
+        Witnesses may have failed together with the sensor. If none worked, a clear sky is used.
+        """
         sensor = self.witnesses.sensor
         wanted = during & (self.sun.zenith < sky.HIGH_SUN)
         if fault.type != "SignalLost":
@@ -78,10 +83,11 @@ class ExpectedLight:
 
     def _by_others(self, fault: Finding) -> Iterator[Expected]:
         if fault.type == "ClockOffset" and not fault.long_term:
-            return  # all share the clock, and only the sun shows a gross offset
+            return  # All sensors share the clock, so only the sun's position shows a large offset.
         if fault.type in ("SensorsDisagree", "TrackerFault"):
             yield from self._by_peers()
-        if fault.type != "TrackerFault":  # a stopped tracker takes the shade off the diffuse too
+        # A stopped tracker also unshades the diffuse sensor, so the closure equation is of no use.
+        if fault.type != "TrackerFault":
             yield from self._by_closure()
         if fault.type == "SensorSuspect" and fault.long_term:
             yield from self._by_level()
@@ -92,7 +98,8 @@ class ExpectedLight:
 
     def _by_peers(self) -> Iterator[Expected]:
         if peers := self.witnesses.peers:
-            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # none has one
+            # numpy warns of a minute in which no peer has a value.
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 middle = np.nanmedian([self.watts(peer) for peer in peers], axis=0)
             names = phrases.names([peer.id for peer in peers])
             yield Expected(middle, f"{names}, in the same plane")
@@ -127,7 +134,11 @@ class ExpectedLight:
             yield Expected(value, f"{level.id}, transposed")
 
     def _by_tilted(self) -> Iterator[Expected]:
-        """A level sensor is taken to be as far off as its transposition is."""
+        """Yield what a level sensor should have read, judged by a tilted one.
+
+        If its reading, transposed to the tilted plane, is 3 % too low, it is taken to read 3 % too
+        low itself.
+        """
         sensor = self.witnesses.sensor
         for tilted in self.witnesses.tilted:
             times = ratio(self.watts(tilted), self._transposed(sensor, tilted))
@@ -140,7 +151,11 @@ class ExpectedLight:
         return np.where(self.sun.zenith < 90, value, 0 * watts)
 
     def _as_logged(self, watts: Floats) -> Floats:
-        """An hourly mean is set beside an hourly mean, though the sun moves within the hour."""
+        """Average the expected values over the sensor's logging interval.
+
+        A sensor that logs hourly means is then compared with hourly means, although the sun moves
+        within the hour.
+        """
         interval = max(self.witnesses.sensor.interval, MINUTE)
         intervals = Groups((self.sun.time // interval).astype(np.int64))
         return intervals.spread(intervals.mean(watts))

@@ -15,9 +15,10 @@ from plugin.report.overview.chart import Chart, Span
 from plugin.store.days import Days
 from plugin.store.entries import Constant
 
-_WIDEST = 30.0  # %: a day beyond it would flatten the rest
-_AROUND = 30 * DAY  # that are shown on each side of an alarm
-_FEW_DAYS = 5  # that show a normal level. They are drawn however long before an alarm they lie
+_WIDEST = 30.0  # % from the median: a day further off would flatten the rest of the plot
+_AROUND = 30 * DAY  # the time that is shown on each side of an alarm
+# This many days before an alarm are drawn, however old they are, to show the normal level.
+_FEW_DAYS = 5
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,15 @@ class Life:
         return self._filled(chart)
 
     def saw(self, alarm: Finding, now: float) -> bool:
-        """It has days that can show this alarm. A drift rests on the days before it, too."""
+        """Tell whether a daily value lies within the alarm. For a drift, earlier days count."""
         start = -np.inf if alarm.type == "CalibrationDrift" else alarm.start
         return bool(self._within((start, alarm.end or now)).any())
 
     def around(self, alarm: Finding, now: float) -> Chart | None:
-        """On the scale of this alarm. The days of other faults are drawn at the edge."""
+        """Plot the days around an alarm, on a scale that fits this alarm.
+
+        Days of other faults do not widen the scale. Those beyond it are drawn at its edge.
+        """
         period, known = (alarm.start, alarm.end or now), self.time[np.isfinite(self.percent)]
         if not len(known):
             return None
@@ -69,7 +73,10 @@ class Life:
         return self._filled(chart)
 
     def against_the_plant(self) -> "Life":
-        """With the tolerance around the plant's constant, which may not be the one in force."""
+        """Return a copy whose tolerance band lies around the plant's constant.
+
+        That may differ from the constant in force.
+        """
         percent = formatting.percent_from(self.sensor.constant, self.sensor.nominal)
         if percent is None:
             return self
@@ -86,7 +93,7 @@ class Life:
         return [(a, b, level) for a, b, level in steps if b > span[0] and a <= span[1]]
 
     def _frame(self, title: str, span: Span, reach: Iterable[float]) -> Chart:
-        """With the tolerance, on a scale that holds it and these values."""
+        """Return a chart with the tolerance band, on a scale that fits the band and `reach`."""
         tolerance = self.sensor.tolerance_percent
         bands = [((a, b), (y - tolerance, y + tolerance)) for a, b, y in self._steps(span)]
         values = [*reach, *(edge for _, band in bands for edge in band)]
@@ -109,7 +116,10 @@ class Life:
 
 
 def _is_slight(fault: Finding) -> bool:
-    """It may stand for months, and hardly moves a whole day."""
+    """Tell whether the fault is a lean or a shadow.
+
+    Such a fault may last for months, but hardly moves a whole day's value.
+    """
     return fault.lean or fault.rule == obstruction.SHADOW
 
 
@@ -125,7 +135,10 @@ def of_days(
     swaps: Sequence[float],
     faults: Sequence[Finding],
 ) -> Life:
-    """Without a configured constant, the middle day's stands in for it."""
+    """Build a sensor's `Life` from its stored days and constants.
+
+    If no constant is configured, the percentages are from the median of the days.
+    """
     found = np.where(days["responsivity"] > 0, days["responsivity"], np.nan).astype(np.float64)
     usual = float(np.nanmedian(found)) if np.isfinite(found).any() else 1.0
     percent = 100 * (found / np.where(days["nominal"] > 0, days["nominal"], usual) - 1)
@@ -146,11 +159,16 @@ def of_days(
 
 
 def seen_by(reference: Life, others: Sequence[Life]) -> Life:
-    """Nothing measures a reference. But when it reads low, all that rest on it seem to rise."""
+    """Return a reference's `Life`, with daily values inferred from the sensors that rest on it.
+
+    Nothing measures a reference. But if it reads 1 % low, all those sensors seem to rise by 1 %. So
+    its value for a day is the median of their changes, with the sign reversed.
+    """
     moves: dict[float, list[float]] = {}
     for other in others:
         if (known := np.isfinite(other.percent)).any():
-            # A fault that only the results show is older than the days, which then hold no normal.
+            # A fault that only the results show began before these days, so none of them is normal.
+            # The constant in force is then the normal level.
             older = other.in_force and any(f.holds and not f.unsound for f in reference.faults)
             normal = other.in_force[-1][1] if older else np.median(other.percent[known])
             moved = other.percent[known] - normal

@@ -19,7 +19,11 @@ from plugin.store.journal import Store
 
 
 def of_service(present: Present, store: Store) -> Overview:
-    """A stopped service has measured nothing since its last run, whatever people have done."""
+    """Return the overview of the service's store.
+
+    If the service is stopped, the overview is dated at its last run. Nothing was measured since,
+    even if people have added to the journal.
+    """
     seen, standing = present.snapshot, present.alarms.standing
     raised = list(alarm_log.periods(store.journal, standing, present.now))
     found = of_store(present, stored_means(store, seen.job), raised)
@@ -77,7 +81,7 @@ def _with_references(
     for name, standing in sensors.items():
         if standing.life.sensor.reference and not standing.life.sensor.travelling:
             others = [s.life for n, s in sensors.items() if name in partners.get(n, ())]
-            # A diffuse sensor's constant hardly shows what the beam's instrument does.
+            # A diffuse sensor's constant hardly changes with an error of the pyrheliometer.
             others = [each for each in others if each.sensor.role != "diffuse"] or others
             whole[name] = replace(standing, life=life.seen_by(standing.life, others))
     return whole
