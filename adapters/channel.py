@@ -10,7 +10,7 @@ from adapters.samples import Floats, Samples
 # Missing-value markers that loggers and historians use.
 MARKERS = (-99.9, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -6999.0, 6999.0, -7999.0, 7999.0)
 DARK = (-15.0, 5.0)  # W/m²
-_HUGE = 2e9  # from here on, the limits of 32-bit integers and floats
+_HUGE = 2e9  # a value this large is taken for the limit of a 32-bit integer or float
 _ORDINARY = (-99.0, 6998.0)  # no marker lies between these
 
 Interpolation = Literal["linear", "stepped"]
@@ -26,7 +26,7 @@ class Channel:
     missing: tuple[float, ...] = ()  # besides `MARKERS`
     valid: tuple[float, float] | None = None
     interval: float = 0.0  # each value is a mean over this; 0 for instantaneous samples
-    lead: float = 0.0  # from the start of a mean to its stamp
+    lead: float = 0.0  # from the start of a mean's interval to its timestamp
     hold: float = 900.0  # the longest silence that is taken for "unchanged"
     dark: tuple[float, float] | None = None  # values that may stay unchanged all night
     state: bool = False  # a flag or a setting: it changes in steps and holds for ever
@@ -38,7 +38,10 @@ class Channel:
         return raw * self.gain + self.bias
 
     def watts(self, raw: Floats) -> Floats:
-        """Roughly, for a radiometer: `dark` is `DARK` in its own numbers."""
+        """Convert a radiometer's raw values to approximate W/m².
+
+        The scale comes from `dark`, which is the range `DARK` in raw numbers.
+        """
         low, high = (self.dark or DARK)[:: 1 if self.gain > 0 else -1]
         return DARK[0] + (raw - low) * (DARK[1] - DARK[0]) / (high - low)
 
@@ -59,6 +62,6 @@ class Channel:
 
 
 def _among(values: Floats, markers: tuple[float, ...]) -> np.typing.NDArray[np.bool_]:
-    """Compared as 32-bit floats, since a Float tag cannot hold −99.9 exactly."""
+    """Which values equal a marker, as 32-bit floats: a Float tag cannot hold −99.9 exactly."""
     with np.errstate(over="ignore"):
         return np.isin(values.astype(np.float32), np.array(markers, dtype=np.float32))

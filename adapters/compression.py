@@ -1,7 +1,8 @@
-"""Whether a history has been thinned out, by how much, and how its points are to be joined.
+"""Detects whether a history is compressed, by how much, and how to interpolate its points.
 
-A deadband keeps a value once it has moved by the deviation, so the one before holds until then.
-A swinging door keeps the ends of straight lines. Joined the other way, either biases a constant.
+Deadband compression stores a value once it has moved by the deviation, so the previous value is
+valid until then (stepped). Swinging-door compression stores the ends of straight lines (linear).
+The wrong interpolation biases a constant in either case.
 """
 
 from dataclasses import dataclass, replace
@@ -14,18 +15,18 @@ from adapters.samples import Floats, Samples
 
 LONGEST = 8 * 3600.0  # s between two points, where nothing says otherwise: PI's default
 _LIT = 30.0  # W/m²
-_SILENCE = 2.5  # scans: the least that jitter or one lost sample cannot explain
-_ENOUGH, _OFTEN = 10, 0.03  # silences, and their share of all steps
-_ONE_PACE = 0.6  # of the silences: so many of one length are a slower logger's
+_SILENCE = 2.5  # scan periods: jitter or one lost sample cannot explain a longer gap
+_ENOUGH, _OFTEN = 10, 0.03  # the fewest silences needed, and their least share of all steps
+_ONE_PACE = 0.6  # if a larger share of the silences has one length, a slower logger made them
 _BUSIER, _SPARSER = 2.5, 2.0
 _AT_THE_BAND, _BAND_WIDTH, _INSIDE_THE_BAND = 0.35, 1.3, 0.15
 _AT_THE_FLOOR = 0.05
-_ROUNDING, _RESOLUTION = 0.02, 2.5  # W/m²: of an export's digits, and of a coarse logger
-_SEARCHED = 50_000  # of the newest samples, for the corners of a filled history
-_A_PACE, _EVEN = 5, 0.9  # steps that show one, and the share that must keep it
-_ROUGH = 4.0  # times the deviation, that the points of a smooth curve may seem to show
-_OUTAGES = 0.02  # of all steps
-_MATTERS = 0.002  # of the mean signal, between the two ways of joining
+_ROUNDING, _RESOLUTION = 0.02, 2.5  # W/m²: an export's rounding, and a coarse logger's resolution
+_SEARCHED = 50_000  # the newest samples, in which the pace and interpolation corners are sought
+_A_PACE, _EVEN = 5, 0.9  # the fewest steps that show a pace, and the share that must keep that pace
+_ROUGH = 4.0  # the points of a smooth curve may suggest up to this many times the true deviation
+_OUTAGES = 0.02  # the share of steps that may exceed the server's stated longest interval
+_MATTERS = 0.002  # of the mean signal: stepped and linear means that differ by more are different
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,18 @@ UNSAID = Archiving()
 
 @dataclass(frozen=True)
 class Thinning:
-    """What a radiometer's points show, beside what its server says."""
+    """The compression found in a radiometer's points, and what its server states about it."""
 
-    kind: Literal["deadband", "lines", "filled"]  # the last was joined before it came to us
+    kind: Literal["deadband", "lines", "filled"]  # "filled": interpolated before we received it
     deviation: float  # roughly, in W/m²
     matters: bool  # steps and lines give different means
     said: Archiving = UNSAID
 
     def interpolation(self, channel: Channel) -> Interpolation | None:
-        """None if it is not known. `Stepped` is false by default, so a deadband overrules that."""
+        """How to interpolate the points, or None if that is not known.
+
+        A server's `Stepped` is false by default, so a deadband found in the data overrules it.
+        """
         if channel.interpolation:
             return channel.interpolation
         if self.kind == "deadband" or self.said.stepped:
@@ -61,16 +65,19 @@ class Thinning:
 def joined(
     channel: Channel, thinning: Thinning | None, said: Archiving = UNSAID, even: bool = False
 ) -> Channel:
-    """The channel for a history. Lines are the guess where the way is not known.
+    """Return the channel with the interpolation and longest gap to use for its history.
 
-    Points that are `even` are not compressed, whatever is said: a long silence of theirs is a gap.
+    If the points are compressed in an unknown way, they are interpolated linearly. Evenly spaced
+    points (`even`) are not compressed, whatever the server or the config says, so a long silence
+    between them is a gap.
     """
     way = channel.interpolation
     if thinning and thinning.kind != "filled":
         way, said = thinning.interpolation(channel) or "linear", thinning.said
     elif even:
         return replace(channel, longest=0.0)
-    elif not (way or channel.dark or said.stepped is None):  # too slow to tell by its points
+    # No radiometer: such a signal changes too slowly for its points to show compression.
+    elif not (way or channel.dark or said.stepped is None):
         way = "stepped" if said.stepped else "linear"
     if way is None or channel.state:
         return channel
@@ -78,7 +85,7 @@ def joined(
 
 
 def is_even(samples: Samples, channel: Channel) -> bool:
-    """Nearly all come at one pace, which the channel's `hold` can bridge."""
+    """Whether nearly all samples come at one pace, which the channel's `hold` can bridge."""
     gap = np.diff(samples.time[-_SEARCHED:])
     pace = float(np.median(gap)) if len(gap) >= _A_PACE else np.inf
     steady = np.count_nonzero((gap < 1.5 * pace) & (gap > pace / 1.5)) >= _EVEN * (len(gap) - 1)
@@ -86,15 +93,19 @@ def is_even(samples: Samples, channel: Channel) -> bool:
 
 
 def assess(samples: Samples, channel: Channel, said: Archiving = UNSAID) -> Thinning | None:
-    """None unless a radiometer's points show that calm times were left out, or filled in since."""
+    """Detect compression in a radiometer's samples. Return None if they show none.
+
+    The sign is that points in calm periods were left out, or were later filled in by interpolation.
+    """
     if not channel.dark or len(samples) < 2 * _ENOUGH:
         return None
     time, watts = samples.time, channel.watts(channel.checked(samples).value)
     if found := _of_points(time, watts, channel.interval):
         stated = abs(float(np.diff(channel.watts(np.array([0.0, said.deviation])))[0]))
-        # It may state its collector's deadband, and thin the archive out further.
+        # The server may state only its collector's deadband, and compress the archive further.
         deviation = stated if _ROUGH * stated > found.deviation else found.deviation
-        if np.mean(np.diff(time) > 1.1 * said.longest) > _OUTAGES:  # a default that nobody set
+        # The stated limit is often exceeded, so it is a default that nobody set.
+        if np.mean(np.diff(time) > 1.1 * said.longest) > _OUTAGES:
             said = replace(said, longest=0.0)
         return replace(found, deviation=deviation, said=said)
     time, watts = time[-_SEARCHED:], watts[-_SEARCHED:]
@@ -110,7 +121,11 @@ def assess(samples: Samples, channel: Channel, said: Archiving = UNSAID) -> Thin
 
 
 def _of_points(time: Floats, watts: Floats, interval: float) -> Thinning | None:
-    """Lost samples leave silences too, but as many by night as by day, and under any sky."""
+    """Detect compression from the gaps between points. Return None if there is none.
+
+    Lost samples also leave gaps, but equally by night and by day, and under any sky. Compression
+    leaves them where the signal is calm.
+    """
     gap = np.diff(time)
     if np.count_nonzero(gap > _SILENCE * gap.min(initial=np.inf)) < _ENOUGH:
         return None
@@ -138,7 +153,10 @@ def _of_points(time: Floats, watts: Floats, interval: float) -> Thinning | None:
 
 
 def _deadband(after_silence: Floats, quick: Floats) -> float | None:
-    """A slow signal crosses the band by little, so the steps that end silences crowd just above."""
+    """Estimate the deadband in W/m² from the steps that end silences, or return None.
+
+    A slow signal exceeds the deadband only slightly, so these steps cluster just above it.
+    """
     steps = np.sort(after_silence[after_silence > 0])
     if not len(steps):
         return None
@@ -149,7 +167,10 @@ def _deadband(after_silence: Floats, quick: Floats) -> float | None:
 
 
 def _floor(steps: Floats) -> float | None:
-    """Under broken cloud few steps are slow, but still none is smaller than the band."""
+    """Estimate the deadband in W/m² from the smallest steps, or return None.
+
+    Under broken cloud the signal is seldom slow, but still no step is smaller than the deadband.
+    """
     least = float(np.quantile(steps, 0.01))
     crowd = np.count_nonzero((steps >= least) & (steps <= _BAND_WIDTH * least))
     sharp = least > _RESOLUTION and crowd >= max(_AT_THE_FLOOR * len(steps), 2 * _ENOUGH)
@@ -157,7 +178,11 @@ def _floor(steps: Floats) -> float | None:
 
 
 def _door(watts: Floats, gap: Floats, silent: np.typing.NDArray[np.bool_]) -> float:
-    """A point is kept because the line past it misses it by about the deviation, or by more."""
+    """Estimate the deviation of swinging-door compression, in W/m².
+
+    A point is stored because the line between its neighbours misses it by about the deviation, or
+    by more.
+    """
     line = watts[:-2] + (watts[2:] - watts[:-2]) * gap[:-1] / (gap[:-1] + gap[1:])
     missed = np.abs(watts[1:-1] - line)[silent[:-1]]
     return float(np.quantile(known, 0.25)) if len(known := missed[np.isfinite(missed)]) else 0.0

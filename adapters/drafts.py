@@ -1,4 +1,4 @@
-"""Makes a file or a folder aside, and puts it in its place whole."""
+"""Builds a file or folder under a temporary name, and then moves it into place in one step."""
 
 import os
 import secrets
@@ -13,11 +13,14 @@ from filelock import FileLock
 # On Windows, Python turns 0o700 into an access list that inherits nothing from the folder above.
 # The service's account could then not read what an administrator has made (CPython issue 118486).
 PRIVATE_FOLDER = 0o777 if os.name == "nt" else 0o700
-_PATIENCE_S = 5.0  # a virus scanner, a browser or an editor's reload lets go sooner
+_PATIENCE_S = 5.0  # a virus scanner, a browser or an editor closes the file within this time
 
 
 def put_in_place(draft: Path, target: Path) -> None:
-    """Windows refuses while another program has either of them open, so this waits a little."""
+    """Rename `draft` to `target`, replacing it.
+
+    Windows refuses while another program has either of them open, so this tries for up to 5 s.
+    """
     deadline = time.monotonic() + _PATIENCE_S
     while True:
         try:
@@ -36,10 +39,10 @@ def put_in_place(draft: Path, target: Path) -> None:
 def workshop(parent: Path, label: str) -> Iterator[Path]:
     """A private, empty folder in `parent`, which is gone afterwards.
 
-    It first clears away those with this label that a killed process has left.
+    It first deletes folders with the same label that a killed process left behind.
     """
     for lock in parent.glob(f".{label}.*.partial.lock"):
-        with suppress(OSError):  # filelock's Timeout is one: its maker is still at work
+        with suppress(OSError):  # includes filelock's Timeout: the folder is still in use
             with FileLock(lock, timeout=0):
                 shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
             lock.unlink()
@@ -58,5 +61,5 @@ def workshop(parent: Path, label: str) -> Iterator[Path]:
 
 
 def unfinished(parent: Path, label: str) -> list[Path]:
-    """What workshops with this label have in `parent`, at work or left behind."""
+    """The `workshop` folders and locks with this label in `parent`, in use or left behind."""
     return list(parent.glob(f".{label}.*.partial*"))

@@ -1,12 +1,14 @@
 """One-minute means of samples at any rate, weighted by time.
 
 A mean covers its interval. Instantaneous samples are joined by straight lines. After a longer
-silence than usual the value is taken as unchanged until just before the next sample, as tags
-stored by exception have it. A silence is a gap if it is longer than the channel's `hold`, or if
-the tag has shown that it also reports unchanged values.
+A sample that is itself a mean covers its interval. Instantaneous samples are joined by straight
+lines. After a longer silence than usual the value is taken as unchanged until just before the next
+sample, as is right for tags stored by exception. A silence is a gap if it is longer than the
+channel's `hold`, or if the tag has shown that it also reports unchanged values.
 
-The points of a compressed history are joined as its `interpolation` says, over silences up to
-its `longest`. After many points at an even pace it is not compressed, and the rules above hold.
+The points of a compressed history are joined as the channel's `interpolation` says, over silences
+up to its `longest`. After 100 points at an even pace, the history counts as not compressed, and the
+rules above apply.
 """
 
 import math
@@ -21,11 +23,11 @@ from adapters.samples import NO_SAMPLES, Floats, Samples, merge
 MINUTE = 60.0
 MIN_COVERED = 0.75  # of a minute, for it to have a mean
 DARK_HOLD = 20 * 3600.0  # s: a winter night, or an overcast day for a pyrheliometer
-_DUSK = 30.0  # W/m²: a deadband may keep no lower value until the morning
+_DUSK = 30.0  # W/m²: below this, a deadband may store no further value until the morning
 _STILL_LIT = 2.0  # W/m²: more than a zero offset
-_JITTER = 1.05  # on the hold, so that samples every 15 minutes fit a hold of 15 minutes
+_JITTER = 1.05  # a factor on `hold`, so that samples every 15 minutes fit a hold of 15 minutes
 _CONTEXT = 120  # samples before a minute that can affect its mean
-# Either shows that a tag is not stored by exception, so that its silence is a gap.
+# Each of these shows that a tag is not stored by exception, so that its silence is a gap.
 _REPEATS = 3  # values repeated at the logger's own pace, within the context
 _EVEN_RUN = 100  # samples in a row at an even pace, which no compression leaves
 _DARK_RUN = 10  # dark values in a row, at an even pace
@@ -86,7 +88,7 @@ def _irregular(
     thinned = _thinned(start, channel)
     held = gap <= _patience(start, value, channel)
     lines = thinned & (channel.interpolation == "linear")
-    held[-1] &= not lines[-1]  # where the last line leads is not known yet
+    held[-1] &= not lines[-1]  # the end point of the last line has not arrived yet
     length = np.where(held, gap, channel.interval)
     length[-1] = max(length[-1], channel.interval)
 
@@ -117,7 +119,7 @@ def _irregular(
 
 
 def _thinned(time: Floats, channel: Channel) -> np.typing.NDArray[np.bool_]:
-    """The samples whose silence may be a compression's."""
+    """Which samples may be followed by a silence that is due to compression."""
     if not (channel.interpolation and channel.longest):
         return np.zeros(len(time), dtype=np.bool_)
     pace = np.diff(time, prepend=-np.inf)
@@ -125,7 +127,7 @@ def _thinned(time: Floats, channel: Channel) -> np.typing.NDArray[np.bool_]:
 
 
 def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
-    """For how long each sample may stand for an unchanged value."""
+    """For how many seconds each sample may stand for an unchanged value."""
     if channel.state:
         return np.full_like(time, np.inf)
     usual = channel.interval + channel.hold * _JITTER
@@ -134,7 +136,8 @@ def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
         slowest = -_recent_min(-np.where(dark, pace, np.inf), _DARK_RUN)
         even = slowest <= 1.5 * np.minimum(_recent_min(pace, _DARK_RUN), DARK_HOLD)
         patience[dark] = np.where(even, np.maximum(slowest * _JITTER, usual), DARK_HOLD)[dark]
-        # A tag stored by exception goes on to zero. One that stops short has no rows at night.
+        # A tag stored by exception falls to zero at dusk. If an evenly logged tag stops while there
+        # is still light, its logger writes no rows at night, and the silence is a gap.
         run = _DARK_RUN if channel.interval else _EVEN_RUN
         quickest = channel.interval or _recent_min(pace, run)
         every_value = -_recent_min(-pace, run) <= _JITTER * np.minimum(quickest, DARK_HOLD)
@@ -151,7 +154,8 @@ def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
         patience = np.where(periodic, np.minimum(patience, np.maximum(jitter, MINUTE)), patience)
     if (thinned := _thinned(time, channel)).any():
         longest = np.full_like(time, channel.interval + channel.longest * _JITTER)
-        if channel.dark and channel.longest >= LONGEST:  # so perhaps there is no limit at all
+        # With a `longest` this large, the historian may have no limit at all.
+        if channel.dark and channel.longest >= LONGEST:
             longest[channel.watts(value) < _DUSK] = max(longest[0], DARK_HOLD)
         if channel.interpolation == "stepped":
             longest = np.maximum(longest, patience)
@@ -160,13 +164,13 @@ def _patience(time: Floats, value: Floats, channel: Channel) -> Floats:
 
 
 def unlogged(samples: Samples, channel: Channel) -> list[tuple[int, int]]:
-    """The spans of minutes between samples that otherwise come at an even pace."""
+    """The gaps in samples that otherwise come at an even pace, as (first, stop) minutes."""
     if not is_even(samples, channel):
         return []
     start, gap = samples.time - channel.lead, np.diff(samples.time)
     if gap.max() <= 1.5 * max(gap.min(), channel.interval):
         return []
-    pace = np.maximum(_recent_min(gap, _DARK_RUN), channel.interval)  # a logger's may change
+    pace = np.maximum(_recent_min(gap, _DARK_RUN), channel.interval)  # a logger's pace may change
     holes = np.flatnonzero(gap > (1.5 if channel.interval else 2.5) * pace)
     first, stop = np.ceil((start[holes] + pace[holes]) / MINUTE), start[holes + 1] // MINUTE
     return [(int(a), int(b)) for a, b in zip(first, stop, strict=True) if a < b]
@@ -180,7 +184,10 @@ def _recent_min(values: Floats, count: int) -> Floats:
 
 
 def _regular(start: Floats, value: Floats, channel: Channel, until: float) -> Minutes | None:
-    """The same means, many times faster, where a whole number of samples fills each minute."""
+    """A fast form of `_irregular`, for a whole number of evenly spaced samples a minute.
+
+    Returns None for any other samples.
+    """
     if len(start) < 100 or channel.state or until > start[-1]:
         return None
     step = float(start[1] - start[0])
@@ -235,7 +242,7 @@ class Stream:
         return to_minutes(self.samples, self.channel, self.open_from, stop, steady_until)
 
     def bad_minutes(self) -> np.typing.NDArray[np.int64]:
-        """The minutes that have a bad sample in them, as against none."""
+        """The minutes that contain a bad sample. Minutes with no sample are not among them."""
         samples, channel = self.channel.checked(self.samples), self.channel
         starts = (samples.time[np.isnan(samples.value)] - channel.lead) // MINUTE
         lasting = np.arange(max(math.ceil(channel.interval / MINUTE), 1))
@@ -243,7 +250,7 @@ class Stream:
 
     @property
     def resting(self) -> bool:
-        """The last value is of a kind that may go unreported for hours."""
+        """Whether the last value may stay unreported for hours, as a dark value or a flag may."""
         time, value = self.samples.time[-_CONTEXT:], self.samples.value[-_CONTEXT:]
         return bool(len(time) and _patience(time, value, self.channel)[-1] >= DARK_HOLD)
 

@@ -30,7 +30,7 @@ class Unit:
     energy: bool = False
 
     def gain(self, interval: float) -> float:
-        """For values that each cover `interval` seconds. NaN for an energy without one."""
+        """The factor for values that each cover `interval` s. NaN for an energy if that is 0."""
         return self.factor / (interval or math.nan) if self.energy else self.factor
 
 

@@ -38,7 +38,7 @@ log = structlog.get_logger()
 
 
 class Gate:
-    """Each refusal is stored with its reason, and raised as the status that the client gets."""
+    """Admits clients and users. Each refusal is stored with its reason, and raised as a status."""
 
     def __init__(self, settings: ServerSettings, refusals: Refusals) -> None:
         self.settings, self._refusals = settings, refusals
@@ -48,7 +48,10 @@ class Gate:
         self._paused_until: dict[str, float] = {}
 
     def admit(self, channel_certificate: bytes | None, host: str) -> None:
-        """Judge the certificate that an encrypted channel was opened with. None: in the clear."""
+        """Raise unless the channel's certificate is trusted and in date, where security is on.
+
+        `channel_certificate` is None for a channel that is not encrypted.
+        """
         if not self.settings.secure:
             return
         if channel_certificate is None:
@@ -85,7 +88,7 @@ class Gate:
         return None
 
     def current(self, user: User) -> User | None:
-        """The user as the file has them now. None once removed, or given other credentials."""
+        """The user as now in the users file. None if removed, or given other credentials."""
         now = self._users().get(user.name)
         credentials = (user.password_hash, user.fingerprint)
         return now if now and (now.password_hash, now.fingerprint) == credentials else None
@@ -112,13 +115,16 @@ class Gate:
         blocks = (sent[at : at + size] for at in range(0, len(sent), size))
         plain = b"".join(decrypt(self.endpoint.key, block) for block in blocks)
         secret = plain[4 : 4 + int.from_bytes(plain[:4], "little")]
-        # The session's nonce follows the password, so a recorded token is of no use again.
+        # The session's nonce follows the password, so a captured token cannot be replayed.
         if not hmac.compare_digest(secret[-len(nonce) :], nonce):
             raise ValueError
         return secret[: -len(nonce)]
 
     async def _by_password(self, name: str, password: bytes, host: str) -> User:
-        """One hash at a time and off the event loop, whatever the number of clients."""
+        """Return the user with this name and password, or raise BadUserAccessDenied.
+
+        Passwords are hashed one at a time and off the event loop, however many clients there are.
+        """
         while True:
             await asyncio.sleep(self._pause_s(host))
             async with self._hashing:
@@ -128,7 +134,7 @@ class Gate:
                 matches = False
                 try:
                     matches = await asyncio.to_thread(_verify, user, password)
-                finally:  # hanging up early is no way round the pause
+                finally:  # a client that disconnects early must still wait out the pause
                     if not matches:
                         self._pause(host)
             if user and matches:
@@ -167,7 +173,8 @@ class Gate:
 
 def _verify(user: User | None, password: bytes) -> bool:
     if user is None or user.password_hash is None:
-        HASHER.hash(secrets.token_bytes())  # takes as long, so the time tells no names
+        # This takes as long as a real check, so timing does not reveal which users exist.
+        HASHER.hash(secrets.token_bytes())
         return False
     with contextlib.suppress(argon2.exceptions.VerificationError, ValueError):
         return HASHER.verify(user.password_hash, password)

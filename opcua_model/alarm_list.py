@@ -60,7 +60,7 @@ class AlarmList:
         return [s for s in states if s.active or not s.acknowledged or s.shelved_until]
 
     def past_event(self, state: AlarmState, event_id: bytes) -> ServerEvent | None:
-        """None for an alarm that the plant no longer has."""
+        """Build the event for a past alarm state. None if the plant no longer has that alarm."""
         if (known := self._all.get(condition_path(state.sensor, state.type))) is None:
             return None
         time = state.time or known.created
@@ -77,7 +77,7 @@ class AlarmList:
                 await self._change(condition, replace(state, time=time))
 
     async def act(self, path: str, command: Command, event_id: bytes | None = None) -> None:
-        """An operator's change, which takes effect only once it is stored."""
+        """Apply an operator's command to an alarm. It takes effect only once it is stored."""
         condition = self._all[path]
         action = AlarmAction(command.user, _WORDS[command.action][0], command.comment)
         async with self._changing:
@@ -90,7 +90,10 @@ class AlarmList:
             self._show(condition, state)
 
     async def carry_out(self, command: Command) -> str:
-        """One that names its alarm by type. Returns what was done, or raises `RefusedError`."""
+        """Carry out a command that names its alarm by type, and return what was done.
+
+        Raises `RefusedError` if it cannot be done.
+        """
         own = {c.state.type: c for c in self._all.values() if c.state.sensor == command.sensor}
         if command.alarm in own:
             chosen = [command.alarm]
@@ -135,7 +138,7 @@ class AlarmList:
                     break
 
     async def _change(self, condition: Condition, state: AlarmState) -> None:
-        """A change that operators must see even when it cannot be stored."""
+        """Store and publish a new state. Operators see it even if it cannot be stored."""
         if not await self._save(condition.path, state):
             self._unsaved.add(condition.path)
         self._show(condition, state)

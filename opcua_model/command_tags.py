@@ -40,7 +40,10 @@ class CommandTags:
     async def write(
         self, path: str, written: ua.Variant | None, user: User | None, late: RefusedError | None
     ) -> str:
-        """Returns the name of the status. `Outcome` says why, if it is Bad."""
+        """Handle a write to a command tag, and return the name of the status code.
+
+        If the status is Bad, the tag `Outcome` says why.
+        """
         group, _, name = path.rpartition(".")
         if name in ARGUMENTS:
             return self._enter(group, name, written or NULL, user, late)
@@ -52,10 +55,11 @@ class CommandTags:
         except RefusedError as error:
             self._show(refused(given, error))
             return error.refusal.value
-        if given.number == 0:  # a button that is let go, or a client that awaits an outcome
+        if given.number == 0:  # a button was released, or a client waits for an outcome
             await self._commands.finish()
             return "Good"
-        if late:  # it uses up no number, or its candidate could never be approved
+        # A late command must not use up its number, or that candidate could never be approved.
+        if late:
             self._take_arguments(group, given)
             self._show(refused(given, late))
             return late.refusal.value
@@ -84,14 +88,14 @@ class CommandTags:
         return "Good"
 
     def _take_arguments(self, group: str, given: NumberedCommand) -> dict[str, tuple[str, Any]]:
-        """Empties their tags. Gives who entered each, and what."""
+        """Clear the command's argument tags, and return the user and value of each."""
         names = [name for name in RULES[given.action].arguments if name != CANDIDATE]
         entered = {n: self._entered.pop(f"{group}.{n}", ("", None)) for n in names}
         self._clear(group, names)
         return entered
 
     async def _run(self, group: str, given: NumberedCommand) -> str:
-        """Arguments serve one command, of the user who entered them."""
+        """Run a command. Its arguments are used once, and only by the user who entered them."""
         entered = self._take_arguments(group, given)
         others = [
             f"{name} was entered by {who}. Enter it again."

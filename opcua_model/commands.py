@@ -39,7 +39,7 @@ class Commands:
         raise RefusedError(reason, Refusal.DENIED)
 
     async def uninterrupted(self, work: Coroutine[Any, Any, _Answer]) -> _Answer:
-        """It runs to its end even if the caller is cancelled, as it is when its client leaves."""
+        """Run `work` to its end even if the caller is cancelled, as when its client disconnects."""
         task = asyncio.create_task(work)
         self._running.add(task)
         task.add_done_callback(self._running.discard)
@@ -58,7 +58,9 @@ class Commands:
     async def once(
         self, given: NumberedCommand, arguments: Mapping[str, Any], objection: str | None = None
     ) -> NumberedCommand:
-        """The command with its outcome. An `objection` refuses it, and uses up its number too.
+        """Run a numbered command at most once, and return it with its outcome.
+
+        An `objection` refuses the command, and still uses up its number.
 
         The number is stored before anything is done, so a crash can lose a command and never
         doubles one.

@@ -32,7 +32,7 @@ def condition_path(sensor: str | None, alarm_type: str) -> str:
 class Condition:
     kind: AlarmType
     state: AlarmState
-    created: float  # stands for the times that the state does not have yet
+    created: float  # used in place of any time that the state does not have yet
     event_id: bytes = field(default_factory=new_event_id)
 
     @property
@@ -95,11 +95,11 @@ class Condition:
 
 
 def reported(state: AlarmState, active: bool, message: str, time: float) -> AlarmState:
-    """The state after the application has said whether the alarm stands."""
+    """The state after the application has reported the alarm as active or not."""
     if active == state.active:
         return replace(state, message=message) if active and message else state
     state = replace(state, active=active, since=time)
-    if active:  # what was said of the last occurrence does not hold for this one
+    if active:  # the acknowledgement and comment of the last occurrence do not apply to this one
         return replace(
             state,
             message=message,
@@ -114,7 +114,7 @@ def reported(state: AlarmState, active: bool, message: str, time: float) -> Alar
 
 
 def after(state: AlarmState, command: Command, now: float) -> AlarmState:
-    """The state after an operator's command. Raises the standard's status if it cannot be."""
+    """The state after an operator's command. Raises the standard's status if it is not allowed."""
     if command.action in (Operation.ENABLE, Operation.DISABLE):
         if state.enabled == (enabled := command.action is Operation.ENABLE):
             raise fault("BadConditionAlreadyEnabled" if enabled else "BadConditionAlreadyDisabled")
@@ -140,7 +140,7 @@ def acknowledged(state: AlarmState, comment: str, now: float) -> AlarmState:
 
 
 def shelved(state: AlarmState, seconds: float | None, now: float) -> AlarmState:
-    """Shelved for that long or, with None, until it clears."""
+    """The state after shelving for `seconds` or, with None, until the alarm clears."""
     one_shot = seconds is None
     if state.shelved_until is not None and state.one_shot == one_shot:
         raise fault("BadConditionAlreadyShelved")

@@ -48,7 +48,7 @@ def service_fault(name: str) -> ua.ServiceFault:
 
 
 def moment(seconds: float | None) -> datetime | None:
-    """None where there is no such date."""
+    """Convert seconds since 1970 to a datetime. None if there is no such date."""
     try:
         return None if seconds is None else EPOCH + timedelta(seconds=float(seconds))
     except (ValueError, OverflowError):
@@ -56,7 +56,7 @@ def moment(seconds: float | None) -> datetime | None:
 
 
 def text(value: object) -> str:
-    """Without lone surrogates, which UTF-8 cannot hold."""
+    """Convert to a string, with "?" for lone surrogates, which UTF-8 cannot encode."""
     return str(value).encode(errors="replace").decode()
 
 

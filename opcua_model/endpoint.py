@@ -72,7 +72,11 @@ class Endpoint:
         ]
 
     def _tokens(self, channel_policy: str) -> list[ua.UserTokenPolicy]:
-        """Passwords are encrypted, and certificates proven, even on a channel in the clear."""
+        """The login types that an endpoint offers.
+
+        Even on a channel without security, passwords are encrypted and user certificates need a
+        signature.
+        """
         protection = policies.SecurityPolicyBasic256Sha256.URI
         kinds = [ua.UserTokenType.UserName, ua.UserTokenType.Certificate]
         if self._settings.anonymous_read:

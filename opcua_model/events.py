@@ -39,7 +39,10 @@ class ServerEvent:
         return self.fields.get(".".join(str(step.Name) for step in operand.BrowsePath or ()), NULL)
 
     def _passes(self, where: ua.ContentFilter) -> bool:
-        """An element refers only to later ones, so each is evaluated once, from the end."""
+        """Whether the event passes the where clause.
+
+        An element refers only to later ones, so each is evaluated once, from the end.
+        """
         results: dict[int, bool] = {}
         for index, element in reversed(list(enumerate(where.Elements))):
             operands = [self._operand(operand, results) for operand in element.FilterOperands]
@@ -113,7 +116,11 @@ def _usable(operand: object, later: range) -> bool:
 
 
 def is_news(reported: ua.DataValue | None, new: ua.DataValue, wanted: Any) -> bool:
-    """Against the last value reported, so that a slow ramp shows. A percent deadband is none."""
+    """Whether a new value must be reported under the DataChangeFilter `wanted`.
+
+    It is compared with the last value reported, so that a slow ramp shows. A percent deadband is
+    ignored.
+    """
     if reported is None or reported.StatusCode != new.StatusCode:
         return True
     trigger = wanted.Trigger if wanted else ua.DataChangeTrigger.StatusValue
@@ -131,7 +138,7 @@ def new_event_id() -> bytes:
 
 
 def marker(event_type: int, message: str, now: float | None = None) -> ServerEvent:
-    """An event about the events themselves, which passes every filter."""
+    """Build an event such as RefreshStart or EventQueueOverflow, which passes every filter."""
     now = time.time() if now is None else now
     fields = {
         "EventId": variant(new_event_id(), "ByteString"),

@@ -23,7 +23,7 @@ from opcua_model.values import Backend
 from opcua_model.variables import of_candidate, of_observation, trended
 
 NO_TIME_YEAR = 1601  # how a request leaves a time out
-_EVENTS_PER_TURN = 50  # of the event loop
+_EVENTS_PER_TURN = 50  # events handled before other tasks get a turn of the event loop
 # A past value has its source time alone (OPC 10000-11, 4.3). Many clients ask for both by default.
 _WITHOUT_SOURCE_TIME = {
     ua.TimestampsToReturn.Server: "BadTimestampNotSupported",
@@ -34,7 +34,7 @@ log = structlog.get_logger()
 
 
 class HistoryReader:
-    """A continuation point is the position of the next value, so the server keeps nothing."""
+    """Answers HistoryRead. A continuation point is the next value's position, so needs no state."""
 
     def __init__(self, tree: Tree, alarms: AlarmList, backend: Backend) -> None:
         self._tree, self._alarms, self._backend = tree, alarms, backend
@@ -137,7 +137,7 @@ def _page_size(details: Any) -> int:
 
 
 def _left(times: list[float], details: Any, wanted: ua.HistoryReadValueId, bounds: bool) -> range:
-    """The positions of the records that the client has not had yet."""
+    """The positions of the values or events that the client has not had yet."""
     start, end = _ends(details)
     positions = _span([moment(time) or EPOCH for time in times], start, end, bounds)
     if not wanted.ContinuationPoint:
@@ -159,7 +159,7 @@ def _page(data: Any, count: int, rest: range, details: Any) -> ua.HistoryReadRes
 def _span(
     times: list[datetime], start: datetime | None, end: datetime | None, bounds: bool
 ) -> range:
-    """The records from `start` up to but not including `end`, in that direction.
+    """The positions of the times from `start` up to but not including `end`, in that direction.
 
     With an end alone they run backward from it. With `bounds`, the span grows to the value on
     or beyond each of its ends, where there is one.
@@ -170,7 +170,7 @@ def _span(
     if bounds:
         first = max(through(times, low) - 1, 0) if low else 0
         stop = min(before(times, high) + 1, len(times)) if high else len(times)
-        if low and high:  # records that share a time with a bound are all inside
+        if low and high:  # values that share a time with a bound are all inside
             first, stop = min(first, before(times, low)), max(stop, through(times, high))
     else:
         first = (through if backward else before)(times, low) if low else 0

@@ -37,7 +37,7 @@ def _slices(text: str) -> list[slice] | None:
 
 
 def _cut(value: Any, slices: list[slice]) -> Any:
-    """None, or empty, where the value has no such part."""
+    """The part of a value that the slices select. None, or empty, if it has no such part."""
     first, *deeper = slices
     if isinstance(value, list) and deeper:
         parts = [_cut(element, deeper) for element in value[first]]

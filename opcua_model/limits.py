@@ -10,7 +10,7 @@ from asyncua.common.connection import TransportLimits
 from opcua_model.encoding import fault
 
 CONNECTIONS = 100
-SESSIONS = 50  # those that wait for their client included
+SESSIONS = 50  # including those that have lost their connection
 SESSION_TIMEOUT_S = (5.0, 600.0)
 SUBSCRIPTIONS_PER_SESSION = 100
 MONITORED_ITEMS = 50_000  # over all sessions
@@ -22,18 +22,19 @@ LOGIN_S = 30.0  # a connection is closed after this long without a session
 MIN_PUBLISHING_INTERVAL_MS = 50.0
 MAX_PUBLISHING_INTERVAL_MS = 3_600_000.0
 KEEP_ALIVE_CYCLES = 5_000
-SUBSCRIPTION_LIFETIME_S = 3_600.0  # with no client
+SUBSCRIPTION_LIFETIME_S = 3_600.0  # the longest that a subscription lasts without a client
 NOTIFICATIONS = 10_000  # in one message
 QUEUED_VALUES = 100  # for each monitored item
 QUEUED_EVENTS = 10_000
 UNACKNOWLEDGED_MESSAGES = 50  # kept for Republish, for each subscription
-ACKNOWLEDGEMENT_S = (5.0, 600.0)  # a message that waits longer for one counts as lost
-CUT_OFF_CLIENTS = 1_000  # that are remembered, to send them the alarm list when they return
-REFUSALS, REFUSALS_S = 30, 3_600.0  # so many different ones are stored in so long
+ACKNOWLEDGEMENT_S = (5.0, 600.0)  # a message that is not acknowledged in this time counts as lost
+# Clients remembered after a lost connection, to send them the alarm list on return.
+CUT_OFF_CLIENTS = 1_000
+REFUSALS, REFUSALS_S = 30, 3_600.0  # at most 30 different refusals are stored in an hour
 EVENT_FILTER_CLAUSES = 1_000
 BROWSE_CONTINUATIONS = 100  # for each session
 HISTORY_PAGE = 1_000
-COMMAND_DELAY_S = (3.0, 10.0)  # a command may be under way for its timeout hint, within these
+COMMAND_DELAY_S = (3.0, 10.0)  # a command may be delayed by its TimeoutHint, limited to this range
 SHELVING_S = 30 * 86_400.0
 
 # Clients may choose chunks as small as 8 KiB.

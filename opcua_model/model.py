@@ -92,7 +92,7 @@ def _method(operation: Operation) -> Part:
 
 
 def _methods(to_sensor: bool) -> list[Part]:
-    """Those on alarms are the standard's, and stand on each condition."""
+    """The methods of a sensor or of the service. Alarm methods are on each condition instead."""
     return [_method(o) for o in operations.offered(to_sensor) if not RULES[o].is_on_alarms]
 
 

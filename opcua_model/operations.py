@@ -73,7 +73,7 @@ RULES = {
 
 
 def offered(to_sensor: bool, travelling: bool = False) -> list[Operation]:
-    """To a sensor, or else to the service."""
+    """The operations that a sensor offers or, if `to_sensor` is false, that the service offers."""
 
     def is_offered(operation: Operation) -> bool:
         if operation is Operation.MARK_VISIT:
@@ -87,7 +87,10 @@ def offered(to_sensor: bool, travelling: bool = False) -> list[Operation]:
 def command(
     operation: Operation, user: str, sensor: str | None, arguments: Mapping[str, Any]
 ) -> Command:
-    """Arguments that are left out are empty, or 0. Those of other operations are ignored."""
+    """Check the arguments and build a `Command`. Raises `RefusedError`.
+
+    Arguments that are left out are empty, or 0. Those of other operations are ignored.
+    """
     given = {name: arguments[name] for name in RULES[operation].arguments if name in arguments}
     for name, value in given.items():
         if ARGUMENTS[name].kind == "text":

@@ -26,10 +26,11 @@ class Part:
     array: bool = False
     fixed: Any = None  # a value that never changes
     standard_name: bool = False  # its browse name is in namespace 0
-    browse_name: str = ""  # if its id cannot hold it
+    browse_name: str = ""  # for a browse name that cannot be part of its NodeId
     historizing: bool = False
     writable: bool = False
-    sampling_ms: float = 0.0  # a running value is worked out this often. A state has 0
+    # How often a live value is computed; 0 for a state, which is reported on change.
+    sampling_ms: float = 0.0
     parent: int = Ids.ObjectsFolder  # of a top node
     notifier: bool = False
     optional: bool = False

@@ -10,7 +10,7 @@ from opcua_model.operations import RULES
 from opcua_model.users import AccessRole, User
 from opcua_model.values import Operation
 
-# They act on the caller's own subscriptions.
+# These methods need no role, since they act only on the caller's own subscriptions.
 FOR_ANYONE = ("ConditionRefresh", "ConditionRefresh2", "GetMonitoredItems", "ResendData")
 # The standard types whose methods may be called on a condition.
 CONDITION_TYPES = (
@@ -41,7 +41,7 @@ def may_call(user: User | None, method: ua.NodeId) -> bool:
 
 
 def role_to_write(path: str) -> AccessRole:
-    """Of a command tag. An argument needs the least role that has a use for it."""
+    """The role needed to write a command tag. For an argument, the lowest role that uses it."""
     name = path.rpartition(".")[2]
     return min(rule.role for key, rule in RULES.items() if name == key or name in rule.arguments)
 

@@ -1,4 +1,4 @@
-"""Refused logins and commands on their way to the store, which no client may fill with them."""
+"""Queues refused logins and commands for the store, with a limit so that no client can fill it."""
 
 import time
 
@@ -15,7 +15,7 @@ class Refusals:
         self._unsaved: list[RefusedAccess] = []
 
     def note(self, refused: RefusedAccess) -> None:
-        """A client that tries again and again gives one line an hour."""
+        """Queue a refusal for the store. One that repeats is stored only once an hour."""
         now = time.monotonic()
         self._recent = {r: t for r, t in self._recent.items() if now - t < limits.REFUSALS_S}
         if refused not in self._recent and len(self._recent) >= limits.REFUSALS:
@@ -25,7 +25,7 @@ class Refusals:
             self._unsaved = [*self._unsaved[-limits.REFUSALS :], refused]
 
     async def save(self) -> None:
-        """What the store does not take is offered again the next time."""
+        """Store the queued refusals. Those that cannot be stored stay queued for the next call."""
         for refused in list(self._unsaved):
             await self._backend.record_refusal(refused)
             self._unsaved = [each for each in self._unsaved if each is not refused]

@@ -89,7 +89,7 @@ class ModelServer:
         await self.stop()
 
     async def set_constants(self, sensor: str, constants: ConstantValues) -> None:
-        """Change what is in force in one step, with `Updating` raised around it."""
+        """Publish the constants in force in one step, with `Updating` true during the change."""
         self._variables.set_constants(sensor, constants)
         await asyncio.sleep(0)
 
@@ -136,7 +136,7 @@ class ModelServer:
         return await self._commands.uninterrupted(self._commands.once(given, arguments, objection))
 
     async def _save_last_refusals(self) -> None:
-        with contextlib.suppress(RefusedError):  # they are in the log
+        with contextlib.suppress(RefusedError):  # the refusals are in the log anyway
             await self._refusals.save()
 
     async def _tick(self, tick_the_stack: Callable[[], Awaitable[None]]) -> None:
@@ -148,7 +148,7 @@ class ModelServer:
                 try:
                     await duty()
                     failing.discard(duty)
-                except Exception:  # it must not end the others, nor its own next turn
+                except Exception:  # a failed duty must not stop the others, or its own next turn
                     if duty not in failing:
                         log.exception("a duty of the server failed")
                     failing.add(duty)

@@ -112,7 +112,7 @@ class ServerObject:
 
     def lasting(self) -> Values:
         namespaces = ["http://opcfoundation.org/UA/", self._uri, NAMESPACE_URI]
-        # Nothing is kept on single sessions, and no client may learn of another's.
+        # No diagnostics are kept for single sessions, and no client may learn of another's.
         diagnostics = {
             "EnabledFlag": variant(False, "Boolean"),
             "SubscriptionDiagnosticsArray": _structures(),

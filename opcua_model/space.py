@@ -22,7 +22,7 @@ class Value:
     quality: str = "Good"  # the name of a status code
 
     def encoded(self, is_present: bool = True) -> ua.DataValue:
-        """A Bad status goes with no value, and no value with a Bad status."""
+        """Build the DataValue. A Bad status has no value, and a missing value has a Bad status."""
         bad = self.quality.startswith("Bad")
         quality = "BadNoData" if self.variant is NULL and not bad else self.quality
         return ua.DataValue(
@@ -39,7 +39,7 @@ WAITING = Value(NULL, None, "BadWaitingForInitialData")
 class Space:
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        # For values worked out when read: each is given the path below its own node.
+        # Functions for values that are computed when read, by node. Each gets the path below it.
         self.sources: dict[str, Callable[[str], Value]] = {}
         self.listeners: dict[Callable[[ServerEvent], None], None] = {}
         self._watchers: dict[str | ua.NodeId, dict[Watcher, None]] = {}  # our nodes by their paths

@@ -114,7 +114,7 @@ class Tree:
         raise KeyError(path)
 
     def is_declaration(self, path: str) -> bool:
-        """Whether it only describes a part of a type."""
+        """Whether the node is an instance declaration, which only describes a part of a type."""
         return "." in path and self[path.partition(".")[0]].node_class == Class.ObjectType
 
     def is_writable(self, path: str) -> bool:

@@ -40,7 +40,7 @@ class User:
 
 
 def fingerprint(der: bytes) -> str:
-    """Of a certificate, as the file holds it."""
+    """The SHA-256 of a certificate in hex, as the users file stores it."""
     return hashlib.sha256(der).hexdigest()
 
 

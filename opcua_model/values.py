@@ -158,13 +158,13 @@ class CandidateValues:
     correction_factor: float | None = None
     uncertainty_percent: float | None = None
     repeatability_percent: float | None = None
-    open: bool = False  # to a decision
+    open: bool = False  # it awaits Approve or Reject
     why_waiting: str = ""
 
 
 @dataclass(frozen=True)
 class Observation:
-    """What one day alone says of a sensor. One that is only checked has no constants."""
+    """A sensor's result from one day alone. A sensor that is only checked has no constants."""
 
     time: float
     deviation_percent: float | None
@@ -292,14 +292,14 @@ class Command:
     beside: tuple[str, ...] = ()  # MARK_VISIT
     alarm: str = ""  # the type, for the operations on alarms
     comment: str = ""
-    seconds: float | None = None  # SHELVE. None until the alarm clears
+    seconds: float | None = None  # SHELVE. None means until the alarm clears
 
 
 @dataclass(frozen=True)
 class NumberedCommand:
-    """A command that came by a tag. Each number serves once on each tag."""
+    """A command that came by a tag. Each number can be used only once on each tag."""
 
-    tag: str  # the path of ours, or what names one of the plant's
+    tag: str  # the path of our command tag, or the name for a command tag in the plant
     number: int
     action: Operation
     sensor: str | None
@@ -328,34 +328,40 @@ class Backend(Protocol):
         """The corrected irradiance: asked at each read, and each second while it is monitored."""
 
     def plane(self, plane: str) -> PlaneValue:
-        """The irradiance in a plane, asked for in the same way."""
+        """The irradiance in a plane: asked at each read, and each second while it is monitored."""
 
     async def history(self, sensor: str) -> Sequence[ConstantValues]:
         """Every set of constants that has been in force, oldest first."""
 
     async def candidates(self, sensor: str) -> Sequence[CandidateValues]:
-        """Every one, oldest first. Their uncertainties and reasons may be left out."""
+        """Every candidate, oldest first. Their uncertainties and reasons may be left out."""
 
     async def observations(self, sensor: str) -> Sequence[Observation]:
-        """Every day's, oldest first."""
+        """The sensor's observation of every day, oldest first."""
 
     async def healths(self, sensor: str | None) -> Sequence[tuple[float, Health]]:
         """Each change of a sensor's health, or of the service's, with its time."""
 
     async def past_alarms(self, sensor: str | None) -> Sequence[AlarmState]:
-        """The state after each change, oldest first: of one sensor, or for None of all."""
+        """The alarm state after each change, oldest first. With `sensor` None, of all alarms."""
 
     async def use_number(self, begun: NumberedCommand) -> bool:
-        """Store it for good, unless its tag has had that number. May raise `RefusedError`."""
+        """Store a command for good. Return False instead if its tag has had that number.
+
+        May raise `RefusedError`.
+        """
 
     async def record_outcome(self, done: NumberedCommand) -> None:
-        """Of a command whose number was just used. May raise `RefusedError`."""
+        """Store the outcome of a command after `use_number`. May raise `RefusedError`."""
 
     async def record_refusal(self, refused: RefusedAccess) -> None:
-        """Of a login, or of a command that needs a higher role. May raise `RefusedError`."""
+        """Store a refused login, or a command that needs a higher role.
+
+        May raise `RefusedError`.
+        """
 
     async def command(self, command: Command) -> str:
-        """Carry it out and return a line for the caller, or raise `RefusedError`.
+        """Carry out a command and return a line for the caller, or raise `RefusedError`.
 
         It runs to its end even if the caller hangs up. The caller's connection waits meanwhile,
         so start long work and return.

@@ -22,7 +22,7 @@ from opcua_model.values import (
     ServiceStatus,
 )
 
-LIVE_VALUES_PER_TURN = 50  # of the event loop
+LIVE_VALUES_PER_TURN = 50  # values sampled before other tasks get a turn of the event loop
 
 log = structlog.get_logger()
 
@@ -175,7 +175,7 @@ class Variables:
         self._set("Service", values)
 
     async def tick(self) -> None:
-        """Beat, and sample the live values that someone monitors."""
+        """Count the heartbeat up, and sample the live values that a client monitors."""
         self._heartbeat = (self._heartbeat + 1) % 2**32
         self._set("Service", {"Heartbeat": self._heartbeat})
         watched = list(filter(self._space.is_watched, self._live_paths))

@@ -55,7 +55,10 @@ class TrustList:
         return saved
 
     def distrust(self, certificate: Certificate) -> None:
-        """The others in its file stay trusted, each in a file of its own."""
+        """Remove a certificate from the trusted folder.
+
+        Other certificates in the same file stay trusted, each in a file of its own.
+        """
         trusted = self.accepted()
         files = {found.path for found in trusted if found == certificate and found.path}
         try:
@@ -81,7 +84,7 @@ class TrustList:
 
 
 def keep_rejected(certificate: Certificate, folder: Path) -> Certificate:
-    """Leave it where someone can review it, and drop the oldest beyond the limit."""
+    """Save a rejected certificate for review, and delete the oldest beyond `MAX_REJECTED`."""
     saved = save_certificate(certificate, folder)
     others = (path for path in folder.glob("*.der") if path != saved.path)
     for old in sorted(others, key=lambda path: -path.stat().st_mtime)[MAX_REJECTED - 1 :]:

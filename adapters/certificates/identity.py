@@ -33,7 +33,11 @@ class Identity:
 
 
 def create(own: Path, name: str, hosts: Iterable[str]) -> None:
-    """Make both files in a scratch folder and rename it: no crash or race leaves half a pair."""
+    """Create our certificate and private key in the folder `own`.
+
+    Both are written to a scratch folder, which is then renamed. So neither a crash nor a second
+    process can leave one file without the other.
+    """
     key = rsa.generate_private_key(public_exponent=65537, key_size=KEY_BITS)
     pem = key.private_bytes(
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
@@ -47,7 +51,8 @@ def create(own: Path, name: str, hosts: Iterable[str]) -> None:
                 own.rmdir()  # Windows does not rename onto an empty folder
             drafts.put_in_place(scratch, own)
     except OSError:
-        if not (own / "key.pem").exists():  # else another process was first, and its pair stands
+        # If the key exists, another process made its pair first, and we use that pair.
+        if not (own / "key.pem").exists():
             raise
 
 

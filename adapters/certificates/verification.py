@@ -23,7 +23,7 @@ def is_in_date(der: bytes) -> bool:
 
 
 def check_dates(certificate: Certificate, whose: str, meanwhile: str = "") -> list[str]:
-    """Raise if it is out of date; else return a warning if it soon will be."""
+    """Raise if the certificate is out of date. Return a warning if it expires soon."""
     name, until = f"{whose} ({certificate.subject})", _day(certificate.valid_until)
     if certificate.days_left() < 0:
         raise CertificateProblem(

@@ -32,7 +32,7 @@ class Certificate:
     hosts: tuple[str, ...]
     valid_from: float
     valid_until: float
-    malformed: bool = False  # its extensions cannot be read, so it can only be trusted itself
+    malformed: bool = False  # its extensions are unreadable, so trusting its CA is not enough
     path: Path | None = field(default=None, compare=False)
 
     @property
@@ -81,12 +81,16 @@ def read_folder(folder: Path) -> list[Certificate]:
 
 
 def save_certificate(certificate: Certificate, folder: Path) -> Certificate:
-    """Write it whole or not at all. The name is its thumbprint, so no peer chooses a path."""
+    """Save a certificate in `folder` atomically, and return it with its path.
+
+    The file is named after the thumbprint, so a peer cannot choose the path.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{certificate.sha1}.der"
     scratch = folder / f".{certificate.sha1}.{os.getpid()}"
     if path.is_file() and path.read_bytes() == certificate.der:
-        path.touch()  # on Windows, a viewer that has it open would make each new try wait
+        # On Windows, replacing a file that a viewer has open would delay every attempt.
+        path.touch()
     else:
         scratch.write_bytes(certificate.der)
         drafts.put_in_place(scratch, path)

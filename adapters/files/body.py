@@ -26,7 +26,7 @@ class Body:
         numbers: Collection[int],
         decimal: str | None,
     ) -> None:
-        """The columns to load. While the `decimal` mark is not known, all are kept as text."""
+        """`texts` and `numbers` are the columns to load. All stay text if `decimal` is None."""
         self._grid, self._sieve, self.decimal = grid, _Sieve(grid, layout), decimal
         self._texts, self._numbers = (texts, numbers) if decimal else ({*texts, *numbers}, ())
         self._columns = {column: Growing(grid.line_count) for column in sorted({*texts, *numbers})}
@@ -35,7 +35,10 @@ class Body:
     def load(
         self, head: Sequence[Batch], options: FileOptions, notes: list[str]
     ) -> tuple[Indexes, dict[int, Cells]]:
-        """The line of each row, and the columns. `head` has been taken from the grid already."""
+        """Return each row's line number, and the columns.
+
+        `head` holds the batches that were already taken from the grid.
+        """
         for batch in head:
             self._by_row(batch)
         for blocks in _gathered(self._grid.blocks or iter(())):
@@ -127,7 +130,10 @@ class _Sieve:
         return self.grid.separator is None or self._has_its_cells(line, row)
 
     def _has_its_cells(self, line: int, row: Row) -> bool:
-        """In text, unlike in a sheet, a lost or extra separator moves values to other columns."""
+        """Whether a row of a text file can be read. Notes a wrong number of cells.
+
+        In text, unlike in a sheet, a lost or extra separator moves values to other columns.
+        """
         if "".join(row[self.width :]).strip():
             self.misfits["skipped {} with more cells than the table has columns"].append(line)
             return False

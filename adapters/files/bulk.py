@@ -1,6 +1,7 @@
-"""The regular body of a text file, through pandas' C parser.
+"""Parses the regular rows of a text file quickly, with pandas' C parser.
 
-It takes only what it is sure to read as our own rules do, and hands everything else back.
+It accepts only text that pandas is sure to read as our own rules do. The caller reads the rest row
+by row.
 """
 
 import io
@@ -23,7 +24,7 @@ _QUOTE, _LINE_END = ord('"'), ord("\n")
 
 @dataclass(frozen=True)
 class RowShape:
-    """Columns count from 0."""
+    """The form that every row must have to be parsed in bulk. Columns count from 0."""
 
     separator: str
     cells: int  # in each row
@@ -34,7 +35,7 @@ class RowShape:
 
 
 def parse(text: str, shape: RowShape) -> dict[int, Cells | Floats] | None:
-    """Whole lines. None unless each is one row of the shape.
+    """Parse whole lines into columns. Return None unless every line is one row of `shape`.
 
     A column of `numbers` comes as text if it holds anything but plain numbers and empty cells.
     """
@@ -55,7 +56,7 @@ def parse(text: str, shape: RowShape) -> dict[int, Cells | Floats] | None:
                 found[number] = values
         elif pd.api.types.infer_dtype(cells) in ("string", "empty"):
             found[number] = Cells.of(cells.to_numpy(object, na_value=""))
-    # Words such as "inf" and "True" were taken for something that they are not.
+    # pandas converted words such as "inf" and "True", so read those columns again as text.
     if again := {*shape.texts, *shape.numbers} - found.keys():
         frame = _read(data, shape, again, ())
         found |= {n: Cells.of(frame[n].to_numpy(object, na_value="")) for n in again}
@@ -69,7 +70,10 @@ class _Lines:
         self.ends = np.flatnonzero(self._bytes == _LINE_END)
 
     def are_regular(self) -> bool:
-        """Each has its cells. Quotes may enclose a whole cell, and no separator."""
+        """Whether every line has the expected cells, and quotes enclose only whole cells.
+
+        A separator inside quotes makes a line irregular.
+        """
         shape, ends = self._shape, self.ends
         if not len(ends) or ends[-1] != len(self._bytes) - 1:
             return False
@@ -95,7 +99,7 @@ class _Lines:
 
     @cached_property
     def cell_lengths(self) -> Indexes:
-        """A row for each line."""
+        """The length of each cell in bytes, with one row for each line."""
         return np.asarray(np.diff(self._cell_ends, prepend=-1) - 1).reshape(len(self.ends), -1)
 
 

@@ -18,7 +18,7 @@ Batch = tuple[Sequence[int], Sequence[Row]]  # line numbers, and the rows that s
 
 
 NUL_SIGN = "\u2400"  # stands for NUL, which pandas takes for the end of a text
-SLICE = 65_536  # texts that are Python objects at one time
+SLICE = 65_536  # the most texts that are turned into Python objects at one time
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Grid:
     separator: str | None = None  # None for a sheet
     line_count: int = 0  # 0 where it is not known in advance
     unended_line: int | None = None  # the last line, if no line end follows it
-    blocks: Iterator[Block] | None = None  # of a text: those that no batch has been made of yet
+    blocks: Iterator[Block] | None = None  # text files only: the blocks not yet split into batches
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Cells:
 
     texts: NDArray[Any]  # of StringDType: 16 bytes for a short text
     codes: NDArray[np.int32]
-    parsed: Floats | None = None  # of the rows whose code is 0: their numbers, or NaN if empty
+    parsed: Floats | None = None  # the number in each row whose code is 0, or NaN if it is empty
 
     @classmethod
     def of(cls, column: Sequence[str] | NDArray[Any]) -> "Cells":

@@ -18,7 +18,10 @@ _DOTTED = re.compile(r"'\d\d?\. ?\d\d?\. ?\d{4}")  # no locale puts the month fi
 def wall_clock(
     table: FileTable, alike: Sequence[FileTable], stated: str | None, notes: list[str]
 ) -> Floats:
-    """Each row's time on the file's clock. `alike` is every table with the same columns."""
+    """Return each row's time on the file's clock, in seconds since 1970.
+
+    `alike` is every table with the same columns. They help to find the order of day and month.
+    """
     stamps = table.stamps
     orders = stamps.possible_orders()
     if stated in orders:
@@ -73,6 +76,9 @@ def _contradiction(table: FileTable, stated: str | None) -> InputError:
 
 
 def _spelled(wall: float) -> str:
-    """On Windows, `datetime.fromtimestamp` fails for a time before 1970."""
+    """Format a date as "1 February 2024".
+
+    This avoids `datetime.fromtimestamp`, which fails on Windows for a time before 1970.
+    """
     date = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(wall))
     return f"{date.day} {date:%B %Y}"

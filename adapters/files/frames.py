@@ -13,7 +13,9 @@ from adapters.samples import Floats, Samples, merge
 
 
 def read_frame(frame: pd.DataFrame, columns: Mapping[str, str | int]) -> FileData:
-    """A column's number counts as in the frame's CSV, where the index is column 1.
+    """Read each sensor's column from a frame, by name or by number.
+
+    Columns are numbered as in the frame's CSV, where the index is column 1.
 
     A sensor that cannot be found is left out with a note. If none is found, that is an error.
     """

@@ -20,7 +20,11 @@ def header_index(
     time: TimeColumns,
     options: FileOptions,
 ) -> int | None:
-    """Of the rows above the data, the one with the most different names."""
+    """The index of the header among the rows above the data, or None if there is none.
+
+    Unless the options or a Campbell file's format say which, the row with the most different names
+    is preferred.
+    """
     if options.header_row == 0:
         return None
     if options.header_row is not None:
@@ -42,7 +46,11 @@ def header_index(
         return extent(row) > 1 and (is_timed(row) or (wide and is_wordy(row)))
 
     def rank(n: int) -> tuple[float, int]:
-        """On a tie, names are shorter than descriptions, and nearer the data than titles."""
+        """Score row `n` as a header. The highest score wins.
+
+        A tie goes to the shorter row or the one nearer the data: names are shorter than
+        descriptions, and titles stand above them.
+        """
         row = above[n]
         words = [t for t in row[:width] if t and not (is_number(t) or is_date(t) or known_unit(t))]
         overhang = max(extent(row) - width - 1, 0)
@@ -54,7 +62,10 @@ def header_index(
 
 
 def aligned(header: Row, data: list[Row], time: TimeColumns, grid: Grid) -> Row:
-    """Drop a comment sign, and mend a header that spaces split otherwise than its rows."""
+    """Return the header without a leading "#", and lined up with the columns of the data.
+
+    Where spaces separate the columns, a date and a time may be two cells under one name.
+    """
     header = [header[0].lstrip("# "), *header[1:]]
     if grid.separator != " ":
         return header
@@ -108,7 +119,10 @@ def names_and_units(
 
 
 def _told_apart(names: list[str], group_row: Row) -> list[str]:
-    """Put a group's name before names that repeat. A merged cell reaches to the next one."""
+    """Put the group's name before each column name that repeats.
+
+    An empty cell in `group_row` belongs to the group on its left, as in merged cells.
+    """
     counts, group, longer = Counter(names), "", []
     for n, name in enumerate(names):
         group = cell(group_row, n) or group

@@ -47,7 +47,7 @@ class Layout:
     names: list[str]
     units: list[str | None]
     header: Row  # as written; empty where the file has none
-    width: int  # a row with cells beyond this has slipped
+    width: int  # the number of columns; a row with filled cells beyond it is misaligned
     time: TimeColumns
     zone: str | None  # as the time column's name states it
     array: str | None  # the id of the Campbell array that is read
@@ -55,10 +55,10 @@ class Layout:
     value: int | None
     quality: int | None
     unit: int | None
-    stations: tuple[int, ...] = ()  # of a wide table: columns that may say whose each row is
+    stations: tuple[int, ...] = ()  # in a wide table: columns that may name each row's station
 
     def own_quality(self, column: int) -> int | None:
-        """In a wide table, a column such as "GHI quality" right after "GHI"."""
+        """The quality column of one column in a wide table: "GHI quality" right after "GHI"."""
         if self.tag is None and column + 1 < len(self.names):
             stem = keyword(split_unit(self.names[column])[0]).removesuffix("value")
             if keyword(self.names[column + 1]) in [stem + suffix for suffix in QUALITY_SUFFIXES]:
@@ -109,7 +109,7 @@ def find_layout(
 
 
 def _station_columns(layout: Layout, data: list[Row]) -> tuple[int, ...]:
-    """Those that are named so, and then those that hold a word in every row."""
+    """Columns that may name a station: first by their header, then those with text in every row."""
     others = [
         n for n in range(len(layout.names)) if n not in (*layout.time.columns, layout.quality)
     ]
@@ -161,7 +161,10 @@ def _time_columns(grid: Grid, lines: list[int], rows: list[Row], options: FileOp
 
 
 def _rival_note(source: str, names: list[str], data: list[Row], found: Found) -> str:
-    """Say which of several stamp columns is used, unless each value has a time of its own."""
+    """Return a note that says which of several time columns is used.
+
+    Raises InputError if each value has its own time column, and the times differ.
+    """
     used, rivals = found.time.columns[0], found.rivals
     paired = [used, *rivals] == list(range(0, len(names), 2)) and len(names) % 2 == 0
     named_alike = all(re.search("time|date|zeit", cell(names, n), re.I) for n in rivals)

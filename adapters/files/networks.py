@@ -1,4 +1,4 @@
-"""The radiation networks' own formats. Whichever of pvlib's readers succeeds says which it is."""
+"""Reads SURFRAD, SRML and BSRN files. The first pvlib reader that succeeds gives the format."""
 
 import warnings
 from collections.abc import Callable
@@ -14,7 +14,8 @@ from adapters.files.cells import Grid
 from adapters.files.options import FileOptions
 from adapters.files.text import read_text, whole_text
 
-_LARGEST = 64 * limits.MIB  # unpacked: these hold a month at most, in a tenth of that
+# Unpacked: such a file covers a month at most, and needs a tenth of this.
+_LARGEST = 64 * limits.MIB
 _SURFRAD_TIME = ["year", "jday", "month", "day", "hour", "minute", "dt", "solar_zenith"]
 _SRML_BAD = 99
 
@@ -29,7 +30,7 @@ def _without_flagged(frame: pd.DataFrame, good: Callable[[Any], Any]) -> pd.Data
 
 
 def _surfrad(path: Path) -> pd.DataFrame:
-    """Its stamps mark the end of each mean."""
+    """Read a SURFRAD file. Its timestamps mark the end of each mean."""
     from pvlib import iotools
 
     frame, _ = iotools.read_surfrad(path)
@@ -37,7 +38,7 @@ def _surfrad(path: Path) -> pd.DataFrame:
 
 
 def _srml(path: Path) -> pd.DataFrame:
-    """pvlib moves each stamp to the start of its mean. The file's own are put back."""
+    """Read an SRML file, with its own timestamps: pvlib moves them to the start of each mean."""
     from pvlib import iotools
 
     frame = iotools.read_srml(path)
@@ -46,7 +47,7 @@ def _srml(path: Path) -> pd.DataFrame:
 
 
 def _bsrn(path: Path) -> pd.DataFrame:
-    """Its stamps mark the start of each mean."""
+    """Read a BSRN file. Its timestamps mark the start of each mean."""
     from pvlib import iotools
 
     frame: pd.DataFrame = iotools.read_bsrn(path)[0]
@@ -57,10 +58,10 @@ _READERS = {"SURFRAD": (_surfrad, "end"), "SRML": (_srml, "end"), "BSRN": (_bsrn
 
 
 def read_network(path: Path, scratch: Path, notes: list[str]) -> Grid | None:
-    """The file as a plain table in the folder `scratch`, or None if it is in none of these."""
+    """Convert a SURFRAD, SRML or BSRN file to a table in `scratch`. None for another format."""
     if (text := whole_text(path, _LARGEST)) is None:
         return None
-    # A copy under an absolute path: pvlib fetches a name that begins like a URL.
+    # pvlib gets a copy with an absolute path, since it downloads a name that begins like a URL.
     copy = scratch.absolute() / "network.txt"
     copy.write_text(text, "utf-8")
     for network, (reader, label) in _READERS.items():

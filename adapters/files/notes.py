@@ -16,7 +16,7 @@ _PARTICULARS = re.compile(r"'[^']*'(, )?|[\d,]+|first on |s\b")
 
 
 class NoDataError(InputError):
-    """A file or sheet holds no rows of data. Beside others that do, this is only a note."""
+    """A file or sheet has no rows of data. If others have some, this is only a note."""
 
 
 class SettingError(InputError):
@@ -44,7 +44,10 @@ def listed(texts: Iterable[str]) -> str:
 
 
 def condensed(notes: Iterable[str]) -> list[str]:
-    """Where many differ only in their file, name or numbers, the first stands for all."""
+    """Shorten a list of notes: of four or more similar notes, keep the first with a count.
+
+    Notes are similar if they differ only in their file, quoted names or numbers.
+    """
     alike: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
         alike.setdefault(_PARTICULARS.sub("", note.partition(": ")[2] or note), []).append(note)

@@ -29,7 +29,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values. A doubtful one, such as 1.234, is held as if its mark were decimal."""
+    """A column's values. An ambiguous one, such as 1.234, is stored as if its mark were decimal."""
 
     value: Floats
     filled: Mask
@@ -45,7 +45,10 @@ class Numbers:
 
 
 def parse_number(text: str) -> tuple[float, str]:
-    """The value or NaN, and the decimal mark that the text shows, after "?" if doubtful."""
+    """Return the value (NaN if there is none) and the decimal mark that the text shows.
+
+    An ambiguous mark has "?" before it: "1,5" gives (1.5, ","), and "1,234" gives (1.234, "?,").
+    """
     if not text.isascii():
         text = text.translate(PLAIN_FORMS)
     if _DECIMAL.fullmatch(text):
@@ -97,7 +100,10 @@ def read_numbers(cells: Cells) -> Numbers:
 
 
 def _among_parsed(cells: Cells, parsed: Floats) -> Numbers:
-    """Its values are the column's own array, so that a large file is held once."""
+    """Parse the text cells of a column whose other cells are already numbers.
+
+    The values are written into `parsed` itself, so that a large file is in memory only once.
+    """
     rows = np.flatnonzero(cells.codes)
     written = read_numbers(Cells(cells.texts, cells.codes[rows]))
     parsed[rows] = written.value
@@ -109,7 +115,7 @@ def _among_parsed(cells: Cells, parsed: Floats) -> Numbers:
 
 
 def shows_another_mark(cells: Cells, decimal: str) -> bool:
-    """Among the texts of a column whose other numbers were read with this decimal mark."""
+    """Whether a column that was partly parsed with `decimal` has text with the other mark."""
     marks = (parse_number(text)[1] for texts in cells.slices() for text in texts)
     return cells.parsed is not None and any(_OTHER_MARK[decimal] in mark for mark in marks)
 
@@ -120,7 +126,7 @@ def decimal_evidence(texts: Iterable[str]) -> Counter[str]:
 
 
 def decimal_mark(*evidence: Counter[str]) -> str | None:
-    """The mark that the first evidence with anything to say shows, or None if it is divided."""
+    """The decimal mark, from the first count that is not empty. None if neither mark dominates."""
     counts = next((each for each in evidence if each.total()), Counter())
     for mark, other in _OTHER_MARK.items():
         if counts[mark] and counts[mark] >= DOMINANCE * counts[other]:

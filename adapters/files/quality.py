@@ -46,14 +46,14 @@ def good_entries(name: str, entries: set[str], stated: Sequence[str | int]) -> s
 
 
 def is_override(entry: str) -> bool:
-    """Of a good entry: someone has forced the value."""
+    """Whether a quality entry that means good also says that someone forced the value."""
     if isinstance(meaning := _meaning(entry), str):
         return bool(_OVERRIDE.search(meaning))
     return meaning >= _DA_OVERRIDE if meaning in DA_GOOD else int(meaning) >> 16 == _UA_OVERRIDE
 
 
 def is_limited(entry: str) -> bool:
-    """Of a good entry: the value is held at a limit of its range."""
+    """Whether a quality entry that means good also says that the value is clamped at a limit."""
     if isinstance(meaning := _meaning(entry), str):
         return bool(_LIMITED.search(meaning))
     if (code := int(meaning)) in DA_GOOD:

@@ -41,7 +41,7 @@ class Column:
 
 @dataclass(frozen=True)
 class FileData:
-    """Raw samples and stated units by sensor id, and what the user should know of the reading."""
+    """Raw samples and stated units by sensor id, and notes for the user on how they were read."""
 
     samples: dict[str, Samples]
     units: dict[str, str]
@@ -78,7 +78,7 @@ def read_files(
 
     def choose(layout: Layout) -> list[int]:
         found = [n for wanted in columns.values() for n in _find_column(wanted, layout.names)]
-        # A station's share of a column has the station's name in front.
+        # In a table of several stations, a signal is named "STATION COLUMN".
         ends = (n for w in columns.values() for n in _find_ending(str(w), layout.names))
         return [] if layout.tag is not None else [*found, *(ends if layout.stations else ())]
 
@@ -146,7 +146,7 @@ def _zone(key: str, text: str | None) -> tzinfo | None:
 
 
 def _grids(path: Path, options: FileOptions, notes: list[str]) -> Iterator[Grid]:
-    """A file's tables. Its content tells its format; its name does not."""
+    """Yield a file's tables. The format is detected from the content, not from the file's name."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is a folder or a pipe. Give the data files themselves.")
@@ -206,7 +206,7 @@ def _table(
 
 
 def _find_column(wanted: str | int, names: Sequence[str]) -> list[int]:
-    """By name; and "5", where no column has that name, is the fifth."""
+    """Find a column by name or number. The text "5" means the fifth if no column has that name."""
     found = find(wanted, names)
     if not found and isinstance(wanted, str) and wanted.isdecimal():
         return find(int(wanted), names)
@@ -223,7 +223,7 @@ def _find_signal(sensor: str, wanted: str | int, signals: FileSignals) -> FileSi
     names = [signal.name for signal in signals.all]
     found = _find_column(wanted, names) if layout.tag is None else find(str(wanted), names)
     if not found and layout.value in _find_column(wanted, layout.names):
-        found = list(range(len(names)))  # the column of values stands for its tags
+        found = list(range(len(names)))  # naming the value column selects all of its tags
     if len(found) > 1:
         numbers = f" (columns {', '.join(str(n + 1) for n in found)})" if layout.tag is None else ""
         raise _UnusableError(

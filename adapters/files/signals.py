@@ -22,9 +22,9 @@ from adapters.files.spelling import ORDERS
 from adapters.files.table import FileTable
 from adapters.samples import Floats, Samples
 
-MAX_SKIPPED_STAMPS = 2  # more, in an hour that the zone leaves out, show another clock
+MAX_SKIPPED_STAMPS = 2  # more stamps in the hour skipped in spring mean that the zone is wrong
 MAX_STATIONS = 500
-_REPEATED = 0.9  # of the rows: with fewer different stamps, the table holds several stations
+_REPEATED = 0.9  # if a smaller share of the stamps is distinct, the table may hold several stations
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,11 @@ class FileSignal:
 
 
 class FileSignals:
-    """Reads the signals of one table. Tables with the same columns help to settle doubts."""
+    """Reads the signals of one table.
+
+    Other tables with the same columns help to find the date order, the decimal mark and the meaning
+    of quality codes.
+    """
 
     def __init__(
         self, table: FileTable, alike: Sequence[FileTable], options: FileOptions, notes: list[str]
@@ -48,7 +52,11 @@ class FileSignals:
 
     @cached_property
     def all(self) -> list[FileSignal]:
-        """Each tag. Or each column in order, loaded or not, and then each station's share of it."""
+        """Every signal of the table. A long table has one for each tag.
+
+        A wide table has one for each column in order, loaded or not, and then one for each station
+        and loaded column.
+        """
         layout = self.table.layout
         if layout.tag is None or layout.value is None:
             shares = (
@@ -75,7 +83,7 @@ class FileSignals:
 
     @cached_property
     def stations(self) -> dict[str, Indexes]:
-        """The rows of each, where a wide table has a row for each station and time."""
+        """The rows of each station, if a wide table has a row for each station and time."""
         table = self.table
         if not table.layout.stations:
             return {}
@@ -89,7 +97,7 @@ class FileSignals:
         return {}
 
     def differs_by_station(self, column: int) -> bool:
-        """A table may also repeat one value in the rows of all."""
+        """Whether stations have different values in this column. A table may repeat one for all."""
         if not self.stations:
             return False
         values = pd.Series(read_numbers(self.table.cells[column]).value).groupby(self._any_order)
@@ -115,7 +123,7 @@ class FileSignals:
     ) -> tuple[Samples, Indexes]:
         """A signal's samples in the file's order, and the line of each.
 
-        One that is not `measured`, such as a flag, may be set by hand.
+        If the signal is not `measured`, such as a flag, its forced values stay good.
         """
         cells, lines = self._cells(signal, signal.column), self._lines(signal)
         numbers = read_numbers(cells)
@@ -189,7 +197,11 @@ class FileSignals:
         return None if column == signal.column else column
 
     def _forced(self, signal: FileSignal, value: Floats, bad: Mask) -> Mask:
-        """Zero at its low limit is only the dark. What the config calls good stays good."""
+        """The rows whose quality says that the value is forced or clamped at a limit.
+
+        A clamped zero is only darkness, and stays good. So does every entry that
+        `files.good_quality` lists.
+        """
         column = self._quality_column(signal)
         if column is None or self._options.good_quality:
             return np.zeros_like(bad)

@@ -192,7 +192,7 @@ def _dates(match: re.Match[str], field: PartReader) -> list[Floats]:
 
 
 def _written_year(shape: str, year: Floats) -> Floats:
-    """The year 0001 of an unset clock is not 2001."""
+    """Return the year, with NaN for four digits before 1970: an unset clock's 0001 is not 2001."""
     return np.where(year < FIRST_YEAR, np.nan, year) if len(shape) == 4 else year
 
 

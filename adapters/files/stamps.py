@@ -145,7 +145,11 @@ def _from_number(cells: Cells) -> tuple[Floats, Floats]:
 
 
 def _serial_seconds(days: Floats) -> Floats:
-    """Days are written to few decimals. Give back the whole minutes or seconds that they were."""
+    """Convert a spreadsheet's day numbers to seconds since 1970.
+
+    Day numbers are written with few decimals, so the result is rounded to whole minutes or seconds
+    where all rows allow that.
+    """
     seconds = (days - SERIAL_1970) * DAY
     decimals = next((n for n in range(8) if not np.any(np.abs(days - days.round(n)) > 1e-10)), 8)
     resolution = DAY / 10**decimals

@@ -21,7 +21,7 @@ from adapters.files.stamps import Stamps, read_stamps
 HEAD_ROWS = 500  # filled rows from which the layout is worked out
 HEAD_CELLS = 100_000  # a very wide table has fewer
 MIN_HEAD_ROWS = 12
-MAX_FOOTER_ROWS = 10  # more rows than this without a stamp may not outnumber those with one
+MAX_FOOTER_ROWS = 10  # more rows without a stamp are an error if they outnumber those with one
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class FileTable:
 
 
 class MixedMarksError(Exception):
-    """A column has both decimal marks, and only all its texts can settle that."""
+    """A column has both decimal marks, so the file must be read again row by row, as text."""
 
 
 def load_table(
@@ -128,7 +128,11 @@ def _report_unstamped(
 
 
 def _repeated_headers(source: str, layout: Layout, lines: Indexes, cells: dict[int, Cells]) -> Mask:
-    """Files joined end to end repeat their header. If it changes, so do the columns' meanings."""
+    """Which of these rows repeat the header, as in files that were joined end to end.
+
+    Raises InputError if a header differs from the first, since the columns then mean something
+    else.
+    """
     names = {folded(name) for name in layout.header} - {""}
     is_header = np.any(
         [each.where(lambda t: folded(t) in names) for each in cells.values()], axis=0

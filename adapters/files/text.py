@@ -25,7 +25,8 @@ SAMPLE_BYTES = 4096
 SAMPLE_LINES = 300
 MAX_CONTROL_SHARE = 0.05  # of the characters in a text file, leaving out NUL
 MAX_LINES_IN_CELL = 20
-SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 1.0, " ": 0.5}  # weights: cells hold spaces too
+# A space has half the weight, since cells contain spaces too.
+SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 1.0, " ": 0.5}
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,7 +73,7 @@ def read_text(path: Path, options: FileOptions, notes: list[str]) -> Grid:
 
 
 def whole_text(path: Path, most: int) -> str | None:
-    """Unpacked and decoded. None if it has over `most` characters."""
+    """The file's text, unpacked and decoded. None if it has over `most` characters."""
     encoding, parts, size = _encoding(path, None), [], 0
     for block in _blocks(path, encoding):
         parts.append(block if encoding else _as_utf8(block) or block)
@@ -158,7 +159,8 @@ def _decoded(block: str, encoding: str | None) -> str:
             _as_utf8(line) or line.encode("latin-1").decode("cp1252", errors="replace")
             for line in block.split("\n")
         )
-    if "\0" in block:  # padding, or after a digit perhaps a power cut that took the other digits
+    # NULs are padding. But after a digit, a power cut may have taken the number's other digits.
+    if "\0" in block:
         block = _PADDING.sub("", block).replace("\0", NUL_SIGN)
     return block.replace("\ufeff", "").removesuffix("\x1a")
 
@@ -206,7 +208,7 @@ def _numbered(path: Path, encoding: str | None, separator: str) -> Iterator[Bloc
 
 
 def _line_ends(text: str) -> int:
-    """Several times as fast as `str.count`."""
+    """Count the line ends, several times as fast as `str.count`."""
     return int(
         np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n"))
     )

@@ -43,7 +43,7 @@ _TIME_NAME = re.compile(
 _SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[+-]\d\d:\d\d", re.IGNORECASE)
 _YEAR = re.compile(r"(?:19[7-9]|20\d)\d")
 _DAY_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
-MAX_STAMP_COLUMNS = 20  # of those in a wide table, how many are weighed
+MAX_STAMP_COLUMNS = 20  # the most columns of a wide table that are tried as the time column
 
 
 class NoSuchColumnError(Exception):
@@ -70,7 +70,10 @@ def is_array_row(row: Row) -> bool:
 
 
 def day_in_name(source: str) -> float | None:
-    """Only with the year first, which can be read in one way alone."""
+    """The start of the day in a file's name, in seconds since 1970, or None.
+
+    Only a date with the year first counts, such as 2024-06-21, since it is not ambiguous.
+    """
     found = {*_DAY_IN_NAME.findall(PurePath(source).name)}
     if len(found) != 1:
         return None
@@ -80,7 +83,7 @@ def day_in_name(source: str) -> float | None:
 
 
 def clock_column(rows: list[Row]) -> int | None:
-    """The first in which most rows have a time of day."""
+    """The first column in which most rows have a time of day, or None."""
     clocks = Counter(i for row in rows for i, text in enumerate(row) if is_clock(text))
     return min((i for i in clocks if 2 * clocks[i] > len(rows)), default=None)
 
@@ -88,9 +91,10 @@ def clock_column(rows: list[Row]) -> int | None:
 def find_time_columns(
     rows: list[Row], options: FileOptions, day: float | None = None
 ) -> Found | None:
-    """The likeliest reading that gives a stamp to most of the rows that any reading does.
+    """Find the columns that hold the timestamp, or return None.
 
-    `day` serves for rows that have no date.
+    Candidates are tried from the likeliest down. The first is taken that reads over half as many
+    rows as the best one. `day` gives the date for rows that have none.
     """
     titles = [row for row in rows if is_wordy(row)]
     if options.time_columns:
@@ -201,7 +205,8 @@ def _numeric_clock(named: dict[str, int], rows: list[Row]) -> list[dict[str, int
     if max(values, default=0) <= 24:
         if "hhmm" not in named:
             return [{"hour": column}]
-        if len(values) > 25 and not second:  # too many for the first minutes of a day
+        # Too many rows to be the HHMM values 0 to 24, a day's first minutes.
+        if len(values) > 25 and not second:
             return []
     return [{"hhmm": column, **second}]
 
@@ -210,7 +215,8 @@ def _unnamed(rows: list[Row]) -> Iterator[TimeColumns]:
     """Year, day and HHMM at the start of the row, or after an array's id; or Unix time."""
     for start in (1, 0):
         starts = [tuple(row[: start + 3]) for row in rows if _YEAR.fullmatch(cell(row, start))]
-        if 3 * len(set(starts)) > len(starts):  # year, month and day would repeat all day
+        # If these were year, month and day, they would repeat all day.
+        if 3 * len(set(starts)) > len(starts):
             yield TimeColumns(dict(zip(UNNAMED_PARTS[3], range(start, start + 3), strict=True)))
     if not any(is_date(text) for row in rows for text in row):
         yield TimeColumns({"number": 0})

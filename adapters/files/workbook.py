@@ -40,7 +40,7 @@ def read_workbook(path: Path, sheet: str | None) -> Iterator[Grid]:
 
 @contextmanager
 def _parsing(source: object) -> Iterator[None]:
-    """The boundary to openpyxl, which meets a damaged workbook with any kind of exception."""
+    """Turn any exception that openpyxl raises for a damaged workbook into an InputError."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             yield
@@ -54,7 +54,10 @@ def _parsing(source: object) -> Iterator[None]:
 
 
 def _check_sizes(path: Path) -> None:
-    """zipfile never unpacks more than a part declares, so the declared sizes can be trusted."""
+    """Refuse a workbook that would be too large when unpacked.
+
+    zipfile never unpacks more than a part declares, so the declared sizes can be trusted.
+    """
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
         total = sum(part.file_size for part in parts)

@@ -11,8 +11,8 @@ from adapters.files.spelling import DAY
 from adapters.samples import Floats
 
 CONTEXT = 3 * 3600.0  # s on each side of a repeated hour in which the rows must be in order
-MIN_CONTEXT_ROWS = 2  # outside the hour, or else
-MIN_ORDERED_ROWS = 12  # in all: fewer could be in order by chance
+MIN_CONTEXT_ROWS = 2  # to resolve a repeated hour, this many rows must lie outside it,
+MIN_ORDERED_ROWS = 12  # or there must be this many in all: fewer could be in order by chance
 STEP_TOLERANCE = 1.5  # the longest step over the shortest, in a sequence with no gap
 
 
@@ -59,7 +59,7 @@ def _offsets(wall: Floats, zone: tzinfo, summer: bool) -> Floats:
 
 
 def by_row_order(instants: Instants) -> Instants:
-    """Settle each repeated hour whose rows run forwards or backwards in time."""
+    """Resolve the hour that repeats in autumn, where its rows are in time order or reversed."""
     repeated = instants.repeated
     if not repeated.any():
         return instants
@@ -102,7 +102,11 @@ def _in_sequence(run: Instants) -> Floats | None:
 
 
 def by_equal_values(instants: Instants, value: Floats) -> Floats:
-    """The time of each row, or NaN. Two rows that share stamp and value fill both passes."""
+    """Return each row's time in UTC, or NaN where a stamp of the repeated hour stays ambiguous.
+
+    If two rows have the same stamp and value, their order does not matter: one is put in each pass
+    of the hour.
+    """
     repeated = instants.repeated
     time = np.where(repeated, np.nan, instants.early)
     if not repeated.any() or len(np.unique(instants.wall[~repeated])) < np.sum(~repeated) / 1.5:

@@ -18,7 +18,7 @@ _SHORTEST, _LONGEST = 60.0, 86400.0  # s: node-opcua states 10 ms, and others a 
 
 
 async def archiving(link: Link, tags: Sequence[str]) -> dict[str, Archiving]:
-    """For the tags that have a configuration of their own."""
+    """Read the HA Configuration of each tag that has its own."""
     nodes, _ = await link.resolve(tags)
     owned = {}
     for tag, result in zip(nodes, await references(link, list(nodes.values())), strict=True):
@@ -36,7 +36,11 @@ async def archiving(link: Link, tags: Sequence[str]) -> dict[str, Archiving]:
 
 
 def _archiving(stepped: Any, longest: Any, deviation: Any, unit: Any) -> Archiving:
-    """A deviation in percent is left to the data: the range that it refers to is seldom set."""
+    """Build an `Archiving` from the server's properties.
+
+    A deviation in percent is ignored, since the range that it refers to is seldom set. It is then
+    estimated from the data.
+    """
     absolute = unit in (None, ua.ExceptionDeviationFormat.AbsoluteValue)
     seconds = _size(longest) / 1000
     return Archiving(

@@ -59,7 +59,9 @@ async def connect(
     writable: Iterable[str] = (),
     spans: Spans | None = None,
 ) -> AsyncIterator[Session]:
-    """One attempt at one session, with the fittest server. Raises a PlantError that has the cure.
+    """Try once to open a session, with the healthiest server of a redundant set.
+
+    On failure it raises a PlantError that says what to do.
 
     `now` is the clock that stamps are judged by. Only tags in `writable` can be written.
     """
@@ -115,7 +117,7 @@ async def fetch_certificate(settings: LinkSettings) -> Certificate:
 
 
 async def _endpoints(settings: LinkSettings) -> list[ua.EndpointDescription]:
-    """Some servers list their endpoints at a path of its own, and nowhere else."""
+    """Get the server's endpoints. Some servers list them only at the path /discovery."""
     apart = settings.endpoint.rstrip("/").removesuffix(DISCOVERY) + DISCOVERY
     failure = None
     for url in dict.fromkeys((settings.endpoint, apart)):
@@ -164,9 +166,10 @@ async def _close_session(channel: SecureChannel, settings: LinkSettings) -> bool
 
 
 async def _close_abandoned(settings: LinkSettings, terms: Terms, started: float | None) -> None:
-    """Pick up and close what earlier links left behind. Failing that, it times out.
+    """Reactivate and close the sessions that lost links left open. If that fails, they time out.
 
-    Never after a restart of the server: the old token may by then name another client's session.
+    This is skipped after a restart of the server: the old token may then name another client's
+    session.
     """
     for ticket, started_then in _abandoned.pop(settings.endpoint, []):
         if started_then != started:
@@ -186,7 +189,7 @@ async def _close_abandoned(settings: LinkSettings, terms: Terms, started: float 
 def _in_words(
     settings: LinkSettings, terms: Terms | None = None, logging_in: bool = False
 ) -> Iterator[None]:
-    """Turn whatever a step of the handshake raises into an error with a cure."""
+    """Turn any exception of a handshake step into a PlantError that says what to do."""
     endpoint = settings.endpoint
     try:
         yield

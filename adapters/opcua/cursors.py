@@ -19,7 +19,7 @@ from adapters.opcua.link import Link
 from adapters.opcua.stamps import UNSPECIFIED, to_datetime
 from adapters.samples import Samples
 
-RELEASE_TIMEOUT = 3.0  # s: releasing also happens on the way out, and must not hold that up
+RELEASE_TIMEOUT = 3.0  # s: continuation points are also released at shutdown, which must be quick
 _AVERAGED = 3600.0  # s
 
 Cursor = tuple[ua.NodeId, bytes | None]  # a node, and its continuation point
@@ -27,7 +27,7 @@ Cursor = tuple[ua.NodeId, bytes | None]  # a node, and its continuation point
 
 @dataclass(frozen=True)
 class Query:
-    """Runs backwards if `start` is later than `end`, or None."""
+    """One raw HistoryRead. It reads backwards if `start` is None or later than `end`."""
 
     start: float | None
     end: float
@@ -52,7 +52,10 @@ def _taken(node: ua.NodeId, result: HistoryResult) -> HistoryResult:
 
 
 async def serves_averages(link: Link, node: ua.NodeId, end: float) -> bool:
-    """Some historians answer only requests for processed values."""
+    """Whether the server gives an Average of the hour before `end`.
+
+    Some historians answer only requests for processed values.
+    """
     request: Any = _request(Query(None, end, 0), [(node, None)])
     request.Parameters.HistoryReadDetails = ua.ReadProcessedDetails(
         to_datetime(end - _AVERAGED),
@@ -81,7 +84,7 @@ async def release(link: Link, query: Query, cursors: Sequence[Cursor]) -> None:
 
 
 def as_samples(values: Columns) -> Samples:
-    """NaN stands for whatever is not a finite number of good quality."""
+    """Convert to samples, with NaN for whatever is not a finite number of good quality."""
     usable = (values.status >> 30 == 0) & np.isfinite(values.value)
     return Samples(values.time, np.where(usable, values.value, np.nan))
 

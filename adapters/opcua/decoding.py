@@ -71,7 +71,10 @@ class Published:
 
 
 def history_results(body: Buffer, parts: Sequence[ValuePart | None] = ()) -> list[HistoryResult]:
-    """The rest of a HistoryReadResponse, after its header. `parts` are those of each result."""
+    """Decode a HistoryReadResponse after its header.
+
+    `parts` says for each result which array element or field to take.
+    """
     results = []
     for number in range(_length(body)):
         part = parts[number] if number < len(parts) else None
@@ -88,7 +91,10 @@ def history_results(body: Buffer, parts: Sequence[ValuePart | None] = ()) -> lis
 def published(
     body: Buffer, parts: Mapping[int, ValuePart | None] = MappingProxyType({})
 ) -> Published:
-    """The rest of a PublishResponse, after its header. `parts` go by client handle."""
+    """Decode a PublishResponse after its header.
+
+    `parts` says for each client handle which array element or field to take.
+    """
     body.skip(4)  # the subscription's id: a session has only one
     body.skip(4 * _length(body))  # sequence numbers that could be sent again
     more, sequence, _publish_time = struct.unpack("<?Iq", body.read(13))
@@ -126,7 +132,7 @@ def data_values(content: bytes, part: ValuePart | None = None) -> Columns:
 
 
 def response_status(body: Buffer) -> int:
-    """Read past the type and header that every response starts with."""
+    """Read the type and header that start every response, and return its ServiceResult."""
     nodeid_from_binary(body)
     return int(struct_from_binary(ua.ResponseHeader, body).ServiceResult.value)
 
@@ -141,7 +147,10 @@ def _extension_object(body: Buffer) -> tuple[Any, bytes]:
 
 
 def _seconds(ticks: Any) -> Any:
-    """Whole seconds and the fraction apart, so that a whole stamp is exact."""
+    """Convert OPC UA ticks to seconds since 1970.
+
+    Whole seconds and the fraction are converted separately, so that a whole second stays exact.
+    """
     whole, rest = divmod(ticks - TICKS_AT_1970, TICKS_PER_SECOND)
     return whole + rest / TICKS_PER_SECOND
 
@@ -180,7 +189,7 @@ def _layout(mask: int, letter: str) -> struct.Struct:
 
 
 def _data_value(content: bytes, at: int, part: ValuePart | None) -> tuple[DecodedValue, int]:
-    """One DataValue, and where the next thing starts."""
+    """Decode the DataValue at offset `at`, and return it with the offset after it."""
     mask, letter, value = content[at], "", math.nan
     at += 1
     if mask & _HAS_VALUE:

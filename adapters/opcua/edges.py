@@ -15,7 +15,7 @@ from adapters.opcua.stamps import EARLIEST, FUTURE_TOLERANCE
 from adapters.samples import Samples
 
 MAX_EMPTY_PAGES = 5
-_FINE = 1800.0  # s at the end of a span, in which an archive may begin unseen
+_FINE = 1800.0  # s: the last part of a span, which is not searched for the start of an archive
 _NO_BOUND = (StatusCodes.BadBoundNotFound, StatusCodes.BadBoundNotSupported)
 
 
@@ -28,7 +28,11 @@ async def oldest(link: Link, tags: Sequence[str], now: float) -> dict[str, float
 async def first_answered(
     link: Link, nodes: Mapping[str, ua.NodeId], empty: Query
 ) -> dict[str, float]:
-    """For each tag that has values in a span which came back empty: the start that brings them."""
+    """Find by bisection the earliest start time for which the server returns each tag's values.
+
+    `empty` is a query that returned nothing, perhaps because it began before the archive. Tags for
+    which no start time returns values are left out.
+    """
     found, one = {}, replace(empty, values_per_page=1)
     too_early, left = empty.start or EARLIEST, dict(nodes)
     while left and empty.end - too_early > _FINE:
@@ -49,9 +53,11 @@ async def first_answered(
 async def last_before(
     link: Link, tags: Sequence[str], moment: float, reach: float | None = None
 ) -> dict[str, Samples]:
-    """Servers support different ways to ask, and some answer another question without a word.
+    """Return each tag's last sample at or before `moment`.
 
-    A `reach` in seconds spares the server a search through all its archive.
+    Several kinds of request are tried, since servers support different ones, and some return other
+    values without an error. `reach`, in seconds, spares the server a search through all its
+    archive.
     """
     nodes, _ = await link.resolve(tags)
     found: dict[str, Samples] = {}
@@ -67,7 +73,7 @@ async def last_before(
     await ask(Query(moment, moment + 1, 2, bounds=True), list(nodes))
     if reach is None:
         await ask(Query(None, moment, 2), list(nodes))
-    # Singly: node-opcua turns the span round for all but the first tag.
+    # One tag for each request: node-opcua reverses the span for all but the first tag.
     for end in (EARLIEST, moment - link.spans.length) if reach is None else (moment - reach,):
         for tag in nodes:
             await ask(Query(moment, end, 2), [tag])

@@ -28,7 +28,7 @@ class LoginRefused(PlantError):
 
 
 class PasswordRefused(LoginRefused):
-    """Nor will it the next time, and it may lock the account for trying."""
+    """The server refused the password. A retry would fail too, and may lock the account."""
 
 
 class WriteRefused(PlantError):
@@ -36,7 +36,7 @@ class WriteRefused(PlantError):
 
 
 class ReadBackDiffers(WriteRefused):
-    """The server took the value, and the tag then held another."""
+    """The server accepted the write, but the tag read back another value."""
 
 
 class RequestRefused(PlantError):
@@ -50,7 +50,7 @@ class RequestRefused(PlantError):
         return f"The plant's server did not serve a request: {explain(self.status)}."
 
 
-# Our own codes for two that are good by their severity: GoodLocalOverride and GoodClamped.
+# Our own Uncertain codes for GoodLocalOverride and GoodClamped, which are not measurements.
 FORCED, AT_A_LIMIT = 0x40960000, 0x40300000
 _NOT_MEASURED = {
     FORCED: ("GoodLocalOverride", "The value is forced, and is no measurement"),
@@ -101,7 +101,7 @@ def is_good(status: int) -> bool:
 
 
 def is_forced(status: int) -> bool:
-    """Or it is held at a limit."""
+    """Whether the status is our code for a value that is forced or clamped at a limit."""
     return status & 0xFFFF0000 in _NOT_MEASURED
 
 

@@ -1,6 +1,6 @@
-"""A redundant set of servers: use a healthy one, and leave it when another is fitter.
+"""A redundant set of servers: use a healthy one, and switch to a better one if it degrades.
 
-Each states its own fitness as `ServiceLevel`, from 0 to 255: OPC 10000-4, 6.6.2.4.2.
+Each server states its health as `ServiceLevel`, from 0 to 255: OPC 10000-4, 6.6.2.4.2.
 """
 
 import asyncio
@@ -13,7 +13,7 @@ from adapters.opcua.session import Session
 from adapters.opcua.settings import LinkSettings
 
 HEALTHY = 200
-_LOOKS_APART = 3  # retry intervals, between looks at the other servers
+_LOOKS_APART = 3  # retry intervals between two checks of the other servers
 Attempt = Callable[[LinkSettings], AbstractAsyncContextManager[Session]]
 
 
@@ -32,7 +32,8 @@ async def fittest(settings: LinkSettings, attempt: Attempt) -> AsyncIterator[Ses
                 try:
                     session = await trial.enter_async_context(attempt(server))
                     own = await session.service_level()
-                except PasswordRefused:  # the servers may share the account, and its lock
+                # The servers may share the account, and more tries could lock it.
+                except PasswordRefused:
                     raise
                 except PlantError as error:
                     failures.append(error)

@@ -1,7 +1,8 @@
 """Raw history over any period, a span at a time.
 
-A span shrinks on any refusal that its length could explain, and when an answer is slow. An empty
-answer is tried again from later starts, and stamps that tell nothing are asked for in another kind.
+A span is shortened after any refusal that its length could explain, and after a slow answer. After
+an empty answer, later start times are tried. If the timestamps are unusable, another kind is
+requested: source, server or both.
 """
 
 import asyncio
@@ -29,7 +30,7 @@ _ONLY_PROCESSED = (
     "the server serves only Processed history, such as averages, and heliocal reads Raw history; "
     "turn raw reads on, or export the averages to files"
 )
-_WORTH_ASKING_AGAIN = 6 * 3600.0  # s, of an empty span
+_WORTH_ASKING_AGAIN = 6 * 3600.0  # s: a shorter empty span is not tried again from later starts
 
 
 async def pages(
@@ -38,7 +39,7 @@ async def pages(
     nodes, problems = await link.resolve(tags)
     for tag, problem in problems.items():
         yield Page(tag, NO_SAMPLES, PageOutcome.FAILED, problem=problem)
-    # It ends as it begins: a tag may log faster than its server answers.
+    # Stop at the present time: a tag may log faster than its server answers.
     start, end = max(start, EARLIEST), min(end, now() + paging.STEP)
     if start >= end:  # the server would take that as a read backwards
         for tag in nodes:
@@ -55,7 +56,10 @@ async def pages(
 async def _kinds_of_stamp(
     link: Link, nodes: dict[str, ua.NodeId]
 ) -> dict[str, list[ua.TimestampsToReturn]]:
-    """Every historian has source stamps or the server's, and many refuse a request for both."""
+    """For each tag, the values of TimestampsToReturn to try, in order.
+
+    Every historian has source or server timestamps, and many refuse a request for both.
+    """
     choice, offset = link.settings.timestamps, link.settings.clock_offset
     wrong = set(nodes) if choice == "server" else set()
     if choice == "auto":
@@ -92,7 +96,7 @@ class _Walk:
             group = [tag for tag in group if tag not in refused or await self._keeps_none(tag)]
             for tag in refused:
                 tag.at = max(tag.at, tag.last + paging.STEP)
-        elif refused:  # so it was not the span
+        elif refused:  # even the shortest span was refused, so its length was not the cause
             vars(spans).update(vars(self._spans_before))
             if status_name(refused[0].status) in WHOLESALE:
                 group = list(self.pending)
@@ -119,7 +123,10 @@ class _Walk:
         await asyncio.sleep(self._link.settings.publishing_interval / 4)  # it may be overloaded
 
     async def _later_starts(self, query: Query, group: list[Tag]) -> dict[str, float]:
-        """Some servers answer nothing to a span that begins before their archive."""
+        """Find a later start time for each tag that has returned no values so far.
+
+        Some servers return nothing for a span that begins before their archive.
+        """
         link, start = self._link, query.start or 0.0
         nodes = {t.name: t.node for t in group if t.last == -np.inf and not _has_failed(t)}
         if not nodes or query.end - start < _WORTH_ASKING_AGAIN or link.spans.from_before:
@@ -152,7 +159,10 @@ class _Walk:
         return Page(tag.name, NO_SAMPLES, PageOutcome.FAILED, problem=problem)
 
     async def _keeps_none(self, tag: Tag) -> bool:
-        """Tell a tag without history from a span without values, which many servers do not."""
+        """Whether the server keeps no history of this tag.
+
+        Many servers answer alike for a tag without history and for a span without values.
+        """
         name, failed = status_name(tag.status), _has_failed(tag)
         if tag.last > -np.inf or (failed and name not in _PERHAPS_NO_HISTORY | NO_HISTORY):
             return False

@@ -1,4 +1,4 @@
-"""Live samples between their arrival and the caller's next look."""
+"""Buffers live samples until the caller takes them."""
 
 import math
 from collections import Counter, defaultdict
@@ -21,8 +21,8 @@ from adapters.opcua.stamps import (
 from adapters.samples import Samples, merge
 
 MAX_BUFFERED = 500_000  # samples: over a quarter of an hour of 500 tags at 1 Hz
-_AGREE = 60.0  # s between the two stamps of a value
-_HOURLY = 1800.0  # s: longer means may be stamped with their start, an hour before they come
+_AGREE = 60.0  # s: source and server timestamps that are closer than this agree
+_HOURLY = 1800.0  # s: a longer mean may be stamped with its start, an hour before it arrives
 _OVERFLOW = 0x0480  # the status code's info type "DataValue" with its overflow bit
 
 
@@ -34,9 +34,9 @@ class TagStream:
     times: list[float] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     stamp: float = math.nan  # of the last notification, plausible or not
-    source: float = math.nan  # likewise, as the source gave it
-    frozen: bool = False  # that has stood still while the value changed
-    zone: int = 0  # by which that was behind the server's
+    source: float = math.nan  # the source timestamp of the last notification
+    frozen: bool = False  # the source timestamp stood still while the value changed
+    zone: int = 0  # half hours by which the source timestamp was behind the server's
     value: float = math.nan  # of the last notification
     newest: float = -math.inf  # the latest stamp that was kept
     holds: bool = False  # whether the last notification is also the newest sample kept
@@ -57,7 +57,11 @@ class Inbox:
         self._counts[feed.tag][what] += 1
 
     def _stamp(self, feed: TagStream, row: DecodedValue, now: float) -> float:
-        """The source's, unless it is missing, impossible, frozen, or in a local time."""
+        """Choose a value's timestamp: the source's or the server's.
+
+        In "auto" mode it is the source's, unless that is missing, impossible, frozen or in a local
+        time.
+        """
         source, value, _, server = row
         before, feed.source = feed.source, source
         if self._choice != "server" and source != before and abs(source - server) < _AGREE:
@@ -87,7 +91,8 @@ class Inbox:
             self.count(feed, bad if status >> 30 else "not_a_number")
             value = math.nan
         stamp = given = self._stamp(feed, row, now)
-        # Quality often changes under the old stamp, where the good value would hide the bad one.
+        # Quality often changes with no new timestamp. Such a sample is stamped now, since of two
+        # samples with one timestamp the good one would hide the bad one.
         if math.isnan(given) or (
             given == feed.stamp and math.isnan(value) != math.isnan(feed.value)
         ):

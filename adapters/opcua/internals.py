@@ -1,7 +1,8 @@
 """Everything on the client's side that reaches into asyncua, whose version is pinned for it.
 
 asyncua's own `connect` starts a supervisor that drops the link after a one-second stall, and its
-publish loop decodes every value into objects. `Channel` drives the steps below both.
+publish loop decodes every value into objects. `SecureChannel` avoids both, by calling the
+lower-level steps itself.
 """
 
 import asyncio
@@ -54,7 +55,7 @@ class SecureChannel:
         self.was_reached = False
 
     async def open(self) -> None:
-        """Always dials the configured address, whatever name the server advertises."""
+        """Open the socket and secure channel to the configured address, not an advertised one."""
         # Not `connect_socket`: under Python 3.11 its `wait_for` can swallow a cancellation.
         async with asyncio.timeout(self._protocol.timeout):
             loop = asyncio.get_running_loop()
@@ -67,7 +68,10 @@ class SecureChannel:
         await self._open_secure_channel()
 
     def _report_aborts(self) -> None:
-        """asyncua drops a reply that ends in an abort chunk, and its request waits for ever."""
+        """Make a request fail when its reply ends in an abort chunk.
+
+        asyncua drops such a reply, and the request would wait for ever.
+        """
         connection: Any = self._protocol._connection
         receive = connection._receive
 
@@ -82,7 +86,10 @@ class SecureChannel:
         connection._receive = receive_or_refuse
 
     async def _open_secure_channel(self) -> None:
-        """node-opcua refuses a certificate with a service fault, whose status asyncua drops."""
+        """Open the secure channel, and raise the status of a ServiceFault.
+
+        node-opcua refuses a certificate with a ServiceFault, whose status asyncua drops.
+        """
         protocol: Any = self._protocol
         deliver = protocol._call_callback
 
@@ -97,7 +104,10 @@ class SecureChannel:
             del protocol._call_callback
 
     def _set_limits(self, theirs: ua.Acknowledge) -> None:
-        """asyncua applies the server's limit for requests to its replies, and not to requests."""
+        """Set the message size limits from the server's Acknowledge.
+
+        asyncua wrongly applies the server's limit for requests to replies, and not to requests.
+        """
         connection = self._protocol._connection
         limits, encode = connection._limits, connection.message_to_binary
         limits.max_recv_buffer = max(theirs.SendBufferSize, theirs.ReceiveBufferSize)
@@ -126,7 +136,7 @@ class SecureChannel:
         self._protocol.on_connection_lost = callback
 
     async def renew(self) -> None:
-        # Replies under the old keys are judged by our clock, so date those keys by ours too.
+        # asyncua checks the old token's expiry by our clock, so date the token by our clock too.
         self._protocol._connection.security_token.CreatedAt = datetime.now(UTC)
         await self.client.open_secure_channel(renew=True)
         self._protocol.revolve_security_token()
@@ -157,7 +167,7 @@ class SecureChannel:
         return self._protocol._send_request(request, timeout_hint)
 
     def close(self) -> None:
-        """Say goodbye if the socket takes it at once, and drop the socket in any case."""
+        """Send CloseSecureChannel if that needs no waiting, and close the socket in any case."""
         protocol, transport = self._protocol, self._protocol.transport
         if transport is None:
             return

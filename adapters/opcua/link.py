@@ -72,7 +72,8 @@ class Link:
         self._lost: str | None = None
         self._heard = self._next_request = time.monotonic()
         self._searching: list[float] = []  # until when each open history request is waited for
-        self._searched = 0.0  # until when the replies that queued up behind the last one are
+        # Until when to wait for replies that queued behind a slow history read.
+        self._searched = 0.0
         self._tasks: list[asyncio.Task[None]] = []
         self._structures = Structures(self._attribute, self._supertype)
 
@@ -127,7 +128,7 @@ class Link:
     async def call(
         self, request: Any, decode: Callable[[Buffer], Any] | None = None, timeout: float = 0
     ) -> Any:
-        """One request. Returns asyncua's response, or what `decode` makes of it past the header."""
+        """Send one request. Return asyncua's response, or `decode` of the body after its header."""
         await self._pace()
         body = await self._exchange(request, timeout or self.settings.request_timeout)
         try:
@@ -144,7 +145,11 @@ class Link:
 
     @contextmanager
     def searching(self) -> Iterator[float]:
-        """Gives the timeout of a history request. Meanwhile, silence is no sign of a dead link."""
+        """Wrap a history request, and yield its timeout in seconds.
+
+        A historian may answer nothing else while it searches, so silence during the request does
+        not count as a lost link.
+        """
         began, timeout = time.monotonic(), self.settings.timeout
         self._searching.append(until := began + self.settings.history_timeout)
         try:
@@ -156,7 +161,7 @@ class Link:
 
     @property
     def patient_until(self) -> float:
-        """On the monotonic clock."""
+        """The monotonic time until which a history request explains the server's silence."""
         return max([self._searched, *self._searching])
 
     async def _exchange(self, request: Any, timeout: float) -> Buffer:
@@ -193,7 +198,10 @@ class Link:
         send: Callable[[list[Item]], Awaitable[list[_Answer]]],
         refused: Callable[[ua.StatusCode], _Answer],
     ) -> list[_Answer]:
-        """One result for each item. A refused batch is halved until the culprit stands alone."""
+        """Send the items in batches, and return one result for each.
+
+        A refused batch is halved until the item that causes the refusal is alone.
+        """
         results: list[_Answer] = []
         while len(results) < len(items):
             batch = list(items[len(results) : len(results) + self.batch[service]])

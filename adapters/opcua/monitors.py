@@ -12,7 +12,7 @@ from adapters.opcua.errors import is_bad, status_name
 from adapters.opcua.link import Link
 
 QUEUE_SIZES = (100, 10_000)  # bounds on a tag's queue in the server
-_ROOM = 1.5  # times the samples of one publishing interval, that a queue must hold
+_ROOM = 1.5  # a queue must have room for this many times the samples of one publishing interval
 Nodes = Mapping[int, ua.NodeId]
 
 
@@ -20,12 +20,12 @@ class Monitors:
     def __init__(self, link: Link, subscription: int, interval: float) -> None:
         """`interval` is the time between publications that the server granted."""
         self._link, self._subscription, self._interval = link, subscription, interval
-        self._ids: dict[int, int] = {}  # the server's
+        self._ids: dict[int, int] = {}  # the server's MonitoredItemId, by our handle
         self.sampling: dict[int, float] = {}  # s, as it was granted
-        self.remark = ""  # on a queue that was too short
+        self.remark = ""  # a note for the user, if the server granted too short a queue
 
     async def create(self, nodes: Nodes) -> dict[int, int]:
-        """Returns the status of each that is refused."""
+        """Create the monitored items. Return the status of each refused one, by its handle."""
         await self._delete(nodes)
         refused = await self._fitted(nodes, on_stamp=True)
         gone = {handle: why for handle, why in refused.items() if status_name(why) in MISSING}
@@ -34,7 +34,10 @@ class Monitors:
         return gone | await self._fitted(again, on_stamp=False)
 
     async def _fitted(self, nodes: Nodes, on_stamp: bool) -> dict[int, int]:
-        """Those whose queue would overflow are made again, with slower sampling."""
+        """Create monitored items, and return the status of each refused one.
+
+        An item whose queue would overflow is created again with a longer sampling interval.
+        """
         refused, sampling = {}, dict.fromkeys(nodes, self._link.settings.sampling_interval)
         for last_try in (False, True):
             requests = [self._request(h, nodes[h], each, on_stamp) for h, each in sampling.items()]
@@ -59,7 +62,10 @@ class Monitors:
         return refused
 
     def _request(self, handle: int, node: ua.NodeId, sampling: float, on_stamp: bool) -> Any:
-        """The queue holds what piles up during the longest stall that the link survives."""
+        """Build the request for one monitored item.
+
+        Its queue is sized for the samples of the longest stall that the link survives.
+        """
         queue = math.ceil(2 * self._link.settings.timeout / sampling)
         request: Any = ua.MonitoredItemCreateRequest(MonitoringMode=ua.MonitoringMode.Reporting)
         request.ItemToMonitor.NodeId = node
@@ -80,7 +86,7 @@ class Monitors:
         return list((await self._link.call(request)).Results or [])
 
     async def _delete(self, handles: Iterable[int]) -> None:
-        """So that retries do not pile monitors up in the server."""
+        """Delete monitored items, so that retries do not leave more and more in the server."""
 
         async def send(batch: list[int]) -> list[ua.StatusCode]:
             request: Any = ua.DeleteMonitoredItemsRequest()

@@ -34,7 +34,7 @@ NO_DATA = {"BadNoData", "BadNoDataAvailable", "BadNoValue"}
 OF_THE_TAG = {"BadNodeIdUnknown", "BadNodeIdInvalid", "BadNotReadable", "BadUserAccessDenied"}
 WRONG_STAMPS = {"BadTimestampNotSupported", "BadTimestampsToReturnInvalid"}
 SOURCE, SERVER = ua.TimestampsToReturn.Source, ua.TimestampsToReturn.Server
-_FROZEN = 3  # values under one stamp, with no other on their page
+_FROZEN = 3  # this many values on a page, all with one timestamp, show a frozen clock
 
 
 @dataclass(eq=False)
@@ -54,14 +54,14 @@ class Tag:
 
 class SpanReader:
     def __init__(self, link: Link, query: Query, whole: tuple[float, float], now: Clock) -> None:
-        """`whole` is the period that the span of `query` is a part of."""
+        """`whole` is the start and end of the whole read, of which `query` covers one span."""
         self._link, self._query, self._whole, self._now = link, query, whole, now
         self._start, self._end = query.start or 0.0, query.end
         self._jobs: deque[tuple[Query, list[Tag]]] = deque()
-        self.slowest = 0.0  # s, of an answer
+        self.slowest = 0.0  # s: the longest time that an answer took
 
     async def pages(self, tags: list[Tag]) -> AsyncGenerator[Page, None]:
-        """Afterwards each tag says how it ended."""
+        """Yield the span's pages. Afterwards each tag's fields say how its read ended."""
         self._jobs.append((self._query, tags))
         while self._jobs:
             query, group = self._jobs.popleft()
@@ -73,7 +73,7 @@ class SpanReader:
                     yield page
 
     async def _follow(self, query: Query, group: list[Tag]) -> AsyncGenerator[Page, None]:
-        """One query to its end for a few tags. It queues whatever must be asked again."""
+        """Read all pages of one query for a few tags, and queue whatever must be asked again."""
         active = group
         again: dict[Query, list[Tag]] = {}
         try:
@@ -146,7 +146,7 @@ class SpanReader:
 
 
 def _tell_nothing(stamps: Floats) -> bool:
-    """They are missing, from a clock that was reset, or frozen."""
+    """Whether the timestamps are unusable: missing, from a clock that was reset, or frozen."""
     frozen = len(stamps) >= _FROZEN and np.ptp(stamps) == 0
     return bool(frozen or (len(stamps) and not np.any(stamps >= EARLIEST)))
 

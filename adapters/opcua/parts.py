@@ -27,7 +27,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Structure:
-    """OPC 10000-6, 5.2.6 and 5.2.7."""
+    """The fields of a structure, in encoding order: OPC 10000-6, 5.2.6 and 5.2.7."""
 
     members: tuple[Member, ...]
 
@@ -38,7 +38,7 @@ class ValuePart:
     structure: Structure | None = None  # of the tag's data type
 
     def number(self, content: bytes, at: int) -> float:
-        """In the Variant that starts here. NaN if there is none."""
+        """The number at `path` in the Variant that starts at offset `at`. NaN if there is none."""
         try:
             return self._in_variant(content, at, self.path)
         except (ValueError, LookupError, struct.error, RecursionError):
@@ -75,7 +75,7 @@ class ValuePart:
 
 
 def in_text(text: str) -> float:
-    """With a decimal point or comma. "1,234" could be either of two numbers, and so is none."""
+    """Parse a number with a decimal point or comma. "1,234" is ambiguous, and gives NaN."""
     text = text.strip(" \t\r\n\0")
     if not _NUMBER.fullmatch(text) or _THOUSAND_OR_ONE.fullmatch(text):
         return math.nan
@@ -83,7 +83,10 @@ def in_text(text: str) -> float:
 
 
 def _present(structure: Structure, content: bytes, at: int) -> tuple[list[Member], int]:
-    """A mask comes first where any field is optional."""
+    """The fields that are present in an encoded structure, and the offset of the first.
+
+    If any field is optional, the encoding begins with a mask of those that are present.
+    """
     optional = [each for each in structure.members if each.optional]
     if not optional:
         return list(structure.members), at

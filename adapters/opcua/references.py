@@ -42,7 +42,8 @@ async def references(
 
     results = await link.batched("browse", nodes, send, ua.BrowseResult)
     for index, result in enumerate(results):
-        if result.StatusCode.value == StatusCodes.BadNoContinuationPoints:  # free by now
+        # The batch has released its continuation points by now.
+        if result.StatusCode.value == StatusCodes.BadNoContinuationPoints:
             (results[index],) = await link.batched("browse", [nodes[index]], send, ua.BrowseResult)
     return results
 

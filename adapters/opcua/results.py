@@ -10,10 +10,10 @@ Value = float | int | bool | str | tuple[float, ...]
 
 @dataclass(frozen=True)
 class Counts:
-    """What was wrong with a tag's samples. False when nothing was; `+` adds two up."""
+    """Counts of what was wrong with a tag's samples. False if all are 0. `+` adds two."""
 
     bad_quality: int = 0  # Bad or Uncertain: kept as NaN
-    forced: int = 0  # or held at a limit of the range: kept as NaN
+    forced: int = 0  # forced, or clamped at a limit of the range: kept as NaN
     not_a_number: int = 0  # NaN, infinity, text, arrays, null: kept as NaN
     too_old: int = 0  # stamps from a clock that was reset: refused
     in_future: int = 0  # refused
@@ -108,7 +108,7 @@ class Update:
     samples: dict[str, Samples] = field(default_factory=dict)
     # The newest (stamp, value) of each tag that notified, even if its stamp was refused.
     latest: dict[str, tuple[float, float]] = field(default_factory=dict)
-    # For each tag in working order: its last sample still held at this time on the caller's clock.
+    # For each working tag: its last sample was still valid at this time on the caller's clock.
     steady_until: dict[str, float] = field(default_factory=dict)
     # Only for tags with something to count.
     counts: dict[str, Counts] = field(default_factory=dict)

@@ -51,7 +51,7 @@ class KeyPair:
 
 @dataclass(frozen=True)
 class Terms:
-    """What both sides can do, vetted against the settings."""
+    """The security and login chosen for a connection, which the server and the settings allow."""
 
     url: str  # the configured host and port, with the path of the chosen endpoint
     policy_uri: str
@@ -63,7 +63,7 @@ class Terms:
     warnings: tuple[str, ...]
 
     def channel_policy(self) -> Any:
-        """A new object for each channel, since it holds that channel's keys."""
+        """Build a new security policy object. Each channel needs its own, for its keys."""
         if not (self.own and self.plant):
             return None
         mode = ua.MessageSecurityMode.SignAndEncrypt
@@ -82,7 +82,8 @@ def agree(endpoints: Sequence[ua.EndpointDescription], settings: LinkSettings) -
     chain = plant_chain([endpoint, *endpoints])
     warnings: list[str] = []
     own = user = None
-    if encrypted or guarded:  # a password encrypted for a stranger is no secret
+    # Encrypting a password protects it only if the server's certificate is trusted.
+    if encrypted or guarded:
         if not chain:
             raise CertificateProblem(
                 f"{settings.endpoint} sent no readable certificate. Install one on the server."
@@ -111,13 +112,13 @@ def agree(endpoints: Sequence[ua.EndpointDescription], settings: LinkSettings) -
 
 
 def _path(endpoint: ua.EndpointDescription) -> str:
-    """Not by urlsplit: servers advertise hosts that it refuses."""
+    """The path of an endpoint's URL. Not by `urlsplit`, which refuses some advertised hosts."""
     _, slash, path = (endpoint.EndpointUrl or "").partition("://")[2].partition("/")
     return slash + path if path else ""
 
 
 def serving(endpoints: Sequence[ua.EndpointDescription]) -> list[ua.EndpointDescription]:
-    """Without those that are for discovery alone, and give no session."""
+    """The endpoints that give a session, without those that are for discovery alone."""
     return [each for each in endpoints if not _path(each).endswith(DISCOVERY)]
 
 

@@ -53,11 +53,11 @@ class Session:
         self._link.run(work)
 
     def give_up(self, why: str) -> None:
-        """Every later call raises LinkLost."""
+        """Mark the link as lost, so that every later call raises LinkLost."""
         self._link.lose(why, drop=False)
 
     async def service_level(self) -> int:
-        """A server that does not state one counts as healthy."""
+        """The server's ServiceLevel, from 0 to 255. One that states none counts as 255, healthy."""
         (level,) = await self._link.read_standard("ServiceLevel")
         return level if isinstance(level, int) else 255
 
@@ -71,7 +71,7 @@ class Session:
         }
 
     async def passed(self, now: float) -> float:
-        """A moment that has passed on the plant's clock as well as on ours."""
+        """The latest time that has passed both on the plant's clock and on ours (`now`)."""
         theirs = await self.server_time()
         late = max(self._link.settings.clock_offset, 0.0)
         return min(now, theirs + late) if theirs and theirs >= EARLIEST else now
@@ -100,7 +100,10 @@ class Session:
     async def last_before(
         self, tags: Iterable[str], moment: float, reach: float | None = None
     ) -> dict[str, Samples]:
-        """The one sample at or before `moment`, for each tag that has one within `reach`."""
+        """Each tag's last sample at or before `moment`, searching back `reach` seconds if given.
+
+        A server that gives bounding values may return an older sample.
+        """
         return await edges.last_before(self._link, list(tags), moment, reach)
 
     async def archiving(self, tags: Iterable[str]) -> dict[str, Archiving]:

@@ -39,7 +39,8 @@ class LinkSettings:
     trusted: Path | None = None  # folder of plant certificates, CAs and their .crl files
     rejected: Path | None = None  # folder that receives a plant certificate we turn down
 
-    allow_expired_certificate: bool = False  # of the plant, if that very one is trusted
+    # Accept the plant's expired certificate if it is itself trusted.
+    allow_expired_certificate: bool = False
     allow_basic256: bool = False
 
     username: str | None = None
@@ -51,7 +52,7 @@ class LinkSettings:
     timestamps: Timestamps = "auto"
     clock_offset: float = 0.0  # by which the plant's stamps are known to be late
 
-    measurements: frozenset[str] = frozenset()  # tags whose values count only if nobody forced them
+    measurements: frozenset[str] = frozenset()  # tags whose forced values are not used
 
     requests_per_second: float = 50.0
     timeout: float = 20.0  # the longest silence of the link, or of a subscription

@@ -1,4 +1,4 @@
-"""A tag's node, with how its values are to be taken. Reads, history and live values all ask it."""
+"""A tag's NodeId with the rules for taking its values, shared by reads, history and live data."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,10 @@ _HAS_INFO = 0x0400
 
 
 class SignalNode(ua.NodeId):
-    """It is `measured` unless it is a flag or a constant, which may well be set by hand."""
+    """A NodeId, with the part of its value to take and whether it is a measurement.
+
+    A flag or a constant is not `measured`, since it may well be set by hand.
+    """
 
     def __init__(self, node: ua.NodeId, part: ValuePart, measured: bool) -> None:
         super().__init__(node.Identifier, node.NamespaceIndex)
@@ -31,7 +34,10 @@ def part_of(node: ua.NodeId | None) -> ValuePart | None:
 
 
 def status(node: ua.NodeId | None, code: int, value: float) -> int:
-    """A forced or limited measurement is uncertain. Zero at its low limit is only the dark."""
+    """Return the status code, made Uncertain if a measurement is forced or at a limit.
+
+    Zero at the low limit is only darkness, and stays good.
+    """
     if not code or code >> 30 or not (isinstance(node, SignalNode) and node.measured):
         return code
     if code & _CODE == StatusCodes.GoodLocalOverride:
@@ -49,7 +55,11 @@ def statuses(node: ua.NodeId, codes: NDArray[np.uint32], values: Floats) -> NDAr
 
 
 def taken(node: ua.NodeId, value: ua.DataValue) -> ua.DataValue:
-    """What a read of this node means. A value that holds no number stays as it is."""
+    """Apply a SignalNode's rules to a value that was read: take its part, and adjust its status.
+
+    A number in a text becomes a Double. A bad or null value, or one of a plain node, stays as it
+    is.
+    """
     code = value.StatusCode.value if value.StatusCode else 0
     part, held = part_of(node), value.Value
     if part is None or held is None or held.Value is None or is_bad(code):

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 SHORTEST, _FIRST, _LONGEST = 600.0, 2 * 86400.0, 32 * 86400.0  # s
 _SHRINK = 4
-_QUIET = 8  # spans served, before a length that was refused is tried again. It doubles each time
+_QUIET = 8  # spans served before a refused length is tried again. It doubles if that fails
 
 
 @dataclass
 class Spans:
-    """It outlives a session, so that a span which cost the link is not asked for again."""
+    """The length of history to ask for, in seconds, and what the server has refused.
+
+    It outlives a session, so that a span which broke the link is not asked for again.
+    """
 
     length: float = _FIRST
-    refused: float = math.inf  # the shortest that was
+    refused: float = math.inf  # the shortest length that was refused
     why: str = ""  # the last refusal that a shorter span cured
-    from_before: bool = False  # a span may begin before the archive does
+    from_before: bool = False  # the server also answers a span that begins before its archive
     _served: int = 0
     _wait: int = _QUIET
 
@@ -27,7 +30,7 @@ class Spans:
     def grow(self, served: float) -> None:
         if served >= self.refused:
             self.refused, self._wait = math.inf, _QUIET
-        if 2 * served > self.length:  # a short read shows nothing
+        if 2 * served > self.length:  # a much shorter read does not prove that this length works
             self._served += 1
             if 2 * self.length < self.refused or self._served >= self._wait:
                 self.length = min(2 * self.length, _LONGEST)

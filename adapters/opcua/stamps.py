@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 Clock = Callable[[], float]
 
 EARLIEST = 978_307_200.0  # 2001-01-01: controllers that lose their clock restart at 1970 or 2000
-FUTURE_TOLERANCE = 900.0  # s: a 15-minute mean may be stamped with its end from the start
+FUTURE_TOLERANCE = 900.0  # s: a 15-minute mean may carry its end time from when it begins
 MAX_DELAY = 30 * 86400.0  # s: a change that seems older comes from a wrong clock
-CLOCK_STEP = 120.0  # s: a clock that goes back by less is only being trimmed
+CLOCK_STEP = 120.0  # s: a clock that goes back by less is only being adjusted
 _HALF_HOUR = 1800.0
 
 TICKS_PER_SECOND = 10_000_000
@@ -26,19 +26,22 @@ def from_datetime(moment: datetime | None) -> float | None:
 
 
 def is_impossible(source: float, server: float, offset: float = 0.0) -> bool:
-    """The source's stamp is from a clock that was reset, or from after the server had the value."""
+    """Whether the source timestamp is from a reset clock, or far ahead of the server's."""
     return server >= EARLIEST and (
         source < EARLIEST or source - server - max(offset, 0.0) > FUTURE_TOLERANCE + CLOCK_STEP
     )
 
 
 def zone_between(source: float, server: float) -> int:
-    """In half hours: by how much the source's stamp is behind, if a time zone could do that."""
+    """The half hours by which the source timestamp is behind the server's, or 0.
+
+    It is 0 unless a time zone could explain the lag: 2 h gives 4, and 2 h 10 min gives 0.
+    """
     lag = server - source
     zone = round(lag / _HALF_HOUR) if abs(lag) < 86400.0 else 0
     return zone if zone >= 2 and abs(lag - zone * _HALF_HOUR) < CLOCK_STEP else 0
 
 
 def is_real_time(stamp: float) -> bool:
-    """Whether the machine's clock, which the caller's may trail by years, explains the stamp."""
+    """Whether the stamp is plausible by the machine's clock. The caller's may be years behind."""
     return stamp <= time.time() + FUTURE_TOLERANCE

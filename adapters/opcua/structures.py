@@ -10,7 +10,7 @@ from asyncua.ua.object_ids import ObjectIds
 from adapters.opcua.parts import STRUCTURE, VARIANT, Member, Path, Structure, ValuePart
 from adapters.opcua.tag_syntax import TagProblem
 
-_MOST_TYPES = 200  # that are looked up for one tag: a definition may lead round in a circle
+_MOST_TYPES = 200  # the most data types looked up for one tag: a definition may be circular
 _LAST_BUILT_IN = ObjectIds.DiagnosticInfo
 _ABSTRACT = {ObjectIds.Number: VARIANT, ObjectIds.Integer: VARIANT, ObjectIds.UInteger: VARIANT}
 _ABSTRACT[ObjectIds.Enumeration] = ObjectIds.Int32

@@ -1,4 +1,4 @@
-"""Live values: one subscription, kept honest by keep-alives and by reading its silent tags.
+"""Live values from one subscription, checked by keep-alives and by reading its silent tags.
 
 What the server will not monitor is polled.
 """
@@ -32,7 +32,7 @@ NOTIFICATIONS_PER_MESSAGE = 10_000
 _GONE = {getattr(StatusCodes, name) for name in MISSING}
 _UNREADABLE = {*_GONE, StatusCodes.BadNotReadable, StatusCodes.BadUserAccessDenied}
 _UNSUPPORTED = ("BadServiceUnsupported", "BadNotImplemented", "BadNotSupported")
-_MISSES_NOTHING = 60.0  # s between two polls
+_MISSES_NOTHING = 60.0  # s: a longer time between two polls counts as lost samples
 _SUBSCRIPTION_GONE = ("BadNoSubscription", "BadSubscriptionIdInvalid")
 
 
@@ -59,7 +59,7 @@ class Subscription:
         self._parts: dict[int, ValuePart | None] = {}
         self._id = 0
         self.remarks: dict[str, str] = {}  # what the server would not do, by its topic
-        self._monitors: Monitors | None = None  # None where all is polled
+        self._monitors: Monitors | None = None  # None if every tag is polled
         self._quiet = 0.0  # s: the longest time between two messages from the server
         self._sequence: int | None = None
         self._alive = -math.inf  # on the caller's clock: all before this has been delivered
@@ -139,7 +139,11 @@ class Subscription:
         return self._link.lose(why, drop=False)
 
     def _file(self, message: Published, asked: float) -> None:
-        """A reply proves only what held when it was asked for: it may have been long on its way."""
+        """Put a message's values into the inbox.
+
+        They count as confirmed at `asked`, the time of the Publish request, since the reply may
+        have been delayed on its way.
+        """
         if self._sequence is not None and message.sequence > self._sequence:
             for each in self._items.values():  # a whole message went missing
                 self._inbox.count(each, "overflows")
@@ -194,7 +198,10 @@ class Subscription:
             await self._monitor([item for item in self._items.values() if item.problem])
 
     async def _check_silent(self) -> None:
-        """Tell steady from dead. Servers drop the monitor of a removed tag without a word."""
+        """Read the tags that sent no notification, to tell a steady value from a dead item.
+
+        Servers drop the monitored item of a removed tag without telling the client.
+        """
         silent = [i for i in self._items.values() if not (i.heard or i.problem or i.polled)]
         for item in self._items.values():
             item.due, item.heard = math.inf if item.heard else item.due, False
@@ -216,7 +223,7 @@ class Subscription:
                 item.due = min(item.due, time.monotonic() + sampling + 2 * self._quiet)
 
     def _interrupt(self, item: _Item, problem: str | None) -> None:
-        """End the tag's last value where it was last known to hold."""
+        """Mark a tag as interrupted, and end its last value at the time it was last confirmed."""
         if item.holds and not math.isnan(item.value):
             self._inbox.put(item, (math.nan, math.nan, StatusCodes.Bad, math.nan), item.confirmed)
         item.problem, item.interrupted, item.due, item.polled = problem, True, math.inf, None

@@ -19,12 +19,12 @@ def check_tag(text: str) -> None:
 
 
 def check_signal_tag(text: str) -> None:
-    """The same, for a tag that is only read, and so may be a part of a value."""
+    """Like `check_tag`, for a tag that is only read, and so may name a part of a value."""
     parse_tag(split_part(text)[1])
 
 
 def split_part(text: str) -> tuple[tuple[int | str, ...], str]:
-    """From "part=Sensors.2.Value;ns=2;s=Met": the indexes and names, and the node's id."""
+    """Split "part=Sensors.2.Value;ns=2;s=Met" into ("Sensors", 2, "Value") and "ns=2;s=Met"."""
     if len(text) > _MAX_LENGTH or not (match := _PART.fullmatch(text)):
         return (), text
     steps = re.split(r"\.|\[", match[1].replace("]", "").removeprefix("["))

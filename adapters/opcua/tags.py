@@ -25,7 +25,7 @@ def resolve(text: str, namespaces: Sequence[str]) -> ua.NodeId:
 
 
 def spell(node: ua.NodeId, namespaces: Sequence[str]) -> str:
-    """The spelling that survives a change of namespace indexes."""
+    """Write a NodeId as text, with its namespace URI if known, since indexes may change."""
     index, bare = node.NamespaceIndex, ua.NodeId(node.Identifier).to_string()
     if index == 0:
         return bare

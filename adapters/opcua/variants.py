@@ -1,6 +1,7 @@
 """Steps over a Variant that holds no number: OPC 10000-6, 5.2.2.16.
 
-asyncua would build it, and a damaged length makes that gigabytes. Here each step uses up bytes.
+asyncua would decode it into objects, which a damaged length can make gigabytes large. Here each
+step uses up bytes of the message, so the work is bounded.
 """
 
 import struct
@@ -58,7 +59,7 @@ _PAST: dict[int, Callable[[bytes, int], int]] = {
 
 
 def past_variant(content: bytes, at: int, depth: int = 0) -> int:
-    """Where the next thing starts. Raises ValueError, LookupError or struct.error."""
+    """The offset after the Variant at `at`. Raises ValueError, LookupError or struct.error."""
     if depth > _MAX_DEPTH:
         raise ValueError("values are nested too deeply")
     encoding, count, at = content[at], 1, at + 1
@@ -69,7 +70,7 @@ def past_variant(content: bytes, at: int, depth: int = 0) -> int:
 
 
 def past_values(kind: int, count: int, content: bytes, at: int, depth: int = 0) -> int:
-    """Of one built-in type."""
+    """The offset after `count` values of the built-in type `kind`."""
     if kind in _FIXED:
         return at + count * _FIXED[kind]
     for _ in range(count):

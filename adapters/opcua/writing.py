@@ -38,7 +38,7 @@ _CARRIERS = {
 
 
 class _Unfit(Exception):
-    """Why the write cannot go on, as a clause."""
+    """The reason why a write cannot go on, worded as a clause for the error message."""
 
     refusal = WriteRefused
 
@@ -113,7 +113,7 @@ async def _prepare(link: Link, node: ua.NodeId, value: Any) -> ua.Variant:
 
 
 async def _built_in(link: Link, declared: Any) -> ua.VariantType:
-    """The type on the wire, for a tag that has no value to show it."""
+    """The built-in type of a declared DataType, for a tag that has no value to show its type."""
     for _ in range(MAX_TYPE_DEPTH):
         if not isinstance(declared, ua.NodeId):
             break
@@ -143,7 +143,7 @@ async def _check_range(link: Link, node: ua.NodeId, values: list[Any]) -> None:
 
 
 async def _send(link: Link, node: ua.NodeId, variant: ua.Variant) -> None:
-    """The value alone: many servers refuse a write that carries a status or a timestamp."""
+    """Write the value alone: many servers refuse a write that carries a status or a timestamp."""
     request: Any = ua.WriteRequest()
     bare = ua.DataValue(variant, StatusCode=None)
     request.Parameters.NodesToWrite = [ua.WriteValue(node, AttributeIds.Value, Value=bare)]

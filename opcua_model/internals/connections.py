@@ -30,7 +30,10 @@ class Listener(BinaryServer):
         return _Connection(self._served, self.iserver, *shared)
 
     async def keep_listening(self) -> None:
-        """On Windows, asyncio closes the socket for good when a client resets during an accept."""
+        """Open the listening socket again if it has been closed.
+
+        On Windows, asyncio closes it for good when a client resets during an accept.
+        """
         server: Any = self._server
         if server.sockets and all(each.fileno() != -1 for each in server.sockets):
             return
@@ -41,12 +44,12 @@ class Listener(BinaryServer):
         self._server = await loop.create_server(self._make_protocol, self.hostname, self.port)
 
     def _close_sockets(self) -> None:
-        with suppress(OSError, ValueError):  # of one that is closed already
+        with suppress(OSError, ValueError):  # raised if the socket is closed already
             if self._server:
                 self._server.close()
 
     async def stop(self) -> None:
-        """asyncua would wait for a client that reads no answers."""
+        """Abort every connection and stop. asyncua would wait on a client that does not read."""
         self._close_sockets()
         for transport in list(self.iserver.asyncio_transports):
             transport.abort()
@@ -84,7 +87,10 @@ class _Connection(OPCUAProtocol):
             return False
 
     async def _activation_watchdog(self) -> None:
-        """Also frees the connection of a session that was closed, timed out, or has moved."""
+        """Close the connection once it has had no activated session for `LOGIN_S` seconds.
+
+        This includes a connection whose session was closed, timed out or moved to another one.
+        """
         idle_s = 0.0
         while idle_s < limits.LOGIN_S:
             await asyncio.sleep(limits.LOGIN_S / 10)

@@ -70,9 +70,10 @@ class Nodes(AddressSpace):
             self._space.tell(node, data)
 
     def prune(self, stated: Collection[str], listed: Collection[int]) -> None:
-        """Remove what stands below the Objects folder and would do nothing.
+        """Remove the standard nodes below the Objects folder that this server does not use.
 
-        What stays is `stated` or `listed` or leads to such a node, or is a property with a value.
+        A node stays if it is `stated` or `listed`, leads to such a node, or is a property with a
+        value.
         """
         wanted = {*map(node_id, listed), *(node_id(getattr(Ids, name)) for name in stated)}
 

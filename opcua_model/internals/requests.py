@@ -44,7 +44,7 @@ class Served:
 
 
 class Processor(UaProcessor):
-    """One for each connection. It is the `ClientChannel` of the sessions on it."""
+    """Serves the requests of one connection. It is the `ClientChannel` of the sessions on it."""
 
     def __init__(self, served: Served, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -56,7 +56,10 @@ class Processor(UaProcessor):
 
     @property
     def certificate(self) -> bytes | None:
-        """asyncua would believe the one that a client names in CreateSession."""
+        """The client certificate that the encrypted channel proves, or None.
+
+        asyncua would believe whichever one a client names in CreateSession.
+        """
         policy = self._connection.security_policy
         proven = policy.Mode == ua.MessageSecurityMode.SignAndEncrypt and self._connection.is_open()
         return policy.peer_certificate if proven else None
@@ -150,7 +153,7 @@ class Processor(UaProcessor):
 
 
 def _note_arrival(session: ClientSession, header: ua.RequestHeader) -> None:
-    """Not for Publish, which some clients send again and again with the same stamp."""
+    """Note how late a request arrived. Not for Publish: some clients resend it with one stamp."""
     session.lateness.note(header.Timestamp.timestamp(), header.TimeoutHint / 1000, time.monotonic())
 
 
@@ -159,7 +162,7 @@ def _parameters(name: str, body: Any) -> Any:
 
 
 def _response(name: str, result: Any) -> Any:
-    """asyncua keeps a list of results either in the response itself or in its `Parameters`."""
+    """Build a service's response. asyncua keeps a list of results in it or in its `Parameters`."""
     response = getattr(ua, f"{name}Response")()
     if isinstance(result, list):
         getattr(response, "Parameters", response).Results = result

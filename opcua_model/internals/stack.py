@@ -36,7 +36,7 @@ async def listening(
     command_tags: CommandTags,
     history: HistoryReader,
 ) -> AsyncIterator[Callable[[], Awaitable[None]]]:
-    """Gives what must be called about once a second."""
+    """Listen for clients, and yield a function that must be called about once a second."""
     stack, sessions = InternalServer(), Sessions(gate)
     await stack.init()
     stack.endpoints = gate.endpoint.descriptions()

@@ -24,7 +24,7 @@ class Attributes:
         self._tree, self._read, self._command_tags = space.tree, read, command_tags
 
     async def read(self, session: ClientSession, wanted: ua.ReadParameters) -> Any:
-        """In one step, so that no client reads half an update."""
+        """Answer a Read without yielding to the event loop, so no client reads half an update."""
         user = functools.cache(session.current_user)
         return [
             index_range.part_of(self.read_one(one.NodeId, one.AttributeId, user), one.IndexRange)

@@ -44,7 +44,10 @@ class Browsing:
         size: int,
         earlier: list[bytes],
     ) -> ua.BrowseResult:
-        """The `earlier` continuation points give way, if the session has no more."""
+        """Return one page of references, from position `first`.
+
+        If the session has no free continuation point, the oldest of the `earlier` ones is released.
+        """
         result = self._references(wanted)
         found = _once_each(result.References)[first:]
         result.References = found[: size or None]
@@ -60,9 +63,10 @@ class Browsing:
 
 
 def _once_each(found: list[ua.ReferenceDescription]) -> list[ua.ReferenceDescription]:
-    """HasNotifier is hierarchical too, so a tag browser would list each sensor twice.
+    """Drop each HasNotifier reference to a node that another reference in the answer leads to.
 
-    It is left out where the same answer leads to that node anyway, and there when asked for alone.
+    HasNotifier is hierarchical too, so a tag browser would list each sensor twice. A client that
+    asks for HasNotifier alone still gets it.
     """
     reached = {(one.NodeId, one.IsForward) for one in found if one.ReferenceTypeId != _HAS_NOTIFIER}
     return [

@@ -15,16 +15,19 @@ _STEADY_S = 2.0
 
 
 class Lateness:
-    """Of one session. A request's lag is our clock minus its stamp."""
+    """Detects the late requests of one session. A request's lag is our clock minus its stamp."""
 
     def __init__(self) -> None:
         self._first_stamp: float | None = None
-        self._prompt_lag = math.inf  # that of a request which was not held up
+        self._prompt_lag = math.inf  # the lag of a request that was not delayed
         self._steady_lag, self._steady_since = math.inf, 0.0
         self.refusal: RefusedError | None = None  # for the commands in the newest request
 
     def note(self, stamp: float, timeout_hint_s: float, now: float) -> None:
-        """`timeout_hint_s` is how long the client waits for the answer, or 0."""
+        """Note a request's arrival, and set `refusal` if it is late.
+
+        `timeout_hint_s` is how long the client waits for the answer, or 0.
+        """
         if self._first_stamp is None:
             self._first_stamp = stamp
         self._follow_the_clock(lag := now - stamp, now)
@@ -37,7 +40,11 @@ class Lateness:
         self.refusal = RefusedError(problem, Refusal.LATE) if is_late else None
 
     def _follow_the_clock(self, lag: float, now: float) -> None:
-        """Requests that were held up come all at once. A lag that lasts is the client's clock."""
+        """Update the lag that counts as prompt.
+
+        Delayed requests arrive all at once. So a lag that stays the same for 2 s is taken as the
+        offset of the client's clock.
+        """
         if abs(lag - self._steady_lag) > _JITTER_S:
             self._steady_lag, self._steady_since = lag, now
         elif now - self._steady_since >= _STEADY_S:

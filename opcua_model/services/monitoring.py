@@ -13,7 +13,7 @@ from opcua_model.events import ServerEvent, is_news, marker
 from opcua_model.parts import Ids, Part
 
 Mode = ua.MonitoringMode
-_OVERFLOWED = 0x480  # the bits of a status that say that values were dropped beside this one
+_OVERFLOWED = 0x480  # the status bits that say that the queue overflowed next to this value
 
 
 class Owner(Protocol):
@@ -25,7 +25,7 @@ class Owner(Protocol):
 
 
 class Item:
-    """One for events. `ValueItem` adds what values need."""
+    """A monitored item for events. `ValueItem` adds what values need."""
 
     def __init__(self, owner: Owner, target: ua.ReadValueId, mode: ua.MonitoringMode) -> None:
         self.owner, self.target, self.mode = owner, target, mode
@@ -79,7 +79,7 @@ class ValueItem(Item):
         self._is_a_state = bool(part and not part.sampling_ms)
         self._discard_oldest = True
         self._unsampled: list[ua.DataValue] = []
-        self._last: ua.DataValue | None = None  # that was queued
+        self._last: ua.DataValue | None = None  # the last value that was queued
 
     def configure(self, wanted: ua.MonitoringParameters) -> None:
         self.owner.sample_now(self)
@@ -96,7 +96,10 @@ class ValueItem(Item):
         super().set_mode(mode)
 
     def changed(self, value: ua.DataValue) -> None:
-        """A sample takes the newest of running values, and every change of a state that fits."""
+        """Keep a changed value for the next sample.
+
+        Of a live value only the newest is kept. Of a state, every change that fits the queue is.
+        """
         if self.mode == Mode.Disabled:
             return
         self._unsampled = [*self._unsampled[-self.size :], value] if self._is_a_state else [value]
@@ -116,7 +119,7 @@ class ValueItem(Item):
         self.owner.report(self)
 
     def begin(self, value: ua.DataValue) -> None:
-        """Report the present value even if the client has had it, unless it is on its way."""
+        """Queue the present value even if the client has had it, unless one is still queued."""
         self.owner.sample_now(self)
         if not self._queue and self.mode != Mode.Disabled:
             self._last, self._unsampled = None, [value]

@@ -1,8 +1,9 @@
 """A subscription's cycle, and the Publish requests that carry its messages (OPC 10000-4, 5.14.1).
 
 A message is made only when a request is there to carry it, and kept until it is acknowledged.
-So during a cut the values wait in their items' queues, and what was on the wire can be had again.
-Many clients do not ask for that, or ask too late. They are sent the present state instead.
+So while the connection is lost, values wait in their items' queues, and Republish can repeat what
+was on the wire. Many clients do not call Republish, or call it too late. They are sent the present
+state instead.
 """
 
 import asyncio
@@ -38,11 +39,11 @@ class PublishQueue:
     """The subscriptions of one session, and its waiting requests."""
 
     def __init__(self, is_node_opcua: bool) -> None:
-        """After a cut, that client always asks for old messages, and takes any that it gets."""
+        """After a lost connection, node-opcua always calls Republish, and takes any message."""
         self.is_node_opcua = is_node_opcua
         self.subscriptions: dict[int, ClientSubscription] = {}
         self.requests: deque[PublishRequest] = deque()
-        self._due: dict[ClientSubscription, None] = {}  # in the order in which they became so
+        self._due: dict[ClientSubscription, None] = {}  # in the order in which they became due
         self._farewells: deque[ua.PublishResult] = deque(maxlen=limits.SUBSCRIPTIONS_PER_SESSION)
 
     def request(self, request: PublishRequest) -> None:
@@ -58,7 +59,7 @@ class PublishQueue:
         self._serve()
 
     def release(self, subscription: "ClientSubscription", why: str | None = None) -> None:
-        """The client is told `why`, if it did not ask for this itself."""
+        """Remove a subscription. `why` is the status for a client that did not ask for this."""
         del self.subscriptions[subscription.id]
         self._due.pop(subscription, None)
         if why:
@@ -66,9 +67,10 @@ class PublishQueue:
         self._serve()
 
     def resume(self, subscription: "ClientSubscription") -> None:
-        """The client is back. What it may have missed comes first, if it asks for that soon.
+        """Resume a subscription whose client has reconnected.
 
-        A new message that overtook the old ones would leave it with an old value.
+        If the client may have missed messages, new ones wait up to 5 s for it to call Republish. A
+        new message that overtook the old ones would leave the client with an old value.
         """
         subscription.touch()
         subscription.kept.cut()
@@ -79,7 +81,7 @@ class PublishQueue:
     def republish(
         self, subscription: "ClientSubscription", number: int
     ) -> ua.NotificationMessage | None:
-        """The new messages wait for as long as the client goes on asking for old ones."""
+        """Return a kept message, or None. New ones wait while the client asks for old ones."""
         now = time.monotonic()
         resuming = [each for each in self.subscriptions.values() if each.paused_until > now]
         for each in resuming:
@@ -131,7 +133,8 @@ class ClientSubscription:
         self.lifetime = self.keep_alive = self._most_notifications = 0
         self.kept = Retransmission()
         self.paused_until = 0.0  # on the monotonic clock
-        self._unattended, self._quiet = 0, math.inf  # cycles; the first has a message in any case
+        # In cycles; the first cycle always sends a message.
+        self._unattended, self._quiet = 0, math.inf
         self._is_heard = True  # the client has asked for a message since the last cycle, or waits
         self._ready: dict[Item, None] = {}
         self._to_sample: dict[float, tuple[asyncio.TimerHandle, dict[ValueItem, None]]] = {}
@@ -142,7 +145,11 @@ class ClientSubscription:
         wanted: ua.CreateSubscriptionParameters | ua.ModifySubscriptionParameters,
         session_timeout_s: float,
     ) -> None:
-        """It lasts at least as long as its session: clients ask for a few seconds by default."""
+        """Set the publishing interval and counts that the client asks for, within our limits.
+
+        The lifetime is at least the session's timeout, since clients ask for only a few seconds by
+        default.
+        """
         interval = max(limits.MIN_PUBLISHING_INTERVAL_MS, wanted.RequestedPublishingInterval)
         self.interval_ms = min(limits.MAX_PUBLISHING_INTERVAL_MS, interval)
         keep_alive = wanted.RequestedMaxKeepAliveCount or _USUAL_KEEP_ALIVE
@@ -195,7 +202,11 @@ class ClientSubscription:
             self._ready.pop(item, None)
 
     def sample_later(self, item: ValueItem) -> None:
-        """Items of one interval are sampled in one step, so what changed together stays so."""
+        """Schedule the item's next sample.
+
+        Items with the same interval are sampled in one step, so that values which changed together
+        are reported together.
+        """
         if (period_ms := item.sampling_ms) not in self._to_sample:
             loop = asyncio.get_running_loop()
             timer = loop.call_later(-1000 * loop.time() % period_ms / 1000, self._sample, period_ms)
@@ -203,7 +214,7 @@ class ClientSubscription:
         self._to_sample[period_ms][1][item] = None
 
     def sample_now(self, item: ValueItem) -> None:
-        """Before it ends, or gets another interval."""
+        """Sample the item at once, as is needed before it ends or gets another interval."""
         if waiting := self._to_sample.get(item.sampling_ms):
             timer, items = waiting
             items.pop(item, None)
@@ -236,7 +247,10 @@ class ClientSubscription:
         self._is_heard = bool(self.publisher.requests)
 
     def message(self) -> ua.PublishResult:
-        """With nothing to report, a keep-alive: that names the next number and does not use it."""
+        """Build the next message. With nothing to report, it is a keep-alive.
+
+        A keep-alive carries the next sequence number, and does not use it up.
+        """
         values: list[Any] = []
         events: list[Any] = []
         for item in list(self._ready) if self.enabled else ():

@@ -13,7 +13,8 @@ class Retransmission:
         self.next = 1  # the number of the next message
         self._kept: dict[int, ua.NotificationMessage] = {}
         self._announced: set[int] = set()  # numbers that a keep-alive has named in advance
-        self._awaited: dict[int, float] = {}  # when each counts as lost, on the monotonic clock
+        # When each message counts as lost, on the monotonic clock.
+        self._awaited: dict[int, float] = {}
         self._overtaken: set[int] = set()  # an older message was sent again after each of these
         self._patience_s = limits.ACKNOWLEDGEMENT_S[0]
 
@@ -37,16 +38,18 @@ class Retransmission:
             self._forget(next(iter(self._kept)))
 
     def acknowledge(self, number: int) -> bool:
-        """Whether there was such a message."""
+        """Drop an acknowledged message. Return whether there was such a message."""
         self._awaited.pop(number, None)
         self._patience_s = limits.ACKNOWLEDGEMENT_S[0]
         return self._forget(number)
 
     def again(self, number: int, counts_keep_alives: bool) -> ua.NotificationMessage | None:
-        """node-opcua takes the number in a keep-alive for that of a message that it has had.
+        """Return the message to republish, or None if it is not kept.
 
-        After a cut it so asks for the second message that it lacks. It is given the first instead,
-        and goes on from there. At worst it had that one, and the cut took the acknowledgement.
+        node-opcua (`counts_keep_alives`) takes the sequence number in a keep-alive for that of a
+        message it has had. If it lacks 7 and 8 after a lost connection, it then asks for 8. It is
+        given 7 instead, and goes on from there. At worst it had 7 already, and only the
+        acknowledgement was lost.
         """
         if counts_keep_alives and number - 1 in self._announced & self._kept.keys():
             number -= 1
@@ -57,7 +60,7 @@ class Retransmission:
         return message
 
     def cut(self) -> None:
-        """What was under way is lost, unless the client acknowledges it or asks for it."""
+        """Count every unacknowledged message as lost, until it is acknowledged or republished."""
         self._awaited = dict.fromkeys([*self._awaited, *self._kept], 0.0)
 
     @property
@@ -67,7 +70,10 @@ class Retransmission:
         return bool(self._overtaken) or any(lost <= now for lost in self._awaited.values())
 
     def gap_closed(self) -> None:
-        """A client that acknowledges nothing is sent the present state ever more rarely."""
+        """Note that the client is sent the present state, and double the wait for acknowledgements.
+
+        So a client that acknowledges nothing is sent the present state ever more rarely.
+        """
         self._awaited, self._overtaken = {}, set()
         self._patience_s = min(2 * self._patience_s, limits.ACKNOWLEDGEMENT_S[1])
 

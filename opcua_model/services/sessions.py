@@ -30,7 +30,7 @@ class ClientChannel(Protocol):
 
     @property
     def certificate(self) -> bytes | None:
-        """The client's, if the channel is encrypted and so proves it."""
+        """The client's certificate, if the channel is encrypted and so proves it."""
 
     def verify(self, nonce: bytes, proof: ua.SignatureData) -> None:
         """Raises unless the client has signed our certificate and this nonce."""
@@ -43,7 +43,7 @@ class ClientSession:
         self.id = ua.NodeId(ua.Int32(number), ua.Int16(1))
         self.token = ua.NodeId(ua.ByteString(secrets.token_bytes(_NONCE_BYTES)))
         self.nonce = secrets.token_bytes(_NONCE_BYTES)
-        self.channel: ClientChannel | None = channel  # None during a cut
+        self.channel: ClientChannel | None = channel  # None while the connection is lost
         self.certificate = channel.certificate
         self._application = wanted.ClientDescription.ApplicationUri
         shortest, longest = limits.SESSION_TIMEOUT_S
@@ -52,7 +52,7 @@ class ClientSession:
         self.lateness = Lateness()
         self.login: User | None = None
         self.activated = False
-        self.closed = False  # it then only keeps its subscriptions, for a transfer
+        self.closed = False  # a closed session only keeps its subscriptions, for a transfer
         self.has_missed_events = False  # it asked for a session or subscriptions that are gone
         self.publisher = PublishQueue(wanted.ClientDescription.ProductUri == "NodeOPCUA-Client")
         self.browses: dict[bytes, Any] = {}  # by continuation point
@@ -70,16 +70,19 @@ class ClientSession:
 
     @property
     def is_proven(self) -> bool:
-        """Nothing tells one anonymous client in the clear from another."""
+        """Whether a login or a certificate identifies the client.
+
+        Nothing tells one anonymous client on an unencrypted channel from another.
+        """
         return bool(self.login or self.certificate)
 
     @property
     def client(self) -> Hashable:
-        """The same for every session of one application and user."""
+        """A key that is the same for every session of one application and user."""
         return self.certificate, self._application, self.login
 
     def may_succeed(self, other: "ClientSession") -> bool:
-        """Whether it may take the other's subscriptions."""
+        """Whether this session may take over the other's subscriptions."""
         return other is self or (self.is_proven and self.client == other.client)
 
 
@@ -114,7 +117,7 @@ class Sessions:
     async def activate(
         self, channel: ClientChannel, token: ua.NodeId, request: ua.ActivateSessionParameters
     ) -> ClientSession:
-        """On another connection, only for the same client and user."""
+        """Activate a session. Only the same client and user may move it to a new connection."""
         if token not in self._by_token:  # such as one from before a restart
             self._too_late.append((channel.host, channel.certificate))
         session = self._open(token)
@@ -154,7 +157,11 @@ class Sessions:
         return session
 
     def may_have_missed_events(self, session: ClientSession) -> bool:
-        """A silent cut leaves the client's old session connected, with events that go nowhere."""
+        """Whether this session's client may have missed events, and so needs the alarm list.
+
+        A connection that is lost unnoticed leaves the client's old session connected, with events
+        that reach nobody.
+        """
         others = (each for each in self if each is not session and each.client == session.client)
         theirs = (found for each in others for found in each.publisher.subscriptions.values())
         return (
@@ -199,9 +206,10 @@ class Sessions:
                 self._drop(session)
 
     def make_room(self, login: User | None, is_enough: Callable[[], bool]) -> bool:
-        """What clients have left behind gives way to one that is here, the oldest first.
+        """Drop disconnected sessions, oldest first, until `is_enough`. Return whether it is.
 
-        Otherwise an HMI that crashes would lock itself out. A user's never yields to anonymous.
+        Otherwise an HMI that crashes would lock itself out. Anonymous sessions go first, and a
+        user's session is never dropped for an anonymous client.
         """
         left = (each for each in self if each.channel is None and (login or not each.login))
         for session in sorted(left, key=lambda each: (bool(each.login), each.last_seen)):

@@ -69,7 +69,7 @@ class Subscriptions:
     def publish(
         self, session: ClientSession, wanted: ua.PublishParameters, timeout_ms: int, reply: Reply
     ) -> None:
-        """It is answered when a subscription has something to say."""
+        """Queue a Publish request. It is answered when a subscription has a message."""
 
         def acknowledge(one: ua.SubscriptionAcknowledgement) -> ua.StatusCode:
             if (found := session.publisher.subscriptions.get(one.SubscriptionId)) is None:
@@ -122,7 +122,10 @@ class Subscriptions:
             task.add_done_callback(self._refreshing.discard)
 
     async def _refresh(self, items: list[Item]) -> None:
-        """Clients do not ask for a refresh by themselves, and would show old alarms for good."""
+        """Send the alarm list to these event items.
+
+        Clients do not call ConditionRefresh by themselves, and would show old alarms for good.
+        """
         async for event in self._alarms.refresh(cleared_too=True):
             for item in items:
                 item.offer(event)
@@ -191,7 +194,7 @@ class Subscriptions:
     def event_sink(
         self, session: ClientSession, subscription: int, only: int | None
     ) -> Callable[[ServerEvent], None]:
-        """What sends an event to one of the session's own subscriptions, or to one item in it."""
+        """Return a function that sends an event to a session's subscription, or to item `only`."""
         items = session.subscription(subscription).items
         if only is not None and only not in items:
             raise fault("BadMonitoredItemIdInvalid")

@@ -26,7 +26,7 @@ def services(
     history: HistoryReader,
     subscriptions: Subscriptions,
 ) -> dict[str, Service]:
-    """By the standard's names. Publish is answered later, and so is not among them."""
+    """The handler of each service, by its standard name. Not Publish, which is answered later."""
     return {
         "Read": attributes.read,
         "Write": attributes.write,
@@ -55,7 +55,7 @@ def services(
 
 
 async def _register(_: ClientSession, wanted: ua.RegisterNodesParameters) -> Any:
-    """Our ids are as quick as any."""
+    """Answer RegisterNodes with the same NodeIds, since other ids would be no faster."""
     return ua.RegisterNodesResult(list(counted(wanted.NodesToRegister)))
 
 
