@@ -1,7 +1,7 @@
-"""The service's calibration: it observes the new days, and judges all days together.
+"""The service's calibration: it makes the new daily observations, and judges all days together.
 
 A day is observed again whenever anything that it rests on has changed: its samples, the plant's
-constant, an exclusion, or the geometry. So observations never need mending by hand.
+constant, an exclusion, or the geometry. So observations never need correcting by hand.
 """
 
 import zlib
@@ -29,12 +29,14 @@ from plugin.engine.pipeline import daily, screening
 from plugin.engine.solar.position import day_at, midnight
 from plugin.job import Finished, Job, Source
 
-MEMORY = 2 * YEAR  # older days are kept, but an instrument has drifted away from them
-WATCH = 4 * DAY  # the least that a run looks at minute by minute
-_OPEN_DAYS = 3  # the last ones, whose nights and neighbours are not all there yet
+MEMORY = 2 * YEAR  # older days are kept, but as a rule not used: an instrument has drifted since
+WATCH = 4 * DAY  # the shortest period that a run looks at minute by minute
+# The newest days are observed again in each run, because their nights and neighbouring days are not
+# complete yet.
+_OPEN_DAYS = 3
 _SLICE = 30  # days, observed at a time
-# A change of `history.observing` that alters its rows must add a number here. Days are then
-# observed again. Those whose samples are gone keep their rows, which must keep their meaning.
+# Add a number here when a change to `long_term.observing` alters its rows. Days are then observed
+# again. Days whose samples were deleted keep their rows, so old rows must keep their meaning.
 _WAYS_OF_OBSERVING = 2, 3, 4
 Basis = NDArray[np.uint32]
 
@@ -57,7 +59,10 @@ def calibrate(
     fast: Mapping[str, Samples] | None = None,
     certify: bool = False,
 ) -> Finished:
-    """With `certify`, each result also shows its window: plots, and the other methods."""
+    """Run the service's calibration, on the recent samples and the stored observations.
+
+    With `certify`, each result also gets the plots and the other methods' estimates for its window.
+    """
     digested = jobs.Digested(source)
     plant = jobs.marked(job, digested)
     recall = Recall(job, plant, source, kept, digested.add)
@@ -108,7 +113,8 @@ class Recall:
             day_at(site, job.observations_from * MINUTE), day_at(site, job.stop * MINUTE - 1) + 1
         )
         self._day = np.array(self.days)
-        # Before any sample is read: one that comes meanwhile leaves its day to the next run.
+        # The revisions are read before any sample. So if a sample arrives during this run, the next
+        # run observes its day again.
         around = kept.revisions(range(self.days.start - 1, self.days.stop + 1))
         self._revisions = (around[:-2] + around[1:-1] + around[2:]).astype(np.uint32)
         self._basis_of = cache(self._basis)
@@ -116,7 +122,11 @@ class Recall:
         self.memory = job.memory
 
     def __call__(self, plant: Plant, recent: LinkObservations) -> tuple[LinkObservations, Memory]:
-        """`plant` has its transfers, which decide who is set against whom."""
+        """Return the observations of all days for each link, and the memory that is still valid.
+
+        Days that are new or have changed are observed first. `plant` includes the constants that
+        were transferred to sensors, which decide which sensors are compared.
+        """
         site, day = self._plant.site, self._day
         kept = {link: self._kept.read(link, self.days) for link in recent}
         basis, wanted, valid = {}, {}, {}
@@ -156,12 +166,15 @@ class Recall:
         return whole, self.memory
 
     def _judge_again(self, days: Ints) -> None:
-        """From the first of these on: they have changed, or have come late."""
+        """Drop the memory from the first of these days on, because they changed or came late."""
         if len(days):
             self.memory = self.memory.before(float(midnight(self._plant.site, days).min()))
 
     def basis(self, link: SensorLink, way: int = _WAYS_OF_OBSERVING[-1]) -> Basis:
-        """For each of `days`. It is never zero."""
+        """Return a checksum for each of `days`, of all that the link's observations rest on.
+
+        It is never zero, because zero marks a day that was never observed.
+        """
         own = [
             self._basis_of(name, way) * np.uint32(2 * n + 1) for n, name in enumerate(link.sensors)
         ]
@@ -174,7 +187,10 @@ class Recall:
         return np.extract(inside & days[np.where(inside, position, 0)], rows)
 
     def _slices(self, plant: Plant, days: Mask) -> Iterator[tuple[range, LinkObservations]]:
-        """A year of minutes for a large plant does not fit in memory."""
+        """Observe the selected days, 30 at a time, and yield each range with its observations.
+
+        A year of one-minute means for a large plant does not fit in memory.
+        """
         job, day = self._job, self.days.start
         while (left := np.flatnonzero(days & (self._day >= day))).size:
             chosen = self._day[left[left < left[0] + _SLICE]]

@@ -22,7 +22,7 @@ from plugin.engine.numerics.arrays import MINUTE, Floats, runs
 from plugin.engine.pipeline import calibration
 from plugin.engine.screening import rain
 
-# A sensor's raw means from one minute up to another, counted from 1970 UTC.
+# Returns a sensor's raw means from one minute up to another. Minutes count from 1970 UTC.
 Source = Callable[[str, int, int], Floats]
 
 
@@ -42,7 +42,8 @@ class Marker:
 
     signal: str
     kind: str
-    sensors: tuple[str, ...]  # of a visit: the signal's value picks one, from 1
+    # For a visit, the value 1 means the first of these, 2 the second, and so on.
+    sensors: tuple[str, ...]
     visitor: str | None = None
 
 
@@ -56,11 +57,12 @@ class Job:
     observations_from: int  # the first minute whose observations may count
     # For each W/m² radiometer. Later entries overrule earlier ones.
     scales: dict[str, tuple[PlantScale, ...]] = field(default_factory=dict)
-    reported: dict[str, str] = field(default_factory=dict)  # the signal that gives its scale
+    # By sensor: the signal that reports the plant's constant.
+    reported: dict[str, str] = field(default_factory=dict)
     markers: tuple[Marker, ...] = ()
     # The minute at which each signal's stored means ended. Those that came later are not input.
     ends: dict[str, int] = field(default_factory=dict)
-    watch_from: int | None = None  # of a daily run: the first minute that it looks for faults in
+    watch_from: int | None = None  # in a daily run, the first minute that is searched for faults
     memory: Memory = field(default_factory=Memory)  # of the run before
 
 
@@ -68,11 +70,12 @@ class Job:
 class Finished:
     plant: Plant  # with what the maintenance signals said
     outcome: Outcome
-    digest: str  # SHA-256 of the raw means, and of the observations from before them
+    digest: str  # SHA-256 of the raw means, and of the daily observations that were used
     observed: dict[SensorLink, Observed] = field(
         default_factory=dict
-    )  # what a daily run adds to them
-    recalled: Memory = field(default_factory=Memory)  # the part of the job's that still held
+    )  # the daily observations that this run made
+    # The part of `Job.memory` that was still valid.
+    recalled: Memory = field(default_factory=Memory)
 
 
 class Digested:
@@ -98,7 +101,7 @@ class Digested:
 def calibrate(
     job: Job, source: Source, fast: Mapping[str, Samples] | None = None, compare: bool = False
 ) -> Finished:
-    """`fast` holds the raw samples of the signals that `fast_signals` names."""
+    """Run one calibration. `fast` has the raw samples of the signals that `fast_signals` names."""
     digested = Digested(source)
     plant = marked(job, digested)
     data = with_fast(job, dataset(job, digested, job.first, job.stop), fast or {}, digested)
@@ -118,7 +121,10 @@ def with_fast(job: Job, data: Dataset, fast: Mapping[str, Samples], digested: Di
 
 
 def with_reported_constants(job: Job, plant: Plant, data: Dataset) -> Plant:
-    """Where a tag reports the plant's constant, its last value is the one in use."""
+    """Return the plant with each constant that a tag reports, by the tag's last positive value.
+
+    A reference keeps its own constant.
+    """
     last = {name: data[tag][data[tag] > 0][-1:] for name, tag in job.reported.items()}
     return plant.changed(
         replace(plant[name], constant=float(value[0]))
@@ -134,7 +140,7 @@ def durations(
     tolerance_percent: float,
     remove_drift: bool,
 ) -> dict[str, Analysis]:
-    """How many days each sensor's calibration needs. `samples` are any raw ones at hand."""
+    """Return how many days each sensor's calibration needs. `samples` has any raw samples."""
     data = dataset(job, source, job.first, job.stop)
     wanted = fast_signals(job) & samples.keys()
     data = replace(data, fast={n: _at_own_rate(job, n, samples[n], data) for n in wanted})
@@ -149,11 +155,12 @@ def watch(job: Job, source: Source) -> Finished:
 
 
 def dataset(job: Job, source: Source, first: int, stop: int) -> Dataset:
-    """Signals as the instruments gave them: the plant's own constants are taken back out."""
+    """Return the signals as the instruments gave them, with the plant's constants taken out."""
     signals = {name: c.signal(source(name, first, stop)) for name, c in job.channels.items()}
     data = Dataset(first * MINUTE, stop - first, signals)
     for sensor in job.plant.sensors:
-        if sensor.installed and sensor.role not in RADIOMETERS:  # those the engine screens itself
+        # The engine itself leaves out a radiometer's data from before it was installed.
+        if sensor.installed and sensor.role not in RADIOMETERS:
             signals[sensor.id][data.time < sensor.installed] = np.nan
     for name in job.scales:
         signals[name] *= made_with(job, name, data.time, signals)
@@ -161,7 +168,7 @@ def dataset(job: Job, source: Source, first: int, stop: int) -> Dataset:
 
 
 def narrowed(job: Job, names: Collection[str]) -> Job:
-    """For the data of these sensors alone. They include the thermometers."""
+    """Return the job for these sensors alone. `names` must include their thermometers."""
     constants = [job.reported[name] for name in names if name in job.reported]
     return replace(
         job,
@@ -185,7 +192,10 @@ def _at_own_rate(job: Job, name: str, samples: Samples, data: Dataset) -> tuple[
 
 
 def made_with(job: Job, name: str, time: Floats, signals: Mapping[str, Floats]) -> Floats:
-    """The responsivity behind each of a W/m² sensor's values, at times in ascending order."""
+    """Return the responsivity with which the plant made each value of a W/m² signal.
+
+    It is NaN where it is not known. `time` must be in ascending order.
+    """
     responsivity = np.full_like(time, np.nan)
     thermometer = job.plant.thermometer(job.plant[name])
     for scale in job.scales[name]:
@@ -196,7 +206,7 @@ def made_with(job: Job, name: str, time: Floats, signals: Mapping[str, Floats]) 
             responsivity[period] *= scale.curve.at(warmth)
     if name in job.reported:
         reported = signals[job.reported[name]]
-        # A value may straddle a change, so the minutes around each one are unknown.
+        # A mean may include time before and after a change, so the minutes around it are unknown.
         changes = np.abs(np.diff(reported, prepend=reported[:1])) > 0
         reach = 2 * round(job.channels[name].interval / MINUTE) + 3
         unsure = np.convolve(changes, np.ones(reach))[reach // 2 :][: len(changes)] > 0
@@ -238,7 +248,10 @@ def marked(job: Job, source: Source) -> Plant:
 
 
 def _stays(signal: Floats, number: int, first: int) -> list[tuple[float, float]]:
-    """While the signal has this value. A gap in it, as at a restart, ends no visit."""
+    """Return the periods in which the signal equals `number`.
+
+    A gap in the signal, as at a restart, does not end a visit.
+    """
     known = np.flatnonzero(np.isfinite(signal))
     edges = [*((first + known) * MINUTE).tolist(), FOREVER]
     return [(edges[a], edges[b]) for a, b in runs(np.abs(signal[known] - number) < 1e-6)]
@@ -249,7 +262,7 @@ def with_visits(sensor: Sensor, visits: Iterable[Visit]) -> Sensor:
 
 
 def in_turn(plant: Plant) -> Plant:
-    """A reference is in one place at a time: its next visit ends the one before."""
+    """End each visit when its reference's next visit begins: it is in one place at a time."""
     visits = [visit for sensor in plant.sensors for visit in sensor.visits]
 
     def ended(visit: Visit) -> Visit:

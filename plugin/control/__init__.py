@@ -1,3 +1,3 @@
-"""What is in force, and why. It has no network and no clock of its own."""
+"""Decides which constants are in force, and says why. It has no network or clock of its own."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""A calibration outside the service, which changes nothing: the command's and the library's."""
+"""A calibration outside the service, for the command line and the library. It changes nothing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -18,7 +18,10 @@ from plugin.store.journal import Journal, open_store
 
 @contextmanager
 def service_journal(config: Config) -> Iterator[Journal | None]:
-    """The service's journal, read-only, if it has one: it knows what was written to the plant."""
+    """Open the service's journal read-only, or give None if there is no store.
+
+    The journal is needed because it knows what was written to the plant.
+    """
     if not database.exists(config.store.path):
         yield None
         return
@@ -55,7 +58,7 @@ def corrected(config: Config, job: Job, means: Means, journal: Journal | None) -
 
 
 def calibrate(job: Job, means: Means, compare: bool = False) -> Finished:
-    """With `compare`, by every method that the instruments allow too."""
+    """Run the job once. With `compare`, also use every other method that the instruments allow."""
     wanted = jobs.fast_signals(job)
     fast = {name: samples for name, samples in means.samples.items() if name in wanted}
     return jobs.calibrate(job, means.source, fast, compare)

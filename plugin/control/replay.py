@@ -32,7 +32,8 @@ from plugin.job import Job
 from plugin.store.entries import OPEN, Action, Constant, Decision
 from plugin.store.journal import Store, open_store
 
-# A fault of these types leaves no data to calibrate with, though it refuses nothing.
+# A fault of these types leaves no data to calibrate with, though its finding does not refuse the
+# result.
 _LEAVE_NO_DATA = ("SignalLost", "SignalStuck", "TrackerFault", "ClockOffset")
 
 
@@ -52,7 +53,7 @@ class Replayed:
 
 class Replay:
     def __init__(self, config: Config, known: Job, means: Means, store: Store) -> None:
-        """`known` is the job for all of `means`. It says how the plant made its W/m² then."""
+        """`known` is the job for all of `means`. It has the constants that the plant then used."""
         self.store, self._known, self._means, self.now = store, known, means, means.start
         self.ledger = Ledger(_unattended(config, known), store, lambda: self.now)
         self.ledger.take_in()
@@ -67,7 +68,7 @@ class Replay:
     def run(
         self, certify: bool = False, progress: Callable[[int, int], None] = lambda *_: None
     ) -> Replayed:
-        """With `certify`, the last run has all that its certificates need."""
+        """Replay every run. With `certify`, the last one also gives what certificates need."""
         step = max(self.ledger.view.config.calibration.every, DAY)
         first = math.floor(self._means.start / DAY) * DAY + step
         times = np.arange(first, self._means.end, step).tolist()
@@ -110,7 +111,10 @@ class Replay:
         return Present(self.ledger.view, self.snapshot, self.alarm_states, running=True)
 
     def alarms_as_they_read_now(self) -> list[Finding]:
-        """`found` has each one's first message, which may name a candidate that is long gone."""
+        """Return the alarms, with the newest message for each that still stands.
+
+        `found` has each alarm's first message, which may name a candidate that is long gone.
+        """
         standing = self.alarm_states.standing
         return [
             replace(alarm, message=standing[alarm.sensor, alarm.type])
@@ -120,11 +124,14 @@ class Replay:
         ]
 
     def _as_it_was(self, job: Job) -> Job:
-        """The plant's past scales are not the replay's doing, nor are their gaps."""
+        """Return the job with the plant's constants, exclusions and visits as they really were.
+
+        The replay's own constants never reached the plant, so they did not change its data.
+        """
         sensors = []
         for sensor in job.plant.sensors:
             known = self._known.plant[sensor.id]
-            # A reference's constant is its last instrument's, and fits no data from before it came.
+            # A reference's constant belongs to its last instrument, so earlier data is excluded.
             away = [(0.0, known.installed)] if known.reference and known.installed else []
             excluded = *known.excluded, *away
             sensors.append(
@@ -140,7 +147,8 @@ class Replay:
     def _note_alarms(self, since_the_last_run: Iterator[Finding]) -> None:
         self.alarm_states.update(self.snapshot, self.now, None, {})
         standing, alarms = self.alarm_states.standing, self.found.alarms
-        # The service looks for these every ten minutes, and would have seen them come and go.
+        # The service looks for these brief faults every ten minutes, so it would have raised and
+        # cleared their alarms between two runs.
         for brief in since_the_last_run:
             if (brief.sensor, brief.type) not in (*standing, *self._standing):
                 alarms.append(brief)
@@ -162,7 +170,7 @@ class Replay:
 
 
 def _is_barred(name: str, seen: Snapshot) -> bool:
-    """A fault or a wait for approval barred any change, whether one was due or not."""
+    """Tell whether a fault or a wait for approval barred any change, even if none was due."""
     if (candidate := seen.candidates.get(name)) is None:
         return False
     if candidate.entry.decision is not Decision.REFUSED:
@@ -174,11 +182,15 @@ def _is_barred(name: str, seen: Snapshot) -> bool:
 
 
 def _unattended(config: Config, known: Job) -> Config:
-    """Past data does not change with our constants, as if the plant read the corrected values."""
+    """Return the config for a replay: no `write` tags, and the store's swaps and cleanings added.
+
+    Past data does not change with our constants, so the plant is treated as if it read our
+    corrected values.
+    """
     keys: Mapping[str, object] = {"write": WriteTags(), "plant_use": "reads_corrected"}
     sensors = {name: table.model_copy(update=keys) for name, table in config.sensors.items()}
     events = list(config.events)
-    for sensor in known.plant.sensors:  # with those that the service has stored
+    for sensor in known.plant.sensors:  # add the events that only the service's store has
         told = {(e.type, e.time) for e in config.events if sensor.id in (e.sensors or [sensor.id])}
         times: list[tuple[Literal["cleaning", "swap"], float | None]] = [("swap", sensor.installed)]
         times += [("cleaning", time) for time in sensor.cleanings]

@@ -1,4 +1,4 @@
-"""A copy of the store's folder that is whole or absent, however its making ends."""
+"""Makes a backup of the store's folder. Even after a crash, it is either complete or absent."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ from plugin.store.journal import open_store
 
 
 def make(folder: Path, companions: Sequence[Path], target: Path) -> None:
-    """Of the database in `folder`, and of those `companions` that exist."""
+    """Copy the database in `folder`, and those `companions` that exist, into `target`."""
     if target.resolve().is_relative_to(folder.resolve()):
         raise InputError(f"{target} is inside the store. Choose a folder elsewhere.")
     names = [each.name for each in companions]
@@ -29,7 +29,8 @@ def make(folder: Path, companions: Sequence[Path], target: Path) -> None:
                 _copy(each, draft / each.name)
             if not fill:
                 drafts.put_in_place(draft, target)
-            for name in (*names, FILE_NAME) if fill else ():  # the database makes it a store
+            # The database comes last, because its presence makes the folder count as a store.
+            for name in (*names, FILE_NAME) if fill else ():
                 if (draft / name).exists():
                     drafts.put_in_place(draft / name, target / name)
     except OSError as error:
@@ -37,7 +38,10 @@ def make(folder: Path, companions: Sequence[Path], target: Path) -> None:
 
 
 def _empty(target: Path, names: Sequence[str]) -> None:
-    """Take out what a killed backup had put there. Anything else is somebody's, and stays."""
+    """Remove what an interrupted backup left in `target`.
+
+    Raises InputError if anything else is there, and then removes nothing.
+    """
     left = drafts.unfinished(target, BACKUP)
     ours = [target / name for name in names] if left else []
     if not target.is_dir() or set(target.iterdir()) - {*left, *ours}:
@@ -47,7 +51,10 @@ def _empty(target: Path, names: Sequence[str]) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """With its rights, but writable by its owner: the store may be read-only by now."""
+    """Copy a file or folder with its permissions, and make the copy writable by its owner.
+
+    The store itself may be read-only by now.
+    """
     if source.is_dir():
         target.mkdir()
         for each in source.iterdir():

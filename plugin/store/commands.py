@@ -21,7 +21,7 @@ class CommandStore:
         )
 
     def newest(self) -> list[NumberedCommand]:
-        """The last of each tag, oldest first."""
+        """Return the last command of each command tag, oldest first."""
         rows = self._db.query(
             "SELECT * FROM commands GROUP BY tag HAVING rowid = max(rowid) ORDER BY rowid"
         )

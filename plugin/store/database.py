@@ -15,7 +15,7 @@ from plugin.store.formats import FORMAT
 
 FILE_NAME = "heliocal.sqlite"
 APPLICATION_ID = 0x48434C31  # "HCL1"
-BACKUP = "backup"  # the label of one that is being made
+BACKUP = "backup"  # labels the draft folder of a backup that is being made
 LOG_LIMIT = 16 << 20  # bytes that the write-ahead log shrinks back to, once no reader needs it
 _CANNOT_WRITE = sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY
 _BUSY_TIMEOUT = 30.0  # s, while another process writes
@@ -29,7 +29,7 @@ class Database:
     """One connection. It may pass between threads, but serves one at a time."""
 
     def __init__(self, folder: Path, *, read_only: bool = False, verify: bool = False) -> None:
-        """`verify` reads the whole file for damage before anything is written."""
+        """Open the store in `folder`. `verify` checks the whole file before anything is written."""
         self.path = folder / FILE_NAME
         self._depth = 0
         with self._explained():
@@ -51,11 +51,14 @@ class Database:
                 raise
 
     def _migrate(self, found: int, read_only: bool) -> None:
-        """A reader gets the new tables for itself alone, and leaves the file as it is."""
+        """Bring the store from the format `found` to the present one, after copying the file.
+
+        A read-only connection gets the new tables as temporary ones, and leaves the file as it is.
+        """
         if not read_only:
             self._copy(self.path.with_name(f"{FILE_NAME}.format{found}"))
         with self._explained(), self.transaction(write=not read_only):
-            try:  # another process may have been first
+            try:  # read the format again: another process may have migrated the file first
                 formats.upgrade(self._connection, self.value("PRAGMA user_version"), read_only)
             except (zlib.error, ValueError, TypeError, KeyError) as error:
                 raise self.damaged("a stored row is unreadable") from error
@@ -66,7 +69,8 @@ class Database:
     def query(self, sql: str, *values: object) -> list[Any]:
         try:
             return self._connection.execute(sql, values).fetchall()
-        except Exception:  # entered only now: it costs as much as a small query
+        # `_explained` is entered only after an error, because it costs as much as a small query.
+        except Exception:
             with self._explained():
                 raise
 
@@ -105,7 +109,7 @@ class Database:
         return int(self.value("PRAGMA data_version"))
 
     def back_up(self, target: Path) -> None:
-        """A consistent copy, even while the service writes. It knows that it is one."""
+        """Make a consistent copy, even while the service writes, and mark it as a backup."""
         has_marks = self.value("PRAGMA user_version") > 1
         self._copy(target, "INSERT OR IGNORE INTO marks VALUES ('backup')" if has_marks else "")
 
@@ -123,7 +127,7 @@ class Database:
         )
 
     def _check(self, probe: sqlite3.Connection, verify: bool) -> int:
-        """Returns its format."""
+        """Return the file's format number. Raises if it is foreign, damaged or too new."""
         application, version = (
             probe.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version")
@@ -163,7 +167,7 @@ def exists(folder: Path) -> bool:
 
 
 def is_outdated(folder: Path) -> bool:
-    """Opening it to write would migrate it."""
+    """Tell whether the store has an older format, so that opening it to write would migrate it."""
     with closing(Database(folder, read_only=True)) as database:
         return bool(database.value("PRAGMA user_version") < FORMAT)
 
@@ -178,7 +182,10 @@ def require(folder: Path) -> None:
 
 
 def refuse_unfinished_backup(folder: Path) -> None:
-    """For a folder with no database. Older versions left the second kind of file."""
+    """Raise StoreError if a folder without a database contains an unfinished backup.
+
+    Older versions of heliocal left a `.partial` file in that case, and not a draft folder.
+    """
     if drafts.unfinished(folder, BACKUP) or any(folder.glob(f"{FILE_NAME}.[0-9]*.partial")):
         raise StoreError(
             f"{folder} holds a backup that was never finished, and no store. Restore another "
@@ -197,9 +204,10 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def _connect_to_read(path: Path) -> sqlite3.Connection:
-    """SQLite makes a `-shm` file even to read. Where it cannot, we read without its locks.
+    """Open the database read-only, even in a folder where we may not write.
 
-    No writer is at work then, or that file would be there.
+    SQLite makes a `-shm` file even to read. Where it cannot, we read without its locks. No writer
+    is at work then, or that file would be there.
     """
     connection = _connect(path, "ro")
     try:
@@ -222,7 +230,7 @@ def _beside(path: Path, kind: str) -> Path:
 
 
 def _create(path: Path) -> None:
-    """Built aside and renamed, so that the file is either whole or absent."""
+    """Create an empty store. It is built aside and renamed, so the file is whole or absent."""
     refuse_unfinished_backup(path.parent)
     path.parent.mkdir(parents=True, exist_ok=True)
     with drafts.workshop(path.parent, "new") as aside:
@@ -234,7 +242,7 @@ def _create(path: Path) -> None:
             connection.execute("PRAGMA journal_mode = WAL")
         if path.exists():  # another process was first
             return
-        # The log of a store that was moved away would be played into this one.
+        # A write-ahead log left by a store that was moved away would be replayed into this one.
         if (log := _beside(path, "wal")).exists():
             drafts.put_in_place(log, _beside(path, "wal.old"))
         drafts.put_in_place(aside / FILE_NAME, path)

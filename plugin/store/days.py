@@ -1,4 +1,4 @@
-"""What each day alone says of an instrument, for trends. No constant is made from these."""
+"""The responsivity that each day alone shows, for trends. No constant is made from these."""
 
 from collections.abc import Callable
 
@@ -34,18 +34,18 @@ def of_result(result: Result | None) -> Days:
 
 class DayStore:
     def __init__(self, database: Database, key: Callable[[str], str]) -> None:
-        """`key` gives the instrument that a sensor's id means."""
+        """`key` maps a sensor's id to the key of its instrument in the store."""
         self._db, self._key = database, key
 
     def read(self, sensor: str) -> Days:
         return self._rows("ORDER BY page", sensor)
 
     def newest(self, sensor: str) -> Days:
-        """One row, or none."""
+        """Return the sensor's newest day as an array of one row, or an empty array."""
         return self._rows("ORDER BY page DESC LIMIT 1", sensor)[-1:].copy()
 
     def write(self, sensor: str, new: Days) -> None:
-        """They replace all that was kept from their first day on."""
+        """Store the days `new`. They replace all stored days from the first of them on."""
         if not len(new):
             return
         start = float(new["time"][0]) - DAY / 2

@@ -23,11 +23,13 @@ ConstantSource = Literal[
     "withdrawn",
     "certificate",
 ]
-# Who says that the plant uses a constant. A "display" tag holds one that makes no reading.
+# The source of the knowledge that the plant uses a constant. A "display" tag only shows a constant:
+# the plant makes no reading with it.
 Witness = Literal["config", "person", "data", "tag", "display"]
 # Why the tags changed, if it was no write of ours. "restored": the journal has a gap here.
 TagChange = Literal["", "reset", "person", "restored"]
-# Why no result replaces a constant unasked. Only "approval" lets one pass that bears it out.
+# Why the next change of a constant needs approval. If the kind is "approval", a result that
+# confirms the constant within 0.5 % needs none.
 HoldKind = Literal["", "rollback", "undone", "approval"]
 TagValues = dict[str, tuple[float | None, ...]]  # by the key under `write`; None if unreadable
 
@@ -56,7 +58,7 @@ class Decision(StrEnum):
 
 
 OPEN = (Decision.PENDING, Decision.OVER_LIMIT, Decision.HELD)
-# The result was sound, and no fault stood.
+# The decisions on results that were sound, and on which no fault stood.
 TRUSTED = (Decision.APPLIED, Decision.UNCHANGED, Decision.APPROVED, Decision.PENDING)
 PUT_IN_FORCE = (Decision.APPLIED, Decision.APPROVED)
 ACCEPTED = tuple(decision for decision in Decision if decision is not Decision.REFUSED)
@@ -64,13 +66,13 @@ ACCEPTED = tuple(decision for decision in Decision if decision is not Decision.R
 
 @dataclass(frozen=True)
 class Run:
-    """One calibration: all that it was given but the samples, and a digest of those."""
+    """One calibration: all its input except the samples, and a digest of the samples."""
 
     job: Job
     digest: str
     version: str
     findings: tuple[Finding, ...] = ()
-    memory: Memory = field(default_factory=Memory)  # for the next
+    memory: Memory = field(default_factory=Memory)  # what this run hands on to the next
 
 
 @dataclass(frozen=True)
@@ -106,16 +108,19 @@ class Constant(Responsive):
     factors: dict[str, float] = field(default_factory=dict)
     serial: str = ""
     result: int | None = None
-    comparable_from: float = 0.0  # earlier results are of another instrument, or another scale
+    # Results up to this time are of another instrument, or another scale.
+    comparable_from: float = 0.0
     previous: int | None = None  # the row that a rollback, or a slip, returns to
-    question: str = ""  # what was found in the plant's tags, while nobody has said why
+    question: str = ""  # what was found in the plant's tags, until a person says why
     hold: HoldKind = ""
     why_held: str = ""
-    overrules: int = 0  # how many of the plant's constants were stored when it was ordered
+    # The number of the plant's constants in the store when this one was ordered. It overrules
+    # those: the tags' values up to then raise no question.
+    overrules: int = 0
 
     @property
     def shown(self) -> float | None:
-        """The one number that stands for it in the journal."""
+        """The number that the journal shows: the responsivity, or the factor if it is relative."""
         return self.correction_factor if self.relative else self.responsivity
 
 
@@ -143,13 +148,14 @@ class Event:
 
 @dataclass(frozen=True)
 class Instrument:
-    """What stands behind one signal from `since` on. Each change adds a row with the same key."""
+    """The instrument behind one signal from `since` on. Each change adds a row with its key."""
 
-    key: str  # under which the store files all that it knows of it. It survives a rename
+    # The store files everything about the instrument under this key, which survives a rename.
+    key: str
     name: str  # its id in the config
     since: float
     tag: str | None
-    # The rest of the config is None where a format 1 store did not keep it.
+    # The next fields come from the config. They are None where a format 1 store did not keep them.
     role: str | None = None
     conversion: tuple[float, float, bool] | None = None  # gain, bias, and whether it is a voltage
     constant_tags: dict[str, tuple[str, ...]] | None = None  # by the key under `write`
@@ -171,7 +177,8 @@ class Instrument:
 class PlantConstant:
     """The plant makes its reading with this constant from `since` on.
 
-    Nobody knows what it used from `unknown_from` until then. Later rows overrule earlier ones.
+    From `unknown_from` until `since`, nobody knows which constant it used. Later rows overrule
+    earlier ones.
     """
 
     witness: Witness
@@ -179,10 +186,12 @@ class PlantConstant:
     since: float
     responsivity: float | None  # None if it is not known
     curve: Curve | None = None
-    or_else: float | None = None  # what it still uses, if it has not yet followed a swap
-    # Of the plant's tags:
-    until: float = 0.0  # when they were last seen so
+    # The old constant, which the plant still uses if it has not followed a swap.
+    or_else: float | None = None
+    # The next fields describe the plant's tags.
+    until: float = 0.0  # when they were last read with these values
     values: TagValues = field(default_factory=dict)
-    tag: str | None = None  # that holds the constant. None in format 1
+    tag: str | None = None  # the tag that holds the constant. None in format 1
     cause: TagChange = ""
-    sent: TagValues = field(default_factory=dict)  # by the write of ours that made this change
+    # What we sent, if a write of ours made this change.
+    sent: TagValues = field(default_factory=dict)

@@ -20,13 +20,15 @@ _APPEND_ONLY = {
     5: (),
     6: (),
 }
-_LATE_IN_FORMAT_2 = {"days", "commands"}  # its first builds wrote no such tables
+# The first builds with format 2 did not create these tables.
+_LATE_IN_FORMAT_2 = {"days", "commands"}
 
 
 def upgrade(connection: sqlite3.Connection, found: int, temporary: bool = False) -> None:
-    """From the format `found`, which is 0 for an empty file. The caller holds the transaction.
+    """Upgrade the tables from the format `found`, which is 0 for an empty file.
 
-    With `temporary`, the new tables last as long as the connection, and the file is only read.
+    The caller must have opened the transaction. With `temporary`, the new tables last as long as
+    the connection, and the file is only read.
     """
     statements = _late_tables(connection) if found == 2 else []
     for number in range(found + 1, FORMAT + 1):
@@ -91,7 +93,10 @@ def _guards(tables: Iterable[str]) -> list[str]:
 
 
 def _instruments(connection: sqlite3.Connection) -> Iterable[Instrument]:
-    """Format 1 knew a sensor by its id. Its last run says how the signal was read."""
+    """Return the instruments for a format 1 store, which knew a sensor only by its id.
+
+    The store's last run says how each signal was read.
+    """
     found = {
         name: Instrument(name, name, 0.0, tag or None, in_config=False)
         for name, tag in connection.execute("SELECT sensor, tag FROM series ORDER BY id")

@@ -41,7 +41,7 @@ _ENTRIES = f"""
         SELECT max(id) FROM actions INDEXED BY actions_by_result
         WHERE result = r.id AND action IN ({_DECISIONS}))
 """
-# Control reads the same few records many times over, and none of them can be changed.
+# `control` reads the same few entries many times, and they are immutable, so they are cached.
 _load_text = lru_cache(maxsize=4096)(Schema.load)
 
 
@@ -59,7 +59,10 @@ class Journal:
         self.days, self.commands = DayStore(database, self._key), CommandStore(database)
 
     def bind(self, keys: Mapping[str, str]) -> None:
-        """Say which instrument each sensor id means. Any other id means the last that had it."""
+        """Set which instrument's key each sensor id means.
+
+        An id that is not in `keys` means the last instrument that had it.
+        """
         rows = sorted(self.instruments().values(), key=lambda each: (each.in_config, each.since))
         self._keys = {each.name: each.key for each in rows} | dict(keys)
         self._names = {key: name for name, key in (*self._keys.items(), *keys.items())}
@@ -70,12 +73,12 @@ class Journal:
         return (self._keys or {}).get(sensor, sensor)
 
     def _name(self, key: str) -> str:
-        """The present id. An instrument whose id another has taken is marked as former."""
+        """Return an instrument's present id, marked "(former)" if another has taken that id."""
         taken = self._key(key) != key
         return self._names.get(key) or (f"{key} (former)" if taken else key)
 
     def thinnings(self, channels: Mapping[str, Channel]) -> dict[str, Thinning]:
-        """Of the sensors whose history was found to be compressed."""
+        """Return how each sensor's history is compressed, for those where that was found."""
         bodies = dict(self._db.query("SELECT tag, body FROM thinnings"))
         found = {name: bodies.get(tag_of(name, channel)) for name, channel in channels.items()}
         return {name: self._load(THINNING, body) for name, body in found.items() if body}
@@ -87,7 +90,7 @@ class Journal:
             self._db.execute("INSERT INTO thinnings VALUES (?, ?)", tag, body)
 
     def instruments(self) -> dict[str, Instrument]:
-        """Each as it stands, by key."""
+        """Return the newest row of each instrument, by key."""
         sql = "SELECT sensor, body FROM instruments GROUP BY sensor HAVING id = max(id) ORDER BY id"
         return {key: self._load(INSTRUMENT, body) for key, body in self._db.query(sql)}
 
@@ -111,7 +114,7 @@ class Journal:
         self._db.execute("INSERT INTO configs VALUES (NULL, ?, ?)", time, json.dumps(keys))
 
     def was_restored(self) -> bool:
-        """True once, in a store that was made as a backup."""
+        """Tell whether this store is marked as a backup, and remove the mark."""
         restored = bool(self._db.value("SELECT 1 FROM marks WHERE name = 'backup'"))
         if restored:
             self._db.execute("DELETE FROM marks WHERE name = 'backup'")
@@ -137,7 +140,7 @@ class Journal:
         return self._load(RUN, self._db.value("SELECT body FROM runs WHERE id = ?", number))
 
     def last_run(self, until: float = FOREVER) -> tuple[int, float] | None:
-        """Its number and time."""
+        """Return the number and the time of the last run up to `until`, or None."""
         sql = "SELECT id, time FROM runs WHERE time <= ? ORDER BY id DESC LIMIT 1"
         return next(iter(self._db.query(sql, until)), None)
 
@@ -166,7 +169,7 @@ class Journal:
         return self._one(sensor, after, FOREVER, decisions, "r.data_end, r.id")
 
     def last(self, sensor: str, after: float, until: float, *decisions: Decision) -> Entry | None:
-        """Likewise from the latest data that ends by `until`."""
+        """Like `first`, but the result from the latest data that ends by `until`."""
         return self._one(sensor, after, until, decisions, "r.data_end DESC, r.id DESC")
 
     def _one(
@@ -178,7 +181,7 @@ class Journal:
         return next(iter(self._entries(condition, self._key(sensor), after, until)), None)
 
     def entries_from(self, sensor: str, number: int) -> list[Entry]:
-        """That result, and the sensor's later ones."""
+        """Return the sensor's results from this number on, in the order they were made."""
         return self._entries("r.sensor = ? AND r.id >= ? ORDER BY r.id", self._key(sensor), number)
 
     def entries_of_run(self, run: int) -> list[Entry]:
@@ -204,7 +207,7 @@ class Journal:
         self._db.execute(sql, self._key(constant.sensor), CONSTANT.dump(constant).decode())
 
     def in_force(self, sensor: str) -> tuple[int, Constant] | None:
-        """With its row."""
+        """Return the row number and the constant in force for a sensor, or None."""
         return next(
             iter(self._constants("sensor = ? ORDER BY id DESC LIMIT 1", self._key(sensor))), None
         )
@@ -240,7 +243,10 @@ class Journal:
         kinds: Sequence[str] = (),
         but: str = "",
     ) -> list[Action]:
-        """The newest, in the order they happened. By default of all kinds, `but` for one."""
+        """Return the newest `limit` lines of the journal, oldest first.
+
+        `kinds` selects kinds of action, by default all. `but` names one kind to leave out.
+        """
         among = f"AND action IN ({', '.join('?' * len(kinds))})" if kinds else ""
         rows = self._db.query(
             "SELECT time, who, action, sensor, result, old, new, detail FROM actions "
@@ -287,7 +293,7 @@ class Journal:
         )
 
     def save_alarm(self, state: AlarmState) -> bool:
-        """Returns whether it was active before."""
+        """Store an alarm's state, and return whether it was active before."""
         sql = "SELECT body FROM alarms WHERE sensor = ? AND type = ?"
         before = self._db.value(sql, state.sensor or "", state.type)
         sql = "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?)"

@@ -13,7 +13,7 @@ from plugin.store.schema.observations import PAGE
 
 class ObservationStore:
     def __init__(self, database: Database, key: Callable[[str], str]) -> None:
-        """`key` gives the instrument that a sensor's id means."""
+        """`key` maps a sensor's id to the key of its instrument in the store."""
         self._db, self._key = database, key
 
     def _name(self, link: SensorLink) -> str:
@@ -35,7 +35,7 @@ class ObservationStore:
         return Observed(np.array(days), basis.ravel()[start : start + len(days)], rows[inside])
 
     def write(self, link: SensorLink, new: Observed) -> None:
-        """Its days replace what was kept of them."""
+        """Store a link's observations. They replace what was stored for the same days."""
         for page in np.unique(new.days // PAGE).tolist():
             old = self.read(link, range(page * PAGE, (page + 1) * PAGE))
             here = new.days // PAGE == page

@@ -10,7 +10,8 @@ from plugin.store.database import Database
 
 _HOUR = 60  # minutes
 _STORED = np.dtype("<f4")
-_WITNESSES = 5  # series whose hours are counted, since that means reading them
+# `start_of_newest` counts the hours of only this many series, because counting means reading them.
+_WITNESSES = 5
 
 
 class SampleStore:
@@ -23,13 +24,21 @@ class SampleStore:
         self._db = database
 
     def find(self, sensor: str, channel: Channel) -> int | None:
-        """Format 1 began a series for each rename. Of those, the one of this id serves."""
+        """Return the number of the series for this sensor's tag, or None.
+
+        Format 1 began a new series at each rename. If a tag has several, the one with this sensor's
+        id is preferred, and then the newest.
+        """
         sql = "SELECT id FROM series WHERE tag = ? ORDER BY sensor = ? DESC, id DESC"
         series: int | None = self._db.value(sql, tag_of(sensor, channel), sensor)
         return series
 
     def register(self, sensor: str, channel: Channel) -> int:
-        """The sensor's series. If its means would now come out differently, all is read again."""
+        """Return the number of the sensor's series, and create the series if it is new.
+
+        If a setting has changed that affects its means, no span counts as complete any more, so all
+        its history is read again.
+        """
         told = channel.interpolation, channel.history_tag
         usual = channel.interval, channel.lead, channel.hold, channel.missing, channel.valid
         timing = repr((*usual, *told) if any(told) else usual)
@@ -48,7 +57,7 @@ class SampleStore:
         return Minutes(hours.start * _HOUR, table.ravel().astype(np.float64)).between(first, stop)
 
     def write(self, series: int, minutes: Minutes, bad: ArrayLike = ()) -> None:
-        """Store the means. NaN leaves a stored mean alone, but in the minutes listed as `bad`."""
+        """Store the means. NaN leaves a stored mean alone, except in the `bad` minutes."""
         if not len(minutes.values):
             return
         with self._db.transaction():
@@ -97,7 +106,7 @@ class SampleStore:
         return None if hour is None else int(hour) * _HOUR
 
     def earliest_ever(self) -> int | None:
-        """The same, with the days whose samples have been pruned since."""
+        """Like `earliest`, but also counting the days whose samples have since been pruned."""
         held, day = self.earliest(), self._db.value("SELECT min(day) FROM revisions")
         pruned = day is not None and (held is None or day < held // (24 * _HOUR))
         return int(day) * 24 * _HOUR if pruned else held

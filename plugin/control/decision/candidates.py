@@ -1,4 +1,4 @@
-"""Which candidates a person can decide on, and why one waits."""
+"""Finds the candidates that a person can approve or reject, and says why one waits."""
 
 from opcua_model.errors import Refusal, RefusedError
 from plugin.control.decision.policy import CONFIRMS_PERCENT
@@ -10,10 +10,11 @@ _GOOD_FOR = 7 * DAY
 
 
 def open_one(journal: Journal, name: str, number: int) -> tuple[Entry, Entry]:
-    """The candidate of this number, and the newest.
+    """Return the candidate with this number, and the sensor's newest candidate.
 
-    Every run makes a new one, and runs may come seconds apart. So a number stays good for as long
-    as all later candidates bear it out.
+    Raises RefusedError unless a person can still decide on it. Every run makes a new candidate, and
+    runs may come seconds apart. So an older number stays valid for a week, as long as all later
+    candidates have the same decision and are within 0.5 % of it.
     """
     if (newest := journal.newest(name)) is None:
         raise RefusedError(f"{name} has no candidate yet.", Refusal.NOT_FOUND)
@@ -51,7 +52,10 @@ def no_constant(why: str) -> str:
 
 
 def why_waiting(entry: Entry) -> str:
-    """Empty if it is in force, is not needed, or was turned down."""
+    """Return a sentence that says why a result is refused, blocked or waiting for approval.
+
+    It is empty if the result was put in force, was too small a change, or was rejected.
+    """
     detail = entry.detail.rstrip(".")
     if entry.decision is Decision.REFUSED:
         return no_constant(detail)

@@ -1,4 +1,7 @@
-"""Entries that were dated while the host's clock ran ahead, and would hold up all later results."""
+"""Corrects entries that were dated while the host's clock ran ahead.
+
+A date in the future would keep all results from being applied until that date has come.
+"""
 
 from dataclasses import replace
 
@@ -11,7 +14,7 @@ from plugin.store.entries import SERVICE, Constant, Instrument
 
 
 def latest_date(instrument: Instrument, constant: Constant | None) -> float:
-    """Of those that results are measured against."""
+    """Return the latest of the stored dates with which a new result's data is compared."""
     dates = [instrument.data_from]
     if constant is not None:
         dates.append(constant.comparable_from)
@@ -20,10 +23,11 @@ def latest_date(instrument: Instrument, constant: Constant | None) -> float:
 
 
 def redate(view: StoreView) -> None:
-    """They are in the journal, so they have happened by now.
+    """Change each date of an instrument or a constant that lies in the future to the present.
 
-    If the store holds samples from later than now, that time did come: it is our clock that is
-    set back, as `run --now` does, and nothing is changed.
+    What is in the journal has already happened, so it cannot be later than now. But if the store
+    has samples from over a day later than now, that time did come. Then our clock has been set
+    back, as `run --now` does, and nothing is changed.
     """
     journal, now = view.journal, view.clock()
     if view.store.samples.has_any_after(int((now + DAY) // MINUTE)):

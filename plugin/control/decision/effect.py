@@ -1,8 +1,8 @@
-"""Whether a write has had its effect on the signal.
+"""Checks whether a write to the plant has had its effect on the signal.
 
-A write predicts a step in one signal, and calibrations take that step out of the data. So the
-days show nothing if all went well. Otherwise they step, from the day of the write on, by an amount
-that our own writes explain.
+A write predicts a step in one signal: 10.0 in place of 10.3 raises it by 3 %. Calibrations take
+that step out of the data. So if all went well, the daily responsivities show no step. Otherwise
+they step on the day of the write, by an amount that our own writes explain.
 """
 
 import math
@@ -16,7 +16,7 @@ from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import DAY, Floats
 from plugin.store.entries import PlantConstant
 
-_MATCHES = 0.25  # of a step, within which the days must show it
+_MATCHES = 0.25  # the observed step may differ from the expected one by this share of it
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Write:
 
     @property
     def step(self) -> float:
-        """Of the signal, as a logarithm."""
+        """The step that the write should cause in the signal, as a natural logarithm."""
         return math.log((self.before.responsivity or 1.0) / (self.after.responsivity or 1.0))
 
     def __str__(self) -> str:
@@ -38,10 +38,14 @@ class Write:
 class DaysSeen:
     time: Floats
     level: Floats
-    peers: tuple[str, ...]  # of its own kind, against which the levels are measured
+    peers: tuple[str, ...]  # the sensors of the same role against which the levels are measured
 
     def misfit(self, write: Write, step: float) -> float | None:
-        """None unless they clearly step by this much at the write, whose own day is left out."""
+        """Return by what share of `step` the days' step at the write differs from `step`.
+
+        Returns None unless the days clearly show a step of about that size. The day of the write is
+        left out.
+        """
         before, after = self.time + 0.75 * DAY < write.after.since, self.time > write.after.since
         level = np.concatenate([self.level[before], self.level[after]])
         if min(before.sum(), after.sum()) < day_levels.DAYS_AFTER:
@@ -59,12 +63,17 @@ class Mishap:
 
 
 def mishap(name: str, writes: Mapping[str, Write], days: Mapping[str, DaysSeen]) -> Mishap | None:
-    """Of this sensor's write. `writes` holds the last one of each sensor."""
+    """Return what went wrong with this sensor's write, or None if the days show nothing wrong.
+
+    The step may be missing, may be that of another sensor's write, or may show on another sensor.
+    `writes` has the last write of each sensor.
+    """
     write, own = writes[name], days[name]
     batch = {n: w for n, w in writes.items() if abs(w.after.since - write.after.since) < DAY}
     steps = [("", -write.step)]
     for other, theirs in batch.items():
-        # Between two that are measured against each other, crossed tags count twice.
+        # If two sensors are measured against each other, crossed tags move both, so the step
+        # between them doubles.
         times = (1, 2) if other in own.peers else (1,)
         steps += [(other, each * (theirs.step - write.step)) for each in times]
     fits = [(off, n) for n, step in steps if (off := own.misfit(write, step)) is not None]

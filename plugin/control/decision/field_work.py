@@ -1,6 +1,6 @@
-"""What people say that they did: cleanings, visits, swaps, corrections and slips.
+"""Stores the work that people report: cleanings, visits, swaps, corrections and slips.
 
-The last three are also the answers to a constant that was changed in the plant's tag.
+The last three also answer `ConstantChanged`, which asks why a constant in the plant's tag changed.
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,10 @@ class FieldWork:
     def mark_visit(
         self, who: str, names: Sequence[str], named: str | None, time: float | None = None
     ) -> str:
-        """The travelling reference stands beside these sensors from then on. With none, it left."""
+        """Store that the travelling reference stands beside the sensors `names` from `time` on.
+
+        With no names, store that the reference was taken down.
+        """
         view, time = self._view, self.past(time)
         if (reference := translate.visitor(view.config, named)) is None:
             known = [name for name, table in view.radiometers.items() if table.travelling]
@@ -58,7 +61,8 @@ class FieldWork:
             while any(
                 e.time == time and e.kind == ARRIVAL and e.sensor != reference for e in others
             ):
-                time += 0.001  # the time is what ties a host to its visitor
+                # Only the equal time links a visited sensor to its reference, so it must be unique.
+                time += 0.001
             self._journal.add_event(Event(reference, ARRIVAL, time))
             for name in names:
                 self._journal.add_event(Event(name, VISITED, time))
@@ -94,7 +98,8 @@ class FieldWork:
                 why_held="",
             )
             if takes_a_factor(instrument) and (plant := view.plant_constant(name)):
-                new = replace(new, curve=plant.curve)  # or the next result would write a flat one
+                # The plant's curve is kept, or the next result would write a flat one.
+                new = replace(new, curve=plant.curve)
             advice = self._plant_after_swap(old, new, time)
             self._installed(name, time, serial, sensitivity)
             detail = f"{phrases.moment(time)}, serial {serial}"
@@ -102,20 +107,27 @@ class FieldWork:
         return f"{name} is marked as swapped at {phrases.moment(time)}.{advice}"
 
     def _past_all_results(self, name: str, swapped: float) -> float:
-        """Results from between a swap and the word of it rest on the old instrument's data too."""
+        """Return the time up to which results no longer count after a swap at `swapped`.
+
+        A swap may be reported late. The results made in between also rest on the old instrument's
+        data, for up to one window after the swap.
+        """
         until = min(swapped + self._view.config.calibration.window, self._view.clock())
         ends = (entry.data_end for entry in self._journal.entries(name, swapped))
         return max((end for end in ends if end <= until), default=swapped)
 
     def _entered(self, old: Constant) -> float | None:
-        """The sensitivity that somebody has put in the plant's tag, if that is in question."""
+        """Return the sensitivity in the plant's tag, if `ConstantChanged` is asking about it."""
         if not old.question or takes_a_factor(self._view.instrument(old.sensor)):
             return None
         held = TagState(self._view, old.sensor).held
         return held.responsivity if held else None
 
     def _plant_after_swap(self, old: Constant, new: Constant, time: float) -> str:
-        """Whoever swaps an instrument is taken to give the plant's logger its constant."""
+        """Store which constant the plant uses after a swap, and return any advice for the person.
+
+        Whoever swaps an instrument is assumed to enter its constant in the plant's logger.
+        """
         view, name = self._view, old.sensor
         instrument, rows = view.instrument(name), view.plant_rows(name)
         if takes_a_factor(instrument):
@@ -143,7 +155,7 @@ class FieldWork:
         self._journal.add_event(Event(name, SWAP, time, sensitivity))
 
     def notice_swap(self, who: str, name: str, time: float) -> None:
-        """One that the config's events or a maintenance signal tell of."""
+        """Store a swap that the config, a maintenance signal or the sensor itself has reported."""
         view = self._view
         (_, old), instrument = view.in_force(name), view.instrument(name)
         if time <= instrument.installed:
@@ -166,7 +178,7 @@ class FieldWork:
         time: float | None = None,
         confirmed: bool = False,
     ) -> str:
-        """The instrument is the same, and the plant has been given another constant on purpose."""
+        """Store that the plant was given another constant on purpose, for the same instrument."""
         view, dated, time = self._view, time is not None, self.past(time)
         with view.transaction():
             old, instrument = self._in_question(name), view.instrument(name)
@@ -208,7 +220,10 @@ class FieldWork:
         return f"{old.sensor} keeps the plant's {new.shown:.5g}."
 
     def mark_slip(self, who: str, name: str) -> str:
-        """The plant's tag was changed by mistake, and gets back what was in force."""
+        """Put the earlier constant back in force, because the plant's tag was changed by mistake.
+
+        It also has the constant written again if our last write read back as another number.
+        """
         view = self._view
         with view.transaction():
             old = self._in_question(name)
@@ -225,7 +240,11 @@ class FieldWork:
         return f"{name} is back at {new.shown:.5g}, which is written to the plant."
 
     def _in_question(self, name: str) -> Constant:
-        """The constant in force. A person may answer for a reset before the sun has."""
+        """Return the constant in force, after opening the question about a tag that was reset.
+
+        If the tag holds an earlier constant, heliocal waits for a sunny day before it acts. Opening
+        the question lets a person answer sooner.
+        """
         view, (_, constant) = self._view, self._view.in_force(name)
         unasked = view.configured[name].constant_tags and not constant.question
         if unasked and (tags := TagState(view, name)).fact is TagHolds.EARLIER:

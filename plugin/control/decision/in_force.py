@@ -9,7 +9,8 @@ from plugin.control.identity.instruments import Use, takes_a_factor
 from plugin.control.identity.store_view import ON_HOLD, StoreView
 from plugin.store.entries import SERVICE, Constant, Instrument
 
-AS_IT_IS = Facts(Who.CONFIG)  # the store follows the config or the plant
+# The facts for a change by which the store only follows the config or the plant.
+AS_IT_IS = Facts(Who.CONFIG)
 _WANTED_BY = {
     "configured": Who.CONFIG,
     "plant": Who.CONFIG,
@@ -21,9 +22,13 @@ _WANTED_BY = {
 
 
 def wanted_by(constant: Constant, instrument: Instrument) -> Who:
-    """A swap does not show what a logger now divides by, so it orders no factor.
+    """Return who wants this constant. One that the config wants is written only over a zero.
 
-    A factor that multiplies the sensor's own reading is void after a swap, whoever told of it.
+    A swap does not show which constant the logger now divides by. So where heliocal writes a
+    factor, a swap orders no new factor.
+
+    A factor that multiplies the sensor's own reading is void after a swap, whoever reported the
+    swap. So where the plant reads our corrected value, its reset counts as a person's order.
     """
     if constant.source == "plant" and constant.relative and instrument.use == Use.CORRECTED:
         return Who.PERSON
@@ -32,7 +37,11 @@ def wanted_by(constant: Constant, instrument: Instrument) -> Who:
 
 
 def ordered(despite: Constant | None = None) -> Facts:
-    """A person's order. One that is no answer to a question names the constant that it replaces."""
+    """Return the facts for a person's order.
+
+    An order that does not answer `ConstantChanged`, such as a rollback, passes the constant that it
+    replaces as `despite`. An open question on that constant then stops the order.
+    """
     return Facts(Who.PERSON, hold=Hold.QUESTION if despite and despite.question else Hold.NOTHING)
 
 
@@ -45,7 +54,10 @@ def put(
     detail: str = "",
     result: int | None = None,
 ) -> None:
-    """With its line in the journal. It raises RefusedError unless the table permits it."""
+    """Put `new` in force, and add its line to the journal.
+
+    Raises RefusedError unless the decision table permits it.
+    """
     name, journal = new.sensor, view.journal
     old = found[1] if (found := journal.in_force(name)) else None
     if not table.permits(facts):
@@ -61,7 +73,7 @@ def put(
 
 
 def hold_for_approval(view: StoreView, constant: Constant, why: str) -> None:
-    """Its next change needs a person. A hold that it already has stays."""
+    """Make the next change of this constant need approval, unless it has a `hold` already."""
     if not constant.hold:
         held = replace(constant, hold="approval", why_held=why)
         put(view, held, AS_IT_IS, SERVICE, ON_HOLD, why)

@@ -23,8 +23,9 @@ class LabCertificate:
     laboratory: str
     number: str
     date: float
-    as_found_percent: float | None = None  # by which it read too high on arrival
-    sensitivity: float | None = None  # says the same
+    # By how much it read too high on arrival at the laboratory.
+    as_found_percent: float | None = None
+    sensitivity: float | None = None  # the new constant: another way to state the same finding
     uncertainty_percent: float | None = None
     adjusted: bool | None = None  # its W/m² are made with the new constant from now on
 
@@ -53,7 +54,10 @@ def _left_at(view: StoreView, name: str) -> float | None:
 def mark_certificate(
     view: StoreView, who: str, name: str, given: LabCertificate, confirmed: bool = False
 ) -> str:
-    """Given again with the same date, it corrects the first."""
+    """Put a reference's new certificate in force, and return a text that lists its effects.
+
+    A certificate that is given again with the same date corrects the earlier entry.
+    """
     with view.transaction():
         _, old = view.in_force(name)
         if not view.radiometers[name].reference:
@@ -79,7 +83,9 @@ def mark_certificate(
             comparable_from=old.comparable_from,
         )
         left = _left_at(view, name)
-        if scaled:  # it was at the laboratory on that day
+        # On the certificate's date the reference was at the laboratory, so the plant's constant
+        # counts as unknown around that day.
+        if scaled:
             start, end = sorted((given.date, left or given.date))
             done, now_with = min(end + DAY, view.clock()), true if given.adjusted else used
             view.journal.add_plant_constant(name, PlantConstant("person", start, done, now_with))
@@ -95,8 +101,10 @@ def mark_certificate(
 
 
 def resting_on_old_ones(view: StoreView) -> dict[str, float]:
-    """Each sensor whose constant a later certificate has outdated, and the percent by which its
-    readings should move."""
+    """Return the sensors whose constants rest on a certificate that a later one has replaced.
+
+    Each comes with the percent by which its readings should move.
+    """
     known, found = Certificates(view.journal, view.config), {}
     for name in view.radiometers if known else ():
         _, constant = view.in_force(name)
@@ -108,7 +116,10 @@ def resting_on_old_ones(view: StoreView) -> dict[str, float]:
 
 
 def _before(view: StoreView, constant: Constant, date: float) -> Constant:
-    """What was in force when it went to the laboratory."""
+    """Return the constant that the reference had before the certificate of this date.
+
+    Raises RefusedError if no new certificate can have this date.
+    """
     name = constant.sensor
     if date > view.clock():
         raise _wrong(f"{phrases.date(date)} has not come yet. Give the certificate's date.")
@@ -130,7 +141,11 @@ def _plant_scales_unseen(view: StoreView, name: str) -> bool:
 def _true(
     view: StoreView, old: Constant, used: float, given: LabCertificate, confirmed: bool
 ) -> float:
-    """The responsivity that the laboratory found, where its readings were made with `used`."""
+    """Return the responsivity that the laboratory found.
+
+    `used` is the constant with which the readings were made. With 10.0, an error as found of +1.2 %
+    gives 10.12.
+    """
     if given.sensitivity is not None and old.relative:
         raise _wrong(f"{old.sensor} has no sensitivity in the config. Give --as-found alone.")
     percent = given.as_found_percent

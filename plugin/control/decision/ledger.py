@@ -59,13 +59,13 @@ class Ledger:
         )
 
     def take_in(self) -> None:
-        """Once, with a config that has just been read."""
+        """Bring the store into line with the config. Call it once, after the config is read."""
         with self._transaction():
             config_intake.take_in(self.view)
             self._notice_configured_swaps()
 
     def start(self) -> None:
-        """As the service starts, in place of `take_in`."""
+        """Take in the config and check for a lost store. The service calls it, not `take_in`."""
         with self._transaction():
             lost = lost_store.is_lost(self.view)
             self.take_in()
@@ -75,7 +75,7 @@ class Ledger:
         lost_store.leave_marks(self.view.config.store.path)
 
     def before_a_run(self) -> None:
-        """What the passing of time, or a clock that was put right, has changed."""
+        """Correct dates in the future, and store the config's swaps whose time has now come."""
         with self._transaction():
             dates_ahead.redate(self.view)
             self._notice_configured_swaps()
@@ -88,7 +88,10 @@ class Ledger:
                 self.field_work.notice_swap(config_intake.WHO, name, event.time)
 
     def notice(self, finished: Finished) -> None:
-        """Keep what maintenance signals showed: the samples that show it will go."""
+        """Store the cleanings and swaps that maintenance signals showed.
+
+        They must be in the journal, because the samples that show them are deleted in time.
+        """
         with self._transaction():
             self._notice_cleanings(finished)
             for sensor in finished.plant.having(*RADIOMETERS):
@@ -106,8 +109,9 @@ class Ledger:
     def enter(self, job: Job, finished: Finished) -> None:
         """Store a calibration's results, and apply those that the policy allows.
 
-        If they show that the plant has taken a constant, or has not taken one that we wrote, they
-        rest on the wrong scale. That is stored instead, and calls for another run.
+        The results may show that the plant has taken one of our constants, or has not taken one
+        that we wrote. Then they were made with the wrong plant's constant. That finding is stored
+        instead of the results, and calls for another run.
         """
         view = self.view
         with self._transaction():
@@ -171,7 +175,7 @@ class Ledger:
     def _from_result(
         self, name: str, result: Result, entry: int, data_end: float
     ) -> tuple[Constant, Constant]:
-        """The constant in force, and the one that would replace it."""
+        """Return the constant in force, and the one that this result would put in its place."""
         (row, old), period = self.view.in_force(name), result.estimate.coverage
         return old, replace(
             old,
@@ -200,7 +204,8 @@ class Ledger:
             if entry.data_end <= max(old.comparable_from, view.instrument(name).data_from):
                 raise RefusedError(f"Candidate {candidate} is from before {name} was changed.")
             shared = situation.plant_obstacles(view)
-            latest = self._journal.result(newest.id)  # it says the same, and has the newest day
+            # It agrees with the named candidate, and includes the newest day.
+            latest = self._journal.result(newest.id)
             found = situation.of_result(view, name, latest, (), entry.data_end, shared)
             if change := basis.why_void(view, entry, result):
                 found = replace(found, void=found.void or f"{change} since")
@@ -222,12 +227,15 @@ class Ledger:
         return f"Candidate {candidate} for {name} is rejected."
 
     def _with_the_newest(self, who: str, decision: Decision, entry: Entry, newest: Entry) -> None:
-        """The newest candidate says the same as the one that was named, and is decided with it."""
+        """Give the newest candidate the same decision as the named one, with which it agrees."""
         if newest.id != entry.id:
             self.view.line(who, decision, entry.sensor, newest.id, detail=f"with {entry.id}")
 
     def roll_back(self, who: str, name: str, reason: str = "") -> str:
-        """Automatic applying then waits for an approval, or it would undo this the next day."""
+        """Put the constant from before the last change back in force.
+
+        The next change then needs approval. Otherwise the next run would undo the rollback.
+        """
         with self._transaction():
             _, old = self.view.in_force(name)
             earlier = None if old.previous is None else self._journal.constant(old.previous)

@@ -1,4 +1,7 @@
-"""The size limits that stand beside the table. Each gives its reason, or None."""
+"""The limits on the size of a change, which apply in addition to the decision table.
+
+Each check returns the reason why its limit is exceeded, or None.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -8,12 +11,19 @@ from plugin.control.identity.plant_constants import Scaling, curves_differ
 from plugin.engine.model.plant import Plant
 from plugin.engine.model.results import Result
 
-_A_DECIMAL_POINT = 4.0  # times. Pyranometers of different makes differ by up to three
-_A_UNIT = 30.0  # times. No instrument and no slipped decimal point explains more
+# A ratio above this suggests a typing error. Pyranometers of different makes differ by a factor of
+# up to three.
+_A_DECIMAL_POINT = 4.0
+# A ratio above this is an error of unit or scale. No instrument and no slipped decimal point
+# explains it.
+_A_UNIT = 30.0
 
 
 def too_large(held: Scaling | None, wanted: Scaling, limit_percent: float) -> str | None:
-    """Why a person must approve this very value. `held` is None if the tag never held any."""
+    """Return why `wanted` is so far from the plant's tags that a person must approve it.
+
+    `held` is what the tags contain, or None if they never contained a usable constant.
+    """
     if held is None:
         return None
     percent = 100 * (wanted.responsivity / held.responsivity - 1)
@@ -26,7 +36,10 @@ def too_large(held: Scaling | None, wanted: Scaling, limit_percent: float) -> st
 
 
 def mistyped(value: float, known: Iterable[float | None]) -> str | None:
-    """Why a person's number needs confirming: it is far from every constant that is known."""
+    """Return why a person must confirm a typed constant, or None.
+
+    That is so if it is over four times, or under a quarter of, every constant in `known`.
+    """
     constants = [each for each in known if each]
     if not constants or any(_times(value, each) <= _A_DECIMAL_POINT for each in constants):
         return None
@@ -34,7 +47,11 @@ def mistyped(value: float, known: Iterable[float | None]) -> str | None:
 
 
 def wrong_scale(value: float, in_use: float | None) -> str | None:
-    """Why not even an approval serves, for a result from a signal in W/m²."""
+    """Return why a result is blocked as an error of unit or scale, or None.
+
+    That is so if it is over 30 times the constant in use, or under a thirtieth of it. The check is
+    for signals in W/m², and no approval lifts it.
+    """
     if not in_use or _times(value, in_use) <= _A_UNIT:
         return None
     return f"it is {value / in_use:.3g} times the constant in use: check the unit and the scale"
@@ -50,12 +67,16 @@ def on_one_word(
     anchors: Mapping[str, float | None],
     by_an_earlier_reference: Mapping[str, float],
 ) -> dict[str, str]:
-    """By sensor: why a move beyond its tolerance may be the fault of the one instrument that
-    speaks for it. `anchors` are the constants that people set.
+    """Return, by sensor, why a change beyond its tolerance may be another instrument's error.
+
+    Such a change needs approval. The other instrument may be the sensor's only partner of the same
+    role, a travelling reference that moves a whole plane the same way, or a reference that was just
+    changed. `anchors` are the last constants that people set.
     """
     served, pairs, found = Counter[str](), {}, {}
     visited: defaultdict[tuple[str, object], dict[str, float]] = defaultdict(dict)
-    for name, result in results.items():  # one at a time: the service holds them packed
+    # One at a time, because the service keeps the results packed.
+    for name, result in results.items():
         if (value := result.responsivity) is None:
             continue
         estimate, sensor = result.estimate, plant[name]

@@ -1,8 +1,9 @@
-"""A store that was lost has taken with it every swap, new reference, rollback and change of scale.
+"""Handles the loss of the store, and the restoring of a backup.
 
-So the plant's history from before the loss is not used, until a person says that it may be. Marks
-in and beside the store's folder tell a lost store from a first start. A restored backup has lost
-only what came after it.
+With a lost store, every swap, new reference, rollback and change of scale is forgotten. So the
+plant's history from before the loss is not used until a person allows it. Marker files in and
+beside the store's folder tell a lost store from a first start. A restored backup lacks only what
+happened after it was made.
 """
 
 from contextlib import suppress
@@ -25,7 +26,10 @@ def _marks(folder: Path) -> tuple[Path, Path]:
 
 
 def is_lost(view: StoreView) -> bool:
-    """Before the config is taken in."""
+    """Tell whether the store is empty, though a marker file shows that one was here before.
+
+    Call it before the config is taken in, because that fills the store.
+    """
     return not view.journal.instruments() and any(
         mark.exists() for mark in _marks(view.config.store.path)
     )
@@ -49,7 +53,12 @@ def begin_anew(view: StoreView) -> None:
 
 
 def doubt_the_plant(view: StoreView, name: str) -> None:
-    """A restored backup does not know which constants the plant took after it was made."""
+    """After a restore, store that the plant's constant for this sensor may have changed.
+
+    A backup does not know which constants the plant took after it was made. Where tags show the
+    constant, it counts as unknown from their last reading on. Where the plant may take our constant
+    unseen, the next change needs approval.
+    """
     seen = [row for row in view.journal.plant_constants(name) if row.values]
     if seen and view.configured[name].constant_tags:
         last = seen[-1]
@@ -64,7 +73,10 @@ def doubt_the_plant(view: StoreView, name: str) -> None:
 
 
 def trust_history(view: StoreView, who: str, start: float | None) -> str:
-    """For each instrument that has not been changed since the loss. By default all of its past."""
+    """Use the history from before the loss of the store again, from `start` on or all of it.
+
+    An instrument that has been changed since the loss still uses only its newer data.
+    """
     with view.transaction():
         lost = view.journal.last_action(STORE_LOST)
         if lost <= view.journal.last_action(HISTORY_TRUSTED):

@@ -1,4 +1,4 @@
-"""What becomes of a result: it is put to the table, and measured against the size limits."""
+"""Decides what becomes of a result, by the decision table and the limits on a change's size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.store.entries import Constant, Decision
 
 _STALE = 3 * DAY
-CONFIRMS_PERCENT = 0.5  # a result this near to a constant bears it out
+CONFIRMS_PERCENT = 0.5  # a result within this of a constant confirms that constant
 _CUTS_DATA = {*QUICK_TYPES, "ClockOffset"}
 
 
@@ -27,14 +27,17 @@ class Situation:
     evidence: Evidence = NO_DAY
     tag: TagHolds = TagHolds.NO_TAG
     tag_problem: str = ""
-    held: Scaling | None = None  # by the plant's tags
-    takes_curve: bool = False  # those include coefficients
+    held: Scaling | None = None  # what the plant's tags contain
+    takes_curve: bool = False  # the plant's tags include the coefficients of a temperature curve
     voltage: bool = False
-    question: str = ""  # an open one, on the sensor or on a reference
-    void: str | None = None  # why the result is
-    on_one_word: str | None = None  # see `limits`
-    unfounded: bool = False  # the constant in force has lost its evidence, so any result beats it
-    outdated: bool = False  # the same, by a new certificate of its reference
+    question: str = ""  # an open `ConstantChanged` question, on the sensor or on a reference
+    void: str | None = None  # why the result no longer describes the plant
+    # Why one other instrument may have caused the change. See `limits.on_one_word`.
+    on_one_word: str | None = None
+    # The constant in force has lost its evidence, so even a small change is warranted.
+    unfounded: bool = False
+    # The reference has a new certificate, so even a small change is warranted.
+    outdated: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,16 @@ class Ruling:
 
 
 def decide(result: Result, situation: Situation, settings: CalibrationTable) -> Ruling:
-    """A result waits for approval only if an approval would put it in force."""
+    """Return the decision on a new result, with its reason. The first check that applies counts.
+
+    A result waits for approval only if an approval would put it in force. Otherwise it is blocked.
+    """
     if (new := result.responsivity) is None:
         return Ruling(Decision.REFUSED, "; ".join(result.estimate.reasons), Facts(Who.ESTIMATE))
     changes = situation.unfounded or situation.outdated
     changes = changes or _is_warranted(result, situation, settings)
     hold, why_held = _hold(result, situation, changes)
-    # The days always support a constant that stays as it is.
+    # Sunny days are consulted only about a change. Keeping the constant counts as supported.
     facts = Facts(
         Who.ESTIMATE, situation.tag, situation.evidence.sun if changes else SunSays.SUPPORT
     )
@@ -71,7 +77,10 @@ def decide(result: Result, situation: Situation, settings: CalibrationTable) -> 
 
 
 def approve(result: Result, situation: Situation) -> Ruling:
-    """An approval lifts the size limits too."""
+    """Return the decision on a result that a person approves: approved, or still blocked.
+
+    An approval lifts a fault, a rollback and the size limits, but nothing that `_objection` finds.
+    """
     hold = Hold.QUESTION if situation.question else Hold.NOTHING
     facts = Facts(Who.ESTIMATE, situation.tag, situation.evidence.sun, hold)
     why = _objection(result.responsivity or 0.0, result, situation, facts)
@@ -79,7 +88,7 @@ def approve(result: Result, situation: Situation) -> Ruling:
 
 
 def _objection(new: float, result: Result, situation: Situation, facts: Facts) -> str | None:
-    """What no approval lifts."""
+    """Return why the result is blocked even with an approval, or None."""
     if situation.void:
         return situation.void
     if not table.permits(facts.approved()):
@@ -108,13 +117,20 @@ def _hold(result: Result, situation: Situation, changes: bool) -> tuple[Hold, st
 
 
 def _is_without(result: Result, fault: Finding) -> bool:
-    """It rests on the days before the fault, and not on the instrument as it is now."""
+    """Tell whether the result's data begins before the days that this fault spoiled.
+
+    The result then rests on the days before the fault, and not on the instrument as it is now.
+    """
     coverage = result.estimate.coverage
     return bool(coverage and fault.unsound and coverage.start < fault.unsound.start)
 
 
 def _cut_short(result: Result, findings: Sequence[Finding], data_end: float) -> Finding | None:
-    """While a fault lasts, each window holds less of the same old data, and knows less."""
+    """Return the standing fault that has left the result without data for three days, or None.
+
+    While such a fault lasts, each new window has less of the same old data, so each result is less
+    certain than the one before.
+    """
     coverage, involved = result.estimate.coverage, (None, result.sensor, *result.estimate.partners)
     if coverage is None or data_end - coverage.end < _STALE:
         return None
@@ -124,7 +140,11 @@ def _cut_short(result: Result, findings: Sequence[Finding], data_end: float) -> 
 
 
 def _is_warranted(result: Result, situation: Situation, settings: CalibrationTable) -> bool:
-    """Against what is in force, and against the plant's tag where that has not been given it."""
+    """Tell whether the result differs enough from the present constant to replace it.
+
+    It is compared with the constant in force. Until a result has been applied, it is also compared
+    with the plant's tag, if that holds another value.
+    """
     in_force, held, rivals = situation.in_force, situation.held, [situation.in_force]
     first, least = in_force.result is None, settings.min_change_percent
     asked_for = least == 0 or (first and situation.tag is TagHolds.ZERO)
@@ -142,7 +162,8 @@ def _over_limit(
     result: Result, new: float, situation: Situation, settings: CalibrationTable
 ) -> str | None:
     in_force, held, limit = situation.in_force, situation.held, settings.max_change_percent
-    # After a swap without a constant, only a voltage may turn out to have any at all.
+    # After a swap without a constant, the limit counts from the configured one. Only a voltage is
+    # exempt: its new instrument may have any constant.
     configured = None if in_force.responsivity or held or situation.voltage else in_force.nominal
     for name, old in (
         ("in force", in_force.responsivity),

@@ -1,4 +1,8 @@
-"""What a digital sensor says of which instrument it is. A change is a swap on nobody's word."""
+"""Follows what a digital sensor reports of itself: serial number, constant and calibration date.
+
+A change is taken as a swap, though no person has reported one. If a reference keeps its serial
+number, heliocal asks for its certificate instead.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,7 +20,11 @@ _LINES = {key: f"reports {key}" for key in ReadTags.model_fields}
 
 
 def take(view: StoreView, reports: Mapping[str, Mapping[str, str]]) -> None:
-    """By sensor and key under `read`. What a tag says at first is of the instrument in place."""
+    """Store each report that has changed, and act on it.
+
+    `reports` is by sensor, and then by key under `read`. A tag's first value describes the
+    instrument that is already in place, and is no swap.
+    """
     with view.transaction():
         lines = view.journal.actions(kinds=[*_LINES.values()])
         last = {(line.sensor, line.action): line for line in lines}
@@ -32,10 +40,14 @@ def take(view: StoreView, reports: Mapping[str, Mapping[str, str]]) -> None:
 def _follow(
     view: StoreView, name: str, said: Mapping[str, str], changed: Mapping[str, Action]
 ) -> None:
-    """`changed` has the line of each key that said something else before."""
+    """Bring the stored instrument and its constant into line with what the sensor reports.
+
+    `changed` has, for each key whose value has changed, the journal's line with the old value.
+    """
     instrument = view.instrument(name)
     serial = said.get("serial", instrument.serial)
-    told = "serial" in changed and instrument.serial == serial  # by a person, who knew more
+    # A person has already marked this swap, and knew more about it than the sensor reports.
+    told = "serial" in changed and instrument.serial == serial
     if changed and not told:
         if "serial" in changed or not instrument.reference:
             _swap(view, name, serial, said.get("sensitivity"))
@@ -53,7 +65,8 @@ def _follow(
 def _swap(view: StoreView, name: str, serial: str, sensitivity: str | None) -> None:
     work, relative = FieldWork(view), view.in_force(name)[1].relative
     if relative or sensitivity:
-        with suppress(RefusedError):  # a number that is no sensitivity leaves the plant's
+        # If the reported number is refused as a sensitivity, the plant's constant is kept.
+        with suppress(RefusedError):
             work.mark_swap(SERVICE, name, serial, None if relative else float(sensitivity or 0))
             return
     work.notice_swap(SERVICE, name, view.clock())
@@ -62,7 +75,11 @@ def _swap(view: StoreView, name: str, serial: str, sensitivity: str | None) -> N
 def _ask_for_a_certificate(
     view: StoreView, name: str, said: Mapping[str, str], changed: Mapping[str, Action]
 ) -> None:
-    """The laboratory has adjusted a reference. Only its certificate says how it read before."""
+    """Raise `ConstantChanged` on a reference that reports a new constant or calibration date.
+
+    The laboratory has adjusted it, and only the certificate says how it read before. Nothing is
+    asked if that certificate has been entered already.
+    """
     row, constant = view.in_force(name)
     last_seen = max(line.time for line in changed.values())
     if not (constant.question or (constant.source == "certificate" and constant.since > last_seen)):

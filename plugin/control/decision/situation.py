@@ -19,7 +19,11 @@ MAY_HAVE_TAKEN = "the plant may have taken our constant, and this result would u
 
 
 def plant_obstacles(view: StoreView) -> tuple[str | None, str]:
-    """Why all results are void, and the question that holds them all."""
+    """Return the two obstacles that apply to every sensor's result.
+
+    The first is why all results are void, or None. The second is an open question about a
+    reference's constant, or "".
+    """
     stale = any(map(view.is_stale, view.configured))
     questions = (
         f"the constant of the reference {name} was changed in the plant"
@@ -37,7 +41,7 @@ def of_result(
     data_end: float,
     shared: tuple[str | None, str],
 ) -> Situation:
-    """`shared` is from `plant_obstacles`."""
+    """Return the facts for the decision on one result. `shared` is from `plant_obstacles`."""
     _, constant = view.in_force(name)
     found = Situation(
         findings,
@@ -64,7 +68,11 @@ def of_result(
 def _evidence(
     view: StoreView, name: str, result: Result, found: Situation, since: float | None
 ) -> Evidence:
-    """For the change on our nodes, and for the one in the tags."""
+    """Return what the sunny days say of the result.
+
+    It is judged against the constant in force, and against the one in the plant's tags. The days
+    must support both changes.
+    """
     if (value := result.responsivity) is None:
         return sunny_days.NO_DAY
     if uptake.is_unseen(view, name):
@@ -78,9 +86,10 @@ def _evidence(
 
 
 def by_an_earlier_reference(view: StoreView) -> dict[str, float]:
-    """The last trusted result of each sensor that has had none since a reference was changed.
+    """Return, by sensor, the responsivity that it had before a reference was changed.
 
-    For an instrument without any, its constant stands in until some result has been trusted since.
+    That is its last trusted result, if it has had none since the change. A sensor without such a
+    result gets its constant in force, until any sensor has had a trusted result since the change.
     """
     names = [name for name, table in view.radiometers.items() if not table.reference]
     references = view.radiometers.keys() - names

@@ -23,9 +23,12 @@ NO_DAY = Evidence(SunSays.NONE, "no sunny day speaks for it yet")
 
 
 def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = None) -> Evidence:
-    """By the days of `result`. With `since`, only the later ones count, and must be clearly for it.
+    """Return whether the days of `result` support a change from `old` to `new`.
 
-    One day says nothing of a temperature curve, so the result judges that.
+    The newest day must not read worse with `new`, and must be near the result. With `since`, there
+    must be days after that time, and their median must not read worse either.
+
+    One day says nothing of a temperature curve, so curves are compared with the result's curve.
     """
     time, level = day_levels.of(result)
     counted = level[time > (since or 0.0)]
@@ -33,7 +36,8 @@ def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = 
         return NO_DAY
     if old is None:
         return Evidence(SunSays.SUPPORT)
-    # The margin is from the days before, and from enough of them that a step is no scatter.
+    # The margin for weather comes from the days before the newest. It needs enough of them, or a
+    # step would be mistaken for scatter.
     weather = day_levels.noise(level[:-1]) if len(level) > _DAYS_FOR_A_SCATTER else 0.0
     seen = math.exp(level[-1])
     if why := _worsens(
@@ -41,7 +45,7 @@ def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = 
     ):
         return Evidence(SunSays.CONTRADICT, why)
     if abs(off := seen / (result.estimate.responsivity or seen) - 1) > max(weather, ANY_WEATHER):
-        # Something has changed, and may hide that the result is wrong.
+        # Something changed on the newest day, and that change may hide an error in the result.
         why = f"on the newest day the sensor was {100 * off:+.1f} % from this result"
         return Evidence(SunSays.NONE, why)
     before, after = (curves_differ(result.curve, each.curve) for each in (old, new))
@@ -58,9 +62,13 @@ def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = 
 
 
 def _worsens(old: float, new: float, seen: float, margin: float) -> str | None:
-    """`seen` is the responsivity by one day, and `margin` the share that weather can explain."""
+    """Return why `new` would read worse than `old` on a day, or None if it would not.
+
+    `seen` is the responsivity that the day shows. `margin` is the fraction that weather can
+    explain, such as 0.01 for 1 %.
+    """
     before, after = (abs(seen / constant - 1) for constant in (old, new))
-    # A few days with a step among them make a margin that no weather would.
+    # A recent step inflates the margin, so from 3 % of error on allow only 0.3 %.
     if after - before > (margin if after < ANY_WEATHER else NEGLIGIBLE_DIFFERENCE):
         return (
             f"on the newest day the reading was {100 * before:.1f} % off, and with this constant "

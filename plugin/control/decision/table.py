@@ -1,6 +1,6 @@
 """The table that decides every write, to our nodes and to the plant's tags.
 
-The first row that fits gives the answer. What no row allows is asked.
+The first row that fits gives the answer. If no row fits, a person is asked.
 """
 
 from dataclasses import dataclass, replace
@@ -131,7 +131,11 @@ def answer(facts: Facts) -> Answer:
 
 
 def permits(facts: Facts) -> bool:
-    """To put a constant in force. Our nodes must not run ahead of a tag that may not follow."""
+    """Tell whether a constant may be put in force.
+
+    The table must answer "write" both for our nodes and for the plant's tag. Otherwise our nodes
+    would show a constant that the plant may not be given.
+    """
     return (
         answer(replace(facts, tag=TagHolds.NO_TAG)) is Answer.WRITE
         and answer(facts) is Answer.WRITE
@@ -139,7 +143,7 @@ def permits(facts: Facts) -> bool:
 
 
 def as_markdown() -> str:
-    """For docs/changes.md."""
+    """Return the table in Markdown, as docs/changes.md shows it."""
     head = "Source of the change", "The tag holds", "Sunny days", "Obstacle", "Answer", "Why"
     lines = [head, ("---",) * len(head)]
     for row in (*ROWS, Row(Answer.ASK, "No row allows it")):

@@ -1,7 +1,8 @@
-"""Stores each reading of the plant's constant tags, and says whose doing a change is.
+"""Stores each reading of the plant's constant tags, and finds the cause of each change.
 
-A value that we did not write is a reset only if it plainly is one. Any other is a person's word:
-it stays, and they are asked what it means.
+A value that we did not write counts as a reset only if it is zero, or an earlier constant of the
+same instrument. Any other value is taken as entered by a person: it stays in the tag, and
+`ConstantChanged` asks what it means.
 """
 
 from dataclasses import dataclass, replace
@@ -21,14 +22,17 @@ from plugin.control.identity.tag_values import FLAG, agree, is_unreadable, is_ze
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.store.entries import SERVICE, Constant, PlantConstant, TagChange, TagValues
 
-MAX_PUT_BACK, PUT_BACK_SPAN = 2, 30 * DAY  # of one old value. The next time, a person means it
-_SECOND_LOOK = 15 * MINUTE  # after a write, by when the PLC shows what it has made of it
+# The same old value counts as a reset this often within this span. The next time, it is taken as
+# entered by a person.
+MAX_PUT_BACK, PUT_BACK_SPAN = 2, 30 * DAY
+# Within this time after a write, a PLC may still round or convert the value.
+_SECOND_LOOK = 15 * MINUTE
 _A_PROGRAM = ". A program wrote so many digits, perhaps a second heliocal: stop that first"
 
 
 @dataclass(frozen=True)
 class Sight:
-    """One reading of the tags. Clocks disagree, so its time lies between two."""
+    """One reading of the tags. Clocks disagree, so its time is between `earliest` and `latest`."""
 
     values: TagValues
     earliest: float
@@ -37,7 +41,10 @@ class Sight:
 
 class TagChanges(TagState):
     def observe(self, sight: Sight, sent: TagValues | None = None) -> bool:
-        """Store a sight, which may be of what we have just `sent`. Returns whether it is news."""
+        """Store one reading of the tags, and return whether it added a new row to the store.
+
+        `sent` has the values of our write, if this is the reading straight after it.
+        """
         sights = self._sights()
         if not sights:
             if not is_unreadable(sight.values):
@@ -51,7 +58,7 @@ class TagChanges(TagState):
             until = max(last.since, sight.earliest)
             self._journal.renew_plant_constant(self._name, position, replace(last, until=until))
             return False
-        # A clock that ran ahead says nothing of when the tags were last seen.
+        # If the last reading is dated in the future, a clock ran ahead and that date is not used.
         seen = last.until if last.until <= sight.latest + FUTURE_TOLERANCE else last.since
         row = self._row(sight, min(seen, sight.earliest))
         rows = list(sights.values())
@@ -67,14 +74,22 @@ class TagChanges(TagState):
         return True
 
     def _as_ours(self, row: PlantConstant, sent: TagValues) -> PlantConstant:
-        """What reads back as quite another number makes a reading that nobody can know."""
+        """Return the row, marked as the outcome of our write of `sent`.
+
+        If it is more than `max_change_percent` from what we sent, nobody can know which constant
+        the plant now uses, and the row's responsivity is None.
+        """
         nominal = self._view.in_force(self._name)[1].nominal
         limit = self._view.config.calibration.max_change_percent / 100
         known = near(row.responsivity, tag_values.responsivity(sent, nominal), limit)
         return replace(row, sent=sent, responsivity=row.responsivity if known else None)
 
     def _attributed(self, row: PlantConstant, rows: list[PlantConstant]) -> PlantConstant:
-        """A change that is found, and was not seen as the answer to a write."""
+        """Return the row with its cause, for a change that was not read straight after a write.
+
+        It still counts as our write if the tags are back at what they held after that write, or if
+        the PLC has just rounded or converted the value that we sent.
+        """
         last = next((each for each in reversed(rows) if not is_unreadable(each.values)), rows[-1])
         if last.sent and last.values == row.values:
             return self._as_ours(row, last.sent) if tag_values.is_misread(last) else row
@@ -91,7 +106,8 @@ class TagChanges(TagState):
         view, values = self._view, sight.values
         known = view.plant_constant(self._name)
         curve = tag_values.curve(values, view.config.calibration.temperature.reference)
-        if "coefficients" not in values and self._applied:  # the plant keeps what it was given
+        # Without tags for a curve, the plant keeps the curve that it was last given.
+        if "coefficients" not in values and self._applied:
             curve = known.curve if known else None
         responsivity = tag_values.responsivity(values, view.in_force(self._name)[1].nominal)
         if is_unreadable(values):
@@ -112,7 +128,11 @@ class TagChanges(TagState):
         )
 
     def _first_sight(self, sight: Sight) -> None:
-        """The tags agree with the store, or else nobody knows what made the plant's past."""
+        """Store the first reading of the tags, and ask a person if it is not what was expected.
+
+        If the tags agree with the store, their constant also counts for the past. If not, nobody
+        knows with which constant the plant made its earlier readings.
+        """
         known, row = self._view.plant_constant(self._name), self._row(sight, 0.0)
         _, constant = self._view.in_force(self._name)
         expected = known.responsivity if known else None
@@ -143,7 +163,11 @@ class TagChanges(TagState):
             self._adopt(constant)
 
     def _cause(self, values: TagValues, sights: list[PlantConstant]) -> TagChange:
-        """Whose doing a change is. Empty if it brings the tags to what is in force."""
+        """Return the cause of a change in the tags: "reset", "person", or "" for an expected one.
+
+        A value is expected if it belongs to the constant in force, or if the tag held it at the
+        last usable reading that was no reset.
+        """
         _, constant = self._view.in_force(self._name)
         sound = next(
             (r for r in reversed(sights) if r.responsivity and r.cause != "reset"), sights[0]
@@ -152,7 +176,7 @@ class TagChanges(TagState):
         half_written = ("coefficients", "temperature_range") if any(values.get(FLAG, ())) else ()
 
         def is_expected(key: str) -> bool:
-            if key not in sound.values:  # it has just joined the config
+            if key not in sound.values:  # this key has just been added to the config
                 return (
                     key != "coefficients"
                     or (is_zero(values[key][1:]) and tag_values.level(values) == 1)
@@ -178,14 +202,18 @@ class TagChanges(TagState):
         return "person" if old and again >= MAX_PUT_BACK else "reset"
 
     def _had(self, shape: TagValues, sights: list[PlantConstant]) -> list[TagValues]:
-        """What this very instrument had in the tags before, or was to have."""
+        """Return the values that this instrument had in the tags before, or should have had.
+
+        A return to one of them is a reset. The list is empty if the tag now holds a value that
+        another program once wrote.
+        """
         installed = self._instrument.installed
         constants = (c for c in self._journal.constants(self._name) if c.since >= installed)
         had = [
             *(row.values for row in sights if row.since >= installed and not row.cause),
             *(self._values_of(c, shape) for c in constants if self._is_written(c)),
         ]
-        # To put another program's value back would begin a fight.
+        # If we wrote over another program's value, the two would keep overwriting each other.
         theirs = [row.values[self._key] for row in sights if self._is_a_programs(row)]
         return [] if shape[self._key] in theirs else had
 
@@ -193,7 +221,10 @@ class TagChanges(TagState):
         return in_force.wanted_by(constant, self._instrument) is not Who.CONFIG
 
     def _is_a_programs(self, row: PlantConstant) -> bool:
-        """A foreign value with more digits than a person types, and none that we have sent."""
+        """Tell whether another program seems to have written the constant in this row.
+
+        Such a value has more digits than a person types, and is none that we have sent.
+        """
         (value,) = row.values.get(self._key, ())[:1] or (None,)
         if not (row.cause == "person" and value and tag_values.is_computed(value)):
             return False

@@ -13,7 +13,7 @@ _NEVER_SEEN = PlantConstant("tag", 0.0, 0.0, None)
 
 
 class TagState(PlantTags):
-    """As of when it is first asked."""
+    """The state of one sensor's constant tags. It is cached on first use, and not updated."""
 
     @cached_property
     def _newest(self) -> tuple[int, PlantConstant]:
@@ -42,12 +42,12 @@ class TagState(PlantTags):
 
     @property
     def is_misread(self) -> bool:
-        """Our last write has not arrived as it was sent."""
+        """Whether our last write read back as other values than we sent."""
         return self.fact is TagHolds.UNREADABLE and tag_values.is_misread(self.last)
 
     @property
     def problem(self) -> str | None:
-        """Why they hold nothing usable."""
+        """The message that says why the tags hold nothing usable, or None if they are usable."""
         if self.fact is not TagHolds.UNREADABLE:
             return None
         if not self.is_misread:
@@ -63,7 +63,12 @@ class TagState(PlantTags):
         )
 
     def ask(self, row: PlantConstant, found: str) -> None:
-        """Our nodes follow the plant meanwhile: after a swap, our constant would spoil them."""
+        """Store the question that raises `ConstantChanged`. `found` says what the tag holds.
+
+        Until it is answered, our nodes show the constant that the plant applies, unless the sensor
+        is a reference. If the change was a swap, our old constant would make the nodes' values
+        wrong.
+        """
         view = self._view
         number, constant = view.in_force(self._name)
         new = replace(constant, since=view.clock())

@@ -22,7 +22,10 @@ class Due:
 
 class TagWrites(TagState):
     def due(self) -> Due:
-        """If the answer is to ask, this stores the question."""
+        """Return what to write to the tags now, or else the problem to report.
+
+        If the table's answer is to ask, this also stores the question for `ConstantChanged`.
+        """
         _, constant = self._view.in_force(self._name)
         answer, why = self.answer()
         if answer is Answer.WRITE:
@@ -38,7 +41,7 @@ class TagWrites(TagState):
         return Due()
 
     def waiting(self) -> str | None:
-        """What to tell people while a write waits for the sun."""
+        """Return the message for a write that waits for a sunny day, or None if none waits."""
         _, constant = self._view.in_force(self._name)
         if constant.question or self.problem or self.answer()[0] is not Answer.WAIT:
             return None
@@ -48,19 +51,20 @@ class TagWrites(TagState):
         )
 
     def answer(self) -> tuple[Answer, str]:
-        """With the reason, if it is to ask."""
+        """Return whether to write the constant in force to the tags, and why if it is to ask."""
         _, constant = self._view.in_force(self._name)
         who, values = in_force.wanted_by(constant, self._instrument), self.last.values
         if constant.question or self.fact is TagHolds.UNREADABLE:
             hold = Hold.QUESTION if constant.question else Hold.NOTHING
             return table.answer(Facts(who, self.fact, hold=hold)), ""
         if self._holds(values, constant):
-            # No reading changes: at most a rounding is mended, a flag lowered or a tag filled in.
+            # The tags hold the constant already, so a write changes no reading. At most it corrects
+            # a rounded value, clears the `updating` tag or fills another tag.
             as_they_are = who is Who.CONFIG or tag_values.level(values) != 1
             return Answer.KEEP if as_they_are else Answer.WRITE, ""
         held = self.held
         if who is Who.CONFIG and self._has_always_been_empty():
-            return Answer.KEEP, ""  # it awaits the first result
+            return Answer.KEEP, ""  # the tag stays empty until the first result
         curve = constant.curve if "coefficients" in values or held is None else held.curve
         wanted = Scaling(constant.responsivity or 0.0, curve)
         evidence, fault = self._evidence(wanted), self._fault(constant)
@@ -82,7 +86,11 @@ class TagWrites(TagState):
         return limits.too_large(held, wanted, self._view.config.calibration.max_change_percent)
 
     def _evidence(self, wanted: Scaling) -> Evidence:
-        """By the newest result. After a long stop, the instrument may be another one."""
+        """Return what the days of the newest result say of writing `wanted`.
+
+        No day counts if the next run is over an hour overdue: after a long stop, the instrument may
+        be another one.
+        """
         view, run, entry = (
             self._view,
             self._journal.last_run(),
@@ -102,7 +110,7 @@ class TagWrites(TagState):
         return sunny_days.on(result, self.held, wanted, self.last.since)
 
     def _fault(self, constant: Constant) -> str | None:
-        """One that has shown since the constant was decided on."""
+        """Return a text that names a fault found on this sensor since its constant was decided."""
         run, entry = self._journal.last_run(), self._journal.newest(self._name)
         if run is None or entry is None or entry.id == constant.result or run[1] < constant.since:
             return None

@@ -1,6 +1,7 @@
-"""Undoes a write that has not had its `effect`.
+"""Undoes a write that has not had its effect on the signal, as `effect` judges it.
 
-A sensor may happen to change by that very amount on that day, so the undoing is checked in turn.
+The sensor itself may have changed on the day of the write, by just the amount that hides the
+effect. So the undoing is checked in turn, and the write is made again if it was not the cause.
 """
 
 from collections.abc import Mapping
@@ -17,12 +18,16 @@ from plugin.store.entries import SERVICE, Constant, PlantConstant
 
 
 def check(view: StoreView, results: Mapping[str, Result]) -> bool:
-    """Returns whether a write was undone. The results then rest on a wrong scale."""
+    """Undo each write that the results show to have failed, and repeat any undone by mistake.
+
+    Returns whether it did either. The results were then made with a wrong plant's constant.
+    """
     writes = {name: write for name in results if (write := _last_write(view, name))}
     if not writes:
         return False
     days = {}
-    for name, result in results.items():  # one at a time: the service holds them packed
+    # One at a time, because the service keeps the results packed.
+    for name, result in results.items():
         role, tables = view.radiometers[name].role, view.radiometers
         peers = tuple(each for each in result.estimate.partners if tables[each].role == role)
         days[name] = DaysSeen(*day_levels.of(result), peers)
@@ -43,7 +48,7 @@ def check(view: StoreView, results: Mapping[str, Result]) -> bool:
 
 
 def _last_write(view: StoreView, name: str) -> Write | None:
-    """The one that made the plant's scale, if the signal can show it."""
+    """Return our write that gave the plant its present constant, if the signal can show it."""
     instrument, (_, constant) = view.instrument(name), view.in_force(name)
     if instrument.use != Use.WRITTEN or instrument.is_voltage or constant.question:
         return None
@@ -63,14 +68,20 @@ def _undo(view: StoreView, name: str, write: Write, why: str) -> None:
 
 
 def _hold(view: StoreView, name: str, why: str) -> None:
-    """Another sensor's tags scale this one, so its own may lead anywhere."""
+    """Make this sensor's next change need approval, because another sensor's write moved it.
+
+    Its own tags under `write` may then scale any other signal.
+    """
     if view.use(name) is Use.WRITTEN:
         _, constant = view.in_force(name)
         in_force.hold_for_approval(view, replace(constant, since=view.clock()), why)
 
 
 def _write_again(view: StoreView, name: str) -> None:
-    """The step has outlasted the undoing, so the write was not its cause."""
+    """Put the undone constant back in force.
+
+    The step remained after the write was undone, so the write was not its cause.
+    """
     constants = view.journal.constants(name)
     written = next(each for each in reversed(constants) if each.hold != "undone")
     why = "the sensor itself had changed on the day of the write, which is made again"
@@ -90,7 +101,10 @@ def _as_before(view: StoreView, constant: Constant, before: PlantConstant) -> Co
 
 
 def _forget_the_scale(view: StoreView, name: str, write: Write, ends: bool) -> None:
-    """From the write on. Unless it `ends` now, it is known again once the tags have changed."""
+    """Store that the plant's constant for this sensor is unknown from `write` on.
+
+    With `ends`, it is known again from now. Otherwise it is known again once the tags change.
+    """
     last, now = view.plant_rows(name)[-1], view.clock()
     last = replace(last, unknown_from=write.after.unknown_from, since=now, until=now, sent={})
     view.journal.add_plant_constant(name, replace(last, responsivity=None))

@@ -1,4 +1,4 @@
-"""Whether a result beats the constant in force, and by more than weather could explain."""
+"""Tests whether a result differs from the constant in force by more than weather could explain."""
 
 import math
 
@@ -10,17 +10,21 @@ from plugin.engine.model.results import SETTLED_PERCENT, Result
 from plugin.engine.numerics.arrays import YEAR
 from plugin.store.entries import Constant
 
-_LEAST_PERCENT = 0.6  # weather alone moves a result by as much, even at Seattle
-# A doubt is two standard deviations. One who looks every day needs nearly three not to be fooled.
+_LEAST_PERCENT = 0.6  # weather alone moves a result by up to this much, even at Seattle
+# A doubt is two standard deviations. The test is repeated every day, so it needs nearly three, or
+# chance alone would pass it.
 _TIMES_THE_DOUBT = 1.4  # chosen on the scoreboard of docs/reference/figures.md
-_WEATHER_FOR_EACH_K = 0.02  # percent: warm days differ from cold ones in their sky. A judgement
+# In percent for each K from the curve's reference temperature: warm days have other skies than cold
+# ones. A judgement.
+_WEATHER_FOR_EACH_K = 0.02
 
 
 def change_percent(result: Result, in_force: Constant, discount: float = 0.0) -> float:
-    """The most that a reading would change, at any temperature that either curve covers.
+    """Return the most that the result would change a reading, in percent.
 
-    `discount` is the uncertainty of the new curve at its far end, which is taken off but at the
-    usual temperature.
+    All temperatures that either curve covers count, and so do the result's other `factors`.
+    `discount` is the uncertainty of the new curve at its far end, in percent. It is subtracted from
+    the largest change over the curves, but not from the change at the usual temperature.
     """
     if not (result.responsivity and in_force.responsivity):
         return math.inf
@@ -48,15 +52,22 @@ def _doubt_at_the_ends(curve: Curve | None) -> float:
 def is_warranted(
     result: Result, in_force: Constant, least_percent: float, ageing: float, now: float
 ) -> bool:
-    """`ageing` is in percent a year, and wears a laboratory's certificate down."""
+    """Tell whether the result differs enough from the constant in force to replace it.
+
+    The change must be at least `least_percent`. As a rule it must also exceed 0.6 %, and 1.4 times
+    the result's doubt. `ageing` is in percent a year. It widens the uncertainty of a laboratory's
+    certificate as that gets older.
+    """
     estimate = result.estimate
-    if estimate.correction and in_force.result is None:  # it holds more than its factors
+    # An RSI's correction has more in it than the factors compared below, so its first one is always
+    # warranted.
+    if estimate.correction and in_force.result is None:
         return True
     change = change_percent(result, in_force, _TIMES_THE_DOUBT * _doubt_at_the_ends(result.curve))
     doubt = result.doubt_percent(than=in_force.responsivity)
     bar = max(_LEAST_PERCENT, _TIMES_THE_DOUBT * doubt)
     if in_force.source == "plant" and estimate.margin_percent <= SETTLED_PERCENT:
-        bar = 0.0  # it was found in the plant, and nothing vouches for it
+        bar = 0.0  # the constant was only found in the plant, so any settled result is better
     if in_force.source == "configured" and in_force.uncertainty_percent:
         age = max(now - (in_force.calibrated_at or now), 0.0) / YEAR
         if estimate.uncertainty_percent > math.hypot(in_force.uncertainty_percent, ageing * age):

@@ -1,7 +1,7 @@
-"""What becomes of a constant that turns out to rest on a fault, or on a void visit.
+"""Withdraws a constant that turns out to rest on a fault, or on a void visit.
 
-The estimate without those days replaces it, which is the policy's work. Only where there is no
-estimate does the last constant that a person set come back, and an alarm then stands.
+Usually the policy replaces it with the estimate that leaves those days out. Only if there is no
+such estimate does the last constant that a person set come back. An alarm then stands.
 """
 
 from collections.abc import Sequence
@@ -21,8 +21,10 @@ from plugin.engine.numerics.arrays import DAY
 from plugin.engine.pipeline import visits
 from plugin.store.entries import SERVICE, Constant
 
-_PATIENCE = 15 * DAY  # in which the days after a fault give an estimate, under most skies
-_MOST = 0.5  # of the constant's period: the middle of its days survives less
+_PATIENCE = 15 * DAY  # under most skies, this many days after a fault give a new estimate
+# A fault must cover this share of a constant's period to make it void. A median survives a smaller
+# share.
+_MOST = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class Void:
     fault: Finding | None = None  # None for a visit
 
     def yields_to(self, result: Result, constant: Constant) -> bool:
-        """A constant that the days without the fault bear out has its evidence again."""
+        """Tell whether `result` should replace the void constant.
+
+        After a void visit it always should. After a fault, the constant stays if the result from
+        the days without the fault confirms it.
+        """
         doubt = max(result.doubt_percent(than=constant.responsivity), CONFIRMS_PERCENT)
         return not self.fault or warrant.change_percent(result, constant) > doubt
 
@@ -39,7 +45,12 @@ class Void:
 def void(
     view: StoreView, plant: Plant, constant: Constant, findings: Sequence[Finding]
 ) -> Void | None:
-    """A person's approval stands against our faults, but not against their own later word."""
+    """Return why the constant in force has lost its evidence, or None.
+
+    A fault that is found later makes only an automatic constant void, because a person's approval
+    stands against our findings. A void visit also makes an approved one void, because that comes
+    from what a person reported later.
+    """
     if constant.result is None or constant.source not in ("automatic", "approved"):
         return None
     faults = [
@@ -62,11 +73,17 @@ def void(
 
 
 def go_back(view: StoreView, found: Situation, lost: Void, last_estimate: float) -> None:
-    """For a sensor that has no estimate."""
+    """Put the last constant that a person set back in force, for a sensor with no estimate.
+
+    After a fault, the constant stays while a new estimate may still come, if a later estimate has
+    confirmed it, or if the fault may be a true change. It also stays if the result is void, a
+    question is open, the tags are unusable, or the step from them exceeds `max_change_percent`.
+    """
     old, name = found.in_force, found.in_force.sensor
     if fault := lost.fault:
         too_soon = view.clock() - last_estimate < _PATIENCE
-        borne_out = last_estimate > fault.period.stop + _PATIENCE  # without those days
+        # An estimate that was made this long after the fault has left its days out.
+        borne_out = last_estimate > fault.period.stop + _PATIENCE
         # The fault may be a true change of the sensor, or the plant's taking of our constant.
         if too_soon or borne_out or fault.sensor == name or uptake.is_unseen(view, name):
             return
@@ -80,7 +97,7 @@ def go_back(view: StoreView, found: Situation, lost: Void, last_estimate: float)
 
 
 def _set_by_a_person(view: StoreView, constant: Constant) -> Constant | None:
-    """The last such constant before this one."""
+    """Return the last constant before this one that a person set, or None."""
     while constant.previous is not None:
         constant = view.journal.constant(constant.previous)
         if constant.source != "automatic" and constant.responsivity == constant.anchor:
@@ -89,7 +106,7 @@ def _set_by_a_person(view: StoreView, constant: Constant) -> Constant | None:
 
 
 def _was_left_out(view: StoreView, result: int, fault: Finding) -> bool:
-    """The run that gave this result knew of the fault."""
+    """Tell whether the run that gave this result already knew of the fault."""
     entry = view.journal.entry(result)
     run = view.journal.run(entry.run) if entry else None
     known = (*run.findings, *run.memory.closed) if run else ()
@@ -100,12 +117,12 @@ def _was_left_out(view: StoreView, result: int, fault: Finding) -> bool:
 
 
 def _under(estimate: Estimate, name: str, faults: Sequence[Finding]) -> Finding | None:
-    """The fault that covers most of an estimate's period."""
+    """Return the first fault that covers at least half of the estimate's period, or None."""
     if (period := estimate.coverage) is None:
         return None
     for fault in (f for f in faults if f.sensor in (None, name, *estimate.partners)):
         days = fault.unsound or fault.period
-        # A partner that had its fault at its own calibration had it allowed for.
+        # If a partner had the fault while it was itself calibrated, its constant allows for it.
         links = (link.time for link in estimate.chain[1:] if link.sensor == fault.sensor)
         if any(time and days.start <= time < days.stop for time in links):
             continue

@@ -1,3 +1,3 @@
-"""Which instrument, tag and plant constant held when, and the job that follows from that."""
+"""Which instrument, tag and plant's constant applied at each time, and the job built from that."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""What a result rests on: its instruments, its references' constants, and the plant's scales.
+"""What a result rests on: its instruments, its references' constants, and the plant's constants.
 
 The job of its run names them all, and is stored with it. When one has changed, the result is void.
 """
@@ -15,7 +15,10 @@ from plugin.store.entries import Entry
 
 
 def changed(view: StoreView, job: Job, plant: Plant, names: Mapping[str, str]) -> dict[str, str]:
-    """What has changed since `job` was run on `plant`. `names` gives each id's present one."""
+    """Return, by a sensor's id in `job`, what has changed since `job` was run on `plant`.
+
+    `names` maps each id in the job to that sensor's id in the present config.
+    """
     found = {old: _change(view, job, plant, old, name) for old, name in names.items()}
     return {old: why for old, why in found.items() if why}
 
@@ -29,7 +32,7 @@ def first(changes: Mapping[str, str], names: Iterable[str]) -> str | None:
 
 
 def why_void(view: StoreView, entry: Entry, result: Result) -> str | None:
-    """Of a stored result."""
+    """Return what has changed since a stored result was made, or None if it is still valid."""
     job = view.journal.run(entry.run).job
     present = view.present_names(job)
     names = {old: present[old] for old in members(result) if old in present}
@@ -49,7 +52,8 @@ def _change(view: StoreView, job: Job, plant: Plant, old: str, name: str) -> str
         return f"the constant of the reference {name} was changed"
     if old not in job.scales:
         return None
-    until = job.stop * MINUTE - HOUR  # our own write, meanwhile, changes only the time after it
+    # The last hour is not compared: a write of ours since the run changes only later data.
+    until = job.stop * MINUTE - HOUR
 
     def past(scales: tuple[PlantScale, ...]) -> list[tuple[float, float | None]]:
         return [(each.start, each.responsivity) for each in scales if each.start < until]

@@ -21,12 +21,13 @@ def absences(events: Sequence[Event], name: str) -> list[tuple[float, float]]:
 
 
 class Certificates:
-    """The laboratory finds what the reference's constant truly was, for the past too."""
+    """The references' certificates, which also say what each constant truly was in the past."""
 
     def __init__(self, journal: Journal, config: Config) -> None:
         self._journal, self._run = journal, cache(journal.run)
         self._tags = {name: table.tag for name, table in config.sensors.items() if table.reference}
-        # Of each reference's present instrument, by date. The last word on a date counts.
+        # The certificates of each reference's present instrument, by date. Of two with the same
+        # date, the one entered later counts.
         self._issued: dict[str, dict[float, Constant]] = {}
         for name in self._tags:
             for constant in journal.constants(name):
@@ -39,7 +40,10 @@ class Certificates:
         return bool(self._issued)
 
     def change(self, entry: Entry) -> tuple[float, Constant] | None:
-        """The factor on a result by a certificate that has come since, and that certificate."""
+        """Return the factor by which a later certificate corrects a result, and that certificate.
+
+        Returns None if no certificate changes the result.
+        """
         for name, issued in self._issued.items():
             later = {date: c for date, c in issued.items() if c.since >= entry.data_end - DAY}
             estimate = self._journal.result(entry.id).estimate if later else None
@@ -47,7 +51,7 @@ class Certificates:
                 continue
             source, *transfers = estimate.chain
             compared = (transfers and transfers[0].time) or estimate.coverage.end
-            # The first certificate after a comparison says how the reference read in it.
+            # The first certificate after a comparison says how the reference read during it.
             settled = source.time if (source.time or 0.0) > compared else None
             certificate = later.get(settled or min(later.keys() - {source.time} or later))
             used = self._constant_then(entry, source.sensor, name, certificate)
@@ -59,7 +63,11 @@ class Certificates:
     def _constant_then(
         self, entry: Entry, then: str, name: str, certificate: Constant | None
     ) -> float | None:
-        """In the run of this result, if `then` was the instrument that the certificate is of."""
+        """Return the reference's constant in the run of this result.
+
+        `then` and `name` are the reference's ids in that run and now. Returns None unless it was
+        the same instrument that the certificate is for.
+        """
         job, tag = self._run(entry.run).job, self._tags[name]
         if certificate is None or then not in job.channels:
             return None

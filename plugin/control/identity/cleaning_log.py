@@ -11,7 +11,7 @@ from plugin.engine.model import phrases
 from plugin.engine.numerics.arrays import HOUR
 from plugin.store.journal import Journal
 
-ONE_JOB = HOUR  # two words of a cleaning this close tell of the same one. A judgement
+ONE_JOB = HOUR  # two reports of a cleaning this close together are of the same one. A judgement
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,10 @@ class Cleaning:
 
 
 def read(config: Config, journal: Journal, until: float) -> dict[str, list[Cleaning]]:
-    """By sensor, oldest first. Of two at one instant, a person's word counts, then the config's."""
+    """Return the cleanings up to `until`, by sensor, oldest first.
+
+    Of two at the same instant, a person's mark counts first, then the config's, then a signal's.
+    """
     found: defaultdict[str, dict[float, Cleaning]] = defaultdict(dict)
     events = journal.events()
     for event in (each for each in events if each.kind == SIGNALLED_CLEANING):
@@ -33,7 +36,7 @@ def read(config: Config, journal: Journal, until: float) -> dict[str, list[Clean
     for listed in (each for each in config.events if each.type == CLEANING):
         for name in listed.sensors or translate.radiometers(config):
             found[name][listed.time] = Cleaning(listed.time, "config", "config")
-    # A mark's line is dated when it was entered, and has the cleaning's time as its detail.
+    # A mark's line in the journal is dated when it was entered. Its detail has the cleaning's time.
     people = {(line.sensor, line.detail): line.who for line in journal.actions(kinds=(CLEANING,))}
     for event in (each for each in events if each.kind == CLEANING):
         who = people.get((event.sensor, phrases.moment(event.time)), "unknown")

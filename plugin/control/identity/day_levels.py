@@ -7,15 +7,19 @@ import numpy as np
 from plugin.engine.model.results import Points, Result
 from plugin.engine.numerics.arrays import HOUR, Floats, day_to_day_scatter, median
 
-DAYS_AFTER, _DAYS_BEFORE = 3, 12  # a step
+DAYS_AFTER, _DAYS_BEFORE = 3, 12  # the days after and before a step that are used to measure it
 _LEAST_SCATTER = 0.001
 _CLEAR = 3.0  # standard deviations of one day
-_NIGHT = 6 * HOUR  # without daily observations
-_A_WHOLE_DAY = 0.5  # of the records of a usual one
+# A longer gap between records ends a day, for a result without daily observations.
+_NIGHT = 6 * HOUR
+_A_WHOLE_DAY = 0.5  # a day counts if it has this share of the median day's records
 
 
 def of(result: Result) -> tuple[Floats, Floats]:
-    """Each day's morning, and the logarithm of its responsivity. Days of a fault are among them."""
+    """Return the time of each day's morning, and the logarithm of that day's responsivity.
+
+    The days of a fault are included.
+    """
     estimate = result.estimate
     days = result.days or (_of_points(estimate.points) if estimate.points else ())
     time, level = np.array(days if estimate.responsivity else ()).reshape(-1, 2).T
@@ -32,12 +36,19 @@ def _of_points(points: Points) -> tuple[tuple[float, float], ...]:
 
 
 def noise(level: Floats) -> float:
-    """What one day's weather can explain. It is from neighbouring days, so a step adds nothing."""
+    """Return how far weather can move one day's level: three standard deviations.
+
+    It comes from the differences between neighbouring days, so a step does not inflate it.
+    """
     return _CLEAR * max(day_to_day_scatter(level), _LEAST_SCATTER)
 
 
 def misfit(level: Floats, split: int, step: float) -> float | None:
-    """How far the days are from a step of this size at `split`, as a share of it. None if far."""
+    """Return by what share of `step` the step at the index `split` differs from `step`.
+
+    A step of 0.027 where 0.030 was expected gives 0.1. Returns None if the share is a third or
+    more, or if the step does not begin at `split` and last to the newest day.
+    """
     shares = (level - median(level[max(split - _DAYS_BEFORE, 0) : split])) / step
     after = shares[split : split + DAYS_AFTER]
     off = abs(median(after) - 1)

@@ -23,7 +23,7 @@ _CONSTANT_KEYS = (
 class Use(StrEnum):
     """How the plant takes a sensor's constant. All but the first two are values of `plant_use`."""
 
-    WRITTEN = "written"  # it makes its reading with the tags that we write
+    WRITTEN = "written"  # the plant makes its reading with the tags that we write
     UNSAID = "unsaid"
     SCALES = "scales_tag"
     SCALES_WITH_CURVE = "scales_tag_with_curve"
@@ -36,19 +36,25 @@ class Use(StrEnum):
 
 
 def constant_tags(table: SensorTable) -> dict[str, tuple[str, ...]]:
-    """By the key under `write`. The first of them holds the constant."""
+    """Return the tags for a sensor's constant and curve, by their key under `write`.
+
+    The first entry holds the constant. Without a tag for the constant, the dict is empty.
+    """
     given = {key: getattr(table.write, key) for key in _CONSTANT_KEYS}
     tags = {key: (tag,) if isinstance(tag, str) else tag for key, tag in given.items() if tag}
     return tags if table.write.sensitivity or table.write.correction_factor else {}
 
 
 def takes_a_factor(instrument: Instrument) -> bool:
-    """The plant multiplies a reading that its logger made with a constant which we cannot see."""
+    """Tell whether heliocal writes a correction factor to the plant, and no sensitivity.
+
+    The plant then multiplies a reading that its logger made with a constant that we cannot see.
+    """
     return instrument.use == Use.WRITTEN and "sensitivity" not in (instrument.constant_tags or {})
 
 
 def as_configured(config: Config) -> dict[str, Instrument]:
-    """By id, as if each were new."""
+    """Return each sensor of the config as an instrument with no past, by id."""
     plant, channels, found = translate.plant(config), translate.channels(config), {}
     for name, table in config.sensors.items():
         channel, tags = channels[name], constant_tags(table)
@@ -73,7 +79,7 @@ def as_configured(config: Config) -> dict[str, Instrument]:
 
 
 def same_signal(recorded: Instrument, configured: Instrument) -> bool:
-    """Its stored samples still mean what they did."""
+    """Tell whether tag, role and conversion are unchanged, so stored samples keep their meaning."""
     return (
         recorded.tag in (None, configured.tag)
         and recorded.role in (None, configured.role)
@@ -82,7 +88,7 @@ def same_signal(recorded: Instrument, configured: Instrument) -> bool:
 
 
 def same_wiring(recorded: Instrument, configured: Instrument) -> bool:
-    """A service that started with `configured` still reads and writes what the store means."""
+    """Tell whether a service that started with `configured` still uses the stored wiring."""
     return (
         recorded.in_config
         and same_signal(recorded, configured)
@@ -95,7 +101,7 @@ def _constant_tag(instrument: Instrument) -> object:
     return next(iter((instrument.constant_tags or {}).values()), None)
 
 
-# What makes a configured sensor the same as a stored one, the surest first.
+# The features by which a configured sensor is matched to a stored instrument, the surest first.
 _LIKENESSES: tuple[Callable[[Instrument], object], ...] = (
     lambda each: each.tag and (each.tag, each.name, each.in_config),
     lambda each: each.tag,
@@ -106,7 +112,10 @@ _LIKENESSES: tuple[Callable[[Instrument], object], ...] = (
 
 
 def match(configured: Mapping[str, Instrument], known: Mapping[str, Instrument]) -> dict[str, str]:
-    """The key for each id. A sensor that is new to the store gets one that is not in `known`."""
+    """Return the key of the stored instrument for each id in the config.
+
+    A sensor that is new to the store gets a key that is not in `known`.
+    """
     keys: dict[str, str] = {}
     for likeness in _LIKENESSES:
         taken = set(keys.values())
@@ -127,7 +136,7 @@ def bind(journal: Journal, config: Config) -> None:
 
 
 def renewed(recorded: Instrument, configured: Instrument) -> Instrument:
-    """With the config's wiring, and what only the store knows."""
+    """Return the instrument with the config's wiring, and the past that only the store knows."""
     return replace(
         configured,
         key=recorded.key,

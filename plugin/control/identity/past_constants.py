@@ -20,8 +20,10 @@ from plugin.store.journal import Journal
 
 
 def settled(journal: Journal, config: Config, job: Job) -> dict[str, list[Settled]]:
-    """An instrument's first calibration reaches back to its start, and each later one holds
-    from its own day. One that was withdrawn or rolled back never does.
+    """Return, by sensor, the best constant that is known now for each period of the past.
+
+    An instrument's first calibration applies back to its start, and each later one from its own day
+    on. One that was withdrawn or rolled back never applies.
 
     A sensor is listed once the service has decided on a result, even if it applied none.
     """
@@ -37,7 +39,7 @@ def settled(journal: Journal, config: Config, job: Job) -> dict[str, list[Settle
 
 
 def _revised(journal: Journal, certificates: Certificates, constant: Constant) -> Constant:
-    """By what the laboratory has since found of the reference."""
+    """Return the constant, corrected by any later certificate of its reference."""
     entry = journal.entry(constant.result) if certificates and constant.result else None
     if not (entry and constant.responsivity and (change := certificates.change(entry))):
         return constant
@@ -58,7 +60,8 @@ def _of_sensor(constants: list[Constant], relative: bool, swaps: list[float]) ->
                 start <= (constant.calibrated_at or constant.since) < end
             ):
                 ours.append(constant)
-        # The constant that came back in place of a void one yields to the next calibration.
+        # If an uncalibrated constant came back in place of a void one, the next calibration applies
+        # to its period too.
         ours = ours[1:] if ours[1:] and ours[0].result is None else ours
         found.append(_stage(start, ours[0]) if ours else Settled(start, None))
         found += [_stage(each.since, each) for each in ours[1:]]
@@ -73,7 +76,10 @@ def _stage(since: float, constant: Constant) -> Settled:
 def _with_confirmed(
     journal: Journal, sensor: Sensor, constants: list[Constant], stages: list[Settled]
 ) -> list[Settled]:
-    """A result that bore out the constant in force is a calibration too."""
+    """Fill each period that has no calibration, if a result in it confirmed the constant in force.
+
+    Such a result is a calibration too, and gives the constant its uncertainty.
+    """
     found = []
     for stage, end in zip(stages, [*(each.since for each in stages[1:]), FOREVER], strict=True):
         entry = journal.last(sensor.id, max(stage.since, 0.0), end, Decision.UNCHANGED)
@@ -92,7 +98,7 @@ def _with_confirmed(
 def as_logged(
     config: Config, journal: Journal | None, job: Job, source: Source, name: str
 ) -> Floats:
-    """The plant's own W/m². A voltage is divided by the constant that the plant then had."""
+    """Return a signal in W/m² as the plant had it. A voltage is divided by the plant's constant."""
     table = config.sensors[name]
     signal = job.channels[name].signal(source(name, job.first, job.stop))
     if not translate.is_voltage(table):

@@ -37,10 +37,11 @@ def plan(
     as_recorded: bool = False,
     thinnings: Mapping[str, Thinning] | None = None,
 ) -> Job:
-    """The job for the data from `start` to `end`. `now` says which swaps have taken place.
+    """Return the job for the data from `start` to `end`. `now` says which swaps have taken place.
 
-    The service plans `as_recorded`: its config may be older than the store. Anyone else's may be
-    newer, and counts where the two differ. `thinnings` are those of data that is not the store's.
+    The service passes `as_recorded`, because its config may be older than the store, and the store
+    then counts. Any other caller's config may be newer, and counts where the two differ.
+    `thinnings` says how the data was compressed, for data that does not come from the store.
     """
     plant, channels = translate.plant(config), translate.channels(config)
     cleanings: defaultdict[str, list[float]] = defaultdict(list)
@@ -61,7 +62,8 @@ def plan(
     ]
     for names, kind, time, until in events:
         for name in filter(sensors.__contains__, names):
-            # A reference's constant is today's instrument's, and fits no data from before it came.
+            # A reference's constant belongs to today's instrument, so data from before its latest
+            # swap is never used.
             if kind != "swap" or time <= (now if sensors[name].reference else end):
                 sensors[name] = with_event(sensors[name], kind, time, until)
     trips = [event for event in recorded if event.kind in (certificates.AWAY, certificates.BACK)]
@@ -138,7 +140,10 @@ def _visitor(config: Config, table: SensorTable) -> str | None:
 
 
 def _compression(channel: Channel, thinning: Thinning) -> Compression:
-    """A line is archived only when it ends."""
+    """Describe a historian's compression of this signal for the engine.
+
+    A historian that stores straight lines archives each only when it ends, which delays the data.
+    """
     joined = compression.joined(channel, thinning, even=True)
     delay = joined.longest if joined.interpolation == "linear" else 0.0
     return Compression(thinning.deviation, thinning.interpolation(channel) is not None, delay)
@@ -151,7 +156,10 @@ def scales_from(
 
 
 def _without_unknown_scale(sensor: Sensor, scales: Sequence[PlantScale]) -> Sensor:
-    """A long time of unknown scale is left out on purpose, and is no lost signal."""
+    """Exclude each period of over ten minutes in which the plant's constant is unknown.
+
+    That data is left out on purpose, so it must not be reported as a lost signal.
+    """
     for period in scales:
         end = (
             period.end
@@ -218,7 +226,7 @@ def _remembered(
         if visits.voided(plant, name, result.estimate):
             return sensor
         if result.by_visit:
-            known = budget.as_known(name, result.estimate)  # of the visit's date, not the run's
+            known = budget.as_known(name, result.estimate)  # dated by the visit, and not by the run
             known = known and revise(known, trusted)
             return replace(sensor, transfer=known, baseline=known)
     return replace(sensor, baseline=revise(Known(trusted.responsivity, trusted.data_end), trusted))

@@ -1,4 +1,4 @@
-"""Which constant the plant has made its reading with, and when. The store's rows say so."""
+"""Works out from the store's rows which constant the plant made its reading with, and when."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from plugin.store.entries import Constant, PlantConstant
 from plugin.store.journal import Journal
 
 # Relative differences between two constants.
-ROUNDING_TOLERANCE = 5e-4  # one was copied with four digits, or rounded by its tag's type
+# As when a constant is copied with four digits, or rounded by its tag's type.
+ROUNDING_TOLERANCE = 5e-4
 NEGLIGIBLE_DIFFERENCE = 0.003  # mistaking one for the other spoils no result
 SETTLING = 2 * MINUTE  # for the plant to take a new constant into use
 UNBOUNDED = (-100.0, 100.0)  # °C: the range of a curve whose tags give none
@@ -24,7 +25,7 @@ _USUAL_TEMPERATURES = (0.0, 40.0)
 
 @dataclass(frozen=True)
 class Scaling:
-    """What a plant makes its reading with."""
+    """The constant and the temperature curve with which a plant makes its reading."""
 
     responsivity: float
     curve: Curve | None = None
@@ -35,7 +36,7 @@ def near(one: float | None, other: float | None, within: float = ROUNDING_TOLERA
 
 
 def curve_values(*curves: Curve | None) -> list[Floats]:
-    """Each curve over the temperatures that any of them covers. No curve is a flat one."""
+    """Return each curve's values over the temperatures that any of them covers. None is flat."""
     bounded = [curve.range for curve in curves if curve and curve.range != UNBOUNDED]
     ends = np.ravel(bounded or [_USUAL_TEMPERATURES])
     temperature = np.linspace(ends.min(), ends.max(), 11)
@@ -43,7 +44,7 @@ def curve_values(*curves: Curve | None) -> list[Floats]:
 
 
 def curves_differ(one: Curve | None, other: Curve | None) -> float:
-    """The most that a reading would change, as a fraction."""
+    """Return the most that a reading would change from one curve to the other, as a fraction."""
     first, second = curve_values(one, other)
     return float(np.abs(second / first - 1).max())
 
@@ -51,11 +52,11 @@ def curves_differ(one: Curve | None, other: Curve | None) -> float:
 def rows_of(
     journal: Journal, name: str, table: SensorTable, use: str | None
 ) -> list[PlantConstant]:
-    """The rows that bear on the reading, oldest first."""
+    """Return the stored plant's constants that affect the sensor's reading, oldest first."""
     rows: list[PlantConstant] = []
     for row in journal.plant_constants(name):
         if row.witness == "tag" and row.tag is None and not table.write.applied:
-            continue  # format 1 kept a displayed tag like any other
+            continue  # format 1 stored a tag that is only displayed like one that is applied
         if row.witness == "display" or (row.witness == "data" and use == Use.CORRECTED):
             continue
         if row.unknown_from is None:
@@ -72,7 +73,11 @@ def last_known(rows: Sequence[PlantConstant]) -> PlantConstant | None:
 def in_use(
     use: str | None, voltage: bool, constant: Constant, rows: Sequence[PlantConstant]
 ) -> float | None:
-    """The constant behind the reading that the plant works with."""
+    """Return the constant behind the reading that the plant works with, or None if unknown.
+
+    It is our constant in force if the plant reads our corrected value, or scales a voltage by our
+    nodes. Otherwise it is the last that the plant is known to have used.
+    """
     if use == Use.CORRECTED or (voltage and use and Use(use).follows_nodes):
         return constant.responsivity
     known = last_known(rows)

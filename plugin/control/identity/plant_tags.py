@@ -1,4 +1,4 @@
-"""What the plant's constant tags hold, as last read. The tag is the truth about the plant."""
+"""What the plant's constant tags hold, as last read. They show what the plant really has."""
 
 from plugin.control.identity import tag_values
 from plugin.control.identity.instruments import Use
@@ -20,12 +20,17 @@ class PlantTags:
         self._applied = self._instrument.use == Use.WRITTEN
 
     def _sights(self) -> dict[int, PlantConstant]:
-        """The rows since these tags were last unwatched, by their position in the store."""
+        """Return the stored readings of these tags, by their position among the sensor's rows.
+
+        Only those count that came after the last time when the tags were not watched.
+        """
         rows = self._journal.plant_constants(self._name)
         found: dict[int, PlantConstant] = {}
         for position, row in enumerate(rows):
             shown = row.witness == "display"
-            if row.witness == "tag" and row.tag is None:  # format 1 did not check its first sight
+            # Format 1 did not check its first reading of the tags, so one reading alone does not
+            # count.
+            if row.witness == "tag" and row.tag is None:
                 if sum(each.witness == "tag" and each.tag is None for each in rows) > 1:
                     found[position] = row
             elif row.tag == self._tag and shown != self._applied:
@@ -41,7 +46,7 @@ class PlantTags:
         return Scaling(row.responsivity, row.curve) if row and row.responsivity else None
 
     def _has_always_been_empty(self) -> bool:
-        """Then it is not what the plant's reading is made with."""
+        """Tell whether the tag was zero at every reading. The plant then does not scale with it."""
         return all(is_zero(row.values.get(self._key, ())) for row in self._sights().values())
 
     def _values_of(self, constant: Constant, shape: TagValues) -> TagValues:

@@ -1,4 +1,4 @@
-"""What all of control does with the store: look an instrument up, and add a line to the journal."""
+"""The access to the store that all of `control` shares: look-ups, and new lines in the journal."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -39,7 +39,8 @@ WITHDRAWN, ROLLED_BACK, VISIT, COMMAND = "withdrawn", "rolled back", "visit", "c
 UNDONE, STORE_LOST, HISTORY_TRUSTED = "undone", "store lost", "history trusted"
 ON_HOLD, TRIP, CERTIFICATE = "put on hold", "laboratory", "certificate"
 DENIED = "access refused"  # a login, or a command that needs a higher role: it changes nothing
-SIGNALLED_CLEANING = "signalled cleaning"  # kept to be shown: a calibration reads the signal itself
+# Stored only to be shown. A calibration reads the maintenance signal itself.
+SIGNALLED_CLEANING = "signalled cleaning"
 # After any of these, the last calibration no longer describes the plant.
 CALLS_FOR_A_RUN = (
     CALIBRATE_NOW,
@@ -87,7 +88,7 @@ class StoreView:
         return Use(self.instrument(name).use or Use.UNSAID)
 
     def is_stale(self, name: str) -> bool:
-        """A newer config than ours has wired this sensor otherwise."""
+        """Tell whether the store has taken in a newer config that wires this sensor differently."""
         return not instruments.same_wiring(self.instrument(name), self.configured[name])
 
     def plant_rows(self, name: str) -> list[PlantConstant]:
@@ -95,16 +96,16 @@ class StoreView:
         return plant_constants.rows_of(self.journal, name, table, use)
 
     def plant_constant(self, name: str) -> PlantConstant | None:
-        """The last that the plant is known to have used."""
+        """Return the last constant that the plant is known to have used for this sensor."""
         return plant_constants.last_known(self.plant_rows(name))
 
     def last_findings(self, until: float = FOREVER) -> tuple[Finding, ...]:
-        """Of the last run, under the ids that their tags have in our config."""
+        """Return the findings of the last run up to `until`, under our config's sensor ids."""
         run, names = self._last_run(until)
         return _renamed(run.findings, names) if run else ()
 
     def memory(self, now: float) -> Memory:
-        """What the last run has handed on, likewise."""
+        """Return what the last run hands on to the next, under our config's sensor ids."""
         run, names = self._last_run(FOREVER)
         memory = run.memory.before(now) if run else Memory()
         names = {old: new for old, new in names.items() if new in self.radiometers}
@@ -116,19 +117,22 @@ class StoreView:
         return Memory(closed, settled, memory.judged, dirt)
 
     def _last_run(self, until: float) -> tuple[Run | None, dict[str, str]]:
-        """With the present id of each of its sensors."""
+        """Return the last run up to `until`, and the present id of each of its sensors."""
         if (last := self.journal.last_run(until)) is None:
             return None, {}
         run = self.journal.run(last[0])
         return run, self.present_names(run.job)
 
     def present_names(self, job: Job) -> dict[str, str]:
-        """The id that each of its sensors' tags has in our config."""
+        """Map each sensor's id in `job` to the id that its tag has in our config."""
         by_tag = {each.tag: name for name, each in self.configured.items() if each.tag}
         return {old: by_tag.get(c.tag or "", old) for old, c in job.channels.items()}
 
     def uncalibrated(self, old: Constant, source: ConstantSource, value: float | None) -> Constant:
-        """A constant that owes nothing to our results, and that no earlier result may replace."""
+        """Return a constant that comes from none of our results.
+
+        No result from before now may replace it.
+        """
         now = self.clock()
         return Constant(
             old.sensor,
@@ -146,7 +150,10 @@ class StoreView:
         )
 
     def as_the_plant_has_it(self, old: Constant) -> Constant:
-        """With nothing known of an instrument, our nodes must leave the plant's reading alone."""
+        """Return a constant equal to the plant's, for an instrument of which nothing is known.
+
+        With it, our nodes leave the plant's reading unchanged.
+        """
         known = self.plant_constant(old.sensor)
         new = self.uncalibrated(old, "plant", known.responsivity if known else None)
         return replace(new, curve=known.curve if known else None)

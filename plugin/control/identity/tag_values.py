@@ -1,4 +1,4 @@
-"""A constant as the values of the plant's tags, and those values as a constant."""
+"""Converts a constant into the values of the plant's tags, and those values into a constant."""
 
 import math
 import struct
@@ -13,12 +13,15 @@ FLOAT_ROUNDING = 2e-7  # relative, in a 32-bit tag
 
 
 def constant_key(values: Collection[str]) -> str:
-    """Where a plant is given both, the sensitivity makes its reading."""
+    """Return the key of the tag that makes the plant's reading: the sensitivity, if it has both."""
     return "sensitivity" if "sensitivity" in values else "correction_factor"
 
 
 def of_constant(constant: Constant, held: TagValues, terms: int) -> TagValues:
-    """For the same keys as `held`. An array takes at least `terms` coefficients."""
+    """Return the values that the tags should have for this constant, for the keys in `held`.
+
+    The coefficients are padded with zeros to their present number, or to `terms` if that is more.
+    """
     curve = constant.curve
     polynomial = curve.coefficients if curve else (1.0,)
     size = max(len(held.get("coefficients", ())), terms)
@@ -32,13 +35,19 @@ def of_constant(constant: Constant, held: TagValues, terms: int) -> TagValues:
 
 
 def level(values: TagValues) -> float:
-    """The first coefficient, by which the plant divides at any temperature. Ours is always 1."""
+    """Return the first coefficient, by which the plant divides at every temperature.
+
+    It is 1 in every curve that we write. A missing or non-positive one also counts as 1.
+    """
     (first,) = values.get("coefficients", ())[:1] or (None,)
     return first if first and first > 0 else 1.0
 
 
 def levelled(values: TagValues) -> TagValues:
-    """The same scaling, with the first coefficient taken into the constant."""
+    """Return values that give the same reading, but have a first coefficient of 1.
+
+    A sensitivity of 10.0 with a first coefficient of 1.02 becomes 10.2.
+    """
     first, key = level(values), constant_key(values)
     if first == 1:
         return values
@@ -50,7 +59,7 @@ def levelled(values: TagValues) -> TagValues:
 
 
 def responsivity(values: TagValues, nominal: float | None) -> float | None:
-    """None if the tag holds no usable constant."""
+    """Return the responsivity that the tags stand for, or None if they hold no usable constant."""
     key = constant_key(values)
     (value,) = levelled(values)[key][:1] or (None,)
     if value is None or value <= 0:
@@ -68,25 +77,28 @@ def curve(values: TagValues, reference: float) -> Curve | None:
 
 
 def is_unreadable(values: TagValues) -> bool:
-    """One of the tags that make the reading is."""
+    """Tell whether the constant or any of the coefficients could not be read."""
     needed = values.get(constant_key(values), (None,)), values.get("coefficients", ())
     return any(None in held for held in needed)
 
 
 def is_misread(row: PlantConstant) -> bool:
-    """The tags hold other values than our write gave them."""
+    """Tell whether the tags hold other values than our write sent to them."""
     return not all(agree(row.values[key], sent) for key, sent in row.sent.items())
 
 
 def is_mangled(sent: float, found: float) -> bool:
-    """As by a PLC that drops decimals, or that takes the bits of a float for an integer."""
+    """Tell whether `found` is what a PLC may have made of `sent`.
+
+    It may round or cut 10.37 to 10.4 or 10, or take the bits of the float for an integer.
+    """
     (bits,) = struct.unpack("<i", struct.pack("<f", sent))
     shortened = (cut(sent * 10**n) / 10**n for n in range(4) for cut in (round, math.trunc))
     return any(math.isclose(found, each, rel_tol=FLOAT_ROUNDING) for each in (bits, *shortened))
 
 
 def is_computed(value: float) -> bool:
-    """It has more digits than a person types."""
+    """Tell whether a value has over five significant digits, which is more than a person types."""
     return not math.isclose(value, float(f"{value:.5g}"), rel_tol=FLOAT_ROUNDING)
 
 
@@ -95,7 +107,7 @@ def is_zero(held: tuple[float | None, ...]) -> bool:
 
 
 def agree(one: tuple[float | None, ...], other: tuple[float | None, ...] | None) -> bool:
-    """But for the rounding of a tag's type, or of a person who copies it."""
+    """Tell whether two sets of values are equal, apart from rounding by a tag or by a person."""
     if other is None or len(one) != len(other):
         return False
     return all(

@@ -1,7 +1,7 @@
-"""What a result's days say of whether the plant has taken a constant.
+"""Finds from a result's days whether the plant has taken one of our constants.
 
-A plant that is not written to may scale its W/m² tag with a constant from our nodes, at a time
-that nobody tells us. Its reading then steps by the very amount that the constant was to mend.
+A plant that we do not write to may scale its W/m² tag with a constant from our nodes, at a time
+that nobody tells us. Its reading then steps by exactly the error that the constant corrects.
 """
 
 import math
@@ -24,24 +24,28 @@ from plugin.engine.model.results import Result
 from plugin.engine.numerics.arrays import DAY
 from plugin.store.entries import Constant, PlantConstant
 
-PATIENCE = 8 * DAY  # within which a SCADA that reads our nodes has done so
+# A SCADA that reads our nodes is assumed to take a new constant within this time.
+PATIENCE = 8 * DAY
 
 
 def is_unseen(view: StoreView, name: str) -> bool:
-    """The plant may rescale this sensor's W/m² with our constant, and no tag would show it."""
+    """Tell whether the plant could scale this sensor with our constant, with no tag to show it."""
     table, instrument = view.radiometers[name], view.instrument(name)
     known = table.sensitivity_from or instrument.use in (Use.WRITTEN, Use.CORRECTED)
     return not (instrument.is_voltage or known)
 
 
 def awaits_plant_use(view: StoreView, name: str) -> bool:
-    """The reading has stepped as if the plant took our constant, and the config is silent."""
+    """Tell whether the plant seems to have taken our constant, though `plant_use` is not set."""
     rows = view.plant_rows(name)
     return view.instrument(name).use == Use.UNSAID and bool(rows) and rows[-1].witness == "data"
 
 
 def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant]:
-    """What our nodes have shown since about when the plant's constant was last known."""
+    """Return the constants that the plant could have taken from our nodes, oldest first.
+
+    These are the one in force, and those since eight days before the plant's last known change.
+    """
     since = (plant.unknown_from or plant.since) - PATIENCE
     shown = [c for c in constants[:-1] if c.since >= since and c.relative == constants[-1].relative]
     return [constant for constant in (*shown, constants[-1]) if constant.responsivity]
@@ -50,7 +54,10 @@ def offers(constants: Sequence[Constant], plant: PlantConstant) -> list[Constant
 def taken(
     result: Result, use: Use, plant: PlantConstant, offered: Sequence[Constant], now: float
 ) -> PlantConstant | None:
-    """The constant that the plant has taken since `plant`, if the days show one."""
+    """Return the constant that the plant has taken since `plant`, or None.
+
+    It is the one in `offered` that explains a step in the result's days.
+    """
     days = np.array([day for day in result.days if day[0] > plant.since - PATIENCE]).reshape(-1, 2)
     time, level = days.T
     coverage = result.estimate.coverage
@@ -79,12 +86,13 @@ def taken(
             doubted = plant.since if old == plant.or_else else float(time[split - 1])
             if (
                 curves_differ(plant.curve, curve_of(offer)) > NEGLIGIBLE_DIFFERENCE
-            ):  # a day's level hides a curve
+            ):  # a day's level does not show when a curve was taken
                 doubted = min(doubted, offer.since)
             since = float(time[split]) + DAY
             return PlantConstant("data", doubted, since, offer.responsivity, curve_of(offer))
 
-    # A change too small to show is taken on the config's word.
+    # A change that is too small to show as a step is assumed after `PATIENCE`, if `plant_use` says
+    # that the plant follows our nodes.
     due = [offer for offer in offered if now - offer.since > PATIENCE][-1:]
     for offer in due if use.follows_nodes and plant.responsivity else ():
         unseen = abs(step(plant.responsivity or 0.0, offer)) <= noise
@@ -99,10 +107,11 @@ def taken(
 
 
 def may_undo(result: Result, in_force: Constant, plant: PlantConstant) -> bool:
-    """The result would be the same if the plant's constant were not the stored one.
+    """Tell whether the result could be caused by the plant having taken our constant unseen.
 
-    Had the plant taken what is in force, results would return towards its old constant, and
-    applying them would undo the correction. A move further away is safe in either case.
+    Had the plant taken the constant in force, results would move back towards the plant's old
+    constant, and applying them would undo the correction. A move further away from the old constant
+    is safe in either case.
     """
     new, ours, theirs = result.responsivity, in_force.responsivity, plant.responsivity
     if not (new and ours and theirs):

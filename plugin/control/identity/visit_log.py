@@ -8,12 +8,15 @@ from plugin.config.model import Config
 from plugin.engine.model.plant import FOREVER, Visit
 from plugin.store.entries import Event
 
-# A visit is stored as the reference's arrival, and an event of its host at the same time.
+# A visit is stored as the reference's arrival, and an event of the visited sensor at the same time.
 ARRIVAL, VISITED, DEPARTURE = "arrival", "visited", "departure"
 
 
 def visits_by_host(config: Config, events: Sequence[Event]) -> dict[str, list[Visit]]:
-    """By host. One that nothing has ended goes on until the reference's next."""
+    """Return the visits to each sensor.
+
+    A visit that nothing has ended is left open, and `job.in_turn` ends it at the reference's next.
+    """
     stays = [
         (translate.visitor(config, event.visitor), name, event.time, event.until)
         for event in config.events

@@ -1,4 +1,4 @@
-"""Alarms in the journal: the line for each change, and the past that those lines tell."""
+"""Writes each change of an alarm to the journal, and reads the alarms' past from those lines."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +20,10 @@ _RAISED, _CLEARED, _ACKNOWLEDGED, _COMMENTED = (
 
 
 def save(journal: Journal, state: AlarmState, action: AlarmAction | None, now: float) -> None:
-    """The caller holds the transaction."""
+    """Store an alarm's state, with a line in the journal if it was raised, cleared or acted on.
+
+    The caller must have opened the transaction.
+    """
     was_active = journal.save_alarm(state)
     if action is not None:
         who, what, text = action.user, action.action, action.comment
@@ -60,7 +63,10 @@ def healths(
     span: tuple[float, float],
     excluded: Sequence[tuple[float, float]] = (),
 ) -> list[tuple[float, Health]]:
-    """Each change of a sensor's health, or of the plant's, from the `past` of all alarms."""
+    """Return each change of a sensor's health, or of the plant's if `sensor` is None.
+
+    `changes` is what `past` returns for all alarms.
+    """
 
     def steps() -> Iterator[tuple[float, Health]]:
         standing: set[tuple[str | None, str]] = set()
@@ -76,7 +82,10 @@ def healths(
 
 
 def periods(journal: Journal, standing: Mapping[AlarmKey, str], now: float) -> Iterator[Finding]:
-    """Each alarm of the journal, from its raising to its clearing. `standing` has the last word."""
+    """Yield each alarm of the journal as a period from its raising to its clearing.
+
+    Where the journal and `standing` disagree on whether an alarm stands, `standing` counts.
+    """
     last = {(s.sensor, s.type, s.raised): s for s in past(journal) if s.raised}
     began = {(s.sensor, s.type): s.time or now for s in journal.alarms() if s.active}
     for (sensor, kind, raised), state in last.items():

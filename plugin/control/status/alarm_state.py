@@ -20,14 +20,14 @@ from plugin.engine.numerics.arrays import MINUTE
 from plugin.job import Job
 from plugin.store.entries import OPEN, Decision
 
-# Only sun can show that these are over, so they outlast a watch that has seen none.
+# Only sunshine can show that these faults are over, so a watch without sun does not clear them.
 _NEED_SUN = ("TrackerFault", "DiffuseUnshaded")
 _HOLD_NOTHING = ("CalibrationDrift", "SensorsDisagree", "CalibrationDue", "InsufficientData")
 
 
 class AlarmStates:
     def __init__(self, snapshot: Snapshot, saved: Iterable[AlarmState]) -> None:
-        """Saved alarms stand until there is news of them."""
+        """Start with the saved alarms. Each stands until an update shows that it is over."""
         self._snapshot = snapshot
         self.standing: dict[AlarmKey, str] = {
             (a.sensor, a.type): a.message for a in saved if a.active
@@ -57,7 +57,11 @@ class AlarmStates:
         write_problems: Mapping[str | None, str] | None,
         failure: str | None = None,
     ) -> None:
-        """`write_problems` is None while the plant's tags have not been looked at."""
+        """Work out which alarms stand now.
+
+        `write_problems` is None until the plant's tags have been read. The saved `WriteBackFailed`
+        alarms then stay.
+        """
         before = self._snapshot is snapshot and (self.standing, self._now // MINUTE)
         self._snapshot, self._now = snapshot, now
         found = snapshot.notices | self._from_calibration(write_problems or {}) | self._due()
@@ -81,7 +85,11 @@ class AlarmStates:
             self._verdicts = {}
 
     def update_from_outside(self, now: float, outdated: bool) -> None:
-        """If the saved alarms are `outdated`, only those stay that the service alone can know."""
+        """Work out the alarms for a reader outside the service.
+
+        The saved alarms stay as they are, unless they are `outdated`. Then only those stay that the
+        service alone can know of, such as `PlantDisconnected`.
+        """
         saved, restart = self.standing, (None, "RestartNeeded")
         unwritten = {key[0]: text for key, text in saved.items() if key[1] == "WriteBackFailed"}
         link, failure = (saved.get((None, kind)) for kind in ("PlantDisconnected", "ServiceFault"))
@@ -96,7 +104,7 @@ class AlarmStates:
             self._by_owner[owner].append(name)
 
     def _exists(self, key: AlarmKey) -> bool:
-        """The config may have changed since an alarm was stored."""
+        """Tell whether this alarm is possible in the config, which may be newer than the alarm."""
         owner, alarm = key[0], ALARMS.get(key[1])
         if alarm is None or owner is None:
             return alarm is not None and alarm.plant_wide
@@ -126,7 +134,10 @@ class AlarmStates:
         return found
 
     def _due(self) -> dict[AlarmKey, str]:
-        """By the dates now in the store. Before the first run, one may be about to come."""
+        """Return the `CalibrationDue` alarms, by the dates that are now in the store.
+
+        There are none before the first run, because that run may be about to calibrate the sensor.
+        """
         overdue = result_alarms.due(self._snapshot.job.plant, self._now)
         return {(f.sensor, f.type): f.message for f in overdue if self._snapshot.last_run}
 
@@ -135,7 +146,11 @@ class AlarmStates:
         return not (found and constant) or 100 * abs((found or 0.0) / (constant or 1.0) - 1) > limit
 
     def _still_drifts(self, name: str, candidate: Candidate, unwritten: bool) -> bool:
-        """It is the plant's own reading that counts, and not what is in force here."""
+        """Tell whether `CalibrationDrift` still stands.
+
+        The plant's own reading counts, and not the constant in force. But the alarm clears if a
+        calibrated constant that is right is being written to the plant without a problem.
+        """
         constant, found = self._snapshot.in_force[name], candidate.entry.responsivity
         on_its_way = self._snapshot.uses[name] is Use.WRITTEN and not unwritten
         is_right = not self._is_off(name, found, constant.responsivity)
@@ -179,7 +194,10 @@ class AlarmStates:
         return {key: f.message for key, f in (older | self._watched | lasting).items() if f.active}
 
     def _waiting(self, found: Mapping[AlarmKey, str]) -> dict[AlarmKey, str]:
-        """Whatever waits or is blocked has an alarm: its own, or that of the fault behind it."""
+        """Return the alarms for candidates that wait for approval, or are blocked and far off.
+
+        A held or blocked candidate usually needs none if a fault's alarm already explains it.
+        """
         waiting: dict[AlarmKey, str] = {}
         faulty = {name for name, kind in found if kind not in _HOLD_NOTHING}
         for name, candidate in self._snapshot.candidates.items():
@@ -228,7 +246,7 @@ class AlarmStates:
         return judged.health, f"{heading(key[1], key[0])}: {self.standing[key]}{more}"
 
     def doubts_corrected(self, name: str) -> bool:
-        """Whether an alarm bears on our own corrected value, and not on the plant's alone."""
+        """Tell whether an alarm puts our corrected value in doubt, and not only the plant's."""
         candidate, ours = self._snapshot.candidates.get(name), self._snapshot.in_force[name]
         right = candidate and not self._is_off(
             name, candidate.entry.responsivity, ours.responsivity

@@ -1,4 +1,8 @@
-"""When each alarm's fault began and ended. An alarm comes days after either, and a run knows."""
+"""Dates each alarm by when its fault began and ended.
+
+An alarm may be raised or cleared days after the fault begins or ends. The runs' findings have the
+true dates.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,9 +14,9 @@ from plugin.engine.faults.fault_checks import QUICK_TYPES
 from plugin.engine.model.results import Finding
 from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE
 
-_NOTICED_WITHIN = 3 * DAY  # of its end, for a fault that takes days to show
-_WATCHED_WITHIN = HOUR  # the same for one that is looked for every ten minutes
-_MOST_RUNS = 200  # that are read for it. Still older alarms keep their own dates
+_NOTICED_WITHIN = 3 * DAY  # the alarm of a slow fault may be raised this long after the fault's end
+_WATCHED_WITHIN = HOUR  # the same, for a fault that is looked for every ten minutes
+_MOST_RUNS = 200  # at most this many runs are read. Older alarms keep their own dates
 
 
 class _Runs:
@@ -23,20 +27,24 @@ class _Runs:
         self._read: dict[float, Sequence[Finding]] = {}
 
     def like(self, alarm: Finding, time: float) -> list[Finding]:
-        """Those of the alarm's sensor and type, in the last run up to this time."""
+        """Return the findings of the alarm's sensor and type, in the last run up to `time`."""
         if time not in self._read and len(self._read) < _MOST_RUNS:
             self._read[time] = self._view.last_findings(time)
         return [f for f in self._read.get(time, ()) if _key(f) == _key(alarm)]
 
     def on_the_day(self, alarm: Finding, time: float) -> list[Finding]:
-        """The watch raises and clears alarms between runs. The next run has seen the same."""
+        """Return the findings of the alarm's sensor and type, in the last run up to a day later.
+
+        The watch raises and clears alarms between runs, and the next run sees the same fault.
+        """
         return self.like(alarm, time + DAY - MINUTE)
 
 
 def dated(view: StoreView, alarms: Sequence[Finding], found: Sequence[Finding]) -> list[Finding]:
-    """`found` is of the last run. An older alarm is dated by the runs that raised and cleared it.
+    """Return the alarms with the dates of their faults.
 
-    A fault that only hindsight showed, and that is over, is among them too.
+    `found` has the findings of the last run. An older alarm is dated by the runs that raised and
+    cleared it. A fault that was found only after it was over, and so had no alarm, is included.
     """
     alike, runs = defaultdict(list), _Runs(view)
     for alarm in alarms:
@@ -44,7 +52,7 @@ def dated(view: StoreView, alarms: Sequence[Finding], found: Sequence[Finding]) 
     faults, left = [], set(alarms)
 
     def take(fault: Finding, raised: Sequence[Finding]) -> None:
-        # A run has the minutes of its last days only, and so misses the start of a long fault.
+        # A run has one-minute means for its last days only, so it misses a long fault's start.
         seen = [alarm if fault.long_term else begun(alarm) for alarm in raised]
         faults.append(replace(fault, start=min(each.start for each in (fault, *seen))))
         left.difference_update(raised)
@@ -71,7 +79,7 @@ def dated(view: StoreView, alarms: Sequence[Finding], found: Sequence[Finding]) 
 
 
 def _as_raised(runs: _Runs, alarm: Finding, last_cleared: float) -> Finding:
-    """With the start and the kind of the fault that raised it."""
+    """Return the alarm with the start and the kind of the fault that raised it, if a run saw it."""
     for fault in runs.on_the_day(alarm, alarm.start):
         if fault.start <= alarm.start <= fault.period.stop + _WATCHED_WITHIN:
             start = max(fault.start, last_cleared) if _is_quick(fault) else fault.start
@@ -80,7 +88,10 @@ def _as_raised(runs: _Runs, alarm: Finding, last_cleared: float) -> Finding:
 
 
 def _end(runs: _Runs, alarm: Finding) -> float | None:
-    """Of a quick fault, whose start the run that saw it end may no longer have seen."""
+    """Return when an alarm's fault ended. Only for a quick fault can that differ from the alarm.
+
+    Only the ends are compared, because the run that saw the end may no longer have seen the start.
+    """
     if alarm.end is None or alarm.type not in QUICK_TYPES:
         return alarm.end
     ends = (fault.period.stop for fault in runs.on_the_day(alarm, alarm.end))

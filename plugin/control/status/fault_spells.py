@@ -1,4 +1,4 @@
-"""Each fault of a period with its kind. One alarm may stand for several, such as tilt and fan."""
+"""Lists each fault of a period with its kind. One alarm may cover several, such as tilt and fan."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,11 +12,15 @@ from plugin.engine.numerics.arrays import DAY
 
 _TYPES = FAULTS | {"DeviceFault", "PlantDisconnected", "ServiceFault"}
 _SAME_VIEW = DAY / 2  # a run sees two days back, so runs closer than this add nothing
-_HINDSIGHT = 90 * DAY  # after a period, in which runs may still date a fault into it. A judgement
+# Runs up to this long after a period may still find a fault in it. A judgement.
+_HINDSIGHT = 90 * DAY
 
 
 def within(present: Present, start: float, end: float) -> list[Finding]:
-    """Oldest first. An alarm that no run has seen has no `rule`, and keeps its own dates."""
+    """Return the faults that overlap the period from `start` to `end`, oldest first.
+
+    An alarm that no run has seen is included with its own dates, and has no `rule`.
+    """
     journal, standing = present.view.journal, present.alarms.standing
     alarms = [a for a in alarm_log.periods(journal, standing, present.now) if a.type in _TYPES]
     spells = list(_of_runs(present, start, end + _HINDSIGHT))
@@ -30,7 +34,11 @@ def within(present: Present, start: float, end: float) -> list[Finding]:
 
 
 def _of_runs(present: Present, start: float, end: float) -> Iterator[Finding]:
-    """A run may have missed the beginning of a long fault, but has the last word on its end."""
+    """Yield the faults that the runs from `start` to `end`, and the newest run, have found.
+
+    Where several runs saw one fault, its end comes from the last of them. Its start is the earliest
+    that any saw, because a later run may miss the beginning of a long fault.
+    """
     times = present.view.journal.run_times()
     kinds: defaultdict[tuple[object, ...], list[Finding]] = defaultdict(list)
     read = 0.0

@@ -17,12 +17,12 @@ _ONLY_CHECKED = "Checked, not calibrated."
 
 @dataclass(frozen=True)
 class ReadingError:
-    """From the constant alone. Dirt and other faults come on top, and have alarms."""
+    """The error from the constant alone. Dirt and other faults add to it, and have alarms."""
 
     percent: float  # by which the plant's reading is too high
     uncertainty_percent: float | None
     against: str = ""
-    calibrated: bool = True  # or only compared with peers, or with another plane
+    calibrated: bool = True  # False if it was only compared with peers, or with another plane
 
     @property
     def sentence(self) -> str:
@@ -33,13 +33,14 @@ class ReadingError:
 @dataclass(frozen=True)
 class Grounds:
     sensor: Sensor
-    error: ReadingError | None = None  # by a calibration, or else the comparison
+    error: ReadingError | None = None  # from a calibration, or else the same as `comparison`
     comparison: ReadingError | None = None
     remark: str = ""
-    check: Check | None = None  # to be told after the remark
+    check: Check | None = None  # its summary is shown after the remark
     doubts: tuple[Finding, ...] = ()  # the faults that keep its newest result from being used
-    has_a_constant: bool = False  # that would mend the error
-    slight: frozenset[str] = frozenset()  # the types of its faults that leave it a figure
+    has_a_constant: bool = False  # a constant is ready that would correct the error
+    # The alarm types of faults so small that the error is still shown.
+    slight: frozenset[str] = frozenset()
     disputed: bool = False  # a newer result, though not trusted, is outside the tolerance
 
     @property
@@ -48,7 +49,7 @@ class Grounds:
 
 
 def of_result(sensor: Sensor, result: Result | None, findings: Sequence[Finding]) -> Grounds:
-    """Of a result that is in no store."""
+    """Return the grounds for a verdict from one calibration, without the store."""
     slight = _slight(sensor.id, findings)
     if result is None:
         return Grounds(sensor, slight=slight)
@@ -79,7 +80,8 @@ def of_store(snapshot: Snapshot, name: str, now: float) -> Grounds:
     in_use, has_a_constant = snapshot.in_use(name), True
     if in_use and found and (true := found.entry.responsivity):
         if sensor.baseline and found is snapshot.trusted.get(name):
-            true = sensor.baseline.responsivity  # by its reference's newest certificate
+            # This is corrected by the reference's newest certificate.
+            true = sensor.baseline.responsivity
         percent = 100 * (true / in_use - 1)
         error = ReadingError(percent, found.uncertainty_percent, _names(found.references))
         off = 100 * abs(true / (in_force.responsivity or in_use) - 1)
@@ -99,7 +101,11 @@ def of_store(snapshot: Snapshot, name: str, now: float) -> Grounds:
 
 
 def _is_sound(newest: Candidate, findings: Iterable[Finding]) -> bool:
-    """A drift alarm quotes its figure, and is raised by no result that a fault has spoiled."""
+    """Tell whether the verdict may use the newest result.
+
+    It also may if `CalibrationDrift` was found. That alarm quotes the result's figure, and a result
+    that a fault has spoiled never raises it.
+    """
     quoted = any(finding.type == "CalibrationDrift" for finding in findings)
     return newest.entry.decision in (*TRUSTED, Decision.OVER_LIMIT) or (
         quoted and newest.entry.responsivity is not None
@@ -107,7 +113,7 @@ def _is_sound(newest: Candidate, findings: Iterable[Finding]) -> bool:
 
 
 def _slight(name: str, findings: Iterable[Finding]) -> frozenset[str]:
-    """A lean that is too small to hold a result back."""
+    """Return the alarm types whose only cause is a lean too small to keep a result from use."""
     own = [finding for finding in findings if finding.sensor == name and finding.active]
     grave = {finding.type for finding in own if finding.holds or not finding.lean}
     return frozenset({finding.type for finding in own} - grave)
@@ -136,7 +142,7 @@ def _faults(doubts: Iterable[Finding]) -> str:
 
 
 def _remark(snapshot: Snapshot, name: str) -> tuple[str, Check | None]:
-    """Why its newest result is not in force, and the check that stands in for it."""
+    """Return why a sensor's newest result is not in force, and the check to show in its place."""
     if (newest := snapshot.candidates.get(name)) is None:
         return "", None
     why = candidates.why_waiting(newest.entry)

@@ -70,7 +70,10 @@ def _waiting(view: StoreView, name: str) -> str | None:
 
 
 def _withdrawn(view: StoreView, constant: Constant) -> str | None:
-    """It stands until a later day's result has borne the constant out, or replaced it."""
+    """Return the alarm's message for a withdrawn constant, or None.
+
+    The alarm stands until a result from a later day confirms or replaces the constant in force.
+    """
     if constant.source != "withdrawn":
         return None
     if view.journal.first(constant.sensor, constant.since + DAY, *TRUSTED):
@@ -82,7 +85,11 @@ def _withdrawn(view: StoreView, constant: Constant) -> str | None:
 
 
 def _unknown_scale(view: StoreView, name: str) -> str | None:
-    """The plant's tags left the config while they were unreadable, or zero."""
+    """Return the alarm's message if the plant's constant is unknown and no tag can show it.
+
+    That happens if the `write` tags were removed from the config while they were unreadable or
+    zero.
+    """
     table, rows = view.radiometers[name], view.plant_rows(name)
     if translate.is_voltage(table) or table.sensitivity_from or view.use(name) is Use.WRITTEN:
         return None
@@ -109,7 +116,11 @@ def _uptake(view: StoreView, constant: Constant, entry: Entry | None) -> str | N
 
 
 def _matters(view: StoreView, constant: Constant, entry: Entry) -> bool:
-    """A result that is blocked by little is weather, unless the plant's reading is off."""
+    """Tell whether a blocked result differs enough to need an alarm.
+
+    It must be over half the tolerance from the constant in force, or over the tolerance from the
+    plant's constant. A smaller difference is put down to weather.
+    """
     new, ours = entry.responsivity, constant.responsivity
     if not (new and ours and entry.data_end > constant.comparable_from):
         return False

@@ -27,9 +27,11 @@ class Present:
 
 
 def read(config: Config, store: Store, service_time: float | None) -> Present:
-    """Without a running service, as of the newest line of the journal. Nothing later is known.
+    """Return the state of the plant, as of `service_time`.
 
-    The alarms are worked out again, since a person may have acted after the service saved them.
+    Without a running service that is None. The time of the journal's newest line is then used,
+    because nothing later is known. The alarms are worked out again, since a person may have acted
+    after the service saved them.
     """
     journal = store.journal
     instruments.bind(journal, config)

@@ -21,7 +21,8 @@ from plugin.store.days import Days
 from plugin.store.entries import PUT_IN_FORCE, TRUSTED, Constant, Decision, Entry
 from plugin.store.journal import Journal
 
-_SHOW_AT_ONCE = ("SignalLost", "SignalStuck", "DeviceFault")  # whenever they began
+# The present data shows these faults, so a run need not look back to their start.
+_SHOW_AT_ONCE = ("SignalLost", "SignalStuck", "DeviceFault")
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,16 @@ class Snapshot:
         return candidate.in_use if candidate and reported else self.job.plant[name].constant
 
     def transfer_of(self, name: str) -> Known | None:
-        """What a reference that has since left gave it, if no method has had a try since."""
+        """Return the calibration from a visit that has ended, unless a method was tried since."""
         newest = self.candidates.get(name)
         return self.job.plant[name].transfer if newest and not newest.tried else None
 
     def shown(self, name: str) -> Candidate | None:
-        """The newest result. But a sensor is not refused each day because its visitor has left."""
+        """Return the result to show, which is usually the newest.
+
+        After a visit it is the visit's result, so that the sensor does not show as refused each day
+        only because the reference has left.
+        """
         earlier = self.trusted.get(name) if self.transfer_of(name) else None
         return earlier or self.candidates.get(name)
 
@@ -88,13 +93,16 @@ class Snapshot:
 def doubts_of(
     result: Result, findings: Iterable[Finding], decision: Decision | None = None
 ) -> tuple[Finding, ...]:
-    """The faults that speak against its constant. Whoever put it in force has weighed them."""
+    """Return the faults that put a result's constant in doubt.
+
+    There are none once it is in force, because whoever put it in force has weighed them.
+    """
     open_to_doubt = result.estimate.accepted and decision not in PUT_IN_FORCE
     return tuple(result.holding(findings)) if open_to_doubt else ()
 
 
 def next_job(view: StoreView, now: float) -> Job:
-    """For a calibration now."""
+    """Return the job for a calibration at the time `now`."""
     config, journal = view.config, view.journal
     with view.transaction(write=False):
         findings, last_run = view.last_findings(), journal.last_run()
@@ -140,7 +148,10 @@ def read(view: StoreView, now: float) -> Snapshot:
 def _trusted(
     journal: Journal, job: Job, in_force: Mapping[str, Constant], newest: Mapping[str, Candidate]
 ) -> Iterator[tuple[str, Candidate]]:
-    """The results behind the job's baselines, but for those of a constant that was withdrawn."""
+    """Yield the newest trusted result of each sensor that has a baseline in the job.
+
+    If a constant was withdrawn, the results from before the withdrawal are left out.
+    """
     for name, candidate in newest.items():
         withdrawn = in_force[name].since if in_force[name].source == "withdrawn" else 0.0
         if job.plant[name].baseline is None:
@@ -152,7 +163,11 @@ def _trusted(
 
 
 def _observations_from(view: StoreView, findings: tuple[Finding, ...], now: float) -> float:
-    """A fault that lasts keeps the days before it in memory, or it would become the normal."""
+    """Return the time from which daily observations are used: usually two years back.
+
+    While a long-term fault stands, the year before it is used too. Otherwise the faulty state would
+    in time look normal.
+    """
     limits = view.config.calibration
     standing = (f.start for f in findings if f.holds and f.long_term)
     memory = max(MEMORY, limits.window, limits.temperature.window)
@@ -160,14 +175,21 @@ def _observations_from(view: StoreView, findings: tuple[Finding, ...], now: floa
 
 
 def _watch_from(findings: tuple[Finding, ...], last_run: float, now: float) -> float:
-    """Back to the last run, and to the start of each fault whose end only minutes can show."""
+    """Return the time from which a run looks at one-minute means: at least four days back.
+
+    It also reaches two days before the last run, and before the start of each standing fault whose
+    end only those means can show.
+    """
     standing = (f for f in findings if f.active and not f.long_term)
     began = (f.start for f in standing if f.type not in _SHOW_AT_ONCE)
     return min(now - WATCH, min([last_run, *began]) - 2 * DAY)
 
 
 def wants_the_year(config: Config) -> bool:
-    """For temperature curves, or for visits that were made before the service began."""
+    """Tell whether the service needs a year of history.
+
+    It does for temperature curves, and for visits that were made before the service began.
+    """
     warm = any(s.role in ("air_temperature", "body_temperature") for s in config.sensors.values())
     curves = warm and config.calibration.temperature.fit != "none"
     return curves or any(sensor.travelling for sensor in config.sensors.values())

@@ -16,8 +16,10 @@ from plugin.engine.model.results import Finding, Outcome
 Tone = Literal["good", "doubt", "bad", "quiet"]
 
 _DRIFT, _PENDING, _DISAGREES = "CalibrationDrift", "ApprovalPending", "SensorsDisagree"
-_MEND_A_DRIFT = {_PENDING, "ConstantChanged", "WriteBackFailed"}  # their answer does
-_CAST_DOUBT = {"ConstantChanged", "DeviceFault"}  # its constant may be right, and its reading not
+# Whoever answers one of these alarms also corrects a drift, so the drift needs no advice.
+_MEND_A_DRIFT = {_PENDING, "ConstantChanged", "WriteBackFailed"}
+# With these alarms the reading may be wrong even if the constant is right.
+_CAST_DOUBT = {"ConstantChanged", "DeviceFault"}
 _WAIT = "It has no new constant to give to the plant. Look again after the next run."
 
 
@@ -64,7 +66,7 @@ class Verdict:
 
     @property
     def is_open(self) -> bool:
-        """Nothing says whether it reads rightly, so no news of it is not good news."""
+        """Whether it is unknown if the sensor reads rightly, even though it may have no alarm."""
         return self.grade in (Grade.IN_DOUBT, Grade.UNKNOWN)
 
     @property
@@ -74,7 +76,11 @@ class Verdict:
 
 
 def against_tolerance(error: ReadingError, tolerance: float) -> Grade:
-    """It is sure only where the whole uncertainty lies on one side of the tolerance."""
+    """Grade an error against the tolerance, both in percent.
+
+    The grade is sure only if the whole uncertainty lies on one side of the tolerance. Against 2 %,
+    0.5 ± 1.2 % passes, and 1.5 ± 1.2 % probably passes.
+    """
     size, margin = abs(error.percent), error.uncertainty_percent or 0.0
     if size > tolerance:
         return Grade.FAILS if size - margin > tolerance else Grade.PROBABLY_FAILS
@@ -82,7 +88,7 @@ def against_tolerance(error: ReadingError, tolerance: float) -> Grade:
 
 
 def of_outcome(plant: Plant, outcome: Outcome) -> dict[str, Verdict]:
-    """By one calibration, with nothing applied."""
+    """Return each radiometer's verdict from one calibration, with no result applied."""
     standing = [finding for finding in outcome.findings if finding.active]
     keys = [(finding.sensor, finding.type) for finding in standing]
     return {
@@ -132,13 +138,16 @@ def _grade(grounds: Grounds, own: list[str], error: ReadingError | None, away: b
     grade = against_tolerance(error, grounds.sensor.tolerance_percent)
     if grade in _OUTSIDE:
         return grade
-    if _DRIFT in own:  # it clears only well inside the tolerance
+    if _DRIFT in own:  # that alarm clears only well inside the tolerance
         return Grade.PROBABLY_FAILS
     return Grade.IN_DOUBT if grounds.disputed else grade
 
 
 def _advice(grounds: Grounds, kinds: list[str], grade: Grade) -> Iterator[str]:
-    """The cure of each alarm, the gravest first. No constant is handed on that is in doubt."""
+    """Yield what to do about each alarm, the gravest first.
+
+    It never advises applying a constant that is in doubt.
+    """
     if grade in _OUTSIDE or (grade is Grade.IN_DOUBT and grounds.doubts):
         kinds = [*kinds, _DRIFT]
     for kind in kinds:

@@ -27,7 +27,11 @@ class VisitStatus:
 
 
 def of_reference(snapshot: Snapshot, reference: str, now: float) -> VisitStatus:
-    """The config and the journal know of a visit at once. Only a run knows of one by a tag."""
+    """Return where a travelling reference stands now, and whether it has enough data there.
+
+    A visit in the config or the journal is known at once. One that a maintenance signal reports is
+    known only after a run.
+    """
     planned = [(s.id, VisitState(v, _UNSEEN)) for s in snapshot.job.plant.sensors for v in s.visits]
     seen = [(name, each.visit) for name, each in snapshot.candidates.items() if each.visit]
     own = [(name, state) for name, state in (*planned, *seen) if state.visit.reference == reference]
@@ -35,5 +39,6 @@ def of_reference(snapshot: Snapshot, reference: str, now: float) -> VisitStatus:
     current = [(name, state) for name, state in own if state.visit.start == latest]
     if any(state.visit.end <= now for _, state in current):
         return VisitStatus()
-    lacks = {name: state.lacks for name, state in current}  # a run has the last word
+    # A run's state overrules the planned one.
+    lacks = {name: state.lacks for name, state in current}
     return VisitStatus(tuple(lacks), max(lacks.values(), default=""))

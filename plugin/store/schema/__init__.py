@@ -1,3 +1,3 @@
-"""The stored form of each entry, which is apart from the classes that the program works with."""
+"""The stored form of each entry, kept separate from the classes that the program works with."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""The stored form of a run, a constant, an instrument, and the store's other small records."""
+"""The stored form of a run, a constant, an instrument, and the store's other small entries."""
 
 from typing import Literal
 
@@ -115,7 +115,7 @@ class StoredThinning(Stored, of=Thinning):
 
 
 def _second_run(first: Json) -> Json:
-    """The earliest stores had neither `ends` nor `memory`."""
+    """Upgrade a run from version 1 to 2. The earliest stores had neither `ends` nor `memory`."""
     job = first["job"]
     job |= {"ends": job.get("ends", {}), "watch_from": None}
     job["settings"]["uncertainty"] = {}

@@ -19,6 +19,6 @@ def dump(basis: NDArray[np.uint32], rows: Observations) -> bytes:
 
 
 def load(body: bytes) -> tuple[NDArray[np.uint32], Observations]:
-    """Raises ValueError or TypeError."""
+    """Return a page's basis and its rows. Raises ValueError or TypeError if it is damaged."""
     rows = np.frombuffer(body, _ROW, offset=PAGE * _BASIS.itemsize)
     return np.frombuffer(body, _BASIS, PAGE), rows.astype(OBSERVATION, copy=False)

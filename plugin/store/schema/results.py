@@ -182,7 +182,7 @@ def _second_result(first: Json) -> Json:
 
 
 def _third_result(second: Json) -> Json:
-    """Version 2 told a visit's result only by these words."""
+    """Upgrade a result from version 2, in which only the words of `choice` marked a visit."""
     return second | {"by_visit": second["choice"].startswith("the visit of")}
 
 

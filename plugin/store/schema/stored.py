@@ -69,7 +69,7 @@ class Schema(Generic[_Value]):
         return to_json(body, inf_nan_mode="strings")  # null would not read back as a number
 
     def load(self, text: str | bytes) -> _Value:
-        """Raises ValueError, or its subclass NewerSchemaError."""
+        """Read a stored entry. Raises ValueError, or its subclass NewerSchemaError."""
         body = from_json(text)
         version = body.pop(_VERSION_KEY, 1) if isinstance(body, dict) else None
         if type(version) is not int or version < 1:
