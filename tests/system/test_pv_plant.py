@@ -86,4 +86,4 @@ async def test_a_move_that_the_tag_shows_is_answered_without_waiting_for_the_nex
 def test_check_passes_a_plant_whose_reference_lies_in_its_case(tmp_path):
     case = simulated(*PV_PLANT[:3], tour=Tour(SPRING + 90 * DAY, ("ghi_1",)))
     found = heliocal("check", *case.write(tmp_path), "--json").json
-    assert found["ok"] and "a visit of ref" in found["sensors"]["ghi_1"]["lacks"]
+    assert found["ok"] and "ref must first visit" in found["sensors"]["ghi_1"]["lacks"]

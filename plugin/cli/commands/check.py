@@ -35,7 +35,7 @@ def check(path: options.ConfigPath, files: Files = None, as_json: options.AsJson
     heliocal check plant.toml may.csv --json
     """
     config = loader.load(path)
-    process.set_up_logs(logging.ERROR)  # the report tells the warnings
+    process.set_up_logs(logging.ERROR)  # the printed report has the warnings
     with console.progress("Checking") as advance:
         if files:
             report = checking.check_files(config, files)

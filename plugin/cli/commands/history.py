@@ -13,8 +13,16 @@ from adapters.errors import InputError
 from plugin.cli import console, options
 from plugin.config import loader
 from plugin.config.model import Config
+from plugin.control.decision import config_intake
 from plugin.control.identity import cleaning_log, instruments
-from plugin.control.identity.store_view import CLEANING, DENIED
+from plugin.control.identity.store_view import (
+    CLEANING,
+    CONFIG_CHANGED,
+    CONFIGURED,
+    DENIED,
+    ON_HOLD,
+    REDATED,
+)
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
 from plugin.service import status_file
@@ -22,8 +30,20 @@ from plugin.store import database
 from plugin.store.entries import OPEN, PUT_IN_FORCE, SERVICE, Action, Decision
 from plugin.store.journal import Journal, open_store
 
-# A run may come to these day after day.
+# The decisions that can repeat day after day.
 _LASTING = (Decision.REFUSED, Decision.UNCHANGED, Decision.BLOCKED, *OPEN)
+# For a reader, in place of the short words that are stored and that --json gives.
+_PLAIN_WORDS = {
+    CONFIGURED: "constant set",
+    Decision.BLOCKED: "blocked",
+    ON_HOLD: "the next change needs approval",
+    REDATED: "date corrected",
+    "dated": "calibration date read from the sensor",
+    "found": "found in the plant's tag",
+    "changed back": "the plant's tag was changed back",
+    "asked": "asked why the plant's constant changed",
+    "in question": "asked for the new certificate",
+}
 
 
 def history(
@@ -73,7 +93,10 @@ def history(
 
 
 def _cleanings_without_a_line(config: Config, journal: Journal, sensor: str | None) -> list[Action]:
-    """Only a person's mark writes one. The others are shown at the time of the cleaning."""
+    """Return a line for each cleaning from a signal or the config, dated at the cleaning.
+
+    Only a cleaning that a person marked has a line in the journal.
+    """
     known = cleaning_log.read(config, journal, status_file.service_time(config) or time.time())
     lines = (
         Action(each.time, each.who, CLEANING, name, detail=phrases.moment(each.time))
@@ -85,7 +108,7 @@ def _cleanings_without_a_line(config: Config, journal: Journal, sensor: str | No
 
 
 def _news(actions: Iterable[Action]) -> Iterator[Action]:
-    """Without the results that leave a sensor as it was."""
+    """Leave out each result that repeats the one before, or confirms a new constant."""
     states: dict[str | None, str] = {}
     for action in actions:
         if action.action not in tuple(Decision):
@@ -98,7 +121,7 @@ def _news(actions: Iterable[Action]) -> Iterator[Action]:
 
 
 def _worded(journal: Journal, action: Action) -> Action:
-    """A sensor that no method could try, as after a visit, has not been refused."""
+    """Do not say "refused" where no method could be tried, as between two visits."""
     number = action.result if action.action == Decision.REFUSED else None
     untried = number and not journal.result(number).tried
     return replace(action, action="no new constant") if untried else action
@@ -106,8 +129,10 @@ def _worded(journal: Journal, action: Action) -> Action:
 
 def _sentence(action: Action) -> str:
     old, new = (console.number(value) for value in (action.old, action.new))
-    parts = [action.action]
-    if action.who != SERVICE:
+    parts = [_PLAIN_WORDS.get(action.action, action.action)]
+    if action.who == config_intake.WHO:
+        parts[0] += " in the config" * (action.action != CONFIG_CHANGED)
+    elif action.who != SERVICE:
         parts[0] += f" {'to' if action.action == DENIED else 'by'} {action.who}"
     if action.result:
         parts.append(f"result {action.result}")

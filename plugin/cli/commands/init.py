@@ -231,7 +231,11 @@ def _summarise(output: Path, selection: proposal.Selection, draft: Draft, listed
         unit = sensor.keys.get("unit", "?" * (sensor.role in QUANTITIES))
         rows.append((sensor.id, sensor.role, unit, ", ".join(notes)))
     console.table(("Sensor", "Role", "Unit", "Note"), rows)
-    console.say(f"\nWrote {output} with {phrases.count(len(taken), 'sensor')}.")
+    radiometers = sum(sensor.role in RADIOMETERS for sensor in taken)
+    counts = [phrases.count(radiometers, "radiometer")]
+    if others := len(taken) - radiometers:
+        counts.append(phrases.count(others, "other signal"))
+    console.say(f"\nWrote {output} with {' and '.join(counts)}.")
     for each in like:
         stations = phrases.names(list(each.folders), 12)
         console.say(f"{stations} are alike, and share [templates.{each.template}].")

@@ -55,7 +55,9 @@ def of(fits: Sequence[LevelFit], settings: Settings, thermometer: str) -> Temper
             .reshape(-1, 3)
             .T
         )
-    if too_few := phrases.shortfall(len(classes), curve_fit.MIN_CLASSES, "full temperature band"):
+    if too_few := phrases.shortfall(
+        len(classes), curve_fit.MIN_CLASSES, "temperature band", "with enough data"
+    ):
         return TemperatureResponse(wanted.fit, thermometer, reason=too_few[0])
     if uncertainty > (most := curve_fit.MAX_UNCERTAINTY_PERCENT):
         reason = f"the curve is uncertain by {uncertainty:.1f} %, {most} % allowed"

@@ -5,7 +5,7 @@ from plugin.engine.methods.interface import lacks_pyrheliometer
 from plugin.engine.model import phrases
 from plugin.engine.model.plant import RADIOMETERS, Plant, Sensor
 
-_PYRHELIOMETER = "a reference pyrheliometer would calibrate it"
+_PYRHELIOMETER = "a reference pyrheliometer is needed"
 _NOUNS = {
     "thermopile": "pyranometer",
     "photodiode": "photodiode",
@@ -29,16 +29,12 @@ def for_sensor(plant: Plant, sensor: Sensor) -> str | None:
     near = plant.near(sensor, "global", plane=sensor.plane)
     travellers = [each for each in plant.having("global") if each.travelling]
     if fitting := [each.id for each in travellers if sensor.accepts(each.type)]:
-        return (
-            f"a visit of {fitting[0]} to any {_NOUNS[sensor.type]} in its plane would calibrate it"
-        )
+        return f"{fitting[0]} must first visit one {_NOUNS[sensor.type]} in the same plane"
     if partners.partners(plant, sensor):
         return _PYRHELIOMETER
-    cure = (
-        f"one calibrated {_NOUNS[sensor.type]} in its plane for some sunny days would calibrate it"
-    )
+    cure = f"a calibrated {_NOUNS[sensor.type]} is needed in the same plane for some sunny days"
     if sensor.accepts("thermopile") and not lacks_pyrheliometer(plant, sensor):
-        cure = "a shaded (diffuse) pyranometer in the same plane would calibrate it"
+        cure = "a shaded (diffuse) pyranometer is needed in the same plane"
     if unlike := [each.id for each in (*near, *travellers) if each.trusted]:
         return f"{unlike[0]} is of another type; {cure}, or set against_unlike"
     return cure

@@ -95,7 +95,7 @@ def response(
     inside = np.isin(number, valid)
     seen, member = seen.where(inside), np.searchsorted(valid, number[inside])
     centres = np.array([seen.temperature[member == n].mean() for n in range(len(valid))])
-    reasons = phrases.shortfall(len(valid), MIN_CLASSES, "full temperature band")
+    reasons = phrases.shortfall(len(valid), MIN_CLASSES, "temperature band", "with enough data")
     if reasons:
         return TemperatureResponse(settings.fit, reason=reasons[0])
 

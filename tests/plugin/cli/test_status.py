@@ -103,6 +103,23 @@ def test_history_leaves_out_the_days_on_which_nothing_changed(config, tmp_path):
     assert news == ["2027-01-15", "2027-01-18"] and len(everything) == 5
 
 
+@pytest.mark.parametrize(
+    ("who", "stored", "said"),
+    [
+        ("config", "configured", "ghi: constant set in the config\n"),
+        ("config", "config changed", "ghi: config changed\n"),
+        (SERVICE, "held back", "ghi: blocked\n"),
+        (SERVICE, "dated", "ghi: calibration date read from the sensor\n"),
+        ("ana", "swap", "ghi: swap by ana\n"),
+    ],
+)
+def test_history_has_plain_words_and_its_json_the_stored_ones(config, tmp_path, who, stored, said):
+    with open_store(tmp_path / "state") as store:
+        store.journal.record(Action(1.8e9, who, stored, "ghi"))
+    assert heliocal("history", config, "--last", 1).out.endswith(said)
+    assert heliocal("history", config, "--json").json["actions"][-1]["action"] == stored
+
+
 def test_history_shows_a_comment_as_text(config, tmp_path):
     with open_store(tmp_path / "state") as store:
         store.journal.record(Action(0.0, "[bold]eve", "comment", detail="\x1b[2Jgone"))

@@ -96,7 +96,7 @@ def test_without_history_it_passes_but_still_sees_a_gross_unit(tmp_path, server)
 def test_an_unreachable_plant_gives_status_1_and_still_the_methods(tmp_path):
     status, document = check(tmp_path, free_endpoint(), sensors={"dhi": None})
     assert status == 1 and "refused" in messages(document, "problem")[0]
-    assert "would calibrate it" in document["sensors"]["ghi"]["lacks"]
+    assert "pyranometer is needed in the same plane" in document["sensors"]["ghi"]["lacks"]
 
 
 def test_files_are_checked_without_the_plant(tmp_path):

@@ -137,8 +137,8 @@ def leak(field: Field, sensor: Sensor, pyrheliometer: Standard) -> tuple[str, ..
     if cloudy.sum() < _MIN_CLOUDY or not excess > _MAX_LEAK:
         return ()
     return (
-        f"in the shade it reads {100 * excess:.0f} % more against {other.id} than under cloud: "
-        "the shade does not cover it",
+        f"its ratio to {other.id} is {100 * excess:.0f} % higher when it is shaded from the sun "
+        "than under cloud, so the shade does not cover it",
     )
 
 

@@ -61,7 +61,7 @@ def test_a_lone_tilted_sensor_is_checked_and_never_calibrated():
     result = simulated(DNI, GHI, DHI, replace(POA, configured=9.2)).calibrate()
     poa = result.results["poa"]
     assert poa.sensitivity is poa.correction_factor is None
-    assert "a shaded (diffuse) pyranometer in the same plane" in poa.estimate.reasons[0]
+    assert "a shaded (diffuse) pyranometer is needed in the same plane" in poa.estimate.reasons[0]
     assert poa.check.deviation_percent == pytest.approx(100 * (10 / 9.2 - 1), abs=2)
     assert "comparison gives no constant" in message(result, "CalibrationDrift", "poa")
 

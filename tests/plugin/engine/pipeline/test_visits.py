@@ -38,7 +38,7 @@ def test_one_visit_serves_its_plane_and_no_other():
     outcome = toured("poa_1", names=("ref", "poa_1", "poa_2", "poa_3", "ghi_1")).calibrate()
     found = errors(outcome)
     assert np.isnan(found.pop("ghi_1")) and max(map(abs, found.values())) < 0.4
-    assert "a visit of ref" in outcome.results["ghi_1"].estimate.reasons[0]
+    assert "ref must first visit" in outcome.results["ghi_1"].estimate.reasons[0]
     estimate = outcome.results["poa_2"].estimate
     assert [(link.sensor, link.source) for link in estimate.chain] == [
         ("ref", "certificate"),
