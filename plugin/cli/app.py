@@ -24,7 +24,7 @@ class _ByTask(TyperGroup):
 
 
 def _application(wanted: str | None) -> typer.Typer:
-    """Only the wanted command is loaded. The others are there to be listed."""
+    """Build the command line. Only `wanted` is imported; the other commands are only listed."""
     app = typer.Typer(
         name="heliocal",
         cls=_ByTask,
@@ -49,7 +49,10 @@ def _application(wanted: str | None) -> typer.Typer:
 
 
 def _loaded(module: str) -> ModuleType:
-    """Loading makes no garbage, and looking for it meanwhile takes a tenth of the time."""
+    """Import a module with the garbage collector off.
+
+    Importing leaves no garbage, and the collector would take a tenth of the import's time.
+    """
     gc.disable()
     try:
         return import_module(module)

@@ -21,12 +21,12 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def plain(text: object) -> str:
-    """Users' text stays text: it holds no escape sequences for the terminal."""
+    """Return the text with its control characters escaped, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
 
 
 def _width(stream: TextIO) -> int | None:
-    """None where neither a terminal nor COLUMNS sets one. Lines are then left whole."""
+    """Return the width in columns, from COLUMNS or the terminal. With None, no line is wrapped."""
     if (columns := os.environ.get("COLUMNS", "")).isdecimal():
         return int(columns) or None
     with suppress(OSError, ValueError):
@@ -43,24 +43,24 @@ def for_standard_error(text: object, lead: str = "") -> str:
 
 
 def say(text: object = "", lead: str = "") -> None:
-    """Wrapped at spaces, under what follows `lead`. Ids stay whole."""
+    """Print `lead` and the text. Lines wrap at spaces and are indented, so ids stay whole."""
     print(_fitted(sys.stdout, text, lead), flush=True)
 
 
 def note(text: object) -> None:
-    """On standard error, so that it does not mix with a result."""
+    """Print on standard error, so that the text does not mix with a result."""
     print(for_standard_error(text), file=sys.stderr, flush=True)
 
 
 def verbatim(text: object) -> None:
-    """What is there to be pasted, and so is never wrapped."""
+    """Print without wrapping, for text that the user will copy, such as a command."""
     print(plain(text), flush=True)
 
 
 def table(
     headings: Sequence[str], rows: Iterable[Iterable[object]], remarks: Iterable[str] = ()
 ) -> None:
-    """Each row may have a remark, which goes below it."""
+    """Print a table. Each row may have a remark, which goes below it."""
     cells = [[plain("" if cell is None else cell) for cell in row] for row in rows]
     lines = layout.table(headings, cells, [*map(plain, remarks)], _width(sys.stdout))
     print("\n".join(lines), flush=True)
@@ -74,7 +74,7 @@ def reading(present: Reading) -> str:
 
 
 def jsonable(value: object) -> object:
-    """JSON has no NaN."""
+    """Return the value with None for NaN and infinity, which JSON lacks, and lists for tuples."""
     if isinstance(value, tuple):
         return [jsonable(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

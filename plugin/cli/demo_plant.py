@@ -35,7 +35,8 @@ from plugin.store.journal import open_store
 NOW = datetime(2025, 7, 15, 10, tzinfo=UTC).timestamp()
 HISTORY, FUTURE = 200 * DAY, 14 * DAY
 PV_HISTORY = 13 * DAY
-_TOUR = Tour(NOW - 11 * DAY, ("ms1_ghi", "ms1_poa", "ms4_ghi", "ms4_poa"))  # the second is going on
+# At NOW, the second of these visits is in progress.
+_TOUR = Tour(NOW - 11 * DAY, ("ms1_ghi", "ms1_poa", "ms4_ghi", "ms4_poa"))
 _PATIENCE = 300.0  # s
 
 
@@ -58,7 +59,7 @@ class Demo:
     client: Session
 
     async def read(self, *nodes: str) -> list[Value | None]:
-        """Our server's nodes, as a client of its own sees them."""
+        """Read nodes of heliocal's server through a separate OPC UA client."""
         readings = await self.client.read(f"nsu=urn:heliocal;s={node}" for node in nodes)
         return [each.value for each in readings.values()]
 
@@ -88,7 +89,10 @@ class Demo:
             raise OperationError(f"The demo found no constant. Its status is: {status}") from None
 
     async def _outcomes(self) -> dict[str, Shown] | None:
-        """From one read, since the next calibration may change any node at any time."""
+        """Return each sensor's values, or None while the demo has not settled.
+
+        All nodes are read in one request, since the next calibration may change any at any time.
+        """
         names = [name for name, sensor in self.plant.sensors.items() if not sensor.reference]
         if isinstance(self.plant, DigitalPlant):
             node, last = "CorrectionFactor", [f"Sensors.{name}.Method" for name in names]
@@ -119,7 +123,10 @@ def on_loopback(port: int | None = None) -> str:
 async def staged(
     folder: Path, endpoint: str, pv: bool = False, plant_endpoint: str | None = None
 ) -> AsyncIterator[Demo]:
-    """The link to the plant is encrypted. Our own server, at `endpoint`, can be read by anyone."""
+    """Start the simulated plant, the service and a client.
+
+    The link to the plant is encrypted. Our own server, at `endpoint`, can be read by anyone.
+    """
     plant = (
         DigitalPlant(NOW - PV_HISTORY, NOW, NOW + FUTURE, _TOUR)
         if pv

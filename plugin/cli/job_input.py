@@ -26,7 +26,10 @@ def work_on(
     work: Callable[[Job, Means], _Answer],
     length: float | None = None,
 ) -> _Answer:
-    """Where `span` has no start, the historian is read over `length`, by default one window."""
+    """Read the files, or else the historian, plan the job, and return what `work` returns.
+
+    If `span` has no start, the historian is read over `length` seconds, by default one window.
+    """
     now = access.now(config)
 
     def planned(means: Means) -> Job:

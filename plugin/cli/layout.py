@@ -1,6 +1,6 @@
-"""Lines and tables that fit a width, and never cut a word. An id must be there to be pasted.
+"""Fits lines and tables to a width, and never cuts a word, so that an id can be copied.
 
-Rich's tables fold a cell that is too wide, or drop its end.
+Rich's tables are not used, because they split or shorten a cell that is too wide.
 """
 
 import re
@@ -16,9 +16,9 @@ _COMMAND, _GLUE = re.compile(r"`heliocal [^`]*`"), "\0"
 
 
 def wrapped(text: str, width: int | None, lead: str = "") -> Iterator[str]:
-    """Each line goes on under its own beginning. A word wider than `width` has a line to itself.
+    """Yield the text wrapped to `width`, with each continuation indented like its line's start.
 
-    A command in backticks counts as one word.
+    A word wider than `width` has a line to itself. A command in backticks counts as one word.
     """
     for line in text.split("\n"):
         body = line.lstrip(" ")
@@ -42,7 +42,10 @@ def table(
     remarks: Sequence[str],
     width: int | None,
 ) -> Iterator[str]:
-    """The last column may be wrapped. If that is not enough, the first gets a line of its own."""
+    """Yield the lines of a table that fits `width`.
+
+    The last column may be wrapped. If that is not enough, the first gets a line of its own.
+    """
     whole = [headings, *rows]
     widths = [max(cell_len(row[n]) for row in whole) for n in range(len(headings))]
     longest_word = max((cell_len(word) for row in whole for word in row[-1].split()), default=0)

@@ -23,7 +23,7 @@ _MARKS = {"warning": "Warning: ", "error": "Error: "}
 
 
 def render(_: Any, __: str, event: MutableMapping[str, Any]) -> str:
-    """A structlog processor."""
+    """Return a log event as a sentence with the time in front. This is a structlog processor."""
     name = str(event["event"])
     if name in _SENTENCES:
         text = _SENTENCES[name].format_map(event)

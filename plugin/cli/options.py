@@ -49,7 +49,10 @@ def moment(option: str, text: str | None, config: Config | None = None) -> float
 
 
 def password(variable: str | None, prompt: str, confirm: bool = False) -> str:
-    """Never from an argument, which other users of the machine could see."""
+    """Read a password from an environment variable, a prompt or standard input.
+
+    It is never taken from an argument, which other users of the machine could see.
+    """
     if variable:
         if not os.environ.get(variable):  # not quoted: it may be the password, here by mistake
             raise InputError("--password-env: no such environment variable is set. Set it.")

@@ -1,4 +1,4 @@
-"""Reads how a plant stands, or how several do, for `status` and the overview."""
+"""Reads the status of one plant or of several, for `status` and the overview."""
 
 import math
 import os
@@ -33,7 +33,10 @@ class Several:
     errors: dict[str, Exception]  # of the others
 
     def fail_if_unread(self) -> None:
-        """Once the rest has been shown. The exit status is 2 if it was all down to the input."""
+        """Raise an error if a plant could not be read. Call this after showing the others.
+
+        The exit status is 2 if every failure was caused by bad input, and otherwise 1.
+        """
         if self.errors:
             by_input = all(isinstance(error, InputError) for error in self.errors.values())
             raise (InputError if by_input else OperationError)(
@@ -119,7 +122,10 @@ def gravest_first(document: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def read_several(paths: Sequence[Path]) -> Several:
-    """A plant that cannot be read does not stop the others. A config given twice counts once."""
+    """Read the status of several plants.
+
+    A plant that cannot be read does not stop the others. A config given twice counts once.
+    """
     states, documents = [], {}
     errors: dict[str, Exception] = {}
     distinct: dict[str, Path] = {}

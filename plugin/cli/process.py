@@ -14,7 +14,10 @@ from plugin.cli import log_sentences
 
 
 def set_up_logs(level: int = logging.WARNING, as_json: bool = False, also: Any = None) -> None:
-    """Tracebacks show no local variables, which may hold secrets. `also` gets each line too."""
+    """Send the log to standard error. `also` is a further processor that gets each line.
+
+    Tracebacks show no local variables, because those may hold secrets.
+    """
     last = structlog.processors.JSONRenderer() if as_json else log_sentences.render
     stamp = structlog.processors.TimeStamper("iso")
     render = [structlog.processors.format_exc_info, *filter(None, [also]), last]
@@ -23,11 +26,11 @@ def set_up_logs(level: int = logging.WARNING, as_json: bool = False, also: Any =
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
     )
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)  # we say it ourselves, in words
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)  # heliocal logs these errors itself
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """Run until it ends, or until SIGTERM or Ctrl+C asks it to. Then it cleans up."""
+    """Run `work` until it ends, or until SIGTERM or Ctrl+C cancels it. Wait for its clean-up."""
 
     async def supervise() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work)

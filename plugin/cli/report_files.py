@@ -1,4 +1,4 @@
-"""Writes reports, and keeps a slip on the command line from overwriting the user's own files."""
+"""Writes reports, and keeps a mistyped command from overwriting the user's own files."""
 
 import re
 import time
@@ -20,7 +20,10 @@ _OUR_HEADER = ",".join(spreadsheet.COLUMNS[:8]).encode(spreadsheet.ENCODING)
 
 
 def check(page: Path | None, table: Path | None = None) -> None:
-    """Before the work begins, since it can take minutes."""
+    """Raise InputError if the report or the CSV must not be written to these paths.
+
+    Call this before the work begins, since the work can take minutes.
+    """
     if page and table and page.resolve() == table.resolve():
         raise InputError(f"{page} cannot hold both the report and the CSV. Give two names.")
     for path in filter(None, (page, table)):
@@ -32,7 +35,7 @@ def check(page: Path | None, table: Path | None = None) -> None:
 
 
 def check_table(option: str, path: Path, ours: bytes) -> None:
-    """It may replace only a file whose beginning matches the pattern `ours`."""
+    """Raise InputError unless `path` is new, empty, or begins with the pattern `ours`."""
     _check_folder(path)
     if not re.match(ours + rb"|\Z", _beginning(path)):
         raise InputError(

@@ -29,7 +29,7 @@ def users_file(config: Config) -> Path:
 
 
 def identity(config: Config) -> Identity:
-    """Our certificate, which the first call makes."""
+    """Return heliocal's own certificate and key. The first call creates them."""
     host, _ = address(config.server.endpoint)
     return pki(config).identity(hosts=[] if host in ("0.0.0.0", "::") else [host])
 
@@ -51,7 +51,7 @@ def require_tags(config: Config) -> None:
 
 
 def now(config: Config) -> float:
-    """As the plant's stamps have it."""
+    """Return the Unix time on the plant's clock: the true time plus `site.clock_offset`."""
     return time.time() + config.site.clock_offset
 
 

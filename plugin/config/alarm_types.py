@@ -1,4 +1,4 @@
-"""Every alarm type: where it lives, how grave it is, and what it means for a sensor's health."""
+"""Every alarm type: who can have it, its severity, and its effect on a sensor's health."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Alarm:
 
     @property
     def cure(self) -> str:
-        """For someone who knows no radiometry."""
+        """What to do about the alarm, in words that need no knowledge of radiometry."""
         return _CURES[self.name]
 
 
@@ -72,12 +72,13 @@ _CURES = {
     "ApprovalPending": "Approve or reject its new constant.",
     "InsufficientData": "Wait for better weather, or see what its message asks for.",
 }
-# These are about what an instrument measures. The others are about its papers, or the service.
+# These alarms concern what an instrument measures. Most others concern its calibration or the
+# service.
 FAULTS = {"SensorSuspect", "SensorsDisagree", "ReferenceSuspect", "ClockOffset"}
 FAULTS |= {"SignalLost", "SignalStuck", "SignalInvalid", "TrackerFault", "DiffuseUnshaded"}
-# These put a sensor's value in doubt, and so keep it out of its plane's.
+# These alarms put a sensor's value in doubt, so it is left out of the value of its plane.
 DOUBTING = {name for name, alarm in ALARMS.items() if alarm.health in (_FAILURE, _OFF_SPEC)}
-FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")  # when they stand on the plant
+FAIL_EVERY_SENSOR = ("PlantDisconnected", "SignalLost")  # when they are active for the whole plant
 # NAMUR NE 107 ranks the states in this order.
 _GRAVITY = (Health.NORMAL, _ATTEND, _OFF_SPEC, Health.CHECK_FUNCTION, _FAILURE)
 
@@ -87,7 +88,10 @@ def types_for(role: Role) -> list[Alarm]:
 
 
 def heading(kind: str, sensor: str | None) -> str:
-    """In plain words, with its type beside them. An old store may hold a type that is gone."""
+    """Return a title such as "The value is frozen (SignalStuck on ghi)".
+
+    An old store may hold a type that no longer exists. Its title has no description.
+    """
     where = f"{kind} on {sensor or 'the plant'}"
     return f"{ALARMS[kind].description} ({where})" if kind in ALARMS else where
 
@@ -99,7 +103,10 @@ def worst(states: Iterable[Health]) -> Health:
 def health_of(
     sensor: str | None, standing: Iterable[tuple[str | None, str]], excluded: bool = False
 ) -> Health:
-    """Of a sensor, or for None of the plant. `standing` has each alarm's sensor and type."""
+    """Return the health of a sensor, or of the whole plant if `sensor` is None.
+
+    `standing` holds the sensor and the type of each active alarm.
+    """
     states = [
         ALARMS[kind].health
         for owner, kind in standing

@@ -1,4 +1,4 @@
-"""What the tags that give commands must be to each other, and to the other tags."""
+"""Checks that the command tags are complete, and do not clash with other tags."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,10 @@ _NEEDED = {
 
 
 def problems(config: Config) -> Iterator[tuple[str, str]]:
-    """Sensors may share a tag for one purpose, such as a cleaning of them all."""
+    """Yield the key and the message of each mistake in the command tables.
+
+    Sensors may share a tag for the same command or argument, such as one cleaning of them all.
+    """
     others = {tag: key for key, tag in write_targets(config)}
     others |= {s.tag: f"sensors.{name}.tag" for name, s in config.sensors.items() if s.tag}
     purposes: dict[str, tuple[str, str]] = {}

@@ -12,15 +12,18 @@ _TEXTS = ("alarm", "comment", "operator", "outcome", "serial", "beside")
 
 
 def holds_text(dotted_key: str) -> bool:
-    """The tags of the other keys hold numbers."""
+    """Return whether the tag of this command key holds text. If not, it holds a number."""
     return dotted_key.rpartition(".")[2] in _TEXTS
 
 
 class AlarmCommands(Table):
-    """A command tag holds a whole number. A number that it has never had gives the command once."""
+    """The commands on alarms. A command tag holds a whole number.
+
+    Each number that the tag has never had before gives the command once.
+    """
 
     acknowledge: Tag | None = None
-    """Acknowledges the alarm that `alarm` names, or else all."""
+    """Acknowledges the alarm that `alarm` names. If it names none, all are acknowledged."""
 
     add_comment: Tag | None = None
     """Adds `comment` to `alarm`."""
@@ -35,16 +38,16 @@ class AlarmCommands(Table):
     """Takes `alarm` off the alarm list."""
 
     enable: Tag | None = None
-    """Puts `alarm` back."""
+    """Puts a disabled `alarm` back on the alarm list."""
 
     alarm: Tag | None = None
     """An argument: the type of alarm, as text."""
 
     comment: Tag | None = None
-    """An argument, as text."""
+    """An argument: the text of the comment."""
 
     hours: Tag | None = None
-    """An argument: how long to shelve, or 0 until the alarm clears."""
+    """An argument: for how many hours to shelve the alarm. 0 shelves it until it clears."""
 
     operator: Tag | None = None
     """The name of whoever gives the command, for the journal."""
@@ -74,10 +77,10 @@ class SensorCommands(AlarmCommands):
     """Tags in the plant that give commands for this sensor. Each takes a new whole number."""
 
     approve: Tag | None = None
-    """Puts the candidate of that number in force."""
+    """Puts a candidate in force. Write the candidate's number to this tag."""
 
     reject: Tag | None = None
-    """Turns the candidate of that number down."""
+    """Rejects a candidate. Write the candidate's number to this tag."""
 
     roll_back: Tag | None = None
     """Returns to the constant in force before."""
@@ -89,19 +92,21 @@ class SensorCommands(AlarmCommands):
     """Records a new instrument, with `serial` and `sensitivity`."""
 
     mark_correction: Tag | None = None
-    """Records that the plant was given another constant on purpose: `sensitivity`, if not ours."""
+    """Records that the plant was given another constant on purpose. Give that constant in
+    `sensitivity`, unless it is the one in force.
+    """
 
     mark_slip: Tag | None = None
     """Undoes a mistaken change of the plant's constant."""
 
     mark_visit: Tag | None = None
-    """Of a travelling reference: records that it stands `beside` those sensors."""
+    """For a travelling reference: records a visit to the sensors that `beside` names."""
 
     serial: Tag | None = None
-    """An argument, as text."""
+    """An argument: the serial number of the new instrument, as text."""
 
     sensitivity: Tag | None = None
-    """An argument, in µV/(W/m²). With 0 there is none."""
+    """An argument: the constant in µV/(W/m²). 0 means that none is given."""
 
     beside: Tag | None = None
-    """An argument: sensor ids with commas, or nothing when the reference is taken down."""
+    """An argument: sensor ids, separated by commas. Empty means the reference was taken down."""

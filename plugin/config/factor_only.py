@@ -1,7 +1,8 @@
 """`plant_use = "multiplies"`: the constant is in the sensor, and the SCADA applies our factor.
 
-The mapped tag never changes with that factor. So the sensor has no sensitivity, its factor tag
-only shows the factor, and the plant's own reading is corrected at once.
+The tag that heliocal reads does not change with that factor. So the sensor is treated as one
+without a sensitivity, whose factor tag is for display only. The plant's own reading counts as
+corrected at once, as with "reads_corrected".
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,10 @@ _AT_ONCE = {"plant_use": "reads_corrected"}
 
 
 def _sensors(config: Config) -> dict[str, SensorTable]:
-    """A logger makes W/m² from a voltage with a constant, so that keeps its sensitivity."""
+    """Return the radiometers with `plant_use = "multiplies"`, except those logged as a voltage.
+
+    A voltage keeps its sensitivity, because a constant is needed to turn it into W/m².
+    """
     return {
         name: sensor
         for name, sensor in radiometers(config).items()
@@ -41,7 +45,7 @@ def problems(config: Config) -> Iterator[tuple[str, str]]:
 
 
 def normalised(config: Config) -> Config:
-    """The same plant, said with the other keys."""
+    """Return the config with "multiplies" replaced by "reads_corrected" and equivalent keys."""
     sensors, calibration = dict(config.sensors), config.calibration
     for name, sensor in _sensors(config).items():
         shown = sensor.write.model_copy(update={"applied": False})

@@ -109,7 +109,10 @@ def within(shortest: str, longest: str) -> AfterValidator:
 
 
 def _spelled_date(text: str) -> date | None:
-    """Other spellings, where they can mean only one day."""
+    """Parse a date that is not in ISO form, such as "21.05.2024". Return None if it is no date.
+
+    Raise ValueError if the text can mean two days, as "01/05/2024" can.
+    """
     found = set()
     for pattern in _DATES:
         with suppress(ValueError):
@@ -120,7 +123,7 @@ def _spelled_date(text: str) -> date | None:
 
 
 def parse_time(value: object, zone: tzinfo | None) -> float:
-    """An ISO date or time. A bare date counts in `zone`, or else in UTC."""
+    """Return the Unix time of a date or a time. A bare date is midnight in `zone`, or else UTC."""
     if isinstance(value, str):
         text = value.strip()
         try:
@@ -143,7 +146,11 @@ def _time(value: object, info: ValidationInfo) -> float:
 
 
 def _day(value: object, info: ValidationInfo) -> float:
-    """Dates are printed in UTC, so the instant is kept within the day that was written."""
+    """Return the Unix time of a date, such that it is printed as the day that was written.
+
+    Dates are printed in UTC. Midnight of 1 May at +02:00 is still 30 April in UTC, so it is moved
+    to 00:00 UTC on 1 May.
+    """
     time, zone = _time(value, info), (info.context or {}).get("zone") or UTC
     local = datetime.fromtimestamp(time, zone)
     is_a_date = (local.hour, local.minute, local.second) == (0, 0, 0)

@@ -20,7 +20,10 @@ _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusi
 
 
 def schema() -> Schema:
-    """For editors. It knows each key by itself; loading also checks the keys together."""
+    """Return the JSON Schema for editors.
+
+    It checks each key alone. Only loading the config checks the keys against each other.
+    """
     found: Schema = _for_toml(Config.model_json_schema())
     draft = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": draft, **found, "title": "heliocal config"}
@@ -31,7 +34,7 @@ def schema_text() -> str:
 
 
 def _for_toml(node: Any) -> Any:
-    """TOML has no null, and titles only repeat the keys."""
+    """Return the schema without nulls, which TOML lacks, and titles, which repeat the keys."""
     if isinstance(node, list):
         return [_for_toml(item) for item in node]
     if not isinstance(node, dict):
@@ -78,7 +81,10 @@ def _inner(name: str, node: Schema) -> tuple[str, str] | None:
 def _sections(
     name: str, node: Schema, definitions: Schema, explained: dict[str, str]
 ) -> Iterator[tuple[str, list[str]]]:
-    """`explained` has the heading under which each row stands, so that none is given twice."""
+    """Yield the heading and the Markdown lines of a table, and of each table inside it.
+
+    `explained` maps each row to the heading where it first appeared, so no row is given twice.
+    """
     if (inner := _inner(name, node)) is None:
         return
     heading, table = inner[0], definitions[inner[1].rpartition("/")[2]]

@@ -68,12 +68,15 @@ def load(path: Path) -> Config:
 
 
 def decode(content: bytes) -> str:
-    """Text as editors save it: UTF-8, UTF-16 or UTF-32, else Windows-1252, with any line end."""
+    """Decode a text file: UTF-8, UTF-16 or UTF-32, else Windows-1252, with any line end."""
     return _decoded(content)[0]
 
 
 def _decoded(content: bytes) -> tuple[str, re.Match[str] | None]:
-    """The text, and the first byte that is not Unicode. One such byte spoils no other."""
+    """Return the text, and a match for the first byte that is not valid Unicode, if any.
+
+    Only the invalid bytes are read as Windows-1252, so the rest of the text is unharmed.
+    """
     encoding = next(
         (name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig"
     )
@@ -91,13 +94,13 @@ def _decoded(content: bytes) -> tuple[str, re.Match[str] | None]:
 
 
 def _as_typed(text: str) -> str:
-    """Without what a copy from a web page brings along: a code fence, and no-break spaces."""
+    """Remove code fences and no-break spaces, which come with text copied from a web page."""
     text = _FENCE.sub(lambda fence: fence[1] or "", text)
     return _ODD_SPACE.sub(lambda space: space[1] or " ", text)
 
 
 def parse(text: str, path: Path) -> Config:
-    """`path` names the config in messages, and is where relative paths start."""
+    """Parse and check a config. `path` names it in messages, and relative paths start there."""
     try:
         document = tomllib.loads(_as_typed(text))
     except (ValueError, RecursionError) as error:
@@ -109,7 +112,7 @@ def parse(text: str, path: Path) -> Config:
 
 
 def from_tables(document: dict[str, Any], path: Path) -> Config:
-    """The same, for a config that is already parsed."""
+    """Check a config whose TOML is already parsed, and return it. `path` is as for `parse`."""
     context = {"folder": path.absolute().parent, "zone": _zone(document)}
     expansion = _expanded(document, path)
     try:
@@ -171,7 +174,11 @@ def wrong(path: Path, problems: Iterable[tuple[str, str]]) -> InputError:
 
 
 def _zone(document: dict[str, Any]) -> tzinfo | None:
-    """Needed before the config is checked. If it is wrong, the check says so."""
+    """Return the zone of `signals.timezone`, or None if it is missing or wrong.
+
+    The zone is needed to read the config's times, so it is read first. Validation reports a wrong
+    one later.
+    """
     with suppress(ValueError, AttributeError, KeyError):
         signals = {key.lower(): value for key, value in document.items()}["signals"]
         return parse_timezone({key.lower(): value for key, value in signals.items()}["timezone"])
@@ -179,7 +186,10 @@ def _zone(document: dict[str, Any]) -> tzinfo | None:
 
 
 def _explained(errors: list[ErrorDetails]) -> Iterator[tuple[str, str]]:
-    """The first error of each key. An unknown key's value may be a secret, and is not quoted."""
+    """Yield each wrong key with the message for its first error.
+
+    The value of an unknown key is not quoted, because it may be a secret.
+    """
     seen = set()
     for error in errors:
         key, table = _locate(error["loc"])

@@ -62,17 +62,19 @@ class SiteTable(Table):
     """Metres above sea level."""
 
     clock_offset: Annotated[Duration, within("-1d", "1d")] = duration(Site.clock_offset)
-    """By how much all stamps are late; negative if early. The service keeps their time."""
+    """By how much all time stamps are late; negative if they are early. Use "1h" if a value
+    measured at 12:00 is stamped 13:00. The service shifts its own clock by the same amount.
+    """
 
     albedo: Annotated[float, Field(ge=0, le=1)] = Site.albedo
-    """Of the ground, for the check of tilted sensors."""
+    """The fraction of light that the ground reflects. It is used to check tilted sensors."""
 
 
 class LinkTable(Table):
     """The server that keeps the history, if that is not `[plant]`'s."""
 
     endpoint: Endpoint
-    """Such as "opc.tcp://scada:4840"."""
+    """The server's address, such as "opc.tcp://scada:4840"."""
 
     failover: Annotated[tuple[Endpoint, ...], Field(max_length=7)] = ()
     """The other servers of a redundant set. The first whose `ServiceLevel` is healthy is used."""
@@ -81,7 +83,7 @@ class LinkTable(Table):
     """"encrypted" signs and encrypts, and verifies the plant's certificate."""
 
     allow_expired_certificate: bool = Link.allow_expired_certificate
-    """Accept the server's certificate after its date, if that very one is trusted."""
+    """Accept the server's certificate after it has expired, if that exact one is trusted."""
 
     allow_basic256: bool = Link.allow_basic256
     """Accept the withdrawn policy Basic256, if the server has no newer one."""
@@ -105,13 +107,15 @@ class LinkTable(Table):
     """The private key of that certificate."""
 
     requests_per_second: Annotated[float, Field(ge=1, le=1000)] = Link.requests_per_second
-    """The most that the plant's server is asked."""
+    """The most requests that heliocal sends to this server in one second."""
 
     timeout: Annotated[Duration, within("1s", "10min")] = duration(Link.timeout)
     """A link that is silent for this long is lost, unless the server is searching its history."""
 
     timestamps: Timestamps = Link.timestamps
-    """"auto" takes the source's stamps, and the server's where those are seen to be wrong."""
+    """Which OPC UA time stamp to use. "auto" takes the source time stamp, and changes to the server
+    time stamp where the source's is found to be wrong.
+    """
 
 
 class PlantTable(LinkTable):
@@ -125,7 +129,7 @@ class ServerTable(Table):
     """heliocal's own OPC UA server."""
 
     endpoint: Endpoint = ServerSettings.endpoint
-    """It listens on exactly this address."""
+    """The address and port to listen on. The server listens on no other."""
 
     security: Security = "encrypted"
     """With "none", anonymous clients may read, and nothing more."""
@@ -144,7 +148,9 @@ class StoreTable(Table):
     """A folder. Relative paths start at the config file."""
 
     retention: Annotated[Duration, within("1d", "50y")] = duration(800 * DAY)
-    """Older samples are deleted, but never within a window. Results and the journal stay."""
+    """Samples older than this are deleted, unless `calibration.window` or
+    `calibration.temperature.window` still covers them. Results and the journal stay.
+    """
 
 
 class ReportTable(Table):
@@ -154,7 +160,10 @@ class ReportTable(Table):
     """An .html file. The plant overview is written there after each run, and when alarms change."""
 
     def lacks(self) -> str:
-        """Empty, unless the overview has nowhere to go. `Path.is_dir` raises without rights."""
+        """Return a message if the overview's folder is missing or out of reach, and else "".
+
+        It uses `os.path.isdir`, because `Path.is_dir` raises an error without access rights.
+        """
         if self.overview is None or os.path.isdir(self.overview.parent):  # noqa: PTH112
             return ""
         return f"The folder {self.overview.parent} does not exist, or is out of reach."
@@ -164,7 +173,9 @@ class TemperatureTable(Table):
     """The temperature polynomials."""
 
     fit: Literal["separated", "classes", "none"] = TemperatureSettings.fit
-    """"classes" is the patent's plain fit, which mistakes the sun's height for temperature."""
+    """How the curve is fitted. "separated" tells the effect of temperature from that of the sun's
+    height. "classes" is the patent's plain fit, which confuses the two. "none" fits no curve.
+    """
 
     window: Annotated[Duration, within("1d", "3y")] = duration(365 * DAY)
     """How much history the service fetches for a first curve. It adds each later day."""
@@ -173,14 +184,18 @@ class TemperatureTable(Table):
     """The temperature in °C at which the sensitivity holds."""
 
     class_width: Annotated[float, Field(ge=5, le=10)] = TemperatureSettings.class_width
-    """In K."""
+    """The width of each temperature class, in K."""
 
     degree: Annotated[int, Field(ge=1, le=3)] = TemperatureSettings.degree
-    """Of the polynomial."""
+    """The degree of the polynomial."""
 
 
 def _fields_of(owner: type[Any], kind: Any = None, but: str = "") -> dict[str, Any]:
-    """A dataclass of another layer owns these keys, with their defaults and descriptions."""
+    """Return pydantic fields with the names, defaults and docstrings of the dataclass `owner`.
+
+    So a key that another layer owns is defined only once. `kind` replaces each field's type, and
+    `but` names a field to leave out.
+    """
     (definition,) = ast.parse(inspect.getsource(owner)).body
     described = {
         ast.unparse(field.target): ast.literal_eval(text.value)
@@ -212,7 +227,9 @@ class CalibrationTable(Table):
     """How constants are found, and when they are applied."""
 
     window: Annotated[Duration, within("1d", "2y")] = duration(30 * DAY)
-    """Of `calibrate`, of plots and of the first backfill. A result needs sun within it."""
+    """The period that `calibrate` reads from the historian, that plots show, and that the service
+    fetches first. A result needs sun within this period.
+    """
 
     every: Annotated[Duration, within("1s", "1y")] = duration(DAY)
     """The time between the service's calibrations."""
@@ -221,36 +238,48 @@ class CalibrationTable(Table):
     """With "approve", nothing changes until someone approves it."""
 
     plant_use: PlantUse | None = None
-    """How the plant takes the constants that are not written to it."""
+    """How the plant takes a new constant, for sensors whose constant heliocal does not write."""
 
     max_change_percent: Annotated[float, Field(gt=0, le=100)] = 5.0
-    """A larger change needs approval: from the plant's tag, what is in force, or a person's."""
+    """A larger change needs approval. It is measured from the plant's tag, from the constant in
+    force, and from the last constant that a person set.
+    """
 
     min_change_percent: Annotated[float, Field(ge=0, le=5)] = 0.2
-    """Raises the smallest change above the built-in 0.6 %. 0 turns the limits for weather off."""
+    """A smaller change is not applied. Up to 0.6, the built-in limit of 0.6 % applies instead. 0
+    turns off the limits that allow for weather, except in winter.
+    """
 
     method: MethodName | None = None
-    """For the sensors that name none. By default the best that the instruments allow."""
+    """The method for sensors that name none. By default the best that the instruments allow."""
 
     averaging: Annotated[Duration | None, within("1min", "4h")] = None
-    """Of a window's records. By default it follows the data, the distances and the sky."""
+    """The time over which each record is averaged. By default it is chosen from the data, the
+    distances between the sensors, and the sky.
+    """
 
     zenith_limit: Annotated[float, Field(ge=40, le=90)] = Settings.zenith_limit
-    """Records with the sun further from the zenith, or from a plane's normal, are left out."""
+    """In degrees. A record is left out if the sun is further than this from the zenith, or from the
+    normal of the sensor's plane.
+    """
 
     min_valid_fraction: Annotated[float, Field(gt=0, le=1)] = Settings.min_valid_fraction
-    """The part of a record's minutes in which all its sensors must have valid values."""
+    """The fraction of a record's minutes in which all its sensors must have valid values. With 0.8,
+    that is 8 of 10 minutes.
+    """
 
     min_sunny_days: Annotated[int, Field(ge=2, le=365)] = Settings.min_sunny_days
-    """With fewer days that have an hour of sun, a constant is refused."""
+    """A constant is refused if fewer days than this have an hour of sun."""
 
     max_repeatability_percent: Annotated[float, Field(gt=0, le=10)] = (
         Settings.max_repeatability_percent
     )
-    """A constant that other weather could change by more is refused."""
+    """A constant is refused if other weather could change it by more than this."""
 
     max_partners: Annotated[int, Field(ge=1, le=100)] = Settings.max_partners
-    """Each pyranometer is fitted with this many of its nearest partners. The service uses two."""
+    """Each pyranometer is fitted with this many of its nearest partners. The service uses at most
+    two.
+    """
 
     temperature: TemperatureTable = TemperatureTable()
     uncertainty: UncertaintyTable = UncertaintyTable()
@@ -278,7 +307,7 @@ class Config(Table):
 
     @property
     def zone(self) -> tzinfo:
-        """In which a time without an offset counts."""
+        """The time zone of a time that is written without an offset."""
         return parse_timezone(self.signals.timezone) if self.signals.timezone else UTC
 
     @property
@@ -288,9 +317,9 @@ class Config(Table):
 
     @property
     def origins(self) -> dict[str, Origin]:
-        """Of each "sensors.ID" and "planes.ID" that comes from a template."""
+        """The template and station of each "sensors.ID" and "planes.ID" that a template made."""
         return self._origins
 
     def key_in_file(self, key: str) -> str:
-        """For a message: the template's key, if this one comes from there."""
+        """Return the key to name in a message: the template's key, if a template gave this one."""
         return written_key(self._origins, key)

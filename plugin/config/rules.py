@@ -1,4 +1,4 @@
-"""What the config's keys must be to each other. Each problem names its key and its cure."""
+"""Checks the config's keys against each other. Each problem names its key and what to do."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -321,7 +321,7 @@ def _events(config: Config) -> Problems:
 
 
 def _tags(config: Config) -> Problems:
-    """No tag serves twice, so that a write can never land on a measurement."""
+    """Check that no tag or column is used twice, so that no write overwrites a measurement."""
     if config.plant:
         service = [alarm.name for alarm in ALARMS.values() if alarm.plant_wide]
         yield from (
@@ -342,7 +342,7 @@ def _tags(config: Config) -> Problems:
             copied = config.key_in_file(first) == config.key_in_file(key)
             cure = "put {station} in it" if copied else "give each its own tag"
             yield key, f"is also {first}; {cure}"
-    # The history of a [historian] has ids of its own.
+    # A separate [historian] has its own tag ids, which may equal those of [plant].
     archives = {} if config.historian else dict(owners)
     for name, sensor in config.sensors.items():
         key, tag = f"sensors.{name}.history_tag", sensor.history_tag

@@ -41,10 +41,14 @@ class SignalsTable(Table):
     """How values are stamped. `[signals]` gives the defaults, and a sensor may set its own."""
 
     interval: Annotated[Duration | None, within("0s", "1h")] = None
-    """Each value is a mean over this. Leave it out, or use "0s", for instantaneous samples."""
+    """The time over which each value is averaged. For instantaneous samples, leave it out or use
+    "0s".
+    """
 
     label: Literal["start", "middle", "end"] | None = None
-    """Which point of a mean its stamp marks. Needed above one minute; otherwise "end"."""
+    """Which point of the interval the time stamp marks. It is required if `interval` is over one
+    minute. Otherwise the default is "end".
+    """
 
     timezone: Zone | None = None
     """For stamps without an offset: a zone's name, "UTC" or an offset. It is never guessed."""
@@ -74,7 +78,7 @@ class StatusTags(Table):
     """Receives the one-line status."""
 
     alarms: dict[str, Tag] = {}  # noqa: RUF012
-    """For each alarm type, a Boolean tag that is true while it stands."""
+    """For each alarm type, a Boolean tag that is true while the alarm is active."""
 
 
 class WriteTags(StatusTags):
@@ -96,17 +100,19 @@ class WriteTags(StatusTags):
     """Is true while the constants are being written. Needed with `coefficients`."""
 
     applied: bool = True
-    """The plant makes this sensor's W/m² tag with what is written. False if it only shows it."""
+    """True if the plant computes this sensor's W/m² tag with the written constant. False if the
+    plant only displays the constant.
+    """
 
 
 class ReadTags(Table):
-    """Tags in which a digital sensor says which it is. When one changes, that is a swap."""
+    """Tags that identify a digital sensor. A change in one of them counts as a swap."""
 
     serial: SignalTag | None = None
     """Its serial number, as text or as a number."""
 
     sensitivity: SignalTag | None = None
-    """The constant inside it, in µV/(W/m²)."""
+    """The constant that is stored in the sensor, in µV/(W/m²)."""
 
     calibrated: SignalTag | None = None
     """The date of that constant: a time, text, or a number such as 20240501."""
@@ -129,20 +135,20 @@ class KnownCurve(Table):
     """c0, c1, ... of R(T) / R = c0 + c1·d + ..., with d = T - reference and c0 = 1."""
 
     reference: float = TemperatureSettings.reference
-    """In °C."""
+    """The reference temperature of the curve, in °C."""
 
     range: Range = (-40.0, 60.0)
-    """Lowest and highest temperature in °C. The curve is held at its ends."""
+    """Lowest and highest temperature in °C. Beyond them, the value at the nearer end is used."""
 
 
 class Band(Table):
     """A shadow band over a horizontal diffuse sensor."""
 
     width: Annotated[float, Field(gt=0)]
-    """In any unit."""
+    """The width of the band, in any unit."""
 
     radius: Annotated[float, Field(gt=0)]
-    """In the unit of the width."""
+    """The radius of the band, in the same unit as `width`."""
 
 
 class RsiTable(Table):
@@ -167,46 +173,57 @@ class SensorTable(SignalsTable):
     """What it measures."""
 
     unit: UnitName | None = None
-    """After `scale` and `offset`. Flags have none."""
+    """The unit of the value after `scale` and `offset` are applied. A flag has no unit."""
 
     tag: SignalTag | None = None
-    """Its tag, as `heliocal browse` prints it. Put `part=2;` or `part=Field;` first for a part."""
+    """Its tag, as `heliocal browse` prints it. For one element of an array put `part=2;` in front,
+    and for one field of a structure `part=Field;`.
+    """
 
     history_tag: SignalTag | None = None
-    """The tag that has its history, if that is another: in `[historian]`, where there is one."""
+    """The tag that has its history, if that is not `tag`. It is read from `[historian]`, if the
+    config has one.
+    """
 
     column: str | Annotated[int, Field(ge=1)] | None = None
     """Its column's name or number, or its tag name, in files. By default the sensor's id."""
 
     scale: float = 1.0
-    """value = raw × scale + offset. For 4-20 mA over 0-1600 W/m², 100."""
+    """value = raw × scale + offset. For 4-20 mA over 0-1600 W/m², use 100."""
 
     offset: float = 0.0
-    """For 4-20 mA over 0-1600 W/m², -400."""
+    """Added after `scale` is applied. For 4-20 mA over 0-1600 W/m², use -400."""
 
     valid_range: Range | None = None
     """Raw values outside it are bad. For 4-20 mA, [3.6, 21]."""
 
     type: SensorType = Sensor.type
-    """Of a pyranometer. Unlike types are compared, and not calibrated against each other."""
+    """The type of pyranometer. Different types are compared, but not calibrated against each
+    other.
+    """
 
     against_unlike: bool = False
     """Calibrate it against instruments of another type too. Its uncertainty grows."""
 
     rear: bool = False
-    """It lies on the back of its plane. It is watched, and never calibrated."""
+    """It is mounted on the rear side of its plane. It is monitored, but never calibrated."""
 
     reference: bool = False
     """It is trusted, and the others are calibrated against it. Each plane may have its own."""
 
     travelling: bool = False
-    """This reference pyranometer is carried from sensor to sensor, and counts on its visits."""
+    """This reference pyranometer is carried from sensor to sensor. It is used only during its
+    visits.
+    """
 
     sensitivity: Sensitivity | None = None
     """The plant's constant today, in µV/(W/m²)."""
 
     uncertainty_percent: Annotated[float, Field(gt=0, le=20)] | None = None
-    """Of its certificate, with k = 2. A reference needs it. For another, a result must beat it."""
+    """The uncertainty on its certificate, with k = 2. A reference needs it. For another sensor, a
+    less certain result replaces the configured constant only if the change exceeds the result's own
+    uncertainty.
+    """
 
     radiometric_scale: str = Sensor.scale
     """The scale that a reference's certificate is on."""
@@ -239,7 +256,9 @@ class SensorTable(SignalsTable):
     """For `iso9846-alternating`: "annex-c", "annex-d", "slovak". For `similarity`: "czech"."""
 
     zero_offset: Literal["night", "longwave", "none"] = Sensor.zero_offset
-    """Take the offset from the nights, from a pyrgeometer in the same plane, or not at all."""
+    """Where the zero offset comes from: the readings at night, a pyrgeometer in the same plane, or
+    nowhere.
+    """
 
     shadow_band: Band | None = None
     """Correct for this band. Leave it out if the logger already does."""
@@ -272,16 +291,19 @@ class SensorTable(SignalsTable):
     """For the certificate."""
 
     event: EventType | None = None
-    """For role `maintenance`: what it means while the signal is non-zero."""
+    """For role `maintenance`: the event that is going on while the signal is non-zero."""
 
     sensors: tuple[Id, ...] = ()
-    """The radiometers it concerns. For `rain` and `maintenance` by default all, but for a swap.
+    """The radiometers that this signal concerns.
 
-    For a visit the signal's value picks one of them, from 1, and 0 is none.
+    For `rain` and `maintenance` the default is all, but a swap must name them. For a visit, the
+    value of the signal picks one from this list: 1 is the first, and 0 is none.
     """
 
     limit: Annotated[float, Field(gt=0)] | None = None
-    """For `inclination`, `humidity` and `fan_speed`: where DeviceFault begins, in deg, % or rpm."""
+    """The limit for DeviceFault: the highest `inclination` in degrees, the highest `humidity` in %,
+    or the lowest `fan_speed` in rpm.
+    """
 
     visitor: Id | None = None
     """For the event "visit": the travelling reference, if there are several."""
@@ -299,10 +321,10 @@ class Station(Table):
     """A place in the solar field. Give `east` and `north`, or `latitude` and `longitude`."""
 
     east: Annotated[float, Field(ge=-20_000, le=20_000)] | None = None
-    """Metres from the site's position."""
+    """Metres east of the site's position."""
 
     north: Annotated[float, Field(ge=-20_000, le=20_000)] | None = None
-    """Metres from the site's position."""
+    """Metres north of the site's position."""
 
     latitude: Latitude | None = None
     """Degrees north."""
@@ -311,7 +333,9 @@ class Station(Table):
     """Degrees east."""
 
     template: Id | None = None
-    """It has the sensors of this template. Without a position it is then at the site's own."""
+    """The template that gives this station its sensors. With a template the position may be left
+    out, and is then that of the site.
+    """
 
     fill: dict[str, str] = {}  # noqa: RUF012
     """The text for each `{word}` in that template. `{station}` is always the station's id."""
@@ -331,7 +355,9 @@ class PlaneTable(Table):
     """Degrees from the horizontal: of the plane if fixed, of the axis for `one_axis`."""
 
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
-    """Degrees clockwise from north, of the plane or the axis. Needed with a tilt; else 180."""
+    """The direction of the plane or the axis, in degrees clockwise from north. It is required with
+    a tilt. Otherwise the default is 180.
+    """
 
     max_angle: Annotated[float, Field(gt=0, le=90)] = Plane.max_angle
     """A one-axis tracker's largest rotation, in degrees."""
@@ -343,7 +369,9 @@ class PlaneTable(Table):
     """Row width over row spacing, for backtracking."""
 
     angle: Id | None = None
-    """The `tracker_angle` sensor to use instead. With azimuth 180, west is positive."""
+    """The `tracker_angle` sensor whose reading replaces the computed angle. With azimuth 180, west
+    is positive.
+    """
 
     stow: Id | None = None
     """The `stow` sensor that is non-zero while the tracker is stowed."""

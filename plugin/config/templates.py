@@ -1,4 +1,4 @@
-"""Writes a template out for each of its stations, so that all else sees ordinary tables."""
+"""Expands each template for its stations, so that all other code sees ordinary tables."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,17 +22,19 @@ Tables = dict[str, dict[str, Any]]
 
 
 class Template(Table):
-    """The sensors that each of several like stations has. See [templates](#templates)."""
+    """The sensors that several similar stations each have. See [templates](#templates)."""
 
     sensors: Annotated[Tables, Field(min_length=1)]
     """`[templates.ID.sensors.NAME]` takes the keys of `[sensors.ID]`."""
 
     planes: Tables = {}  # noqa: RUF012
-    """`[templates.ID.planes.NAME]` takes those of `[planes.ID]`, for a row with its own tags."""
+    """`[templates.ID.planes.NAME]` takes the keys of `[planes.ID]`. Use it where each station's
+    tracker row has its own tags.
+    """
 
 
 class Templated(Table):
-    """The part of a config that says what is to be written out."""
+    """The tables of a config that are needed to expand its templates."""
 
     templates: dict[Id, Template] = {}  # noqa: RUF012
     stations: dict[Id, Station] = {}  # noqa: RUF012
@@ -40,12 +42,13 @@ class Templated(Table):
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a sensor or a plane was written."""
+    """The template and the station that a sensor or a plane comes from."""
 
     template: str
     name: str
     station: str
-    own: Mapping[str, Any]  # the keys under its own id, which replace the template's
+    # the keys under [sensors.ID] or [planes.ID], which replace the template's
+    own: Mapping[str, Any]
 
 
 @dataclass
@@ -56,7 +59,7 @@ class Expansion:
 
 
 def part_of(document: Mapping[str, Any]) -> dict[str, Any]:
-    """For `Templated`."""
+    """Return only the tables that `Templated` validates: `templates` and `stations`."""
     return {key: value for key, value in document.items() if key.lower() in Templated.model_fields}
 
 
@@ -75,7 +78,10 @@ def expand(document: dict[str, Any], given: Templated) -> Expansion:
 
 
 def written_key(origins: Mapping[str, Origin], key: str) -> str:
-    """The key in the file that gives this one. "sensors.ms1_ghi.unit" may be a template's."""
+    """Return the key as it is written in the file.
+
+    For example, "sensors.ms1_ghi.unit" may come from "templates.met.sensors.ghi.unit".
+    """
     kind, name, *inner = [*key.split("."), ""]
     origin, inner = origins.get(f"{kind}.{name}"), inner[:-1]
     if origin is None or (inner and _has(origin.own, inner)):
@@ -87,7 +93,10 @@ def written_key(origins: Mapping[str, Origin], key: str) -> str:
 def as_written(
     origins: Mapping[str, Origin], problems: Iterable[tuple[str, str]]
 ) -> Iterator[tuple[str, str]]:
-    """A mistake in a template is told once, for the first station that has it."""
+    """Yield the problems under their keys as written in the file.
+
+    A mistake in a template is reported once, for the first station that has it.
+    """
     seen = set()
     for key, text in problems:
         if (written := written_key(origins, key)) == key:
@@ -160,7 +169,7 @@ def _of_station(
 
 
 def _spelling(table: Mapping[str, Any], key: str) -> str:
-    """Keys may be in any letter case."""
+    """Return `key` as the table spells it, since keys may be in any letter case."""
     return next((each for each in table if each.lower() == key.lower()), key)
 
 

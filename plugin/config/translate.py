@@ -51,7 +51,10 @@ def visitor(config: Config, named: str | None) -> str | None:
 
 
 def planes(config: Config) -> dict[str, list[str]]:
-    """The unshaded pyranometers that stay in each plane, by the plane's name on our nodes."""
+    """Return the global pyranometers of each plane, by the plane's name on our nodes.
+
+    A travelling reference is left out. Rear sensors get a plane of their own.
+    """
     shown = _plane_names(config)
     named = {shown[name]: _plane(table) for name, table in config.planes.items()}
     level = "horizontal"
@@ -70,7 +73,11 @@ def planes(config: Config) -> dict[str, list[str]]:
 
 
 def _plane_names(config: Config) -> dict[str, str]:
-    """The rows of a template are one plane, under their name there, if they are built alike."""
+    """Return each plane's name on our nodes.
+
+    The planes that a template makes for its stations share their name in the template, if they have
+    the same geometry.
+    """
     builds = {n: replace(_plane(t), angle=None, stow=None) for n, t in config.planes.items()}
     shown, shared = {}, dict(builds)
     for name, build in builds.items():
@@ -81,7 +88,7 @@ def _plane_names(config: Config) -> dict[str, str]:
 
 
 def plane_values(config: Config) -> dict[str, list[str]]:
-    """The `planes`, and after them one for all the rows that share a geometry."""
+    """Return the `planes`, and an "all_rows" plane for each geometry that several share."""
     found = planes(config)
     rows: dict[Plane, list[str]] = {}
     for name, sensors in found.items():
@@ -112,7 +119,7 @@ def interval_of(config: Config, sensor: SensorTable) -> float:
 
 
 def unit_conflict(config: Config, name: str, stated: str, source: str) -> str | None:
-    """Between the config's unit and the one that a file or a server states, with the cure."""
+    """Return a message if a file or a server states another unit than the config, or None."""
     sensor, theirs = config.sensors[name], units.spelled(stated) or known_unit(stated) or ""
     if theirs not in units.UNITS or theirs == sensor.unit or "scale" in sensor.model_fields_set:
         return None
@@ -205,7 +212,10 @@ def positions(config: Config) -> dict[str, tuple[float, float]]:
 
 
 def _plane(table: PlaneTable) -> Plane:
-    """Keys that do not affect the geometry are dropped, so that equal planes compare equal."""
+    """Return the engine's plane.
+
+    Keys that do not affect the geometry are dropped, so that equal planes compare equal.
+    """
     azimuth = Plane.azimuth if table.azimuth is None else table.azimuth % 360
     if table.type == "two_axis":
         return replace(SUN_FACING, stow=table.stow)
@@ -228,7 +238,10 @@ def plant(config: Config) -> Plant:
 
 
 def _rsi_channels(config: Config, plant: Plant) -> Iterator[Sensor]:
-    """A channel that names no method of its own follows the global channel."""
+    """Yield each channel of a rotating shadowband irradiometer (RSI), with its method.
+
+    A channel that names no method of its own takes that of the global channel.
+    """
     for name, head in config.sensors.items():
         if head.rsi is not None:
             rsi = Rsi(
@@ -313,7 +326,7 @@ def write_targets(config: Config) -> Iterator[tuple[str, str]]:
 
 
 def command_tables(config: Config) -> dict[str | None, AlarmCommands]:
-    """Those that name any tag: by sensor, and under None the plant's."""
+    """Return the command tables that are in use, by sensor. The plant's is under None."""
     tables: dict[str | None, AlarmCommands] = {n: s.commands for n, s in config.sensors.items()}
     if config.plant:
         tables[None] = config.plant.commands
@@ -325,6 +338,6 @@ def commands_key(sensor: str | None) -> str:
 
 
 def command_tags(config: Config) -> Iterator[tuple[str, str]]:
-    """Every tag of those tables, with its key."""
+    """Yield the key and the tag of everything in the command tables."""
     for sensor, table in command_tables(config).items():
         yield from ((f"{commands_key(sensor)}.{key}", tag) for key, tag in table if tag)

@@ -1,4 +1,4 @@
-"""The engine's view of a config: does it fit the sun, and what can be calibrated?"""
+"""Checks a config against the sun's course, and finds which sensors can be calibrated."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,13 +22,13 @@ from plugin.job import Job, Source
 class Prospect:
     """How one sensor can be calibrated."""
 
-    method: str | None  # that would be used
+    method: str | None  # the method that would be used
     possible: tuple[str, ...]
     lacks: str | None
 
 
 def against_the_sun(config: Config, job: Job, source: Source) -> tuple[list[Remark], Plant]:
-    """The remarks, and the plant as the data shows it to be arranged."""
+    """Check the data against the sun. Return the remarks, and the plant as the data shows it."""
     data = jobs.dataset(job, source, job.first, job.stop)
     plant = arranged(jobs.marked(job, source), data, job.settings)
     return plausibility.judge(plant, data, job.settings, _other_units(config)), plant
@@ -43,7 +43,7 @@ def at_present(config: Config, time: float, raw: Mapping[str, float]) -> list[Re
 
 
 def _per_watt(sensor: SensorTable, unit: str | None) -> float:
-    """The engine's signal for each µV or W/m² in this unit."""
+    """Return the factor from µV or W/m², whichever `unit` measures, to the engine's signal."""
     if sensor.role not in RADIOMETERS or unit is None:
         return 1.0
     in_volts = units.UNITS[unit].quantity == "voltage"
@@ -61,13 +61,14 @@ def _other_units(config: Config) -> plausibility.Cures:
             continue
         given, interval = units.UNITS[sensor.unit], translate.interval_of(config, sensor)
         found[name] = []
-        # Registers hold tenths or hundredths. These come first, and so win a tie.
+        # A register may hold tenths or hundredths of a W/m². These cures come first, so they win a
+        # tie.
         in_watts = sensor.role in RADIOMETERS and not translate.is_voltage(sensor)
         for share in (0.1, 0.01) if in_watts and not sensor.offset else ():
             found[name].append(Cure("scale", f"{share * sensor.scale:g}", share))
         for other in units.names(*QUANTITIES.get(sensor.role, ())):
             unit = units.UNITS[other]
-            # kW/m² looks like a tenth of the millivolts, and is rarer by far.
+            # In kW/m² a signal is about a tenth of its value in mV, but that unit is far rarer.
             if (other == "kW/m2" and translate.is_voltage(sensor)) or unit.energy:
                 continue
             gain = unit.factor / given.gain(interval)
@@ -77,7 +78,10 @@ def _other_units(config: Config) -> plausibility.Cures:
 
 
 def prospects(plant: Plant) -> tuple[dict[str, Prospect], list[Remark]]:
-    """A field pyrheliometer that can be calibrated then serves the pyranometers."""
+    """Return how each sensor under test can be calibrated, and warnings on the whole plant.
+
+    A field pyrheliometer that can be calibrated counts as a standard for the pyranometers.
+    """
     sentence = advice.for_plant(plant)
     remarks = [Remark("warning", "methods", sentence)] if sentence else []
     served = [

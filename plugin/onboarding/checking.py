@@ -137,7 +137,11 @@ async def _connection(link: LinkSettings, session: Session, report: Report) -> l
 async def _history(
     config: Config, session: Session, report: Report, progress: historian.Progress
 ) -> tuple[set[str], list[Remark], list[Remark]]:
-    """The sensors that have any, what the reading showed, and what the sun says of the data."""
+    """Read and check the history.
+
+    Return the sensors that have a history, the remarks on reading it, and the remarks from checking
+    the data against the sun.
+    """
     now = access.now(config)
     start, end = await trials.period(config, session, now, report)
     async with historian.fetched(config, session, now, start, end, progress) as (data, history):
@@ -154,7 +158,11 @@ async def _history(
 async def _history_apart(
     config: Config, report: Report, progress: historian.Progress
 ) -> tuple[set[str], list[Remark], list[Remark]]:
-    """The service goes on without its historian, but no config means it to."""
+    """Do `_history` on the separate `[historian]` server.
+
+    A failed connection is a problem: the service would go on without its historian, but the config
+    expects one.
+    """
     link = _at_pace(access.history_link(config), config.historian)
     try:
         async with client.connect(link, now=lambda: access.now(config)) as session:

@@ -32,7 +32,10 @@ def role(signal: Signal) -> Role | None:
 
 
 def take(left_out: dict[Signal, str], sensors: Sequence[Proposal]) -> list[Proposal]:
-    """Those that belong to one of the sensors. The others stay left out, with their role named."""
+    """Propose the constants, tracker angles and stow flags that belong to a radiometer.
+
+    They are removed from `left_out`. The others stay there, with a reason that names their role.
+    """
     radiometers, taken = [p for p in sensors if p.role in RADIOMETERS], []
     roles = {signal: found for signal in left_out if (found := role(signal))}
     counts = Counter(roles.values())

@@ -1,4 +1,4 @@
-"""Reaching a plant before a config exists, with cures in terms of the command line."""
+"""Connects to a plant before a config exists. Errors name command options, not config keys."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -25,7 +25,7 @@ class Weakness(StrEnum):
 
     @property
     def key(self) -> str:
-        """In the config."""
+        """The config key that allows this weakness."""
         return f"allow_{self.name.lower()}"
 
 

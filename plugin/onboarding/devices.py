@@ -1,4 +1,4 @@
-"""What a digital sensor says of itself, and the rain, albedo and soiling beside it."""
+"""Finds a digital sensor's diagnostic and identity tags, and rain, albedo and soiling signals."""
 
 from collections.abc import Sequence
 
@@ -30,7 +30,10 @@ _CLEAN = {"clean", "washed", "cleaned"}
 
 
 def take(left_out: dict[Signal, str], sensors: Sequence[Proposal]) -> list[Proposal]:
-    """Those that become sensors. An identity tag becomes a key of its radiometer."""
+    """Propose the diagnostic, rain, albedo and soiling signals, and remove them from `left_out`.
+
+    An identity tag, such as a serial number, becomes a `read` key of its radiometer instead.
+    """
     radiometers = [p for p in sensors if p.role in RADIOMETERS]
     stems = {p: naming.stem(p.signal) for p in radiometers}
     usable = [signal for signal in left_out if not signal.problem]
@@ -43,7 +46,7 @@ def take(left_out: dict[Signal, str], sensors: Sequence[Proposal]) -> list[Propo
 
 
 def _owner(signal: Signal, named_by: set[str], stems: Stems) -> Proposal | None:
-    """The one radiometer that has the rest of its name."""
+    """Return the one radiometer named like the signal without the words `named_by`, or None."""
     own = naming.stem(signal) - named_by - _PADDING
     owners = [proposal for proposal, stem in stems.items() if stem == own]
     return owners[0] if len(owners) == 1 else None
@@ -59,7 +62,11 @@ def _proposed(signal: Signal, role: Role, unit: str, owners: list[Proposal]) -> 
 
 
 def _diagnostic(signal: Signal, stems: Stems) -> Proposal | None:
-    """A station's humidity and a row's tilt are not the sensor's, so the name must say so."""
+    """Propose a radiometer's own tilt, humidity or fan speed, or return None.
+
+    The name must mention an instrument, since a station's humidity or a row's tilt is not the
+    sensor's.
+    """
     said, stated = set(naming.words(signal.name)), naming.unit_of(signal)[0]
     for role, (words, allowed) in _DIAGNOSTICS.items():
         owner = _owner(signal, words, stems) if said & words else None
@@ -72,7 +79,10 @@ def _diagnostic(signal: Signal, stems: Stems) -> Proposal | None:
 
 
 def _rain(signal: Signal, stems: Stems) -> Proposal | None:
-    """A station's gauge concerns the radiometers in its folder, and any other concerns all."""
+    """Propose a rain gauge, or return None.
+
+    A station's gauge concerns the radiometers in its folder. Any other gauge concerns all.
+    """
     said = set(naming.words(signal.name))
     if not said & _RAIN or naming.is_no_reading(said) or naming.unit_of(signal)[0] != "mm":
         return None
@@ -82,7 +92,10 @@ def _rain(signal: Signal, stems: Stems) -> Proposal | None:
 
 
 def _other_light(signal: Signal, stems: Stems) -> Proposal | None:
-    """It goes with the radiometer whose name is most like its own, if there is just one."""
+    """Propose a sensor of reflected light or a soiled sensor, or return None.
+
+    It is linked to the global sensor whose name is most like its own, unless there is a tie.
+    """
     said, unit = set(naming.words(naming.own_name(signal))), naming.unit_of(signal)[0]
     if unit not in ("W/m2", "kW/m2") or naming.is_no_reading(said - _REFLECTED - _DIRTY):
         return None
@@ -100,7 +113,11 @@ def _other_light(signal: Signal, stems: Stems) -> Proposal | None:
 
 
 def _identities(signals: list[Signal], stems: Stems) -> list[Signal]:
-    """A sensitivity is the sensor's own only beside a serial or a date. Else it is a logger's."""
+    """Give the radiometers their `read` keys, and return the signals that were used.
+
+    A sensitivity tag counts as the sensor's own only if the sensor also has a tag for its serial
+    number or calibration date. Otherwise it is taken to be a logger's constant.
+    """
     found: dict[Proposal, dict[str, Signal]] = {}
     for signal in (each for each in signals if each.tag):
         said = set(naming.words(signal.name))

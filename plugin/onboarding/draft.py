@@ -1,4 +1,4 @@
-"""A first config as text: short, with each guess marked and each unknown left to be named."""
+"""Writes a first config: short, with each guess marked and each unknown value to be filled in."""
 
 import re
 from collections import Counter
@@ -18,8 +18,8 @@ from plugin.onboarding.entries import DraftKey, KeyPath, Tables
 from plugin.onboarding.proposal import UNRELATED, Selection
 from plugin.onboarding.signal import Proposal
 
-UNKNOWN = "?"  # where a missing key would fall back on a default, this makes loading stop
-MOST_LEFT_OUT = 200  # in the config itself
+UNKNOWN = "?"  # makes loading fail, where a missing key would silently take its default
+MOST_LEFT_OUT = 200  # the most left-out signals that the config itself lists
 _FIRST_KEYS = ("role", "unit", "tag", "column", "reference")
 _HEADER = (
     "# A first config, from `heliocal init`. Fill in each TODO and confirm each guess.",
@@ -41,7 +41,7 @@ class Given:
 
     keys: Mapping[KeyPath, Any] = field(default_factory=dict)
     references: Sequence[str] = ()
-    # For each key, a value for each reference in their order.
+    # For each key, such as "sensitivity": one value for each reference, in their order.
     certificates: Mapping[str, Sequence[float]] = field(default_factory=dict)
     plane: dict[str, Any] | None = None  # for the sensors whose plane is not known
 
@@ -51,7 +51,7 @@ class Draft:
         self._selection, self._given = selection, given
         self._tables: Tables = {}
         self._places: dict[tuple[object, ...], str] = {}
-        self.references = _references(selection.sensors, given)  # or those that could be
+        self.references = _references(selection.sensors, given)  # or the possible ones
         self.waiting = self._without_a_plane()  # written as comments
         self._put(("site", "latitude"), todo="degrees north")
         self._put(("site", "longitude"), todo="degrees east, negative in the Americas")
@@ -66,7 +66,8 @@ class Draft:
         for place, value in given.keys.items():
             inline = place[0] == "sensors" and len(place) == 4 and place[2] == "read"
             self._put((*place[:2], ".".join(place[2:])) if inline else place, value)
-        # A table that waits is a comment, and a template cannot leave it out.
+        # Use no template while a sensor waits for its plane: its table is commented out, and a
+        # template cannot leave a sensor out.
         for like in selection.like_stations if not self.waiting else ():
             self._tables = like_stations.folded(self._tables, like)
 
@@ -95,7 +96,11 @@ class Draft:
         self._tables.setdefault(place[:-1], {})[place[-1]] = DraftKey(value, guess, todo, hint)
 
     def _without_a_plane(self) -> list[Proposal]:
-        """They wait, so that the others can start. If no work is left, they stop the loading."""
+        """Return the sensors whose plane is unknown, and the signals that serve only them.
+
+        They are written as comments, so that the others can start. If no reference or fewer than
+        two radiometers would remain, return none: the unknown planes then make loading fail.
+        """
         sensors = self._selection.sensors
         if (plane := self._given.plane) is not None:
             level = plane.get("tilt") == 0
@@ -123,7 +128,7 @@ class Draft:
         return unknown + [proposal for proposal in sensors if proposal.id in owned]
 
     def _owner(self, proposal: Proposal) -> Proposal:
-        """The sensor that its plane is named after."""
+        """Return the sensor after which this sensor's plane is named."""
         has_its_own = any(place[:2] == ("planes", proposal.id) for place in self._given.keys)
         return proposal if has_its_own else proposal.plane_of or proposal
 
@@ -249,7 +254,7 @@ class Draft:
         return name
 
     def _own_row(self, proposal: Proposal) -> tuple[str, ...]:
-        """The angle and stow signals of its tracker, if other trackers have others."""
+        """Return the ids of its angle and stow signals, or () if all trackers share them."""
 
         def signals(of: Proposal) -> tuple[str, ...]:
             found = (of.companions.get(role) for role in ("tracker_angle", "stow"))
@@ -262,7 +267,7 @@ class Draft:
     def _shared(
         self, kind: str, keys: dict[str, Any], stem: str, guess: str, row: tuple[str, ...] = ()
     ) -> str:
-        """The name of the one table that holds these keys."""
+        """Return the name of the station or plane with these keys, and add it if it is new."""
         identity = (kind, row, *sorted(keys.items()))
         if identity not in self._places:
             alike = sum(name.startswith(stem) for name in self._places.values())
@@ -292,20 +297,23 @@ class Draft:
 
     @property
     def not_taken(self) -> list[str]:
-        """Those that looked like radiometers come first."""
+        """A line for each left-out signal, with the reason. Unrelated signals come last."""
         ranked = sorted(self._selection.left_out.items(), key=lambda each: each[1] == UNRELATED)
         return [_one_line(f"{signal.title}: {why}") for signal, why in ranked]
 
 
 def _one_line(text: str) -> str:
-    """A name from the source must not end a comment and become a key."""
+    """Replace control characters by spaces.
+
+    Otherwise a line break in a tag's name could end a comment, and the rest become a key.
+    """
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def _references(sensors: list[Proposal], given: Given) -> list[Proposal]:
     """The references, or else the pyrheliometers among which a person may choose one.
 
-    A guess may take the very instrument that is wrong, and pass its error on to all the others.
+    It does not choose among several: a wrong choice would pass its error on to all the others.
     """
     radiometers = [proposal for proposal in sensors if proposal.role in RADIOMETERS]
     chosen = list(dict.fromkeys(_named(radiometers, name) for name in given.references))

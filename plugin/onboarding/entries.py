@@ -25,7 +25,7 @@ Tables = dict[KeyPath, dict[str, DraftKey]]
 
 
 def lines(place: KeyPath, table: Mapping[str, DraftKey]) -> Iterator[str]:
-    """A key may be dotted, as "read.serial" is."""
+    """Yield the TOML lines of one table. A key may be dotted, as "read.serial" is."""
     yield f"[{_dotted(place)}]"
     for key, entry in table.items():
         name = _dotted(tuple(key.split(".")))

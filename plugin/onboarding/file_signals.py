@@ -20,13 +20,13 @@ from plugin.onboarding.signal import Signal
 
 _NO_VALUES = "it holds no numbers"
 _ZONE_WANTED = 'of the stamps, such as "UTC", "-07:00" or "Europe/Madrid"'
-_FEW = 10  # stamps: one file may end where the next begins
+_FEW = 10  # stamps at which two files may differ, since one may end where the next begins
 
 
 def read(
     paths: Sequence[Path], keys: Mapping[KeyPath, Any], todo: dict[KeyPath, str]
 ) -> list[Signal]:
-    """A column that several files have is one signal, as it is to `calibrate`."""
+    """Return the files' signals. A column in several files is one signal, as for `calibrate`."""
     found: dict[object, Signal] = {}
     for path in paths:
         for signal in _of_file(path, keys, todo):
@@ -59,7 +59,8 @@ def _of_file(path: Path, keys: Mapping[KeyPath, Any], todo: dict[KeyPath, str]) 
             return _columns(path, replace(options, timezone=zone and str(zone)))
         except NoZoneError:
             todo["signals", "timezone"] = _ZONE_WANTED
-            return _columns(path, replace(options, timezone="UTC"))  # only shapes are looked at
+            # Any zone will do, since only the shape of each signal is used.
+            return _columns(path, replace(options, timezone="UTC"))
     except SettingError as error:
         raise InputError(f"{error} With `init`, give a setting as --set KEY=VALUE.") from None
 

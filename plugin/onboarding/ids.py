@@ -16,7 +16,10 @@ _BY_ROLE |= {"air_temperature": "air", "wind_speed": "wind"}
 
 
 def give(proposals: list[Proposal]) -> None:
-    """The shortest end of each path that tells it from the others, or else its role."""
+    """Give an id to each proposal that has none.
+
+    The id is the shortest end of its path that no other has, or else is made from its role.
+    """
     taken = {proposal.id.casefold() for proposal in proposals}
     choices = {proposal: _from_path(proposal) for proposal in proposals if not proposal.id}
     namesakes: dict[str, list[Proposal]] = {}
@@ -51,7 +54,7 @@ def _from_path(proposal: Proposal) -> list[str]:
 
 
 def _by_what_differs(alike: list[Proposal]) -> list[list[str]]:
-    """For signals of one name: the words of their paths or ids that not all of them share."""
+    """Return possible ids for signals of one name, from the words in which their paths differ."""
     paths = []
     for signal in (proposal.signal for proposal in alike):
         node = (signal.tag or "").partition("s=")[2].rpartition(";s=")[2]
@@ -67,7 +70,7 @@ def _by_what_differs(alike: list[Proposal]) -> list[list[str]]:
 
 
 def _attached(parts: list[str]) -> list[str]:
-    """A number belongs to the word before it."""
+    """Join each number to the word before it: "met_1" becomes "met1"."""
     return [re.sub(r"_(?=\d)", "", part) for part in parts if part]
 
 

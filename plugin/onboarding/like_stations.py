@@ -27,7 +27,7 @@ class LikeStations:
 
 
 def find(proposals: Sequence[Proposal]) -> list[LikeStations]:
-    """It gives their sensors the ids that the template will give them."""
+    """Return the groups of similar stations, and give their sensors the template's ids."""
     kinds = defaultdict[str, dict[str, dict[str, Proposal]]](dict)
     for proposal in (each for each in proposals if not each.id):
         path = proposal.signal.tag or str(proposal.signal.column or "")
@@ -65,7 +65,7 @@ def find(proposals: Sequence[Proposal]) -> list[LikeStations]:
 
 
 def folded(tables: Tables, like: LikeStations) -> Tables:
-    """The same config. What all stations share moves to the template, and the rest stays."""
+    """Return an equivalent config, with the keys that all stations share moved to a template."""
     tables, first = dict(tables), next(iter(like.folders))
     rows = [p[1].removeprefix(f"{first}_") for p in tables if p[0] == "planes" and len(p) == 2]
     short = {
@@ -110,7 +110,7 @@ def folded(tables: Tables, like: LikeStations) -> Tables:
 def _general(
     key: str, value: Any, station: str, like: LikeStations, short: dict[str, list[str]]
 ) -> Any:
-    """As a template would say it."""
+    """Return a value as a template writes it: with short ids, and {folder} for the station."""
     if isinstance(value, list):
         return [_general(key, item, station, like, short) for item in value]
     if not isinstance(value, str):

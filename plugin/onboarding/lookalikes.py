@@ -1,4 +1,7 @@
-"""Signals that are named like a pyranometer, and that only the others show to be none."""
+"""Finds signals that are named like a pyranometer, but are averages or reflected light.
+
+Only a comparison with the other signals shows this.
+"""
 
 import numpy as np
 
@@ -8,16 +11,18 @@ from plugin.onboarding.signal import Proposal
 
 _SAYS_AVERAGE = frozenset(("avg", "average", "mean", "mittel", "mittelwert", "promedio"))
 _SAYS_DOWN = frozenset(("down", "dn", "lower", "bottom", "ground"))
-_EXACT = 5e-4  # of the light, by which an average misses its sensors' mean through rounding
-_REFLECTED = 0.5  # of the light from above, at most. Snow reflects more, and is left to the name
+_EXACT = 5e-4  # Rounding may make an average differ from the mean of its sensors by this fraction.
+# The ground reflects at most this fraction of the light. Over snow it is more, and only the name
+# can show a sensor that faces down.
+_REFLECTED = 0.5
 
 
 def why_not(proposal: Proposal, sensors: list[Proposal]) -> str:
-    """`sensors` are all the radiometers that are proposed."""
+    """Return why the proposal is no pyranometer, or "". `sensors` are all proposed radiometers."""
     if "role" not in proposal.guesses:
         return ""
     if _says(proposal, _SAYS_AVERAGE) and not _is_numbered(proposal):
-        # A logger may also give every column the name of its mean over time.
+        # "Avg" may also mean a mean over time, so at least two sensors must lack the word.
         plain = [p for p in sensors if _kind(p) == _kind(proposal) and not _says(p, _SAYS_AVERAGE)]
         if len(plain) > 1:
             return naming.AVERAGE
@@ -30,7 +35,7 @@ def why_not(proposal: Proposal, sensors: list[Proposal]) -> str:
 
 
 def averages(sensors: list[Proposal]) -> list[Proposal]:
-    """By the data: each is the mean of all the others of its kind."""
+    """Return the signals whose data is the mean of all the other signals of their kind."""
     _, means = shapes.on_one_grid([p.signal for p in sensors])
     kinds: dict[object, list[Proposal]] = {}
     for proposal in (p for p in sensors if p.signal in means):
@@ -44,7 +49,10 @@ def averages(sensors: list[Proposal]) -> list[Proposal]:
 
 
 def _is_the_mean(values: Floats, table: Floats) -> bool:
-    """The mean of the others is also the mean of all."""
+    """Return whether `values` is the mean of the other rows of `table`, in bright light.
+
+    `table` may include `values`, because a row that equals the mean does not change it.
+    """
     mean = table.mean(axis=0)
     bright = mean > np.fmax.reduce(mean, initial=0.0) / 4
     return bool(np.any(bright)) and median(np.abs(values[bright] / mean[bright] - 1)) < _EXACT

@@ -95,14 +95,17 @@ FACES_DOWN = "it faces down, and sees reflected light"
 
 @dataclass(frozen=True)
 class Meaning:
-    """`role` is None for a signal that is of no use. `why` then says so, if it looked useful."""
+    """The role and the plane that a signal's name, description and unit suggest.
+
+    `role` is None for a signal that is of no use. If it looked useful, `why` gives the reason.
+    """
 
     role: Role | None = None
     why: str = ""
-    sure: bool = True  # of being an instrument of this kind
+    sure: bool = True  # False if the name and unit leave doubt that it is such an instrument
     plane: dict[str, Any] | None = None  # None is the horizontal, and {} one that is not known
     specific: bool = True  # the name tells the role, beyond "some radiometer"
-    keys: dict[str, Any] = field(default_factory=dict)  # its type and side
+    keys: dict[str, Any] = field(default_factory=dict)  # the sensor keys `type` and `rear`
 
 
 def ascii_only(text: str) -> str:
@@ -118,13 +121,16 @@ def words(text: str) -> list[str]:
 
 
 def split_column(name: str) -> tuple[tuple[str, ...], str]:
-    """Its folders and its own name, from "Met.Dev1.GHI" or from "Station 1, Wind speed"."""
+    """Split a name such as "Met.Dev1.GHI" or "Station 1, Wind speed" into folders and name."""
     path = re.split(r"(?<=\w)[./\\](?=[A-Za-z]{2})", name) if " " not in name else name.split(", ")
     return tuple(path[:-1]), path[-1]
 
 
 def own_name(signal: Signal) -> str:
-    """A leaf such as "Value" or "Max" says nothing without the folder that holds it."""
+    """Return the signal's name, with its folder in front if the name alone says too little.
+
+    "Value" or "Max" means nothing without the folder that holds it.
+    """
     name = split_unit(signal.name)[0]
     named = set(words(name)) & (_NAMES_A_RADIOMETER | _MAYBE | _LONGWAVE | _WIND)
     return name if named or not signal.folders else f"{signal.folders[-1]} {name}"
@@ -166,7 +172,7 @@ def says_reference(signal: Signal) -> bool:
 
 
 def travels(signal: Signal) -> bool:
-    """It is a reference that is carried from sensor to sensor."""
+    """Return whether the name, folder or description suggests a travelling reference."""
     said = set(words(_about(signal)))
     return bool(said & _TRAVELLING and said & _REFERENCE) and not said & _CELL
 
@@ -176,13 +182,13 @@ def is_an_instrument(word: str) -> bool:
 
 
 def names_an_instrument(signal: Signal) -> bool:
-    """Its own name or its folder's does, and not only that of a station."""
+    """Return whether the signal's name or folder names an instrument, and not only a station."""
     said = words(" ".join((*signal.folders[-1:], signal.name)))
     return "internal" in said or any(map(is_an_instrument, said))
 
 
 def is_no_reading(said: set[str]) -> bool:
-    """The words are those of a setpoint, a total, a statistic or a computed value."""
+    """Return whether a word marks a setpoint, a total, a statistic or a computed value."""
     kinds = "a setpoint or limit", "a total", "a statistic", "computed"
     return any(_EXCLUDED.get(word) in kinds for word in said)
 
@@ -195,7 +201,10 @@ def may_be_a_total(signal: Signal) -> bool:
 
 
 def names_the_quantity(signal: Signal) -> bool:
-    """And not an instrument, whose small values would be millivolts."""
+    """Return whether the name has a word for the quantity, such as "irradiance".
+
+    Small values are then kW/m². Under the name of an instrument they would be a voltage.
+    """
     return bool((_ENERGY | _set("irradiance irradiancia")).intersection(words(signal.name)))
 
 
@@ -249,7 +258,10 @@ def meaning(signal: Signal) -> Meaning:
 
 
 def _faces_down(said: set[str], place: set[str]) -> bool:
-    """Downward radiation comes from the sky. A downward instrument looks at the ground."""
+    """Return whether the words describe an instrument that faces the ground.
+
+    "Downward radiation" comes from the sky, but a "downward pyranometer" looks at the ground.
+    """
     down = said & _set("down downward downwards dn lower bottom ground reflected")
     of_the_light = said & _set("radiation shortwave sw flux lw longwave infrared")
     albedo = (said | place) & _set("albedo albedometer")
@@ -260,7 +272,10 @@ def _faces_down(said: set[str], place: set[str]) -> bool:
 
 
 def _of_its_kind(found: Meaning, said: set[str], text: str) -> Meaning:
-    """Cells and rear-side sensors lie in the modules' plane, unless their name says otherwise."""
+    """Add the keys `type` and `rear` that a global sensor's name suggests.
+
+    Reference cells and rear sensors lie in the modules' plane, unless their name says otherwise.
+    """
     if found.role != "global":
         return found
     keys: dict[str, Any] = {"rear": True} if said & _REAR else {}
@@ -310,10 +325,13 @@ def _radiometer(signal: Signal, own: set[str], told: set[str], unit: str | None)
 
 
 def _goes_on(name: str) -> bool:
-    """An unknown word follows the instrument's: it is then some property of the instrument."""
+    """Return whether an unknown word follows the instrument's word, as in "GHI_Desiccant".
+
+    The signal is then probably a property of the instrument, and not its reading.
+    """
     said = words(name)
     last = max((n for n, word in enumerate(said) if word in _NAMES_A_RADIOMETER), default=len(said))
-    rest = pairwise([*said[last + 1 :], ""])  # one with a number is a place, as in POA_Block3
+    rest = pairwise([*said[last + 1 :], ""])  # a word and number is a place: POA_Block3
     return any(not (word.isdigit() or word in _PLAIN or after.isdigit()) for word, after in rest)
 
 

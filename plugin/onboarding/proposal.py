@@ -17,7 +17,9 @@ _KILOWATTS = 1.8
 _DEGREES = (("degC", -60.0, 55.0), ("degF", 55.0, 160.0), ("K", 213.0, 343.0))
 UNRELATED = "its name and unit suggest no light or weather sensor"
 _BY_DATA = "the data"
-_ONE_PLANE = {False: 0.06, True: 0.16}  # between the quartiles of a ratio; if both are named tilted
+# Two sensors share a plane if the interquartile range of their ratio is below this fraction of its
+# median. The key says whether both are named as tilted.
+_ONE_PLANE = {False: 0.06, True: 0.16}
 _ONE_SERVES_ALL = ("air_temperature", "wind_speed", "longwave")
 
 
@@ -29,7 +31,7 @@ class Selection:
 
 
 def promising(signals: Sequence[Signal]) -> list[Signal]:
-    """Those whose history is worth a look."""
+    """Return the signals whose history is worth reading: likely sensors, and constants."""
     named = (s for s in signals if "role" in s.stated or naming.meaning(s).role is not None)
     constants = [s for s in signals if companions.role(s) == "sensitivity"]
     return [*dict.fromkeys([*(signal for signal in named if not _unreadable(signal)), *constants])]
@@ -40,7 +42,8 @@ def select(signals: Sequence[Signal]) -> Selection:
     meanings = {signal: naming.meaning(signal) for signal in signals if signal not in left_out}
     if not any(m.role in RADIOMETERS and m.sure for m in meanings.values()):
         meanings |= _unnamed([s for s, m in meanings.items() if not m.why and not s.unit])
-    # Some gateways make every tag writable.
+    # A writable tag suggests a setting only if some radiometer's tag is read-only. Some gateways
+    # make every tag writable.
     guarded = any(s.type and not s.writable for s, m in meanings.items() if m.role in RADIOMETERS)
     proposals = []
     for signal, meaning in meanings.items():
@@ -81,11 +84,14 @@ def _unnamed(signals: list[Signal]) -> dict[Signal, Meaning]:
 
 
 def _objection(signal: Signal, meaning: Meaning, guarded: bool) -> str:
-    """The data has the first word, then the tag's type and access, and the name the last."""
+    """Return why the signal is left out, or "" to take it.
+
+    The data counts most, then the tag's type and access rights, and the name least.
+    """
     if meaning.role is None:
         return meaning.why or UNRELATED
     if meaning.role in RADIOMETERS and naming.travels(signal) and meaning.sure:
-        return ""  # it may lie in its case
+        return ""  # a travelling reference may be packed away, and see no light
     if meaning.role in RADIOMETERS and not (daily := shapes.follows_the_day(signal)):
         if daily is False and meaning.role != "direct":  # a pyrheliometer may see no sun for days
             return "its values do not follow day and night"
@@ -149,7 +155,7 @@ def _unit_by_size(proposal: Proposal) -> tuple[str, str] | None:
 
 
 def _by_shape(proposals: list[Proposal], open_roles: list[Proposal]) -> None:
-    """Where the name says only "pyranometer", or nothing, the data may tell the role."""
+    """Find roles from the data, where the name says only "pyranometer", or nothing."""
     if not open_roles:
         return
     named = [p for p in proposals if p.role in RADIOMETERS and p.plane is None]
@@ -172,7 +178,10 @@ def _by_shape(proposals: list[Proposal], open_roles: list[Proposal]) -> None:
 
 
 def _without_twins(proposals: list[Proposal], left_out: dict[Signal, str]) -> list[Proposal]:
-    """One instrument logged twice. Its voltage serves best, since no constant has touched it."""
+    """Keep only the best signal of an instrument that is logged twice.
+
+    Its voltage is best, because it does not depend on the plant's constant.
+    """
 
     def rank(proposal: Proposal) -> int:
         unit = units.UNITS.get(proposal.keys.get("unit", ""))
@@ -201,7 +210,7 @@ def _without_lookalikes(proposals: list[Proposal], left_out: dict[Signal, str]) 
 
 
 def _thermometers(proposals: list[Proposal]) -> dict[Proposal, Proposal]:
-    """Each body thermometer goes with the one radiometer that has its name."""
+    """Return each radiometer's body thermometer, where their names match one to one."""
     stems = {p: naming.stem(p.signal) for p in proposals if p.role in RADIOMETERS}
     claims: dict[Proposal, list[Proposal]] = {}
     for thermometer in (p for p in proposals if p.role == "body_temperature"):
@@ -216,7 +225,7 @@ def _thermometers(proposals: list[Proposal]) -> dict[Proposal, Proposal]:
 def _needed(
     proposals: list[Proposal], linked: set[Proposal], left_out: dict[Signal, str]
 ) -> list[Proposal]:
-    """Radiometers first. Of the rest, only what was asked for or will be used."""
+    """Return the radiometers, followed by the other signals that were asked for or will be used."""
     kept = [p for p in proposals if p.role in RADIOMETERS]
     asked = {p.keys.get("temperature") for p in kept}
     for proposal in (p for p in proposals if p.role not in RADIOMETERS):
@@ -232,8 +241,10 @@ def _needed(
 
 
 def _share_planes(unknown: list[Proposal]) -> None:
-    """So that there are few planes to fill in. Sensors named as tilted share one, and so do
-    those that are not, unless the data parts them."""
+    """Let sensors with unknown planes share them, so that the user has few to fill in.
+
+    Sensors named as tilted share one plane and the rest another, unless their data differs.
+    """
     _, means = shapes.on_one_grid([proposal.signal for proposal in unknown])
     heads: list[Proposal] = []
     for proposal in sorted(unknown, key=lambda each: "rear" in each.keys):

@@ -22,7 +22,7 @@ NUMERIC = (
     *("Int16", "Int32", "Int64", "UInt16", "UInt32", "UInt64"),
 )
 _LOOK_BACK = 3 * DAY
-_MAX_VALUES = 1_500_000  # that one look at the history reads
+_MAX_VALUES = 1_500_000  # after this many values, no further tag's history is read
 _TAGS_AT_A_TIME = 4
 
 
@@ -68,7 +68,10 @@ def as_signal(tag: TagInfo) -> Signal:
 
 
 def matched(listed: Sequence[Signal], tags: Sequence[TagInfo]) -> list[Signal]:
-    """A list's rows with their ids on this server. A name that fits no one tag gets none."""
+    """Return the rows of a tag list with their tag ids on this server.
+
+    A row whose name matches no tag, or several, gets no id.
+    """
     by_name: defaultdict[str, dict[str, TagInfo]] = defaultdict(dict)
     for tag in tags:
         ends = (".".join(tag.path[start:]) for start in range(len(tag.path)))
@@ -88,7 +91,7 @@ def matched(listed: Sequence[Signal], tags: Sequence[TagInfo]) -> list[Signal]:
 
 
 async def with_history(session: Session, signals: Sequence[Signal], now: float) -> list[Signal]:
-    """The newest days of each signal, as far as a modest read allows."""
+    """Return the signals with their last three days of history, up to about `_MAX_VALUES`."""
     tags = list(dict.fromkeys(signal.tag for signal in signals if signal.tag))
     end = await historian.newest(session, tags[:20], now)
     parts: defaultdict[str, list[Samples]] = defaultdict(list)

@@ -13,14 +13,14 @@ from plugin.engine.numerics.arrays import DAY, HOUR, MINUTE, Floats, Groups, Mas
 from plugin.onboarding.signal import Signal
 
 SPAN = 7 * DAY  # of the newest data
-MAX_UNNAMED = 14  # signals that are tried in every order
+MAX_UNNAMED = 14  # the most signals that are tried in every combination of three roles
 _BLOCK = 15 * MINUTE
 _MIN_BLOCKS = 8
 _REGULAR = 0.8  # the share of steps that equal the usual one
 _BRIGHT = 800.0  # W/m²: the peak of a signal whose constant is not known
 _SHORTEST_MEAN = 30.0  # s: faster values are taken for instantaneous
-_CLOSES = 0.06  # of the global signal
-_TWILIGHT = 0.35  # of the peak: an hourly mean of the diffuse at dusk
+_CLOSES = 0.06  # the largest mean error of a closing trio, as a fraction of the global signal
+_TWILIGHT = 0.35  # of the peak: an hourly mean of the diffuse light at dusk stays below this
 _ALIKE = 0.04  # spread of the ratio of two sensors that see the same light
 
 
@@ -33,11 +33,14 @@ def good(samples: Samples) -> Samples:
 
 
 def interval(signal: Signal) -> float | None:
-    """Seconds between values that come at an even pace; 0 if they are no means; else None."""
+    """Return the seconds between values that come at an even pace of 30 s to 1 h.
+
+    Return 0 for any other pace, since the values are then not means, and None with too few values.
+    """
     samples = good(signal.samples)
     if len(samples) < 10:
         return None
-    # By day, since tags stored by exception fall silent at night.
+    # Count only steps that change the value: tags stored by exception are silent at night.
     steps = np.diff(samples.time)[np.diff(samples.value) != 0]
     step = median(steps)
     if not len(steps):
@@ -47,7 +50,7 @@ def interval(signal: Signal) -> float | None:
 
 
 def compressed(signal: Signal, unit: str | None) -> tuple[str, float] | None:
-    """How a radiometer's points are to be joined, and the deviation in W/m², if that matters."""
+    """Return the interpolation and deviation (W/m²) of a compressed history, if it matters."""
     per_watt = 1.0 if unit == "W/m2" else (peak(signal) or 1.0) / _BRIGHT
     channel = Channel(dark=(DARK[0] * per_watt, DARK[1] * per_watt))
     found = compression.assess(signal.samples, channel, signal.archiving)
@@ -73,7 +76,10 @@ def typical(signal: Signal) -> float | None:
 
 
 def follows_the_day(signal: Signal) -> bool | None:
-    """It rests near zero for hours, and rises from there. None without a day of data."""
+    """Return whether the signal stays near zero for hours, and rises and falls like daylight.
+
+    Return None without about a day of data, or if the nights cannot be recognised.
+    """
     samples = good(signal.samples)
     if len(samples) < 20 or samples.time[-1] - samples.time[0] < 20 * HOUR:
         return None
@@ -90,14 +96,14 @@ def follows_the_day(signal: Signal) -> bool | None:
 
 
 def _in_an_unlogged_night(samples: Samples, grid: Floats, top: float) -> Mask:
-    """A silence of hours, with little light at its darker end."""
+    """Mark the times that lie in a gap of 4 to 24 hours with little light at its darker end."""
     gap, ends = np.diff(samples.time), np.minimum(samples.value[1:], samples.value[:-1])
     night = (gap > 4 * HOUR) & (gap < DAY) & (ends < _TWILIGHT * top)
     return np.asarray(night[np.searchsorted(samples.time, grid, side="right") - 1])
 
 
 def on_one_grid(signals: list[Signal]) -> tuple[Floats, dict[Signal, Floats]]:
-    """The middle of each block, and each signal's means."""
+    """Return the middle of each 15-minute block, and each signal's means over those blocks."""
     parts = {signal: part for signal in signals if len(part := good(signal.samples))}
     end = max((part.time[-1] for part in parts.values()), default=0.0)
     blocks = np.arange((end - SPAN) // _BLOCK, end // _BLOCK + 1)
@@ -115,7 +121,7 @@ def closing_trio(
 ) -> dict[Signal, str]:
     """The three signals that best give global = a · direct · cos z + b · diffuse.
 
-    `roles` holds those that are already known. cos z follows, but for a factor, from the
+    `roles` holds those that are already known. cos z is estimated, up to a factor, from the
     times of dawn and dusk.
     """
     best, found = _CLOSES, {}
@@ -148,13 +154,18 @@ def _misclosure(total: Floats, beam: Floats, diffuse: Floats) -> float:
     if (terms.mean(axis=0) * factors).min() < 0.05 * total.mean():
         return np.inf
     error = float(np.abs(terms @ factors - total).mean())
-    # Three unshaded pyranometers close too, but then one of the two does nearly as well alone.
+    # Three unshaded pyranometers fit the equation too, but then the "diffuse" one alone fits nearly
+    # as well.
     alone = np.abs(terms[:, 1] * total.mean() / terms[:, 1].mean() - total).mean()
     return error / float(total.mean()) if error < alone / 3 else np.inf
 
 
 def alike(one: Floats, other: Floats, outer: float = 0.1, within: float = 2 * _ALIKE) -> bool:
-    """In bright light the two are proportional. The `outer` share at each end may be cloud."""
+    """Return whether two signals are proportional in bright light.
+
+    The spread of their ratio must be below the fraction `within` of its median. The `outer` share
+    of the ratios at each end is ignored, since it may be due to cloud.
+    """
     both = np.isfinite(one + other)
     if np.count_nonzero(both) < _MIN_BLOCKS:
         return False

@@ -31,7 +31,7 @@ class Signal:
 
 @dataclass(eq=False)
 class Proposal:
-    """A sensor's table in the making."""
+    """The config table that is proposed for one sensor."""
 
     signal: Signal
     keys: dict[str, Any] = field(default_factory=dict)
@@ -41,8 +41,8 @@ class Proposal:
     plane_guess: str = ""
     plane_of: "Proposal | None" = None  # whose plane it seems to share, where that is not known
     companions: dict[str, "Proposal"] = field(default_factory=dict)  # by role
-    concerns: list["Proposal"] = field(default_factory=list)  # the radiometers that it tells of
-    station: str = ""  # its id, if that is one of several like stations
+    concerns: list["Proposal"] = field(default_factory=list)  # the radiometers that it concerns
+    station: str = ""  # its station's id, if a template will describe that station
     tilted: bool = False  # its name or row says so, whether or not the angles are known
 
     @property
@@ -50,6 +50,6 @@ class Proposal:
         return str(self.keys.get("role", ""))
 
     def guess(self, key: str, value: object, why: str) -> None:
-        """What was stated stands."""
+        """Set a key and note the reason for the guess, unless the key already has a value."""
         if key not in self.keys:
             self.keys[key], self.guesses[key] = value, why

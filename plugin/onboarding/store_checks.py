@@ -16,7 +16,10 @@ from plugin.store.journal import open_store
 
 
 def check(config: Config) -> list[Remark]:
-    """It reads what a start reads, and an older format is migrated in memory."""
+    """Read the store and the users as the service does at its start, and return remarks.
+
+    An older format is migrated in memory only.
+    """
     folder = config.store.path
     try:
         read_users(access.users_file(config))
@@ -38,7 +41,10 @@ def check(config: Config) -> list[Remark]:
 
 
 def _rights(config: Config) -> list[Remark]:
-    """A warning only, since the service may have another account than ours."""
+    """Warn if this account cannot write to the store.
+
+    It is only a warning, because the service may run under another account.
+    """
     folder = config.store.path.absolute()
     nearest = next(each for each in (folder, *folder.parents) if os.access(each, os.F_OK))
     places = [nearest, *folder.glob(f"{database.FILE_NAME}*")]

@@ -28,7 +28,10 @@ _TARGETS = {
 async def check(
     config: Config, session: Session, report: Report, archived: Collection[str]
 ) -> None:
-    """The `archived` sensors can do without a live value."""
+    """Check every tag of the config, and add the remarks to `report`.
+
+    The `archived` sensors have a history, so an unreadable live tag is only a warning for them.
+    """
     read = {name: sensor.tag or "" for name, sensor in config.sensors.items()}
     written = dict(translate.write_targets(config))
     commands = {key: tag for key, tag in translate.command_tags(config) if key not in written}
@@ -91,7 +94,7 @@ def _unfit_signal(config: Config, name: str, tag: TagInfo) -> str | None:
         return f"{key} is of type {tag.type}: it holds {what}. {cure}"
     if tag.reading.quality == "BadIndexRangeNoData":
         return f"{key} = {tag.tag}: {tag.reading.problem}."
-    # A text that is a number has come as one.
+    # Text that spells a number has already been converted, so this text is no number.
     if isinstance(tag.reading.value, str) or tag.type in ("DateTime", "ByteString"):
         return f"{key} is of type {tag.type}. Pick a tag that holds one number."
     return translate.unit_conflict(config, name, tag.unit, "server")

@@ -64,7 +64,7 @@ NumberedRow = tuple[int, Row]
 
 
 def read(path: Path, options: FileOptions) -> list[Signal] | None:
-    """None if the file is no tag list, as a file of data is not."""
+    """Return the signals of a tag list, or None for another kind of file, such as a data file."""
     try:
         with path.open("rb") as file:
             zipped = file.read(4) == b"PK\x03\x04"
@@ -78,7 +78,10 @@ def read(path: Path, options: FileOptions) -> list[Signal] | None:
 
 
 def _text(path: Path, options: FileOptions) -> Iterator[Grid]:
-    """Node ids hold semicolons, so the headings must tell the separator."""
+    """Read a text file with the separator that gives the most known headings.
+
+    Counting separators would mislead, because node ids hold semicolons.
+    """
 
     def grid(separator: str) -> Grid:
         return read_text(path, FileOptions(options.encoding, separator), [])
@@ -145,7 +148,10 @@ def _signals(grid: Grid) -> list[Signal] | None:
 
 
 def _is_data(header: Row, columns: dict[str, int], rows: list[NumberedRow]) -> bool:
-    """An export with a row for each tag and time has a tag column too."""
+    """Return whether the table is logged data, and not a tag list.
+
+    A data export with a row for each tag and time has a tag column too.
+    """
     keys = [columns[key] for key in _IDENTIFYING if key in columns]
     names = [tuple(row[key] for key in keys if key < len(row)) for _, row in rows]
     named = {name for name in names if not all(map(is_number, name))}
@@ -203,7 +209,10 @@ def _stated(cells: dict[str, str], place: str) -> dict[str, Any]:
 
 
 def _number(text: str) -> float | None:
-    """No figure here reaches a thousand with decimals, so a comma is the decimal mark."""
+    """Return the number, or None.
+
+    A comma is read as the decimal mark, since no figure here needs a thousands separator too.
+    """
     plain = text.replace("−", "-").replace(",", ".").removesuffix("%").removesuffix("°")
     try:
         return value if math.isfinite(value := float(plain)) else None
@@ -212,7 +221,10 @@ def _number(text: str) -> float | None:
 
 
 def parse_plane(text: str) -> dict[str, Any] | None:
-    """From "horizontal", "one_axis", "two_axis", "fixed", or a tilt and azimuth as "25,180"."""
+    """Return a plane's keys, or None if the text is not understood.
+
+    The text is "horizontal", "one_axis", "two_axis", "fixed", or a tilt and azimuth as "25,180".
+    """
     name = re.sub(r"[ -]", "_", text.strip().lower())
     if name in ("one_axis", "two_axis"):
         return {"type": name}

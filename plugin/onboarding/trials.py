@@ -1,4 +1,4 @@
-"""The service's two ways to its data, each tried with the service's own code."""
+"""Tries the live subscription and the history, with the code that the service uses."""
 
 import asyncio
 import math
@@ -23,8 +23,8 @@ from plugin.onboarding.check_report import Report
 
 LOOK_BACK = 14 * DAY  # in the historian
 _STALE = DAY
-_FIRST_VALUES, _GLANCE = 10.0, 0.05  # s for them to come, and between looks
-_FINE = 1.0  # W/m²: a deviation that costs a constant about 0.1 %
+_FIRST_VALUES, _GLANCE = 10.0, 0.05  # s to wait for the first values, and s between polls
+_FINE = 1.0  # W/m²: this compression deviation adds about 0.1 % to a constant's uncertainty
 _NAMED = 5
 
 
@@ -34,7 +34,11 @@ def _names(names: Collection[str]) -> str:
 
 
 async def live(config: Config, session: Session, archived: Collection[str]) -> list[Remark]:
-    """A sensor whose live values are refused has nothing, unless it is among the `archived`."""
+    """Subscribe to the sensors' tags, and return remarks on the values and their stamps.
+
+    Missing or refused live values are a problem, but only a warning for the `archived` sensors,
+    which have a history.
+    """
     sensors = {sensor.tag or "": name for name, sensor in config.sensors.items()}
     subscription, deadline = await session.subscribe(sensors), time.monotonic() + _FIRST_VALUES
     awaited, counts = set(sensors), defaultdict[str, Counts](Counts)
@@ -84,7 +88,10 @@ async def live(config: Config, session: Session, archived: Collection[str]) -> l
 async def period(
     config: Config, session: Session, now: float, report: Report
 ) -> tuple[float, float]:
-    """The newest part of the history. It also notes how far back each tag's reaches."""
+    """Return the start and the end of the newest history, which is to be checked.
+
+    It also notes in `report.spans` how far back each tag's history reaches.
+    """
     tags = translate.history_tags(translate.channels(config))
     oldest = await session.oldest(tags.values())
     kept = {name: tag for name, tag in tags.items() if tag in oldest}

@@ -1,6 +1,7 @@
 """The commands. A module is imported only when one of its commands is run."""
 
-# By task. For each: its function or group in this package, and its line in `heliocal --help`.
+# The commands, grouped by task. Each has its function or group in this package, and its line in
+# `heliocal --help`.
 TASKS = {
     "Try it": {
         "demo": ("demo.demo", "Calibrate a simulated plant over loopback."),

@@ -42,7 +42,7 @@ def _act(config: Config, action: Callable[[Ledger, str], str]) -> None:
 
 
 def _text(given: str) -> str:
-    """A command line may hold bytes that are no text, which the store cannot take."""
+    """Escape the bytes of an argument that are not valid text, which the store cannot take."""
     return given.encode(errors="backslashreplace").decode()
 
 
@@ -71,7 +71,7 @@ def approve(
 def reject(
     path: options.ConfigPath, sensor: SensorId, candidate: CandidateId, reason: Reason = ""
 ) -> None:
-    """Turn a candidate down. The next run may propose the same under a new number.
+    """Turn a candidate down. The next run may propose the same constant under a new number.
 
     \b
     heliocal reject plant.toml ghi 42
@@ -114,7 +114,7 @@ def mark_visit(
 ) -> None:
     """Record that the travelling reference stands beside a sensor, in its plane.
 
-    That ends its last visit. `heliocal status` says when a visit has enough data.
+    This ends its previous visit. `heliocal status` says when a visit has enough data.
 
     \b
     heliocal mark-visit plant.toml poa_2
@@ -142,7 +142,7 @@ def mark_swap(
 ) -> None:
     """Record that another instrument has taken a sensor's place.
 
-    While ConstantChanged stands, the sensitivity is by default the one in the plant's tag.
+    While the alarm ConstantChanged is active, the default sensitivity is that in the plant's tag.
 
     \b
     heliocal mark-swap plant.toml ghi --serial 210345 --sensitivity 9.87
@@ -172,7 +172,7 @@ def mark_correction(
 ) -> None:
     """Record that the plant was given another constant on purpose, for the same instrument.
 
-    It answers ConstantChanged, and tells of a constant that was typed in by hand.
+    Use it to answer the alarm ConstantChanged, or after you typed a constant in by hand.
 
     \b
     heliocal mark-correction plant.toml ghi
@@ -203,9 +203,9 @@ def mark_away(
     end: Annotated[bool, typer.Option("--end", help="It is back in its place.")] = False,
     at: At = None,
 ) -> None:
-    """Record that a reference, or any sensor, has gone to the laboratory, so that nothing alarms.
+    """Record that a sensor has gone to the laboratory, so that its absence raises no alarm.
 
-    mark-certificate ends a reference's absence too.
+    Use --end when it is back. For a reference, mark-certificate also ends the absence.
 
     \b
     heliocal mark-away plant.toml ref
@@ -246,9 +246,9 @@ def mark_certificate(
     ] = None,
     confirm: Annotated[bool, typer.Option("--confirm", help="A large error is right.")] = False,
 ) -> None:
-    """Record a reference's new certificate, and work out again what rested on the old one.
+    """Record a reference's new certificate, and recalculate what depended on the old one.
 
-    To correct a mistake, give it again with the same date.
+    To correct a mistake, run the command again with the same date.
 
     \b
     heliocal mark-certificate plant.toml ref --laboratory "Solar Lab" \\
@@ -275,7 +275,7 @@ def trust_history(
 ) -> None:
     """After a lost store, let the service use the plant's history again.
 
-    With it you say that no sensor, reference or scale has changed since that time, except
+    You confirm that no sensor, reference or scale has changed since the --from time, except
     for the changes that the config lists.
 
     \b

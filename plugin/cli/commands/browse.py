@@ -101,6 +101,9 @@ def _row(tag: TagInfo) -> tuple[str, ...]:
 
 
 def _about(tag: TagInfo) -> str:
-    """What the id does not say. Only the description explains a KKS code."""
+    """Return the tag's description, with its path if the id does not show its name.
+
+    An id may be a KKS code (a power plant identifier), which only the description explains.
+    """
     path = "" if tag.path and tag.path[-1] in tag.tag else " / ".join(tag.path)
     return ": ".join(filter(None, (path, " ".join(tag.description.split()))))

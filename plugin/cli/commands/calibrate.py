@@ -43,7 +43,8 @@ def calibrate(
 ) -> None:
     """Calibrate once. Nothing changes in the plant or the store.
 
-    Files are used whole. From the historian it takes the last 30 days (calibration.window).
+    By default it uses all the data in the files. Without files, it reads the last 30 days
+    (calibration.window) from the historian.
     A TIME without an offset counts in signals.timezone, or else in UTC.
 
     \b

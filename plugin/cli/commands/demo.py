@@ -98,7 +98,7 @@ def _show_factors(scene: Demo, outcomes: dict[str, Shown]) -> None:
 
 
 def _brief(decision: str) -> str:
-    """So that a row fits a line."""
+    """Shorten a decision to its key words, so that the table's row fits on one line."""
     return decision.partition(":")[0].rpartition(", ")[2]
 
 

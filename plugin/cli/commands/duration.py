@@ -37,7 +37,7 @@ def duration(
 ) -> None:
     """Find how many days a calibration needs here, by the month in which it starts.
 
-    It wants a year of data or more. From the historian it takes the last year.
+    Give it a year of data or more. Without files, it reads the last year from the historian.
 
     \b
     heliocal duration plant.toml 2024.csv

@@ -20,7 +20,7 @@ from plugin.report import past_data, spreadsheet
 from plugin.report.past_data import Month, PastData
 
 _FROM_THE_HISTORIAN = 365 * DAY
-_NOTABLE_PERCENT = 0.1  # of a month that is missing
+_NOTABLE_PERCENT = 0.1  # a month is called incomplete if this much of it is missing
 
 
 def export(
@@ -38,7 +38,7 @@ def export(
 ) -> None:
     """Write corrected past data with fault flags, and show each month's insolation.
 
-    Nothing changes in the plant or the store. From the historian it takes a year.
+    Nothing changes in the plant or the store. Without files, it reads a year from the historian.
 
     \b
     heliocal export plant.toml --from 2024-01-01 --output corrected.csv

@@ -38,7 +38,7 @@ def replay(
     """Show what the service would have done, day by day and unattended.
 
     Nothing changes in the plant or the store. It begins with no history, at the first value or
-    at --from. From the historian it takes a year, up to the newest value.
+    at --from. Without files, it reads a year from the historian, up to the newest value.
 
     \b
     heliocal replay plant.toml 2024.csv
@@ -68,7 +68,10 @@ def replay(
 
 
 def _writer(path: Path, service: Replay, known: Job, means: Means) -> Callable[[], None]:
-    """It gathers all now, since the replay's store does not last."""
+    """Return a function that writes the report.
+
+    The data is gathered now, because the replay's store is temporary.
+    """
     journal, seen = service.store.journal, service.snapshot
     last = assembly.stored(journal, assembly.choose_run(journal, None, None))
     preface = "A replay: how things would stand if the plant had taken each constant in force."

@@ -77,7 +77,7 @@ def report(
 ) -> None:
     """Write the plant overview, and the certificates of the constants in force.
 
-    With --csv or --verify, they are written only if --output is given too.
+    With --csv or --verify, that page is written only if --output is given too.
 
     \b
     heliocal report plant.toml

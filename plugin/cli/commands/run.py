@@ -31,7 +31,7 @@ def run(
 
     Logs go to standard error: as sentences on a terminal, and otherwise as JSON lines.
     SIGTERM or Ctrl+C stops it cleanly. With --now, no constant is written to a plant that
-    has newer data than that.
+    has data newer than that time.
 
     \b
     heliocal run plant.toml
@@ -47,7 +47,8 @@ def run(
             await asyncio.Event().wait()
 
     memory.share_one_heap()
-    for slow in ("pvlib", "scipy.ndimage"):  # now, or their first use would hold up our server
+    # Import these slow modules now. Otherwise their first use would stall our server.
+    for slow in ("pvlib", "scipy.ndimage"):
         import_module(slow)
     process.until_stopped(serve())
     log.info("stopped")

@@ -85,8 +85,9 @@ def reread(
 ) -> None:
     """Read a period from the historian again. The service may be running.
 
-    What it has replaces what is stored, so earlier results may no longer be recomputed.
-    Where it has nothing, the stored minutes stay.
+    The historian's values replace the stored ones, so it may become impossible to recompute
+    earlier results.
+    Where the historian has no values, the stored minutes stay.
 
     \b
     heliocal reread plant.toml --from 2024-03-01 --to 2024-04-01

@@ -21,7 +21,7 @@ from plugin.engine.model import phrases
 from plugin.onboarding import contact
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
-Offer = tuple[str, TrustList, Certificate]  # whose it is, and where it would go
+Offer = tuple[str, TrustList, Certificate]  # a certificate's owner, its trust list, and itself
 _PLANT, _CLIENT = "The plant's server", "A client of heliocal's server"
 
 
@@ -81,7 +81,7 @@ def _folders(target: str, state: Path | None) -> tuple[Pki, list[str]]:
     if state:
         raise InputError("--state: a config has its own store.path. Leave the option out.")
     config = loader.load(Path(target))
-    access.identity(config)  # made here, it names the host of our server
+    access.identity(config)  # create the certificate now, so that it names our server's host
     tables = filter(None, (config.plant, config.historian))
     certified = (table for table in tables if table.security != "none" or table.username)
     return access.pki(config), [e for table in certified for e in (table.endpoint, *table.failover)]
@@ -108,7 +108,10 @@ def _trusted(pki: Pki) -> list[Offer]:
 
 
 def _untrusted(pki: Pki, endpoints: list[str]) -> tuple[list[Offer], PlantError | None]:
-    """What the plant presents now, and whatever was turned away."""
+    """Return the certificates that are not trusted yet, and the first connection error.
+
+    They are those that the plant's servers present now, and those that were rejected earlier.
+    """
     presented, failure = [], None
     for endpoint in endpoints:
         try:
@@ -225,6 +228,6 @@ def list_users(path: options.ConfigPath) -> None:
 
 @user.command("remove")
 def remove_user(path: options.ConfigPath, name: Name) -> None:
-    """Remove a user, whose open sessions can then call no method."""
+    """Remove a user. That user's open sessions can then no longer call methods."""
     users.remove_user(access.users_file(loader.load(path)), name, drafts.put_in_place)
     console.say(f"Removed {name}.")

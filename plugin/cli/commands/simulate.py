@@ -22,7 +22,7 @@ from plugin.simulator.synthetic import SyntheticPlant
 from plugin.simulator.tour import Tour
 
 _FUTURE = 60 * DAY  # of synthetic weather, after which the plant falls silent
-_TOUR = 11 * DAY  # ago: the first visit is over, and the second is going on
+_TOUR = 11 * DAY  # The travelling reference began this long ago, so it is on its second visit.
 _HOSTS = tuple(f"{station}_{kind}" for station in STATIONS for kind in ("ghi", "poa"))
 
 
@@ -47,7 +47,9 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Write a config for the synthetic plant.")
     ] = None,
 ) -> None:
-    """Serve a plant with history, unencrypted: synthetic with known truth, or from files.
+    """Serve a simulated plant with history over OPC UA, unencrypted.
+
+    Its data is synthetic, with known true constants, or is replayed from files.
 
     \b
     heliocal simulate --write-config plant.toml

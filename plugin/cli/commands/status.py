@@ -19,7 +19,7 @@ from plugin.store.entries import OPEN
 def status(paths: options.ConfigPaths, as_json: options.AsJson = False) -> None:
     """Show what needs doing, each sensor's constant in force, and the service.
 
-    Several configs give one list of plants, the worst first, and what falls due.
+    With several configs it lists the plants, the worst first, and the calibrations that are due.
 
     \b
     heliocal status plant.toml

@@ -18,7 +18,7 @@ from plugin.cli import console, options
 from plugin.config import loader
 
 _HOMES = ("/home", "/root", "/run/user")
-_PRIVATE = ("/tmp", "/var/tmp")  # the service gets empty ones of its own
+_PRIVATE = ("/tmp", "/var/tmp")  # systemd gives the service its own, empty ones
 _LOCAL_SERVICE = "S-1-5-19"  # its name depends on the language of Windows
 
 
@@ -34,7 +34,7 @@ class _Needs:
         return [sys.executable, "-P", "-m", "plugin", "run", str(self.config)]
 
     def within(self, *folders: str | Path) -> list[Path]:
-        """Those of its places that lie in these folders, or are links to there."""
+        """Return the paths that the service uses and that lie in `folders`, or link into them."""
         places = (form for p in (*self.reads, *self.writes) for form in (p.absolute(), p.resolve()))
         return [p for p in dict.fromkeys(places) if any(map(p.is_relative_to, folders))]
 
@@ -57,7 +57,7 @@ def unit(
 ) -> None:
     """Print a systemd unit that runs this config, with no privileges.
 
-    The service can then write to its store and its overview's folder alone.
+    The service can then write only to its store and to the folder of its overview.
 
     \b
     heliocal unit plant.toml > /etc/systemd/system/heliocal.service
@@ -139,7 +139,7 @@ def _template(name: str) -> Template:
 
 
 def _word(value: object) -> str:
-    """As systemd.syntax has it."""
+    """Quote and escape a value as one word of a unit file, by the rules of systemd.syntax."""
     if not (text := str(value)).isprintable():
         raise InputError(f"{text!r} cannot stand in a unit file. Use a plainer path.")
     escaped = text.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")
