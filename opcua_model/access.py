@@ -55,7 +55,7 @@ class Gate:
         if not self.settings.secure:
             return
         if channel_certificate is None:
-            raise self._refuse("BadSecurityPolicyRejected", host, "it must sign and encrypt")
+            raise self._refuse("BadSecurityPolicyRejected", host, "it must use SignAndEncrypt")
         name = f"its certificate {fingerprint(channel_certificate)}"
         if not self.settings.is_trusted(channel_certificate):
             raise self._refuse("BadCertificateUntrusted", host, f"{name} has not been trusted")
@@ -78,7 +78,7 @@ class Gate:
                 return self._by_certificate(token, request.UserTokenSignature, nonce, host)
         except (ValueError, TypeError, KeyError, InvalidSignature):
             raise self._refuse(
-                "BadIdentityTokenInvalid", host, "its token proves nothing"
+                "BadIdentityTokenInvalid", host, "its user token could not be verified"
             ) from None
         anonymous = not token or isinstance(token, ua.AnonymousIdentityToken)
         if not (anonymous and self.settings.anonymous_read):

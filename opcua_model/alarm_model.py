@@ -45,7 +45,7 @@ def _stamped(name: str, data_type: str) -> Part:
 
 SHELVING_TIME = ("ShelvingTime", "Duration", "In milliseconds")
 RESPONSE = (
-    ("EventId", "ByteString", "Of the newest event of this alarm"),
+    ("EventId", "ByteString", "The EventId of this alarm's newest event"),
     ("Comment", "LocalizedText", "Kept with the alarm"),
 )
 

@@ -16,7 +16,7 @@ from opcua_model.users import AccessRole, User
 from opcua_model.values import Backend, Command, NumberedCommand, RefusedAccess
 
 _Answer = TypeVar("_Answer")
-_CUT_SHORT = "It was begun, and the service stopped. See whether it took effect."
+_CUT_SHORT = "The service stopped during this command. Check whether it took effect."
 
 log = structlog.get_logger()
 
@@ -69,7 +69,7 @@ class Commands:
             begun = replace(given, words=_CUT_SHORT, refusal=Refusal.FAULT)
             if not await self._backend.use_number(begun):
                 new = "the newest candidate" if _names_a_candidate(given) else "a new number"
-                raise RefusedError(f"That was given before. Give {new}.", Refusal.REPEATED)
+                raise RefusedError(f"This number was already used. Give {new}.", Refusal.REPEATED)
         except RefusedError as error:
             return refused(given, error)
         try:
@@ -82,7 +82,7 @@ class Commands:
             done = refused(given, error)
         except Exception:  # a fault in the backend fails this command alone
             log.exception("command failed", tag=given.tag)
-            problem = "It met a fault in heliocal. See the log, and whether it took effect."
+            problem = "An internal error occurred. See the log, and check whether it took effect."
             done = replace(given, words=problem, refusal=Refusal.FAULT)
         try:
             await self._backend.record_outcome(done)

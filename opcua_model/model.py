@@ -221,7 +221,7 @@ SENSOR_TYPE = object_type(
     ),
     group(
         "Observation",
-        "What the newest day alone says. The history has every day",
+        "The newest day's own result. HistoryRead gives every day",
         *_with_history(
             *CONSTANTS[:2],
             analog("DeviationPercent", PERCENT, "How much higher it read, with the old constant"),
@@ -231,7 +231,7 @@ SENSOR_TYPE = object_type(
         "Candidate",
         "The newest estimate, applied or not",
         *_with_history(
-            variable("Id", "UInt32", "Names this candidate to Approve and Reject"),
+            variable("Id", "UInt32", "The number to pass to Approve or Reject"),
             variable("Status", "String", "accepted or refused"),
             variable("Decision", "String", "What became of it"),
             *CONSTANTS[:2],

@@ -5,7 +5,7 @@ import time
 from opcua_model import limits
 from opcua_model.values import Backend, RefusedAccess
 
-_TOO_MANY = RefusedAccess("", "access", "Further refusals of this hour are in the log alone.")
+_TOO_MANY = RefusedAccess("", "access", "Further refusals in this hour are only in the log.")
 
 
 class Refusals:

@@ -105,7 +105,7 @@ def _read(path: Path) -> list[Certificate]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except ValueError as error:
-        raise InputError(f"{path} is {error}. Export the certificate again as either.") from error
+        raise InputError(f"{path} is {error}. Export it again as DER or PEM.") from error
 
 
 def _plain(certificate: x509.Certificate) -> Certificate:

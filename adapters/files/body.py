@@ -141,12 +141,12 @@ class _Sieve:
             return True  # reported later, as a row with no stamp
         self.first_length = self.first_length or len(row)
         if len(row) > max(self.first_length, self.width):
-            self.misfits["read {} with a cell too many, since it is empty"].append(line)
+            self.misfits["read {} with a cell too many, which is empty and ignored"].append(line)
         elif len(row) < self.layout.width:
             if line == self.grid.unended_line or self.grid.separator == " " or self.layout.array:
                 self.misfits["skipped {} with cells missing"].append(line)
                 return False
-            self.misfits["read {} with too few cells as if the last were empty"].append(line)
+            self.misfits["read {} with too few cells; the missing ones count as empty"].append(line)
         return True
 
     def report(self, array_id: int | None, notes: list[str]) -> None:

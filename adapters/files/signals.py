@@ -211,7 +211,7 @@ class FileSignals:
             entries = sorted(cells.take(forced).distinct())
             self._note(
                 f"{quoted(signal.name)} has {tally(self._lines(signal)[forced], 'value')} forced "
-                f"or held at a limit, taken as bad: {listed(entries)}."
+                f"or clamped at a limit, taken as bad: {listed(entries)}."
             )
         return forced
 

@@ -54,7 +54,10 @@ class RequestRefused(PlantError):
 FORCED, AT_A_LIMIT = 0x40960000, 0x40300000
 _NOT_MEASURED = {
     FORCED: ("GoodLocalOverride", "The value is forced, and is no measurement"),
-    AT_A_LIMIT: ("GoodClamped", "The value is held at a limit of its range, and is no measurement"),
+    AT_A_LIMIT: (
+        "GoodClamped",
+        "The value is clamped at a limit of its range, and is no measurement",
+    ),
 }
 _NO_TAG = "the server has no such tag; find its id with `heliocal browse`"
 _WORDS = {

@@ -62,7 +62,7 @@ async def _leave_for_a_fitter(
             try:
                 async with attempt(server) as other:
                     if await other.service_level() > level:
-                        session.give_up(f"its ServiceLevel is {level}, and another's higher")
+                        session.give_up(f"its ServiceLevel is {level}, and another's is higher")
                         return
             except PasswordRefused:
                 others.remove(server)

@@ -55,7 +55,7 @@ class Monitors:
                 if not last_try and max(granted, asked[handle]) < fitting:
                     sampling[handle] = fitting
                     self.remark = (
-                        f"It queues {queue} values and publishes every {self._interval:g} s, "
+                        f"The server queues {queue} values and publishes every {self._interval:g} s, "
                         f"so tags are sampled every {fitting:.2g} s."
                     )
             await self._delete(sampling)

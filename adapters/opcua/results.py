@@ -34,7 +34,7 @@ class Counts:
 
 _COUNTED = {
     "bad_quality": "with bad or uncertain quality",
-    "forced": "forced or held at a limit (GoodLocalOverride, GoodClamped or the limit bits)",
+    "forced": "forced or clamped at a limit (GoodLocalOverride, GoodClamped or the limit bits)",
     "not_a_number": "not a number",
     "too_old": "stamped long ago (set the device's clock)",
     "in_future": "stamped in the future (check the clocks and time zones)",

@@ -91,7 +91,7 @@ class Subscription:
     def _do_without(self, status: int) -> None:
         self._monitors, self._quiet = None, 0.0
         self.remarks["subscription"] = (
-            f"It gives no subscription: {explain(status)}. Tags are polled."
+            f"The server refuses a subscription: {explain(status)}. Tags are polled."
         )
 
     async def _subscribe(self) -> None:
@@ -251,5 +251,5 @@ class Subscription:
                 item.polled = node
                 if status:
                     self.remarks["monitor"] = (
-                        f"It monitors not every tag: {explain(status)}. The rest are polled."
+                        f"The server refuses to monitor some tags: {explain(status)}. They are polled."
                     )

@@ -35,7 +35,9 @@ class Lateness:
         shortest, longest = limits.COMMAND_DELAY_S
         allowed = min(max(timeout_hint_s or longest, shortest), longest)
         has_a_clock = stamp != self._first_stamp
-        problem = f"It arrived {delay:.0f} s late. Give it again if it is still wanted."
+        problem = (
+            f"It arrived {delay:.0f} s late, and was not run. Send it again if it is still wanted."
+        )
         is_late = has_a_clock and delay > allowed
         self.refusal = RefusedError(problem, Refusal.LATE) if is_late else None
 

@@ -23,7 +23,7 @@ PasswordVariable = Annotated[
     typer.Option(
         "--password-env",
         metavar="VARIABLE",
-        help="It holds the password. Without it: a prompt, or standard input.",
+        help="The environment variable with the password. Otherwise a prompt or standard input.",
     ),
 ]
 StateFolder = Annotated[

@@ -26,7 +26,7 @@ def problems(config: Config) -> Iterator[tuple[str, str]]:
     for sensor, table in command_tables(config).items():
         parent, given = commands_key(sensor), list(table.given())
         if given and not table.outcome:
-            yield f"{parent}.outcome", "is missing; name a text tag that says what became of them"
+            yield f"{parent}.outcome", "is missing; name a text tag for the outcome of each command"
         for key, operation, _ in given:
             needed = _NEEDED.get(operation, ("Alarm",) if RULES[operation].is_on_alarms else ())
             for name in (name for name in needed if not table.argument(name)):

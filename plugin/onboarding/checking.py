@@ -130,7 +130,9 @@ async def _connection(link: LinkSettings, session: Session, report: Report) -> l
             text = f"{other.endpoint} stands by, with ServiceLevel {level}."
             remarks.append(Remark("ok", "connection", text))
         except PlantError as error:
-            remarks.append(Remark("warning", "connection", f"It could not take over. {error}"))
+            remarks.append(
+                Remark("warning", "connection", f"The standby could not take over. {error}")
+            )
     return remarks
 
 

@@ -48,10 +48,7 @@ async def live(config: Config, session: Session, archived: Collection[str]) -> l
         awaited -= {*update.latest, *update.problems}
         for tag, counted in update.counts.items():
             counts[tag] += counted
-    remarks = [
-        Remark("warning", "live", f"The server is limited. {text}")
-        for text in subscription.remarks.values()
-    ]
+    remarks = [Remark("warning", "live", text) for text in subscription.remarks.values()]
     stamps, offset = await session.stamps(sensors), config.site.clock_offset
     troubles: defaultdict[tuple[Level, str], list[str]] = defaultdict(list)
     for tag, name in sensors.items():
@@ -159,7 +156,7 @@ def _compression(
     cost = Assumed(**dict(config.calibration.uncertainty)).compression * thinning.deviation
     low, high = channel.dark or DARK
     fine = _FINE * (high - low) / (DARK[1] - DARK[0])
-    joined = {"linear": "is joined by lines", "stepped": "is held as steps"}[way]
+    joined = {"linear": "is joined by lines", "stepped": "is joined by steps"}[way]
     return "warning", (
         f"Its history is compressed, by {seen}, and "
         f"{'was filled in since' if thinning.kind == 'filled' else joined}. That adds up to "

@@ -259,7 +259,7 @@ def standing(document: Document, result: Result) -> str:
     kind = "correction factor" if now.relative else "constant"
     kept = f"The {kind} in force is {number(now.shown)}, since {since}"
     if entry.decision is Decision.UNCHANGED and now.since <= entry.data_end:
-        return f"{kept}. This result bears it out: it differs too little to replace it."
+        return f"{kept}. This result confirms it: the difference is too small for a change."
     if entry.decision is Decision.REJECTED:
         return f"A person rejected this result. It was never in force. {kept}."
     return f"This result is not in force. {kept}."

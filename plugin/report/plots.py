@@ -95,7 +95,11 @@ def _directional(document: Document, result: Result) -> Plot:
     title, response = "Directional response", result.estimate.directional
     if response is None or not response.bins:
         in_sun = document.plant[result.sensor].role == "global"
-        why = "The data gave none." if in_sun else "It is found for global pyranometers only."
+        why = (
+            "There was too little data to find it."
+            if in_sun
+            else "It is found for global pyranometers only."
+        )
         return Plot(title, remark=why)
     plot = canvas.axes("Angle of incidence, °", "From the constant, %")
     angles = [each.angle for each in response.bins]

@@ -28,7 +28,7 @@ from plugin.store.database import StoreError
 from plugin.store.store_thread import StoreThread
 
 _YOUNG = 30 * MINUTE
-_FORCED = "its value is forced, or held at a limit of its range"
+_FORCED = "its value is forced, or clamped at a limit of its range"
 
 log = structlog.get_logger()
 

@@ -67,7 +67,7 @@ def _write(config: Config, path: Path, now: float) -> bytes:
         overview = sources.of_service(present.read(config, store, now), store)
     renewed = (
         f"The service renews this page at least every {phrases.span(config.calibration.every)}. "
-        "If it is older, the service has stopped or has lost the plant: do not rely on it."
+        "If it is older, the service has stopped or cannot reach the plant: do not rely on it."
     )
     overview = replace(overview, preface=renewed)
     new = path.with_name(f"{path.name}.new")

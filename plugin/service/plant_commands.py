@@ -26,7 +26,7 @@ from plugin.store.journal import Store
 from plugin.store.store_thread import StoreThread
 
 _STILL_MEANT = HOUR
-_TOO_OLD = "It was given while heliocal was away, and may be old. Give it again."
+_TOO_OLD = "It was set while heliocal was not reading the tag, and may be old. Give it again."
 _LONGEST_NAME = 64
 
 log = structlog.get_logger()
@@ -81,7 +81,7 @@ class CommandReader:
             try:
                 problems = await self._look(session, seen)
             except (RequestRefused, StoreError) as error:
-                problems = [f"The command tags are not served: {error}"]
+                problems = [f"The command tags cannot be used: {error}"]
             if problems and problems != self.problems:
                 log.warning("commands not taken", problems=problems)
             self.problems = problems
@@ -158,7 +158,13 @@ def _is_known(store: Store, given: NumberedCommand) -> bool:
     if not commands.has(given.tag, 0):
         with store.database.transaction():
             for number in {0, given.number}:
-                commands.save(replace(given, number=number, words="The tag held this at first."))
+                commands.save(
+                    replace(
+                        given,
+                        number=number,
+                        words="Not run: the tag had this number from the start.",
+                    )
+                )
     return commands.has(given.tag, given.number)
 
 

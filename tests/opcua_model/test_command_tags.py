@@ -34,7 +34,7 @@ async def test_each_number_runs_once_and_zero_never(rig):
         assert (await panel.give(client, MarkCleaning=8.0))[0] == "Good"
         assert await panel.give(client, MarkCleaning=7) == (
             "BadSequenceNumberInvalid",
-            "MarkCleaning 7 refused: That was given before. Give a new number.",
+            "MarkCleaning 7 refused: This number was already used. Give a new number.",
         )
         assert await value(client, f"{panel.group}.Succeeded") is False
         assert await value(client, f"{panel.group}.MarkCleaning") == 7

@@ -201,7 +201,9 @@ async def test_the_plants_own_tags_give_each_command_once(tmp_path):
 
         await scada.push("acknowledge", 2, rig.clock.now - 2 * 3600)
         async with rig.service() as service:
-            await outcome("Acknowledge 2 refused: It was given while heliocal was away")
+            await outcome(
+                "Acknowledge 2 refused: It was set while heliocal was not reading the tag"
+            )
             assert len(await lines(service, "cleaning")) == 2
 
         await scada.push("mark_cleaning", 6, rig.clock.now - 60)

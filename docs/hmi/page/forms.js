@@ -77,7 +77,7 @@ export const correction = (sensor) => ofSensor(sensor, "Record a correction", {
 
 export const slip = (sensor) => ofSensor(sensor, "Undo a mistake", {
   facts: { "In the plant": `${format.constant(sensor.PlantSensitivity)} ${format.UNIT}` },
-  text: "The plant's tag gets back the constant that it held before.",
+  text: "The plant's tag gets back the constant that it had before.",
   seen: constantAsSeen(sensor),
   choices: { MarkSlip: "Undo" },
 });

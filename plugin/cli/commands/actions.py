@@ -133,9 +133,9 @@ def mark_visit(
 def mark_swap(
     path: options.ConfigPath,
     sensor: SensorId,
-    serial: Annotated[str, typer.Option(help="Of the new instrument.")] = "",
+    serial: Annotated[str, typer.Option(help="The serial number of the new instrument.")] = "",
     sensitivity: Annotated[
-        float | None, typer.Option(help="Of the new instrument, in µV/(W/m²), if known.")
+        float | None, typer.Option(help="The new constant in µV/(W/m²), if known.")
     ] = None,
     at: At = None,
     confirm: Confirm = False,
@@ -226,7 +226,7 @@ def mark_certificate(
     sensor: SensorId,
     lab: Annotated[str, typer.Option("--laboratory", metavar="NAME", help="Who issued it.")],
     number: Annotated[str, typer.Option(metavar="TEXT", help="The certificate's number.")],
-    date: Annotated[str, typer.Option(metavar="DATE", help="Of the calibration.")],
+    date: Annotated[str, typer.Option(metavar="DATE", help="The date of the calibration.")],
     as_found: Annotated[
         float | None,
         typer.Option(metavar="PERCENT", help="By how much it read high on arrival; - for low."),
@@ -241,10 +241,10 @@ def mark_certificate(
     adjusted: Annotated[
         bool | None,
         typer.Option(
-            "--adjusted/--not-adjusted", help="Whether its W/m² now come with the new constant."
+            "--adjusted/--not-adjusted", help="Whether its W/m² now use the new constant."
         ),
     ] = None,
-    confirm: Annotated[bool, typer.Option("--confirm", help="A large error is right.")] = False,
+    confirm: Annotated[bool, typer.Option("--confirm", help="Accept a large error.")] = False,
 ) -> None:
     """Record a reference's new certificate, and recalculate what depended on the old one.
 

@@ -34,10 +34,10 @@ def demo(
         Path | None, typer.Option(metavar="FILE.html", help="Write its report here.")
     ] = None,
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help=f"Of our server. With --serve, {_PORT}.")
+        int | None, typer.Option(min=1, max=65535, help=f"heliocal's port. With --serve, {_PORT}.")
     ] = None,
     plant_port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="Of the plant's. By default a free one.")
+        int | None, typer.Option(min=1, max=65535, help="The plant's port. By default a free one.")
     ] = None,
     password_env: Annotated[
         str | None,

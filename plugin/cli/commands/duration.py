@@ -25,10 +25,10 @@ def duration(
     start: From = None,
     end: To = None,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For the calibration over all the data.")
+        str | None, typer.Option(metavar="NAME", help="The method for all the data together.")
     ] = None,
     tolerance: Annotated[
-        float, typer.Option(metavar="PERCENT", help="From the long-term calibration.")
+        float, typer.Option(metavar="PERCENT", help="The deviation that is allowed.")
     ] = 1.0,
     keep_drift: Annotated[
         bool, typer.Option("--keep-drift", help="Do not take the sensors' drift out.")

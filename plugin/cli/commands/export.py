@@ -29,7 +29,8 @@ def export(
     start: From = None,
     end: To = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="Every minute.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.csv", help="Write each minute here."),
     ] = None,
     monthly: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="The table of the months.")
@@ -123,4 +124,4 @@ def _show_planes(months: list[Month]) -> None:
 def _incomplete(months: list[Month]) -> list[str]:
     short = dict.fromkeys(m.month for m in months if (m.missing_percent or 0.0) >= _NOTABLE_PERCENT)
     advice = "A plane's insolation lacks its missing minutes: leave them out of the yield too."
-    return [f"Not whole: {', '.join(short)}. {advice}"] if short else []
+    return [f"Months with missing minutes: {', '.join(short)}. {advice}"] if short else []

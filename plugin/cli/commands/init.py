@@ -43,7 +43,7 @@ def init(
     longitude: Annotated[float | None, _number("Degrees east.")] = None,
     altitude: Annotated[float | None, _number("Metres.")] = None,
     timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Of a file's stamps.")
+        str | None, typer.Option(metavar="ZONE", help="The time zone of a file's stamps.")
     ] = None,
     trusted: Annotated[
         list[str] | None,

@@ -27,7 +27,7 @@ _PLANT, _CLIENT = "The plant's server", "A client of heliocal's server"
 
 def trust(
     target: Annotated[
-        str, typer.Argument(metavar="CONFIG", help="Or, before there is one, the endpoint.")
+        str, typer.Argument(metavar="CONFIG", help="The config, or the plant's endpoint.")
     ],
     accept: Annotated[
         str | None,
@@ -37,13 +37,14 @@ def trust(
         Path | None, typer.Option(metavar="FILE", help="Trust this server's or CA's certificate.")
     ] = None,
     peer: Annotated[
-        Path | None, typer.Option("--client", metavar="FILE", help="Trust this client's.")
+        Path | None,
+        typer.Option("--client", metavar="FILE", help="Trust this client's certificate."),
     ] = None,
     remove: Annotated[
-        str | None, typer.Option(metavar="FINGERPRINT", help="Stop trusting it.")
+        str | None, typer.Option(metavar="FINGERPRINT", help="Stop trusting this certificate.")
     ] = None,
     export: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save heliocal's own, as DER.")
+        Path | None, typer.Option(metavar="FILE", help="Save heliocal's certificate, as DER.")
     ] = None,
     state: options.StateFolder = None,
 ) -> None:
@@ -181,7 +182,7 @@ def add(
     name: Name,
     role: Annotated[
         Literal["read", "operate", "calibrate"],
-        typer.Option(case_sensitive=False, help="Each includes those before it."),
+        typer.Option(case_sensitive=False, help="Each role has the rights of those before it."),
     ] = "read",
     password_env: options.PasswordVariable = None,
     certificate: Annotated[

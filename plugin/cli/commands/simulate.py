@@ -32,8 +32,8 @@ def simulate(
     ] = None,
     files: Annotated[list[Path] | None, typer.Argument(metavar="FILE")] = None,
     endpoint: Annotated[str, typer.Option(help="Where to listen.")] = "opc.tcp://127.0.0.1:4840",
-    days: Annotated[int, typer.Option(min=1, max=1100, help="Of synthetic history.")] = 40,
-    seed: Annotated[int, typer.Option(min=0, help="Of the synthetic weather.")] = 1,
+    days: Annotated[int, typer.Option(min=1, max=1100, help="Days of synthetic history.")] = 40,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the synthetic weather.")] = 1,
     pv: Annotated[
         bool, typer.Option("--pv", help="A tracker plant with digital pyranometers.")
     ] = False,

@@ -28,19 +28,19 @@ def open_one(journal: Journal, name: str, number: int) -> tuple[Entry, Entry]:
     if entry.decision not in OPEN:
         blocked = entry.decision is Decision.BLOCKED
         stands = f"blocked ({entry.detail})" if blocked else entry.decision
-        raise RefusedError(f"Candidate {number} is not open: it stands as {stands}.")
+        raise RefusedError(f"Candidate {number} is not open for a decision: it is {stands}.")
     return entry, newest
 
 
 def _stale(journal: Journal, entry: Entry, newest: Entry) -> str | None:
     if entry.decision not in OPEN or entry.responsivity is None:
-        return f"it stands as {entry.decision}"
+        return f"it is {entry.decision}"
     if abs(newest.data_end - entry.data_end) > _GOOD_FOR:
         return "it is over a week old"
     for later in journal.entries_from(entry.sensor, entry.id + 1):
         held_for_more = later.decision is Decision.HELD and later.detail != entry.detail
         if later.decision is not entry.decision or held_for_more:
-            return f"{later.id} has come since, and stands as {later.decision}"
+            return f"{later.id} has come since, and is {later.decision}"
         percent = 100 * ((later.responsivity or 0.0) / entry.responsivity - 1)
         if abs(percent) > CONFIRMS_PERCENT:
             return f"{later.id} has come since, and differs by {percent:+.1f} %"
@@ -61,4 +61,4 @@ def why_waiting(entry: Entry) -> str:
         return no_constant(detail)
     if entry.decision not in (*OPEN, Decision.BLOCKED):
         return ""
-    return f"It is {entry.decision.word}: {detail or 'every change waits at this plant'}."
+    return f"It is {entry.decision.word}: {detail or 'every change needs approval at this plant'}."

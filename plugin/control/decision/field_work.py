@@ -191,7 +191,7 @@ class FieldWork:
                 return self._keep_the_tag(who, old, sensitivity)
             if instrument.use == Use.WRITTEN:
                 raise RefusedError(
-                    f"No change of {name}'s tag is in question. Enter the constant in the plant "
+                    f"ConstantChanged asks nothing about {name}. Enter the constant in the plant "
                     "first, and answer when ConstantChanged asks."
                 )
             value = sensitivity or old.responsivity
@@ -232,7 +232,7 @@ class FieldWork:
             elif view.configured[name].constant_tags and TagState(view, name).is_misread:
                 earlier = old
             else:
-                raise RefusedError(f"No change of {name}'s tag is in question.")
+                raise RefusedError(f"ConstantChanged asks nothing about {name}.")
             if earlier.responsivity is None:
                 raise RefusedError(f"{name} had no constant before. Enter one in the plant.")
             new = replace(earlier, since=view.clock(), source="slip")

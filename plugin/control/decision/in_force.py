@@ -64,7 +64,7 @@ def put(
         raise RefusedError(
             f"{old.question} Say first whether that was a swap, a correction or a slip."
             if old and old.question
-            else f"Nothing permits this constant for {name}."
+            else f"No row of the decision table allows this constant for {name}."
         )
     if facts.who is _WANTED_BY[new.source] is not Who.ESTIMATE:
         new = replace(new, overrules=len(journal.plant_constants(name)))

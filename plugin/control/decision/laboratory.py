@@ -124,7 +124,9 @@ def _before(view: StoreView, constant: Constant, date: float) -> Constant:
     if date > view.clock():
         raise _wrong(f"{phrases.date(date)} has not come yet. Give the certificate's date.")
     if date < view.instrument(name).installed:
-        raise _wrong(f"That is from before this {name} was installed. Put it in the config.")
+        raise _wrong(
+            f"That date is before this {name} was installed. Put the values in the config."
+        )
     constants, last = view.journal.constants(name), constant.calibrated_at or 0.0
     dates = [each.calibrated_at if each.source == "certificate" else None for each in constants]
     if last > date or (last == date and date not in dates):

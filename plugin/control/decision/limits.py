@@ -95,12 +95,12 @@ def on_one_word(
     for name, (partner, percent) in pairs.items():
         if served[partner] == 1 and plant[partner].role == plant[name].role:
             found[name] = (
-                f"{percent:+.1f} % by {partner} alone, and either of the two may be the wrong one"
+                f"{percent:+.1f} % against {partner} alone: either of the two may be wrong"
             )
     for (visitor, _), moves in visited.items():
         mean = fmean(moves.values())
         tolerance = fmean(plant[name].tolerance_percent for name in moves)
         if abs(mean) > tolerance and all(move * mean > 0 for move in moves.values()):
-            why = f"{visitor} moves its whole plane by {mean:+.1f} %: check how it stood"
+            why = f"{visitor} moves its whole plane by {mean:+.1f} %: check how it was mounted"
             found |= dict.fromkeys(moves, why)
     return found

@@ -80,7 +80,9 @@ def trust_history(view: StoreView, who: str, start: float | None) -> str:
     with view.transaction():
         lost = view.journal.last_action(STORE_LOST)
         if lost <= view.journal.last_action(HISTORY_TRUSTED):
-            raise RefusedError("No history is set aside: the store has not been lost since.")
+            raise RefusedError(
+                "No history is set aside: the store was not lost, or is trusted again."
+            )
         (line,) = view.journal.actions(limit=1, kinds=[STORE_LOST])
         if start is not None and start >= line.time:
             raise RefusedError(f"Give a time before the loss, {phrases.moment(line.time)}.")

@@ -109,7 +109,7 @@ def _hold(result: Result, situation: Situation, changes: bool) -> tuple[Hold, st
         if situation.data_end < (in_force.calibrated_at or 0.0) - DAY:
             return Hold.FAULT, "its data is older than that of the constant in force"
         if changes and (fault := _cut_short(result, findings, situation.data_end)):
-            return Hold.FAULT, f"{fault.type} has left it only older data"
+            return Hold.FAULT, f"{fault.type} has left it without recent data"
     confirms = warrant.change_percent(result, in_force) <= CONFIRMS_PERCENT
     if in_force.hold and not (confirms and in_force.hold == "approval"):
         return Hold.ROLLBACK, in_force.why_held

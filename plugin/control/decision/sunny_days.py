@@ -19,7 +19,7 @@ class Evidence:
     why: str = ""
 
 
-NO_DAY = Evidence(SunSays.NONE, "no sunny day speaks for it yet")
+NO_DAY = Evidence(SunSays.NONE, "no sunny day supports it yet")
 
 
 def on(result: Result, old: Scaling | None, new: Scaling, since: float | None = None) -> Evidence:

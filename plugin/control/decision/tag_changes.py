@@ -27,7 +27,7 @@ from plugin.store.entries import SERVICE, Constant, PlantConstant, TagChange, Ta
 MAX_PUT_BACK, PUT_BACK_SPAN = 2, 30 * DAY
 # Within this time after a write, a PLC may still round or convert the value.
 _SECOND_LOOK = 15 * MINUTE
-_A_PROGRAM = ". A program wrote so many digits, perhaps a second heliocal: stop that first"
+_A_PROGRAM = ". So many digits come from a program, perhaps a second heliocal: stop that first"
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class TagWrites(TagState):
         held = self.held
         if who is Who.CONFIG:
             as_it_was = held and near(held.responsivity, wanted.responsivity)
-            return None if as_it_was else "it is not what the tag held before"
+            return None if as_it_was else "it is not what the tag had before"
         if constant.source != "automatic":  # a person set this very value
             return None
         return limits.too_large(held, wanted, self._view.config.calibration.max_change_percent)

@@ -79,7 +79,7 @@ def _withdrawn(view: StoreView, constant: Constant) -> str | None:
     if view.journal.first(constant.sensor, constant.since + DAY, *TRUSTED):
         return None
     return (
-        f"Its constant had lost its evidence, and was withdrawn on {phrases.date(constant.since)}. "
+        f"Its constant rested on bad data, and was withdrawn on {phrases.date(constant.since)}. "
         f"{constant.shown:.5g} is in force again. A later result will replace or confirm it."
     )
 

@@ -63,7 +63,7 @@ def message(flaw: Flaw) -> str:
         "wrap": f"Its negative values wrap around to about {level}, as in an unsigned register. "
         f"{_LEFT_OUT} Its zero offset is not known. Read the register as signed.",
         "line": f"Straight lines are interpolated across {gaps}. {_LEFT_OUT} {_AS_BAD}",
-        "hold": f"The last value is held across {gaps}. {_LEFT_OUT} {_AS_BAD}",
+        "hold": f"The last value is repeated across {gaps}. {_LEFT_OUT} {_AS_BAD}",
         "closure": f"It is computed from {sources}: global = direct × cos z + diffuse holds to the "
         f"last digit, so the three signals cannot check each other.{doubt} {_MAP_IT}",
         "copy": f"It is a copy of {sources}, to the last digit.{doubt} {_MAP_IT}",

@@ -46,7 +46,7 @@ TOLERANCE_PERCENT: dict[SensorType, float] = {
     "reference_cell": 3.0,
 }
 Option = Literal["annex-c", "annex-d", "slovak", "czech"]
-Function = tuple[tuple[float, float], ...]  # points joined by straight lines, and held at the ends
+Function = tuple[tuple[float, float], ...]  # points joined by lines; constant beyond the ends
 RADIOMETERS: tuple[Role, ...] = ("direct", "global", "diffuse")
 # a radiometer's own signals
 DIAGNOSTICS: tuple[Role, ...] = ("inclination", "humidity", "fan_speed")

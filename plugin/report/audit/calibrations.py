@@ -18,7 +18,7 @@ _HOW = {
     "approved": "Approved",
     "swap": "Instrument swapped",
     "correction": "Corrected in the plant",
-    "slip": "Restored after a slip",
+    "slip": "Restored after a mistaken entry",
     "rollback": "Rolled back",
     "withdrawn": "A result was withdrawn",
     "certificate": "Certificate entered",

@@ -118,7 +118,7 @@ class ExpectedLight:
             value = (light["global"] - light["diffuse"]) / np.where(
                 cosine > _LOW_SUN, cosine, np.nan
             )
-        yield Expected(value, f"what {phrases.names([s.id for s in others.values()])} say")
+        yield Expected(value, f"calculated from {phrases.names([s.id for s in others.values()])}")
 
     def _by_global(self) -> Iterator[Expected]:
         if unshaded := self.witnesses.components.get("global"):
@@ -126,7 +126,7 @@ class ExpectedLight:
             beam = np.where(np.isnan(watts), np.nan, transposition.beam_by_erbs(self.sun, watts))
             direct = self.witnesses.sensor.role == "direct"
             value = beam if direct else watts - beam * self.sun.cos_zenith
-            yield Expected(value, f"roughly what {unshaded.id} implies")
+            yield Expected(value, f"estimated from {unshaded.id}")
 
     def _by_level(self) -> Iterator[Expected]:
         for level in self.witnesses.level:

@@ -74,6 +74,6 @@ def test_a_forced_or_limited_value_is_bad_unless_it_is_a_flag(tmp_path, good, fo
     )
     data = read(tmp_path, content)
     assert values(data) == [5, None, None, None, 0]
-    assert noted(data, "3 values", "forced or held at a limit")
+    assert noted(data, "3 values", "forced or clamped at a limit")
     flag = read_files(write(tmp_path, content), {"ghi": "ghi"}, UTC, by_hand=["ghi"])
     assert values(flag) == [5, 0, 900, 13, 0]

@@ -101,4 +101,4 @@ def test_a_withdrawal_ends_every_constant_since_the_one_that_came_back():
 
 def test_the_terminal_says_that_a_month_is_not_whole(tmp_path):
     answer = heliocal("export", *simulated(REFERENCE, LOW, days=2).write(tmp_path))
-    assert "Missing %" in answer.out and "Not whole: 2025-04" in answer.out
+    assert "Missing %" in answer.out and "Months with missing minutes: 2025-04" in answer.out

@@ -117,7 +117,7 @@ def test_by_default_each_certificate_is_that_of_the_constant_in_force(config):
 def test_a_result_that_bears_the_constant_out_says_so(config):
     assert heliocal("report", config, "--result", 5, "-o", "r.html").status == 0
     text = Page(Path("r.html").read_bytes()).text["sensor-1"]
-    assert "This result bears it out" in text and "not in force" not in text
+    assert "This result confirms it" in text and "not in force" not in text
 
 
 def test_an_older_result_of_one_sensor_shows_who_decided_what(config):

@@ -267,7 +267,7 @@ def test_after_a_reset_no_approval_counts_the_days_before_it(plant):
     assert world.candidate.entry.decision in OPEN
     world.enter(10.3)
     world.minutes()
-    with pytest.raises(RefusedError, match="no sunny day speaks for it yet"):
+    with pytest.raises(RefusedError, match="no sunny day supports it yet"):
         world.approve()
 
 

@@ -256,7 +256,7 @@ def test_older_data_does_not_replace_a_result():
     ],
 )
 def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, age, old, held):
-    expected = (Decision.HELD, f"{cause.type} has left it only older data") if held else APPLIED
+    expected = (Decision.HELD, f"{cause.type} has left it without recent data") if held else APPLIED
     assert decide(result(age=age * DAY), old, [cause]) == expected
 
 

@@ -104,7 +104,7 @@ def raw(plant: Plant, rsi: Rsi, sun: Sun, global_: Floats, diffuse: Floats, warm
 def at(functions: Mapping[str, Function], name: FunctionName, x: Floats) -> Floats:
     """Return the named correction function at `x`, or 1 if there is no such function.
 
-    Its points are joined by straight lines, and it is held at its ends.
+    Its points are joined by straight lines, and it is constant beyond its ends.
     """
     points = functions.get(name, ((0.0, 1.0),))
     return np.interp(x, [point[0] for point in points], [point[1] for point in points])
