@@ -144,15 +144,15 @@ def _unfit_target(key: str, tag: TagInfo) -> str | None:
 
 
 def _other_constant(config: Config, name: str, tag: TagInfo) -> Iterator[Remark]:
-    sensor, held = config.sensors[name], tag.reading.number
+    sensor, in_tag = config.sensors[name], tag.reading.number
     with one_off.service_journal(config) as journal:
         rows = journal.plant_constants(name) if journal else []
     known = [row.responsivity for row in rows if row.values and row.responsivity][-1:]
     expected = next(iter(known), sensor.sensitivity)
-    if expected and held > 0 and not near(held, expected, NEGLIGIBLE_DIFFERENCE):
+    if expected and in_tag > 0 and not near(in_tag, expected, NEGLIGIBLE_DIFFERENCE):
         whose = "heliocal last saw" if known else f"sensors.{name}.sensitivity is"
         text = (
-            f"The plant's tag holds {held:.5g}, but {whose} {expected:.5g}. The service will write "
+            f"The plant's tag holds {in_tag:.5g}, but {whose} {expected:.5g}. The service will write "
             "nothing until it is told why. If the plant has always used the tag's value, put that "
             "in the config. If it was changed, start the service first and answer ConstantChanged."
         )

@@ -203,8 +203,8 @@ class WriteBack:
 def _values(tags: Mapping[str, tuple[str, ...]], present: Mapping[str, Reading]) -> TagValues:
     def numbers(reading: Reading) -> tuple[float | None, ...]:
         array = isinstance(reading.value, tuple) and not reading.problem
-        held = reading.value if array and isinstance(reading.value, tuple) else (reading.number,)
-        return tuple(float(number) if math.isfinite(number) else None for number in held)
+        in_tag = reading.value if array and isinstance(reading.value, tuple) else (reading.number,)
+        return tuple(float(number) if math.isfinite(number) else None for number in in_tag)
 
     return {
         key: tuple(n for tag in own for n in numbers(present[tag])) for key, own in tags.items()
@@ -213,8 +213,8 @@ def _values(tags: Mapping[str, tuple[str, ...]], present: Mapping[str, Reading])
 
 def _holds(reading: Reading, wanted: float | tuple[float, ...]) -> bool:
     """Tell whether the tag holds `wanted`, within the rounding of its data type."""
-    held = reading.value if isinstance(reading.value, tuple) else (reading.number,)
+    in_tag = reading.value if isinstance(reading.value, tuple) else (reading.number,)
     target = wanted if isinstance(wanted, tuple) else (wanted,)
     tolerance = ROUNDING_TOLERANCE if isinstance(reading.value, int) else FLOAT_ROUNDING
-    pairs = zip(held, target, strict=False)
-    return len(held) == len(target) and all(math.isclose(*p, rel_tol=tolerance) for p in pairs)
+    pairs = zip(in_tag, target, strict=False)
+    return len(in_tag) == len(target) and all(math.isclose(*p, rel_tol=tolerance) for p in pairs)

@@ -107,9 +107,9 @@ class SampleStore:
 
     def earliest_ever(self) -> int | None:
         """Like `earliest`, but also counting the days whose samples have since been pruned."""
-        held, day = self.earliest(), self._db.value("SELECT min(day) FROM revisions")
-        pruned = day is not None and (held is None or day < held // (24 * _HOUR))
-        return int(day) * 24 * _HOUR if pruned else held
+        stored, day = self.earliest(), self._db.value("SELECT min(day) FROM revisions")
+        pruned = day is not None and (stored is None or day < stored // (24 * _HOUR))
+        return int(day) * 24 * _HOUR if pruned else stored
 
     def has_any_after(self, minute: int) -> bool:
         sql = (

@@ -78,8 +78,8 @@ def _show_constants(scene: Demo, outcomes: dict[str, Shown]) -> None:
         sensor, new = scene.plant.sensors[name], found.candidate
         error = console.number(new and 100 * (new / sensor.true - 1), "+.2f")
         constants = (console.number(v, ".3f") for v in (sensor.true, sensor.configured, new))
-        held = (console.number(value, ".3f") for value in (found.in_force, found.in_plant))
-        rows.append((name, *constants, error, *held, _brief(found.decision)))
+        constants_now = (console.number(value, ".3f") for value in (found.in_force, found.in_plant))
+        rows.append((name, *constants, error, *constants_now, _brief(found.decision)))
     console.say("\nSensitivities in µV/(W/m²), as a separate OPC UA client read them:\n")
     console.table(
         ("Sensor", "True", "Old", "New", "Error %", "In force", "In plant", "Decision"), rows

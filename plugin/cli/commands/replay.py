@@ -86,8 +86,8 @@ def show(config: Config, found: Replayed) -> None:
     period = f"{phrases.date(found.start)} to {phrases.date(found.end)}"
     console.say(f"{config.site.name}, {period}: {phrases.count(found.days, 'day')}")
     for name, changes in found.changes.items():
-        held = phrases.count(found.days_held[name], "day")
-        console.say(f"\n{name}: {phrases.count(len(changes), 'change')}, barred on {held}")
+        barred = phrases.count(found.days_held[name], "day")
+        console.say(f"\n{name}: {phrases.count(len(changes), 'change')}, barred on {barred}")
         rows = [
             (
                 phrases.date(constant.since),

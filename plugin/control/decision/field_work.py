@@ -120,8 +120,8 @@ class FieldWork:
         """Return the sensitivity in the plant's tag, if `ConstantChanged` is asking about it."""
         if not old.question or takes_a_factor(self._view.instrument(old.sensor)):
             return None
-        held = TagState(self._view, old.sensor).held
-        return held.responsivity if held else None
+        in_tags = TagState(self._view, old.sensor).in_tags
+        return in_tags.responsivity if in_tags else None
 
     def _plant_after_swap(self, old: Constant, new: Constant, time: float) -> str:
         """Store which constant the plant uses after a swap, and return any advice for the person.
@@ -207,13 +207,13 @@ class FieldWork:
         return f"The plant is taken to use {new.shown:.5g} for {name} from {phrases.moment(time)}."
 
     def _keep_the_tag(self, who: str, old: Constant, sensitivity: float | None) -> str:
-        held = TagState(self._view, old.sensor).held
-        if held is None or (
-            sensitivity and not near(sensitivity, held.responsivity, NEGLIGIBLE_DIFFERENCE)
+        in_tags = TagState(self._view, old.sensor).in_tags
+        if in_tags is None or (
+            sensitivity and not near(sensitivity, in_tags.responsivity, NEGLIGIBLE_DIFFERENCE)
         ):
             raise RefusedError(f"{old.question} Enter the right constant there first.")
-        new = self._view.uncalibrated(old, "correction", held.responsivity)
-        new = replace(new, curve=held.curve)
+        new = self._view.uncalibrated(old, "correction", in_tags.responsivity)
+        new = replace(new, curve=in_tags.curve)
         if not new.hold:
             new = replace(new, hold="approval", why_held="a person corrected the constant")
         in_force.put(self._view, new, in_force.ordered(), who, CORRECTION)

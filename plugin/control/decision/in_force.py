@@ -75,5 +75,5 @@ def put(
 def hold_for_approval(view: StoreView, constant: Constant, why: str) -> None:
     """Make the next change of this constant need approval, unless it has a `hold` already."""
     if not constant.hold:
-        held = replace(constant, hold="approval", why_held=why)
-        put(view, held, AS_IT_IS, SERVICE, ON_HOLD, why)
+        waiting = replace(constant, hold="approval", why_held=why)
+        put(view, waiting, AS_IT_IS, SERVICE, ON_HOLD, why)

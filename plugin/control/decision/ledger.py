@@ -119,7 +119,7 @@ class Ledger:
             for link, observed in finished.observed.items():
                 self._journal.observations.write(link, observed)
             outcome = finished.outcome
-            if undoing.check(view, outcome.results) or self._notice_uptake(outcome):
+            if undoing.undo_failed_writes(view, outcome.results) or self._notice_uptake(outcome):
                 return
             given = replace(job, memory=finished.recalled)
             run = Run(given, finished.digest, version(), outcome.findings, outcome.memory)
@@ -136,7 +136,7 @@ class Ledger:
         signals = [each.id for each in plant.sensors if each.role not in RADIOMETERS]
         anchors = {name: view.in_force(name)[1].anchor for name in outcome.results}
         earlier = situation.by_an_earlier_reference(view)
-        doubts = limits.on_one_word(outcome.results, plant, anchors, earlier)
+        doubts = limits.single_source_reasons(outcome.results, plant, anchors, earlier)
         outdated = laboratory.resting_on_old_ones(view)
         for name, result in outcome.results.items():
             entry = self._journal.add_result(run, outcome.end, result)
@@ -148,7 +148,7 @@ class Ledger:
             if lost and not result.responsivity:
                 withdrawal.go_back(view, found, lost, plant[name].last_accepted or 0.0)
             unfounded = bool(lost and lost.yields_to(result, found.in_force))
-            found = replace(found, on_one_word=doubts.get(name), unfounded=unfounded)
+            found = replace(found, single_source=doubts.get(name), unfounded=unfounded)
             found = replace(found, outdated=name in outdated)
             ruling = policy.decide(result, found, view.config.calibration)
             old, new = self._from_result(name, result, entry, outcome.end)

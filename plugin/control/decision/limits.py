@@ -13,23 +13,23 @@ from plugin.engine.model.results import Result
 
 # A ratio above this suggests a typing error. Pyranometers of different makes differ by a factor of
 # up to three.
-_A_DECIMAL_POINT = 4.0
+TYPING_ERROR_RATIO = 4.0
 # A ratio above this is an error of unit or scale. No instrument and no slipped decimal point
 # explains it.
-_A_UNIT = 30.0
+UNIT_ERROR_RATIO = 30.0
 
 
-def too_large(held: Scaling | None, wanted: Scaling, limit_percent: float) -> str | None:
+def too_large(in_tags: Scaling | None, wanted: Scaling, limit_percent: float) -> str | None:
     """Return why `wanted` is so far from the plant's tags that a person must approve it.
 
-    `held` is what the tags contain, or None if they never contained a usable constant.
+    `in_tags` is what the tags contain, or None if they never contained a usable constant.
     """
-    if held is None:
+    if in_tags is None:
         return None
-    percent = 100 * (wanted.responsivity / held.responsivity - 1)
+    percent = 100 * (wanted.responsivity / in_tags.responsivity - 1)
     if abs(percent) > limit_percent:
         return f"{percent:+.1f} % from the constant in the plant's tag"
-    percent = 100 * curves_differ(held.curve, wanted.curve)
+    percent = 100 * curves_differ(in_tags.curve, wanted.curve)
     if percent > limit_percent:
         return f"its temperature curve is {percent:.1f} % from the one in the plant's tags"
     return None
@@ -41,7 +41,7 @@ def mistyped(value: float, known: Iterable[float | None]) -> str | None:
     That is so if it is over four times, or under a quarter of, every constant in `known`.
     """
     constants = [each for each in known if each]
-    if not constants or any(_times(value, each) <= _A_DECIMAL_POINT for each in constants):
+    if not constants or any(_times(value, each) <= TYPING_ERROR_RATIO for each in constants):
         return None
     return f"{value:g} is {value / constants[0]:.2g} times the {constants[0]:.5g} in force"
 
@@ -52,7 +52,7 @@ def wrong_scale(value: float, in_use: float | None) -> str | None:
     That is so if it is over 30 times the constant in use, or under a thirtieth of it. The check is
     for signals in W/m², and no approval lifts it.
     """
-    if not in_use or _times(value, in_use) <= _A_UNIT:
+    if not in_use or _times(value, in_use) <= UNIT_ERROR_RATIO:
         return None
     return f"it is {value / in_use:.3g} times the constant in use: check the unit and the scale"
 
@@ -61,7 +61,7 @@ def _times(one: float, other: float) -> float:
     return max(one / other, other / one)
 
 
-def on_one_word(
+def single_source_reasons(
     results: Mapping[str, Result],
     plant: Plant,
     anchors: Mapping[str, float | None],

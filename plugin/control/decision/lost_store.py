@@ -48,8 +48,8 @@ def begin_anew(view: StoreView) -> None:
     for name, table in view.radiometers.items():
         view.journal.add_instrument(replace(view.instrument(name), since=now, data_from=now))
         if not table.reference:
-            held = replace(view.in_force(name)[1], hold="approval", why_held=WHY_HELD)
-            in_force.put(view, held, in_force.AS_IT_IS, SERVICE, STORE_LOST)
+            waiting = replace(view.in_force(name)[1], hold="approval", why_held=WHY_HELD)
+            in_force.put(view, waiting, in_force.AS_IT_IS, SERVICE, STORE_LOST)
 
 
 def doubt_the_plant(view: StoreView, name: str) -> None:

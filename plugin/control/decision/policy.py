@@ -27,13 +27,13 @@ class Situation:
     evidence: Evidence = NO_DAY
     tag: TagHolds = TagHolds.NO_TAG
     tag_problem: str = ""
-    held: Scaling | None = None  # what the plant's tags contain
+    in_tags: Scaling | None = None  # what the plant's tags contain
     takes_curve: bool = False  # the plant's tags include the coefficients of a temperature curve
     voltage: bool = False
     question: str = ""  # an open `ConstantChanged` question, on the sensor or on a reference
     void: str | None = None  # why the result no longer describes the plant
-    # Why one other instrument may have caused the change. See `limits.on_one_word`.
-    on_one_word: str | None = None
+    # Why one other instrument may have caused the change. See `limits.single_source_reasons`.
+    single_source: str | None = None
     # The constant in force has lost its evidence, so even a small change is warranted.
     unfounded: bool = False
     # The reference has a new certificate, so even a small change is warranted.
@@ -68,7 +68,7 @@ def decide(result: Result, situation: Situation, settings: CalibrationTable) -> 
         return Ruling(Decision.HELD, why_held, facts)
     if not changes:
         return Ruling(Decision.UNCHANGED, "", facts)
-    if why := situation.on_one_word or _over_limit(result, new, situation, settings):
+    if why := situation.single_source or _over_limit(result, new, situation, settings):
         return Ruling(Decision.OVER_LIMIT, why, facts)
     if table.permits(facts) and settings.apply != "approve":
         return Ruling(Decision.APPLIED, "", facts)
@@ -145,13 +145,13 @@ def _is_warranted(result: Result, situation: Situation, settings: CalibrationTab
     It is compared with the constant in force. Until a result has been applied, it is also compared
     with the plant's tag, if that holds another value.
     """
-    in_force, held, rivals = situation.in_force, situation.held, [situation.in_force]
+    in_force, in_tags, rivals = situation.in_force, situation.in_tags, [situation.in_force]
     first, least = in_force.result is None, settings.min_change_percent
     asked_for = least == 0 or (first and situation.tag is TagHolds.ZERO)
     if asked_for and result.estimate.season_percent < SETTLED_PERCENT:
         return True
-    if first and held and not near(held.responsivity, in_force.responsivity):
-        rivals.append(replace(in_force, source="plant", responsivity=held.responsivity))
+    if first and in_tags and not near(in_tags.responsivity, in_force.responsivity):
+        rivals.append(replace(in_force, source="plant", responsivity=in_tags.responsivity))
     ageing = Assumed(**dict(settings.uncertainty)).ageing_per_year
     return any(
         warrant.is_warranted(result, each, least, ageing, situation.data_end) for each in rivals
@@ -161,10 +161,10 @@ def _is_warranted(result: Result, situation: Situation, settings: CalibrationTab
 def _over_limit(
     result: Result, new: float, situation: Situation, settings: CalibrationTable
 ) -> str | None:
-    in_force, held, limit = situation.in_force, situation.held, settings.max_change_percent
+    in_force, in_tags, limit = situation.in_force, situation.in_tags, settings.max_change_percent
     # After a swap without a constant, the limit counts from the configured one. Only a voltage is
     # exempt: its new instrument may have any constant.
-    configured = None if in_force.responsivity or held or situation.voltage else in_force.nominal
+    configured = None if in_force.responsivity or in_tags or situation.voltage else in_force.nominal
     for name, old in (
         ("in force", in_force.responsivity),
         ("that a person set", in_force.anchor),
@@ -172,5 +172,5 @@ def _over_limit(
     ):
         if old and abs(percent := 100 * (new / old - 1)) > limit:
             return f"{percent:+.1f} % from the constant {name}"
-    curve = result.curve if situation.takes_curve or held is None else held.curve
-    return limits.too_large(held, Scaling(new, curve), limit)
+    curve = result.curve if situation.takes_curve or in_tags is None else in_tags.curve
+    return limits.too_large(in_tags, Scaling(new, curve), limit)

@@ -59,7 +59,7 @@ def of_result(
             found,
             tag=tags.fact,
             tag_problem=tags.problem or "",
-            held=tags.held,
+            in_tags=tags.in_tags,
             takes_curve="coefficients" in keys,
         )
     return replace(found, evidence=_evidence(view, name, result, found, since))
@@ -80,7 +80,7 @@ def _evidence(
         undoes = plant and uptake.may_undo(result, found.in_force, plant)
         if undoes or uptake.awaits_plant_use(view, name):
             return Evidence(SunSays.NONE, MAY_HAVE_TAKEN)
-    olds = found.in_force.responsivity, found.held.responsivity if found.held else None
+    olds = found.in_force.responsivity, found.in_tags.responsivity if found.in_tags else None
     each = [sunny_days.on(result, Scaling(o) if o else None, Scaling(value), since) for o in olds]
     return next((evidence for evidence in each if evidence.sun is not SunSays.SUPPORT), each[0])
 

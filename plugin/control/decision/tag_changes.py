@@ -87,7 +87,7 @@ class TagChanges(TagState):
     def _attributed(self, row: PlantConstant, rows: list[PlantConstant]) -> PlantConstant:
         """Return the row with its cause, for a change that was not read straight after a write.
 
-        It still counts as our write if the tags are back at what they held after that write, or if
+        It still counts as our write if the tags are back at what they had after that write, or if
         the PLC has just rounded or converted the value that we sent.
         """
         last = next((each for each in reversed(rows) if not is_unreadable(each.values)), rows[-1])
@@ -165,7 +165,7 @@ class TagChanges(TagState):
     def _cause(self, values: TagValues, sights: list[PlantConstant]) -> TagChange:
         """Return the cause of a change in the tags: "reset", "person", or "" for an expected one.
 
-        A value is expected if it belongs to the constant in force, or if the tag held it at the
+        A value is expected if it belongs to the constant in force, or if the tag had it at the
         last usable reading that was no reset.
         """
         _, constant = self._view.in_force(self._name)

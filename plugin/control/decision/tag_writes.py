@@ -62,10 +62,10 @@ class TagWrites(TagState):
             # a rounded value, clears the `updating` tag or fills another tag.
             as_they_are = who is Who.CONFIG or tag_values.level(values) != 1
             return Answer.KEEP if as_they_are else Answer.WRITE, ""
-        held = self.held
+        in_tags = self.in_tags
         if who is Who.CONFIG and self._has_always_been_empty():
             return Answer.KEEP, ""  # the tag stays empty until the first result
-        curve = constant.curve if "coefficients" in values or held is None else held.curve
+        curve = constant.curve if "coefficients" in values or in_tags is None else in_tags.curve
         wanted = Scaling(constant.responsivity or 0.0, curve)
         evidence, fault = self._evidence(wanted), self._fault(constant)
         hold = Hold.FAULT if fault else Hold.NOTHING
@@ -77,13 +77,13 @@ class TagWrites(TagState):
         return answer, fault or evidence.why
 
     def _over_limit(self, constant: Constant, who: Who, wanted: Scaling) -> str | None:
-        held = self.held
+        in_tags = self.in_tags
         if who is Who.CONFIG:
-            as_it_was = held and near(held.responsivity, wanted.responsivity)
+            as_it_was = in_tags and near(in_tags.responsivity, wanted.responsivity)
             return None if as_it_was else "it is not what the tag had before"
         if constant.source != "automatic":  # a person set this very value
             return None
-        return limits.too_large(held, wanted, self._view.config.calibration.max_change_percent)
+        return limits.too_large(in_tags, wanted, self._view.config.calibration.max_change_percent)
 
     def _evidence(self, wanted: Scaling) -> Evidence:
         """Return what the days of the newest result say of writing `wanted`.
@@ -104,10 +104,10 @@ class TagWrites(TagState):
         if basis.why_void(view, entry, result):
             return NO_DAY
         if self.fact is not TagHolds.EARLIER:
-            return sunny_days.on(result, self.held, wanted)
+            return sunny_days.on(result, self.in_tags, wanted)
         if result.held_by(self._journal.run(entry.run).findings):
             return NO_DAY
-        return sunny_days.on(result, self.held, wanted, self.last.since)
+        return sunny_days.on(result, self.in_tags, wanted, self.last.since)
 
     def _fault(self, constant: Constant) -> str | None:
         """Return a text that names a fault found on this sensor since its constant was decided."""

@@ -17,7 +17,7 @@ from plugin.engine.model.results import Result
 from plugin.store.entries import SERVICE, Constant, PlantConstant
 
 
-def check(view: StoreView, results: Mapping[str, Result]) -> bool:
+def undo_failed_writes(view: StoreView, results: Mapping[str, Result]) -> bool:
     """Undo each write that the results show to have failed, and repeat any undone by mistake.
 
     Returns whether it did either. The results were then made with a wrong plant's constant.

@@ -24,7 +24,7 @@ from plugin.store.entries import SERVICE, Constant
 _PATIENCE = 15 * DAY  # under most skies, this many days after a fault give a new estimate
 # A fault must cover this share of a constant's period to make it void. A median survives a smaller
 # share.
-_MOST = 0.5
+_MIN_COVERED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def go_back(view: StoreView, found: Situation, lost: Void, last_estimate: float)
     if not (earlier and earlier.responsivity) or found.void or found.question or found.tag_problem:
         return
     limit = view.config.calibration.max_change_percent
-    if not limits.too_large(found.held, Scaling(earlier.responsivity, earlier.curve), limit):
+    if not limits.too_large(found.in_tags, Scaling(earlier.responsivity, earlier.curve), limit):
         back = replace(earlier, since=max(view.clock(), old.since), source="withdrawn")
         in_force.put(view, back, in_force.ordered(old), SERVICE, WITHDRAWN, lost.why)
 
@@ -127,6 +127,6 @@ def _under(estimate: Estimate, name: str, faults: Sequence[Finding]) -> Finding 
         if any(time and days.start <= time < days.stop for time in links):
             continue
         covered = min(period.end, days.stop) - max(period.start, days.start)
-        if covered >= _MOST * (period.end - period.start):
+        if covered >= _MIN_COVERED_SHARE * (period.end - period.start):
             return fault
     return None

@@ -86,11 +86,11 @@ def _with_confirmed(
         if entry is None or (stage.responsivity and stage.calibrated):
             found.append(stage)
             continue
-        held = [c for c in constants if c.since <= entry.data_end] or constants[:1]
+        then = [c for c in constants if c.since <= entry.data_end] or constants[:1]
         percent = journal.result(entry.id).estimate.uncertainty_percent
-        same_kind = held[-1].relative == sensor.relative
+        same_kind = then[-1].relative == sensor.relative
         found.append(
-            Settled(stage.since, held[-1].responsivity, None, percent) if same_kind else stage
+            Settled(stage.since, then[-1].responsivity, None, percent) if same_kind else stage
         )
     return found
 

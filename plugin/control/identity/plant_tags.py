@@ -40,7 +40,7 @@ class PlantTags:
         return found
 
     @property
-    def held(self) -> Scaling | None:
+    def in_tags(self) -> Scaling | None:
         """The last usable constant in the tags."""
         row = last_known(list(self._sights().values()))
         return Scaling(row.responsivity, row.curve) if row and row.responsivity else None

@@ -17,21 +17,21 @@ def constant_key(values: Collection[str]) -> str:
     return "sensitivity" if "sensitivity" in values else "correction_factor"
 
 
-def of_constant(constant: Constant, held: TagValues, terms: int) -> TagValues:
-    """Return the values that the tags should have for this constant, for the keys in `held`.
+def of_constant(constant: Constant, present: TagValues, terms: int) -> TagValues:
+    """Return the values that the tags should have for this constant, for the keys in `present`.
 
     The coefficients are padded with zeros to their present number, or to `terms` if that is more.
     """
     curve = constant.curve
     polynomial = curve.coefficients if curve else (1.0,)
-    size = max(len(held.get("coefficients", ())), terms)
+    size = max(len(present.get("coefficients", ())), terms)
     values: TagValues = {
         "coefficients": (*polynomial, *[0.0] * (size - len(polynomial))),
         "temperature_range": curve.range if curve else UNBOUNDED,
         "correction_factor": (constant.correction_factor,),
         "sensitivity": (constant.sensitivity,),
     }
-    return {key: value for key, value in values.items() if key in held and None not in value}
+    return {key: value for key, value in values.items() if key in present and None not in value}
 
 
 def level(values: TagValues) -> float:
@@ -79,7 +79,7 @@ def curve(values: TagValues, reference: float) -> Curve | None:
 def is_unreadable(values: TagValues) -> bool:
     """Tell whether the constant or any of the coefficients could not be read."""
     needed = values.get(constant_key(values), (None,)), values.get("coefficients", ())
-    return any(None in held for held in needed)
+    return any(None in present for present in needed)
 
 
 def is_misread(row: PlantConstant) -> bool:
@@ -102,8 +102,8 @@ def is_computed(value: float) -> bool:
     return not math.isclose(value, float(f"{value:.5g}"), rel_tol=FLOAT_ROUNDING)
 
 
-def is_zero(held: tuple[float | None, ...]) -> bool:
-    return not any(held)
+def is_zero(present: tuple[float | None, ...]) -> bool:
+    return not any(present)
 
 
 def agree(one: tuple[float | None, ...], other: tuple[float | None, ...] | None) -> bool:

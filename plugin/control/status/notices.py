@@ -105,8 +105,11 @@ def _uptake(view: StoreView, constant: Constant, entry: Entry | None) -> str | N
     name = constant.sensor
     if not uptake.is_unseen(view, name):
         return None
-    held = entry and (entry.decision, entry.detail) == (Decision.BLOCKED, situation.MAY_HAVE_TAKEN)
-    far = held and entry and _matters(view, constant, entry)
+    blocked = entry and (entry.decision, entry.detail) == (
+        Decision.BLOCKED,
+        situation.MAY_HAVE_TAKEN,
+    )
+    far = blocked and entry and _matters(view, constant, entry)
     if not (far or uptake.awaits_plant_use(view, name)):
         return None
     cure = "Give the constant that the plant uses now to mark-correction."

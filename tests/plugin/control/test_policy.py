@@ -177,11 +177,11 @@ def test_a_better_certificate_yields_only_to_the_whole_uncertainty(
 def test_a_tag_that_lacks_the_constant_in_force_is_given_a_settled_result():
     assert decide(result(10.0), FIRST, tag=TagHolds.ZERO) == APPLIED
     assert decide(long_term(10.0, 0.5, season=2), FIRST, tag=TagHolds.ZERO) == SMALL
-    assert decide(result(10.0), FIRST, held=Scaling(9.7)) == APPLIED
-    assert decide(result(10.03), FIRST, held=Scaling(10.0)) == SMALL
-    assert decide(result(10.005), FIRST, held=Scaling(10.01)) == SMALL
-    assert decide(result(9.98), FIRST, held=Scaling(10.01)) == APPLIED
-    assert decide(result(10.0), held=Scaling(9.7), tag=TagHolds.ZERO) == SMALL
+    assert decide(result(10.0), FIRST, in_tags=Scaling(9.7)) == APPLIED
+    assert decide(result(10.03), FIRST, in_tags=Scaling(10.0)) == SMALL
+    assert decide(result(10.005), FIRST, in_tags=Scaling(10.01)) == SMALL
+    assert decide(result(9.98), FIRST, in_tags=Scaling(10.01)) == APPLIED
+    assert decide(result(10.0), in_tags=Scaling(9.7), tag=TagHolds.ZERO) == SMALL
 
 
 OBJECTIONS = [
@@ -203,7 +203,7 @@ def test_no_approval_lifts_an_objection(objection, why):
 
 
 def test_an_approval_lifts_a_hold_a_fault_and_the_size_limits():
-    held = situation({"hold": "rollback"}, [fault("ghi")], on_one_word="alone")
+    held = situation({"hold": "rollback"}, [fault("ghi")], single_source="alone")
     assert policy.approve(result(14.0), held).decision is Decision.APPROVED
 
 
@@ -267,7 +267,7 @@ def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, ag
         ({"responsivity": 7.99}, {}, "+25.2 % from the constant in force"),
         ({"anchor": 13.4}, {}, "-25.4 % from the constant that a person set"),
         ({}, {"held": Scaling(7.99)}, "+25.2 % from the constant in the plant's tag"),
-        ({}, {"on_one_word": "by ref alone"}, "by ref alone"),
+        ({}, {"single_source": "by ref alone"}, "by ref alone"),
         (
             {"responsivity": None, "nominal": 7.99},
             {},
@@ -290,8 +290,8 @@ def test_a_large_change_needs_a_person(old, situation, why):
 
 def test_a_curve_counts_against_the_tags_only_if_it_is_written():
     steep = result(curve=STEEP)
-    assert decide(steep, held=Scaling(10.0), takes_curve=True)[0] is Decision.OVER_LIMIT
-    assert decide(steep, held=Scaling(10.0)) == decide(held=Scaling(10.0, STEEP)) == APPLIED
+    assert decide(steep, in_tags=Scaling(10.0), takes_curve=True)[0] is Decision.OVER_LIMIT
+    assert decide(steep, in_tags=Scaling(10.0)) == decide(in_tags=Scaling(10.0, STEEP)) == APPLIED
 
 
 def test_a_persons_word_is_not_replaced_unasked():

@@ -131,7 +131,7 @@ def test_only_a_change_vouches_for_a_tag_in_a_format_1_store(plant, sights, held
     for value in (10.3, 10.0)[:sights]:
         row = PlantConstant("tag", None, 1.0, value, values={"sensitivity": (value,)})
         world.store.journal.add_plant_constant("ghi", row)
-    found = PlantTags(world.ledger.view, "ghi").held
+    found = PlantTags(world.ledger.view, "ghi").in_tags
     assert (found and found.responsivity) == held
 
 

@@ -73,7 +73,9 @@ def doubts(values, partners=("ref",), anchor=10.0, earlier=None, tolerance=2.0, 
         )
         for name, value in values.items()
     }
-    return limits.on_one_word(results, plant, dict.fromkeys(values, anchor), earlier or {})
+    return limits.single_source_reasons(
+        results, plant, dict.fromkeys(values, anchor), earlier or {}
+    )
 
 
 def test_a_single_pair_is_two_of_a_kind_with_no_third():

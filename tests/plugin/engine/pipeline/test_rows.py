@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pvlib import irradiance, tracking
 
-from plugin.control.decision.limits import on_one_word
+from plugin.control.decision.limits import single_source
 from plugin.engine.model.plant import Known, Plane
 from plugin.engine.model.settings import Settings
 from plugin.engine.pipeline import visits
@@ -125,7 +125,7 @@ def test_a_visit_to_one_row_serves_all_and_is_one_word_for_all():
     case = rows(*sensors, tour=Tour(SPRING, ("a",), 11 * DAY, reference="visitor"))
     results = case.calibrate().results
     assert [results[n].responsivity for n in "ab"] == pytest.approx([9.9, 9.4], rel=0.003)
-    held = on_one_word(results, case.job().plant, {"a": 10.0, "b": 10.0}, {})
+    held = single_source(results, case.job().plant, {"a": 10.0, "b": 10.0}, {})
     assert "moves its whole plane by -3.5 %" in held["a"]
 
 
