@@ -265,8 +265,11 @@ class Journal:
         sql = "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)"
         self._db.execute(sql, self._key(event.sensor), event.kind, event.time, event.sensitivity)
 
-    def events(self, after: float = -FOREVER) -> list[Event]:
-        rows = self._db.query("SELECT * FROM events WHERE time > ? ORDER BY time", after)
+    def events(self, after: float = -FOREVER, kinds: Sequence[str] = ()) -> list[Event]:
+        """Return the events after a time, oldest first. `kinds` selects some, by default all."""
+        among = f"AND kind IN ({', '.join('?' * len(kinds))})" if kinds else ""
+        sql = f"SELECT * FROM events WHERE time > ? {among} ORDER BY time"
+        rows = self._db.query(sql, after, *kinds)
         return [Event(self._name(key), kind, time, value) for key, kind, time, value in rows]
 
     def last_events(self, kind: str) -> dict[str, float]:

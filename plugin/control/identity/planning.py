@@ -18,7 +18,7 @@ from plugin.engine.model.plant import FOREVER, Compression, Known, Plant, Sensor
 from plugin.engine.numerics.arrays import DAY, MINUTE
 from plugin.engine.pipeline import visits
 from plugin.job import Job, Marker, PlantScale, in_turn, with_cleanings, with_event, with_visits
-from plugin.store.entries import ACCEPTED, TRUSTED, Constant, Entry, PlantConstant
+from plugin.store.entries import ACCEPTED, TRUSTED, Constant, Entry, Event, PlantConstant
 from plugin.store.journal import Journal
 
 _BRIEF = 10 * MINUTE
@@ -45,7 +45,7 @@ def plan(
     """
     plant, channels = translate.plant(config), translate.channels(config)
     cleanings: defaultdict[str, list[float]] = defaultdict(list)
-    recorded = journal.events((observations_from or start) - _CLEAN_FOR) if journal else []
+    recorded = _events(journal, (observations_from or start) - _CLEAN_FOR) if journal else []
     for event in recorded:
         if event.kind == "cleaning":
             cleanings[event.sensor].append(event.time)
@@ -137,6 +137,22 @@ def plan(
 
 def _visitor(config: Config, table: SensorTable) -> str | None:
     return translate.visitor(config, table.visitor) if table.event == "visit" else None
+
+
+def _events(journal: Journal, after: float) -> list[Event]:
+    """Return the events after a time, and the start of each absence or visit still open then."""
+    trips = certificates.AWAY, certificates.BACK
+    stays = visit_log.ARRIVAL, visit_log.DEPARTURE
+    older = [
+        e for e in journal.events(kinds=(*trips, *stays, visit_log.VISITED)) if e.time <= after
+    ]
+    still_open = []
+    for begins, ends in (trips, stays):
+        last = {e.sensor: e for e in older if e.kind in (begins, ends)}
+        still_open += [event for event in last.values() if event.kind == begins]
+    arrivals = {event.time for event in still_open if event.kind == visit_log.ARRIVAL}
+    hosts = [e for e in older if e.kind == visit_log.VISITED and e.time in arrivals]
+    return [*still_open, *hosts, *journal.events(after)]
 
 
 def _compression(channel: Channel, thinning: Thinning) -> Compression:

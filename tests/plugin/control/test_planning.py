@@ -6,10 +6,12 @@ import pytest
 from pytest import approx
 
 from plugin.control.identity import planning
-from plugin.engine.model.plant import FOREVER, Known, RsiCorrection, TraceLink
+from plugin.control.identity.certificates import AWAY, BACK
+from plugin.control.identity.visit_log import ARRIVAL, DEPARTURE, VISITED
+from plugin.engine.model.plant import FOREVER, Known, RsiCorrection, TraceLink, Visit
 from plugin.engine.model.results import Coverage, Estimate, Result
 from plugin.job import Marker
-from plugin.store.entries import Action, Decision
+from plugin.store.entries import Action, Decision, Event
 from tests.cases import DAY
 
 CHAIN = (TraceLink("dni", "certificate", 1.0),)
@@ -56,6 +58,26 @@ def test_the_configs_events_and_signals_reach_the_job(plant):
         {"ghi": "constant"},
         (Marker("door", "cleaning", ("dni", "ghi", "dhi")), Marker("key", "swap", ("dhi",))),
     )
+
+
+@pytest.mark.parametrize("ended", [None, 2, 150])
+def test_an_absence_and_a_visit_count_however_long_ago_they_began(plant, ended):
+    reference = {"role": "global", "unit": "mV", "tag": "ns=2;s=ref", "sensitivity": 9.0}
+    reference |= {"reference": True, "travelling": True, "uncertainty_percent": 1.0}
+    world = plant().start()
+    world.tables["sensors"]["ref"] = reference
+    with world.command() as ledger:
+        began = world.clock() - 200 * DAY
+        end = world.clock() - ended * DAY if ended else FOREVER
+        events = [("dni", AWAY, began), ("ref", ARRIVAL, began), ("ghi", VISITED, began)]
+        events += [("dni", BACK, end), ("ref", DEPARTURE, end)] * bool(ended)
+        for event in events:
+            ledger.view.journal.add_event(Event(*event))
+        now = world.clock()
+        job = planning.plan(world.config, now - 9 * DAY, now, now=now, journal=ledger.view.journal)
+    matters = ended != 150
+    assert job.plant["dni"].excluded == ((began, end),) * matters
+    assert job.plant["ghi"].visits == (Visit("ref", began, end),) * matters
 
 
 def test_the_scales_reach_back_as_far_as_the_curves_data(plant):
