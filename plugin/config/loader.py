@@ -152,10 +152,13 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
     elif isinstance(value, list) and value and isinstance(value[0], dict):
         for number, item in enumerate(value, 1):
             yield from _flattened(item, f"{key}[{number}]")
-    elif key == "plant.password_env":  # it may be the password itself, put here by mistake
-        yield key, "(set)"
     else:
-        yield key, str(value).lower() if isinstance(value, bool) else str(value)
+        yield key, masked(key, str(value).lower() if isinstance(value, bool) else str(value))
+
+
+def masked(key: str, value: str) -> str:
+    """Return a key's value for the journal. `password_env` may have the password, by mistake."""
+    return "(set)" if key.endswith(".password_env") else value
 
 
 def file_options(keys: dict[str, Any]) -> FileOptions:

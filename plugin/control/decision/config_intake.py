@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from plugin.config import translate
+from plugin.config import loader, translate
 from plugin.control.decision import in_force, lost_store, sensitivity_edit
 from plugin.control.decision.sensitivity_edit import as_configured, is_unexplained, same_tags
 from plugin.control.identity import instruments
@@ -48,7 +48,10 @@ def _note_changes(view: StoreView, renamed: Mapping[str, str]) -> None:
     for old, new in renamed.items():
         if old != new:
             changes[new].append(f"renamed from {old}")
-    before = after if before is None else {_renamed(key, renamed): v for key, v in before.items()}
+    if before is None:
+        before = after
+    else:  # an earlier release may have stored a value that is masked now
+        before = {_renamed(k, renamed): loader.masked(k, v) for k, v in before.items()}
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
             owner = key.split(".")[1] if key.startswith("sensors.") else None

@@ -21,6 +21,21 @@ def scales(world):
     return [(scale.start, scale.responsivity) for scale in job.scales["ghi"]]
 
 
+@pytest.mark.parametrize("table", ["plant", "historian"])
+def test_a_password_in_place_of_its_variable_stays_out_of_the_journal(plant, table):
+    world = plant(plant={"endpoint": "opc.tcp://127.0.0.1:1"}).start()
+    login = {"username": "ops", "password_env": "hunter2"}
+    world.tables[table] = {"endpoint": "opc.tcp://127.0.0.1:1"} | login
+    journal = world.start().store.journal
+    assert "hunter2" not in str((journal.actions(), journal.last_config()))
+
+    # As an earlier release stored it.
+    journal.add_config(world.clock(), journal.last_config() | {f"{table}.password_env": "hunter2"})
+    journal = world.start().store.journal
+    assert "hunter2" not in str((journal.actions(), journal.last_config()))
+    assert "RestartNeeded" not in world.alarms
+
+
 def test_each_change_is_a_dated_line_that_says_what_changed(plant):
     world = plant().start()
     world.minutes()
