@@ -68,7 +68,8 @@ def taken(
 
     def step(old: float, offer: Constant) -> float:
         before, after = (
-            c.at(warmth) if c and warmth else 1.0 for c in (plant.curve, curve_of(offer))
+            c.at(warmth) if c and warmth is not None else 1.0
+            for c in (plant.curve, curve_of(offer))
         )
         return math.log(old * before / ((offer.responsivity or old) * after))
 
