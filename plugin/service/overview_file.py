@@ -44,8 +44,10 @@ class OverviewFile:
                 await worker.apart("Drawing", _write, self._config, path, now)
             self._shown, self.problems = state, []
             self._wait.reset()
-        except (OperationError, TimeoutError) as error:
+        except OperationError as error:
             self._failed(str(error))
+        except TimeoutError:
+            self._failed(f"Drawing it took more than {phrases.span(_PATIENCE)}.")
         self._not_before = time.monotonic() + self._wait.delay
         if self.problems:
             self._wait.failed()

@@ -242,7 +242,8 @@ class AlarmStates:
         if not (shared or names):
             return judged.health, self._calm_text(owner, judged)
         key = (None, shared[0]) if shared else (owner, names[0])
-        more = f" (and {phrases.count(len(names) - 1, 'more alarm')})" * (len(names) > 1)
+        others = len(shared) + len(names) - 1
+        more = f" (and {phrases.count(others, 'more alarm')})" if others else ""
         return judged.health, f"{heading(key[1], key[0])}: {self.standing[key]}{more}"
 
     def doubts_corrected(self, name: str) -> bool:

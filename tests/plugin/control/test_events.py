@@ -179,6 +179,14 @@ def test_a_scada_that_scales_its_tag_each_week_is_not_corrected_twice(plant, way
     stays_right(world, 24, limit=0.3)
 
 
+def test_a_sensors_text_counts_its_own_alarms_behind_that_of_a_lost_link(plant):
+    world = plant(constant=10.8).start()
+    assert set(world.alarms) == {"CalibrationDrift", "ApprovalPending"}
+    assert world.alarm_states.state("ghi")[1].endswith("(and 1 more alarm)")
+    world.alarm_states.update(world.snapshot, world.clock(), "No answer.", {})
+    assert world.alarm_states.state("ghi")[1].endswith("No answer. (and 2 more alarms)")
+
+
 def test_a_plant_that_has_not_taken_its_constant_is_not_shown_as_sound(plant):
     world = plant("by_hand", constant=10.86).start()
     world.approve()

@@ -7,12 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from plugin.config import loader
 from plugin.config.alarm_types import ALARMS
 from plugin.control import one_off
 from plugin.engine.model.results import Finding, Trend
 from plugin.report import rendering
 from plugin.report.overview import bad_day, sources
 from plugin.report.overview.chart import Chart
+from plugin.service import overview_file
+from plugin.service.schedule import Pace
 from plugin.simulator.instruments import Radiometer
 from tests.browser import browser_page
 from tests.cases import DAY, DHI, DNI, GHI, SPRING, simulated
@@ -216,6 +219,14 @@ async def test_the_service_keeps_the_page_and_outlives_a_folder_that_is_gone(tmp
             lambda: "As of 2025-04-11 12:00" in path.read_text("utf-8") and not problems()
         )
     assert 'http-equiv="refresh"' in path.read_text("utf-8")
+
+
+async def test_a_page_that_takes_too_long_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(overview_file, "_PATIENCE", 0.0)
+    rig = Rig(tmp_path, report={"overview": "plant.html"})
+    page = overview_file.OverviewFile(loader.load(rig.path), Pace())
+    await page.follow("new", 0.0)
+    assert page.problems[0].startswith("report.overview was not written. Drawing it took more than")
 
 
 @pytest.mark.chromium
