@@ -55,8 +55,8 @@ class Monitors:
                 if not last_try and max(granted, asked[handle]) < fitting:
                     sampling[handle] = fitting
                     self.remark = (
-                        f"The server queues {queue} values and publishes every {self._interval:g} s, "
-                        f"so tags are sampled every {fitting:.2g} s."
+                        f"The server queues {queue} values and publishes every "
+                        f"{self._interval:g} s, so tags are sampled every {fitting:.2g} s."
                     )
             await self._delete(sampling)
         return refused

@@ -251,5 +251,6 @@ class Subscription:
                 item.polled = node
                 if status:
                     self.remarks["monitor"] = (
-                        f"The server refuses to monitor some tags: {explain(status)}. They are polled."
+                        f"The server refuses to monitor some tags: {explain(status)}. "
+                        "They are polled."
                     )

@@ -144,16 +144,17 @@ def _unfit_target(key: str, tag: TagInfo) -> str | None:
 
 
 def _other_constant(config: Config, name: str, tag: TagInfo) -> Iterator[Remark]:
-    sensor, in_tag = config.sensors[name], tag.reading.number
+    sensor, shown = config.sensors[name], tag.reading.number
     with one_off.service_journal(config) as journal:
         rows = journal.plant_constants(name) if journal else []
     known = [row.responsivity for row in rows if row.values and row.responsivity][-1:]
     expected = next(iter(known), sensor.sensitivity)
-    if expected and in_tag > 0 and not near(in_tag, expected, NEGLIGIBLE_DIFFERENCE):
+    if expected and shown > 0 and not near(shown, expected, NEGLIGIBLE_DIFFERENCE):
         whose = "heliocal last saw" if known else f"sensors.{name}.sensitivity is"
         text = (
-            f"The plant's tag holds {in_tag:.5g}, but {whose} {expected:.5g}. The service will write "
-            "nothing until it is told why. If the plant has always used the tag's value, put that "
-            "in the config. If it was changed, start the service first and answer ConstantChanged."
+            f"The plant's tag holds {shown:.5g}, but {whose} {expected:.5g}. The service will "
+            "write nothing until it is told why. If the plant has always used the tag's value, put "
+            "that in the config. If it was changed, start the service first and answer "
+            "ConstantChanged."
         )
         yield Remark("warning", "write", text, name)

@@ -113,7 +113,7 @@ async def test_a_client_with_tags_alone_sees_acknowledges_and_approves(tmp_path)
                 assert (await carl.value(f"{COMMANDS}.Outcome")).startswith("MarkCleaning 5 done")
                 for tag, number in (("MarkCleaning", 5), ("Approve", reviewed)):
                     verdict, outcome = await give(carl, tag, number)
-                    assert (verdict, "given before" in outcome) == (
+                    assert (verdict, "already used" in outcome) == (
                         "BadSequenceNumberInvalid",
                         True,
                     )
@@ -195,7 +195,7 @@ async def test_the_plants_own_tags_give_each_command_once(tmp_path):
             await outcome(f"Approve {number} done")
             assert await written(service, scada, "ghi") == pytest.approx(GHI.true, rel=0.005)
             assert await lines(service, "approved") == [("Ana at the plant", "")]
-            for number, words in ((4, "4 done"), (5, "5 done"), (4, "4 refused: That was given")):
+            for number, words in ((4, "4 done"), (5, "5 done"), (4, "4 refused: This number was")):
                 await scada.push("mark_cleaning", number)
                 await outcome(f"MarkCleaning {words}")
 

@@ -95,7 +95,7 @@ def _show(path: Path, config: Config, report: Report) -> None:
         console.table(("Sensor", "Method", "Also possible"), methods)
     for lacks in filter(None, dict.fromkeys(found.lacks for found in report.prospects.values())):
         names = [name for name, found in report.prospects.items() if found.lacks == lacks]
-        console.say(f"{phrases.names(names, _NAMED)} cannot be calibrated: {lacks}.")
+        console.say(f"{phrases.names(names, _NAMED)} cannot be calibrated for now: {lacks}.")
     count = len(report.problems)
     console.say(
         f"\n{phrases.count(count, 'problem')} to correct." if count else "\nNo problem was found."

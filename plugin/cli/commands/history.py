@@ -22,6 +22,7 @@ from plugin.control.identity.store_view import (
     DENIED,
     ON_HOLD,
     REDATED,
+    VISIT,
 )
 from plugin.engine.model import phrases
 from plugin.report.json_output import iso
@@ -38,7 +39,11 @@ _PLAIN_WORDS = {
     Decision.BLOCKED: "blocked",
     ON_HOLD: "the next change needs approval",
     REDATED: "date corrected",
+    VISIT: "visit marked",
     "dated": "calibration date read from the sensor",
+    "reports calibrated": "the sensor reports its calibration date",
+    "reports sensitivity": "the sensor reports its constant",
+    "reports serial": "the sensor reports its serial number",
     "found": "found in the plant's tag",
     "changed back": "the plant's tag was changed back",
     "asked": "asked why the plant's constant changed",

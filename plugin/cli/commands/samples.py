@@ -65,8 +65,8 @@ def import_files(
         )
     if data.end < line.time - config.calibration.window:
         console.say(
-            "This is older than calibration.window, so the service uses it for temperature curves "
-            "at most. Lengthen the window, or start the service with --now."
+            "This is older than calibration.window, and a result also needs a sunny day within "
+            "that window. If there is none, lengthen it, or start the service with --now."
         )
     elif running and changed:
         console.say("The service calibrates now.")

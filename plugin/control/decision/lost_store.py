@@ -17,7 +17,7 @@ from plugin.control.identity.store_view import HISTORY_TRUSTED, STORE_LOST, Stor
 from plugin.engine.model import phrases
 from plugin.store.entries import SERVICE, PlantConstant
 
-WHY_HELD = "the store was lost"
+WHY_HELD = "the store was lost"  # stored, and recognised later: the words must not change
 _TEXT = "heliocal has kept a store here. If that is gone, it will not use the history unasked.\n"
 
 

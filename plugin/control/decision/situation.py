@@ -15,6 +15,7 @@ from plugin.engine.model.plant import FOREVER
 from plugin.engine.model.results import Finding, Result
 from plugin.store.entries import TRUSTED
 
+# Stored with the result, and recognised later: the words must not change.
 MAY_HAVE_TAKEN = "the plant may have taken our constant, and this result would undo it"
 
 

@@ -64,9 +64,7 @@ def test_rejecting_an_earlier_candidate_closes_those_that_bear_it_out(plant):
         assert "rejected" in str(refused(world.ledger.approve, "ana", "ghi", number))
 
 
-@pytest.mark.parametrize(
-    ("true", "why"), [(9.9, "differs by -1.0 %"), (10.8, "stands as too small")]
-)
+@pytest.mark.parametrize(("true", "why"), [(9.9, "differs by -1.0 %"), (10.8, "is too small")])
 def test_a_candidate_is_stale_once_the_evidence_has_moved(plant, true, why):
     world = plant(constant=10.8).start()
     number = world.candidate.entry.id
@@ -105,7 +103,7 @@ def test_a_rejected_candidate_is_never_written(plant):
     world = plant(constant=10.8).start()
     number = world.candidate.entry.id
     world.ledger.reject("ana", "ghi", number)
-    assert "it stands as rejected" in str(refused(world.ledger.approve, "ana", "ghi", number))
+    assert "it is rejected" in str(refused(world.ledger.approve, "ana", "ghi", number))
     (line,) = world.lines("rejected")
     assert (line.who, line.result, line.old, line.new) == ("ana", number, 10.8, approx(10.0))
 
@@ -471,8 +469,8 @@ def test_a_constant_that_was_typed_in_by_hand_is_taken_out_of_the_data(plant, da
 @pytest.mark.parametrize(
     ("way", "mark", "why"),
     [
-        ("sensitivity", ("slip",), "No change of ghi's tag is in question"),
-        ("sensitivity", ("correction", 10.1), "No change of ghi's tag is in question"),
+        ("sensitivity", ("slip",), "ConstantChanged asks nothing about ghi"),
+        ("sensitivity", ("correction", 10.1), "ConstantChanged asks nothing about ghi"),
         ("sensitivity", ("swap", "B", 0.005), "is no sensitivity"),
         ("by_hand", ("correction", 1e6), "is no sensitivity"),
         ("factor alone", ("swap", "B", 10.0), "Mark it without one"),

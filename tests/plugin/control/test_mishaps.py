@@ -181,7 +181,7 @@ def test_a_told_gain_and_a_lost_store_give_the_real_engine_nothing_to_approve(pl
 
 def test_after_a_lost_store_the_history_is_used_only_when_a_person_says_so(plant):
     world = plant(calibration={"apply": "approve"}).start()
-    with pytest.raises(RefusedError, match="has not been lost"):
+    with pytest.raises(RefusedError, match="or is trusted again"):
         world.trust_history(None)
     world.tables["calibration"]["apply"] = "automatic"
     world.lose_the_store()

@@ -263,10 +263,10 @@ def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, ag
 @pytest.mark.parametrize(
     ("old", "situation", "why"),
     [
-        ({"responsivity": 8.0, "anchor": 8.0}, {"held": Scaling(8.0)}, None),  # 25 % exactly
+        ({"responsivity": 8.0, "anchor": 8.0}, {"in_tags": Scaling(8.0)}, None),  # 25 % exactly
         ({"responsivity": 7.99}, {}, "+25.2 % from the constant in force"),
         ({"anchor": 13.4}, {}, "-25.4 % from the constant that a person set"),
-        ({}, {"held": Scaling(7.99)}, "+25.2 % from the constant in the plant's tag"),
+        ({}, {"in_tags": Scaling(7.99)}, "+25.2 % from the constant in the plant's tag"),
         ({}, {"single_source": "by ref alone"}, "by ref alone"),
         (
             {"responsivity": None, "nominal": 7.99},
@@ -274,7 +274,7 @@ def test_what_a_fault_has_left_of_the_window_does_not_replace_a_result(cause, ag
             "+25.2 % from the constant that is configured",
         ),
         ({"responsivity": None, "nominal": 7.99}, {"voltage": True}, None),
-        ({"responsivity": None, "nominal": 7.99}, {"held": Scaling(9.0)}, None),
+        ({"responsivity": None, "nominal": 7.99}, {"in_tags": Scaling(9.0)}, None),
         ({"nominal": 7.99}, {}, None),
     ],
 )

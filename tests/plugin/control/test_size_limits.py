@@ -79,7 +79,7 @@ def doubts(values, partners=("ref",), anchor=10.0, earlier=None, tolerance=2.0, 
 
 
 def test_a_single_pair_is_two_of_a_kind_with_no_third():
-    why = "+2.1 % by ref alone, and either of the two may be the wrong one"
+    why = "+2.1 % against ref alone: either of the two may be wrong"
     assert doubts({"b": None, "a": 10.21}) == {"a": why}
     assert "+13.4 %" in doubts({"a": 10.21}, anchor=None)["a"]
     assert doubts({"a": 9.79}).keys() == {"a"}

@@ -138,7 +138,7 @@ def test_history_has_the_cleanings_of_each_source_once(config):
     assert [a["time"] for a in lines] == sorted(a["time"] for a in lines)
     assert heliocal("history", config, "--json", "--last", 9).json["actions"] == lines[-9:]
     text = heliocal("history", config, "--sensor", "dhi").out
-    assert text.count("dhi: cleaning by config") == 2 and "signal (" not in text
+    assert text.count("dhi: cleaning in the config") == 2 and "signal (" not in text
 
 
 def test_a_cleaning_that_leaves_the_config_is_not_kept_as_a_signals(config):

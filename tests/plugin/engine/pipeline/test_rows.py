@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pvlib import irradiance, tracking
 
-from plugin.control.decision.limits import single_source
+from plugin.control.decision.limits import single_source_reasons
 from plugin.engine.model.plant import Known, Plane
 from plugin.engine.model.settings import Settings
 from plugin.engine.pipeline import visits
@@ -119,13 +119,13 @@ def test_the_observations_leave_out_the_days_of_a_lag():
     assert changes and all(c.responsivity == pytest.approx(9.85, rel=0.002) for c in changes)
 
 
-def test_a_visit_to_one_row_serves_all_and_is_one_word_for_all():
+def test_a_visit_to_one_row_serves_all_and_is_a_single_source():
     visitor = Radiometer("visitor", "global", 10.0, 10.0, reference=True)
     sensors = visitor, on_a_row("a", 9.9), on_a_row("b", 9.4)
     case = rows(*sensors, tour=Tour(SPRING, ("a",), 11 * DAY, reference="visitor"))
     results = case.calibrate().results
     assert [results[n].responsivity for n in "ab"] == pytest.approx([9.9, 9.4], rel=0.003)
-    held = single_source(results, case.job().plant, {"a": 10.0, "b": 10.0}, {})
+    held = single_source_reasons(results, case.job().plant, {"a": 10.0, "b": 10.0}, {})
     assert "moves its whole plane by -3.5 %" in held["a"]
 
 
