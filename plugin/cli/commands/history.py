@@ -11,7 +11,7 @@ import typer
 
 from adapters.errors import InputError
 from plugin.cli import console, options
-from plugin.config import loader
+from plugin.config import loader, translate
 from plugin.config.model import Config
 from plugin.control.decision import config_intake
 from plugin.control.identity import cleaning_log, instruments
@@ -40,7 +40,7 @@ _PLAIN_WORDS = {
     ON_HOLD: "the next change needs approval",
     REDATED: "date corrected",
     VISIT: "visit marked",
-    "dated": "calibration date read from the sensor",
+    "dated": "calibration date taken from the sensor",
     "reports calibrated": "the sensor reports its calibration date",
     "reports sensitivity": "the sensor reports its constant",
     "reports serial": "the sensor reports its serial number",
@@ -93,6 +93,8 @@ def history(
         console.say(f"{day} (UTC)")
         for action in lines:
             console.say(_sentence(action), f"  {phrases.moment(action.time)[11:16]}  ")
+    if any(each.relative for each in translate.plant(config).sensors):
+        console.note("A number near 1 is a correction factor, and not a constant.")
     if left_out := len(actions) - len(news):
         console.note(f"{phrases.count(left_out, 'result')} that changed nothing: --all shows them.")
 
@@ -141,7 +143,7 @@ def _sentence(action: Action) -> str:
         parts[0] += f" {'to' if action.action == DENIED else 'by'} {action.who}"
     if action.result:
         parts.append(f"result {action.result}")
-    if action.new is not None:
+    if action.new is not None and action.action != "dated":
         parts.append(new if action.old in (None, action.new) else f"{old} to {new}")
     detail = f" ({action.detail.rstrip('.')})" if action.detail else ""
     return f"{action.sensor or 'The plant'}: {', '.join(parts)}{detail}"

@@ -31,7 +31,7 @@ class SunSays(StrEnum):
 
     SUPPORT = "support it"
     CONTRADICT = "contradict it"
-    NONE = "there are none"
+    NONE = "cannot judge it"
 
 
 class Hold(StrEnum):

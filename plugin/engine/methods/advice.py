@@ -29,7 +29,8 @@ def for_sensor(plant: Plant, sensor: Sensor) -> str | None:
     near = plant.near(sensor, "global", plane=sensor.plane)
     travellers = [each for each in plant.having("global") if each.travelling]
     if fitting := [each.id for each in travellers if sensor.accepts(each.type)]:
-        return f"{fitting[0]} must first visit one {_NOUNS[sensor.type]} in the same plane"
+        noun = _NOUNS[sensor.type]
+        return f"the reference {fitting[0]} must first visit one {noun} in the same plane"
     if partners.partners(plant, sensor):
         return _PYRHELIOMETER
     cure = f"a calibrated {_NOUNS[sensor.type]} is needed in the same plane for some sunny days"

@@ -109,7 +109,7 @@ def test_history_leaves_out_the_days_on_which_nothing_changed(config, tmp_path):
         ("config", "configured", "ghi: constant set in the config\n"),
         ("config", "config changed", "ghi: config changed\n"),
         (SERVICE, "held back", "ghi: blocked\n"),
-        (SERVICE, "dated", "ghi: calibration date read from the sensor\n"),
+        (SERVICE, "dated", "ghi: calibration date taken from the sensor\n"),
         ("ana", "swap", "ghi: swap by ana\n"),
     ],
 )
